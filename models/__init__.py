@@ -1,0 +1,1 @@
+"""The statistics: arrays in, arrays or PyMC models out. No files, printing or options."""

@@ -1,0 +1,1 @@
+"""From a trial's rows to pair differences and their covariance."""

@@ -1,0 +1,1 @@
+"""From pair differences to one effect, without sampling."""

@@ -1,0 +1,1 @@
+"""Running the methods and gathering their rows and notes into a result."""

@@ -1,0 +1,7 @@
+"""The largest inputs accepted. Past them paircal refuses before it spends the memory."""
+
+MAX_PAIRS = 5_000
+MAX_ROWS = 20_000_000
+MAX_DESIGN_COLUMNS = 500
+MAX_DESIGN_CELLS = 500_000_000
+MAX_FILE_BYTES = 8 * 1024**3

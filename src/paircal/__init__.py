@@ -1,0 +1,1 @@
+"""Covariate-calibrated analysis of matched-pair cluster randomized trials."""
