@@ -1,0 +1,137 @@
+"""Read CSV, TSV and other delimited text.
+
+The csv module does the splitting. pandas is faster, but when asked for some of the columns it
+accepts rows with too many cells, and their values would land in the wrong columns unnoticed.
+"""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from itertools import chain, islice
+from pathlib import Path
+from typing import NamedTuple
+
+from paircal.models.errors import InputError
+from paircal.pipelines.notes import Note
+from paircal.pipelines.reading.columns import Contents
+from paircal.pipelines.reading.decoding import find_encoding
+from paircal.pipelines.reading.files import open_unpacked
+from paircal.pipelines.reading.grid import HEAD_ROWS, Row, find_header, read_grid, take_head
+from paircal.pipelines.reading.options import ReadOptions
+
+# In order of preference. Commas come late because they also occur inside numbers.
+_DELIMITERS = "\t;,| "
+
+
+class TextRows(NamedTuple):
+    """A text file's rows, with how they were split and what was assumed."""
+
+    rows: Iterator[Row]
+    delimiter: str
+    notes: list[Note]
+    quoted_start: bool
+
+
+def _split(lines: Iterable[str], delimiter: str, name: str) -> Iterator[Row]:
+    if delimiter == " ":
+        lines = (line.strip() + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = width = 0
+    try:
+        for row in reader:
+            line += 1
+            if reader.line_num != line:
+                # A quoted cell may span lines, but not lines that are each a whole row.
+                parts = delimiter.join(row).split("\n")
+                if sum(part.count(delimiter) == width - 1 > 0 for part in parts) > 1:
+                    line -= 1
+                    raise csv.Error
+                line = reader.line_num
+            width = len(row) or width
+            yield row
+    except csv.Error:
+        raise InputError(
+            f"A quotation mark on line {line + 1} of {name} is not closed, so the lines after it "
+            "would be read as one cell. Remove it, or close it."
+        ) from None
+
+
+def _choose_delimiter(lines: list[str], wanted: Sequence[str], header_row: int | None) -> str:
+    """Choose the delimiter that shows the most wanted names, or else splits the most rows alike."""
+
+    def fit(delimiter: str) -> tuple[int, bool, float]:
+        head: list[Row] = []
+        with suppress(InputError):
+            for row in _split(lines, delimiter, ""):
+                head.append(row)
+        widths = Counter(len(row) for row in head if len(row) > 1)
+        alike = max(widths.values(), default=0) / max(sum(map(bool, head)), 1)
+        matches = find_header(head, wanted, header_row)[1] if wanted else 0
+        return matches, alike > 0.5 and delimiter != " ", round(alike, 1)
+
+    present = [mark for mark in _DELIMITERS if any(mark in line for line in lines)] or [","]
+    best = max(present, key=fit) if len(present) > 1 else present[0]
+    # One column whose name has a space in it is not two columns.
+    return "," if best == " " and wanted and fit(",")[0] > fit(" ")[0] else best
+
+
+@contextmanager
+def text_rows(path: Path, wanted: Sequence[str], options: ReadOptions) -> Iterator[TextRows]:
+    """Open a text file as rows of cells, working out its encoding and delimiter."""
+    encoding, notes = find_encoding(path, options.encoding, wanted)
+    with io.TextIOWrapper(open_unpacked(path), encoding=encoding) as file:
+        lines = list(islice(file, (HEAD_ROWS if wanted else 10) + (options.header_row or 0)))
+        # Excel's way for a file to name its own delimiter.
+        declared = re.fullmatch(r'"?sep=([^"\n])"?\W*', lines[0]) if lines else None
+        if declared:
+            lines[0] = "\n"
+        delimiter = (
+            options.delimiter
+            or (declared[1] if declared else None)
+            or _choose_delimiter(lines, wanted, options.header_row)
+        )
+        quoted_start = all(line.startswith('"') for line in lines if line.strip())
+        rows = _split(chain(lines, file), delimiter, path.name)
+        yield TextRows(rows, delimiter, notes, quoted_start)
+
+
+def _has_row_names(header: Row, below: list[Row]) -> bool:
+    """Recognise R's write.table, whose header has no cell above the row names."""
+    rows = [row for row in below if row]
+    return (
+        all(len(row) == len(header) + 1 for row in rows)
+        and any(row[-1].strip() for row in rows)
+        and len({row[0] for row in rows}) == len(rows)
+    )
+
+
+def read_delimited(path: Path, wanted: Sequence[str], options: ReadOptions) -> Contents:
+    """Read the wanted columns of a text file."""
+    with text_rows(path, wanted, options) as (rows, delimiter, notes, quoted_start):
+        head = take_head(rows, options.header_row)
+        index, _ = find_header(head, wanted, options.header_row)
+        # Unquoted, a value that holds the delimiter also gives every row one cell too many.
+        plausible = index < len(head) and (quoted_start or delimiter == "\t")
+        if plausible and _has_row_names(head[index], head[index + 1 :]):
+            head[index] = ["", *head[index]]
+            message = (
+                f"The header of {path.name} is one cell short, so its first column was taken to "
+                "be row names, as R writes them."
+            )
+            notes.append(Note("row_names", message))
+        contents = read_grid(path.name, head, rows, index, wanted, delimited=True)
+    if delimiter == " " and any(note.code == "ragged_rows" for note in contents.notes):
+        raise InputError(
+            f"The columns of {path.name} are separated by spaces and its rows differ in length, "
+            "so the blank cells cannot be placed. Write NA for missing values, or save it as CSV."
+        )
+    contents.notes[:0] = notes
+    if delimiter == ";" and not contents.decimal_marks:
+        contents.decimal_marks = frozenset(".,")
+    elif delimiter == "," and contents.decimal_marks:
+        # Here a quoted "1,2" is as likely a list of answers as a sign of decimal commas.
+        contents.decimal_marks = frozenset("." if "." in contents.decimal_marks else ".,")
+    return contents

@@ -1,0 +1,155 @@
+"""Turn a column into levels: pair ids, arms, categories."""
+
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from paircal.models.arrays import Ints
+from paircal.pipelines.reading.columns import (
+    SEPARATOR,
+    STORED,
+    Column,
+    NumberColumn,
+    TextColumn,
+    number_text,
+)
+from paircal.pipelines.reading.missing import MissingCodes
+from paircal.pipelines.reading.names import tidy
+from paircal.pipelines.reading.numerals import read_number
+
+_WHOLE = re.compile(r"(-?\d+)[.,]0+")
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A column as levels.
+
+    Attributes
+    ----------
+    codes : array of int
+        Each row's position in `names`, or -1 where it is missing.
+    names : tuple of str
+        The levels that occur, in natural order: numbers by value, then text.
+    values : tuple of float or None
+        Each level's underlying code, or its reading as a number, where it has one.
+    """
+
+    codes: Ints
+    names: tuple[str, ...]
+    values: tuple[float | None, ...] = ()
+
+
+class Folded(NamedTuple):
+    """Levels, the groups of spellings that became one, and the rows that --missing removed."""
+
+    labels: Labels
+    merged: list[list[str]]
+    recoded: int
+
+
+class _Level(NamedTuple):
+    name: str
+    value: float | None
+    labelled: bool = False
+
+
+def distinct_texts(column: TextColumn) -> tuple[Ints, list[str]]:
+    """Return each row's position among the column's distinct texts, and those texts."""
+    positions: dict[str, int] = {}
+    parts = [np.empty(0, dtype=np.intp)]
+    for block in column.blocks:
+        cells = block.split(SEPARATOR)
+        for cell in dict.fromkeys(cells):
+            positions.setdefault(cell, len(positions))
+        parts.append(np.fromiter(map(positions.__getitem__, cells), np.intp, len(cells)))
+    codes = np.concatenate(parts)
+    return codes if column.codes is None else codes[column.codes], list(positions)
+
+
+def _text_level(text: str, kind: str, mark: str) -> _Level:
+    name = tidy(text)
+    if kind == "boolean":
+        return _Level(name, float(name == "True"))
+    value = read_number(text, mark)
+    whole = _WHOLE.fullmatch(name)
+    # A column of ids with one blank comes out of pandas as 1.0, 2.0, ...
+    return _Level(whole[1] if whole and float(whole[1]) == value else name, value)
+
+
+def _number_levels(column: NumberColumn) -> tuple[Ints, list[_Level]]:
+    codes, distinct = pd.factorize(column.values, use_na_sentinel=False)
+    texts = [tidy(column.value_labels.get(float(value), "")) for value in distinct]
+    uses = Counter(text.casefold() for text in texts)
+    levels = []
+    for value, text in zip(distinct, texts, strict=True):
+        if not text:
+            levels.append(_Level("" if value != value else number_text(value), float(value)))
+        else:
+            # Two schools that share a name are still two schools.
+            shared = uses[text.casefold()] > 1
+            name = f"{text} ({number_text(value)})" if shared else text
+            levels.append(_Level(name, float(value), labelled=True))
+    return codes, levels
+
+
+def _natural_order(level: _Level) -> tuple[float, list[str | tuple[int, str]], str]:
+    parts = re.split(r"(\d+)", level.name.casefold())
+    # Digits compare by length and then as text, which orders ids of any length.
+    pieces = [
+        (len(part.lstrip("0")), part.lstrip("0")) if index % 2 else part
+        for index, part in enumerate(parts)
+    ]
+    return math.inf if level.value is None or level.labelled else level.value, pieces, level.name
+
+
+def fold(column: Column, missing: MissingCodes, mark: str) -> Folded:
+    """Find a column's levels, merging those that differ only in letter case or spaces."""
+    if isinstance(column, NumberColumn):
+        codes, levels = _number_levels(column)
+    else:
+        codes, texts = distinct_texts(column)
+        levels = [_text_level(text, column.kind, mark) for text in texts]
+    counts = np.bincount(codes, minlength=len(levels)).tolist()
+
+    groups: dict[str, list[int]] = {}
+    recoded = 0
+    for index, level in enumerate(levels):
+        if not counts[index] or (level.name in missing.usual and not level.labelled):
+            continue
+        key = level.name.casefold()
+        if key in missing.words or level.value in missing.numbers:
+            recoded += counts[index]
+        else:
+            groups.setdefault(key, []).append(index)
+
+    kept, merged = [], []
+    for members in groups.values():
+        commonest = levels[members[0]]
+        if len(members) > 1:
+            spellings: Counter[str] = Counter()
+            for index in members:
+                spellings[levels[index].name] += counts[index]
+            ranked = sorted(spellings, key=lambda name: (-spellings[name], name))
+            commonest = commonest._replace(name=ranked[0])
+            if len(ranked) == 1 and isinstance(column, TextColumn):
+                ranked = list(dict.fromkeys(texts[index].lstrip(STORED) for index in members))
+            if len(ranked) > 1:
+                merged.append(ranked)
+        kept.append((commonest, members))
+    kept.sort(key=lambda group: _natural_order(group[0]))
+
+    new_codes = [-1] * len(levels)
+    for code, (_, members) in enumerate(kept):
+        for index in members:
+            new_codes[index] = code
+    labels = Labels(
+        np.array(new_codes, dtype=np.intp)[codes],
+        tuple(level.name for level, _ in kept),
+        tuple(level.value for level, _ in kept),
+    )
+    return Folded(labels, merged, recoded)

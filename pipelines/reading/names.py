@@ -1,0 +1,68 @@
+"""Match the names that the user typed to columns, sheets and objects."""
+
+import unicodedata
+from collections.abc import Mapping, Sequence
+
+from paircal.models.errors import InputError
+from paircal.pipelines.notes import Note, listed, suggestion
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
+
+
+def tidy(text: str) -> str:
+    """Trim a name or label and remove the differences that cannot be seen on screen."""
+    return " ".join(unicodedata.normalize("NFC", text.translate(_INVISIBLE)).split())
+
+
+def name_key(name: str) -> str:
+    """Reduce a name so that letter case and spaces do not count."""
+    return tidy(name).replace(" ", "").casefold()
+
+
+def quoted(names: Sequence[object], most: int = 8) -> str:
+    """Write "'a', 'b' and 'c'", cutting long texts short."""
+    texts = map(str, names)
+    return listed((f"'{text[:57]}...'" if len(text) > 60 else f"'{text}'" for text in texts), most)
+
+
+def wanted_positions(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
+    """Find every column that one of the wanted names could mean."""
+    keys = set(map(name_key, wanted))
+    return [position for position, name in enumerate(names) if name_key(name) in keys]
+
+
+def count_matches(names: Sequence[str], wanted: Sequence[str]) -> int:
+    """Count the wanted names that are among `names`."""
+    return len(set(map(name_key, wanted)).intersection(map(name_key, names)))
+
+
+def named_part(parts: Sequence[str], sheet: str | int, noun: str, file: str) -> str:
+    """Find the sheet or R object that --sheet gives by name or by position."""
+    if isinstance(sheet, str):
+        near = [part for part in parts if name_key(part) == name_key(sheet)]
+        if sheet in parts or len(near) == 1:
+            return sheet if sheet in parts else near[0]
+    if str(sheet).isdecimal() and 1 <= int(sheet) <= len(parts):
+        return parts[int(sheet) - 1]
+    raise InputError(
+        f"--sheet: {file} has no {noun} '{sheet}'.{suggestion(str(sheet), parts)} "
+        f"It holds {quoted(parts)}; give a name, or a position counted from 1."
+    )
+
+
+def best_part(matches: Mapping[str, int], noun: str, file: str) -> tuple[str, list[Note]]:
+    """Choose the one sheet or R object that has the most of the wanted columns."""
+    if not matches:
+        raise InputError(f"{file} holds no {noun} with data.")
+    most = max(matches.values())
+    best = [part for part, count in matches.items() if count == most]
+    if len(best) > 1:
+        raise InputError(
+            f"{file} holds more than one {noun} that could be meant: {quoted(best)}. "
+            "Choose one with --sheet."
+        )
+    message = (
+        f"The {noun} '{best[0]}' of {file} was read, as it has the columns asked for. "
+        "--sheet chooses another."
+    )
+    return best[0], [Note("sheet", message)] if len(matches) > 1 else []

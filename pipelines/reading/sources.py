@@ -1,0 +1,80 @@
+"""The way in: a path or a data frame becomes a `Table`."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from paircal.models.arrays import Floats
+from paircal.models.errors import InputError
+from paircal.pipelines.reading import frames
+from paircal.pipelines.reading.columns import Contents
+from paircal.pipelines.reading.delimited import read_delimited, text_rows
+from paircal.pipelines.reading.files import file_format, file_hash, reader_errors
+from paircal.pipelines.reading.matrix import parse_matrix
+from paircal.pipelines.reading.options import ReadOptions
+from paircal.pipelines.reading.table import Table
+
+
+def _read_file(path: Path, wanted: Sequence[str], options: ReadOptions) -> Contents:
+    file_format(path)
+    return read_delimited(path, wanted, options)
+
+
+def read_table(source: object, wanted: Sequence[str], options: ReadOptions) -> Table:
+    """Read the wanted columns of a file or a data frame.
+
+    Parameters
+    ----------
+    source : path, pandas.DataFrame or polars.DataFrame
+        A frame is never modified.
+    wanted : sequence of str
+        Column names as the user typed them. They locate the header and the sheet, and only these
+        columns are kept. One that is absent is reported by `Table.resolve`.
+    options : ReadOptions
+        What the file leaves open.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be read, is ambiguous, has no rows or is past the size limits.
+    """
+    if isinstance(source, str | os.PathLike):
+        path = Path(source).expanduser()
+        with reader_errors(path):
+            contents = _read_file(path, wanted, options)
+            name, digest = path.name, file_hash(path)
+    else:
+        if isinstance(source, pd.DataFrame):
+            contents = frames.read_pandas(source, wanted)
+        elif type(source).__module__.startswith("polars") and hasattr(source, "select"):
+            contents = frames.read_polars(source, wanted)
+        else:
+            raise InputError(
+                "The data must be a file's path, or a pandas or polars data frame, "
+                f"not {type(source).__name__}."
+            )
+        name, digest = frames.FRAME_NAME, frames.fingerprint(contents)
+    if not contents.rows:
+        raise InputError(f"There are no rows of data in {name}.")
+    return Table(name, digest, contents, options)
+
+
+def read_matrix(
+    path: str | os.PathLike[str], options: ReadOptions
+) -> tuple[Floats, list[str] | None]:
+    """Read a square matrix from a text file or a workbook.
+
+    Returns
+    -------
+    matrix : array of float
+    labels : list of str or None
+        The names on its rows or columns. R's automatic V1, V2, ... count as none.
+    """
+    file = Path(path).expanduser()
+    with reader_errors(file):
+        file_format(file)
+        with text_rows(file, (), options) as text:
+            marks = frozenset(".," if text.delimiter == ";" else "")
+            return parse_matrix(file.name, text.rows, options, marks)

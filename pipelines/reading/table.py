@@ -1,0 +1,241 @@
+"""A table whose columns can be read as numbers, labels or events."""
+
+import numpy as np
+
+from paircal.models.arrays import Floats
+from paircal.models.errors import InputError
+from paircal.pipelines.notes import Note, counted, listed, suggestion
+from paircal.pipelines.reading import kinds
+from paircal.pipelines.reading.columns import (
+    Column,
+    Contents,
+    NumberColumn,
+    TextColumn,
+    number_text,
+)
+from paircal.pipelines.reading.events import event_indicators, plain_events
+from paircal.pipelines.reading.labels import Labels, fold
+from paircal.pipelines.reading.missing import SUSPECT_WORDS, MissingCodes, suspect_codes
+from paircal.pipelines.reading.names import quoted, tidy, wanted_positions
+from paircal.pipelines.reading.numerals import Reading, read_numbers
+from paircal.pipelines.reading.options import ReadOptions
+
+__all__ = ["Labels", "Table"]
+
+
+class Table:
+    """The wanted columns of a file or data frame.
+
+    Methods that take a column expect the name that `resolve` returned.
+
+    Attributes
+    ----------
+    name : str
+        The file's base name, or "the data frame".
+    sha256 : str
+        The hash of the file's bytes, or a fingerprint of a frame's wanted columns.
+    columns : list of str
+        Every column's name, read or not.
+    rows : int
+        The number of data rows.
+    notes : list of Note
+        What was assumed or noticed. It grows as columns are read.
+    """
+
+    def __init__(self, name: str, sha256: str, contents: Contents, options: ReadOptions) -> None:
+        self.name = name
+        self.sha256 = sha256
+        self.columns = [tidy(column) for column in contents.names]
+        self.rows = contents.rows
+        self.notes = list(contents.notes)
+        self._contents = contents
+        self._decimal = options.decimal
+        self._missing = MissingCodes(options.missing)
+        self._readings: dict[str, Reading] = {}
+        self._labels: dict[str, Labels] = {}
+
+    def resolve(self, name: str, option: str) -> str:
+        """Return the column that `name`, given with `option`, refers to."""
+        found = [place for place, column in enumerate(self.columns) if column == tidy(name)]
+        found = found or wanted_positions(self.columns, [name])
+        if len(found) == 1:
+            return self.columns[found[0]]
+        if found:
+            raise InputError(
+                f"{option}: {self.name} has more than one column named '{name}' "
+                f"(columns {listed(place + 1 for place in found)}). Rename all but one."
+            )
+        named = [column for column in self.columns if column]
+        advice = suggestion(name, named) or f" Its columns are {quoted(named, 12)}."
+        if any(note.code == "encoding" for note in self.notes) and not name.isascii():
+            advice += " The file is not UTF-8; give its code page with --encoding."
+        raise InputError(f"{option}: {self.name} has no column '{name}'.{advice}")
+
+    def where(self, row_index: int) -> str:
+        """Locate a row as the user sees it, as in "row 14 of trial.csv"."""
+        row = int(row_index)
+        return (
+            f"row {self._contents.row_number(row)} of {self.name}{self._contents.row_detail(row)}"
+        )
+
+    def numbers(self, column: str) -> Floats:
+        """Read a column as numbers, with NaN for missing.
+
+        The array is read-only, as it may share its memory with the user's frame.
+        """
+        stored = self._column(column)
+        if isinstance(stored, NumberColumn):
+            values = self._without_labelled_codes(column, stored)
+        elif stored.kind == "boolean":
+            values = self.binary(column, None)
+        else:
+            values = self._text_numbers(column, stored)
+        if self._missing.numbers:
+            values = self._recoded(column, values, self._missing.numbers)
+        low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+        if low == -np.inf or high == np.inf:
+            row = int(np.isinf(values).argmax())
+            text = stored.cell(row) if isinstance(stored, TextColumn) else values[row]
+            raise InputError(
+                f"'{column}' must hold finite numbers, but {self.where(row)} has '{text}'. "
+                "Correct it, or leave the cell empty if the value is missing."
+            )
+        codes = suspect_codes(values, low, high)
+        self._note_codes(column, {f"{code:.9g}": int(np.sum(values == code)) for code in codes})
+        values = values.view()
+        values.flags.writeable = False
+        return values
+
+    def labels(self, column: str) -> Labels:
+        """Read a column as levels, ignoring letter case and stray spaces."""
+        if column not in self._labels:
+            labels, merged, recoded = fold(self._column(column), self._missing, self._mark())
+            if merged:
+                groups = listed((" = ".join(map(repr, group[:4])) for group in merged), 4)
+                self._note("merged_labels", f"In '{column}', these were read as one: {groups}.")
+            self._note_recoded(column, recoded)
+            self._note_codes(column, self._suspect_levels(labels))
+            if rounded := kinds.rounded_id(labels.names):
+                self._note(
+                    "rounded_ids",
+                    f"'{column}' holds values such as {rounded}. If these are long ids that were "
+                    "rounded on saving, different ids may have become one: save them as text.",
+                )
+            labels.codes.flags.writeable = False
+            self._labels[column] = labels
+        return self._labels[column]
+
+    def is_numeric(self, column: str) -> bool:
+        """Say whether a covariate is meant as a quantity, so that `numbers` should read it.
+
+        Dates, and numbers with stray text, count: `numbers` then explains what is wrong with them.
+        """
+        stored = self._column(column)
+        if isinstance(stored, NumberColumn):
+            return not kinds.fully_labelled(stored, self._missing)
+        return stored.kind == "text" and kinds.is_quantity(stored, self._reading(column, stored))
+
+    def binary(self, column: str, event: str | None) -> Floats:
+        """Read a column as 1 for the event, 0 otherwise and NaN for missing."""
+        labels = self.labels(column)
+        event = None if event is None else str(event)
+        indicators = event_indicators(labels, event, column, self.where)
+        if list(labels.names) != [str(indicator) for indicator in indicators]:
+            events = [name for name, hit in zip(labels.names, indicators, strict=True) if hit]
+            others = [name for name in labels.names if name not in events]
+            parts = [f"the event is {quoted(events)}" if events else "no row has the event"]
+            parts += [f"{quoted(others)} is no event"] if others else []
+            self._note("event", f"In '{column}', {'; '.join(parts)}.")
+        return np.array([*indicators, np.nan], dtype=np.float64)[labels.codes]
+
+    def is_yes_no(self, column: str) -> bool:
+        """Say whether a column is not numeric and `binary` can read it unaided."""
+        if self.is_numeric(column):
+            return False
+        labels = self.labels(column)
+        return bool(labels.names) and plain_events(labels) is not None
+
+    def _column(self, column: str) -> Column:
+        return self._contents.columns[self.columns.index(column)]
+
+    def _mark(self) -> str:
+        return self._decimal or ("," if self._contents.decimal_marks == {","} else ".")
+
+    def _reading(self, column: str, stored: TextColumn) -> Reading:
+        if column not in self._readings:
+            marks = self._contents.decimal_marks
+            self._readings[column] = read_numbers(stored, self._missing, self._decimal, marks)
+        return self._readings[column]
+
+    def _text_numbers(self, column: str, stored: TextColumn) -> Floats:
+        reading = self._reading(column, stored)
+        if reading.stray.any():
+            row = int(reading.stray.argmax())
+            raise InputError(kinds.not_a_number(column, stored.cell(row), self.where(row), reading))
+        if reading.doubtful:
+            raise InputError(
+                f"In '{column}' of {self.name}, the mark in '{reading.doubtful}' could be a "
+                "decimal mark or a thousands separator. Give --decimal point or --decimal comma."
+            )
+        if reading.regrouped and not self._decimal:
+            self._note(
+                "number_format",
+                f"In '{column}', '{reading.regrouped}' was read as having a thousands separator, "
+                "going by the other numbers in the file. --decimal sets the decimal mark.",
+            )
+        if reading.unit:
+            self._note("number_format", f"'{column}' was read without its {reading.unit} sign.")
+        return reading.values
+
+    def _without_labelled_codes(self, column: str, stored: NumberColumn) -> Floats:
+        values = np.asarray(stored.values, dtype=np.float64)
+        if not stored.value_labels:
+            return values
+        values = self._recoded(column, values, kinds.missing_by_label(stored, self._missing))
+        present = [
+            f"{number_text(code)} = '{text}'"
+            for code, text in stored.value_labels.items()
+            if code not in self._missing.numbers and code in values
+        ]
+        if present:
+            self._note(
+                "value_labels",
+                f"'{column}' was read as numbers, including the labelled values "
+                f"{listed(present, 5)}. If any stands for a missing value, name it with --missing.",
+            )
+        return values
+
+    def _recoded(self, column: str, values: Floats, codes: list[float]) -> Floats:
+        coded = np.isin(values, codes)
+        self._note_recoded(column, int(coded.sum()))
+        return np.where(coded, np.nan, values) if coded.any() else values
+
+    def _suspect_levels(self, labels: Labels) -> dict[str, int]:
+        values = np.array([value for value in labels.values if value is not None])
+        codes = suspect_codes(values, values.min(), values.max()) if values.size > 1 else []
+        return {
+            name: int(np.sum(labels.codes == code))
+            for code, (name, value) in enumerate(zip(labels.names, labels.values, strict=True))
+            # Among ids a 9 is only the next id.
+            if (value in codes and value != 9) or name.casefold() in SUSPECT_WORDS
+        }
+
+    def _note_codes(self, column: str, counts: dict[str, int]) -> None:
+        if counts:
+            found = listed(f"{code} in {counted(count, 'row')}" for code, count in counts.items())
+            self._note(
+                "missing_codes",
+                f"'{column}' has {found}, which may be a code for a missing value. It was used as "
+                f"it stands; if it means missing, give --missing={','.join(counts)}.",
+            )
+
+    def _note_recoded(self, column: str, count: int) -> None:
+        if count:
+            self._note(
+                "declared_missing",
+                f"--missing made {counted(count, 'value')} of '{column}' missing.",
+            )
+
+    def _note(self, code: str, message: str) -> None:
+        if Note(code, message) not in self.notes:
+            self.notes.append(Note(code, message))
