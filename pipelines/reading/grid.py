@@ -9,7 +9,7 @@ from operator import itemgetter
 
 from paircal.models.errors import InputError
 from paircal.pipelines.notes import Note, counted, listed
-from paircal.pipelines.reading.columns import SEPARATOR, STORED, Contents, TextColumn
+from paircal.pipelines.reading.columns import SEPARATOR, Contents, TextColumn
 from paircal.pipelines.reading.files import check_rows
 from paircal.pipelines.reading.names import count_matches, quoted, tidy, wanted_positions
 from paircal.pipelines.reading.numerals import marks_shown, read_number
@@ -100,24 +100,26 @@ class _Body:
     def _footer_start(self, rows: list[Row]) -> int:
         """Find where the totals and footnotes under the table begin."""
         end = len(rows)
-        while end > max(1, len(rows) - _FOOTER_ROWS):
-            cells = filled(rows[end - 1])
-            remark = read_number(cells[0], ".") is None and read_number(cells[0], ",") is None
-            # A footnote with a comma in it is two cells, but it stands apart from the table.
-            apart = bool(self.gaps) and self.gaps[-1] == self.rows + end - 1
-            short = len(cells) == 1 or (apart and len(rows[end - 1]) < len(self.header))
-            footnote = remark and short and len(filled(self.header)) > 1
-            summary = _SUMMARY.fullmatch(cells[0]) and not any(
-                cells[0] in map(str.strip, row) for row in rows[: end - 1]
-            )
-            if not (footnote or summary):
-                break
+        while end > max(1, len(rows) - _FOOTER_ROWS) and self._is_footer(rows, end - 1):
             end -= 1
         self.skipped += [
             f"row {self.number(self.rows + index)} ({quoted(filled(rows[index])[:1])})"
             for index in range(end, len(rows))
         ]
         return end
+
+    def _is_footer(self, rows: list[Row], index: int) -> bool:
+        cells = filled(rows[index])
+        if not cells:
+            return True
+        words = all(read_number(cell, mark) is None for cell in cells for mark in ".,")
+        # A footnote with a comma in it is two cells, but then a blank row sets it apart.
+        most = len(self.header) // 2 if self.rows + index in self.gaps[-_FOOTER_ROWS:] else 1
+        footnote = words and len(cells) <= min(most, len(self.header) - 1)
+        if not (footnote or _SUMMARY.fullmatch(cells[0])):
+            return False
+        # A word that earlier rows have too is a label, such as an arm.
+        return not any(cells[0] in map(str.strip, row) for row in rows[:index])
 
     def _store(self, rows: list[Row]) -> None:
         width = len(self.header)
@@ -167,7 +169,7 @@ def read_grid(
     widths = Counter(len(row) for row in below if row) or Counter([len(header)])
     usual_width = widths.most_common(1)[0][0] if delimited else None
     body = _Body(name, header, wanted_positions(header, wanted), usual_width)
-    shown = marks_shown(cell for row in below for cell in row if STORED not in cell)
+    shown = marks_shown(cell for row in below for cell in row)
     body.read(chain(below, rest), header_index + 2)
 
     notes = []

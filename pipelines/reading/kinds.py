@@ -75,6 +75,8 @@ def not_a_number(column: str, text: str, place: str, reading: Reading) -> str:
             f"{start}, and the column is being read with a decimal {mark}. "
             "Use one decimal mark throughout; --decimal says which."
         )
+    if reading.stray[0] and reading.stray.sum() == 1 < len(reading.stray):
+        start += " (if that row holds units or descriptions, delete it)"
     return (
         f"{start}. Correct it; or, if it stands for a missing value, name it with --missing; "
         "or, if the column is a covariate of categories, list it in --categorical."

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from paircal.models.arrays import Ints
+from paircal.models.errors import InputError
 from paircal.pipelines.reading.columns import (
     SEPARATOR,
     STORED,
@@ -22,6 +23,7 @@ from paircal.pipelines.reading.missing import MissingCodes
 from paircal.pipelines.reading.names import tidy
 from paircal.pipelines.reading.numerals import read_number
 
+MOST_LEVELS = 200_000
 _WHOLE = re.compile(r"(-?\d+)[.,]0+")
 
 
@@ -81,8 +83,17 @@ def _text_level(text: str, kind: str, mark: str) -> _Level:
     return _Level(whole[1] if whole and float(whole[1]) == value else name, value)
 
 
-def _number_levels(column: NumberColumn) -> tuple[Ints, list[_Level]]:
+def _check_levels(count: int, name: str) -> None:
+    if count > MOST_LEVELS:
+        raise InputError(
+            f"'{name}' has {count:,} distinct values, too many for pairs, clusters or categories "
+            f"(the limit is {MOST_LEVELS:,}). Is it a participant id or a measurement?"
+        )
+
+
+def _number_levels(column: NumberColumn, name: str) -> tuple[Ints, list[_Level]]:
     codes, distinct = pd.factorize(column.values, use_na_sentinel=False)
+    _check_levels(len(distinct), name)
     texts = [tidy(column.value_labels.get(float(value), "")) for value in distinct]
     uses = Counter(text.casefold() for text in texts)
     levels = []
@@ -92,8 +103,8 @@ def _number_levels(column: NumberColumn) -> tuple[Ints, list[_Level]]:
         else:
             # Two schools that share a name are still two schools.
             shared = uses[text.casefold()] > 1
-            name = f"{text} ({number_text(value)})" if shared else text
-            levels.append(_Level(name, float(value), labelled=True))
+            label = f"{text} ({number_text(value)})" if shared else text
+            levels.append(_Level(label, float(value), labelled=True))
     return codes, levels
 
 
@@ -107,12 +118,13 @@ def _natural_order(level: _Level) -> tuple[float, list[str | tuple[int, str]], s
     return math.inf if level.value is None or level.labelled else level.value, pieces, level.name
 
 
-def fold(column: Column, missing: MissingCodes, mark: str) -> Folded:
+def fold(column: Column, name: str, missing: MissingCodes, mark: str) -> Folded:
     """Find a column's levels, merging those that differ only in letter case or spaces."""
     if isinstance(column, NumberColumn):
-        codes, levels = _number_levels(column)
+        codes, levels = _number_levels(column, name)
     else:
         codes, texts = distinct_texts(column)
+        _check_levels(len(texts), name)
         levels = [_text_level(text, column.kind, mark) for text in texts]
     counts = np.bincount(codes, minlength=len(levels)).tolist()
 
@@ -125,7 +137,9 @@ def fold(column: Column, missing: MissingCodes, mark: str) -> Folded:
         if key in missing.words or level.value in missing.numbers:
             recoded += counts[index]
         else:
-            groups.setdefault(key, []).append(index)
+            # "Control." is "control" with a stray full stop.
+            stop = key.endswith(".") and key[-2:-1].isalpha() and not level.labelled
+            groups.setdefault(key[:-1] if stop else key, []).append(index)
 
     kept, merged = [], []
     for members in groups.values():
@@ -134,7 +148,7 @@ def fold(column: Column, missing: MissingCodes, mark: str) -> Folded:
             spellings: Counter[str] = Counter()
             for index in members:
                 spellings[levels[index].name] += counts[index]
-            ranked = sorted(spellings, key=lambda name: (-spellings[name], name))
+            ranked = sorted(spellings, key=lambda text: (-spellings[text], text))
             commonest = commonest._replace(name=ranked[0])
             if len(ranked) == 1 and isinstance(column, TextColumn):
                 ranked = list(dict.fromkeys(texts[index].lstrip(STORED) for index in members))

@@ -69,8 +69,8 @@ def parse_matrix(
     lines = _lines(name, rows, options.header_row or 1)
     top = lines[0][1].split(SEPARATOR)
     height, width = len(lines), lines[-1][1].count(SEPARATOR) + 1
-    both = height == width > 1 and (len(top) == width - 1 or not _is_number(top[0]))
-    if both and len(top) == width and all(map(_is_number, top[1:])):
+    both = height == width > 2 and (len(top) == width - 1 or not _is_number(top[0]))
+    if both and len(top) == width and top[0].strip() and all(map(_is_number, top[1:])):
         # A bad first entry is not a corner: names that are numbers have no fractions.
         both = all(cell.strip().removesuffix(".0").isdigit() for cell in top[1:])
     has_header, has_names = both or height == width + 1, both or height == width - 1

@@ -6,12 +6,18 @@ from collections.abc import Mapping, Sequence
 from paircal.models.errors import InputError
 from paircal.pipelines.notes import Note, listed, suggestion
 
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
+_PLAIN = {
+    **dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a")),
+    # East Asian keyboards type full-width letters and digits.
+    **{0xFEE0 + code: code for code in range(0x21, 0x7F)},
+}
 
 
 def tidy(text: str) -> str:
-    """Trim a name or label and remove the differences that cannot be seen on screen."""
-    return " ".join(unicodedata.normalize("NFC", text.translate(_INVISIBLE)).split())
+    """Trim a name or label and remove the differences that come only from how it was typed."""
+    if not text.isascii() or "\x1a" in text:
+        text = unicodedata.normalize("NFC", text.translate(_PLAIN))
+    return " ".join(text.split())
 
 
 def name_key(name: str) -> str:
@@ -62,7 +68,7 @@ def best_part(matches: Mapping[str, int], noun: str, file: str) -> tuple[str, li
             "Choose one with --sheet."
         )
     message = (
-        f"The {noun} '{best[0]}' of {file} was read, as it has the columns asked for. "
+        f"The {noun} '{best[0]}' of {file} was read, as the best match for the columns. "
         "--sheet chooses another."
     )
     return best[0], [Note("sheet", message)] if len(matches) > 1 else []

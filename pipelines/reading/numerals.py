@@ -15,6 +15,7 @@ from paircal.pipelines.reading.names import tidy
 
 _SIGNS = str.maketrans("−–’", "--'")
 _UNIT = re.compile(r"[%$€£¥₹]")
+_WORD = re.compile(r"[a-df-zA-DF-Z]")
 _GROUPING = re.compile(r"[ '.,]")
 # 1,234 and 1.234 are each a thousand in one country and about one in another.
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -66,6 +67,8 @@ def _bare(text: str) -> str:
 
 def read_number(text: str, mark: str) -> float | None:
     """Read one number with the given decimal mark, or return None."""
+    if _WORD.search(text):
+        return None
     if text.startswith(STORED):
         mark = "."
     match = _PATTERNS[mark].fullmatch(_bare(text))
@@ -79,7 +82,7 @@ def marks_shown(cells: Iterable[str], enough: int = 200) -> Counter[str]:
     """Count the cells that are numbers with only one of the two decimal marks."""
     shown: Counter[str] = Counter()
     for cell in cells:
-        if "." in cell or "," in cell:
+        if ("." in cell or "," in cell) and STORED not in cell and not _EITHER.fullmatch(cell):
             marks = [mark for mark in ".," if read_number(cell, mark) is not None]
             if len(marks) == 1:
                 shown[marks[0]] += 1
@@ -101,8 +104,10 @@ def _choose_mark(column: TextColumn, file_marks: frozenset[str]) -> tuple[str, s
         return shown.most_common(1)[0][0], None
     if len(file_marks) == 1:
         return next(iter(file_marks)), None
+    # With no sign of decimal commas anywhere, 1.234 means what it usually does.
+    if not file_marks and not any("," in block for block in column.blocks):
+        return ".", None
     for cell in _marked_cells(column):
-        # With no sign of decimal commas anywhere, 1.234 means what it usually does.
         doubted = "," in cell or bool(file_marks)
         if doubted and not cell.startswith(STORED) and _EITHER.fullmatch(_bare(cell)):
             return ".", cell.strip()
@@ -114,6 +119,8 @@ def _plain_block(block: str, mark: str, blanks: dict[str, str]) -> Floats | None
     if "_" in block or (mark == "," and "." in block):
         return None
     cells = (block.replace(",", ".") if mark == "," else block).split(SEPARATOR)
+    if " " in block or STORED in block:
+        cells = list(map(str.strip, cells))
     try:
         return np.fromiter(map(float, map(blanks.get, cells, cells)), np.float64, len(cells))
     except ValueError:

@@ -12,14 +12,30 @@ from paircal.pipelines.reading import frames
 from paircal.pipelines.reading.columns import Contents
 from paircal.pipelines.reading.delimited import read_delimited, text_rows
 from paircal.pipelines.reading.files import file_format, file_hash, reader_errors
+from paircal.pipelines.reading.labelled import read_labelled
 from paircal.pipelines.reading.matrix import parse_matrix
 from paircal.pipelines.reading.options import ReadOptions
+from paircal.pipelines.reading.parquet import read_parquet
+from paircal.pipelines.reading.rfiles import read_r
 from paircal.pipelines.reading.table import Table
+from paircal.pipelines.reading.workbooks import open_sheet, read_workbook
+
+_WORKBOOKS = ("xlsx", "xls")
 
 
 def _read_file(path: Path, wanted: Sequence[str], options: ReadOptions) -> Contents:
-    file_format(path)
-    return read_delimited(path, wanted, options)
+    kind = file_format(path)
+    if kind in _WORKBOOKS:
+        return read_workbook(path, kind, wanted, options)
+    if kind == "r":
+        return read_r(path, wanted, options)
+    if options.sheet is not None:
+        raise InputError(f"--sheet is for workbooks and .RData files, and {path.name} is neither.")
+    if kind == "text":
+        return read_delimited(path, wanted, options)
+    if kind == "parquet":
+        return read_parquet(path, wanted)
+    return read_labelled(path, kind, wanted, options)
 
 
 def read_table(source: object, wanted: Sequence[str], options: ReadOptions) -> Table:
@@ -74,7 +90,12 @@ def read_matrix(
     """
     file = Path(path).expanduser()
     with reader_errors(file):
-        file_format(file)
+        kind = file_format(file)
+        if kind in _WORKBOOKS:
+            with open_sheet(file, kind, (), options) as (sheet, _, _):
+                return parse_matrix(file.name, sheet.rows(), options)
+        if kind != "text":
+            raise InputError(f"Save the matrix in {file.name} as CSV or as an Excel workbook.")
         with text_rows(file, (), options) as text:
             marks = frozenset(".," if text.delimiter == ";" else "")
             return parse_matrix(file.name, text.rows, options, marks)

@@ -109,7 +109,8 @@ class Table:
     def labels(self, column: str) -> Labels:
         """Read a column as levels, ignoring letter case and stray spaces."""
         if column not in self._labels:
-            labels, merged, recoded = fold(self._column(column), self._missing, self._mark())
+            stored = self._column(column)
+            labels, merged, recoded = fold(stored, column, self._missing, self._mark())
             if merged:
                 groups = listed((" = ".join(map(repr, group[:4])) for group in merged), 4)
                 self._note("merged_labels", f"In '{column}', these were read as one: {groups}.")
