@@ -17,7 +17,10 @@ from paircal.pipelines.reading.numerals import marks_shown, read_number
 Row = list[str]
 
 HEAD_ROWS = 200
-_BLOCK_CELLS = 50_000
+# Rows are taken a few at a time, so that they stay in the processor's cache, and the pieces are
+# then joined into blocks large enough for NumPy to be worth calling.
+_PIECE_CELLS = 4_000
+_BLOCK_PIECES = 32
 _FOOTER_ROWS = 20
 _SUMMARY = re.compile(
     r"(grand |sub)?(totals?|sum|mean|average|overall|pooled|summe|gesamt)( ?[:(].*)?", re.IGNORECASE
@@ -58,7 +61,7 @@ class _Body:
     def __init__(self, name: str, header: Row, places: list[int], usual_width: int | None) -> None:
         self.name, self.header, self.usual_width = name, header, usual_width
         self.blocks: dict[int, list[str]] = {place: [] for place in places}
-        self.rows = 0
+        self.rows = self.pieces = 0
         # For each row passed over, the number of data rows before it.
         self.gaps: list[int] = []
         self.skipped: list[str] = []
@@ -68,13 +71,13 @@ class _Body:
         """Go through the rows. Ordinary ones take the first branch, which is kept cheap."""
         self.first_number = first_number
         width, corner = len(self.header), self.header[0].strip()
-        block_rows = max(_BLOCK_CELLS // width, 5 * _FOOTER_ROWS)
+        piece_rows = max(_PIECE_CELLS // width, 5 * _FOOTER_ROWS)
         pending: list[Row] = []
         for row in rows:
             start = row[0].strip() if row else ""
             if (start and start != corner and len(row) >= width) or self._is_data(row, pending):
                 pending.append(row)
-                if len(pending) > block_rows:
+                if len(pending) > piece_rows:
                     self._store(pending[:-_FOOTER_ROWS])
                     del pending[:-_FOOTER_ROWS]
         self._store(pending[: self._footer_start(pending)])
@@ -130,8 +133,11 @@ class _Body:
                 row += [""] * (width - len(row))
         self.rows += len(rows)
         check_rows(self.rows, self.name)
+        self.pieces += 1
         for place, blocks in self.blocks.items() if rows else ():
             blocks.append(SEPARATOR.join(map(itemgetter(place), rows)))
+            if self.pieces % _BLOCK_PIECES == 0:
+                blocks[-_BLOCK_PIECES:] = [SEPARATOR.join(blocks[-_BLOCK_PIECES:])]
 
     def _check_width(self, row: Row, index: int) -> None:
         width = len(self.header)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from paircal.pipelines.reading.columns import NumberColumn, TextColumn
+from paircal.pipelines.reading.columns import SEPARATOR, NumberColumn, TextColumn
 from paircal.pipelines.reading.labels import distinct_texts
 from paircal.pipelines.reading.missing import MissingCodes
 from paircal.pipelines.reading.names import quoted, tidy
@@ -36,6 +36,12 @@ def fully_labelled(column: NumberColumn, missing: MissingCodes) -> bool:
         return False
     known = np.isin(column.values, [*column.value_labels, *missing.numbers])
     return bool(np.all(known | np.isnan(column.values)))
+
+
+def starts_with_many_words(column: TextColumn) -> bool:
+    """Recognise names and ids such as P0001 from the first texts, to spare reading them all."""
+    first = set(column.blocks[0].split(SEPARATOR, 2000)[:2000])
+    return sum(text[:1].isalpha() and not _DATE.fullmatch(text) for text in first) > 1500
 
 
 def is_quantity(column: TextColumn, reading: Reading) -> bool:

@@ -1,8 +1,9 @@
 """Turn a column into levels: pair ids, arms, categories."""
 
+import itertools
 import math
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -62,12 +63,10 @@ class _Level(NamedTuple):
 
 def distinct_texts(column: TextColumn) -> tuple[Ints, list[str]]:
     """Return each row's position among the column's distinct texts, and those texts."""
-    positions: dict[str, int] = {}
+    positions: dict[str, int] = defaultdict(itertools.count().__next__)
     parts = [np.empty(0, dtype=np.intp)]
     for block in column.blocks:
         cells = block.split(SEPARATOR)
-        for cell in dict.fromkeys(cells):
-            positions.setdefault(cell, len(positions))
         parts.append(np.fromiter(map(positions.__getitem__, cells), np.intp, len(cells)))
     codes = np.concatenate(parts)
     return codes if column.codes is None else codes[column.codes], list(positions)

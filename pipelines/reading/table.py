@@ -134,7 +134,9 @@ class Table:
         stored = self._column(column)
         if isinstance(stored, NumberColumn):
             return not kinds.fully_labelled(stored, self._missing)
-        return stored.kind == "text" and kinds.is_quantity(stored, self._reading(column, stored))
+        if stored.kind != "text" or kinds.starts_with_many_words(stored):
+            return False
+        return kinds.is_quantity(stored, self._reading(column, stored))
 
     def binary(self, column: str, event: str | None) -> Floats:
         """Read a column as 1 for the event, 0 otherwise and NaN for missing."""

@@ -71,7 +71,10 @@ def test_doubtful_numbers_are_refused_and_never_become_categories(cells, options
         table.numbers("x")
 
 
-@pytest.mark.parametrize("cells", [["a", "b"], ["18-24", "25-34", "65+"], ["low", "high", "0"]])
+@pytest.mark.parametrize(
+    "cells",
+    [["a", "b"], ["18-24", "25-34", "65+"], ["low", "high", "0"], [f"P{i}" for i in range(2000)]],
+)
 def test_text_is_not_numeric(cells, column):
     assert not column(*cells).is_numeric("x")
 
@@ -96,15 +99,12 @@ def test_likely_missing_codes_are_pointed_out_but_kept(values, codes, column, no
 
 
 def test_missing_codes_among_labels(column, notes, texts):
-    assert "999 in 1 row" in notes(_labelled(column(1, 2, 3, 999)))["missing_codes"]
+    table = column(1, 2, 3, 999)
+    assert texts(table, "x") == ["1", "2", "3", "999"]
+    assert "999 in 1 row" in notes(table)["missing_codes"]
     table = column(1, 2, 999, missing=("999",))
     assert texts(table, "x") == ["1", "2", None]
     assert "1 value of 'x'" in notes(table)["declared_missing"]
-
-
-def _labelled(table):
-    table.labels("x")
-    return table
 
 
 def test_ids_keep_their_spelling_and_sort_naturally(column):
@@ -123,7 +123,9 @@ def test_spellings_fold_to_the_commonest(column, texts, notes):
 
 
 def test_ids_rounded_by_a_spreadsheet_are_pointed_out(column, notes):
-    assert "1.23457E+15" in notes(_labelled(column("1.23457E+15", "7")))["rounded_ids"]
+    table = column("1.23457E+15", "7")
+    assert table.labels("x").names == ("7", "1.23457E+15")
+    assert "1.23457E+15" in notes(table)["rounded_ids"]
 
 
 def test_an_id_column_is_refused_as_labels(column, monkeypatch):
