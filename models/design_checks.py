@@ -1,0 +1,97 @@
+"""Checks on the design: covariate balance, dependence, and the intracluster correlation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtr
+
+from paircal.models.arrays import Floats, Ints
+from paircal.models.differences import PairDifferences
+from paircal.models.trial import Trial
+
+
+@dataclass(frozen=True)
+class Moments:
+    """A number's count, mean and sum of squares in each unit: a row a pair, a column an arm."""
+
+    count: Floats
+    mean: Floats
+    squares: Floats
+
+    @classmethod
+    def of(cls, trial: Trial, values: Floats) -> "Moments":
+        """Summarise the values that are not missing."""
+        present = ~np.isnan(values)
+        weight = trial.count
+        if not present.all():
+            values, weight = np.where(present, values, 0.0), weight * present
+        count = trial.sums(weight)
+        mean = trial.sums(values * weight) / np.maximum(count, 1)
+        squares = trial.sums((values - trial.spread(mean)) ** 2 * weight)
+        # Equal values leave only the rounding of their mean.
+        squares[squares <= 1e-28 * count * mean**2] = 0
+        mean[count == 0] = np.nan
+        return cls(count.reshape(-1, 2), mean.reshape(-1, 2), squares.reshape(-1, 2))
+
+    def imbalance(self) -> tuple[Floats, Floats]:
+        """Intervention − control in each pair: over the pooled sd, and as Welch's t."""
+        difference = self.mean[:, 1] - self.mean[:, 0]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            pooled = np.sqrt(self.squares.sum(1) / (self.count.sum(1) - 2))
+            se = np.sqrt((self.squares / (self.count - 1) / self.count).sum(1))
+            return difference / pooled, difference / se
+
+    def by_arm(self) -> tuple[Floats, Floats, Floats]:
+        """The count, mean and sd over all pairs, for control then intervention."""
+        count = self.count.sum(0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            mean = np.nansum(self.count * self.mean, axis=0) / count
+            squares = self.squares.sum(0) + np.nansum(self.count * (self.mean - mean) ** 2, axis=0)
+            return count, mean, np.sqrt(squares / (count - 1))
+
+
+def level_counts(trial: Trial, codes: Ints, levels: int) -> Floats:
+    """Participants at each level (first axis) in each pair and arm. Code −1 is missing."""
+    units = len(trial.lengths)
+    cells = (codes + 1) * units + trial.spread(np.arange(units))
+    counts = np.bincount(cells, weights=trial.count, minlength=(levels + 1) * units)
+    return np.asarray(counts, dtype=float).reshape(levels + 1, -1, 2)[1:]
+
+
+def odds_ratios(having: Floats, out_of: Floats) -> Floats:
+    """Intervention against control, with 0.5 added to each cell; NaN if an arm has no data."""
+    odds = np.where(out_of > 0, (having + 0.5) / (out_of - having + 0.5), np.nan)
+    return odds[..., 1] / odds[..., 0]
+
+
+def dependence(differences: PairDifferences) -> tuple[float, float]:
+    """R² of √v_p against δ_p (the paper's Figure 3) and its p-value; NaN where undefined."""
+    se, values = np.sqrt(differences.variances), differences.values
+    df = len(values) - 2
+    if df < 1 or not all(np.ptp(part) > 1e-10 * np.abs(part).max() for part in (se, values)):
+        return np.nan, np.nan
+    r_squared = min(np.corrcoef(se, values)[0, 1] ** 2, 1.0)
+    statistic = np.sqrt(df * r_squared / max(1 - r_squared, 1e-300))
+    return float(r_squared), float(2 * stdtr(df, -statistic))
+
+
+def intracluster_correlation(trial: Trial) -> float:
+    """The analysis-of-variance ICC of clusters within arms, ignoring the pairing.
+
+    It can be negative. NaN for rates, and when no cluster has two outcomes.
+    """
+    if (trial.size != trial.count).any():
+        return np.nan
+    sizes = np.bincount(trial.cluster, trial.observed_size)
+    means = np.bincount(trial.cluster, trial.total) / np.maximum(sizes, 1)
+    within = trial.squared_residuals(means[trial.cluster]).sum()
+    arm = np.zeros(len(sizes), dtype=np.intp)
+    arm[trial.cluster] = trial.spread(np.arange(len(trial.lengths)) % 2)
+    arm_sizes = np.bincount(arm, sizes)
+    between = sizes @ (means - (np.bincount(arm, sizes * means) / arm_sizes)[arm]) ** 2
+    clusters, participants = np.count_nonzero(sizes), sizes.sum()
+    if participants == clusters or not within + between:
+        return np.nan
+    within, between = within / (participants - clusters), between / (clusters - 2)
+    typical_size = (participants - (np.bincount(arm, sizes**2) / arm_sizes).sum()) / (clusters - 2)
+    return float((between - within) / (between + (typical_size - 1) * within))

@@ -1,0 +1,31 @@
+"""Rubin's rules for multiply imputed data."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from paircal.models.arrays import Floats
+from paircal.models.differences import PairDifferences
+
+
+def rubin(estimates: Floats, ses: Floats, complete_df: float) -> tuple[float, float, float]:
+    """The pooled estimate, its standard error, and Barnard and Rubin's degrees of freedom."""
+    m = len(estimates)
+    if m == 1:
+        return float(estimates[0]), float(ses[0]), complete_df
+    between = (1 + 1 / m) * np.var(estimates, ddof=1)
+    total = np.mean(ses**2) + between
+    share = between / total if total else 0.0
+    observed_df = (complete_df + 1) / (complete_df + 3) * complete_df * (1 - share)
+    df = (m - 1) * observed_df / (m - 1 + share**2 * observed_df)
+    return float(estimates.mean()), float(np.sqrt(total)), float(df)
+
+
+def pool_differences(sets: Sequence[PairDifferences]) -> PairDifferences:
+    """Average δ̂ over imputations; Σ is the average plus (1 + 1/m) times their covariance."""
+    if len(sets) == 1:
+        return sets[0]
+    values = np.array([differences.values for differences in sets])
+    within = sum(differences.matrix for differences in sets) / len(sets)
+    covariance = within + (1 + 1 / len(sets)) * np.cov(values, rowvar=False)
+    return PairDifferences(sets[0].pairs, values.mean(axis=0), covariance)
