@@ -1,0 +1,78 @@
+"""The sign-flip test of the two-level maximum-likelihood estimate.
+
+Refitting Sδ̂ with covariance SΣS is the same as regressing δ̂ on the signs with covariance Σ,
+so one eigendecomposition serves every flip and the flips batch into matrix products.
+"""
+
+import numpy as np
+
+from paircal.models.arrays import Flags, Floats, Ints
+from paircal.models.differences import PairDifferences
+from paircal.models.pooling.likelihood import Weighted
+from paircal.models.pooling.maximise import maximise, search_grid
+from paircal.models.pooling.sign_flips import Flips
+
+EXACT_LIMIT = 20
+_TIE = 1e-9
+_CHUNK_CELLS = 1 << 17
+
+
+def p_value(differences: PairDifferences, flips: Flips) -> float:
+    """The share of sign flips whose refitted estimate is at least as far from 0."""
+    refits = Refits(differences)
+    observed = refits.exact(differences.spectrum.rotate(np.ones((1, flips.pairs))))[0]
+    threshold = abs(observed) - _TIE * np.abs(differences.values).mean()
+    hits = 0
+    for signs in flips.others(differences.values):
+        designs = differences.spectrum.rotate(signs)
+        beyond, short = refits.screen(designs, threshold)
+        close = refits.exact(designs[~beyond & ~short])
+        hits += int(beyond.sum() + (np.abs(close) >= threshold).sum())
+    return flips.p_value(hits)
+
+
+class Refits:
+    """Maximum-likelihood fits of one set of differences on many rotated sign patterns."""
+
+    def __init__(self, differences: PairDifferences) -> None:
+        self.eigenvalues = differences.spectrum.values
+        self.data = differences.spectrum.rotate(differences.values)
+        self.grid = search_grid(self.eigenvalues, float(self.data @ self.data))
+        self.weights = 1 / (self.eigenvalues + self.grid[:, None])
+        self.independent = differences.spectrum.vectors is None
+
+    def exact(self, designs: Floats) -> Floats:
+        """Each pattern's estimate at its own global maximum."""
+        chunk = max(_CHUNK_CELLS // self.weights.size, 1)
+        parts = [self._exact(designs[at : at + chunk]) for at in range(0, len(designs), chunk)]
+        return np.concatenate([np.empty(0), *parts])
+
+    def _exact(self, designs: Floats) -> Floats:
+        def objective(which: Ints, tau2: Floats) -> tuple[Floats, Floats]:
+            return Weighted.fit(self.eigenvalues, self.data, designs[which], tau2).log_likelihood()
+
+        tau2 = maximise(objective, len(designs), self.grid)
+        return Weighted.fit(self.eigenvalues, self.data, designs, tau2).effect
+
+    def screen(self, designs: Floats, threshold: float) -> tuple[Flags, Flags]:
+        """Patterns surely beyond the threshold, and surely short of it, from the grid alone.
+
+        The maximum lies within a step of a peak on the grid. A pattern with one peak is settled
+        when its estimate there clears the threshold by more than a step can change it.
+        """
+        weights = self.weights
+        precision = weights.sum(1) if self.independent else designs**2 @ weights.T
+        score = designs @ (weights * self.data).T
+        effect = score / precision
+        height = score * effect
+        height += np.log(weights).sum(1) - weights @ self.data**2
+
+        rising = height[:, 1:] > height[:, :-1]
+        one_peak = ~(rising[:, 1:] > rising[:, :-1]).any(axis=1)
+        rows, peak = np.arange(len(designs)), height.argmax(axis=1)
+        at_peak = effect[rows, peak]
+        # Looking two steps away leaves room for an estimate that turns between grid points.
+        near = np.clip(peak + np.array([[-2], [-1], [1], [2]]), 0, len(self.grid) - 1)
+        slack = np.abs(effect[rows, near] - at_peak).max(axis=0)
+        margin = np.abs(at_peak) - threshold
+        return one_peak & (margin > slack), one_peak & (margin < -slack)

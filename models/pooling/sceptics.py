@@ -1,0 +1,65 @@
+"""Priors scaled to a trial's differences: a set on τ, and sceptical ones on the effect."""
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtri
+
+from paircal.models.differences import PairDifferences, harmonic_mean
+from paircal.models.pooling.posterior import Posterior, SecondLevel, exact_posterior
+from paircal.models.priors import FORMS, EffectPrior, Prior
+
+
+def _rounded(value: float, digits: int) -> float:
+    """Round a scale so that the prior's label is short and gives it exactly."""
+    return float(f"{value:.{digits}g}")
+
+
+def default_priors(differences: PairDifferences) -> list[Prior]:
+    """The priors without parameters, then a tight, a wide and a heavy-tailed one.
+
+    Their scale is the spread of the observed differences, which τ is unlikely to exceed.
+    """
+    spread = max(differences.values.std(ddof=1), harmonic_mean(differences.variances) ** 0.5)
+    scaled = [("half-normal", 0.5), ("half-normal", 2.0), ("half-cauchy", 1.0)]
+    return [
+        *(Prior(form) for form in FORMS.values() if not form.parameters),
+        *(Prior(FORMS[name], (_rounded(factor * spread, 2),)) for name, factor in scaled),
+    ]
+
+
+def opposed_priors(posterior: Posterior, threshold: float | None) -> dict[str, EffectPrior]:
+    """A sceptic centres on no effect and an enthusiast on one that matters.
+
+    Each gives the other's position a chance of 5%. Without a threshold, the effect that matters
+    is the one the trial had 80% power to detect, in the direction of the estimate.
+    """
+    lower, upper = posterior.interval(0.68)
+    detectable = (ndtri(0.975) + ndtri(0.8)) * (upper - lower) / 2
+    target = threshold or _rounded(np.copysign(detectable, upper + lower), 3)
+    sd = _rounded(abs(target) / ndtri(0.95), 3)
+    return {"sceptical": EffectPrior(0.0, sd), "enthusiastic": EffectPrior(target, sd)}
+
+
+def tipping_point(model: SecondLevel, prior: Prior, level: float) -> float | None:
+    """The sd of the N(0, sd²) prior on the effect at which the interval just reaches 0.
+
+    None if the interval holds 0 even under a flat prior.
+    """
+    flat = exact_posterior(model, prior)
+    lower, upper = flat.interval(level)
+    if lower <= 0 <= upper:
+        return None
+
+    def margin(log_sd: float) -> float:
+        sceptic = EffectPrior(0.0, (upper - lower) * np.exp(log_sd))
+        positive = exact_posterior(model, prior, sceptic).probability_above(0)
+        return (positive if lower > 0 else 1 - positive) - (1 + level) / 2
+
+    # With a heavy-tailed τ a sceptic can put the data down to heterogeneity, so the margin need
+    # not rise steadily. The widest prior that tips the interval is the one wanted.
+    high = 25.0
+    for low in np.arange(np.log(abs(upper + lower) / (upper - lower)) + 4, -40, -0.5):
+        if margin(low) < 0:
+            return float((upper - lower) * np.exp(brentq(margin, low, high, xtol=1e-9)))
+        high = low
+    return 0.0

@@ -1,0 +1,208 @@
+"""Priors of the two-level model. Each is defined once, for PyMC and the quadrature alike."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from paircal.models.arrays import Floats
+from paircal.models.errors import InputError
+
+# Takes τ, the diagonal of Σ, the maths module (numpy or pytensor.tensor) and the parameters.
+LogDensity = Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Form:
+    """A family of densities in τ.
+
+    Attributes
+    ----------
+    name : str
+    log_density : callable
+        Up to a constant.
+    tail : callable or None
+        From the parameters to p, where the density falls like τ^−p. That decides which
+        posterior moments exist. None has it measured from the density.
+    parameters : tuple of str
+        Their names. All must be above 0, except a location M.
+    """
+
+    name: str
+    log_density: LogDensity
+    tail: Callable[..., float] | None
+    parameters: tuple[str, ...] = ()
+
+
+def _s0_squared(v: Any) -> Any:
+    return 1 / (1 / v).mean()
+
+
+def _mean_log_total(tau: Any, v: Any, xp: Any) -> Any:
+    return xp.log(v + tau[..., None] ** 2).mean(axis=-1)
+
+
+def _light(*_: float) -> float:
+    return np.inf
+
+
+FORMS = {
+    form.name: form
+    for form in (
+        Form(
+            "uniform-shrinkage",
+            lambda tau, v, xp: xp.log(tau) - 2 * xp.log(_s0_squared(v) + tau**2),
+            lambda: 3,
+        ),
+        Form("dumouchel", lambda tau, v, xp: -2 * xp.log(xp.sqrt(_s0_squared(v)) + tau), lambda: 2),
+        Form(
+            "jeffreys",
+            lambda tau, v, xp: (
+                xp.log(((tau[..., None] / (v + tau[..., None] ** 2)) ** 2).sum(axis=-1)) / 2
+            ),
+            lambda: 1,
+        ),
+        Form(
+            "berger-deely", lambda tau, v, xp: xp.log(tau) - _mean_log_total(tau, v, xp), lambda: 1
+        ),
+        Form(
+            "conventional",
+            lambda tau, v, xp: xp.log(tau) - 1.5 * _mean_log_total(tau, v, xp),
+            lambda: 2,
+        ),
+        Form("uniform", lambda tau, v, xp: 0 * tau, lambda: 0),
+        Form("half-normal", lambda tau, v, xp, s: -((tau / s) ** 2) / 2, _light, ("S",)),
+        Form("half-cauchy", lambda tau, v, xp, s: -xp.log1p((tau / s) ** 2), lambda s: 2, ("S",)),
+        Form("exponential", lambda tau, v, xp, s: -tau / s, _light, ("S",)),
+        Form(
+            "log-normal",
+            lambda tau, v, xp, m, s: -xp.log(tau) - ((xp.log(tau) - m) / s) ** 2 / 2,
+            _light,
+            ("M", "S"),
+        ),
+        Form(
+            "inverse-gamma",
+            lambda tau, v, xp, a, b: -(2 * a + 1) * xp.log(tau) - b / tau**2,
+            lambda a, b: 2 * a + 1,
+            ("A", "B"),
+        ),
+    )
+}
+
+
+def _spec(name: str, values: tuple[float, ...]) -> str:
+    return name + (":" + ",".join(f"{value:.15g}" for value in values) if values else "")
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A prior on τ, the standard deviation of the true pair differences."""
+
+    form: Form
+    values: tuple[float, ...] = ()
+
+    def __str__(self) -> str:
+        return _spec(self.form.name, self.values)
+
+    def log_density(self, tau: Floats, variances: Floats) -> Floats:
+        """The log density at `tau`, up to a constant; −inf outside its support."""
+        with np.errstate(all="ignore"):
+            values = self.form.log_density(tau, variances, np, *self.values)
+        return np.where(np.isnan(values), -np.inf, np.broadcast_to(values, tau.shape))
+
+    def tail(self, variances: Floats) -> float:
+        """The p for which the density falls like τ^−p; infinite for a lighter tail."""
+        if self.form.tail is not None:
+            return float(self.form.tail(*self.values))
+        far = np.sqrt(variances.max()) * np.exp([30.0, 31.0])
+        nearer, further = self.log_density(far, variances)
+        return round(float(nearer - further), 6) if np.isfinite(further) else np.inf
+
+
+@dataclass(frozen=True)
+class EffectPrior:
+    """A normal prior on the effect. None, in its place, is the flat prior."""
+
+    mean: float
+    sd: float
+
+    def __str__(self) -> str:
+        return _spec("normal", (self.mean, self.sd))
+
+
+DEFAULT_PRIOR = Prior(FORMS["uniform-shrinkage"])
+
+
+def _parse(
+    spec: object, accepted: dict[str, tuple[str, ...]], what: str
+) -> tuple[str, tuple[float, ...]]:
+    """Split "name:a,b" and check it against the accepted names and their parameters."""
+    usages = [name + (":" + ",".join(p) if p else "") for name, p in accepted.items()]
+    help_text = f"Accepted: {', '.join(usages)}."
+    name, _, rest = str(spec).partition(":")
+    name = name.strip().lower().replace("_", "-")
+    if name not in accepted:
+        raise InputError(f"'{spec}' is not a prior on {what}. {help_text}")
+    names = accepted[name]
+    try:
+        values = tuple(float(word) for word in rest.split(",")) if rest.strip() else ()
+    except ValueError:
+        values = (np.nan,) * len(names) if names else (np.nan,)
+    if len(values) != len(names) or not np.isfinite(values).all():
+        needs = f"a finite number for {' and '.join(names)}" if names else "no parameters"
+        raise InputError(f"In '{spec}', the prior {name} takes {needs}. {help_text}")
+    for parameter, value in zip(names, values, strict=True):
+        if parameter != "M" and value <= 0:
+            raise InputError(f"In '{spec}', {parameter} must be above 0. {help_text}")
+    return name, values
+
+
+def parse_prior(spec: "str | Prior") -> Prior:
+    """Read a prior on τ such as "half-normal:0.5"."""
+    if isinstance(spec, Prior):
+        return spec
+    name, values = _parse(spec, {name: form.parameters for name, form in FORMS.items()}, "τ")
+    return Prior(FORMS[name], values)
+
+
+def parse_effect_prior(spec: "str | EffectPrior | None") -> EffectPrior | None:
+    """Read "flat" or "normal:M,S"."""
+    if spec is None or isinstance(spec, EffectPrior):
+        return spec
+    name, values = _parse(spec, {"flat": (), "normal": ("M", "S")}, "the effect")
+    return None if name == "flat" else EffectPrior(*values)
+
+
+def custom_prior(name: str, density: Any) -> Prior:
+    """Make a prior on τ of your own, to pass as `prior`.
+
+    Parameters
+    ----------
+    name : str
+        What the results call it.
+    density : callable or PyMC distribution
+        Either a function `(tau, xp)` that returns the log density up to a constant, using only
+        arithmetic and functions of `xp` (which is `numpy` or `pytensor.tensor`), or a
+        distribution such as `pm.Gamma.dist(2, 1)`.
+
+    Returns
+    -------
+    Prior
+
+    Examples
+    --------
+    >>> half_t = custom_prior("half-t(3)", lambda tau, xp: -2 * xp.log1p(tau**2 / 3))
+    """
+    if name.partition(":")[0] in FORMS:
+        raise InputError(f"'{name}' is the name of a built-in prior. Give yours another.")
+    if hasattr(density, "owner"):
+        from paircal.models.bayes.distributions import log_density_of
+
+        density = log_density_of(density)
+    if not callable(density):
+        raise InputError(
+            "A custom prior is a function (tau, xp) that returns the log density, "
+            "or a PyMC distribution such as pm.Gamma.dist(2, 1)."
+        )
+    return Prior(Form(name, lambda tau, v, xp: density(tau, xp), None))
