@@ -1,0 +1,36 @@
+"""Everything that differs between ArviZ 0.23 (with PyMC 5) and ArviZ 1 (with PyMC 6)."""
+
+import warnings
+from typing import Any
+
+import xarray as xr
+
+with warnings.catch_warnings():
+    warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
+    import arviz as az
+
+LEGACY = az.__version__.startswith("0.")
+
+
+def from_groups(groups: dict[str, xr.Dataset]) -> Any:
+    """Make the installed ArviZ's own container: `InferenceData` or `DataTree`."""
+    return az.InferenceData(**groups) if LEGACY else xr.DataTree.from_dict(groups)
+
+
+def to_groups(container: Any) -> dict[str, xr.Dataset]:
+    """Undo `from_groups`."""
+    if LEGACY:
+        return {name: container[name] for name in container.groups()}
+    return {name: node.to_dataset() for name, node in container.children.items()}
+
+
+def convergence(posterior: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
+    """Rank-normalised R-hat and bulk effective sample size."""
+    return az.rhat(posterior), az.ess(posterior, method="bulk")
+
+
+def summary(container: Any, level: float) -> Any:
+    """ArviZ's summary at a given level; left alone, the versions use 94% and 89%."""
+    if LEGACY:
+        return az.summary(container, hdi_prob=level, round_to="none")
+    return az.summary(container, ci_prob=level, ci_kind="hdi", round_to="none")

@@ -1,0 +1,196 @@
+"""Sampling `joint`, with predictions and log-likelihoods for whole pairs, never participants."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from paircal.models.arrays import Floats
+from paircal.models.bayes.groups import dataset, observed
+from paircal.models.bayes.joint import SIZE_SLOPE_SD, build_joint, log_sizes, spread_scale
+from paircal.models.bayes.outcomes import INTERCEPT_SD, Outcomes
+from paircal.models.bayes.sampler import Run, Sampler, Watcher
+from paircal.models.estimand import Estimand
+from paircal.models.families import BINOMIAL
+from paircal.models.priors import EffectPrior
+from paircal.models.sampler_settings import SamplerSettings
+
+_PRIOR_DRAWS = 500
+_NEWTON_STEPS = 3
+
+
+@dataclass(frozen=True)
+class Population:
+    """One draw of the parameters that all pairs share.
+
+    Attributes
+    ----------
+    centres : ndarray
+        The expected level of each pair's two units.
+    covariance : ndarray
+        Of the two levels about those (2 × 2).
+    linear : ndarray
+        β′(x − x̄_pair) for each row.
+    dispersion : ndarray
+        Each unit's residual variance, or its multiple of the model's.
+    """
+
+    centres: Floats
+    covariance: Floats
+    linear: Floats
+    dispersion: Floats
+
+
+def sample_joint(
+    outcomes: Outcomes,
+    estimand: Estimand,
+    effect_prior: EffectPrior | None,
+    settings: SamplerSettings,
+    watcher: Watcher | None = None,
+) -> Run:
+    """Sample the model, then add its predictive groups and pointwise log-likelihood."""
+    trial = outcomes.trial
+    run = Sampler(build_joint(outcomes, estimand, effect_prior), parallel=True).run(
+        settings, watcher
+    )
+    generator = np.random.default_rng([settings.seed, 2])
+    posterior = run.groups["posterior"]
+    draws = {str(name): run.draws(str(name)) for name in posterior.data_vars}
+    replicated, new_pair, pointwise = [], [], []
+    for index, population in enumerate(_populations(outcomes, estimand, draws)):
+        levels = _new_levels(population, generator)
+        replicated.append(estimand.differences(_replicate(outcomes, population, levels, generator)))
+        new_pair.append(estimand.differences(_one_pair(outcomes, population, levels, generator)))
+        pointwise.append(_pair_log_likelihood(outcomes, population, draws["unit_level"][index]))
+
+    def shaped(values: list[Floats]) -> Floats:
+        return np.reshape(values, (*posterior["effect"].shape, *values[0].shape))
+
+    prior = _prior_draws(outcomes, estimand, generator)
+    imagined = [
+        estimand.differences(_replicate(outcomes, each, _new_levels(each, generator), generator))
+        for each in _populations(outcomes, estimand, prior)
+    ]
+    groups = run.groups | {
+        "posterior": posterior.merge(dataset(trial.pairs, new_pair=shaped(new_pair))),
+        "posterior_predictive": dataset(trial.pairs, difference=shaped(replicated)),
+        "log_likelihood": dataset(trial.pairs, difference=shaped(pointwise)),
+        "observed_data": observed(
+            trial.pairs, estimand.differences(trial.unit_means.reshape(-1, 2))
+        ),
+        "prior_predictive": dataset(trial.pairs, difference=np.array([imagined])),
+        "prior": xr.Dataset(
+            {name: (posterior[name].dims, values[None]) for name, values in prior.items()},
+            {"chain": [0], "draw": np.arange(_PRIOR_DRAWS)}
+            | {name: list(labels) for name, labels in outcomes.coords.items() if name != "pair"},
+        ),
+    }
+    return Run(groups, run.diagnostics)
+
+
+def _prior_draws(
+    outcomes: Outcomes, estimand: Estimand, generator: np.random.Generator
+) -> dict[str, Floats]:
+    by_arm, scale = (_PRIOR_DRAWS, 2), outcomes.scale
+    draws = {
+        "arm_level": generator.normal(outcomes.level, INTERCEPT_SD * scale, by_arm),
+        "pair_sd": np.abs(generator.normal(0, spread_scale(outcomes), _PRIOR_DRAWS)),
+        "cluster_sd": np.abs(generator.normal(0, spread_scale(outcomes), by_arm)),
+    }
+    if outcomes.trial.columns:
+        draws["slope"] = generator.normal(
+            0, outcomes.slope_sd, (_PRIOR_DRAWS, len(outcomes.slope_sd))
+        )
+    if outcomes.trial.family.linear:
+        draws["residual_sd"] = generator.lognormal(np.log(scale), 2, by_arm)
+    if log_sizes(outcomes, estimand) is not None:
+        draws["size_slope"] = generator.normal(0, SIZE_SLOPE_SD * scale, by_arm)
+    return draws
+
+
+def _populations(
+    outcomes: Outcomes, estimand: Estimand, draws: dict[str, Floats]
+) -> Iterator[Population]:
+    trial, sizes = outcomes.trial, log_sizes(outcomes, estimand)
+    pairs = len(trial.pairs)
+    for index, levels in enumerate(draws["arm_level"]):
+        centres = np.tile(levels, (pairs, 1))
+        if sizes is not None:
+            centres += np.outer(sizes, draws["size_slope"][index])
+        slopes = draws["slope"][index] if trial.columns else np.zeros(0)
+        sd = draws.get("residual_sd")
+        yield Population(
+            centres,
+            draws["pair_sd"][index] ** 2 + np.diag(draws["cluster_sd"][index] ** 2),
+            slopes @ outcomes.within_pairs,
+            outcomes.dispersion if sd is None else np.tile(sd[index] ** 2, pairs),
+        )
+
+
+def _new_levels(population: Population, generator: np.random.Generator) -> Floats:
+    root = np.linalg.cholesky(population.covariance)
+    return np.asarray(
+        population.centres + generator.standard_normal(population.centres.shape) @ root.T
+    )
+
+
+def _replicate(
+    outcomes: Outcomes, population: Population, levels: Floats, generator: np.random.Generator
+) -> Floats:
+    """The crude unit means of a new trial with the same participants' covariates."""
+    trial, dispersion = outcomes.trial, population.dispersion
+    with np.errstate(over="ignore"):
+        means = trial.family.mean(trial.spread(levels.ravel()) + population.linear, np)
+    if trial.family is BINOMIAL:
+        totals = trial.sums(
+            generator.binomial(trial.observed_size.astype(int), means).astype(float)
+        )
+    elif trial.family.linear:
+        noise = np.sqrt(trial.outcomes_by_unit * dispersion)
+        totals = generator.normal(trial.sums(means * trial.observed), noise)
+    else:
+        # The weak priors allow counts beyond what the generator can draw.
+        expected = trial.sums(np.minimum(means, 1e15) * trial.observed_size) / dispersion
+        totals = dispersion * generator.poisson(np.minimum(expected, 1e15))
+    return np.asarray(totals / trial.size_by_unit).reshape(-1, 2)
+
+
+def _one_pair(
+    outcomes: Outcomes, population: Population, levels: Floats, generator: np.random.Generator
+) -> Floats:
+    """The true calibrated means of a new pair with the covariate mix of a random observed one."""
+    trial = outcomes.trial
+    pair = generator.integers(len(trial.pairs))
+    rows = slice(trial.offsets[2 * pair], trial.offsets[2 * pair + 2])
+    means = trial.family.mean(levels[pair][:, None] + population.linear[rows], np)
+    return np.asarray(means @ trial.mix[rows])
+
+
+def _pair_log_likelihood(outcomes: Outcomes, population: Population, levels: Floats) -> Floats:
+    """Each pair's log-likelihood with its two levels integrated out, up to a constant of the data.
+
+    Left in, a pair's own levels would make leave-one-out importance sampling fail. Laplace's
+    method is used, starting from the sampled levels; it is exact for a gaussian outcome.
+    """
+    trial, family = outcomes.trial, outcomes.trial.family
+    size, prior_precision = trial.observed_size, np.linalg.inv(population.covariance)
+    for _ in range(1 if family.linear else _NEWTON_STEPS):
+        eta = trial.spread(levels.ravel()) + population.linear
+        fitted, gap = family.mean(eta, np), levels - population.centres
+        score = trial.sums(trial.total - size * fitted) / population.dispersion
+        score = score.reshape(-1, 2) - gap @ prior_precision
+        information = trial.sums(size * family.variance(fitted)) / population.dispersion
+        hessian = prior_precision + information.reshape(-1, 2, 1) * np.eye(2)
+        step = np.linalg.solve(hessian, score[..., None])[..., 0]
+        levels = levels + (step if family.linear else np.clip(step, -1, 1))
+    if family.linear:
+        own = -trial.sums(trial.squared_residuals(eta)) / population.dispersion
+        own = (own - trial.outcomes_by_unit * np.log(2 * np.pi * population.dispersion)) / 2
+    else:
+        own = (
+            trial.sums(trial.total * eta - size * family.cumulant(eta, np)) / population.dispersion
+        )
+    quadratic = np.vecdot(score, step) - np.vecdot(gap @ prior_precision, gap)
+    volume = np.log(np.linalg.det(hessian @ population.covariance))
+    return np.asarray(own.reshape(-1, 2).sum(axis=1) + (quadratic - volume) / 2)

@@ -1,0 +1,57 @@
+"""How long to sample, and how to tell whether it went well. No PyMC is needed to read these."""
+
+from dataclasses import dataclass, replace
+
+MOST_R_HAT = 1.01
+LEAST_ESS = 400
+
+
+@dataclass(frozen=True)
+class SamplerSettings:
+    """Settings for NUTS. The models are scaled in advance, so a short warm-up is enough."""
+
+    draws: int = 1000
+    tune: int = 500
+    chains: int = 4
+    seed: int = 2014
+    target_accept: float = 0.85
+
+    def safer(self) -> "SamplerSettings":
+        """Smaller steps and twice the draws, for a second try."""
+        return replace(self, draws=2 * self.draws, tune=2 * self.tune, target_accept=0.98)
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """The worst R-hat and bulk ESS over a model's parameters, and its divergences.
+
+    `first_try` holds the diagnostics of a troubled run that this one replaced.
+    """
+
+    r_hat: float
+    ess_bulk: float
+    divergences: int
+    first_try: "Diagnostics | None" = None
+
+    @property
+    def troubles(self) -> list[str]:
+        """What is wrong with the run, in words."""
+        found = []
+        if self.divergences:
+            found.append(f"{self.divergences} divergence{'s' * (self.divergences > 1)}")
+        if not self.r_hat <= MOST_R_HAT:
+            found.append(f"R-hat {self.r_hat:.3f} (it should be at most {MOST_R_HAT})")
+        if not self.ess_bulk >= LEAST_ESS:
+            found.append(f"ESS {self.ess_bulk:.0f} (it should be at least {LEAST_ESS})")
+        return found
+
+    @classmethod
+    def worst(cls, runs: "list[Diagnostics]") -> "Diagnostics":
+        """One set of diagnostics for a result that rests on several runs."""
+        retried = [run.first_try for run in runs if run.first_try]
+        return cls(
+            max(run.r_hat for run in runs),
+            min(run.ess_bulk for run in runs),
+            sum(run.divergences for run in runs),
+            cls.worst(retried) if retried else None,
+        )
