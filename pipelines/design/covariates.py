@@ -1,0 +1,175 @@
+"""Covariates, from the table's columns to the regression's design columns."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from paircal.models.arrays import Flags, Floats, Ints
+from paircal.models.errors import InputError
+from paircal.pipelines.design.formula import formula_columns
+from paircal.pipelines.design.outcome import check_magnitude
+from paircal.pipelines.limits import MAX_DESIGN_CELLS, MAX_DESIGN_COLUMNS
+from paircal.pipelines.notes import Note, counted, listed
+from paircal.pipelines.reading.table import Table
+
+MISSING_LEVEL = "(missing)"
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """A covariate on the analysed rows: numbers with NaN, or codes into `levels` with −1."""
+
+    name: str
+    values: Any
+    levels: tuple[str, ...] | None
+
+    @cached_property
+    def missing(self) -> Flags:
+        """Rows without a value."""
+        return np.asarray(np.isnan(self.values) if self.levels is None else self.values < 0)
+
+    def filled(self, count: Floats) -> Any:
+        """The values with the gaps closed: by the mean, or by a level of their own.
+
+        The commonest level comes first and so is the reference, whatever the levels are called.
+        """
+        if self.levels is not None:
+            names = [*self.levels, MISSING_LEVEL]
+            codes = np.where(self.missing, len(self.levels), self.values)
+            sizes = np.bincount(codes, count, len(names))
+            order = sorted(np.flatnonzero(sizes), key=lambda at: (at == len(names) - 1, -sizes[at]))
+            return pd.Categorical.from_codes(codes, names).set_categories(
+                [names[at] for at in order]
+            )
+        if not self.missing.any():
+            return self.values
+        mean = np.average(self.values[~self.missing], weights=count[~self.missing])
+        return np.where(self.missing, mean, self.values)
+
+
+@dataclass(frozen=True)
+class Design:
+    """Centred design columns, their names, and the covariates that each was made from."""
+
+    matrix: Floats
+    names: tuple[str, ...]
+    sources: tuple[tuple[str, ...], ...]
+    notes: list[Note]
+
+
+def read_covariate(table: Table, name: str, categorical: bool, rows: Ints) -> Covariate:
+    """Read one covariate, keeping only the levels that the analysed rows use."""
+    if categorical or not table.is_numeric(name):
+        labels = table.labels(name)
+        codes = labels.codes[rows]
+        used = np.bincount(codes + 1, minlength=len(labels.names) + 1)[1:] > 0
+        levels = tuple(level for level, occurs in zip(labels.names, used, strict=True) if occurs)
+        covariate = Covariate(name, np.append(np.cumsum(used) - 1, -1)[codes], levels)
+    else:
+        values = table.numbers(name)
+        check_magnitude(table, name, values)
+        covariate = Covariate(name, values[rows], None)
+    if covariate.missing.all():
+        raise InputError(f"The covariate '{name}' has no value in any analysed row. Leave it out.")
+    return covariate
+
+
+def _varies(values: Any, missing: Flags | None, starts: Ints) -> bool:
+    """Whether two values that are present differ within some cluster."""
+    if missing is not None and missing.any():
+        values = np.where(missing, np.nan, values)
+    head = values[: starts[1]]
+    if np.fmax.reduce(head) > np.fmin.reduce(head):
+        return True
+    return bool((np.fmax.reduceat(values, starts) > np.fmin.reduceat(values, starts)).any())
+
+
+def check_size(covariates: list[Covariate], rows: int) -> None:
+    """Refuse a design that is too large, or a category that identifies rows, before building it."""
+    widths = {c.name: (len(c.levels) - 1 if c.levels else 1) + c.missing.any() for c in covariates}
+    widest = max(covariates, key=lambda covariate: widths[covariate.name], default=None)
+    if widest is None:
+        return
+    total, levels = sum(widths.values()), len(widest.levels or ())
+    too_large = total > MAX_DESIGN_COLUMNS or total * rows > MAX_DESIGN_CELLS
+    if too_large or levels > max(rows / 2, 10):
+        cause = (
+            f"'{widest.name}' has {levels:,} categories in {rows:,} rows: if it is an id, leave "
+            "it out. "
+        )
+        raise InputError(
+            f"{cause if levels > 10 else ''}The covariates make {total:,} design columns; the "
+            f"limits are {MAX_DESIGN_COLUMNS} columns and {MAX_DESIGN_CELLS:,} rows × columns."
+        )
+
+
+def build_design(
+    plain: list[Covariate],
+    formula: str | None,
+    in_formula: dict[str, Covariate],
+    count: Floats,
+    starts: Ints,
+) -> Design:
+    """Make the design columns of --covariates, then those of --formula.
+
+    `count` is each row's participants and `starts` each cluster's first row.
+    """
+    varying = [c for c in plain if _varies(c.values, c.missing, starts)]
+    constant = [c.name for c in plain if not any(c is other for other in varying)]
+    check_size(varying, len(count))
+    columns: dict[str, tuple[Any, tuple[str, ...]]] = {}
+    for covariate in varying:
+        filled, source = covariate.filled(count), (covariate.name,)
+        if covariate.levels is None:
+            columns[covariate.name] = filled, source
+        else:
+            for code, level in enumerate(filled.categories[1:], start=1):
+                columns[f"{covariate.name}[{level}]"] = filled.codes == code, source
+    if formula:
+        data = {typed: covariate.filled(count) for typed, covariate in in_formula.items()}
+        for column in formula_columns(formula, data):
+            if _varies(column.values, None, starts):
+                made_from = tuple(in_formula[typed].name for typed in column.variables)
+                columns.setdefault(column.name, (column.values, made_from))
+            else:
+                constant.append(column.name)
+
+    incomplete = {c.name: c for c in [*plain, *in_formula.values()] if c.missing.any()}
+    for name, covariate in incomplete.items():
+        has_level = covariate.levels is not None and name not in constant
+        if not has_level and _varies(covariate.missing, None, starts):
+            columns[f"{name}[{MISSING_LEVEL}]"] = covariate.missing, (name,)
+    if len(columns) > MAX_DESIGN_COLUMNS:
+        raise InputError(
+            f"The covariates make {len(columns):,} design columns; the limit is "
+            f"{MAX_DESIGN_COLUMNS}."
+        )
+    matrix = np.empty((len(columns), len(count)))
+    for place, (values, _) in zip(matrix, columns.values(), strict=True):
+        np.subtract(values, values.mean(), out=place)
+    sources = tuple(source for _, source in columns.values())
+    return Design(matrix, tuple(columns), sources, _notes(constant, incomplete, count))
+
+
+def _notes(constant: list[str], incomplete: dict[str, Covariate], count: Floats) -> list[Note]:
+    notes = []
+    if constant:
+        message = (
+            f"Left out of the regression, being constant within every cluster: {listed(constant)}. "
+            "The unit intercepts already hold such covariates."
+        )
+        notes.append(Note("dropped_covariates", message))
+    if incomplete:
+        gaps = (
+            f"{name} ({counted(int(count @ c.missing), 'participant')})"
+            for name, c in incomplete.items()
+        )
+        message = (
+            f"Values are missing in {listed(gaps, 20)}. A number was set to its mean and given an "
+            "indicator column; a category was given a level of its own."
+        )
+        notes.append(Note("missing_covariates", message))
+    return notes

@@ -1,0 +1,79 @@
+"""The outcome column, checked against its family, with its trials or exposure."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from paircal.models.arrays import Flags, Floats
+from paircal.models.errors import InputError
+from paircal.pipelines.notes import Note
+from paircal.pipelines.options import Columns
+from paircal.pipelines.reading.table import Table
+
+# Squares of larger or smaller numbers, and their squares, would leave floating point's range.
+_LARGEST, _SMALLEST = 1e40, 1e-40
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Each row's outcome, participants and denominator, as in `Trial`. Size 0 marks a void row."""
+
+    values: Floats
+    count: Floats
+    size: Floats
+    notes: list[Note]
+
+
+def refuse_rows(table: Table, column: str, values: Floats, bad: Flags, rule: str) -> None:
+    """Raise for the first bad row, with its place and value."""
+    if bad.any():
+        row = int(bad.argmax())
+        found = "is empty" if np.isnan(values[row]) else f"has {values[row]:.12g}"
+        raise InputError(f"'{column}' must {rule}, but {table.where(row)} {found}.")
+
+
+def check_magnitude(table: Table, column: str, values: Floats) -> None:
+    """Refuse numbers too extreme to compute with."""
+    largest = max(np.fmax.reduce(values), -np.fmin.reduce(values))
+    if largest > _LARGEST or 0 < largest < _SMALLEST:
+        rule = f"be in units that keep its size between {_SMALLEST:g} and {_LARGEST:g}"
+        refuse_rows(table, column, values, np.abs(values) == largest, rule)
+
+
+def read_outcome(table: Table, columns: Columns) -> Outcome:
+    """Read the outcome. The names in `columns` must be resolved already."""
+    name, ones, notes = columns.outcome, np.ones(table.rows), []
+    two_labels = columns.event is not None or table.is_yes_no(name)
+    if not columns.trials and (two_labels or columns.family == "binomial"):
+        values = table.binary(name, columns.event)
+    else:
+        values = table.numbers(name)
+    check_magnitude(table, name, values)
+    present = ~np.isnan(values)
+    if columns.family == "gaussian":
+        if ((values == 0) | (values == 1) | ~present).all():
+            hint = f"'{name}' holds only 0 and 1 and was analysed as gaussian. "
+            notes.append(
+                Note("binary_outcome", hint + "--family binomial usually suits it better.")
+            )
+        return Outcome(values, ones, ones, notes)
+
+    rule = f"hold whole counts of 0 or more for --family {columns.family}"
+    refuse_rows(table, name, values, (values < 0) | (values % 1 > 0), rule)
+    denominator = columns.trials or columns.exposure
+    if denominator is None:
+        return Outcome(values, ones, ones, notes)
+    size = table.numbers(denominator)
+    check_magnitude(table, denominator, size)
+    refuse_rows(table, denominator, size, size < 0, "not be negative")
+    refuse_rows(
+        table, denominator, size, present & np.isnan(size), f"be given wherever '{name}' is"
+    )
+    refuse_rows(
+        table, denominator, size, (values > 0) & (size == 0), "be above 0 where there are events"
+    )
+    if columns.trials:
+        refuse_rows(table, denominator, size, size % 1 > 0, "hold whole numbers of trials")
+        refuse_rows(table, name, values, values > size, f"not exceed the trials in '{denominator}'")
+    size = np.nan_to_num(size)
+    return Outcome(values, size if columns.trials else ones, size, notes)

@@ -1,0 +1,176 @@
+"""From a table and the meaning of its columns to trials that are ready to analyse."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from paircal.models.arrays import Floats
+from paircal.models.errors import InputError
+from paircal.models.families import FAMILIES
+from paircal.models.trial import Trial
+from paircal.pipelines.design.arms import Arms, read_arms
+from paircal.pipelines.design.covariates import Covariate, build_design, read_covariate
+from paircal.pipelines.design.formula import categorical_variables, formula_variables
+from paircal.pipelines.design.imputations import split_imputations
+from paircal.pipelines.design.layout import Layout, lay_out
+from paircal.pipelines.design.outcome import Outcome, read_outcome, refuse_rows
+from paircal.pipelines.notes import Note
+from paircal.pipelines.options import Columns, flag
+from paircal.pipelines.reading.options import ReadOptions
+from paircal.pipelines.reading.sources import read_table
+from paircal.pipelines.reading.table import Table
+
+
+@dataclass(frozen=True)
+class DataSet:
+    """One completed data set: its trial, and the covariates behind each design column."""
+
+    trial: Trial
+    sources: tuple[tuple[str, ...], ...]
+
+
+@dataclass(frozen=True)
+class Study:
+    """A checked trial: one data set, or one for each imputation. The rest describes the first."""
+
+    sets: list[DataSet]
+    covariates: list[Covariate]
+    columns: Columns
+    arms: Arms
+    flow: list[dict[str, Any]]
+    notes: list[Note]
+    source: dict[str, Any]
+
+
+def read_study(data: Any, columns: Columns, reading: ReadOptions) -> Study:
+    """Read a file or data frame and check its design."""
+    typed = formula_variables(columns.formula) if columns.formula else []
+    wanted = [*columns.roles.values(), *columns.covariates, *columns.categorical, *typed]
+    table = read_table(data, list(dict.fromkeys(wanted)), reading)
+    in_formula = {name: table.resolve(name, "--formula") for name in typed}
+    columns = _resolve(table, columns, set(in_formula.values()))
+    categorical = set(columns.categorical)
+    if columns.formula:
+        categorical |= {in_formula[name] for name in categorical_variables(columns.formula)}
+
+    row_sets, notes = split_imputations(table, columns.imputation)
+    arms = read_arms(table.labels(columns.arm), columns.arm, columns.control, columns.intervention)
+    outcome = read_outcome(table, columns)
+    layouts = [lay_out(table, columns, arms, outcome, rows) for rows in row_sets]
+    notes += outcome.notes + layouts[0].notes
+    sets: list[DataSet] = []
+    for layout in layouts:
+        if layout.pairs != layouts[0].pairs or (layout.lengths != layouts[0].lengths).any():
+            raise InputError(
+                f"The imputations in '{columns.imputation}' differ in their pairs or arms. Each "
+                "must hold the same participants; only covariates and outcomes may be imputed."
+            )
+        covariates = {
+            name: read_covariate(table, name, name in categorical, layout.rows)
+            for name in dict.fromkeys([*columns.covariates, *in_formula.values()])
+        }
+        data_set, design_notes = _data_set(table, columns, outcome, layout, covariates, in_formula)
+        if not sets:
+            described, notes = list(covariates.values()), notes + design_notes
+        sets.append(data_set)
+    source = {"name": table.name, "sha256": table.sha256, "rows": table.rows}
+    return Study(sets, described, columns, arms, layouts[0].flow, table.notes + notes, source)
+
+
+def _resolve(table: Table, columns: Columns, in_formula: set[str]) -> Columns:
+    """Replace the names as typed by the table's own, and refuse a column in two roles."""
+    roles = {role: table.resolve(name, flag(role)) for role, name in columns.roles.items()}
+    covariates = [table.resolve(name, "--covariates") for name in columns.covariates]
+    categorical = [table.resolve(name, "--categorical") for name in columns.categorical]
+    seen: dict[str, str] = {}
+    for role, name in roles.items():
+        # A cluster's trials can be its population, and clusters can be numbered by their arm.
+        if seen.setdefault(name, role) != role and (seen[name], role) not in _MAY_SHARE:
+            raise InputError(f"{flag(seen[name])} and {flag(role)} both name the column '{name}'.")
+    if roles["outcome"] in {*covariates, *in_formula}:
+        raise InputError(f"The outcome '{roles['outcome']}' cannot also be a covariate.")
+    if roles["arm"] in in_formula:
+        raise InputError(
+            f"--formula cannot use the arm '{roles['arm']}': the unit intercepts hold the arm, and "
+            "both arms share the covariates' slopes."
+        )
+    for name in categorical:
+        if name not in {*covariates, *in_formula}:
+            raise InputError(f"--categorical names '{name}', which is not among the covariates.")
+    resolved: dict[str, Any] = {**roles, "covariates": covariates, "categorical": categorical}
+    return replace(columns, **resolved)
+
+
+_MAY_SHARE = {("trials", "population"), ("exposure", "population"), ("arm", "cluster")}
+
+
+def _data_set(
+    table: Table,
+    columns: Columns,
+    outcome: Outcome,
+    layout: Layout,
+    covariates: dict[str, Covariate],
+    in_formula: dict[str, str],
+) -> tuple[DataSet, list[Note]]:
+    rows, lengths = layout.rows, layout.cluster_lengths
+    count, starts = outcome.count[rows], np.cumsum(lengths) - lengths
+    values, size = outcome.values[rows], outcome.size[rows]
+    rate = values / size
+    if np.fmin.reduce(rate) == np.fmax.reduce(rate) and not (
+        0 < np.nanmax(rate) < 1 and columns.trials
+    ):
+        raise InputError(
+            f"Every analysed value of '{columns.outcome}' is the same ({np.nanmax(rate):.12g}), so "
+            "the arms do not differ and no uncertainty can be estimated. Check the column."
+        )
+    design = build_design(
+        [covariates[name] for name in columns.covariates],
+        columns.formula,
+        {typed: covariates[name] for typed, name in in_formula.items()},
+        count,
+        starts,
+    )
+    weight, notes = _population_weights(table, columns.population, layout, count)
+    trial = Trial(
+        FAMILIES[columns.family],
+        layout.pairs,
+        layout.lengths,
+        np.repeat(np.arange(len(lengths)), lengths),
+        values,
+        count,
+        size,
+        weight,
+        design.matrix,
+        design.names,
+    )
+    return DataSet(trial, design.sources), design.notes + notes
+
+
+def _population_weights(
+    table: Table, column: str | None, layout: Layout, count: Floats
+) -> tuple[Floats, list[Note]]:
+    """N/m for each row, where its cluster serves N people and has m of them in the data."""
+    if column is None:
+        return np.ones(len(count)), []
+    everywhere, lengths = table.numbers(column), layout.cluster_lengths
+    population, starts = everywhere[layout.rows], np.cumsum(lengths) - lengths
+    for wrong, rule in (
+        (~(population > 0), "give each cluster's size, above 0"),
+        (
+            population != np.repeat(population[starts], lengths),
+            "be the same in all rows of a cluster",
+        ),
+    ):
+        bad = np.zeros(table.rows, dtype=bool)
+        bad[layout.rows] = wrong
+        refuse_rows(table, column, everywhere, bad, rule)
+    weight = population[starts] / np.add.reduceat(count, starts)
+    notes = []
+    if short := int((weight < 1).sum()):
+        message = (
+            f"In {short} of {len(weight)} clusters '{column}' is below the number of participants. "
+            "It was used as a relative size; check that it is the cluster's population."
+        )
+        notes.append(Note("small_population", message))
+    return np.repeat(weight, lengths), notes
