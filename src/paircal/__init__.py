@@ -1,1 +1,49 @@
-"""Covariate-calibrated analysis of matched-pair cluster randomized trials."""
+"""Covariate-calibrated analysis of matched-pair cluster randomized trials.
+
+The names here are the public interface. Modules below `paircal.models` and `paircal.pipelines`
+are internal and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from paircal.models.errors import InputError as InputError
+    from paircal.models.priors import custom_prior as custom_prior
+    from paircal.pipelines.api import analyze as analyze
+    from paircal.pipelines.api import pool as pool
+    from paircal.pipelines.demo.synthetic import synthetic_trial as synthetic_trial
+    from paircal.pipelines.demo.table1 import guided_care as guided_care
+    from paircal.pipelines.model_builders import joint_model as joint_model
+    from paircal.pipelines.model_builders import regression_model as regression_model
+    from paircal.pipelines.model_builders import two_level_model as two_level_model
+    from paircal.pipelines.results.result import Result as Result
+    from paircal.pipelines.sensitivity.run import sensitivity as sensitivity
+
+# Each name is imported on first use, so that no one waits for a library they do not need.
+_HOMES = {
+    "InputError": "models.errors",
+    "Result": "pipelines.results.result",
+    "analyze": "pipelines.api",
+    "custom_prior": "models.priors",
+    "guided_care": "pipelines.demo.table1",
+    "joint_model": "pipelines.model_builders",
+    "pool": "pipelines.api",
+    "regression_model": "pipelines.model_builders",
+    "sensitivity": "pipelines.sensitivity.run",
+    "synthetic_trial": "pipelines.demo.synthetic",
+    "two_level_model": "pipelines.model_builders",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("paircal")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'paircal' has no attribute '{name}'")
+    return getattr(import_module(f"paircal.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,45 @@
+"""The `paircal` command: its subcommands, and how it ends."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+import paircal
+from paircal.models.errors import InputError
+from paircal.pipelines.cli import analysis
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for command in (analysis.demo, analysis.analyze, analysis.pool, analysis.sensitivity):
+    app.command()(command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"paircal {paircal.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Analyse matched-pair cluster randomized trials, calibrating for covariate imbalance."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command. Bad input ends it with a message and exit status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        # A legacy code page cannot print τ, and must not lose a finished analysis over it.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="paircal")
+    except InputError as error:
+        from paircal.pipelines.results.text import printable
+
+        print(f"paircal: {printable(str(error))}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,1 @@
+"""The paper's example and a synthetic trial shaped like it."""

@@ -1,0 +1,54 @@
+"""Rounding for display. Nothing else rounds."""
+
+import math
+from dataclasses import dataclass
+
+ABSENT = "–"
+
+
+@dataclass(frozen=True)
+class Rounding:
+    """Shows numbers of one kind to the same precision: about three digits of their uncertainty."""
+
+    decimals: int
+
+    @classmethod
+    def like(cls, *sizes: float | None) -> "Rounding":
+        """Rounding that suits the first of `sizes` that is not 0 or missing."""
+        size = next((abs(size) for size in sizes if size), 1.0)
+        return cls(1 - math.floor(math.log10(size / 2)))
+
+    def __call__(self, value: float | None) -> str:
+        if value is None:
+            return ABSENT
+        if value and (self.decimals > 7 or abs(value) >= 1e9):
+            digits = math.floor(math.log10(abs(value))) + self.decimals
+            return f"{value:.{min(max(digits, 1), 6)}e}"
+        return f"{value:z.{max(self.decimals, 0) if value or self.decimals <= 7 else 0}f}"
+
+    def interval(self, lower: float | None, upper: float | None) -> str:
+        """Write "a to b", where one missing limit is unbounded."""
+        if lower is None and upper is None:
+            return ABSENT
+        return (
+            f"{'-∞' if lower is None else self(lower)} to {'∞' if upper is None else self(upper)}"
+        )
+
+
+def significant(value: float | None, digits: int = 3) -> str:
+    """A number to a few significant digits."""
+    return ABSENT if value is None else f"{value:.{digits}g}"
+
+
+def probability(value: float | None) -> str:
+    """A p-value or probability, never rounded to 0."""
+    if value is None:
+        return ABSENT
+    if 0.9995 <= value < 1:
+        return ">0.999"
+    return "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def percent(level: float) -> str:
+    """Write 0.95 as "95%"."""
+    return f"{100 * level:.6g}%"

@@ -1,0 +1,102 @@
+"""A result as text for a terminal and as HTML for a notebook: the answer, tables, then notes."""
+
+import textwrap
+from html import escape
+from typing import Any
+
+from paircal.pipelines.results.display import Cells, all_cells, design_line
+
+WIDTH = 100
+
+
+def printable(text: str) -> str:
+    """Show control characters in a user's labels, so that they cannot steer the terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def paragraph(text: str, bullet: str = "") -> str:
+    """Wrap to the terminal's width."""
+    indent = " " * len(bullet)
+    return textwrap.fill(
+        printable(text),
+        WIDTH,
+        initial_indent=bullet,
+        subsequent_indent=indent,
+        break_on_hyphens=False,
+    )
+
+
+def table_text(cells: Cells) -> str:
+    """Align a table. Labels that would push it past the width run on to further lines."""
+    rows = [[printable(cell) for cell in row] for row in (cells.header, *cells.rows)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    longest = widths.index(max(widths[: cells.labels]))
+    widths[longest] = max(widths[longest] - max(sum(widths) + 2 * len(widths) - 2 - WIDTH, 0), 8)
+
+    def line(row: list[str]) -> str:
+        aligned = (
+            cell.ljust(width) if at < cells.labels else cell.rjust(width)
+            for at, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
+        return "  ".join(aligned).rstrip()
+
+    lines = [paragraph(cells.title)]
+    for number, row in enumerate(rows):
+        for part, label in enumerate(textwrap.wrap(row[longest], widths[longest]) or [""]):
+            lines.append(
+                line(
+                    [
+                        label if at == longest else "" if part else cell
+                        for at, cell in enumerate(row)
+                    ]
+                )
+            )
+        if number == 0:
+            lines.append(line(["─" * width for width in widths]))
+    return "\n".join([*lines, paragraph(cells.footer)] if cells.footer else lines)
+
+
+def as_text(content: dict[str, Any]) -> str:
+    """The whole result, within 100 columns."""
+    parts = [paragraph(content["headline"]), *map(table_text, all_cells(content))]
+    parts.append(paragraph(design_line(content)))
+    if content["notes"]:
+        notes = (
+            paragraph(f"{note['message']} [{note['code']}]", "- ") for note in content["notes"]
+        )
+        parts.append("\n".join(["Notes", *notes]))
+    if content["conclusion"]:
+        parts.append(paragraph(content["conclusion"]["sentence"]))
+    return "\n\n".join(filter(None, parts))
+
+
+def _html(text: str) -> str:
+    # Notebooks typeset what lies between dollar signs unless each stands in an element of its own.
+    return escape(text).replace("$", "<span>$</span>")
+
+
+def _table_html(cells: Cells) -> str:
+    def line(row: list[str], tag: str) -> str:
+        sides = ("left" if at < cells.labels else "right" for at in range(len(row)))
+        inner = (
+            f'<{tag} style="text-align:{side}">{_html(c)}</{tag}>'
+            for side, c in zip(sides, row, strict=True)
+        )
+        return f"<tr>{''.join(inner)}</tr>"
+
+    body = "".join(line(row, "td") for row in cells.rows)
+    return (
+        f"<p><b>{_html(cells.title)}</b></p><table><thead>{line(cells.header, 'th')}</thead>"
+        f"<tbody>{body}</tbody></table><p><small>{_html(cells.footer)}</small></p>"
+    )
+
+
+def as_notebook_html(content: dict[str, Any]) -> str:
+    """The same parts as `as_text`."""
+    notes = "".join(f"<li>{_html(note['message'])}</li>" for note in content["notes"])
+    conclusion = content["conclusion"]["sentence"] if content["conclusion"] else ""
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><p>{_html(content["headline"])}</p>'
+        f"{''.join(map(_table_html, all_cells(content)))}<p>{_html(design_line(content))}</p>"
+        f"<ul>{notes}</ul><p>{_html(conclusion)}</p></div>"
+    )

@@ -1,0 +1,1 @@
+"""Whether other priors, models or data change the conclusion."""

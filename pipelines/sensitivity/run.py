@@ -1,0 +1,150 @@
+"""A whole sensitivity analysis."""
+
+import math
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from paircal.models.errors import InputError
+from paircal.models.pooling.posterior import Posterior, SecondLevel
+from paircal.models.pooling.sceptics import default_priors, opposed_priors, tipping_point
+from paircal.models.pooling.variants import dependent_on_se
+from paircal.models.priors import Prior, parse_prior
+from paircal.pipelines.analysis.methods import has_covariance, run_stages
+from paircal.pipelines.analysis.prepare import Prepared, prepare_rows, prepare_summaries
+from paircal.pipelines.results.result import Result
+from paircal.pipelines.sensitivity.conclusion import conclude
+from paircal.pipelines.sensitivity.leave_out import leave_out_covariates, leave_out_pairs
+from paircal.pipelines.sensitivity.sweep import Sweep
+
+
+def sensitivity(
+    data: Any, *, prior: Any = None, threshold: float | None = None, **options: Any
+) -> Result:
+    """Ask whether other priors, second levels, pairs or covariates change the conclusion.
+
+    It varies the two-level model of the calibrated differences, or of the crude ones if there
+    are no covariates.
+
+    Parameters
+    ----------
+    data, **options
+        As for `analyze`, or as for `pool`.
+    prior : str, Prior or list of them, optional
+        Priors on τ. The first is the baseline of every other variation. By default, a set
+        scaled to the data.
+    threshold : float, optional
+        A difference that would matter. Each row gives the probability of an effect beyond it.
+
+    Returns
+    -------
+    Result
+        With the tables `sensitivity`, `variations` and `power_scaling`.
+    """
+    priors = read_priors(prior)
+    check_threshold(threshold)
+    options = options | {"prior": priors[0] if priors else None}
+    options["methods"] = options.get("methods") or ("mean", "bayes_exact")
+    summaries = any(options.get(name) is not None for name in ("estimate", "se", "covariance"))
+    if summaries and options.get("outcome") is not None:
+        raise InputError(
+            "Give --outcome for participants' rows or --estimate for pair summaries, not both."
+        )
+    prepared = prepare_summaries(data, options) if summaries else prepare_rows(data, options)
+    if not has_covariance(prepared.stages[-1], prepared.findings):
+        raise InputError(
+            "The outcomes vary too little within units, or are too few, to give each pair a "
+            "standard error, so there is no two-level model to vary."
+        )
+    run_stages(prepared.stages, prepared.findings)
+    add_sensitivity(prepared, priors, threshold, prepared.findings.settings.sampling)
+    return prepared.findings.result("sensitivity")
+
+
+def read_priors(prior: Any) -> list[Prior]:
+    """Read one prior or several, without repeats."""
+    specs = [] if prior is None else prior if isinstance(prior, list | tuple) else [prior]
+    priors = list(dict.fromkeys(parse_prior(spec) for spec in specs))
+    if len({str(each) for each in priors}) < len(priors):
+        raise InputError("Two different priors have the same name. Rename one.")
+    return priors
+
+
+def check_threshold(threshold: Any) -> None:
+    """Refuse a threshold that is not a finite number."""
+    if threshold is not None and not (isinstance(threshold, Real) and math.isfinite(threshold)):
+        raise InputError(f"--threshold must be a finite number, not {threshold!r}.")
+
+
+def add_sensitivity(
+    prepared: Prepared, priors: list[Prior], threshold: float | None, sampling: bool
+) -> None:
+    """Fill in the sensitivity tables for the last analysis, whose covariance must be usable."""
+    stage, findings = prepared.stages[-1], prepared.findings
+    differences = stage.first_level.differences
+    threshold = None if threshold is None else float(threshold)
+    priors = priors or list(dict.fromkeys([findings.settings.prior, *default_priors(differences)]))
+    findings.options |= {"priors": [str(prior) for prior in priors], "threshold": threshold}
+    sweep = Sweep(stage.name, differences, priors[0], threshold, findings)
+    if sampling:
+        from paircal.pipelines.sensitivity import sampled
+
+    for prior in priors:
+        exact = sweep.posterior(prior=prior)
+        summary = (
+            sampled.sample_prior(sweep, prior, exact)
+            if sampling and exact
+            else sweep.summary(exact)
+        )
+        findings.add("sensitivity", prior=str(prior), **summary)
+
+    tipping = None
+    if baseline := sweep.posterior():
+        tipping = _effect_priors(sweep, baseline)
+        if sampling:
+            sampled.add_student_t(sweep, baseline)
+        else:
+            message = (
+                "The Student-t second level and power-scaling need the sampler, and were left out."
+            )
+            findings.note("not_sampled", message)
+        _dependent_second_level(sweep)
+        if prepared.study and stage.name == "calibrated":
+            leave_out_covariates(sweep, prepared.study)
+        leave_out_pairs(sweep, stage)
+    tables = findings.tables["sensitivity"], findings.tables["variations"]
+    findings.conclusion = {
+        "sentence": conclude(*tables, findings.settings.level, threshold, tipping),
+        "threshold": threshold,
+        "tipping_point": tipping,
+    }
+
+
+def _effect_priors(sweep: Sweep, baseline: Posterior) -> float | None:
+    """Add the sceptic's and the enthusiast's rows, and return the tipping point."""
+    model = SecondLevel.normal(sweep.differences)
+    for name, effect_prior in opposed_priors(baseline, sweep.threshold).items():
+        sweep.vary(
+            "effect_prior", f"{name}, {effect_prior}", sweep.posterior(effect_prior=effect_prior)
+        )
+    try:
+        return tipping_point(model, sweep.prior, sweep.findings.settings.level)
+    except InputError as error:
+        sweep.findings.note(
+            "no_posterior", f"There is no tipping point from a flat prior on the effect. {error}"
+        )
+        return None
+
+
+def _dependent_second_level(sweep: Sweep) -> None:
+    se = np.sqrt(sweep.differences.variances)
+    if len(se) < 3 or np.ptp(se) <= 1e-6 * se.max():
+        message = (
+            "A second level that depends on the standard errors needs three pairs with unequal "
+            "ones."
+        )
+        sweep.findings.note("no_dependence_model", message)
+        return
+    posterior = sweep.posterior(dependent_on_se(sweep.differences))
+    sweep.vary("second_level", "mean depends on the pair's se", posterior)

@@ -1,0 +1,6 @@
+"""`python -m paircal`."""
+
+from paircal.pipelines.cli.main import main
+
+if __name__ == "__main__":
+    main()
