@@ -165,9 +165,11 @@ class Outcomes:
         # and widens their spread to match the data's, as the robust covariance does.
         tempering = trial.spread(1 / self.dispersion) if trial.family is POISSON else 1.0
         data = containers(
-            unit=self.unit, total=trial.total * tempering, size=trial.observed_size * tempering
+            unit_of_row=self.unit,
+            total=trial.total * tempering,
+            size=trial.observed_size * tempering,
         )
-        eta = intercepts[data["unit"]]
+        eta = intercepts[data["unit_of_row"]]
         if slopes is not None:
             eta += slopes @ pm.Data("covariates", self.centred)
         cumulant = trial.family.cumulant(eta, pt)
