@@ -61,7 +61,8 @@ BINOMIAL = Family(
 POISSON = Family(
     "poisson",
     link=np.log,
-    mean=lambda eta, xp: xp.exp(eta),
+    # An infinite slope must not overflow in rows that take no part in the fit.
+    mean=lambda eta, xp: np.exp(np.minimum(eta, 200)) if xp is np else xp.exp(eta),
     cumulant=lambda eta, xp: xp.exp(eta),
     variance=lambda mean: mean,
     limits=(0.0,),

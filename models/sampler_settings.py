@@ -15,6 +15,7 @@ class SamplerSettings:
     chains: int = 4
     seed: int = 2014
     target_accept: float = 0.85
+    retry: bool = True
 
     def safer(self) -> "SamplerSettings":
         """Smaller steps and twice the draws, for a second try."""

@@ -111,6 +111,12 @@ class Trial:
         return self.sums(self.total) / self.size_by_unit
 
     @cached_property
+    def outcome_range(self) -> tuple[float, float]:
+        """The lowest and highest outcome, risk or rate of any row."""
+        rates = self.outcome / self.size
+        return float(np.fmin.reduce(rates)), float(np.fmax.reduce(rates))
+
+    @cached_property
     def empty(self) -> Flags:
         """Units with no events or only events, whose intercept is infinite."""
         return np.isin(self.unit_means, self.family.limits)

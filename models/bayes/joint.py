@@ -49,11 +49,8 @@ def build_joint(
             spread_scale=spread_scale(outcomes),
             unit_precision=outcomes.mode.precision,
         )
-        pair_sd = pm.Deterministic(
-            "pair_sd", data["spread_scale"] * pm.HalfNormal("pair_sd_standard")
-        )
-        cluster_sd = data["spread_scale"] * pm.HalfNormal("cluster_sd_standard", dims="arm")
-        pm.Deterministic("cluster_sd", cluster_sd, dims="arm")
+        pair_sd = _half_normal("pair_sd", data["spread_scale"])
+        cluster_sd = _half_normal("cluster_sd", data["spread_scale"], "arm")
         shift = 0 * guess if slopes is None else slopes @ pm.Data("imbalance", outcomes.imbalance)
         guess, precision = guess - shift, data["unit_precision"]
 
@@ -91,6 +88,17 @@ def build_joint(
             belief = pm.Normal.dist(effect_prior.mean, effect_prior.sd)
             pm.Potential("effect_prior", pm.logp(belief, model["sign"] * (means[1] - means[0])))
     return model
+
+
+def _half_normal(name: str, scale: Any, dims: str | None = None) -> Any:
+    """A half-normal sd, sampled with a sign.
+
+    The data fix sums of these sds' squares. That ridge is a ring when they are signed, but on
+    the log scale it has a corner, where NUTS diverges.
+    """
+    signed = near(name, 0.4, 0.3, dims)
+    pm.Potential(f"{name}_prior", -(signed**2).sum() / 2)
+    return pm.Deterministic(name, scale * pt.abs(signed), dims=dims)
 
 
 def _arm_levels(guess: Any, precision: Any, pair_sd: Any, cluster_sd: Any) -> Any:

@@ -61,13 +61,13 @@ class Sampler:
 
         `starts` gives each chain's first value of variables that must not be jittered freely.
         """
-        first = self.run_once(settings, watcher, starts)
-        if not first.diagnostics.troubles:
+        first = self._run_once(settings, watcher, starts)
+        if not (first.diagnostics.troubles and settings.retry):
             return first
-        second = self.run_once(settings.safer(), watcher, starts)
+        second = self._run_once(settings.safer(), watcher, starts)
         return Run(second.groups, replace(second.diagnostics, first_try=first.diagnostics))
 
-    def run_once(
+    def _run_once(
         self,
         settings: SamplerSettings,
         watcher: Watcher | None = None,

@@ -12,6 +12,9 @@ from paircal.models.estimand import Estimand
 from paircal.models.families import POISSON
 from paircal.models.trial import Trial
 
+_RUNAWAY = 1e3
+_ROUNDING = 1e-15
+
 
 def constant_units(trial: Trial) -> Flags:
     """Units with one outcome, or several equal ones, which say nothing of their own variance.
@@ -63,19 +66,21 @@ def crude_differences(trial: Trial, estimand: Estimand) -> PairDifferences:
 
 
 def calibrated_means(trial: Trial, fit: Fit) -> Floats:
-    """Average each unit's fitted mean over all rows of its pair. One row a pair."""
+    """Average each unit's fitted mean over its pair's rows: a row a pair, NaN if infinite."""
     return _average(trial, _predictions(trial, fit))
 
 
 def _predictions(trial: Trial, fit: Fit) -> Floats:
     """Every row's mean under its pair's control unit, then under its intervention unit."""
     intercepts = np.repeat(fit.intercepts.reshape(-1, 2).T, np.diff(trial.offsets[::2]), axis=1)
-    with np.errstate(over="ignore"):
-        return np.asarray(trial.family.mean(intercepts + fit.slopes @ trial.covariates, np))
+    return np.asarray(trial.family.mean(intercepts + fit.slopes @ trial.covariates, np))
 
 
 def _average(trial: Trial, predictions: Floats) -> Floats:
     means = trial.pair_sums(predictions * trial.mix).T.ravel()
+    if trial.family is POISSON:
+        # A mean this far out is on its way to infinity, and only shows where the fit stopped.
+        means[means > _RUNAWAY * trial.outcome_range[1]] = np.nan
     return np.where(trial.empty, trial.unit_means, means).reshape(-1, 2)
 
 
@@ -121,7 +126,10 @@ class Calibration:
 
     def differences(self, estimand: Estimand) -> PairDifferences:
         """δ̂ and Σ."""
-        covariance = self.covariance * (not self.exact_fit)
+        # Where the slopes absorb all of a pair's residuals, its variance is only rounding.
+        variances = np.diag(self.covariance)
+        real = (variances > _ROUNDING * variances.max()) & (not self.exact_fit)
+        covariance = self.covariance if real.all() else self.covariance * np.outer(real, real)
         return PairDifferences(self.trial.pairs, estimand.differences(self.means), covariance)
 
     @cached_property

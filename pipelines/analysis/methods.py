@@ -158,8 +158,8 @@ def _describe_pairs(stage: Stage, findings: Findings) -> None:
         findings.note(
             "no_jackknife",
             f"The {stage.name} estimate has no standard error, as it does not exist with some "
-            "pair left out; a ratio needs events in at least two pairs of each arm. Use --scale "
-            "difference, or mean_permutation.",
+            "pair left out. A ratio needs events in at least two pairs of each arm, and a "
+            "regression enough events for its covariates. mean_permutation needs neither.",
         )
 
 

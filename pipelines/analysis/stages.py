@@ -14,6 +14,7 @@ from paircal.models.calibration.unit_means import (
 )
 from paircal.models.errors import InputError
 from paircal.models.estimand import Estimand
+from paircal.models.families import BINOMIAL
 from paircal.models.trial import Trial
 from paircal.pipelines.analysis.findings import Findings
 from paircal.pipelines.design.study import Study
@@ -71,11 +72,6 @@ def study_stages(study: Study, findings: Findings) -> list[Stage]:
 def _checked(first_level: FirstLevel, estimand: Estimand) -> FirstLevel:
     if not np.isfinite(first_level.effect):
         control, intervention = first_level.weights @ first_level.means
-        if not estimand.logarithmic:
-            raise InputError(
-                "The calibrated means overflow: the regression extrapolates wildly to some "
-                "participants. Look for an extreme covariate value, or transform it with --formula."
-            )
         raise InputError(
             f"The {estimand.scale} does not exist, as the arms' means are {control:.4g} (control) "
             f"and {intervention:.4g} (intervention). Use --scale difference."
@@ -120,6 +116,24 @@ def _note_units(trial: Trial, findings: Findings) -> None:
         )
 
 
+def _check_extrapolation(calibration: Calibration, findings: Findings) -> None:
+    trial, means = calibration.trial, calibration.means.ravel()
+    advice = "Look for an extreme covariate value or a rare category, or use fewer covariates."
+    if np.isnan(means).any():
+        raise InputError(
+            f"The calibrated mean runs away to infinity in {_units(trial, np.isnan(means))}, as "
+            f"the regression is carried to participants unlike any there. {advice}"
+        )
+    low, high = trial.outcome_range
+    outside = np.maximum(low - means, means - high) > 1e-9 * (high - low)
+    if outside.any() and trial.family is not BINOMIAL:
+        findings.note(
+            "extrapolation",
+            f"The calibrated mean lies outside the range of all the outcomes in "
+            f"{_units(trial, outside)}, so it rests on extrapolation. {advice}",
+        )
+
+
 def _note_columns(calibration: Calibration, findings: Findings) -> None:
     trial, fit = calibration.trial, calibration.fit
     names = np.array(trial.columns, dtype=object)
@@ -145,6 +159,7 @@ def _note_columns(calibration: Calibration, findings: Findings) -> None:
         )
     if not fit.kept.any():
         return
+    _check_extrapolation(calibration, findings)
     spare = int((trial.outcomes_by_unit[~trial.empty] - 1).sum()) - int(fit.kept.sum())
     if spare <= 0:
         raise InputError(

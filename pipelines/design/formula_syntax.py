@@ -40,6 +40,7 @@ _TOKEN = re.compile(
 _R_WORDS = {"TRUE": "True", "FALSE": "False", "True": "True", "False": "False"}
 _MOST_CHARACTERS = 10_000
 _MOST_IN_TERM = 8
+_MOST_IN_TRANSFORM = 400
 _MOST_DEGREE = 10
 
 
@@ -132,6 +133,8 @@ def _basis_settings(function: str, call: ast.Call, text: str) -> tuple[dict[str,
 def _transform(tokens: list[re.Match[str]]) -> Factor:
     """Parse one call, such as bs(log(age), df=4)."""
     text = tokens[0].string[tokens[0].start() : tokens[-1].end()]
+    if len(tokens) > _MOST_IN_TRANSFORM:
+        _refuse(f"a transform has more than {_MOST_IN_TRANSFORM} names, numbers and signs.")
     words = [token[0] for token in tokens]
     variables: list[str] = []
     code = []

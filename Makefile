@@ -1,0 +1,41 @@
+# Python 3.11 resolves to PyMC 5 with ArviZ 0.23, and later Pythons to PyMC 6 with ArviZ 1.
+PYTHON_pymc5 := $(shell sh scripts/find-python 11 11)
+PYTHON_pymc6 := $(shell sh scripts/find-python 12 99)
+STACKS := $(if $(PYTHON_pymc5),pymc5) $(if $(PYTHON_pymc6),pymc6)
+ifeq ($(strip $(STACKS)),)
+$(error paircal needs Python 3.11 or later, with its venv module)
+endif
+MAIN := .venv-$(lastword $(STACKS))
+
+.PHONY: demo test lint
+.PRECIOUS: .venv-%/.installed .venv-%/.developing
+
+demo: $(MAIN)/.installed
+	$(MAIN)/bin/paircal demo
+
+# The stacks run side by side, and each one's output is printed whole when it ends.
+test:
+	@echo "Testing on: $(STACKS)"
+	@$(MAKE) --no-print-directory -j2 $(if $(filter output-sync,$(.FEATURES)),-O) \
+		$(STACKS:%=test-%) lint
+
+test-%: .venv-%/.developing
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv-$*/bin/python -m pytest -q \
+		-p no:cacheprovider $(PYTEST_OPTIONS)
+
+# mypy cannot follow an editable install's folder mapping, so it gets the installed layout.
+lint: $(MAIN)/.developing
+	$(MAIN)/bin/ruff check .
+	$(MAIN)/bin/ruff format --check .
+	rm -rf build/typed/paircal && mkdir -p build/typed/paircal
+	cp -Rp src/paircal/. models pipelines build/typed/paircal
+	cd build/typed && ../../$(MAIN)/bin/mypy --config-file ../../pyproject.toml -p paircal
+
+.venv-%/.installed: pyproject.toml
+	$(PYTHON_$*) -m venv .venv-$*
+	.venv-$*/bin/python -m pip install --quiet --disable-pip-version-check -e .
+	touch $@
+
+.venv-%/.developing: .venv-%/.installed
+	.venv-$*/bin/python -m pip install --quiet --disable-pip-version-check -e ".[test,lint]"
+	touch $@

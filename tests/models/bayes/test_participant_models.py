@@ -1,0 +1,101 @@
+"""The calibration regression and `joint`."""
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from scipy.special import expit
+
+import paircal
+from paircal.models.arviz_versions import az
+from support import ROLES, SHARED, analyze, make_trial, needs_shared, row
+
+pytestmark = pytest.mark.sampling
+FAMILIES = ["gaussian", "binomial", "poisson"]
+SAMPLED = {"sampling": True, "chains": 2}
+
+
+def assert_regression_agrees(result):
+    sampled, exact = row(result, "bayes_regression"), row(result, "bayes_exact")
+    assert sampled["estimate"] == pytest.approx(exact["estimate"], abs=exact["se"] / 4)
+    assert sampled["se"] == pytest.approx(exact["se"], rel=0.15)
+    assert result.diagnostics["divergences"].sum() == 0
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_regression_agrees_with_the_robust_fit(family):
+    trial = make_trial(5, family=family, size=(60, 90))
+    trial["x"] = 1e6 * trial["x"] + 1e8
+    trial["y"] *= 1e-6 if family == "gaussian" else 1
+    result = analyze(trial, family=family, methods="bayes_exact,bayes_regression", **SAMPLED)
+    assert_regression_agrees(result)
+    sampled, robust = result.differences["regression"], result.differences["calibrated"]
+    assert np.abs((sampled.values - robust.values) / robust.variances**0.5).max() < 0.25
+    np.testing.assert_allclose(sampled.variances**0.5, robust.variances**0.5, rtol=0.15)
+    slopes = result.posteriors["calibrated/regression"].posterior["slope"]
+    assert slopes["covariate"][0] == "x"
+
+
+def test_the_regression_on_an_irregular_imputed_trial():
+    trial = make_trial(6, family="binomial", size=(40, 60))
+    trial.loc[trial["cluster"] == 2, "y"] = 0
+    trial["y"] = trial["y"].mask(trial.index % 9 == 0)
+    trial["x"] = trial["x"].mask(trial.index % 11 == 0)
+    trial = trial[(trial["cluster"] != 14) & ((trial["cluster"] != 1) | (trial.index == 1))]
+    long = pd.concat([trial.assign(m=1), trial.assign(m=2, x=trial["x"].round())])
+    options = {"family": "binomial", "imputation": "m", "methods": "bayes_exact,bayes_regression"}
+    result = analyze(long, **options, **SAMPLED)
+    sampled, exact = row(result, "bayes_regression"), row(result, "bayes_exact")
+    assert sampled["estimate"] == pytest.approx(exact["estimate"], abs=exact["se"] / 2)
+    assert "empty_clusters" in sampled["caution"]
+    assert result.posteriors["calibrated/regression"].posterior.sizes["draw"] == 2000
+
+
+@needs_shared
+def test_the_regression_on_a_real_trial():
+    result = paircal.analyze(
+        SHARED / "data" / "awards_2001_eight.csv",
+        outcome="Bagrut_status",
+        family="binomial",
+        arm="treated",
+        pair="pair",
+        covariates="sex,siblings,immigrant,father_ed,mother_ed,lagscore",
+        methods="bayes_exact,bayes_regression",
+        progress=False,
+        chains=2,
+    )
+    assert_regression_agrees(result)
+
+
+@pytest.mark.parametrize(
+    ("family", "scale"), [("gaussian", "difference"), ("binomial", "ratio"), ("poisson", "ratio")]
+)
+def test_joint_lands_beside_the_mean(family, scale):
+    trial = make_trial(7, 25, family)
+    result = analyze(trial, family=family, scale=scale, methods="mean,joint", **SAMPLED)
+    working = np.log if scale == "ratio" else float
+    for analysis in ("crude", "calibrated"):
+        joint, mean = row(result, "joint", analysis), row(result, "mean", analysis)
+        assert abs(working(joint["estimate"]) - working(mean["estimate"])) < mean["se"] / 2
+        assert joint["se"] == pytest.approx(mean["se"], rel=0.3)
+        assert joint["caution"] is None
+    assert az.loo(result.posteriors["calibrated/joint"], pointwise=True).pareto_k.shape == (25,)
+    assert result.predictive_checks.query("stage == 'posterior'")["p_value"].min() > 0.01
+
+
+def test_the_joint_effect_is_a_population_average_and_not_a_coefficient():
+    trial = make_trial(7, 25, "binomial")
+    model = paircal.joint_model(trial, **ROLES, covariates="x", family="binomial")
+    names = ["effect", "arm_level", "pair_sd", "cluster_sd", "slope"]
+    outputs = model.replace_rvs_by_values([model[name] for name in names])
+    point = {name: value + 2 for name, value in model.initial_point().items()}
+    function = model.compile_fn(outputs, inputs=model.value_vars, on_unused_input="ignore")
+    effect, levels, pair_sd, cluster_sd, slope = function(point)
+    linear = slope[0] * (trial["x"] - trial.groupby("pair")["x"].transform("mean")).to_numpy()
+    noise = pm.draw(pm.Normal.dist(shape=(4000, 1)), random_seed=1)
+    noise = np.vstack([noise, -noise])
+    risks = expit(
+        levels[:, None, None] + np.hypot(pair_sd, cluster_sd)[:, None, None] * noise + linear
+    )
+    by_row = pd.Series(risks[1].mean(axis=0) - risks[0].mean(axis=0))
+    assert effect == pytest.approx(by_row.groupby(trial["pair"]).mean().mean(), rel=0.02)

@@ -1,0 +1,14 @@
+import pytest
+
+import sbc
+
+pytestmark = pytest.mark.sampling
+
+
+def test_ranks_are_uniform():
+    for name, shares in sbc.ranks(sbc.COVARIANCE, 60, 75, seed=1).items():
+        assert sbc.uniformity(shares) > 0.003, name
+
+
+def test_the_same_test_fails_on_a_wrong_covariance():
+    assert sbc.uniformity(sbc.ranks(sbc.WRONG_COVARIANCE, 60, 75, seed=1)["effect"]) < 0.003

@@ -1,0 +1,75 @@
+"""What the tests share: synthetic trials, and short ways to run and read an analysis."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import paircal
+from paircal.models.differences import PairDifferences
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
+REFERENCE = ROOT / "tests" / "reference"
+FROM_R = json.loads((REFERENCE / "expected.json").read_text())
+ROLES = {"outcome": "y", "arm": "arm", "pair": "pair", "cluster": "cluster"}
+NUMBERS = ["estimate", "lower", "upper", "se", "tau2", "p_value"]
+
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real trials are not here")
+
+
+def make_trial(seed=1, pairs=7, family="gaussian", size=(15, 30)):
+    """A regular synthetic trial with a numeric covariate x and a text one g."""
+    generator = np.random.default_rng(seed)
+    cluster = np.repeat(np.arange(2 * pairs), generator.integers(*size, 2 * pairs))
+    x = generator.normal(generator.normal(0, 0.4, 2 * pairs)[cluster])
+    g = generator.choice(["a", "b", "c"], len(cluster))
+    eta = 0.6 * x + 0.4 * (g == "b") + 0.3 * (cluster % 2)
+    eta += generator.normal(0, 0.35, 2 * pairs)[cluster]
+    y = {
+        "gaussian": lambda: generator.normal(eta),
+        "binomial": lambda: generator.binomial(1, 1 / (1 + np.exp(-eta))),
+        "poisson": lambda: generator.poisson(np.exp(eta)),
+    }[family]()
+    ids = {"pair": cluster // 2 + 1, "cluster": cluster + 1, "arm": cluster % 2}
+    return pd.DataFrame(ids | {"x": x, "g": g, "y": y.astype(float)})
+
+
+def make_differences(seed=1, pairs=7, correlated=True, tau=1.0):
+    """Synthetic pair differences from the two-level model."""
+    generator = np.random.default_rng(seed)
+    shared = generator.normal(0, 0.5, (pairs, 2)) * correlated
+    covariance = np.diag(generator.uniform(0.2, 2, pairs)) + shared @ shared.T
+    values = generator.multivariate_normal(np.ones(pairs), covariance + tau**2 * np.eye(pairs))
+    names = tuple(str(pair) for pair in range(pairs))
+    return PairDifferences(names, values, covariance if correlated else np.diag(covariance))
+
+
+def analyze(data, **options):
+    """Analyse a trial from `make_trial`, by default calibrated and without sampling."""
+    defaults = {"covariates": ["x", "g"], "sampling": False, "progress": False}
+    return paircal.analyze(data, **ROLES | defaults | options)
+
+
+def row(result, method, analysis=None):
+    """One row of estimates; by default from the last analysis."""
+    rows = [r for r in result.to_dict()["estimates"] if r["method"] == method]
+    return [r for r in rows if analysis in (None, r["analysis"])][-1]
+
+
+def numbers(result):
+    """Every pooled number, with NaN for what is absent."""
+    return result.estimates[NUMBERS].to_numpy()
+
+
+def assert_same(one, other, rtol=1e-6):
+    """Two results have the same rows with the same numbers."""
+    assert list(one.estimates["method"]) == list(other.estimates["method"])
+    np.testing.assert_allclose(numbers(one), numbers(other), rtol=rtol, atol=1e-10)
+
+
+def note(result, code):
+    """The messages of a result's notes with one code, joined; empty if there are none."""
+    return " ".join(each.message for each in result.notes if each.code == code)
