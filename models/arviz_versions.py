@@ -34,3 +34,30 @@ def summary(container: Any, level: float) -> Any:
     if LEGACY:
         return az.summary(container, hdi_prob=level, round_to="none")
     return az.summary(container, ci_prob=level, ci_kind="hdi", round_to="none")
+
+
+def draw_ranks(draws: xr.Dataset, ax: Any, colour: str) -> None:
+    """ArviZ's rank plot of one variable on a given axis: histograms in 0.23, ECDFs in 1."""
+    (name,) = draws.data_vars
+    if LEGACY:
+        az.plot_rank(draws, ax=ax, colors=colour, bins=20, labels=False, show=False)
+        chains = draws.sizes["chain"]
+        ax.set_yticks([(at + 0.4) * ax.get_ylim()[1] / chains for at in range(chains)])
+        ax.set(yticklabels=range(1, chains + 1), ylabel="Chain", xlabel="Rank among all draws")
+        return
+    places = {"/": xr.Dataset({"figure": ax.figure}), "plot": xr.Dataset({name: ax})}
+    collection = az.PlotCollection(
+        draws,
+        xr.DataTree.from_dict(places),
+        aes={"linestyle": ["chain"], "overlay": ["chain"]},
+        backend="matplotlib",
+    )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
+        az.plot_rank(
+            from_groups({"posterior": draws}),
+            plot_collection=collection,
+            envelope_prob=0.99,
+            visuals={"ecdf_lines": {"color": colour, "linewidth": 1}, "remove_axis": False},
+        )
+    ax.set(ylabel="Each chain's ECDF − uniform", xlabel="Rank among all draws, as a share")

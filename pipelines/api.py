@@ -3,11 +3,14 @@
 from typing import Any
 
 from paircal.pipelines.analysis.methods import run_stages
-from paircal.pipelines.analysis.prepare import prepare_rows, prepare_summaries
-from paircal.pipelines.results.result import Result
+from paircal.pipelines.analysis.prepare import Prepared, prepare_rows, prepare_summaries
+from paircal.pipelines.results.result import Result, saved_to
+from paircal.pipelines.saving.folder import PathLike
 
 
-def analyze(data: Any, *, outcome: str, arm: str, pair: str, **options: Any) -> Result:
+def analyze(
+    data: Any, *, outcome: str, arm: str, pair: str, out: PathLike | None = None, **options: Any
+) -> Result:
     """Analyse a trial with one row a participant (or, with `trials` or `exposure`, a cluster).
 
     Parameters
@@ -15,6 +18,8 @@ def analyze(data: Any, *, outcome: str, arm: str, pair: str, **options: Any) -> 
     data : path, pandas.DataFrame or polars.DataFrame
     outcome, arm, pair : str
         Column names.
+    out : str or path, optional
+        A folder to save the result in. It is checked before the analysis starts.
     **options
         The command's options, with underscores for hyphens. The commonest follow.
     cluster : str, optional
@@ -42,12 +47,18 @@ def analyze(data: Any, *, outcome: str, arm: str, pair: str, **options: Any) -> 
     InputError
         If the data or an option cannot be used.
     """
-    prepared = prepare_rows(data, {"outcome": outcome, "arm": arm, "pair": pair, **options})
-    run_stages(prepared.stages, prepared.findings)
-    return prepared.findings.result("analyze")
+    options |= {"outcome": outcome, "arm": arm, "pair": pair}
+    return saved_to(out, lambda: _finish(prepare_rows(data, options), "analyze"))
 
 
-def pool(data: Any, *, se: Any = None, covariance: Any = None, **options: Any) -> Result:
+def pool(
+    data: Any,
+    *,
+    se: Any = None,
+    covariance: Any = None,
+    out: PathLike | None = None,
+    **options: Any,
+) -> Result:
     """Pool pair differences that you already have.
 
     Parameters
@@ -58,6 +69,8 @@ def pool(data: Any, *, se: Any = None, covariance: Any = None, **options: Any) -
         Their standard errors, or the table's column of them.
     covariance : matrix or path, optional
         Their covariance, in place of `se`.
+    out : str or path, optional
+        A folder to save the result in.
     **options
         `estimate` names the table's column of differences, and `pair` its column of labels (or
         gives the labels). `contrast` says which way the differences were taken, and changes no
@@ -71,6 +84,10 @@ def pool(data: Any, *, se: Any = None, covariance: Any = None, **options: Any) -
     --------
     >>> result = pool([0.9, 3.0, 0.1], se=[2.1, 2.4, 1.5], sampling=False)
     """
-    prepared = prepare_summaries(data, {"se": se, "covariance": covariance, **options})
+    options |= {"se": se, "covariance": covariance}
+    return saved_to(out, lambda: _finish(prepare_summaries(data, options), "pool"))
+
+
+def _finish(prepared: Prepared, command: str) -> Result:
     run_stages(prepared.stages, prepared.findings)
-    return prepared.findings.result("pool")
+    return prepared.findings.result(command)

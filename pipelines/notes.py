@@ -1,8 +1,11 @@
 """Notes on a result, and the phrases that notes and error messages share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
+
+from paircal.models.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -39,3 +42,12 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     by_lower_case = {option.lower(): option for option in known}
     near = get_close_matches(name.lower(), by_lower_case, n=1)
     return f" Did you mean '{by_lower_case[near[0]]}'?" if near else ""
+
+
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    """Say where in a file an error arose."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from multiprocessing import parent_process
 from typing import Any
 
 import numpy as np
@@ -41,12 +42,13 @@ class Sampler:
     model : pm.Model
     parallel : bool
         Whether a draw costs enough to pay for passing it between processes. Chains are only
-        forked, never spawned, so that a script needs no `__main__` guard.
+        forked, never spawned, so that a script needs no `__main__` guard, and a
+        worker of a simulation keeps to its own core.
     """
 
     def __init__(self, model: pm.Model, parallel: bool = False) -> None:
         self.model = model
-        self.parallel = parallel and sys.platform == "linux"
+        self.parallel = parallel and sys.platform == "linux" and parent_process() is None
         self._steps: dict[float, tuple[Any, Any]] = {}
         with _quiet():
             self._origin = model.initial_point(random_seed=0)

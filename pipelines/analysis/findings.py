@@ -45,6 +45,7 @@ class Findings:
         self.differences: dict[str, PairDifferences] = {}
         self.posteriors: dict[str, Any] = {}
         self.primary: tables.Row = {}
+        self.crude: tables.Row | None = None
         self.conclusion: dict[str, Any] | None = None
 
     def add(self, table: str, **values: Any) -> None:
@@ -77,6 +78,7 @@ class Findings:
             "headline": headline(design, estimand, self.primary),
             "estimand": estimand,
             "primary": self.primary,
+            "crude": self.crude,
             "design": design,
             **self.tables,
             "conclusion": self.conclusion,

@@ -107,6 +107,7 @@ def run_stages(stages: list[Stage], findings: Findings) -> None:
         for name in wanted:
             findings.tables["estimates"].append(_row(stage, name, findings))
     findings.primary = _row(stages[-1], "mean", findings)
+    findings.crude = _row(stages[0], "mean", findings) if len(stages) > 1 else None
 
 
 def _row(stage: Stage, name: str, findings: Findings) -> tables.Row:
@@ -147,6 +148,7 @@ def _describe_pairs(stage: Stage, findings: Findings) -> None:
         **by_arm,
         difference=differences.values,
         se=se,
+        weight=first_level.weights,
     )
     if first_level.se == 0:
         findings.note(

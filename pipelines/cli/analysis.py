@@ -1,8 +1,9 @@
-"""The commands that analyse a trial: analyze, pool, sensitivity and demo."""
+"""The commands that analyse a trial: analyze, pool, sensitivity, run, report and demo."""
 
+import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -20,6 +21,10 @@ from paircal.pipelines.cli.options import (
     keywords,
     with_options,
 )
+from paircal.pipelines.saving.folder import REPORT, check_destination, replacing
+
+if TYPE_CHECKING:
+    from paircal.pipelines.results.result import Saveable
 
 File = Annotated[
     Path, typer.Argument(metavar="FILE", help="CSV, Excel, Stata, SPSS, SAS, R or Parquet.")
@@ -39,13 +44,28 @@ _SENSITIVITY: Group = (
         ),
     },
 )
+_EXPORT: Group = (
+    "Files in DIR/export",
+    {
+        "tables": (list[str], "A,B", "csv or latex."),
+        "figures": (list[str], "A,B", "pdf, svg or png."),
+    },
+)
 
 
-def _show(run: Callable[..., "paircal.Result"], file: Path, options: dict[str, Any]) -> None:
-    """Run an analysis and print its result."""
-    as_json = options.pop("json")
+def _show(run: Callable[..., "Saveable"], file: Any, options: dict[str, Any]) -> None:
+    """Run an analysis, and print its result before saving it, in case the disk is full."""
+    as_json, out = options.pop("json"), options.pop("out", None)
+    if out is not None:
+        check_destination(out)
     result = run(file, **options)
-    print(result.to_json() if as_json else result)
+    print(result.to_json() if as_json else result, flush=True)
+    _save(result, out)
+
+
+def _save(result: "Saveable", out: Path | None) -> None:
+    if out is not None:
+        print(f"Saved. The report is {result.save(out) / REPORT}", file=sys.stderr)
 
 
 def _one_prior(options: dict[str, Any]) -> dict[str, Any]:
@@ -75,10 +95,40 @@ def sensitivity(file: File, **options: Any) -> None:
     _show(paircal.sensitivity, file, keywords(options))
 
 
-@with_options(SAMPLING)
+@with_options(("Sampling", {"no_sampling": SAMPLING[1]["no_sampling"]}), OUTPUT)
+def run(plan: Annotated[Path, typer.Argument(metavar="PLAN.toml")], **options: Any) -> None:
+    """Run a prespecified analysis of several outcomes."""
+    from paircal.pipelines.plans.plan import read_plan
+    from paircal.pipelines.plans.run import run_plan
+
+    read = read_plan(plan)
+    _show(run_plan, read, {"out": read.out, "progress": True} | keywords(options))
+
+
+@with_options(_EXPORT)
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR")], **options: Any) -> None:
+    """Rebuild the report from saved results, without the data and without sampling."""
+    from paircal.pipelines.report.page import render
+
+    saved = paircal.load(folder)
+    folder = folder.parent if folder.is_file() else folder
+    if any(options.values()):
+        kinds = {name: ",".join(typed or []) for name, typed in options.items()}
+        print(*saved.export(folder / "export", **kinds), sep="\n")
+    page = render(saved)
+    with replacing(folder) as staging:
+        (staging / REPORT).write_bytes(page.encode())
+    print(folder / REPORT)
+
+
+@with_options(SAMPLING, ("Output", {"out": OUTPUT[1]["out"]}))
 def demo(**options: Any) -> None:
     """Recompute the paper's Table 2, then analyse a synthetic trial."""
-    from paircal.pipelines.demo.tour import tour
+    from paircal.pipelines.demo.tour import CLOSING, opening, synthetic_analysis
 
-    for part in tour(keywords(options)):
-        print(part, end="\n\n", flush=True)
+    if (out := options.pop("out")) is not None:
+        check_destination(out)
+    print(opening(), end="\n\n", flush=True)
+    result = synthetic_analysis(keywords(options))
+    print(result, CLOSING, sep="\n\n", flush=True)
+    _save(result, out)

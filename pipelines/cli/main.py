@@ -11,7 +11,14 @@ from paircal.models.errors import InputError
 from paircal.pipelines.cli import analysis
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (analysis.demo, analysis.analyze, analysis.pool, analysis.sensitivity):
+for command in (
+    analysis.demo,
+    analysis.analyze,
+    analysis.pool,
+    analysis.sensitivity,
+    analysis.run,
+    analysis.report,
+):
     app.command()(command)
 
 

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -84,7 +85,13 @@ READING: Group = (
         "missing": (list[str], "A,B", "Further codes for a missing value, as in --missing=-99."),
     },
 )
-OUTPUT: Group = ("Output", {"json": (bool, "", "Print JSON in place of the tables.")})
+OUTPUT: Group = (
+    "Output",
+    {
+        "json": (bool, "", "Print JSON in place of the tables."),
+        "out": (Path, "DIR", "Save result.json, posterior.nc and report.html here."),
+    },
+)
 
 _COMMA_LISTS = ("covariates", "categorical", "methods", "missing")
 

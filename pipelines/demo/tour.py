@@ -1,14 +1,13 @@
 """What `paircal demo` prints."""
 
-from collections.abc import Iterator
 from typing import Any
 
 from paircal.pipelines.api import analyze, pool
 from paircal.pipelines.demo.synthetic import COVARIATES, TRUE_EFFECT, synthetic_trial
 from paircal.pipelines.demo.table1 import guided_care
-from paircal.pipelines.options import Settings, take
 from paircal.pipelines.results.display import Cells
 from paircal.pipelines.results.numbers import ABSENT, Rounding, probability
+from paircal.pipelines.results.result import Result
 from paircal.pipelines.results.text import paragraph, table_text
 
 # The paper's Table 2 as printed, shown for comparison and never used in a calculation:
@@ -31,6 +30,7 @@ PRINTED = {
         "ml_permutation": "– – – – – 0.02",
     },
 }
+CLOSING = "Those results are for synthetic data. For your own trial: paircal analyze --help"
 
 
 def table2(analysis: str) -> Cells:
@@ -51,25 +51,33 @@ def table2(analysis: str) -> Cells:
     return Cells(f"{analysis.capitalize()} differences, control − intervention", header, rows, 1)
 
 
-def tour(options: dict[str, Any]) -> Iterator[str]:
-    """Yield the demo's paragraphs and tables as they become ready."""
-    take(Settings, options)
-    yield paragraph(
-        "1. Guided Care (Wu, Frangakis, Louis and Scharfstein 2014). The paper's Table 2, "
-        "computed from its Table 1 in the paper's sign. The paper's printed values are in "
-        "brackets."
-    )
-    yield from (table_text(table2(analysis)) for analysis in PRINTED)
-    yield paragraph(
-        "The two differ because of rounding: Table 1 is printed to one decimal. It also gives "
-        "only the diagonal of the calibrated differences' covariance."
-    )
-    yield paragraph(
-        "2. A SYNTHETIC trial shaped like Guided Care, whose patients' data are not public. Every "
-        f"patient is made up, and the true effect is {TRUE_EFFECT:g} points."
-    )
-    columns = {"outcome": "synthetic_sf36", "arm": "arm", "pair": "pair", "cluster": "practice"}
-    yield str(analyze(synthetic_trial(), **columns, covariates=COVARIATES, **options))
-    yield paragraph(
-        "Those results are for synthetic data. For your own trial: paircal analyze --help"
-    )
+def opening() -> str:
+    """The paper's example, and the introduction to the synthetic trial."""
+    parts = [
+        paragraph(
+            "1. Guided Care (Wu, Frangakis, Louis and Scharfstein 2014). The paper's Table 2, "
+            "computed from its Table 1 in the paper's sign. The paper's printed values are in "
+            "brackets."
+        ),
+        *(table_text(table2(analysis)) for analysis in PRINTED),
+        paragraph(
+            "The two differ because of rounding: Table 1 is printed to one decimal. It also "
+            "gives only the diagonal of the calibrated differences' covariance."
+        ),
+        paragraph(
+            "2. A SYNTHETIC trial shaped like Guided Care, whose patients' data are not public. "
+            f"Every patient is made up, and the true effect is {TRUE_EFFECT:g} points."
+        ),
+    ]
+    return "\n\n".join(parts)
+
+
+def synthetic_analysis(options: dict[str, Any]) -> Result:
+    """The whole analysis of the synthetic trial."""
+    columns: dict[str, Any] = {
+        "outcome": "synthetic_sf36",
+        "arm": "arm",
+        "pair": "pair",
+        "cluster": "practice",
+    }
+    return analyze(synthetic_trial(), **columns, covariates=COVARIATES, **options)

@@ -74,8 +74,7 @@ def read_study(data: Any, columns: Columns, reading: ReadOptions) -> Study:
         if not sets:
             described, notes = list(covariates.values()), notes + design_notes
         sets.append(data_set)
-    source = {"name": table.name, "sha256": table.sha256, "rows": table.rows}
-    return Study(sets, described, columns, arms, layouts[0].flow, table.notes + notes, source)
+    return Study(sets, described, columns, arms, layouts[0].flow, table.notes + notes, table.source)
 
 
 def _resolve(table: Table, columns: Columns, in_formula: set[str]) -> Columns:

@@ -52,7 +52,8 @@ def read_summaries(data: Any, columns: SummaryColumns, reading: ReadOptions) -> 
         digest = hashlib.sha256(
             values.tobytes() + (b"" if se is None else se.tobytes())
         ).hexdigest()
-        notes, source = [], {"name": "the numbers given", "sha256": digest, "rows": len(values)}
+        notes = []
+        source = {"name": "the numbers given", "file": False, "sha256": digest, "rows": len(values)}
     if not 2 <= len(values) <= MAX_PAIRS:
         raise InputError(
             f"At least two pairs are needed, and at most {MAX_PAIRS:,}, but there "
@@ -113,13 +114,7 @@ def _from_table(
         if (labels.codes < 0).any():
             raise InputError(f"The pair is empty in {table.where(int(labels.codes.argmin()))}.")
         pairs = tuple(labels.names[code] for code in labels.codes)
-    return (
-        values,
-        se,
-        pairs,
-        table.notes,
-        {"name": table.name, "sha256": table.sha256, "rows": table.rows},
-    )
+    return (values, se, pairs, table.notes, table.source)
 
 
 def _numbers(values: Any, what: str, dimensions: int) -> Floats:

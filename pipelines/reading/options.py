@@ -14,6 +14,13 @@ DELIMITER_WORDS = {
     "space": " ",
 }
 DECIMAL_WORDS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
+_KINDS = {
+    "sheet": (str, int),
+    "encoding": (str,),
+    "delimiter": (str,),
+    "decimal": (str,),
+    "header_row": (int,),
+}
 
 
 @dataclass(frozen=True)
@@ -44,6 +51,9 @@ class ReadOptions:
     missing: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        for name, kinds in _KINDS.items():
+            if not isinstance(value := getattr(self, name), (*kinds, type(None))):
+                raise InputError(f"--{name.replace('_', '-')} cannot be {value!r}.")
         if self.encoding is not None:
             try:
                 "a".encode(codecs.lookup(self.encoding).name)

@@ -1,5 +1,7 @@
 """A table whose columns can be read as numbers, labels or events."""
 
+from typing import Any
+
 import numpy as np
 
 from paircal.models.arrays import Floats
@@ -14,6 +16,7 @@ from paircal.pipelines.reading.columns import (
     number_text,
 )
 from paircal.pipelines.reading.events import event_indicators, plain_events
+from paircal.pipelines.reading.frames import FRAME_NAME
 from paircal.pipelines.reading.labels import Labels, fold
 from paircal.pipelines.reading.missing import SUSPECT_WORDS, MissingCodes, suspect_codes
 from paircal.pipelines.reading.names import quoted, tidy, wanted_positions
@@ -53,6 +56,12 @@ class Table:
         self._missing = MissingCodes(options.missing)
         self._readings: dict[str, Reading] = {}
         self._labels: dict[str, Labels] = {}
+
+    @property
+    def source(self) -> dict[str, Any]:
+        """What a result records about its data."""
+        file = self.name != FRAME_NAME
+        return {"name": self.name, "file": file, "sha256": self.sha256, "rows": self.rows}
 
     def resolve(self, name: str, option: str) -> str:
         """Return the column that `name`, given with `option`, refers to."""

@@ -128,6 +128,14 @@ def _posterior_cells(
     return Cells(title, header, rows, 1, footer)
 
 
+def extremes(rows: list[Row]) -> list[Row]:
+    """Of many pairs left out, the three that give the lowest effect and the three highest."""
+    if len(rows) <= _MOST_PAIRS_SHOWN or rows[0]["kind"] != "without_pair":
+        return rows
+    ordered = sorted(rows, key=lambda row: row["estimate"] or 0)
+    return ordered[:3] + ordered[-3:]
+
+
 def sensitivity_cells(content: dict[str, Any]) -> list[Cells]:
     """The sweep over priors on τ, then every other variation."""
     priors = content["sensitivity"]
@@ -145,8 +153,7 @@ def sensitivity_cells(content: dict[str, Any]) -> list[Cells]:
         rows, footer = [row for row in content["variations"] if row["kind"] == kind], ""
         if kind == "without_pair" and len(rows) > _MOST_PAIRS_SHOWN:
             footer = f"The 3 lowest and 3 highest of {len(rows)}; the JSON has them all."
-            rows = sorted(rows, key=lambda row: row["estimate"] or 0)
-            rows = rows[:3] + rows[-3:]
+            rows = extremes(rows)
         tables.append(
             _posterior_cells(content, title, [(row["label"], row) for row in rows], footer)
         )

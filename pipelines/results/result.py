@@ -2,7 +2,10 @@
 
 import copy
 import json
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
 
 import pandas as pd
 
@@ -10,8 +13,10 @@ from paircal.models.differences import PairDifferences
 from paircal.models.errors import InputError
 from paircal.pipelines.notes import Note, listed
 from paircal.pipelines.results.tables import COLUMNS
+from paircal.pipelines.saving.folder import PathLike, check_destination
 
 FORMAT = 1
+_Saved = TypeVar("_Saved", bound="Saveable")
 
 
 def _table(name: str, doc: str) -> property:
@@ -29,7 +34,65 @@ _TEXT = {"analysis", "method", "pair", "scale", "caution", "covariate", "level",
 _TEXT |= {"stage", "statistic", "prior", "kind", "label", "source", "parameter", "diagnosis"}
 
 
-class Result:
+class Saveable(ABC):
+    """What the results of an analysis and of a plan share."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the posterior draws and covariances, as plain Python values."""
+
+    def to_json(self) -> str:
+        """`to_dict` as strict JSON at full precision."""
+        return json.dumps(self.to_dict(), allow_nan=False)
+
+    def save(self, folder: PathLike) -> Path:
+        """Write result.json, posterior.nc and report.html, which `paircal.load` opens again.
+
+        An earlier result in the folder is replaced whole or not at all. Other files stay.
+
+        Parameters
+        ----------
+        folder : str or path
+
+        Returns
+        -------
+        pathlib.Path
+            The folder.
+        """
+        from paircal.pipelines.saving.store import save
+
+        return save(cast(Any, self), folder)
+
+    def export(self, folder: PathLike, *, tables: Any = "csv", figures: Any = "pdf") -> list[Path]:
+        """Write each of the report's tables and figures as a file of its own.
+
+        Parameters
+        ----------
+        folder : str or path
+        tables : "csv", "latex", a list of them, or None
+        figures : "pdf", "svg", "png", a list of them, or None
+
+        Returns
+        -------
+        list of pathlib.Path
+            The files written.
+        """
+        from paircal.pipelines.report.export import export
+
+        return export(cast(Any, self), Path(folder).expanduser(), tables, figures)
+
+
+def saved_to(out: PathLike | None, analyse: Callable[[], _Saved]) -> _Saved:
+    """Run an analysis and, given a folder, save it. The folder is checked first."""
+    if out is None:
+        return analyse()
+    check_destination(out)
+    result = analyse()
+    result.save(out)
+    return result
+
+
+class Result(Saveable):
     """What `analyze`, `pool` and `sensitivity` return. It prints as the command's output does.
 
     The tables are pandas data frames with the JSON's columns. None holds a participant's row.
@@ -86,10 +149,6 @@ class Result:
         """Everything but the posterior draws and covariances, as plain Python values."""
         return copy.deepcopy(self._content)
 
-    def to_json(self) -> str:
-        """`to_dict` as strict JSON at full precision."""
-        return json.dumps(self._content, allow_nan=False)
-
     def posterior_summary(self, name: str) -> pd.DataFrame:
         """ArviZ's summary of one of `posteriors`, with highest-density intervals at this level."""
         from paircal.models.arviz_versions import summary
@@ -100,6 +159,35 @@ class Result:
                 f"{listed(self.posteriors, 30) or 'none'}."
             )
         return summary(self.posteriors[name], self._content["estimand"]["level"])
+
+    def _groups(self) -> dict[str, dict[str, Any]]:
+        """Each posterior as plain xarray datasets, which are the same under either ArviZ."""
+        if not self.posteriors:
+            return {}
+        from paircal.models.arviz_versions import to_groups
+
+        return {name: to_groups(posterior) for name, posterior in self.posteriors.items()}
+
+    def _main_posterior(self) -> str | None:
+        """The primary analysis's first posterior of the effect."""
+        analysis = self._content["primary"]["analysis"]
+        rows = (row for row in self._content["diagnostics"] if row["analysis"] == analysis)
+        return next((f"{analysis}/{row['method']}" for row in rows), None)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Result):
+            return NotImplemented
+        if (self._content, self.differences) != (other._content, other.differences):
+            return False
+        ours, theirs = (
+            {
+                (name, group): data
+                for name, groups in r._groups().items()
+                for group, data in groups.items()
+            }
+            for r in (self, other)
+        )
+        return ours.keys() == theirs.keys() and all(ours[key].equals(theirs[key]) for key in ours)
 
     def __repr__(self) -> str:
         from paircal.pipelines.results.text import as_text

@@ -12,7 +12,8 @@ COLUMNS = {
     name: tuple(columns.split())
     for name, columns in {
         "pairs": (
-            "analysis pair n_control n_intervention mean_control mean_intervention difference se"
+            "analysis pair n_control n_intervention mean_control mean_intervention difference se "
+            "weight"
         ),
         "estimates": "analysis method estimate lower upper se tau2 p_value scale caution",
         "balance": "covariate level pair effect_size t odds_ratio",

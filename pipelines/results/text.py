@@ -43,14 +43,8 @@ def table_text(cells: Cells) -> str:
     lines = [paragraph(cells.title)]
     for number, row in enumerate(rows):
         for part, label in enumerate(textwrap.wrap(row[longest], widths[longest]) or [""]):
-            lines.append(
-                line(
-                    [
-                        label if at == longest else "" if part else cell
-                        for at, cell in enumerate(row)
-                    ]
-                )
-            )
+            shown = [""] * len(row) if part else row
+            lines.append(line([*shown[:longest], label, *shown[longest + 1 :]]))
         if number == 0:
             lines.append(line(["─" * width for width in widths]))
     return "\n".join([*lines, paragraph(cells.footer)] if cells.footer else lines)
@@ -70,33 +64,36 @@ def as_text(content: dict[str, Any]) -> str:
     return "\n\n".join(filter(None, parts))
 
 
-def _html(text: str) -> str:
+def html_text(text: str) -> str:
+    """Escape text for a notebook."""
     # Notebooks typeset what lies between dollar signs unless each stands in an element of its own.
     return escape(text).replace("$", "<span>$</span>")
 
 
-def _table_html(cells: Cells) -> str:
+def table_html(cells: Cells) -> str:
+    """A table for a notebook."""
+
     def line(row: list[str], tag: str) -> str:
         sides = ("left" if at < cells.labels else "right" for at in range(len(row)))
         inner = (
-            f'<{tag} style="text-align:{side}">{_html(c)}</{tag}>'
+            f'<{tag} style="text-align:{side}">{html_text(c)}</{tag}>'
             for side, c in zip(sides, row, strict=True)
         )
         return f"<tr>{''.join(inner)}</tr>"
 
     body = "".join(line(row, "td") for row in cells.rows)
     return (
-        f"<p><b>{_html(cells.title)}</b></p><table><thead>{line(cells.header, 'th')}</thead>"
-        f"<tbody>{body}</tbody></table><p><small>{_html(cells.footer)}</small></p>"
+        f"<p><b>{html_text(cells.title)}</b></p><table><thead>{line(cells.header, 'th')}</thead>"
+        f"<tbody>{body}</tbody></table><p><small>{html_text(cells.footer)}</small></p>"
     )
 
 
 def as_notebook_html(content: dict[str, Any]) -> str:
     """The same parts as `as_text`."""
-    notes = "".join(f"<li>{_html(note['message'])}</li>" for note in content["notes"])
+    notes = "".join(f"<li>{html_text(note['message'])}</li>" for note in content["notes"])
     conclusion = content["conclusion"]["sentence"] if content["conclusion"] else ""
     return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><p>{_html(content["headline"])}</p>'
-        f"{''.join(map(_table_html, all_cells(content)))}<p>{_html(design_line(content))}</p>"
-        f"<ul>{notes}</ul><p>{_html(conclusion)}</p></div>"
+        f'<div class="tex2jax_ignore mathjax_ignore"><p>{html_text(content["headline"])}</p>'
+        f"{''.join(map(table_html, all_cells(content)))}<p>{html_text(design_line(content))}</p>"
+        f"<ul>{notes}</ul><p>{html_text(conclusion)}</p></div>"
     )

@@ -5,7 +5,8 @@ from paircal.pipelines.results.numbers import Rounding, percent, probability
 from paircal.pipelines.results.tables import Row
 
 
-def _verdict(row: Row) -> str:
+def verdict(row: Row) -> str:
+    """On which side of 0 an interval lies, if either."""
     return (
         "lies above 0" if row["lower"] > 0 else "lies below 0" if row["upper"] < 0 else "includes 0"
     )
@@ -29,7 +30,7 @@ def conclude(
     )
     if not priors:
         return "No conclusion can be drawn, as none of these priors gives a posterior."
-    baseline, interval = _verdict(priors[0]), f"the {percent(level)} interval"
+    baseline, interval = verdict(priors[0]), f"the {percent(level)} interval"
     sentences = [
         f"The probability that the effect is positive is {_range(priors, 'probability_positive')}."
     ]
@@ -42,9 +43,9 @@ def conclude(
         sd = Rounding.like(tipping)(tipping)
         sentences.append(f"A sceptical N(0, sd²) prior brings the interval to 0 at an sd of {sd}.")
 
-    changed = [row["label"] for row in variations if _verdict(row) != baseline]
+    changed = [row["label"] for row in variations if verdict(row) != baseline]
     others = f"it changes in {counted(len(changed), 'other variation')} ({listed(changed, 5)})"
-    if dissent := [row["prior"] for row in priors if _verdict(row) != baseline]:
+    if dissent := [row["prior"] for row in priors if verdict(row) != baseline]:
         sentences.append(
             f"The conclusion changes with the prior on τ: {interval} {baseline} under "
             f"{priors[0]['prior']}, but not under "

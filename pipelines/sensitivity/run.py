@@ -1,26 +1,36 @@
 """A whole sensitivity analysis."""
 
 import math
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from paircal.models.differences import PairDifferences
 from paircal.models.errors import InputError
 from paircal.models.pooling.posterior import Posterior, SecondLevel
 from paircal.models.pooling.sceptics import default_priors, opposed_priors, tipping_point
 from paircal.models.pooling.variants import dependent_on_se
 from paircal.models.priors import Prior, parse_prior
+from paircal.pipelines.analysis.findings import Findings
 from paircal.pipelines.analysis.methods import has_covariance, run_stages
 from paircal.pipelines.analysis.prepare import Prepared, prepare_rows, prepare_summaries
-from paircal.pipelines.results.result import Result
-from paircal.pipelines.sensitivity.conclusion import conclude
+from paircal.pipelines.options import Settings
+from paircal.pipelines.results.result import Result, saved_to
+from paircal.pipelines.saving.folder import PathLike
+from paircal.pipelines.sensitivity.conclusion import conclude, verdict
 from paircal.pipelines.sensitivity.leave_out import leave_out_covariates, leave_out_pairs
 from paircal.pipelines.sensitivity.sweep import Sweep
 
 
 def sensitivity(
-    data: Any, *, prior: Any = None, threshold: float | None = None, **options: Any
+    data: Any,
+    *,
+    prior: Any = None,
+    threshold: float | None = None,
+    out: PathLike | None = None,
+    **options: Any,
 ) -> Result:
     """Ask whether other priors, second levels, pairs or covariates change the conclusion.
 
@@ -36,14 +46,20 @@ def sensitivity(
         scaled to the data.
     threshold : float, optional
         A difference that would matter. Each row gives the probability of an effect beyond it.
+    out : str or path, optional
+        A folder to save the result in.
 
     Returns
     -------
     Result
         With the tables `sensitivity`, `variations` and `power_scaling`.
     """
-    priors = read_priors(prior)
-    check_threshold(threshold)
+    return saved_to(out, lambda: _run(data, read_priors(prior), threshold, options))
+
+
+def _run(
+    data: Any, priors: list[Prior], threshold: float | None, options: dict[str, Any]
+) -> Result:
     options = options | {"prior": priors[0] if priors else None}
     options["methods"] = options.get("methods") or ("mean", "bayes_exact")
     summaries = any(options.get(name) is not None for name in ("estimate", "se", "covariance"))
@@ -52,13 +68,9 @@ def sensitivity(
             "Give --outcome for participants' rows or --estimate for pair summaries, not both."
         )
     prepared = prepare_summaries(data, options) if summaries else prepare_rows(data, options)
-    if not has_covariance(prepared.stages[-1], prepared.findings):
-        raise InputError(
-            "The outcomes vary too little within units, or are too few, to give each pair a "
-            "standard error, so there is no two-level model to vary."
-        )
+    check_variations(prepared, threshold)
     run_stages(prepared.stages, prepared.findings)
-    add_sensitivity(prepared, priors, threshold, prepared.findings.settings.sampling)
+    add_sensitivity(prepared, priors, threshold)
     return prepared.findings.result("sensitivity")
 
 
@@ -71,39 +83,86 @@ def read_priors(prior: Any) -> list[Prior]:
     return priors
 
 
-def check_threshold(threshold: Any) -> None:
-    """Refuse a threshold that is not a finite number."""
+def check_variations(prepared: Prepared, threshold: Any) -> None:
+    """Refuse a threshold that is not a number, and a trial that has no two-level model."""
     if threshold is not None and not (isinstance(threshold, Real) and math.isfinite(threshold)):
         raise InputError(f"--threshold must be a finite number, not {threshold!r}.")
+    if not has_covariance(prepared.stages[-1], prepared.findings):
+        raise InputError(
+            "The outcomes vary too little within units, or are too few, to give each pair a "
+            "standard error, so there is no two-level model to vary."
+        )
 
 
-def add_sensitivity(
-    prepared: Prepared, priors: list[Prior], threshold: float | None, sampling: bool
-) -> None:
-    """Fill in the sensitivity tables for the last analysis, whose covariance must be usable."""
-    stage, findings = prepared.stages[-1], prepared.findings
-    differences = stage.first_level.differences
-    threshold = None if threshold is None else float(threshold)
+def prior_sweep(result: Result) -> dict[str, Any]:
+    """A result's content with sensitivity tables: its own, or the default priors by quadrature."""
+    content = result._content
+    if content["conclusion"]:
+        return content
+    analysis, options = content["primary"]["analysis"], content["run"]["options"]
+    settings = Settings(
+        effect_prior=options["effect_prior"], level=options["level"], sampling=False
+    )
+    # Only the name of a user's own prior is kept, so the default then stands in for it.
+    with suppress(InputError):
+        settings.prior = parse_prior(options["prior"])
+    findings = Findings(settings, {}, {})
+    _conclude(_sweep_priors(analysis, result.differences[analysis], [], None, findings), None)
+    return content | {
+        "sensitivity": findings.tables["sensitivity"],
+        "conclusion": findings.conclusion,
+    }
+
+
+def _sweep_priors(
+    analysis: str,
+    differences: PairDifferences,
+    priors: list[Prior],
+    threshold: float | None,
+    findings: Findings,
+) -> Sweep:
+    _ = differences.spectrum  # Refuses a covariance that is not positive definite.
     priors = priors or list(dict.fromkeys([findings.settings.prior, *default_priors(differences)]))
     findings.options |= {"priors": [str(prior) for prior in priors], "threshold": threshold}
-    sweep = Sweep(stage.name, differences, priors[0], threshold, findings)
-    if sampling:
-        from paircal.pipelines.sensitivity import sampled
-
+    sweep = Sweep(analysis, differences, priors[0], threshold, findings)
     for prior in priors:
-        exact = sweep.posterior(prior=prior)
-        summary = (
-            sampled.sample_prior(sweep, prior, exact)
-            if sampling and exact
-            else sweep.summary(exact)
-        )
-        findings.add("sensitivity", prior=str(prior), **summary)
+        summary = sweep.summary(exact := sweep.posterior(prior=prior))
+        if exact and findings.settings.sampling:
+            from paircal.pipelines.sensitivity.sampled import sample_prior
 
+            by_quadrature, summary = summary, sample_prior(sweep, prior, exact)
+            if verdict(summary) != verdict(by_quadrature):
+                message = (
+                    f"Under {prior} the interval ends so near 0 that Monte Carlo error decides "
+                    f"its side. By quadrature, which has none, it {verdict(by_quadrature)}."
+                )
+                findings.note("borderline", message)
+        findings.add("sensitivity", prior=str(prior), **summary)
+    return sweep
+
+
+def _conclude(sweep: Sweep, tipping: float | None) -> None:
+    findings = sweep.findings
+    tables = findings.tables["sensitivity"], findings.tables["variations"]
+    findings.conclusion = {
+        "sentence": conclude(*tables, findings.settings.level, sweep.threshold, tipping),
+        "threshold": sweep.threshold,
+        "tipping_point": tipping,
+    }
+
+
+def add_sensitivity(prepared: Prepared, priors: list[Prior], threshold: float | None) -> None:
+    """Fill in the sensitivity tables for the last analysis."""
+    stage, findings = prepared.stages[-1], prepared.findings
+    threshold = None if threshold is None else float(threshold)
+    sweep = _sweep_priors(stage.name, stage.first_level.differences, priors, threshold, findings)
     tipping = None
     if baseline := sweep.posterior():
         tipping = _effect_priors(sweep, baseline)
-        if sampling:
-            sampled.add_student_t(sweep, baseline)
+        if findings.settings.sampling:
+            from paircal.pipelines.sensitivity.sampled import add_student_t
+
+            add_student_t(sweep, baseline)
         else:
             message = (
                 "The Student-t second level and power-scaling need the sampler, and were left out."
@@ -113,12 +172,7 @@ def add_sensitivity(
         if prepared.study and stage.name == "calibrated":
             leave_out_covariates(sweep, prepared.study)
         leave_out_pairs(sweep, stage)
-    tables = findings.tables["sensitivity"], findings.tables["variations"]
-    findings.conclusion = {
-        "sentence": conclude(*tables, findings.settings.level, threshold, tipping),
-        "threshold": threshold,
-        "tipping_point": tipping,
-    }
+    _conclude(sweep, tipping)
 
 
 def _effect_priors(sweep: Sweep, baseline: Posterior) -> float | None:

@@ -17,19 +17,41 @@ if TYPE_CHECKING:
     from paircal.pipelines.model_builders import joint_model as joint_model
     from paircal.pipelines.model_builders import regression_model as regression_model
     from paircal.pipelines.model_builders import two_level_model as two_level_model
+    from paircal.pipelines.plans.result import PlanResult as PlanResult
+    from paircal.pipelines.plans.run import run as run
+    from paircal.pipelines.plots.design import plot_balance as plot_balance
+    from paircal.pipelines.plots.design import plot_dependence as plot_dependence
+    from paircal.pipelines.plots.distributions import plot_permutation as plot_permutation
+    from paircal.pipelines.plots.distributions import plot_posterior as plot_posterior
+    from paircal.pipelines.plots.intervals import plot_forest as plot_forest
+    from paircal.pipelines.plots.intervals import plot_sensitivity as plot_sensitivity
+    from paircal.pipelines.plots.sampling import plot_predictive as plot_predictive
+    from paircal.pipelines.plots.sampling import plot_ranks as plot_ranks
     from paircal.pipelines.results.result import Result as Result
+    from paircal.pipelines.saving.store import load as load
     from paircal.pipelines.sensitivity.run import sensitivity as sensitivity
 
 # Each name is imported on first use, so that no one waits for a library they do not need.
 _HOMES = {
     "InputError": "models.errors",
+    "PlanResult": "pipelines.plans.result",
     "Result": "pipelines.results.result",
     "analyze": "pipelines.api",
     "custom_prior": "models.priors",
     "guided_care": "pipelines.demo.table1",
     "joint_model": "pipelines.model_builders",
+    "load": "pipelines.saving.store",
+    "plot_balance": "pipelines.plots.design",
+    "plot_dependence": "pipelines.plots.design",
+    "plot_forest": "pipelines.plots.intervals",
+    "plot_permutation": "pipelines.plots.distributions",
+    "plot_posterior": "pipelines.plots.distributions",
+    "plot_predictive": "pipelines.plots.sampling",
+    "plot_ranks": "pipelines.plots.sampling",
+    "plot_sensitivity": "pipelines.plots.intervals",
     "pool": "pipelines.api",
     "regression_model": "pipelines.model_builders",
+    "run": "pipelines.plans.run",
     "sensitivity": "pipelines.sensitivity.run",
     "synthetic_trial": "pipelines.demo.synthetic",
     "two_level_model": "pipelines.model_builders",

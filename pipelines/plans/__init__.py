@@ -1,0 +1,1 @@
+"""Prespecified analyses of several outcomes."""

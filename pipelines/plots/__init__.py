@@ -1,0 +1,1 @@
+"""Plots of a result. Each takes an optional axis and returns its Matplotlib figure."""

@@ -1,0 +1,101 @@
+"""Plots of a sampled model: whether its chains agree, and whether it fits."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from paircal.pipelines.plots.style import (
+    BLUE,
+    PALE,
+    analyses,
+    canvas,
+    choose,
+    effect_label,
+    finish,
+    label,
+)
+from paircal.pipelines.results.numbers import percent
+from paircal.pipelines.results.result import Result
+
+
+def _groups(result: Result, posterior: str | None) -> tuple[str, dict[str, Any]]:
+    analyses(result)
+    name = choose(posterior or result._main_posterior(), list(result.posteriors), "posterior")
+    return name, result._groups()[name]
+
+
+def plot_ranks(
+    result: Result,
+    ax: Axes | None = None,
+    *,
+    parameter: str = "effect",
+    posterior: str | None = None,
+) -> Figure:
+    """ArviZ's rank plot of one parameter. Chains that have mixed look alike.
+
+    Parameters
+    ----------
+    result : Result
+    ax : matplotlib.axes.Axes, optional
+    parameter : str, default "effect"
+        One with no dimensions of its own, such as "tau".
+    posterior : str, optional
+        A key of `result.posteriors`; by default the primary analysis's first.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    from paircal.models.arviz_versions import draw_ranks
+
+    name, groups = _groups(result, posterior)
+    draws = groups["posterior"]
+    scalars = [str(each) for each in draws.data_vars if draws[each].ndim == 2]
+    choose(parameter, scalars, "single parameter")
+    ax = canvas(ax, 2.7)
+    draw_ranks(draws[[parameter]], ax, BLUE)
+    ax.set_title(f"{parameter}, {label(name, 40)}", size=10)
+    return finish(ax)
+
+
+def plot_predictive(
+    result: Result,
+    ax: Axes | None = None,
+    *,
+    stage: str = "posterior",
+    posterior: str | None = None,
+) -> Figure:
+    """The pairs' differences in order of size, beside those of trials replicated from the model.
+
+    Parameters
+    ----------
+    result : Result
+    ax : matplotlib.axes.Axes, optional
+    stage : {"posterior", "prior"}
+        Which predictive distribution.
+    posterior : str, optional
+        A key of `result.posteriors`; by default the primary analysis's first.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    _, groups = _groups(result, posterior)
+    checks = [name.removesuffix("_predictive") for name in groups if name.endswith("_predictive")]
+    choose(stage, checks, "predictive check")
+    seen = np.sort(groups["observed_data"]["difference"].to_numpy())
+    trials = np.sort(groups[f"{stage}_predictive"]["difference"].to_numpy().reshape(-1, len(seen)))
+    level, order = result._content["estimand"]["level"], np.arange(1, len(seen) + 1)
+    lower, median, upper = np.quantile(trials, [(1 - level) / 2, 0.5, (1 + level) / 2], axis=0)
+    ax = canvas(ax, 3.4)
+    ax.fill_between(order, lower, upper, color=PALE, label=f"{percent(level)} {stage} predictive")
+    ax.plot(order, median, color=BLUE, linewidth=1, label="its median")
+    size = float(np.clip(35 / len(seen) ** 0.5, 1.8, 5))
+    ax.plot(order, seen, "o", color="black", markersize=size, label="observed")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set_xlabel("Pairs, from the lowest difference to the highest")
+    ax.set_ylabel(effect_label(result), size=9)
+    return finish(ax, 3)

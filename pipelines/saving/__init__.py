@@ -1,0 +1,1 @@
+"""Saved results: a folder with result.json, posterior.nc and report.html."""

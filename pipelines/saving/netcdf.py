@@ -1,0 +1,92 @@
+"""posterior.nc: every posterior and every covariance of the pair differences, in one file."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from paircal.models.differences import PairDifferences
+
+_ENGINE = "h5netcdf"
+
+
+@dataclass
+class Arrays:
+    """What one result holds beside its JSON. A posterior is a dict of ArviZ's groups."""
+
+    differences: dict[str, PairDifferences] = field(default_factory=dict)
+    posteriors: dict[str, dict[str, xr.Dataset]] = field(default_factory=dict)
+
+
+def write(path: Path, results: list[Arrays], main: str | None, result_hash: str) -> None:
+    """Save the arrays. The first result's `main` posterior goes at the root, where ArviZ looks."""
+    nodes: dict[str, xr.Dataset] = {}
+    index = []
+    for number, arrays in enumerate(results):
+        places: dict[str, Any] = {"differences": {}, "posteriors": {}}
+        for at, (name, differences) in enumerate(arrays.differences.items()):
+            place = places["differences"][name] = f"/results/{number}/differences/{at}"
+            nodes[place] = _as_dataset(differences)
+        for at, (name, groups) in enumerate(arrays.posteriors.items()):
+            base = "" if (number, name) == (0, main) else f"/results/{number}/posteriors/{at}"
+            places["posteriors"][name] = {group: f"{base}/{group}" for group in groups}
+            nodes |= {f"{base}/{group}": data.drop_attrs() for group, data in groups.items()}
+        index.append(places)
+    text = json.dumps(index)
+    seal = {"index": text, "result_sha256": result_hash, "arrays_sha256": _digest(text, nodes)}
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=seal), **nodes})
+    # Built in memory, since HDF5 can crash the process when a disk fills under it.
+    path.write_bytes(tree.to_netcdf(engine=_ENGINE))
+
+
+def read(path: Path, result_hash: str) -> list[Arrays] | None:
+    """Undo `write`; None if the file goes with another result. Raises if it is damaged."""
+    with xr.open_datatree(path, engine=_ENGINE, decode_timedelta=False) as tree:
+        if tree.attrs["result_sha256"] != result_hash:
+            return None
+        nodes = {node.path: node.to_dataset().load().drop_encoding() for node in tree.subtree}
+        seal = dict(tree.attrs)
+    if _digest(seal["index"], nodes) != seal["arrays_sha256"]:
+        raise ValueError("its numbers are not those that were saved")
+    return [
+        Arrays(
+            {name: _as_differences(nodes[at]) for name, at in places["differences"].items()},
+            {
+                name: {group: nodes[at] for group, at in groups.items()}
+                for name, groups in places["posteriors"].items()
+            },
+        )
+        for places in json.loads(seal["index"])
+    ]
+
+
+def _as_dataset(differences: PairDifferences) -> xr.Dataset:
+    dims = ("pair", "other_pair")[: differences.covariance.ndim]
+    variables = {
+        "difference": ("pair", differences.values),
+        "covariance": (dims, differences.covariance),
+    }
+    return xr.Dataset(variables, {"pair": np.array(differences.pairs)})
+
+
+def _as_differences(data: xr.Dataset) -> PairDifferences:
+    pairs = tuple(map(str, data["pair"].to_numpy()))
+    return PairDifferences(pairs, data["difference"].to_numpy(), data["covariance"].to_numpy())
+
+
+def _digest(index: str, nodes: Mapping[str, xr.Dataset]) -> str:
+    digest = hashlib.sha256(index.encode())
+    for place in sorted(nodes):
+        for name in sorted(map(str, nodes[place].variables)):
+            values = nodes[place][name].to_numpy()
+            digest.update(f"{place}/{name}".encode())
+            if values.dtype.kind in "OUT":
+                digest.update(json.dumps(values.tolist()).encode())
+            else:
+                digest.update(np.ascontiguousarray(values, dtype="<f8").tobytes())
+    return digest.hexdigest()
