@@ -8,6 +8,7 @@ from typing import Any, get_args
 from paircal.models.errors import InputError
 from paircal.pipelines.notes import suggestion
 
+_FORMAT = 1
 _KINDS = {
     bool: "true or false",
     int: "a whole number",
@@ -30,6 +31,15 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path.name} is not UTF-8 text. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path.name} is not valid TOML: {error}.") from None
+
+
+def check_format(table: Mapping[str, Any], what: str) -> None:
+    """Refuse a file written for a later paircal. One that names no format is in format 1."""
+    if (version := table.get("format", 1)) not in range(1, _FORMAT + 1):
+        raise InputError(
+            f"This {what} is in format {version!r}, and this paircal reads up to format {_FORMAT}. "
+            "Install a newer paircal."
+        )
 
 
 def keywords(table: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:

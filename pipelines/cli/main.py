@@ -8,7 +8,7 @@ import typer
 
 import paircal
 from paircal.models.errors import InputError
-from paircal.pipelines.cli import analysis
+from paircal.pipelines.cli import analysis, planning
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (
@@ -18,6 +18,8 @@ for command in (
     analysis.sensitivity,
     analysis.run,
     analysis.report,
+    planning.simulate,
+    planning.power,
 ):
     app.command()(command)
 

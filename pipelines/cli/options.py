@@ -126,11 +126,16 @@ def with_options(*groups: Group) -> Callable[[Callable[..., None]], Callable[...
     return decorate
 
 
+def typed(options: dict[str, Any]) -> dict[str, Any]:
+    """Only the options that were typed."""
+    return {name: value for name, value in options.items() if value is not None and value != []}
+
+
 def keywords(options: dict[str, Any]) -> dict[str, Any]:
-    """The options that were typed, as the Python functions take them."""
-    given = {name: value for name, value in options.items() if value is not None and value != []}
+    """The options of an analysis, as the Python functions take them."""
+    given = typed(options)
     for name in _COMMA_LISTS:
         if name in given:
-            given[name] = [word for typed in given[name] for word in typed.split(",")]
+            given[name] = [word for words in given[name] for word in words.split(",")]
     given["sampling"] = not given.pop("no_sampling", False)
     return given

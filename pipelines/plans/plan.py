@@ -9,9 +9,8 @@ from paircal.models.errors import InputError
 from paircal.pipelines.analysis.prepare import ANALYZE_OPTIONS
 from paircal.pipelines.notes import within
 from paircal.pipelines.saving.folder import PathLike
-from paircal.pipelines.toml_files import check_kinds, keywords, read_toml
+from paircal.pipelines.toml_files import check_format, check_kinds, keywords, read_toml
 
-_FORMAT = 1
 _WHOLE_PLAN = {"format": int, "title": str, "out": str, "outcomes": list}
 _OWN = {
     "data": str,
@@ -49,11 +48,7 @@ def read_plan(path: PathLike) -> Plan:
     file = Path(path).expanduser()
     table = read_toml(file)
     with within(file.name):
-        if isinstance(version := table.get("format", _FORMAT), int) and version > _FORMAT:
-            raise InputError(
-                f"This plan is in format {version}, and this paircal reads up to format {_FORMAT}. "
-                "Install a newer paircal."
-            )
+        check_format(table, "plan")
         if isinstance(table.get("outcome"), list | dict):
             raise InputError("[[outcome]] is not a table of a plan. Did you mean [[outcomes]]?")
         shared = _options(table, [*_WHOLE_PLAN, *_OUTCOME_KEYS])

@@ -1,18 +1,18 @@
 """Tables as CSV or LaTeX, and figures as PDF, SVG or PNG."""
 
-import csv
-import io
 import re
 from pathlib import Path
 from typing import Any
 
 from paircal.pipelines.options import as_names, check_choice
 from paircal.pipelines.plans.result import PlanResult
+from paircal.pipelines.plots.files import KINDS
 from paircal.pipelines.report.figures import drawn
 from paircal.pipelines.report.page import sweep_if_any
 from paircal.pipelines.report.tables import report_tables
 from paircal.pipelines.results.display import Cells
 from paircal.pipelines.results.result import Result
+from paircal.pipelines.results.spreadsheet import as_csv
 from paircal.pipelines.results.tables import COLUMNS, Row
 from paircal.pipelines.results.text import printable
 from paircal.pipelines.saving.folder import replacing
@@ -37,7 +37,7 @@ _LATEX = {character: "\\" + character for character in "#$%&_{}"} | {
 def export(saved: Result | PlanResult, folder: Path, tables: Any, figures: Any) -> list[Path]:
     """Write one file for each table and figure, in each format named."""
     tables = [check_choice("tables", kind, ("csv", "latex")) for kind in as_names(tables)]
-    figures = [check_choice("figures", kind, ("pdf", "svg", "png")) for kind in as_names(figures)]
+    figures = [check_choice("figures", kind, KINDS) for kind in as_names(figures)]
     files: dict[str, bytes] = {}
     results = {"": saved} if isinstance(saved, Result) else {}
     if isinstance(saved, PlanResult):
@@ -63,10 +63,7 @@ def _table_files(
 ) -> dict[str, bytes]:
     files: dict[str, bytes] = {}
     if "csv" in kinds:
-        # The byte-order mark makes Excel read the file as UTF-8.
-        files |= {
-            f"{name}.csv": as_csv(each).encode("utf-8-sig") for name, each in rows.items() if each
-        }
+        files |= {f"{name}.csv": as_csv(each) for name, each in rows.items() if each}
     if "latex" in kinds:
         files |= {
             f"{name}.tex": "\n".join(map(as_latex, each)).encode()
@@ -74,18 +71,6 @@ def _table_files(
             if each
         }
     return files
-
-
-def as_csv(rows: list[Row]) -> str:
-    """A table at full precision. Text that a spreadsheet would run gets a leading apostrophe."""
-
-    def cell(value: Any) -> Any:
-        runs = isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value)
-        return f"'{value}" if runs and not re.fullmatch(r"-\d+(\.\d+)?", value) else value
-
-    text = io.StringIO()
-    csv.writer(text).writerows([list(rows[0]), *(map(cell, row.values()) for row in rows)])
-    return text.getvalue()
 
 
 def _latex(text: str) -> str:

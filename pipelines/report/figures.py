@@ -1,18 +1,15 @@
 """The report's figures: which ones a result has, their captions, and their files."""
 
-import io
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
-from typing import Any
 
-from matplotlib import style
 from matplotlib.figure import Figure
 
 from paircal.models.errors import InputError
 from paircal.pipelines.plots.design import plot_balance, plot_dependence
 from paircal.pipelines.plots.distributions import plot_permutation, plot_posterior
+from paircal.pipelines.plots.files import as_file
 from paircal.pipelines.plots.intervals import plot_forest, plot_sensitivity
 from paircal.pipelines.plots.sampling import plot_predictive, plot_ranks
 from paircal.pipelines.results.result import Result
@@ -54,39 +51,19 @@ FIGURES: dict[str, tuple[Callable[..., Figure], str]] = {
         "far outside the band show a poor fit.",
     ),
 }
-# Text stays text, which an editor can change and a browser can show in any script.
-_SETTINGS = {
-    "svg.fonttype": "none",
-    "svg.hashsalt": "paircal",
-    "pdf.fonttype": 42,
-    "savefig.dpi": 200,
-}
-_UNDATED: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
-
-
-@contextmanager
-def _house_style() -> Iterator[None]:
-    with style.context(["default", _SETTINGS]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message="Glyph .* missing from")
-        yield
 
 
 def drawn(result: Result, kind: str) -> dict[str, bytes]:
     """Every figure that this result has, as the bytes of an SVG, PDF or PNG file."""
-    content, files = result._content, {}
+    content, files, skipped = result._content, {}, set()
     # With few pairs the forest plot already shows the pooled differences well.
-    repeats = content["primary"]["scale"] == "difference" and content["design"]["pairs"] <= 30
-    with _house_style():
-        for name, (plot, _) in FIGURES.items():
-            if (name == "pooled" and repeats) or (
-                name in ("ranks", "tau_ranks") and not result.posteriors
-            ):
-                continue
-            try:
-                figure = plot(result, Figure())
-            except InputError:
-                continue
-            file = io.BytesIO()
-            figure.savefig(file, format=kind, metadata=_UNDATED.get(kind))
-            files[name] = file.getvalue()
+    if content["primary"]["scale"] == "difference" and content["design"]["pairs"] <= 30:
+        skipped.add("pooled")
+    # Asking for a rank plot would import ArviZ, which a run without sampling never needs.
+    if not result.posteriors:
+        skipped |= {"ranks", "tau_ranks"}
+    for name, (plot, _) in FIGURES.items():
+        if name not in skipped:
+            with suppress(InputError):
+                files[name] = as_file(plot, result, kind)
     return files

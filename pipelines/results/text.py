@@ -31,7 +31,8 @@ def table_text(cells: Cells) -> str:
     rows = [[printable(cell) for cell in row] for row in (cells.header, *cells.rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     longest = widths.index(max(widths[: cells.labels]))
-    widths[longest] = max(widths[longest] - max(sum(widths) + 2 * len(widths) - 2 - WIDTH, 0), 8)
+    excess = max(sum(widths) + 2 * len(widths) - 2 - WIDTH, 0)
+    widths[longest] = max(widths[longest] - excess, min(widths[longest], 8))
 
     def line(row: list[str]) -> str:
         aligned = (
@@ -50,15 +51,17 @@ def table_text(cells: Cells) -> str:
     return "\n".join([*lines, paragraph(cells.footer)] if cells.footer else lines)
 
 
+def notes_text(notes: list[dict[str, str]]) -> str:
+    """A list of notes under its heading, or nothing."""
+    items = [paragraph(f"{note['message']} [{note['code']}]", "- ") for note in notes]
+    return "\n".join(["Notes", *items]) if items else ""
+
+
 def as_text(content: dict[str, Any]) -> str:
     """The whole result, within 100 columns."""
     parts = [paragraph(content["headline"]), *map(table_text, all_cells(content))]
     parts.append(paragraph(design_line(content)))
-    if content["notes"]:
-        notes = (
-            paragraph(f"{note['message']} [{note['code']}]", "- ") for note in content["notes"]
-        )
-        parts.append("\n".join(["Notes", *notes]))
+    parts.append(notes_text(content["notes"]))
     if content["conclusion"]:
         parts.append(paragraph(content["conclusion"]["sentence"]))
     return "\n\n".join(filter(None, parts))

@@ -23,21 +23,29 @@ PathLike = str | os.PathLike[str]
 
 
 @contextmanager
-def _write_errors(folder: Path) -> Iterator[None]:
+def write_errors(folder: Path) -> Iterator[None]:
+    """Report a failure to write as bad input."""
     try:
         yield
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror or error}.") from error
 
 
-def check_destination(path: PathLike) -> Path:
-    """Make sure that results can be saved in a folder, without creating it."""
+def check_writable(path: PathLike) -> Path:
+    """Make sure that a folder can be written to, without creating it."""
     folder = Path(path).expanduser()
-    with _write_errors(folder):
+    with write_errors(folder):
         existing = next(place for place in (folder, *folder.absolute().parents) if place.exists())
         with tempfile.TemporaryFile(dir=existing) as probe:
             probe.write(b"room")
             probe.flush()
+    return folder
+
+
+def check_destination(path: PathLike) -> Path:
+    """Make sure that a result can be saved in a folder, and would replace only an earlier one."""
+    folder = check_writable(path)
+    with write_errors(folder):
         taken = [name for name in (RESULT, POSTERIOR, REPORT) if (folder / name).exists()]
         if taken and not (all((folder / name).is_file() for name in taken) and _is_ours(folder)):
             raise InputError(
@@ -64,7 +72,7 @@ def staged(folder: Path, name: str) -> list[Path]:
 @contextmanager
 def replacing(folder: Path) -> Iterator[Path]:
     """Yield a staging folder, and move the files written there into `folder` afterwards."""
-    with _write_errors(folder):
+    with write_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
         stale = list(folder.glob(f"{_STAGING}*"))
         staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))

@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     from paircal.pipelines.model_builders import joint_model as joint_model
     from paircal.pipelines.model_builders import regression_model as regression_model
     from paircal.pipelines.model_builders import two_level_model as two_level_model
+    from paircal.pipelines.planning.power import power as power
+    from paircal.pipelines.planning.replicates import generate_trial as generate_trial
+    from paircal.pipelines.planning.result import PlanningResult as PlanningResult
+    from paircal.pipelines.planning.simulate import simulate as simulate
     from paircal.pipelines.plans.result import PlanResult as PlanResult
     from paircal.pipelines.plans.run import run as run
     from paircal.pipelines.plots.design import plot_balance as plot_balance
@@ -25,6 +29,7 @@ if TYPE_CHECKING:
     from paircal.pipelines.plots.distributions import plot_posterior as plot_posterior
     from paircal.pipelines.plots.intervals import plot_forest as plot_forest
     from paircal.pipelines.plots.intervals import plot_sensitivity as plot_sensitivity
+    from paircal.pipelines.plots.power import plot_power as plot_power
     from paircal.pipelines.plots.sampling import plot_predictive as plot_predictive
     from paircal.pipelines.plots.sampling import plot_ranks as plot_ranks
     from paircal.pipelines.results.result import Result as Result
@@ -35,9 +40,11 @@ if TYPE_CHECKING:
 _HOMES = {
     "InputError": "models.errors",
     "PlanResult": "pipelines.plans.result",
+    "PlanningResult": "pipelines.planning.result",
     "Result": "pipelines.results.result",
     "analyze": "pipelines.api",
     "custom_prior": "models.priors",
+    "generate_trial": "pipelines.planning.replicates",
     "guided_care": "pipelines.demo.table1",
     "joint_model": "pipelines.model_builders",
     "load": "pipelines.saving.store",
@@ -46,13 +53,16 @@ _HOMES = {
     "plot_forest": "pipelines.plots.intervals",
     "plot_permutation": "pipelines.plots.distributions",
     "plot_posterior": "pipelines.plots.distributions",
+    "plot_power": "pipelines.plots.power",
     "plot_predictive": "pipelines.plots.sampling",
     "plot_ranks": "pipelines.plots.sampling",
     "plot_sensitivity": "pipelines.plots.intervals",
     "pool": "pipelines.api",
+    "power": "pipelines.planning.power",
     "regression_model": "pipelines.model_builders",
     "run": "pipelines.plans.run",
     "sensitivity": "pipelines.sensitivity.run",
+    "simulate": "pipelines.planning.simulate",
     "synthetic_trial": "pipelines.demo.synthetic",
     "two_level_model": "pipelines.model_builders",
 }

@@ -1,0 +1,117 @@
+"""`analyze` without sampling, from one small trial to a million rows."""
+
+import resource
+import sys
+import tracemalloc
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from typing import Any
+
+from measuring import Figure, duration, same_answer, timed
+
+import paircal
+from paircal.models.calibration.regression import fit_regression
+from paircal.pipelines.analysis.prepare import prepare_rows
+
+
+def synthetic(
+    pairs: int, rows: int, covariates: int, family: str = "gaussian"
+) -> tuple[Any, dict[str, Any]]:
+    """A trial, and the options that analyse it."""
+    trial, _ = paircal.generate_trial(
+        pairs=pairs,
+        cluster_size=rows / pairs / 2,
+        covariates=covariates,
+        family=family,
+        baseline=0.3,
+        effect=0.02,
+        covariate_r2=0.2,
+        imbalance=0.3,
+    )
+    columns = {"outcome": "synthetic_outcome", "arm": "arm", "pair": "pair", "cluster": "cluster"}
+    names = [name for name in trial if name[0] == "x"]
+    return trial, columns | {"covariates": names, "family": family, "sampling": False}
+
+
+def _pyfixest_seconds(trial: Any, options: dict[str, Any], repeats: int) -> float:
+    """One fit with cluster intercepts and robust errors, whose slopes must be paircal's."""
+    import pyfixest
+
+    formula = f"synthetic_outcome ~ {' + '.join(options['covariates'])} | cluster"
+    if options["family"] == "gaussian":
+        seconds, fit = timed(lambda: pyfixest.feols(formula, trial, vcov="hetero"), repeats)
+    else:
+        seconds, fit = timed(
+            lambda: pyfixest.feglm(formula, trial, "logit", vcov="hetero"), repeats
+        )
+    same_answer(
+        fit_regression(prepare_rows(trial, options).stages[-1].trials[0]).slopes, fit.coef(), 1e-5
+    )
+    return seconds
+
+
+def _peak_bytes(family: str) -> int:
+    trial, options = synthetic(500, 1_000_000, 20, family)
+    paircal.analyze(trial, **options)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
+
+
+def a_million_rows() -> Iterator[Figure]:
+    """Every row of both analyses, jackknife included, against a single regression."""
+    for family, target in (("gaussian", 1.5), ("binomial", 3)):
+        trial, options = synthetic(500, 1_000_000, 20, family)
+        seconds, _ = timed(lambda: paircal.analyze(trial, **options), 3)  # noqa: B023
+        peer = _pyfixest_seconds(trial, options, 3)
+        work = f"`analyze`, {family}, 1 million rows, 20 covariates, 500 pairs"
+        ratio, theirs = seconds / peer, f"one pyfixest fit: {duration(peer)}"
+        yield Figure(
+            work, duration(seconds), theirs, f"{ratio:.2f}× the time", f"{target}×", ratio <= target
+        )
+        # A process forked from this one would inherit its peak.
+        with ProcessPoolExecutor(1, get_context("forkserver")) as fresh:
+            peak = fresh.submit(_peak_bytes, family).result() / 1e9
+        data = trial.memory_usage().sum() / 1e9
+        work, theirs = "The same, the whole process's peak memory", f"the data frame: {data:.2f} GB"
+        yield Figure(work, f"{peak:.2f} GB", theirs, f"{peak / data:.1f}×", "1.5 GB", peak <= 1.5)
+
+
+def _cost(pairs: int, rows: int) -> tuple[float, float]:
+    trial, options = synthetic(pairs, rows, 20)
+    seconds, _ = timed(lambda: paircal.analyze(trial, **options), 3)
+    tracemalloc.start()
+    paircal.analyze(trial, **options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds, peak / 1e6
+
+
+def scaling() -> Iterator[Figure]:
+    """Ten times the rows, and ten times the pairs with clusters of the same size."""
+    for work, small, large in (
+        ("100,000 rows to 1 million, 100 pairs", (100, 100_000), (100, 1_000_000)),
+        ("100 pairs to 1,000, clusters of 100", (100, 20_000), (1_000, 200_000)),
+    ):
+        before, after = _cost(*small), _cost(*large)
+        time, memory = after[0] / before[0], after[1] / before[1]
+        ours, theirs = (f"{duration(seconds)}, {size:.0f} MB" for seconds, size in (after, before))
+        ratio = f"{time:.1f}× the time, {memory:.1f}× the memory"
+        yield Figure(work, ours, f"itself: {theirs}", ratio, "12×", max(time, memory) <= 12)
+
+
+def one_small_trial() -> Iterator[Figure]:
+    """The three first-level rows, crude and calibrated, from a data frame to a result."""
+    trial, options = synthetic(7, 490, 3)
+    seconds, _ = timed(
+        lambda: paircal.analyze(trial, methods="mean,mean_normal,mean_permutation", **options), 200
+    )
+    peer = _pyfixest_seconds(trial, options, 20)
+    work, theirs = (
+        "`analyze`, first-level rows, 7 pairs, 3 covariates",
+        f"one pyfixest fit: {duration(peer)}",
+    )
+    yield Figure(
+        work, duration(seconds), theirs, f"{seconds / peer:.2f}× the time", "5 ms", seconds <= 0.005
+    )

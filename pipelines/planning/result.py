@@ -1,0 +1,87 @@
+"""What `simulate` and `power` return."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from paircal.pipelines.notes import Note
+from paircal.pipelines.results.display import Cells
+from paircal.pipelines.results.spreadsheet import as_csv
+from paircal.pipelines.results.tables import Row
+from paircal.pipelines.results.text import html_text, notes_text, paragraph, table_html, table_text
+from paircal.pipelines.saving.folder import PathLike, replacing
+
+
+class PlanningResult:
+    """The table of a simulation study or a power calculation. It prints as the command's does.
+
+    Attributes
+    ----------
+    inputs : dict
+        What it was computed from.
+    notes : list of Note
+    """
+
+    def __init__(
+        self,
+        name: str,
+        inputs: dict[str, Any],
+        rows: list[Row],
+        notes: list[Note],
+        opening: str,
+        cells: list[Cells],
+    ) -> None:
+        self._name = name
+        self.inputs = inputs
+        self._rows = rows
+        self.notes = notes
+        self._opening = opening
+        self._cells = cells
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row for each scenario, analysis and method; or each number of pairs and analysis."""
+        table = pd.DataFrame(self._rows)
+        return table.astype({name: float for name in table if table[name].isna().all()})
+
+    def to_json(self) -> str:
+        """The inputs, table and notes as strict JSON."""
+        notes = [asdict(note) for note in self.notes]
+        content = {"format": 1, "inputs": self.inputs, self._name: self._rows, "notes": notes}
+        return json.dumps(content, allow_nan=False, default=_plain)
+
+    def save(self, folder: PathLike) -> Path:
+        """Write simulation.json and simulation.csv, or power.json and power.csv.
+
+        Parameters
+        ----------
+        folder : str or path
+
+        Returns
+        -------
+        pathlib.Path
+            The folder.
+        """
+        place = Path(folder).expanduser()
+        with replacing(place) as staging:
+            (staging / f"{self._name}.json").write_bytes(self.to_json().encode())
+            (staging / f"{self._name}.csv").write_bytes(as_csv(self._rows))
+        return place
+
+    def __repr__(self) -> str:
+        notes = notes_text([asdict(note) for note in self.notes])
+        return "\n\n".join(
+            filter(None, [paragraph(self._opening), *map(table_text, self._cells), notes])
+        )
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<li>{html_text(note.message)}</li>" for note in self.notes)
+        tables = "".join(map(table_html, self._cells))
+        return f"<p>{html_text(self._opening)}</p>{tables}<ul>{notes}</ul>"
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if hasattr(value, "item") else str(value)
