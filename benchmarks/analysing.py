@@ -1,17 +1,24 @@
 """`analyze` without sampling, from one small trial to a million rows."""
 
+import logging
 import resource
 import sys
 import tracemalloc
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from multiprocessing import get_context
 from typing import Any
 
 from measuring import Figure, duration, same_answer, timed
 
 import paircal
+from paircal.models.calibration.first_level import FirstLevel
 from paircal.models.calibration.regression import fit_regression
+from paircal.models.calibration.unit_means import calibrate
+from paircal.models.estimand import Estimand
+from paircal.models.pooling.mean_permutation import permutation_row
+from paircal.models.pooling.sign_flips import Flips
 from paircal.pipelines.analysis.prepare import prepare_rows
 
 
@@ -38,6 +45,8 @@ def _pyfixest_seconds(trial: Any, options: dict[str, Any], repeats: int) -> floa
     """One fit with cluster intercepts and robust errors, whose slopes must be paircal's."""
     import pyfixest
 
+    # pyfixest turns on every library's log messages.
+    logging.getLogger().setLevel(logging.WARNING)
     formula = f"synthetic_outcome ~ {' + '.join(options['covariates'])} | cluster"
     if options["family"] == "gaussian":
         seconds, fit = timed(lambda: pyfixest.feols(formula, trial, vcov="hetero"), repeats)
@@ -102,16 +111,30 @@ def scaling() -> Iterator[Figure]:
 
 
 def one_small_trial() -> Iterator[Figure]:
-    """The three first-level rows, crude and calibrated, from a data frame to a result."""
+    """The three first-level rows, crude and calibrated: by themselves, and within `analyze`."""
     trial, options = synthetic(7, 490, 3)
-    seconds, _ = timed(
-        lambda: paircal.analyze(trial, methods="mean,mean_normal,mean_permutation", **options), 200
+    arrays = prepare_rows(trial, options).stages[-1].trials[0]
+
+    def rows_alone() -> Any:
+        fresh, flips = replace(arrays), Flips(7, None, 0)
+        levels = (
+            FirstLevel.crude(fresh, Estimand()),
+            FirstLevel.calibrated(calibrate(fresh), Estimand()),
+        )
+        return [
+            (permutation_row(each, 0.95, flips), each.row(0.95, True), each.row(0.95))
+            for each in levels
+        ]
+
+    alone, rows = timed(rows_alone, 500)
+    whole, result = timed(
+        lambda: paircal.analyze(trial, methods="mean,mean_normal,mean_permutation", **options), 500
     )
-    peer = _pyfixest_seconds(trial, options, 20)
-    work, theirs = (
-        "`analyze`, first-level rows, 7 pairs, 3 covariates",
-        f"one pyfixest fit: {duration(peer)}",
-    )
-    yield Figure(
-        work, duration(seconds), theirs, f"{seconds / peer:.2f}× the time", "5 ms", seconds <= 0.005
-    )
+    same_answer(rows[-1][-1].se, result.to_dict()["primary"]["se"], 0)
+    peer = _pyfixest_seconds(trial, options, 50)
+    for work, seconds in (
+        ("First-level rows, 7 pairs, 490 rows, 3 covariates", alone),
+        ("The same within `analyze`, with input checks, balance and Σ", whole),
+    ):
+        theirs, ratio = f"one pyfixest fit: {duration(peer)}", f"{seconds / peer:.2f}× the time"
+        yield Figure(work, duration(seconds), theirs, ratio, "5 ms", seconds <= 0.005)

@@ -70,7 +70,8 @@ def dependence(differences: PairDifferences) -> tuple[float, float]:
     df = len(values) - 2
     if df < 1 or not all(np.ptp(part) > 1e-10 * np.abs(part).max() for part in (se, values)):
         return np.nan, np.nan
-    r_squared = min(np.corrcoef(se, values)[0, 1] ** 2, 1.0)
+    se, values = se - se.mean(), values - values.mean()
+    r_squared = min((se @ values) ** 2 / (se @ se) / (values @ values), 1.0)
     statistic = np.sqrt(df * r_squared / max(1 - r_squared, 1e-300))
     return float(r_squared), float(2 * stdtr(df, -statistic))
 

@@ -1,9 +1,9 @@
 from types import SimpleNamespace
 
 import pytest
+from support import make_trial
 
 from paircal.pipelines.cli.main import main
-from support import make_trial
 
 
 @pytest.fixture

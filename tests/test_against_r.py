@@ -7,9 +7,9 @@ import sys
 
 import numpy as np
 import pytest
+from support import FROM_R, REFERENCE, SHARED, needs_shared, note, row
 
 import paircal
-from support import FROM_R, REFERENCE, SHARED, needs_shared, note, row
 
 COLUMNS = {"arm": "arm", "pair": "pair", "cluster": "clinic", "sampling": False}
 

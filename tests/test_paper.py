@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support import NUMBERS, analyze, row
 
 import paircal
 from paircal.pipelines.demo.tour import PRINTED
-from support import NUMBERS, analyze, row
 
 
 def pooled(analysis, jitter=None):

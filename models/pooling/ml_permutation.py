@@ -4,6 +4,8 @@ Refitting Sδ̂ with covariance SΣS is the same as regressing δ̂ on the signs
 so one eigendecomposition serves every flip and the flips batch into matrix products.
 """
 
+from typing import Any
+
 import numpy as np
 
 from paircal.models.arrays import Flags, Floats, Ints
@@ -15,6 +17,8 @@ from paircal.models.pooling.sign_flips import Flips
 EXACT_LIMIT = 20
 _TIE = 1e-9
 _CHUNK_CELLS = 1 << 17
+# Up to this condition number, single precision moves an estimate by less than this share.
+_SINGLE_CONDITION, _SINGLE_ERROR = 1e4, 2e-4
 
 
 def p_value(differences: PairDifferences, flips: Flips) -> float:
@@ -24,9 +28,8 @@ def p_value(differences: PairDifferences, flips: Flips) -> float:
     threshold = abs(observed) - _TIE * np.abs(differences.values).mean()
     hits = 0
     for signs in flips.others(differences.values):
-        designs = differences.spectrum.rotate(signs)
-        beyond, short = refits.screen(designs, threshold)
-        close = refits.exact(designs[~beyond & ~short])
+        beyond, short = refits.screen(signs, threshold)
+        close = refits.exact(differences.spectrum.rotate(signs[~beyond & ~short]))
         hits += int(beyond.sum() + (np.abs(close) >= threshold).sum())
     return flips.p_value(hits)
 
@@ -39,7 +42,12 @@ class Refits:
         self.data = differences.spectrum.rotate(differences.values)
         self.grid = search_grid(self.eigenvalues, float(self.data @ self.data))
         self.weights = 1 / (self.eigenvalues + self.grid[:, None])
-        self.independent = differences.spectrum.vectors is None
+        self._scores = differences.spectrum.restore(self.weights * self.data).T
+        self._vectors: Any = differences.spectrum.vectors
+        # Rotating the flips is the one step that costs pairs², and single precision halves it.
+        conditioned = self.eigenvalues.max() < _SINGLE_CONDITION * self.eigenvalues.min()
+        if self._vectors is not None and conditioned:
+            self._vectors = self._vectors.astype(np.float32)
 
     def exact(self, designs: Floats) -> Floats:
         """Each pattern's estimate at its own global maximum."""
@@ -54,25 +62,29 @@ class Refits:
         tau2 = maximise(objective, len(designs), self.grid)
         return Weighted.fit(self.eigenvalues, self.data, designs, tau2).effect
 
-    def screen(self, designs: Floats, threshold: float) -> tuple[Flags, Flags]:
+    def screen(self, signs: Floats, threshold: float) -> tuple[Flags, Flags]:
         """Patterns surely beyond the threshold, and surely short of it, from the grid alone.
 
         The maximum lies within a step of a peak on the grid. A pattern with one peak is settled
         when its estimate there clears the threshold by more than a step can change it.
         """
         weights = self.weights
-        precision = weights.sum(1) if self.independent else designs**2 @ weights.T
-        score = designs @ (weights * self.data).T
+        precision = weights.sum(1)
+        if self._vectors is not None:
+            designs = signs.astype(self._vectors.dtype, copy=False) @ self._vectors
+            shares = (weights / precision[:, None]).astype(designs.dtype)
+            precision = precision * (np.square(designs, out=designs) @ shares.T)
+        score = signs @ self._scores
         effect = score / precision
         height = score * effect
         height += np.log(weights).sum(1) - weights @ self.data**2
 
         rising = height[:, 1:] > height[:, :-1]
         one_peak = ~(rising[:, 1:] > rising[:, :-1]).any(axis=1)
-        rows, peak = np.arange(len(designs)), height.argmax(axis=1)
+        rows, peak = np.arange(len(signs)), height.argmax(axis=1)
         at_peak = effect[rows, peak]
         # Looking two steps away leaves room for an estimate that turns between grid points.
         near = np.clip(peak + np.array([[-2], [-1], [1], [2]]), 0, len(self.grid) - 1)
-        slack = np.abs(effect[rows, near] - at_peak).max(axis=0)
+        slack = np.abs(effect[rows, near] - at_peak).max(axis=0) + _SINGLE_ERROR * np.abs(at_peak)
         margin = np.abs(at_peak) - threshold
         return one_peak & (margin > slack), one_peak & (margin < -slack)

@@ -60,12 +60,15 @@ def read_pandas(frame: Any, wanted: Sequence[str]) -> Contents:
         if name is not None and not wanted_positions(names, [str(name)])
     ]
     names += [str(index.names[level]) for level in levels]
-    columns = {
-        place: pandas_column(
-            frame.iloc[:, place] if place < width else index.get_level_values(levels[place - width])
-        )
-        for place in wanted_positions(names, wanted)
-    }
+    places = wanted_positions(names, wanted)
+    # Going through a narrow frame's columns is twice as quick as asking for each by position.
+    every = [series for _, series in frame.items()] if width <= 2 * len(places) else None
+    columns = {}
+    for place in places:
+        if place >= width:
+            columns[place] = pandas_column(index.get_level_values(levels[place - width]))
+        else:
+            columns[place] = pandas_column(every[place] if every else frame.iloc[:, place])
     return Contents(names, len(frame), columns, row_detail=lambda row: f" (index {index[row]})")
 
 

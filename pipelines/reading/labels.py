@@ -93,6 +93,8 @@ def _check_levels(count: int, name: str) -> None:
 def _number_levels(column: NumberColumn, name: str) -> tuple[Ints, list[_Level]]:
     codes, distinct = pd.factorize(column.values, use_na_sentinel=False)
     _check_levels(len(distinct), name)
+    if distinct.dtype.kind in "iu" and not column.value_labels:
+        return codes, [_Level(str(value), float(value)) for value in distinct.tolist()]
     texts = [tidy(column.value_labels.get(float(value), "")) for value in distinct]
     uses = Counter(text.casefold() for text in texts)
     levels = []
@@ -154,7 +156,10 @@ def fold(column: Column, name: str, missing: MissingCodes, mark: str) -> Folded:
             if len(ranked) > 1:
                 merged.append(ranked)
         kept.append((commonest, members))
-    kept.sort(key=lambda group: _natural_order(group[0]))
+    numbered = isinstance(column, NumberColumn) and not column.value_labels
+    kept.sort(
+        key=lambda group: (group[0].value, group[0].name) if numbered else _natural_order(group[0])
+    )
 
     new_codes = [-1] * len(levels)
     for code, (_, members) in enumerate(kept):

@@ -51,14 +51,14 @@ def rows(table: str, **columns: Any) -> list[Row]:
     fixed = {}
     for name, values in columns.items():
         if isinstance(values, np.ndarray):
-            varying[name] = cells = values.astype(object)
-            cells[~np.isfinite(values)] = None
+            varying[name] = [cell if math.isfinite(cell) else None for cell in values.tolist()]
         elif isinstance(values, tuple):
             varying[name] = values
         else:
             fixed[name] = values
     template = row(table, **fixed)
-    return [
-        template | dict(zip(varying, each, strict=True))
-        for each in zip(*varying.values(), strict=True)
-    ]
+    made = [template.copy() for _ in next(iter(varying.values()))]
+    for name, cells in varying.items():
+        for each, cell in zip(made, cells, strict=True):
+            each[name] = cell
+    return made

@@ -5,10 +5,10 @@ import pandas as pd
 import pymc as pm
 import pytest
 from scipy.special import expit
+from support import ROLES, SHARED, analyze, make_trial, needs_shared, row
 
 import paircal
 from paircal.models.arviz_versions import az
-from support import ROLES, SHARED, analyze, make_trial, needs_shared, row
 
 pytestmark = pytest.mark.sampling
 FAMILIES = ["gaussian", "binomial", "poisson"]

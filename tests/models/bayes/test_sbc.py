@@ -1,5 +1,4 @@
 import pytest
-
 import sbc
 
 pytestmark = pytest.mark.sampling

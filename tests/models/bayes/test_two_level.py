@@ -4,6 +4,7 @@ import numpy as np
 import pymc as pm
 import pytest
 from scipy import integrate, stats
+from support import make_differences, note, row
 
 import paircal
 from paircal.models.arviz_versions import az
@@ -12,7 +13,6 @@ from paircal.models.bayes.two_level_fit import sample_student_t, sample_two_leve
 from paircal.models.pooling.posterior import SecondLevel, exact_posterior, shrunken_differences
 from paircal.models.priors import DEFAULT_PRIOR, FORMS, EffectPrior, Prior, parse_prior
 from paircal.models.sampler_settings import SamplerSettings
-from support import make_differences, note, row
 
 pytestmark = pytest.mark.sampling
 QUICK = SamplerSettings(draws=600, tune=300, chains=2, retry=False)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from support import analyze, make_trial, row
 
 from paircal.models.calibration import jackknife
-from support import analyze, make_trial, row
 
 
 def refitted_se(trial, **options):

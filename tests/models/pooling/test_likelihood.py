@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from scipy.stats import chi2, multivariate_normal, ttest_1samp
+from support import make_differences
 
 from paircal.models.differences import PairDifferences
 from paircal.models.pooling import likelihood
-from support import make_differences
 
 
 def dense_log_likelihood(given, effect, tau2):

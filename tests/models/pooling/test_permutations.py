@@ -3,12 +3,12 @@ from itertools import product
 import numpy as np
 import pytest
 from scipy.stats import binom, permutation_test
+from support import make_differences
 
 from paircal.models.differences import PairDifferences
 from paircal.models.pooling import mean_permutation, ml_permutation
 from paircal.models.pooling.likelihood import maximum_likelihood
 from paircal.models.pooling.sign_flips import Flips
-from support import make_differences
 
 
 def exact(pairs):
@@ -78,16 +78,17 @@ def test_ml_permutation_equals_refitting_every_flip(seed):
     assert ml_permutation.p_value(given, exact(7)) == expected
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(12))
 def test_screening_on_the_grid_never_misjudges_a_flip(seed):
     generator = np.random.default_rng(seed)
-    se = 10 ** generator.uniform(-2, 1, 11)
-    given = PairDifferences(tuple("abcdefghijk"), generator.normal(0.3, se + 0.2), se**2)
+    se = 10 ** generator.uniform(-2 if seed < 6 else -0.5, 1, 11)
+    covariance = np.outer(se, se) * (0.3 + 0.7 * np.eye(11)) if seed % 2 else se**2
+    given = PairDifferences(tuple("abcdefghijk"), generator.normal(0.3, se + 0.2), covariance)
     refits = ml_permutation.Refits(given)
-    designs = np.concatenate(list(exact(11).others(given.values)))
-    sizes = np.abs(refits.exact(designs))
+    signs = np.concatenate(list(exact(11).others(given.values)))
+    sizes = np.abs(refits.exact(given.spectrum.rotate(signs)))
     for threshold in np.quantile(sizes, [0.1, 0.5, 0.95]):
-        beyond, short = refits.screen(designs, threshold)
+        beyond, short = refits.screen(signs, threshold)
         assert (sizes[beyond] > threshold).all()
         assert (sizes[short] < threshold).all()
         assert (beyond | short).any()

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from support import make_differences
 
 from paircal.models.differences import PairDifferences
 from paircal.models.pooling.posterior import (
@@ -13,7 +14,6 @@ from paircal.models.pooling.quadrature import ImproperError
 from paircal.models.pooling.sceptics import tipping_point
 from paircal.models.pooling.variants import dependent_on_se, without_pair
 from paircal.models.priors import DEFAULT_PRIOR, EffectPrior, custom_prior, parse_prior
-from support import make_differences
 
 VALUES = np.array([0.3, 2.9, -1.2, 4.4, 1.0, 2.2, 1.7])
 

@@ -4,9 +4,9 @@ import json
 
 import numpy as np
 import pytest
+from support import analyze, assert_same, make_differences, make_trial, note, numbers, row
 
 import paircal
-from support import analyze, assert_same, make_differences, make_trial, note, numbers, row
 
 FAMILIES = ["gaussian", "binomial", "poisson"]
 

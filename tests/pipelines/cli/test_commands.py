@@ -3,9 +3,9 @@ import subprocess
 import sys
 
 import pytest
+from support import REFERENCE, analyze, make_trial
 
 import paircal
-from support import REFERENCE, analyze, make_trial
 
 COLUMNS = "--outcome y --arm arm --pair pair --cluster cluster --covariates x,g --no-sampling"
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support import SHARED, analyze, assert_same, make_trial, needs_shared, note, row
 
 import paircal
 from paircal.pipelines import limits
-from support import SHARED, analyze, assert_same, make_trial, needs_shared, note, row
 
 
 def test_broken_pairs_and_rows_with_no_pair_are_left_out_and_counted(trial):

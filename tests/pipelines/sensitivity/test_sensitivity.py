@@ -2,9 +2,9 @@ import json
 
 import numpy as np
 import pytest
+from support import ROLES, SHARED, analyze, needs_shared, note, row
 
 import paircal
-from support import ROLES, SHARED, analyze, needs_shared, note, row
 
 GUIDED = {"estimate": "calibrated_difference", "se": "calibrated_se", "sampling": False}
 
