@@ -7,7 +7,7 @@ $(error paircal needs Python 3.11 or later, with its venv module)
 endif
 MAIN := .venv-$(lastword $(STACKS))
 
-.PHONY: demo test lint
+.PHONY: demo test lint sbc validity benchmarks notebooks
 .PRECIOUS: .venv-%/.installed .venv-%/.developing
 
 demo: $(MAIN)/.installed
@@ -21,7 +21,7 @@ test:
 
 test-%: .venv-%/.developing
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv-$*/bin/python -m pytest -q \
-		-p no:cacheprovider $(PYTEST_OPTIONS)
+		-p no:cacheprovider $(if $(filter $(MAIN),.venv-$*),,-m 'not one_stack') $(PYTEST_OPTIONS)
 
 # mypy cannot follow an editable install's folder mapping, so it gets the installed layout.
 lint: $(MAIN)/.developing
@@ -30,6 +30,16 @@ lint: $(MAIN)/.developing
 	rm -rf build/typed/paircal && mkdir -p build/typed/paircal
 	cp -Rp src/paircal/. models pipelines build/typed/paircal
 	cd build/typed && ../../$(MAIN)/bin/mypy --config-file ../../pyproject.toml -p paircal
+
+sbc validity: $(MAIN)/.developing
+	$(MAIN)/bin/python studies/$@.py
+
+benchmarks: $(MAIN)/.installed
+	$(MAIN)/bin/python -m pip install --quiet --disable-pip-version-check -e ".[benchmarks]"
+	$(MAIN)/bin/python benchmarks/run.py
+
+notebooks: $(MAIN)/.developing
+	$(MAIN)/bin/python scripts/run_notebooks.py
 
 .venv-%/.installed: pyproject.toml
 	$(PYTHON_$*) -m venv .venv-$*

@@ -170,7 +170,7 @@ def plot(effect: pd.DataFrame, null: pd.DataFrame) -> None:
 
 
 def wrong_regression() -> str:
-    """Section 4.3: no effect, a mostly V-shaped covariate effect, and slopes that vary by cluster."""
+    """Section 4.3: no effect, a mostly V-shaped covariate effect, and slopes that vary."""
     rows = []
     for outcome in ("continuous", "common binary", "count"):
         keys: dict[str, Any] = {"pairs": [7, 15, 90], "curvature": 0.7, "slope_sd": 0.5}

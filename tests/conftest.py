@@ -1,8 +1,9 @@
 from types import SimpleNamespace
 
 import pytest
-from support import make_trial
+from support import ROOT, make_trial
 
+import paircal
 from paircal.pipelines.cli.main import main
 
 
@@ -23,3 +24,9 @@ def command(capsys):
         return SimpleNamespace(status=ended.value.code or 0, out=printed.out, err=printed.err)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def sampled():
+    """A sampled result, saved by an earlier release, so that using it costs no sampling."""
+    return paircal.load(ROOT / "tests" / "saved" / "format-1" / "pymc5")

@@ -73,3 +73,18 @@ def assert_same(one, other, rtol=1e-6):
 def note(result, code):
     """The messages of a result's notes with one code, joined; empty if there are none."""
     return " ".join(each.message for each in result.notes if each.code == code)
+
+
+NASTY = ["<b>", "$x$", "%_&", "=1+1"]
+
+
+def nasty_result():
+    """A result whose outcome, covariates, levels, arms and pairs all look like markup."""
+    trial = make_trial(pairs=8)
+    trial["pair"] = trial["pair"].map(dict(enumerate([*NASTY, r"$\frac$", "[a]", "+1", "é水"], 1)))
+    trial["g"] = trial["g"].map(
+        {"a": "<script>alert(1)</script>", "b": "@SUM(1)", "c": "{{ 7*7 }}"}
+    )
+    trial["arm"] = trial["arm"].map({0: "control", 1: "</td><b>"})
+    trial = trial.rename(columns={"y": r"<b>$\y$", "x": "=1+1", "g": "%_&"})
+    return analyze(trial, outcome=r"<b>$\y$", covariates=["=1+1", "%_&"])

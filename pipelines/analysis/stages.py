@@ -106,7 +106,8 @@ def _note_units(trial: Trial, findings: Findings) -> None:
         findings.note(
             "singleton_clusters",
             f"There is one outcome, or a constant one, in {_units(trial, constant)}. The pooled "
-            "within-unit variance stands in for such a unit's own.",
+            "within-unit variance stands in for such a unit's own. Its mean is a participant's "
+            "own value: mind that before sharing the table of pairs.",
         )
     if counts_by_cluster(trial):
         findings.note(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from paircal.models.errors import InputError
 from paircal.models.estimate import critical_value
@@ -81,9 +81,8 @@ def plot_forest(result: Result, ax: Axes | None = None, *, pairs: bool = True) -
     first = block + 0.7 * pairs
     for name in names:
         rows = [row for row in pooled if row["analysis"] == name]
-        _draw(
-            ax, rows, [first + methods.index(row["method"]) + offsets[name] for row in rows], name
-        )
+        heights = [first + methods.index(row["method"]) + offsets[name] for row in rows]
+        _draw(ax, rows, heights, name, 5 if block == count else 2.5)
         ax.plot([], [], markersize=5, label=name, **MARKS[name])
     if pairs and methods:
         ax.axhline(first - 0.85, color="black", linewidth=0.5, linestyle=":")
@@ -101,8 +100,8 @@ def _log_axis(ax: Axes) -> None:
     ax.update_datalim([(1, 0)], updatey=False)
     ax.autoscale_view(scaley=False)
     low, high = ax.get_xlim()
-    # Under one decade this locator falls back to round numbers.
-    ax.xaxis.set_major_locator(LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5)))
+    decades = LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5))
+    ax.xaxis.set_major_locator(decades if high > 6 * low else MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_formatter(NullFormatter())
 

@@ -62,8 +62,8 @@ def precision(content: dict[str, Any]) -> str:
             "match it."
         )
     return (
-        f"Calibration lost precision: {change}, {ratio - 1:.0%} higher. That can happen by chance "
-        "with few pairs, and is no reason to switch to the crude result after seeing both."
+        f"Calibration lost precision: {change}, {ratio - 1:.0%} higher. That can happen by "
+        "chance, and is no reason to switch to the crude result after seeing both."
     )
 
 

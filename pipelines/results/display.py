@@ -4,7 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from paircal.pipelines.results.headline import contrast_words, row_rounding
-from paircal.pipelines.results.numbers import ABSENT, Rounding, percent, probability, significant
+from paircal.pipelines.results.numbers import (
+    ABSENT,
+    Rounding,
+    chance,
+    percent,
+    probability,
+    significant,
+)
 from paircal.pipelines.results.tables import Row
 
 _CAUTIONS = {
@@ -120,8 +127,8 @@ def _posterior_cells(
             shown(row["estimate"]),
             shown.interval(row["lower"], row["upper"]),
             shown(row["tau_median"]),
-            probability(row["probability_positive"]),
-            probability(row["probability_beyond"]),
+            chance(row["probability_positive"]),
+            chance(row["probability_beyond"]),
         ][: len(header)]
         for label, row in labelled
     ]

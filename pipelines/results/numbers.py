@@ -37,16 +37,21 @@ class Rounding:
 
 def significant(value: float | None, digits: int = 3) -> str:
     """A number to a few significant digits."""
-    return ABSENT if value is None else f"{value:.{digits}g}"
+    return ABSENT if value is None else f"{float(f'{value:.{digits}g}'):g}"
 
 
 def probability(value: float | None) -> str:
-    """A p-value or probability, never rounded to 0."""
+    """A p-value, never rounded to 0."""
     if value is None:
         return ABSENT
     if 0.9995 <= value < 1:
         return ">0.999"
     return "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def chance(value: float | None) -> str:
+    """A posterior probability, which unlike a p-value is never 1."""
+    return probability(value and min(value, 0.9999))
 
 
 def percent(level: float) -> str:

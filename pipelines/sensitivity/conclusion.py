@@ -1,7 +1,7 @@
 """Whether the conclusion changes, in plain words."""
 
 from paircal.pipelines.notes import counted, listed
-from paircal.pipelines.results.numbers import Rounding, percent, probability
+from paircal.pipelines.results.numbers import Rounding, chance, percent
 from paircal.pipelines.results.tables import Row
 
 
@@ -13,7 +13,7 @@ def verdict(row: Row) -> str:
 
 
 def _range(rows: list[Row], column: str) -> str:
-    low, high = (probability(pick(row[column] for row in rows)) for pick in (min, max))
+    low, high = (chance(pick(row[column] for row in rows)) for pick in (min, max))
     return low if low == high else f"{low} to {high}"
 
 

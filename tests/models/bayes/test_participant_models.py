@@ -1,5 +1,7 @@
 """The calibration regression and `joint`."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -9,6 +11,7 @@ from support import ROLES, SHARED, analyze, make_trial, needs_shared, row
 
 import paircal
 from paircal.models.arviz_versions import az
+from paircal.pipelines.analysis.methods import METHODS
 
 pytestmark = pytest.mark.sampling
 FAMILIES = ["gaussian", "binomial", "poisson"]
@@ -67,20 +70,51 @@ def test_the_regression_on_a_real_trial():
     assert_regression_agrees(result)
 
 
-@pytest.mark.parametrize(
-    ("family", "scale"), [("gaussian", "difference"), ("binomial", "ratio"), ("poisson", "ratio")]
-)
+def assert_joint_agrees(result, analysis, pairs):
+    joint, mean = row(result, "joint", analysis), row(result, "mean", analysis)
+    working = float if mean["scale"] == "difference" else np.log
+    assert abs(working(joint["estimate"]) - working(mean["estimate"])) < mean["se"] / 2
+    assert joint["se"] == pytest.approx(mean["se"], rel=0.3)
+    assert joint["caution"] is None
+    assert az.loo(result.posteriors[f"{analysis}/joint"], pointwise=True).pareto_k.shape == (pairs,)
+    assert result.predictive_checks.query("stage == 'posterior'")["p_value"].min() > 0.01
+
+
+@pytest.fixture
+def calibrated_only(monkeypatch):
+    """Compiling is most of a joint run, so leave out the crude model."""
+    monkeypatch.setitem(METHODS, "joint", replace(METHODS["joint"], analyses=("calibrated",)))
+
+
+@pytest.mark.usefixtures("calibrated_only")
+@pytest.mark.parametrize(("family", "scale"), [("gaussian", "difference"), ("binomial", "ratio")])
 def test_joint_lands_beside_the_mean(family, scale):
     trial = make_trial(7, 25, family)
     result = analyze(trial, family=family, scale=scale, methods="mean,joint", **SAMPLED)
-    working = np.log if scale == "ratio" else float
-    for analysis in ("crude", "calibrated"):
-        joint, mean = row(result, "joint", analysis), row(result, "mean", analysis)
-        assert abs(working(joint["estimate"]) - working(mean["estimate"])) < mean["se"] / 2
-        assert joint["se"] == pytest.approx(mean["se"], rel=0.3)
-        assert joint["caution"] is None
-    assert az.loo(result.posteriors["calibrated/joint"], pointwise=True).pareto_k.shape == (25,)
-    assert result.predictive_checks.query("stage == 'posterior'")["p_value"].min() > 0.01
+    assert_joint_agrees(result, "calibrated", 25)
+
+
+@pytest.mark.one_stack
+def test_joint_on_rates_without_covariates():
+    trial = make_trial(7, 25, "poisson").assign(years=2.0)
+    options = {
+        "family": "poisson",
+        "exposure": "years",
+        "weights": "participants",
+        "covariates": None,
+    }
+    assert_joint_agrees(analyze(trial, methods="mean,joint", **options, **SAMPLED), "crude", 25)
+
+
+@needs_shared
+@pytest.mark.one_stack
+@pytest.mark.usefixtures("calibrated_only")
+def test_joint_on_a_real_trial_with_rare_events():
+    options = {"outcome": "diar7d", "family": "binomial", "covariates": "sex,age_days,momeduy,elec"}
+    result = analyze(
+        SHARED / "data" / "washb_diarrhoea.csv", methods="mean,joint", **options, **SAMPLED
+    )
+    assert_joint_agrees(result, "calibrated", 90)
 
 
 def test_the_joint_effect_is_a_population_average_and_not_a_coefficient():

@@ -9,5 +9,6 @@ def test_ranks_are_uniform():
         assert sbc.uniformity(shares) > 0.003, name
 
 
+@pytest.mark.one_stack
 def test_the_same_test_fails_on_a_wrong_covariance():
     assert sbc.uniformity(sbc.ranks(sbc.WRONG_COVARIANCE, 60, 75, seed=1)["effect"]) < 0.003

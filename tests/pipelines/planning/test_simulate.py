@@ -1,0 +1,164 @@
+import json
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+from distributed import Client
+
+import paircal
+from paircal.pipelines.planning import checkpoint, workers
+
+SMALL = {
+    "pairs": [6, 8],
+    "cluster_size": 8,
+    "covariate_r2": 0.3,
+    "methods": "mean,ml",
+    "replicates": 60,
+}
+SMALL |= {"progress": False}
+
+
+@pytest.fixture(scope="module")
+def alone():
+    return paircal.simulate(**SMALL, workers=1)
+
+
+def test_the_numbers_do_not_depend_on_the_workers(alone):
+    assert paircal.simulate(**SMALL, workers=3).to_json() == alone.to_json()
+    assert paircal.simulate(**SMALL, workers=1, seed=1).table["bias"][0] != alone.table["bias"][0]
+
+
+def test_an_interrupted_study_resumes(alone, tmp_path, monkeypatch):
+    file, ran, original = tmp_path / "progress", [], workers.run_replicates
+
+    def stopping(*batch):
+        ran.append(batch)
+        if len(ran) == 3:
+            raise KeyboardInterrupt
+        return original(*batch)
+
+    monkeypatch.setattr(workers, "run_replicates", stopping)
+    with pytest.raises(KeyboardInterrupt):
+        paircal.simulate(**SMALL, workers=1, checkpoint=file)
+    kept = file.read_bytes()[:-40]
+    file.write_bytes(kept)
+    assert paircal.simulate(**SMALL, workers=1, checkpoint=file).to_json() == alone.to_json()
+    assert len(ran) == 3 + 5, "only the one whole batch is reused"
+    assert not file.exists()
+    file.write_bytes(kept)
+    paircal.simulate(**SMALL, icc=0.2, workers=1, checkpoint=file)
+    assert len(ran) == 8 + 6, "another scenario reuses nothing"
+
+
+def test_another_file_is_never_taken_for_a_checkpoint(tmp_path):
+    (tmp_path / "mine").write_text("keep")
+    with pytest.raises(paircal.InputError, match="not a paircal checkpoint"):
+        paircal.simulate(**SMALL, checkpoint=tmp_path / "mine")
+    assert (tmp_path / "mine").read_text() == "keep"
+
+
+def test_a_dask_cluster_that_loses_a_worker(tmp_path, monkeypatch):
+    address_file, keys = tmp_path / "scheduler.json", SMALL | {"replicates": 200}
+    with ExitStack() as stack:
+
+        def start(*words):
+            common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+            command = [
+                sys.executable,
+                "-m",
+                "dask",
+                *words,
+                *common,
+                "--scheduler-file",
+                address_file,
+            ]
+            process = stack.enter_context(
+                subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL)
+            )
+            stack.callback(process.kill)
+            return process
+
+        start("scheduler", "--port", "0")
+        victim, _ = (start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2))
+        deadline = time.monotonic() + 90
+        while not address_file.exists() and time.monotonic() < deadline:
+            time.sleep(0.1)
+        client = stack.enter_context(Client(scheduler_file=address_file, set_as_default=False))
+        client.wait_for_workers(2, timeout=90)
+        finished = []
+
+        def kill_midway(self, batch, results):
+            finished.append(batch)
+            if len(finished) == 4:
+                victim.kill()
+
+        monkeypatch.setattr(checkpoint.Checkpoint, "add", kill_midway)
+        result = paircal.simulate(**keys, scheduler=client.scheduler.address)
+        assert len(client.nthreads()) == 1
+    assert result.to_json() == paircal.simulate(**keys, workers=1).to_json()
+
+
+def test_failed_replicates_are_counted():
+    keys = {
+        "family": "binomial",
+        "baseline": 0.02,
+        "pairs": 4,
+        "cluster_size": 5,
+        "covariates": 0,
+        "icc": 0,
+    }
+    result = paircal.simulate(**SMALL | keys | {"covariate_r2": 0, "replicates": 300}, workers=1)
+    # A replicate fails when no one has the event, or in the rare case that all pairs tie.
+    assert result.table["failed"][0] == pytest.approx(300 * 0.98**40, abs=4 * 8.6)
+    assert "failed_replicates" in [note.code for note in result.notes]
+
+
+def test_the_command_runs_every_row_and_the_alternatives(command, tmp_path):
+    scenario = tmp_path / "scenario.toml"
+    scenario.write_text(
+        "pairs = 8\ncluster-size = 10\neffect = 0.5\nicc = 0.2\nmatching-correlation = 0.9"
+    )
+    ended = command("simulate", scenario, "--replicates 50 --workers 1 --json --out", tmp_path)
+    rows = {(row["analysis"], row["method"]): row for row in json.loads(ended.out)["simulation"]}
+    assert len(rows) == 18
+    assert "Simulating 50 trials" in ended.err
+    assert sorted(file.name for file in tmp_path.iterdir()) == [
+        "scenario.toml",
+        "simulation.csv",
+        "simulation.json",
+    ]
+    mixed, unmatched = (rows["alternative", name] for name in ("mixed_model", "unmatched"))
+    # With equal clusters every analysis has nearly the same estimate, but not the same se.
+    np.testing.assert_allclose([mixed["variance_ratio"], unmatched["variance_ratio"]], 1, atol=0.1)
+    assert unmatched["se_ratio"] > 1.3 * mixed["se_ratio"]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("matching_correlation = 1.2", "'matching_correlation' must be at least 0 and at most 1"),
+        ("icc = [0.1, 1]", "'icc' must be"),
+        ("icc = nan", "'icc' must be"),
+        ('family = "binomial"\nbaseline = 1.5', "'baseline' must"),
+        ('family = "binomial"\nbaseline = 0.1\neffect = -0.2', "'effect' added to 'baseline'"),
+        (
+            'family = "binomial"\nbaseline = 0.1\nicc = 0.99',
+            "'icc' and 'covariate_r2' are too high",
+        ),
+        ("clustersize = 3", "Did you mean 'cluster_size'?"),
+        ("pairs = 7.5", "'pairs' must be a whole number"),
+        ("pairs = []", "'pairs'"),
+        ("imbalance = 0.5", "'covariate_r2' is 0"),
+        ('scale = "ratio"', "'scale' cannot be ratio"),
+        ('methods = ["mixed"]', "mixed_model"),
+    ],
+)
+def test_an_impossible_scenario_is_refused_before_any_work(command, tmp_path, text, words):
+    (tmp_path / "scenario.toml").write_text(text)
+    ended = command("simulate", tmp_path / "scenario.toml")
+    assert ended.status == 2
+    assert words in ended.err
+    assert len(list(tmp_path.iterdir())) == 1
