@@ -80,6 +80,8 @@ class PairDifferences:
     @cached_property
     def spectrum(self) -> Spectrum:
         """The eigendecomposition of Σ, which serves every τ², prior and sign flip."""
+        if not np.isfinite(self.values).all():
+            raise InputError("A pair's difference is not finite.")
         if not (np.isfinite(self.covariance).all() and (self.variances > 0).all()):
             raise InputError("The covariance is not positive definite: a variance is not above 0.")
         if self.covariance.ndim == 1:

@@ -32,8 +32,12 @@ def constant_units(trial: Trial) -> Flags:
 
 
 def counts_by_cluster(trial: Trial) -> bool:
-    """Whether the rows are whole clusters' counts, so that only Poisson variance is known."""
-    return trial.family is POISSON and bool(trial.cluster[-1] + 1 == len(trial.cluster))
+    """Whether the rows are whole clusters' counts, so that only Poisson variance is known.
+
+    Where clusters are not named, a triple gives one unit two rows, so half the units decide.
+    """
+    by_cluster = trial.cluster[-1] + 1 == len(trial.cluster) or (trial.lengths == 1).mean() >= 0.5
+    return trial.family is POISSON and bool(by_cluster)
 
 
 def _sums_of_squares(trial: Trial, squares: Floats) -> Floats:

@@ -78,12 +78,14 @@ def interval(top: Floats, bottom: Floats, level: float, flips: Flips) -> tuple[f
     Limits that the test cannot reach are infinite.
     """
     # 1 − level is inexact in binary, and k must not fall short where it is a whole number.
-    k = int(flips.patterns * round(1 - level, 12) / 2 + 1e-9)
+    k = int(flips.patterns * round(1 - level, 12) / (1 if flips.draws else 2) + 1e-9)
     if k == 0:
         return -np.inf, np.inf
     if flips.draws is not None:
         both = np.column_stack([top, bottom])
         sums = np.concatenate([(signs < 0) @ both for signs in flips.others(top)])
+        # The test is two-sided, so a drawn flip counts through its subset or through the rest.
+        sums = np.concatenate([sums, both.sum(axis=0) - sums])
         return _order_statistics(sums[:, 0], sums[:, 1], k)
     if len(top) <= _LISTING_LIMIT:
         return _order_statistics(subset_sums(top)[1:], subset_sums(bottom)[1:], k)

@@ -39,8 +39,9 @@ def harmonic_size(scenario: Scenario) -> float:
     return float(1 / (weights @ (1 / _sizes(scenario, score))))
 
 
-def outcome_variance(scenario: Scenario, mean: float) -> float:
-    """The variance of one participant's outcome in an arm with this mean."""
+def outcome_variance(scenario: Scenario) -> float:
+    """The variance of one participant's outcome under control."""
+    mean = scenario.means[0]
     if scenario.family == "poisson":
         return mean / (1 - scenario.covariate_r2) / (1 - scenario.icc)
     return mean * (1 - mean) if scenario.family == "binomial" else (scenario.sd or 1.0) ** 2
@@ -49,7 +50,7 @@ def outcome_variance(scenario: Scenario, mean: float) -> float:
 def _link_variances(scenario: Scenario) -> tuple[float, float]:
     """On the link's scale, the variance between clusters and that explained within them."""
     mean = scenario.means[0]
-    total = outcome_variance(scenario, mean)
+    total = outcome_variance(scenario)
     between, within = total * scenario.icc, total * (1 - scenario.icc) * scenario.covariate_r2
     if scenario.family == "gaussian":
         return between, within
@@ -196,7 +197,7 @@ def generate(scenario: Scenario, generator: np.random.Generator) -> dict[str, An
         intercepts[cluster] + slopes[cluster] * population.signal(index), np
     )
     if scenario.family == "gaussian":
-        residual = outcome_variance(scenario, 0) * (1 - scenario.icc) * (1 - scenario.covariate_r2)
+        residual = outcome_variance(scenario) * (1 - scenario.icc) * (1 - scenario.covariate_r2)
         outcome = mean + residual**0.5 * normal(len(mean))
     elif scenario.family == "binomial":
         outcome = 1.0 * (generator.random(len(mean)) < mean)

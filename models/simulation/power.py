@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import gammaincinv, ndtr
 
+from paircal.models.arrays import Floats
 from paircal.models.estimate import critical_value
 from paircal.models.families import FAMILIES
 from paircal.models.simulation.generator import harmonic_size, outcome_variance
@@ -37,23 +38,47 @@ def detectable(
     def excess(z: float) -> float:
         return t_power(z * unit, variance(z * unit), pairs, level) - power
 
-    top = min(limit / unit, 1e9)
-    return float(unit * brentq(excess, 0, top, xtol=1e-10)) if excess(top) > 0 else np.nan
+    # A count's variance grows with the effect, so the power need not rise all the way.
+    low = 0.0
+    for high in np.unique(np.minimum(2.0 ** np.arange(30), limit / unit)):
+        if excess(high) > 0:
+            return float(unit * brentq(excess, low, high, xtol=1e-10))
+        low = high
+    return np.nan
+
+
+def _variance_parts(scenario: Scenario, means: Floats) -> tuple[Floats, Floats, Floats]:
+    """In each arm: the variance between clusters, that explained within them, and the rest.
+
+    The first two are constant on the link's scale, so the mean's slope carries them from control
+    to the intervention.
+    """
+    family, total = FAMILIES[scenario.family], outcome_variance(scenario)
+    carried = (family.variance(means) / family.variance(means)[0]) ** 2
+    between = total * scenario.icc * carried
+    explained = total * (1 - scenario.icc) * scenario.covariate_r2 * carried
+    if scenario.family == "poisson":
+        return between, explained, means
+    totals = family.variance(means) if scenario.family == "binomial" else np.full(2, total)
+    return between, explained, np.maximum(totals - between - explained, 0)
 
 
 def pair_variance(scenario: Scenario, effect: float, calibrated: bool) -> float:
     """The variance of one pair's difference. Calibration assumes that the regression is right."""
     size = harmonic_size(scenario) * (1 - scenario.missing_outcomes)
     means = np.array([scenario.means[0], scenario.means[0] + effect])
-    total = sum(outcome_variance(scenario, mean) for mean in means)
-    between, within = scenario.icc * (1 - scenario.matching_correlation), 1 - scenario.icc
-    # The effect's own spread is on the link's scale; the mean's slope there carries it over.
-    varying = float(scenario.effect_sd * FAMILIES[scenario.family].variance(means)[1]) ** 2
+    between, explained, residual = _variance_parts(scenario, means)
+    unmatched = between * (1 - scenario.matching_correlation)
+    # What a pair's clusters share cancels only as far as it moves both arms' means alike.
+    varying = scenario.matching_correlation * np.diff(between**0.5)[0] ** 2
+    varying += (scenario.effect_sd * FAMILIES[scenario.family].variance(means)[1]) ** 2
+    removable = unmatched * scenario.imbalance + explained / size
+    kept = varying + (unmatched * (1 - scenario.imbalance) + residual / size).sum()
     if not calibrated:
-        return float(total * (between + within / size) + varying)
-    explained, residual = within * scenario.covariate_r2, within * (1 - scenario.covariate_r2)
+        return float(kept + removable.sum())
     # Error in the slopes multiplies whatever imbalance the trial is left with overall.
-    imbalance = 1 / size + (between * scenario.imbalance / explained if explained else 0)
+    imbalance = removable[0] / explained[0] if explained[0] else 1 / size
     df = max(2 * scenario.pairs * (scenario.cluster_size * (1 - scenario.missing_outcomes) - 1), 1)
-    slopes = scenario.covariates * residual * imbalance / df
-    return float(total * (between * (1 - scenario.imbalance) + residual / size + slopes) + varying)
+    slopes = scenario.covariates * residual.sum() * imbalance / df
+    # The last term is the effect's own dependence on the pair's covariate mix.
+    return float(kept + slopes + np.diff(removable**0.5)[0] ** 2 / 2)

@@ -63,6 +63,14 @@ class Findings:
         if row:
             self.cautions.setdefault(row, []).append(code)
 
+    def note_if_ratio(self, option: str) -> None:
+        """Say that an option is a difference, where the user may have meant it as a ratio."""
+        if self.settings.estimand.logarithmic:
+            message = (
+                f"{option} was read as a difference, where 0 is no effect, and not as a ratio."
+            )
+            self.note("read_as_difference", message)
+
     def result(self, command: str) -> Result:
         """Close the run."""
         settings = self.settings

@@ -97,6 +97,8 @@ def run_stages(stages: list[Stage], findings: Findings) -> None:
     settings = findings.settings
     names = choose_methods(settings, [stage.name for stage in stages])
     exact_rows.note_few_pairs(len(stages[0].first_level.means), findings)
+    if settings.effect_prior:
+        findings.note_if_ratio("--effect-prior")
     for stage in stages:
         _describe_pairs(stage, findings)
         wanted = [name for name in names if stage.name in METHODS[name].analyses]

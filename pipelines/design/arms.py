@@ -48,7 +48,7 @@ def read_arms(labels: Labels, column: str, control: str | None, intervention: st
     )
     if len(names) == 2:
         if first is None:
-            first = _evident_control(labels) if second is None else 1 - second
+            first = _evident_control(labels, column) if second is None else 1 - second
         if first is not None and second is None:
             second = 1 - first
     if first is None or second is None:
@@ -86,7 +86,7 @@ def _find(labels: Labels, wanted: str, option: str, column: str, found: str) -> 
     return matches[0]
 
 
-def _evident_control(labels: Labels) -> int | None:
+def _evident_control(labels: Labels, column: str) -> int | None:
     words = [
         re.sub(r" (arm|group)$|\.0+$", "", _plain(name).replace("usual-", "usual "))
         for name in labels.names
@@ -94,4 +94,7 @@ def _evident_control(labels: Labels) -> int | None:
     controls = [at for at, word in enumerate(words) if word in _CONTROL_WORDS]
     if len(controls) == 1:
         return controls[0]
+    # In a column named "control" or "is_placebo", 1 may well mark the control arm.
+    if any(re.search(rf"\b{word}\b", _plain(column)) for word in _CONTROL_WORDS):
+        return None
     return next((words.index(off) for off, on in _CODES if {off, on} == set(words)), None)

@@ -112,10 +112,11 @@ def build_design(
     in_formula: dict[str, Covariate],
     count: Floats,
     starts: Ints,
+    pair_starts: Ints,
 ) -> Design:
     """Make the design columns of --covariates, then those of --formula.
 
-    `count` is each row's participants and `starts` each cluster's first row.
+    `count` is each row's participants. The starts are each cluster's first row, and each pair's.
     """
     varying = [c for c in plain if _varies(c.values, c.missing, starts)]
     constant = [c.name for c in plain if not any(c is other for other in varying)]
@@ -130,9 +131,15 @@ def build_design(
                 columns[f"{covariate.name}[{level}]"] = filled.codes == code, source
     if formula:
         data = {typed: covariate.filled(count) for typed, covariate in in_formula.items()}
+        of_cluster = {
+            c.name: c for c in in_formula.values() if not _varies(c.values, c.missing, starts)
+        }
         for column in formula_columns(formula, data):
-            if _varies(column.values, None, starts):
-                made_from = tuple(in_formula[typed].name for typed in column.variables)
+            made_from = tuple(in_formula[typed].name for typed in column.variables)
+            if not of_cluster.keys() >= set(made_from) and _varies(column.values, None, starts):
+                _check_interaction(
+                    column.name, [of_cluster[n] for n in made_from if n in of_cluster], pair_starts
+                )
                 columns.setdefault(column.name, (column.values, made_from))
             else:
                 constant.append(column.name)
@@ -154,6 +161,17 @@ def build_design(
     return Design(matrix, tuple(columns), sources, _notes(constant, incomplete, count))
 
 
+def _check_interaction(term: str, of_cluster: list[Covariate], pair_starts: Ints) -> None:
+    """Calibration moves participants between a pair's clusters, but not a cluster's own traits."""
+    for covariate in of_cluster:
+        if _varies(covariate.values, covariate.missing, pair_starts):
+            raise InputError(
+                f"--formula cannot have {term}: '{covariate.name}' describes the cluster and "
+                "differs within some pair, so the result would depend on where the other "
+                "variable's zero lies. Leave out that interaction."
+            )
+
+
 def _notes(constant: list[str], incomplete: dict[str, Covariate], count: Floats) -> list[Note]:
     notes = []
     if constant:
@@ -169,7 +187,8 @@ def _notes(constant: list[str], incomplete: dict[str, Covariate], count: Floats)
         )
         message = (
             f"Values are missing in {listed(gaps, 20)}. A number was set to its mean and given an "
-            "indicator column; a category was given a level of its own."
+            "indicator column, unless whole clusters lack it; a category was given a level of "
+            "its own."
         )
         notes.append(Note("missing_covariates", message))
     return notes

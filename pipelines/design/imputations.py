@@ -11,8 +11,13 @@ from paircal.pipelines.reading.table import Table
 _USUAL_NAMES = {".imp", "_mi_m", "_mj", "imputation_", "_imputation_"}
 
 
-def split_imputations(table: Table, column: str | None) -> tuple[list[Ints], list[Note]]:
-    """The rows of each completed data set. Imputation 0, the incomplete original, is set aside."""
+def split_imputations(
+    table: Table, column: str | None, imputed: dict[str, bool]
+) -> tuple[list[Ints], list[Note]]:
+    """The rows of each completed data set. An incomplete imputation 0, the original, is set aside.
+
+    `imputed` has the outcome and the covariates, and says of each whether it is read as labels.
+    """
     if column is None:
         for name in table.columns:
             if name.lower() in _USUAL_NAMES:
@@ -35,7 +40,7 @@ def split_imputations(table: Table, column: str | None) -> tuple[list[Ints], lis
             "export after 'mi convert flong'."
         )
     sets = np.split(order, starts[1:])
-    original = found[0] == 0 and len(sets) > 1
+    original = found[0] == 0 and len(sets) > 1 and _is_original(table, imputed, *sets[:2])
     sets = sets[1:] if original else sets
     if len(sets) == 1:
         message = (
@@ -50,6 +55,21 @@ def split_imputations(table: Table, column: str | None) -> tuple[list[Ints], lis
         )
     message += " Imputation 0, the incomplete original, was set aside." if original else ""
     return sets, [Note("imputed", message)]
+
+
+def _is_original(table: Table, imputed: dict[str, bool], zero: Ints, first: Ints) -> bool:
+    """Whether set 0 has more gaps than set 1, or equals it. If not, the count just starts at 0."""
+    differs = False
+    for name, as_labels in imputed.items():
+        if as_labels or not table.is_numeric(name):
+            codes = table.labels(name).codes
+            values = np.where(codes < 0, np.nan, codes)
+        else:
+            values = table.numbers(name)
+        if np.isnan(values[zero]).sum() > np.isnan(values[first]).sum():
+            return True
+        differs |= not np.array_equal(np.sort(values[zero]), np.sort(values[first]), equal_nan=True)
+    return not differs
 
 
 def _numbers(table: Table, column: str) -> np.ndarray:

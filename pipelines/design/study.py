@@ -54,7 +54,10 @@ def read_study(data: Any, columns: Columns, reading: ReadOptions) -> Study:
     if columns.formula:
         categorical |= {in_formula[name] for name in categorical_variables(columns.formula)}
 
-    row_sets, notes = split_imputations(table, columns.imputation)
+    imputed = {name: name in categorical for name in [*columns.covariates, *in_formula.values()]}
+    row_sets, notes = split_imputations(
+        table, columns.imputation, imputed | {columns.outcome: columns.event is not None}
+    )
     arms = read_arms(table.labels(columns.arm), columns.arm, columns.control, columns.intervention)
     outcome = read_outcome(table, columns)
     layouts = [lay_out(table, columns, arms, outcome, rows) for rows in row_sets]
@@ -129,6 +132,7 @@ def _data_set(
         {typed: covariates[name] for typed, name in in_formula.items()},
         count,
         starts,
+        (np.cumsum(layout.lengths) - layout.lengths)[::2],
     )
     weight, notes = _population_weights(table, columns.population, layout, count)
     trial = Trial(

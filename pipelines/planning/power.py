@@ -209,15 +209,18 @@ def _resized(variance: float, content: dict[str, Any], analysis: str, size: Any)
     """Keep the variance between pairs, and scale the part within them to the new cluster size."""
     Scenario(cluster_size=size)
     rows = [row for row in content["pairs"] if row["analysis"] == analysis]
-    plain_mean = (content["estimand"]["scale"], content["estimand"]["weights"]) == (
-        "difference",
-        "pairs",
-    )
-    if not plain_mean or analysis == "pooled" or not all(row["se"] for row in rows):
+    design, estimand = content["design"], content["estimand"]
+    of_participants = analysis != "pooled" and "cluster_counts" not in {
+        note["code"] for note in content["notes"]
+    }
+    plain_mean = estimand["scale"] == "difference" and estimand["weights"] == "pairs"
+    if not (of_participants and plain_mean and all(row["se"] for row in rows)):
         raise InputError(
             "--cluster-size needs a pilot of participants' rows, analysed as a difference with "
             "pairs weighted equally."
         )
+    # The new trial is taken to lose the same share of outcomes as the pilot.
+    size *= design["outcomes"] / design["participants"]
     within = np.array([row["se"] ** 2 for row in rows])
     sizes = np.array([2 / (1 / row["n_control"] + 1 / row["n_intervention"]) for row in rows])
     return float(max(variance - within.mean(), 0) + (within * sizes).mean() / size)

@@ -17,7 +17,14 @@ from paircal.pipelines.sensitivity.run import prior_sweep
 
 # Notes that change how far the headline can be trusted, and so are repeated beneath it.
 _WARNINGS = {"no_variation", "no_jackknife", "separation", "extrapolation", "exact_fit"}
-_WARNINGS |= {"missing_codes", "large_pair", "sampler", "few_events"}
+_WARNINGS |= {
+    "missing_codes",
+    "large_pair",
+    "sampler",
+    "few_events",
+    "unmeasured_units",
+    "read_as_difference",
+}
 
 
 def sweep_if_any(result: Result) -> dict[str, Any] | None:

@@ -89,12 +89,15 @@ def methods(content: dict[str, Any]) -> str:
     """A paragraph for a paper's methods section, saying only what this run did."""
     design, run, target = content["design"], content["run"], content["estimand"]
     options, parts = run["options"], []
+    codes = {note["code"] for note in content["notes"]}
     if design["outcome"] is None:
         parts.append(f"We pooled the differences of {design['pairs']:,} matched pairs.")
     else:
+        rate = f", as a rate per unit of {design['exposure']}," if design["exposure"] else ""
+        people = "" if "cluster_counts" in codes else f", {design['participants']:,} participants"
         parts.append(
-            f"We analysed {design['outcome']} in {design['pairs']:,} matched pairs "
-            f"({design['clusters']:,} clusters, {design['participants']:,} participants)."
+            f"We analysed {design['outcome']}{rate} in {design['pairs']:,} matched pairs "
+            f"({design['clusters']:,} clusters{people})."
         )
     if content["primary"]["analysis"] == "calibrated":
         terms = listed([*options["covariates"], *filter(None, [options["formula"]])], 100)
@@ -103,9 +106,10 @@ def methods(content: dict[str, Any]) -> str:
             f"covariate distribution, using a {_LINKS[design['family']]} regression on {terms} "
             "with an intercept for each arm of each pair."
         )
+        if design["exposure"]:
+            parts.append(f"The logarithm of {design['exposure']} was an offset.")
         if options["population"]:
             parts.append("That distribution weighted each cluster by its population.")
-    codes = {note["code"] for note in content["notes"]}
     if "dropped_covariates" in codes and content["crude"]:
         parts.append("Terms that were constant or collinear within clusters were left out.")
     parts += [sentence for code, sentence in _HANDLING.items() if code in codes]

@@ -32,7 +32,8 @@ def conclude(
         return "No conclusion can be drawn, as none of these priors gives a posterior."
     baseline, interval = verdict(priors[0]), f"the {percent(level)} interval"
     sentences = [
-        f"The probability that the effect is positive is {_range(priors, 'probability_positive')}."
+        "The probability that the difference is positive is "
+        f"{_range(priors, 'probability_positive')}."
     ]
     if threshold is not None:
         side = "below" if threshold < 0 else "above"
@@ -41,7 +42,10 @@ def conclude(
         )
     if tipping is not None:
         sd = Rounding.like(tipping)(tipping)
-        sentences.append(f"A sceptical N(0, sd²) prior brings the interval to 0 at an sd of {sd}.")
+        sentences.append(
+            "In place of a flat prior, a sceptical N(0, sd²) brings the interval to 0 at an sd "
+            f"of {sd}."
+        )
 
     changed = [row["label"] for row in variations if verdict(row) != baseline]
     others = f"it changes in {counted(len(changed), 'other variation')} ({listed(changed, 5)})"

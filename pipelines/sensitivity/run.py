@@ -9,10 +9,11 @@ import numpy as np
 
 from paircal.models.differences import PairDifferences
 from paircal.models.errors import InputError
-from paircal.models.pooling.posterior import Posterior, SecondLevel
+from paircal.models.pooling.posterior import SecondLevel
 from paircal.models.pooling.sceptics import default_priors, opposed_priors, tipping_point
 from paircal.models.pooling.variants import dependent_on_se
 from paircal.models.priors import Prior, parse_prior
+from paircal.pipelines.analysis.exact_rows import posterior_if_any
 from paircal.pipelines.analysis.findings import Findings
 from paircal.pipelines.analysis.methods import has_covariance, run_stages
 from paircal.pipelines.analysis.prepare import Prepared, prepare_rows, prepare_summaries
@@ -155,10 +156,12 @@ def add_sensitivity(prepared: Prepared, priors: list[Prior], threshold: float | 
     """Fill in the sensitivity tables for the last analysis."""
     stage, findings = prepared.stages[-1], prepared.findings
     threshold = None if threshold is None else float(threshold)
+    if threshold is not None:
+        findings.note_if_ratio("--threshold")
     sweep = _sweep_priors(stage.name, stage.first_level.differences, priors, threshold, findings)
     tipping = None
     if baseline := sweep.posterior():
-        tipping = _effect_priors(sweep, baseline)
+        tipping = _effect_priors(sweep)
         if findings.settings.sampling:
             from paircal.pipelines.sensitivity.sampled import add_student_t
 
@@ -175,20 +178,18 @@ def add_sensitivity(prepared: Prepared, priors: list[Prior], threshold: float | 
     _conclude(sweep, tipping)
 
 
-def _effect_priors(sweep: Sweep, baseline: Posterior) -> float | None:
-    """Add the sceptic's and the enthusiast's rows, and return the tipping point."""
+def _effect_priors(sweep: Sweep) -> float | None:
+    """Add the sceptic's and the enthusiast's rows, and return the tipping point.
+
+    All three replace the user's own prior on the effect, so they start from the flat one.
+    """
     model = SecondLevel.normal(sweep.differences)
-    for name, effect_prior in opposed_priors(baseline, sweep.threshold).items():
-        sweep.vary(
-            "effect_prior", f"{name}, {effect_prior}", sweep.posterior(effect_prior=effect_prior)
-        )
-    try:
-        return tipping_point(model, sweep.prior, sweep.findings.settings.level)
-    except InputError as error:
-        sweep.findings.note(
-            "no_posterior", f"There is no tipping point from a flat prior on the effect. {error}"
-        )
+    flat = posterior_if_any(model, sweep.prior, None, sweep.findings)
+    if flat is None:
         return None
+    for name, belief in opposed_priors(flat, sweep.threshold).items():
+        sweep.vary("effect_prior", f"{name}, {belief}", sweep.posterior(effect_prior=belief))
+    return tipping_point(model, sweep.prior, sweep.findings.settings.level)
 
 
 def _dependent_second_level(sweep: Sweep) -> None:

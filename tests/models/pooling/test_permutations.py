@@ -62,6 +62,17 @@ def test_sampled_flips_agree_with_enumeration():
     assert both[0] == pytest.approx(both[1], abs=0.01)
 
 
+def test_a_sampled_interval_leaves_out_zero_exactly_when_its_test_rejects():
+    values, flips = np.random.default_rng(1).normal(size=50), Flips(50, 999, 1)
+    rejected = []
+    for shift in np.linspace(1.8, 2.2, 41) * values.std() / 50**0.5 - values.mean():
+        rejected.append(mean_permutation.p_value(values + shift, flips) <= 0.05)
+        assert (
+            mean_permutation.interval(values + shift, np.ones(50), 0.95, flips)[0] > 0
+        ) == rejected[-1]
+    assert 0 < sum(rejected) < 41
+
+
 def test_a_sampled_p_value_is_never_zero():
     assert mean_permutation.p_value(np.arange(1.0, 61), Flips(60, 999, 1)) == 1 / 1000
 

@@ -177,6 +177,42 @@ def test_one_count_a_cluster_has_poisson_variance():
     np.testing.assert_allclose(result.pairs["se"] ** 2, variances)
 
 
+def test_cluster_counts_keep_their_variance_and_weights_whatever_is_named():
+    counts = make_trial(family="poisson").assign(pair=lambda t: t["pair"].clip(lower=2))
+    counts = (
+        counts.groupby(["pair", "cluster", "arm"])["y"].agg(y="sum", years="size").reset_index()
+    )
+    options = {"family": "poisson", "exposure": "years", "covariates": None}
+    assert_same(analyze(counts, **options, cluster=None), analyze(counts, **options))
+    with pytest.raises(paircal.InputError, match="--population"):
+        analyze(counts, **options, weights="participants")
+    result = analyze(counts, **options, weights="participants", population="years")
+    expected = np.average(result.pairs["difference"], weights=counts.groupby("pair")["years"].sum())
+    assert row(result, "mean")["estimate"] == pytest.approx(expected)
+
+
+def test_an_interaction_with_a_clusters_own_trait(trial):
+    options = {"covariates": None, "formula": "x * urban"}
+    with pytest.raises(paircal.InputError, match="'urban' describes the cluster"):
+        analyze(trial.assign(urban=trial["cluster"] % 3 == 0), **options)
+    matched = trial.assign(urban=trial["pair"] % 2)
+    assert_same(analyze(matched, **options), analyze(matched.assign(x=trial["x"] + 60), **options))
+
+
+def test_covariates_that_one_pair_varies_or_a_unit_lacks_are_named(trial):
+    trial["z"] = (trial["pair"] == 5) * (trial.index % 3)
+    trial["x"] = trial["x"].mask(trial["cluster"].isin([2, 5, 6]))
+    result = analyze(trial, covariates="x,z")
+    assert "z (pair 5)" in note(result, "one_pair_covariate")
+    assert "x in 1 unit (pair 1 intervention)" in note(result, "unmeasured_units")
+
+
+@pytest.mark.parametrize("name", ["control", "Is_Placebo"])
+def test_a_one_is_not_taken_for_the_intervention_in_a_column_named_control(trial, name):
+    with pytest.raises(paircal.InputError, match="--control"):
+        analyze(trial.rename(columns={"arm": name}), arm=name)
+
+
 def test_numbers_that_are_codes(trial):
     coded = trial.assign(g=trial["g"].map({"a": 1, "b": 2, "c": 7}))
     assert_same(analyze(coded, categorical="g"), analyze(trial))
@@ -213,6 +249,14 @@ def test_imputations_pool_the_differences_and_their_covariance(trial):
     np.testing.assert_allclose(pooled.values, values.mean(axis=0))
     within = np.mean([part.matrix for part in each], axis=0)
     np.testing.assert_allclose(pooled.matrix, within + 4 / 3 * np.cov(values.T))
+
+
+def test_a_complete_imputation_0_is_kept(trial):
+    long = stacked(trial, 3)
+    long["x"] += np.random.default_rng(0).normal(0, 0.5, len(long))
+    assert_same(
+        analyze(long.assign(imp=long["imp"] - 1), imputation="imp"), analyze(long, imputation="imp")
+    )
 
 
 def test_stacked_imputations_are_never_taken_for_one_trial(trial):

@@ -43,6 +43,28 @@ def test_power_agrees_with_simulated_trials(family):
     assert (gap.abs() < 3 * simulated["rejection_mcse"]).all()
 
 
+@pytest.mark.parametrize(
+    "family",
+    [
+        {"family": "binomial", "baseline": 0.1, "effect": 0.1, "icc": 0.05},
+        {"family": "poisson", "baseline": 2, "effect": 1, "icc": 0.2},
+    ],
+)
+def test_the_variance_follows_a_large_change_in_the_mean(family):
+    keys = {"pairs": 2000, "cluster_size": 50, "matching_correlation": 0.5} | family
+    keys |= {"covariate_r2": 0.1, "imbalance": 0.5}
+    options = {"outcome": "synthetic_outcome", "covariates": "x1", "methods": "mean"}
+    result = analyze(paircal.generate_trial(**keys)[0], family=family["family"], **options)
+    np.testing.assert_allclose(paircal.power(**keys).table["se"], result.estimates["se"], rtol=0.06)
+
+
+def test_a_pilots_missing_outcomes_carry_over():
+    trial = make_trial(size=(20, 21))
+    pilot = analyze(trial.assign(y=trial["y"].mask(trial.index % 2 == 0)), covariates=None)
+    same, own = (paircal.power(7, pilot=pilot, cluster_size=m).table["se"][0] for m in (20, None))
+    assert same == pytest.approx(max(own, (pilot.differences["crude"].variances.mean() / 7) ** 0.5))
+
+
 def test_no_possible_risk_may_be_detectable():
     keys = {
         "family": "binomial",

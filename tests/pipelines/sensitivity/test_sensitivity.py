@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from support import ROLES, SHARED, analyze, needs_shared, note, row
+from support import ROLES, SHARED, analyze, make_trial, needs_shared, note, row
 
 import paircal
 
@@ -54,6 +54,27 @@ def test_the_last_sentence_says_whether_the_conclusion_changes(second, words):
         [1, 2, 1.5, 2.5, 1.2], se=[1] * 5, prior=["half-normal:0.1", second], sampling=False
     )
     assert words in " ".join(str(result).split("\n\n")[-1].split())
+
+
+def test_the_sceptic_and_the_enthusiast_replace_the_users_prior():
+    flat, own = (
+        paircal.sensitivity(paircal.guided_care(), **GUIDED, effect_prior=belief).variations
+        for belief in ("flat", "normal:0,0.2")
+    )
+    assert own.query("kind == 'effect_prior'").equals(flat.query("kind == 'effect_prior'"))
+
+
+def test_a_threshold_or_prior_beside_a_ratio_is_said_to_be_a_difference():
+    options = {
+        "family": "poisson",
+        "scale": "ratio",
+        "threshold": 0.8,
+        "effect_prior": "normal:1,1",
+    }
+    result = paircal.sensitivity(make_trial(family="poisson"), **ROLES, **options, sampling=False)
+    assert all(
+        name in note(result, "read_as_difference") for name in ("--threshold", "--effect-prior")
+    )
 
 
 def test_what_does_not_exist_is_named():

@@ -1,0 +1,153 @@
+"""Notes on a trial's irregular units and design columns, and the refusals that go with them."""
+
+import numpy as np
+
+from paircal.models.arrays import Flags
+from paircal.models.calibration.unit_means import Calibration, constant_units, counts_by_cluster
+from paircal.models.errors import InputError
+from paircal.models.families import BINOMIAL
+from paircal.models.trial import Trial
+from paircal.pipelines.analysis.findings import Findings
+from paircal.pipelines.design.study import Study
+from paircal.pipelines.notes import counted, listed
+
+
+def _units(trial: Trial, these: Flags) -> str:
+    arms = ("control", "intervention")
+    names = (f"pair {trial.pairs[unit // 2]} {arms[unit % 2]}" for unit in np.flatnonzero(these))
+    return f"{counted(int(these.sum()), 'unit')} ({listed(names, 5)})"
+
+
+def note_units(trial: Trial, findings: Findings) -> None:
+    """Note missing outcomes, and units whose variance needs a rule."""
+    if not trial.observed.all():
+        missing = trial.sums(trial.count * ~trial.observed).reshape(-1, 2).sum(axis=0)
+        findings.note(
+            "missing_outcomes",
+            f"The outcome is missing for {counted(int(missing.sum()), 'participant')} "
+            f"({missing[0]:,.0f} control, {missing[1]:,.0f} intervention). Means and the "
+            "regression use the observed outcomes; calibration averages over everyone.",
+        )
+    if trial.empty.any():
+        kind = "no events, or only events" if trial.unit_means[trial.empty].any() else "no events"
+        findings.note(
+            "empty_clusters",
+            f"There are {kind} in {_units(trial, trial.empty)}. Such a unit's mean is taken at "
+            "that limit and its variance uses half an event. Two-level rows weigh pairs by those "
+            "variances and can be biased: prefer mean, or --methods joint.",
+        )
+    if (constant := constant_units(trial)).any() and (trial.outcomes_by_unit > 1).any():
+        findings.note(
+            "singleton_clusters",
+            f"There is one outcome, or a constant one, in {_units(trial, constant)}. The pooled "
+            "within-unit variance stands in for such a unit's own. Its mean is a participant's "
+            "own value: mind that before sharing the table of pairs.",
+        )
+    if counts_by_cluster(trial):
+        findings.note(
+            "cluster_counts",
+            "The rows are whole clusters' counts, so the pairs' standard errors assume Poisson "
+            "variation. The first-level rows do not rely on that. The counts of participants are "
+            "counts of rows.",
+        )
+
+
+def _check_extrapolation(calibration: Calibration, findings: Findings) -> None:
+    trial, means = calibration.trial, calibration.means.ravel()
+    advice = "Look for an extreme covariate value or a rare category, or use fewer covariates."
+    if np.isnan(means).any():
+        raise InputError(
+            f"The calibrated mean runs away to infinity in {_units(trial, np.isnan(means))}, as "
+            f"the regression is carried to participants unlike any there. {advice}"
+        )
+    low, high = trial.outcome_range
+    outside = np.maximum(low - means, means - high) > 1e-9 * (high - low)
+    if outside.any() and trial.family is not BINOMIAL:
+        findings.note(
+            "extrapolation",
+            f"The calibrated mean lies outside the range of all the outcomes in "
+            f"{_units(trial, outside)}, so it rests on extrapolation. {advice}",
+        )
+
+
+def note_columns(calibration: Calibration, findings: Findings) -> None:
+    """Note design columns that were dropped or cannot be trusted, and refuse a hopeless fit."""
+    trial, fit = calibration.trial, calibration.fit
+    names = np.array(trial.columns, dtype=object)
+    if not fit.kept.all():
+        findings.note(
+            "dropped_covariates",
+            "Left out of the regression, being constant or collinear with earlier covariates "
+            f"within units: {listed(names[~fit.kept], 12)}. If one is collinear within units but "
+            "not between them, the order of the covariates matters.",
+        )
+    if fit.diverging.any() and calibration.exact_fit:
+        raise InputError(
+            f"The outcome is predicted perfectly by {listed(names[fit.diverging])}, so nothing is "
+            "left to compare after calibration. Leave that out: it may have been measured with "
+            "the outcome."
+        )
+    if fit.diverging.any():
+        findings.note(
+            "separation",
+            "The outcome is predicted perfectly for some participants by "
+            f"{listed(names[fit.diverging])}. The slope is infinite, and those participants' "
+            "fitted values were taken at the limit. Check that this was measured before "
+            "randomization, or merge a rare category with another.",
+        )
+    if not fit.kept.any():
+        return
+    _check_extrapolation(calibration, findings)
+    _note_lone_pairs(trial, fit.kept, findings)
+    spare = int((trial.outcomes_by_unit[~trial.empty] - 1).sum()) - int(fit.kept.sum())
+    if spare <= 0:
+        raise InputError(
+            f"The covariates make {counted(int(fit.kept.sum()), 'design column')}, which uses up "
+            "every outcome within units. Use fewer, and check that none is an id."
+        )
+    if calibration.exact_fit:
+        findings.note(
+            "exact_fit",
+            "The covariates determine the outcome exactly within units. Check that none was "
+            "derived from it.",
+        )
+
+
+def _note_lone_pairs(trial: Trial, kept: Flags, findings: Findings) -> None:
+    """Name the columns whose slope is learned from a single pair."""
+    starts, found = trial.offsets[:-1], []
+    # A column that varies in the first two pairs needs no pass over the other rows.
+    early = (
+        np.ptp(trial.covariates[:, starts[unit] : starts[unit + 1]], axis=1) > 0 for unit in (0, 2)
+    )
+    for column in np.flatnonzero(kept & ~np.logical_and(*early)):
+        values = trial.covariates[column]
+        varying = np.maximum.reduceat(values, starts) > np.minimum.reduceat(values, starts)
+        if len(pairs := np.unique(np.flatnonzero(varying) // 2)) == 1:
+            found.append(f"{trial.columns[column]} (pair {trial.pairs[pairs[0]]})")
+    if found:
+        findings.note(
+            "one_pair_covariate",
+            f"These vary within units in one pair only: {listed(found)}. That pair alone sets the "
+            "slope for all. For a covariate of the cluster, give --cluster or leave it out.",
+        )
+
+
+def note_unmeasured(study: Study, findings: Findings) -> None:
+    """Name the units that are calibrated on a number which none of their participants has."""
+    trial, found = study.sets[0].trial, []
+    for covariate in study.covariates:
+        used = any(covariate.name in names for names in study.sets[0].sources)
+        if used and covariate.levels is None and covariate.missing.any():
+            absent = np.logical_and.reduceat(covariate.missing, trial.offsets[:-1])
+            # If both of a pair's units lack it, the pair is simply not calibrated on it.
+            absent &= ~absent.reshape(-1, 2)[:, ::-1].ravel()
+            if absent.any():
+                found.append(f"{covariate.name} in {_units(trial, absent)}")
+    if found:
+        findings.note(
+            "unmeasured_units",
+            f"No one has a value of {listed(found, 4)}. Such a unit is taken to be like the trial "
+            "as a whole, which can distort its pair's calibrated difference. Compare that with "
+            "the crude one, and consider imputing.",
+        )
