@@ -49,9 +49,11 @@ def _first_bad_line(path: Path, encoding: str) -> int | None:
         except UnicodeError:
             return 1
         if "\0" in text:
+            start = text.partition("\0")[0]
+            line = max(feeds + start.count("\n"), returns + start.count("\r")) + 1
             raise InputError(
-                f"{path.name} is not text in {encoding}, nor another format that paircal reads. "
-                "Save it as CSV, or give its encoding with --encoding."
+                f"{path.name} is not text in {encoding} (line {line} has a NUL character), nor "
+                "another format that paircal reads. Save it as CSV, or give --encoding."
             )
         if len(text) > 1 << 21 and "\n" not in text and "\r" not in text:
             raise InputError(f"{path.name} has a line of millions of characters: not a table.")

@@ -1,6 +1,5 @@
 """Find the table among the rows of a text file or a sheet."""
 
-import re
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -9,10 +8,11 @@ from operator import itemgetter
 
 from paircal.models.errors import InputError
 from paircal.pipelines.notes import Note, counted, listed
+from paircal.pipelines.reading import margins
 from paircal.pipelines.reading.columns import SEPARATOR, Contents, TextColumn
 from paircal.pipelines.reading.files import check_rows
 from paircal.pipelines.reading.names import count_matches, quoted, tidy, wanted_positions
-from paircal.pipelines.reading.numerals import marks_shown, read_number
+from paircal.pipelines.reading.numerals import marks_shown
 
 Row = list[str]
 
@@ -22,9 +22,6 @@ HEAD_ROWS = 200
 _PIECE_CELLS = 4_000
 _BLOCK_PIECES = 32
 _FOOTER_ROWS = 20
-_SUMMARY = re.compile(
-    r"(grand |sub)?(totals?|sum|mean|average|overall|pooled|summe|gesamt)( ?[:(].*)?", re.IGNORECASE
-)
 
 
 def filled(row: Row) -> list[str]:
@@ -115,11 +112,11 @@ class _Body:
         cells = filled(rows[index])
         if not cells:
             return True
-        words = all(read_number(cell, mark) is None for cell in cells for mark in ".,")
+        words = not any(map(margins.is_number, cells))
         # A footnote with a comma in it is two cells, but then a blank row sets it apart.
         most = len(self.header) // 2 if self.rows + index in self.gaps[-_FOOTER_ROWS:] else 1
         footnote = words and len(cells) <= min(most, len(self.header) - 1)
-        if not (footnote or _SUMMARY.fullmatch(cells[0])):
+        if not (footnote or margins.is_summary(rows, index)):
             return False
         # A word that earlier rows have too is a label, such as an arm.
         return not any(cells[0] in map(str.strip, row) for row in rows[:index])
@@ -176,6 +173,9 @@ def read_grid(
     usual_width = widths.most_common(1)[0][0] if delimited else None
     body = _Body(name, header, wanted_positions(header, wanted), usual_width)
     shown = marks_shown(cell for row in below for cell in row)
+    for index in sorted({*margins.descriptions(below), *margins.inner_summaries(below)}):
+        body.skipped.append(f"row {header_index + 2 + index} ({quoted(filled(below[index])[:1])})")
+        below[index] = []
     body.read(chain(below, rest), header_index + 2)
 
     notes = []
@@ -189,6 +189,8 @@ def read_grid(
             "fewer cells than the header. The difference was taken to be blank cells at the end "
             "of the row; check that no value has moved to another column."
         )
+        if body.ragged == [body.number(body.rows - 1)]:
+            message += " It is the last row, so the file may have been cut off."
         notes.append(Note("ragged_rows", message))
     return Contents(
         header,

@@ -81,6 +81,11 @@ def not_a_number(column: str, text: str, place: str, reading: Reading) -> str:
             f"{start}, and the column is being read with a decimal {mark}. "
             "Use one decimal mark throughout; --decimal says which."
         )
+    if not np.isfinite(reading.values).any():
+        return (
+            f"{start}, and no row has a number. If it is an outcome with two labels, give "
+            "--family binomial and --event; otherwise check that this is the column you meant."
+        )
     if reading.stray[0] and reading.stray.sum() == 1 < len(reading.stray):
         start += " (if that row holds units or descriptions, delete it)"
     return (

@@ -12,7 +12,7 @@ from paircal.pipelines.reading.names import tidy
 # Spellings are exact, and "None" is absent, because None, Nan and Null can be real categories.
 _USUAL = frozenset(
     {"", ".", "NA", "na", "N/A", "n/a", "N.A.", "n.a.", "<NA>", "NaN", "nan", "NAN", "NaT"}
-    | {"NULL", "null", "\\N", "#N/A", "#NULL!"}
+    | {"N/a", "NULL", "null", "\\N", "#N/A", "#NULL!"}
     # Stata's and SAS's extended missing values.
     | {f".{letter}" for letter in string.ascii_letters}
 )

@@ -73,6 +73,17 @@ def test_assumptions_leave_a_note(form, code, words, read, notes):
     assert words in notes(read(SAVED_AS[form], "pair,cost"))[code]
 
 
+def test_a_short_last_row_may_be_a_file_cut_off(read, notes):
+    assert "cut off" in notes(read("a,b,c\n1,57,3\n2,5", "b"))["ragged_rows"]
+    assert "cut off" not in notes(read("a,b,c\n2,5\n1,57,3", "b"))["ragged_rows"]
+
+
+def test_a_column_of_words_is_not_blamed_on_one_row(column):
+    with pytest.raises(InputError, match=r"no row has a number.*--event"):
+        column("alive", "dead").numbers("x")
+    assert_array_equal(column("1", "N/a").numbers("x"), [1, np.nan])
+
+
 def test_a_last_row_that_is_only_a_label_is_data(read):
     assert read("arm,y\nusual,1\nnew,2\nnew,\n", "arm,y").rows == 3
 
@@ -114,6 +125,7 @@ def test_short_rows_are_named(read, notes):
         ("a,b\n1,ü\n".encode("cp1252"), {"encoding": "utf-8"}, "Line 2.*--encoding"),
         (gzip.compress(CLEAN.encode())[:-12], {}, "could not be read"),
         (bytes(range(256)), {}, "not text"),
+        ("a,b\n1,2\n3,\0\n", {}, "line 3 has a NUL"),
         ("<html><table>", {}, "web page"),
         ("", {}, "is empty"),
         ("a,b\n", {}, "no rows"),
