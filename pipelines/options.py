@@ -80,7 +80,9 @@ class Columns:
     def __post_init__(self) -> None:
         self.covariates, self.categorical = as_names(self.covariates), as_names(self.categorical)
         for name, value in vars(self).items():
-            if value is not None and not isinstance(value, tuple):
+            if value is not None and name not in ("covariates", "categorical"):
+                if isinstance(value, Iterable) and not isinstance(value, str):
+                    raise InputError(f"{flag(name)} takes one name, not a {type(value).__name__}.")
                 setattr(self, name, str(value))
         self.family = check_choice("family", self.family, FAMILIES)
         for name, family in (("trials", "binomial"), ("exposure", "poisson")):
@@ -133,7 +135,9 @@ class Settings:
         self.prior = parse_prior(self.prior)
         self.effect_prior = parse_effect_prior(self.effect_prior)
         if not isinstance(self.level, Real) or not 0 < self.level <= 0.999999:
-            raise InputError(f"--level must lie between 0 and 1, such as 0.95, not {self.level!r}.")
+            raise InputError(
+                f"--level must be a number between 0 and 1, such as 0.95, not {self.level!r}."
+            )
         self.level = float(self.level)
         self.seed = check_whole("seed", self.seed, 0, 2**63 - 1)
         self.permutations = check_whole("permutations", self.permutations, 99, 10**7)

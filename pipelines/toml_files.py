@@ -30,7 +30,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     except UnicodeDecodeError:
         raise InputError(f"{path.name} is not UTF-8 text. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path.name} is not valid TOML: {error}.") from None
+        hint = " Put a Windows path in 'single quotes'." if b"\\" in raw else ""
+        raise InputError(f"{path.name} is not valid TOML: {error}.{hint}") from None
 
 
 def check_format(table: Mapping[str, Any], what: str) -> None:

@@ -63,7 +63,7 @@ def _show(run: Callable[..., "Saveable"], file: Any, options: dict[str, Any]) ->
     _save(result, out)
 
 
-def _save(result: "Saveable", out: Path | None) -> None:
+def _save(result: "Saveable", out: str | None) -> None:
     if out is not None:
         print(f"Saved. The report is {result.save(out) / REPORT}", file=sys.stderr)
 

@@ -52,3 +52,8 @@ def main(arguments: list[str] | None = None) -> None:
 
         print(f"paircal: {printable(str(error))}", file=sys.stderr)
         sys.exit(2)
+    except OSError as error:
+        # Python would fail again on flushing a full standard output as it exits.
+        sys.stdout = io.StringIO()
+        print(f"paircal: {error}", file=sys.stderr)
+        sys.exit(1)

@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -89,7 +88,7 @@ OUTPUT: Group = (
     "Output",
     {
         "json": (bool, "", "Print JSON in place of the tables."),
-        "out": (Path, "DIR", "Save result.json, posterior.nc and report.html here."),
+        "out": (str, "DIR", "Save result.json, posterior.nc and report.html here."),
     },
 )
 
@@ -106,7 +105,7 @@ def with_options(*groups: Group) -> Callable[[Callable[..., None]], Callable[...
             for name, (kind, placeholder, text) in specs.items():
                 option = typer.Option(
                     "--" + name.replace("_", "-"),
-                    metavar=placeholder or None,
+                    metavar=placeholder or " ",
                     help=text,
                     rich_help_panel=panel,
                     show_default=False,

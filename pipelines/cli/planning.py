@@ -8,7 +8,7 @@ import typer
 
 import paircal
 from paircal.pipelines.cli.options import METHODS, OUTPUT, SAMPLING, Group, typed, with_options
-from paircal.pipelines.saving.folder import write_errors
+from paircal.pipelines.saving.folder import as_path, write_errors
 
 _RUNNING: Group = (
     "Running",
@@ -58,7 +58,10 @@ _TRIAL: Group = (
 )
 _OUTPUT: Group = (
     "Output",
-    {"json": OUTPUT[1]["json"], "out": (Path, "DIR", "Save the table as JSON and CSV.")},
+    {
+        "json": OUTPUT[1]["json"],
+        "out": (str, "DIR", "Save the table as JSON and CSV, and a power curve as SVG."),
+    },
 )
 _PLOT: Group = ("Output", {"plot": (Path, "FILE", "Save the power curve as .pdf, .svg or .png.")})
 
@@ -78,7 +81,7 @@ def power(**options: Any) -> None:
     """Power and the smallest detectable effect by number of pairs, crude against calibrated."""
     as_json, plot = options.pop("json"), options.pop("plot")
     result = paircal.power(options.pop("pairs"), **typed(options))
-    if plot := plot or (options["out"] and options["out"] / "power.svg"):
+    if plot := plot or (options["out"] and as_path(options["out"]) / "power.svg"):
         from paircal.pipelines.options import check_choice
         from paircal.pipelines.plots.files import KINDS, as_file
 

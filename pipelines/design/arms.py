@@ -8,7 +8,7 @@ import numpy as np
 
 from paircal.models.arrays import Ints
 from paircal.models.errors import InputError
-from paircal.pipelines.notes import listed, suggestion
+from paircal.pipelines.notes import Note, listed, suggestion
 from paircal.pipelines.reading.table import Labels
 
 NO_ARM, OTHER_ARM = -1, 2
@@ -34,6 +34,7 @@ class Arms:
     control: str
     intervention: str
     others: tuple[str, ...]
+    notes: list[Note]
 
 
 def read_arms(labels: Labels, column: str, control: str | None, intervention: str | None) -> Arms:
@@ -62,7 +63,14 @@ def read_arms(labels: Labels, column: str, control: str | None, intervention: st
     recode = np.full(len(names) + 1, OTHER_ARM)
     recode[[first, second, -1]] = 0, 1, NO_ARM
     others = tuple(name for name, code in zip(names, recode, strict=False) if code == OTHER_ARM)
-    return Arms(recode[labels.codes], names[first], names[second], others)
+    notes = []
+    if _evident_control(labels, column) == second:
+        message = (
+            f"As asked, '{names[first]}' is the control and '{names[second]}' the intervention, "
+            "though the labels suggest the reverse."
+        )
+        notes.append(Note("reversed_arms", message))
+    return Arms(recode[labels.codes], names[first], names[second], others, notes)
 
 
 def _plain(label: str) -> str:

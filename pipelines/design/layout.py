@@ -15,6 +15,8 @@ from paircal.pipelines.notes import Note, counted, listed
 from paircal.pipelines.options import Columns
 from paircal.pipelines.reading.table import Table
 
+_MOST_NUMBERED = 6
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -146,7 +148,8 @@ def _check_clusters(
     reused = np.bincount(cluster)[cluster] > 1
     if not reused.any():
         return []
-    if reused.mean() > 0.5:
+    # A wrong pair column repeats the ids too, but puts many clusters in each pair.
+    if reused.mean() > 0.5 and len(pair) <= _MOST_NUMBERED * len(np.unique(pair)):
         message = (
             "Cluster ids repeat from pair to pair, so they were read as numbered within each pair."
         )
@@ -156,7 +159,7 @@ def _check_clusters(
     raise InputError(
         f"Cluster '{clusters[cluster[one]]}' is in {both}two pairs, '{pairs[pair[one]]}' and "
         f"'{pairs[pair[other]]}': see {table.where(row[one])} and {table.where(row[other])}. "
-        "Correct the pair, or give different clusters different ids."
+        "Check --pair, correct the pair, or give different clusters different ids."
     )
 
 

@@ -61,7 +61,7 @@ def read_study(data: Any, columns: Columns, reading: ReadOptions) -> Study:
     arms = read_arms(table.labels(columns.arm), columns.arm, columns.control, columns.intervention)
     outcome = read_outcome(table, columns)
     layouts = [lay_out(table, columns, arms, outcome, rows) for rows in row_sets]
-    notes += outcome.notes + layouts[0].notes
+    notes += arms.notes + outcome.notes + layouts[0].notes
     sets: list[DataSet] = []
     for layout in layouts:
         if layout.pairs != layouts[0].pairs or (layout.lengths != layouts[0].lengths).any():

@@ -40,7 +40,10 @@ class Summaries:
 def read_summaries(data: Any, columns: SummaryColumns, reading: ReadOptions) -> Summaries:
     """Check the differences and their standard errors or covariance."""
     if (columns.se is None) == (columns.covariance is None):
-        raise InputError("Give either --se or --covariance, and not both.")
+        both = (
+            ", and not both" if columns.se is not None else ", beside the differences in --estimate"
+        )
+        raise InputError(f"Give either --se or --covariance{both}.")
     if isinstance(data, str | os.PathLike) or hasattr(data, "columns"):
         values, se, pairs, notes, source = _from_table(data, columns, reading)
     else:

@@ -240,11 +240,12 @@ def _opening(inputs: dict[str, Any], rows: list[Row]) -> str:
             for row in rows
             if row["analysis"] == analysis and row["power"] >= inputs["power"]
         ]
-        verdict = f"with {enough[0]} pairs" if enough else f"not by {inputs['pairs'][-1]} pairs"
-        reached.append(f"{analysis}, {verdict}")
+        count = enough[0] if enough else f"more than {inputs['pairs'][-1]}"
+        reached.append(f"{count} for the {analysis} mean")
     return (
-        f"For a {inputs['scale'].replace('-', ' ')} of {inputs['effect']:g}, {test}, "
-        f"{percent(inputs['power'])} power is first reached in this table: {'; '.join(reached)}."
+        f"Pairs that give {percent(inputs['power'])} power for a "
+        f"{inputs['scale'].replace('-', ' ')} of {inputs['effect']:g}, {test}, among the numbers "
+        f"tried: {listed(reached)}."
     )
 
 

@@ -12,7 +12,7 @@ from paircal.pipelines.results.display import Cells
 from paircal.pipelines.results.spreadsheet import as_csv
 from paircal.pipelines.results.tables import Row
 from paircal.pipelines.results.text import html_text, notes_text, paragraph, table_html, table_text
-from paircal.pipelines.saving.folder import PathLike, replacing
+from paircal.pipelines.saving.folder import PathLike, as_path, replacing
 
 
 class PlanningResult:
@@ -65,7 +65,7 @@ class PlanningResult:
         pathlib.Path
             The folder.
         """
-        place = Path(folder).expanduser()
+        place = as_path(folder)
         with replacing(place) as staging:
             (staging / f"{self._name}.json").write_bytes(self.to_json().encode())
             (staging / f"{self._name}.csv").write_bytes(as_csv(self._rows))

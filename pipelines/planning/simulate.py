@@ -1,7 +1,6 @@
 """A whole simulation study."""
 
 from contextlib import nullcontext
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,7 @@ from paircal.pipelines.planning.workers import Batch, on_cluster, on_cores
 from paircal.pipelines.results.display import Cells
 from paircal.pipelines.results.numbers import ABSENT, Rounding
 from paircal.pipelines.results.tables import Row, plain
-from paircal.pipelines.saving.folder import PathLike, check_writable
+from paircal.pipelines.saving.folder import PathLike, as_path, check_writable
 from paircal.pipelines.toml_files import read_toml
 
 _BATCH = 25
@@ -60,7 +59,7 @@ def simulate(
     -------
     PlanningResult
     """
-    file = None if scenario is None else Path(scenario).expanduser()
+    file = None if scenario is None else as_path(scenario)
     table = read_toml(file) if file else {}
     with within(file.name) if file else nullcontext():
         study = read_study(
@@ -71,7 +70,7 @@ def simulate(
     if out is not None:
         check_writable(out)
     beside = file.with_name(f"{file.name}.progress") if file else None
-    kept = Checkpoint(beside if checkpoint is None else Path(checkpoint).expanduser())
+    kept = Checkpoint(beside if checkpoint is None else as_path(checkpoint))
     result = _summarise(study, _run(study, kept, workers, scheduler, progress))
     if out is not None:
         result.save(out)

@@ -8,7 +8,7 @@ from typing import Any
 from paircal.models.errors import InputError
 from paircal.pipelines.analysis.prepare import ANALYZE_OPTIONS
 from paircal.pipelines.notes import within
-from paircal.pipelines.saving.folder import PathLike
+from paircal.pipelines.saving.folder import PathLike, as_path
 from paircal.pipelines.toml_files import check_format, check_kinds, keywords, read_toml
 
 _WHOLE_PLAN = {"format": int, "title": str, "out": str, "outcomes": list}
@@ -45,12 +45,12 @@ class Plan:
 
 def read_plan(path: PathLike) -> Plan:
     """Read a plan. Paths in it are relative to its own folder."""
-    file = Path(path).expanduser()
+    file = as_path(path)
     table = read_toml(file)
     with within(file.name):
         check_format(table, "plan")
-        if isinstance(table.get("outcome"), list | dict):
-            raise InputError("[[outcome]] is not a table of a plan. Did you mean [[outcomes]]?")
+        if isinstance(table.get("outcome"), list | dict) or isinstance(table.get("outcomes"), dict):
+            raise InputError("Start each outcome with the line [[outcomes]].")
         shared = _options(table, [*_WHOLE_PLAN, *_OUTCOME_KEYS])
         check_kinds(shared, _WHOLE_PLAN)
         whole = {key: shared.pop(key) for key in _WHOLE_PLAN if key in shared}
@@ -60,16 +60,18 @@ def read_plan(path: PathLike) -> Plan:
         outcomes = []
         for number, own in enumerate(tables, start=1):
             with within(f"outcome {number}"):
+                if misplaced := next((key for key in own if key in _WHOLE_PLAN), None):
+                    raise InputError(f"'{misplaced}' belongs at the top, before any [[outcomes]].")
                 outcomes.append(_outcome(shared | _options(own, _OUTCOME_KEYS), file.parent))
         names = [outcome.name for outcome in outcomes]
         if twice := next((name for name in names if names.count(name) > 1), None):
             raise InputError(f"Two outcomes are called '{twice}'. Give each its own name.")
     record = {
-        "title": whole.get("title", file.stem),
+        "title": whole.get("title", f"Results of {file.name}"),
         "name": file.name,
         "sha256": hashlib.sha256(file.read_bytes()).hexdigest(),
     }
-    out = file.parent / Path(whole["out"]).expanduser() if "out" in whole else None
+    out = file.parent / as_path(whole["out"]) if "out" in whole else None
     return Plan(outcomes, out, record)
 
 
@@ -95,7 +97,7 @@ def _outcome(options: dict[str, Any], folder: Path) -> PlannedOutcome:
         raise InputError("'threshold' belongs to a sensitivity analysis. Add sensitivity = true.")
     return PlannedOutcome(
         own.get("name", str(options["outcome"])),
-        folder / Path(own["data"]).expanduser(),
+        folder / as_path(own["data"]),
         options,
         own.get("holm", False),
         wanted if isinstance(wanted, list) else [] if wanted else None,

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from paircal.models.errors import InputError
 from paircal.pipelines.plots.style import (
     BLUE,
     PALE,
@@ -22,7 +23,8 @@ from paircal.pipelines.results.result import Result
 
 
 def _groups(result: Result, posterior: str | None) -> tuple[str, dict[str, Any]]:
-    analyses(result)
+    if analyses(result) and not result.posteriors:
+        raise InputError("This result has no posterior draws. Run the analysis with sampling.")
     name = choose(posterior or result._main_posterior(), list(result.posteriors), "posterior")
     return name, result._groups()[name]
 

@@ -27,6 +27,8 @@ def canvas(ax: Axes | Figure | None, height: float) -> Axes:
     """The axis to draw on: the user's, one filling an empty figure, or one in a pyplot figure."""
     if isinstance(ax, Axes):
         return ax
+    if not isinstance(ax, Figure | None):
+        raise InputError(f"ax must be one Matplotlib axis, not {type(ax).__name__}.")
     if ax is None:
         from matplotlib import pyplot
 

@@ -24,6 +24,7 @@ _WARNINGS |= {
     "few_events",
     "unmeasured_units",
     "read_as_difference",
+    "reversed_arms",
 }
 
 

@@ -199,7 +199,7 @@ def design_line(content: dict[str, Any]) -> str:
             f"Largest imbalance of a numeric covariate within a pair: {max(sizes):.2f} sd."
         )
     found = [
-        f"{row['r_squared']:.2f} {row['analysis']}"
+        f"{row['r_squared']:.2f} {row['analysis']}".removesuffix(" pooled")
         for row in content["dependence"]
         if row["r_squared"] is not None
     ]

@@ -13,7 +13,7 @@ from paircal.models.differences import PairDifferences
 from paircal.models.errors import InputError
 from paircal.pipelines.notes import Note, listed
 from paircal.pipelines.results.tables import COLUMNS
-from paircal.pipelines.saving.folder import PathLike, check_destination
+from paircal.pipelines.saving.folder import PathLike, as_path, check_destination
 
 FORMAT = 1
 _Saved = TypeVar("_Saved", bound="Saveable")
@@ -79,7 +79,7 @@ class Saveable(ABC):
         """
         from paircal.pipelines.report.export import export
 
-        return export(cast(Any, self), Path(folder).expanduser(), tables, figures)
+        return export(cast(Any, self), as_path(folder), tables, figures)
 
 
 def saved_to(out: PathLike | None, analyse: Callable[[], _Saved]) -> _Saved:

@@ -22,6 +22,16 @@ _MARKS = {RESULT: b'{\n "format": ', REPORT: b'<meta name="generator" content="p
 PathLike = str | os.PathLike[str]
 
 
+def as_path(given: object) -> Path:
+    """A user's path. An empty one, as from an unset shell variable, is not the current folder."""
+    if not isinstance(given, str | os.PathLike) or given == "":
+        raise InputError(
+            "A path is needed, not "
+            f"{'an empty name' if isinstance(given, str) else type(given).__name__}."
+        )
+    return Path(given).expanduser()
+
+
 @contextmanager
 def write_errors(folder: Path) -> Iterator[None]:
     """Report a failure to write as bad input."""
@@ -33,7 +43,7 @@ def write_errors(folder: Path) -> Iterator[None]:
 
 def check_writable(path: PathLike) -> Path:
     """Make sure that a folder can be written to, without creating it."""
-    folder = Path(path).expanduser()
+    folder = as_path(path)
     with write_errors(folder):
         existing = next(place for place in (folder, *folder.absolute().parents) if place.exists())
         with tempfile.TemporaryFile(dir=existing) as probe:

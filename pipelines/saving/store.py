@@ -14,6 +14,7 @@ from paircal.pipelines.saving.folder import (
     REPORT,
     RESULT,
     PathLike,
+    as_path,
     check_destination,
     replacing,
     staged,
@@ -59,7 +60,7 @@ def load(path: PathLike) -> Result | PlanResult:
     InputError
         If the folder is damaged or in a newer format.
     """
-    folder = Path(path).expanduser()
+    folder = as_path(path)
     folder = folder.parent if folder.name == RESULT else folder
     content, fingerprint = _read_json(folder)
     arrays = _read_arrays(folder, fingerprint)

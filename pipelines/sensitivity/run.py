@@ -64,9 +64,10 @@ def _run(
     options = options | {"prior": priors[0] if priors else None}
     options["methods"] = options.get("methods") or ("mean", "bayes_exact")
     summaries = any(options.get(name) is not None for name in ("estimate", "se", "covariance"))
-    if summaries and options.get("outcome") is not None:
+    if summaries == (options.get("outcome") is not None):
         raise InputError(
-            "Give --outcome for participants' rows or --estimate for pair summaries, not both."
+            "Give either --outcome, --arm and --pair for participants' rows, or --estimate and "
+            "--se for pair summaries."
         )
     prepared = prepare_summaries(data, options) if summaries else prepare_rows(data, options)
     check_variations(prepared, threshold)

@@ -33,6 +33,8 @@ def changed(column, value, rows=3):
         (None, "--control usual", ["no label 'usual'"]),
         (changed("arm", 1), "", ["Cluster '1'", "both arms", "row 5"]),
         (changed("pair", 2), "", ["Cluster '1'", "two pairs"]),
+        (None, "--pair g", ["Cluster '1'", "Check --pair"]),
+        (None, "--out=", ["an empty name"]),
         (changed("cluster", None), "", ["cluster is empty", "row 5"]),
         (lambda t: t[t["pair"] == 1], "", ["At least two pairs"]),
         (None, "--covariates y", ["cannot also be a covariate"]),
@@ -63,6 +65,12 @@ def test_a_missing_file_suggests_its_neighbour(command, tmp_path):
     ended = command("analyze", tmp_path / "trail.csv", COLUMNS)
     assert ended.status == 2
     assert "Did you mean 'trial.csv'?" in ended.err
+
+
+@pytest.mark.parametrize("function", [paircal.load, paircal.run, paircal.simulate])
+def test_something_that_is_no_path(function):
+    with pytest.raises(paircal.InputError, match="A path is needed, not dict"):
+        function({"pairs": 6})
 
 
 def test_required_columns_are_named(command, tmp_path):

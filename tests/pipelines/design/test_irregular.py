@@ -41,6 +41,11 @@ def test_two_of_three_arms(trial):
     assert f"{len(third)} participants in 'C'" in note(result, "other_arms")
 
 
+def test_arms_named_against_their_labels_get_a_note(trial):
+    assert "'1' is the control" in note(analyze(trial, control=1), "reversed_arms")
+    assert not note(analyze(trial, control=0), "reversed_arms")
+
+
 def test_unused_levels_of_any_column(trial):
     padded = trial.assign(
         g=pd.Categorical(trial["g"], ["unused", "c", "b", "a"]),
