@@ -40,7 +40,7 @@ OTHERS = ["mean_normal", "ml", "reml", "bayes_exact"]
 
 def simulated(name: str, outcome: str, **keys: Any) -> pd.DataFrame:
     """One part's table, run now unless it was finished with the same keys."""
-    keys = COMMON | OUTCOMES[outcome] | keys | {"replicates": REPLICATES}
+    keys = COMMON | OUTCOMES[outcome] | {"replicates": REPLICATES} | keys
     folder = WORK / f"{name} {outcome}"
     saved = folder / "simulation.json"
     if not saved.exists() or not keys.items() <= json.loads(saved.read_text())["inputs"].items():
@@ -126,6 +126,74 @@ def grid_tables(effect: pd.DataFrame, null: pd.DataFrame) -> dict[str, str]:
             others,
         ),
     }
+
+
+def rechecks(effect: pd.DataFrame, null: pd.DataFrame) -> str:
+    """Each figure that misses by two errors, again with fresh trials.
+
+    Among a hundred figures a few miss by chance, and those do not miss twice.
+    """
+    rows = []
+    for name, table, method, measure, goal in (
+        ("effect", effect, "mean", "coverage", 0.94),
+        ("null", null, "mean", "coverage", 0.94),
+        ("null", null, "mean_permutation", "rejection", 0.05),
+    ):
+        for (outcome, pairs, analysis), row in table.xs(method, level="method").iterrows():
+            if "†" in (first := share(row, measure, goal)):
+                keys = EFFECTS[outcome] if name == "effect" else {}
+                again = simulated(
+                    f"again {name} {pairs} {method}",
+                    outcome,
+                    pairs=int(pairs),
+                    methods=list(dict.fromkeys(["mean", method])),
+                    seed=1,
+                    replicates=3 * REPLICATES,
+                    **keys,
+                ).set_index(["analysis", "method"])
+                rows.append(
+                    [
+                        outcome,
+                        pairs,
+                        f"{analysis} `{method}`, {measure}",
+                        first,
+                        share(again.loc[analysis, method], measure, goal),
+                    ]
+                )
+    return markdown(
+        ["outcome", "pairs", "figure", "first run", f"{3 * REPLICATES:,} fresh trials"], rows
+    )
+
+
+def few_events() -> str:
+    """Beyond the grid: a risk of 4% cut to 0.8%, so that one arm has very few events."""
+    keys: dict[str, Any] = {"pairs": [7, 15, 30, 60, 90], "effect": -0.032, "methods": ["mean"]}
+    difference, ratio = (
+        simulated(f"few events {scale}", "rare binary", scale=scale, **keys).query(
+            "analysis == 'calibrated'"
+        )
+        for scale in ("difference", "ratio")
+    )
+    rows = [
+        [
+            row["pairs"],
+            f"{row['pairs'] * 30 * 0.008:.0f}",
+            share(row, "coverage", 0.94),
+            share(other, "coverage", 0.94),
+            f"{100 * other['failed'] / REPLICATES:.0f}",
+        ]
+        for (_, row), (_, other) in zip(difference.iterrows(), ratio.iterrows(), strict=True)
+    ]
+    return markdown(
+        [
+            "pairs",
+            "events expected in that arm",
+            "difference covers",
+            "ratio covers",
+            "ratio has no interval",
+        ],
+        rows,
+    )
 
 
 def plot(effect: pd.DataFrame, null: pd.DataFrame) -> None:
@@ -246,6 +314,8 @@ def main() -> None:
     effect, null = main_grid()
     plot(effect, null)
     tables = grid_tables(effect, null) | {
+        "few-events": few_events(),
+        "rechecks": rechecks(effect, null),
         "wrong": wrong_regression(),
         "alternatives": other_estimands(),
         "result-1": inconsistency(),

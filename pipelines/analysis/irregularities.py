@@ -11,10 +11,13 @@ from paircal.pipelines.analysis.findings import Findings
 from paircal.pipelines.design.study import Study
 from paircal.pipelines.notes import counted, listed
 
+_ARMS = ("control", "intervention")
+# Below this, the validity study found mean's coverage under its goal.
+_FEW_EVENTS = 10
+
 
 def _units(trial: Trial, these: Flags) -> str:
-    arms = ("control", "intervention")
-    names = (f"pair {trial.pairs[unit // 2]} {arms[unit % 2]}" for unit in np.flatnonzero(these))
+    names = (f"pair {trial.pairs[unit // 2]} {_ARMS[unit % 2]}" for unit in np.flatnonzero(these))
     return f"{counted(int(these.sum()), 'unit')} ({listed(names, 5)})"
 
 
@@ -28,6 +31,7 @@ def note_units(trial: Trial, findings: Findings) -> None:
             f"({missing[0]:,.0f} control, {missing[1]:,.0f} intervention). Means and the "
             "regression use the observed outcomes; calibration averages over everyone.",
         )
+    _note_few_events(trial, findings)
     if trial.empty.any():
         kind = "no events, or only events" if trial.unit_means[trial.empty].any() else "no events"
         findings.note(
@@ -50,6 +54,23 @@ def note_units(trial: Trial, findings: Findings) -> None:
             "variation. The first-level rows do not rely on that. The counts of participants are "
             "counts of rows.",
         )
+
+
+def _note_few_events(trial: Trial, findings: Findings) -> None:
+    if trial.family.linear:
+        return
+    events = trial.sums(trial.total).reshape(-1, 2).sum(axis=0)
+    counts = {"event": events}
+    if trial.family is BINOMIAL:
+        counts["non-event"] = trial.size_by_unit.reshape(-1, 2).sum(axis=0) - events
+    for noun, by_arm in counts.items():
+        if by_arm.min() < _FEW_EVENTS:
+            findings.note(
+                "few_events",
+                f"The {_ARMS[by_arm.argmin()]} arm has only {counted(int(by_arm.min()), noun)}. "
+                f"With fewer than {_FEW_EVENTS}, the interval of mean can be too narrow, and a "
+                "ratio often has none. The p-value of mean_permutation stays valid.",
+            )
 
 
 def _check_extrapolation(calibration: Calibration, findings: Findings) -> None:

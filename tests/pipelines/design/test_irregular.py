@@ -148,6 +148,19 @@ def test_a_unit_with_no_events_or_only_events(limit):
     assert row(result, "mean")["caution"] is None
 
 
+@pytest.mark.parametrize(("event", "noun"), [(1, "9 events"), (0, "9 non-events")])
+def test_an_arm_with_few_events_gets_a_warning(event, noun):
+    trial = make_trial(family="binomial")
+    treated = trial.index[trial["arm"] == 1]
+    found = []
+    for count in (9, 10):
+        trial.loc[treated, "y"] = 1 - event
+        trial.loc[treated[::12][:count], "y"] = event
+        found.append(note(analyze(trial, family="binomial"), "few_events"))
+    assert f"intervention arm has only {noun}" in found[0]
+    assert not found[1]
+
+
 @pytest.mark.parametrize("rows", [1, 4])
 def test_a_unit_with_one_outcome_or_equal_ones_takes_the_pooled_variance(trial, rows):
     trial = trial[(trial["cluster"] != 1) | (trial.index < rows)].copy()
