@@ -40,7 +40,15 @@ def draw_ranks(draws: xr.Dataset, ax: Any, colour: str) -> None:
     """ArviZ's rank plot of one variable on a given axis: histograms in 0.23, ECDFs in 1."""
     (name,) = draws.data_vars
     if LEGACY:
-        az.plot_rank(draws, ax=ax, colors=colour, bins=20, labels=False, show=False)
+        az.plot_rank(
+            draws,
+            ax=ax,
+            colors=colour,
+            bins=20,
+            labels=False,
+            bar_kwargs={"alpha": 0.5},
+            show=False,
+        )
         chains = draws.sizes["chain"]
         ax.set_yticks([(at + 0.4) * ax.get_ylim()[1] / chains for at in range(chains)])
         ax.set(yticklabels=range(1, chains + 1), ylabel="Chain", xlabel="Rank among all draws")

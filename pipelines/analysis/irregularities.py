@@ -12,8 +12,8 @@ from paircal.pipelines.design.study import Study
 from paircal.pipelines.notes import counted, listed
 
 _ARMS = ("control", "intervention")
-# Below this, the validity study found mean's coverage under its goal.
-_FEW_EVENTS = 10
+# Past these, the validity study finds mean's coverage under its goal.
+_FEW_EVENTS, _UNMATCHED_SIZES = 10, 1.25
 
 
 def _units(trial: Trial, these: Flags) -> str:
@@ -32,6 +32,8 @@ def note_units(trial: Trial, findings: Findings) -> None:
             "regression use the observed outcomes; calibration averages over everyone.",
         )
     _note_few_events(trial, findings)
+    if findings.settings.weights == "participants":
+        _note_sizes(trial, findings)
     if trial.empty.any():
         kind = "no events, or only events" if trial.unit_means[trial.empty].any() else "no events"
         findings.note(
@@ -71,6 +73,19 @@ def _note_few_events(trial: Trial, findings: Findings) -> None:
                 f"With fewer than {_FEW_EVENTS}, the interval of mean can be too narrow, and a "
                 "ratio often has none. The p-value of mean_permutation stays valid.",
             )
+
+
+def _note_sizes(trial: Trial, findings: Findings) -> None:
+    """A pair weighs by both units' sizes, but each unit shows only its own response."""
+    sizes = trial.sums(trial.weight * trial.count).reshape(-1, 2)
+    factor = np.exp(np.abs(np.log(sizes[:, 1] / sizes[:, 0])).mean())
+    if factor > _UNMATCHED_SIZES:
+        findings.note(
+            "unmatched_sizes",
+            f"A pair's two arms typically differ in size by a factor of {factor:.1f}. If the "
+            "effect depends on cluster size, --weights participants then gives something between "
+            "the average cluster's effect and the average participant's.",
+        )
 
 
 def _check_extrapolation(calibration: Calibration, findings: Findings) -> None:

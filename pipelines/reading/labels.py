@@ -4,6 +4,7 @@ import itertools
 import math
 import re
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -25,6 +26,7 @@ from paircal.pipelines.reading.names import tidy
 from paircal.pipelines.reading.numerals import read_number
 
 MOST_LEVELS = 200_000
+EARLY_ROWS = 250_000
 _WHOLE = re.compile(r"(-?\d+)[.,]0+")
 
 
@@ -61,13 +63,18 @@ class _Level(NamedTuple):
     labelled: bool = False
 
 
-def distinct_texts(column: TextColumn) -> tuple[Ints, list[str]]:
-    """Return each row's position among the column's distinct texts, and those texts."""
+def distinct_texts(column: TextColumn, name: str | None = None) -> tuple[Ints, list[str]]:
+    """Return each row's position among the column's distinct texts, and those texts.
+
+    Given the column's `name`, stop as soon as they are too many to be labels.
+    """
     positions: dict[str, int] = defaultdict(itertools.count().__next__)
     parts = [np.empty(0, dtype=np.intp)]
     for block in column.blocks:
         cells = block.split(SEPARATOR)
         parts.append(np.fromiter(map(positions.__getitem__, cells), np.intp, len(cells)))
+        if name is not None:
+            _check_levels(len(positions), name)
     codes = np.concatenate(parts)
     return codes if column.codes is None else codes[column.codes], list(positions)
 
@@ -85,9 +92,15 @@ def _text_level(text: str, kind: str, mark: str) -> _Level:
 def _check_levels(count: int, name: str) -> None:
     if count > MOST_LEVELS:
         raise InputError(
-            f"'{name}' has {count:,} distinct values, too many for pairs, clusters or categories "
-            f"(the limit is {MOST_LEVELS:,}). Is it a participant id or a measurement?"
+            f"'{name}' has over {MOST_LEVELS:,} distinct values, too many for pairs, clusters or "
+            "categories. Is it a participant id or a measurement?"
         )
+
+
+def refuse_ids(name: str, first_cells: Iterable[object]) -> None:
+    """Stop at ids such as P0001, which can be neither labels nor numbers, before all are read."""
+    words = {cell for cell in first_cells if isinstance(cell, str) and cell[:1].isalpha()}
+    _check_levels(len(words), name)
 
 
 def _number_levels(column: NumberColumn, name: str) -> tuple[Ints, list[_Level]]:
@@ -124,8 +137,7 @@ def fold(column: Column, name: str, missing: MissingCodes, mark: str) -> Folded:
     if isinstance(column, NumberColumn):
         codes, levels = _number_levels(column, name)
     else:
-        codes, texts = distinct_texts(column)
-        _check_levels(len(texts), name)
+        codes, texts = distinct_texts(column, name)
         levels = [_text_level(text, column.kind, mark) for text in texts]
     counts = np.bincount(codes, minlength=len(levels)).tolist()
 

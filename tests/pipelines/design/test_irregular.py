@@ -231,6 +231,15 @@ def test_a_one_is_not_taken_for_the_intervention_in_a_column_named_control(trial
         analyze(trial.rename(columns={"arm": name}), arm=name)
 
 
+@pytest.mark.parametrize("correlation", [0, 0.95])
+def test_participant_weights_warn_unless_pairs_are_matched_on_size(correlation):
+    trial, _ = paircal.generate_trial(pairs=30, cluster_size_cv=0.5, size_correlation=correlation)
+    options = {"outcome": "synthetic_outcome", "covariates": None, "methods": "mean"}
+    assert bool(note(analyze(trial, weights="participants", **options), "unmatched_sizes")) == (
+        not correlation
+    )
+
+
 def test_numbers_that_are_codes(trial):
     coded = trial.assign(g=trial["g"].map({"a": 1, "b": 2, "c": 7}))
     assert_same(analyze(coded, categorical="g"), analyze(trial))

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -130,7 +131,7 @@ def test_ids_rounded_by_a_spreadsheet_are_pointed_out(column, notes):
 
 def test_an_id_column_is_refused_as_labels(column, monkeypatch):
     monkeypatch.setattr(labels, "MOST_LEVELS", 3)
-    with pytest.raises(InputError, match="4 distinct values"):
+    with pytest.raises(InputError, match="over 3 distinct values"):
         column(*"abcd").labels("x")
 
 
@@ -172,3 +173,14 @@ def test_unclear_events_are_refused(cells, event, message, column):
 def test_is_yes_no(column):
     columns = [("yes", "no"), ("0", "1"), ("a", "b"), ("yes", "no", "maybe"), ("", "")]
     assert [column(*cells).is_yes_no("x") for cells in columns] == [True] + [False] * 4
+
+
+def test_ids_are_refused_before_the_rest_is_read(read):
+    ids = [f"P{row}" for row in range(labels.EARLY_ROWS + 9_000)]
+    # The last row has too many cells, which would be the error if it were reached.
+    for source in (
+        "\n".join(["x,y", *(f"{name},1" for name in ids), "a,b,c"]),
+        pd.DataFrame({"x": ids}),
+    ):
+        with pytest.raises(InputError, match="'x' has over 200,000 distinct values"):
+            read(source, "x")
