@@ -1,7 +1,7 @@
 """Sampling `joint`, with predictions and log-likelihoods for whole pairs, never participants."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -51,9 +51,9 @@ def sample_joint(
 ) -> Run:
     """Sample the model, then add its predictive groups and pointwise log-likelihood."""
     trial = outcomes.trial
-    run = Sampler(build_joint(outcomes, estimand, effect_prior), parallel=True).run(
-        settings, watcher
-    )
+    sampler = Sampler(build_joint(outcomes, estimand, effect_prior), parallel=True)
+    # With few pairs the three sds trade off sharply, and the usual steps diverge.
+    run = sampler.run(replace(settings, target_accept=0.95), watcher)
     generator = np.random.default_rng([settings.seed, 2])
     posterior = run.groups["posterior"]
     draws = {str(name): run.draws(str(name)) for name in posterior.data_vars}

@@ -75,7 +75,8 @@ class Outcomes:
         self.slope_sd = SLOPE_SD * self.scale / width
         # A gaussian intercept is known so well that even a far wider prior costs nothing.
         self.intercept_sd = INTERCEPT_SD * self.scale * (4 if trial.family.linear else 1)
-        self.dispersion = np.full(len(trial.lengths), self.scale**2)
+        self.pooled_dispersion = self.scale**2
+        self.dispersion = np.full(len(trial.lengths), self.pooled_dispersion)
         if trial.family is not BINOMIAL and not counts_by_cluster(trial):
             self.dispersion = self._dispersion(self._find_mode())
 
@@ -128,7 +129,7 @@ class Outcomes:
         weighted = np.where(df > 0, m * squares / expected, 0.0)
         if weighted.sum() <= 1e-12 * self.scale**2 * df.sum():
             return self.dispersion
-        pooled = weighted.sum() / df.sum()
+        pooled = self.pooled_dispersion = weighted.sum() / df.sum()
         return np.asarray(
             (weighted + _DISPERSION_PRIOR_ROWS * pooled) / (df + _DISPERSION_PRIOR_ROWS)
         )

@@ -12,6 +12,8 @@ from paircal.models.bayes.sampler import Run
 from paircal.models.calibration.unit_means import constant_units
 from paircal.models.differences import PairDifferences
 
+_TYPICAL_SD = 2.0
+
 
 def build_regression(outcomes: Outcomes, sign: int) -> pm.Model:
     """Unit intercepts and shared slopes, under weak priors scaled to the data."""
@@ -42,22 +44,27 @@ def _residual_sds(outcomes: Outcomes) -> Any:
     """A residual sd for each unit, partly pooled, which stands in for the robust covariance."""
     trial = outcomes.trial
     guess = np.log(outcomes.dispersion) / 2
-    # One outcome, or several equal ones, would pull a unit's own sd to 0: it takes the typical one.
+    # One outcome, or several equal ones, would pull any sampled sd to 0: it takes the pooled one.
     own = ~constant_units(trial)
     data = containers(
         log_sd_guess=guess,
         log_sd_precision=2 * (trial.outcomes_by_unit - 1) * own,
         has_own_sd=own.astype(float),
+        log_pooled=np.log(outcomes.pooled_dispersion) / 2,
         log_scale=np.log(outcomes.scale),
     )
     spread = pm.HalfNormal("log_sd_spread", 0.5)
-    precision = (1 / (spread**2 + 1 / (data["log_sd_precision"] + 1))).sum()
-    typical = near("log_sd_typical", data["log_sd_guess"].mean(), precision**-0.5)
-    pm.Potential("log_sd_typical_prior", pm.logp(pm.Normal.dist(data["log_scale"], 2), typical))
+    weights = data["has_own_sd"] / (spread**2 + 1 / (data["log_sd_precision"] + 1))
+    precision = weights.sum() + _TYPICAL_SD**-2
+    centre = (weights * data["log_sd_guess"]).sum() + data["log_scale"] * _TYPICAL_SD**-2
+    typical = near("log_sd_typical", centre / precision, precision**-0.5)
+    pm.Potential(
+        "log_sd_typical_prior", pm.logp(pm.Normal.dist(data["log_scale"], _TYPICAL_SD), typical)
+    )
     log_sd = partially_pooled(
         "log_sd", typical, spread, data["log_sd_guess"], data["log_sd_precision"], "unit"
     )
-    log_sd = typical + data["has_own_sd"] * (log_sd - typical)
+    log_sd = data["log_pooled"] + data["has_own_sd"] * (log_sd - data["log_pooled"])
     return pm.Deterministic("residual_sd", pt.exp(log_sd), dims="unit")
 
 

@@ -113,7 +113,10 @@ class Sampler:
                 # PyMC swallows Ctrl-C and returns the draws so far, which must not pass as a run.
                 raise KeyboardInterrupt
             groups = to_groups(sampled)
-            r_hat, ess = (_values(each) for each in convergence(groups["posterior"]))
+            draws = groups["posterior"]
+            # A value that the model holds fixed has no R-hat. Stuck chains differ in their starts.
+            varies = _values(draws.max(("chain", "draw")) > draws.min(("chain", "draw")), draws)
+            r_hat, ess = (_values(each, draws)[varies] for each in convergence(draws))
         divergences = int(groups["sample_stats"]["diverging"].sum())
         diagnostics = Diagnostics(float(r_hat.max()), float(ess.min()), divergences)
         return Run({name: groups[name] for name in ("posterior", "sample_stats")}, diagnostics)
@@ -128,8 +131,8 @@ class Sampler:
         return step
 
 
-def _values(dataset: xr.Dataset) -> Any:
-    return np.concatenate([np.ravel(dataset[name]) for name in dataset.data_vars])
+def _values(summary: xr.Dataset, draws: xr.Dataset) -> Any:
+    return np.concatenate([np.ravel(summary[name]) for name in draws.data_vars])
 
 
 @contextmanager

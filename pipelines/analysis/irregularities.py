@@ -97,11 +97,11 @@ def _check_extrapolation(calibration: Calibration, findings: Findings) -> None:
             f"the regression is carried to participants unlike any there. {advice}"
         )
     low, high = trial.outcome_range
-    outside = np.maximum(low - means, means - high) > 1e-9 * (high - low)
+    outside = np.maximum(low - means, means - high) > 0.1 * (high - low)
     if outside.any() and trial.family is not BINOMIAL:
         findings.note(
             "extrapolation",
-            f"The calibrated mean lies outside the range of all the outcomes in "
+            f"The calibrated mean lies well outside the range of all the outcomes in "
             f"{_units(trial, outside)}, so it rests on extrapolation. {advice}",
         )
 

@@ -88,6 +88,15 @@ def joint(stage: Stage, findings: Findings) -> Estimate:
     record(run, row, findings)
     lower, upper = equal_tailed(effect, settings.level)
     estimate = posterior_row(float(effect.mean()), float(effect.std(ddof=1)), (lower, upper), None)
+    first = stage.first_level
+    apart = abs(effect.mean() - first.effect) > first.se or effect.std() > 2 * first.se
+    if apart and not settings.effect_prior:
+        message = (
+            f"The {stage.name} joint row is far from mean, or far wider. It rests on normal pair "
+            "and cluster effects on the link's scale, which an extreme cluster or very few pairs "
+            "can strain."
+        )
+        findings.note("joint_differs", message, row)
     return estimate.exponentiated() if settings.estimand.logarithmic else estimate
 
 

@@ -1,5 +1,7 @@
 """The `paircal` command: its subcommands, and how it ends."""
 
+import atexit
+import gc
 import io
 import sys
 from typing import Annotated
@@ -41,6 +43,10 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command. Bad input ends it with a message and exit status 2."""
+    if arguments is None:
+        # Collecting garbage during imports and at exit is a third of a run without sampling.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         # A legacy code page cannot print τ, and must not lose a finished analysis over it.
         if isinstance(stream, io.TextIOWrapper):

@@ -18,6 +18,7 @@ _CAUTIONS = {
     "sampler": "the sampler had trouble",
     "empty_clusters": "units with no events make the weights unreliable",
     "dependence": "the weights are related to the differences",
+    "joint_differs": "joint leans on its model",
     "no_posterior": "the posterior does not exist",
     "no_moment": "a posterior moment does not exist",
 }

@@ -7,10 +7,13 @@ import pandas as pd
 import pymc as pm
 import pytest
 from scipy.special import expit
-from support import ROLES, SHARED, analyze, make_trial, needs_shared, row
+from support import ROLES, SHARED, analyze, make_trial, needs_shared, note, row
 
 import paircal
-from paircal.models.arviz_versions import az
+from paircal.models.arviz_versions import az, to_groups
+from paircal.models.bayes.sampler import Run
+from paircal.models.sampler_settings import Diagnostics
+from paircal.pipelines.analysis import sampled_rows
 from paircal.pipelines.analysis.methods import METHODS
 
 pytestmark = pytest.mark.sampling
@@ -37,6 +40,15 @@ def test_the_regression_agrees_with_the_robust_fit(family):
     np.testing.assert_allclose(sampled.variances**0.5, robust.variances**0.5, rtol=0.15)
     slopes = result.posteriors["calibrated/regression"].posterior["slope"]
     assert slopes["covariate"][0] == "x"
+
+
+def test_units_with_equal_outcomes_do_not_collapse_the_residual_sds():
+    trial = make_trial(5, size=(20, 30))
+    trial["y"] = np.random.default_rng(0).normal(size=len(trial)) * (trial["cluster"] % 3 == 0)
+    result = analyze(trial, methods="bayes_exact,bayes_regression", **SAMPLED)
+    assert_regression_agrees(result)
+    assert row(result, "bayes_regression")["caution"] is None
+    assert "nan" not in note(result, "sampler_retry")
 
 
 def test_the_regression_on_an_irregular_imputed_trial():
@@ -95,15 +107,16 @@ def test_joint_lands_beside_the_mean(family, scale):
 
 
 @pytest.mark.one_stack
-def test_joint_on_rates_without_covariates():
+def test_joint_on_rates_and_its_note_when_far_from_the_mean(monkeypatch):
     trial = make_trial(7, 25, "poisson").assign(years=2.0)
-    options = {
-        "family": "poisson",
-        "exposure": "years",
-        "weights": "participants",
-        "covariates": None,
-    }
-    assert_joint_agrees(analyze(trial, methods="mean,joint", **options, **SAMPLED), "crude", 25)
+    options = {"family": "poisson", "exposure": "years", "weights": "participants"}
+    options |= {"covariates": None, "methods": "mean,joint"} | SAMPLED
+    result = analyze(trial, **options)
+    assert_joint_agrees(result, "crude", 25)
+    run = Run(to_groups(result.posteriors["crude/joint"]), Diagnostics(1, 1000, 0))
+    monkeypatch.setattr(sampled_rows, "sample_joint", lambda *_: run)
+    other = analyze(trial.assign(y=trial["y"] + trial["arm"]), **options)
+    assert row(other, "joint")["caution"] == "joint_differs"
 
 
 @needs_shared

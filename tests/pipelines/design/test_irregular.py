@@ -105,6 +105,15 @@ def test_a_category_in_which_no_one_has_the_event():
     np.testing.assert_allclose(result.differences["calibrated"].values, rest * share, atol=1e-9)
 
 
+def test_a_calibrated_mean_far_from_every_outcome(trial):
+    trial.loc[0, ["x", "y"]] = 3000, np.nan
+    assert "pair 1 control" in note(analyze(trial), "extrapolation")
+    counts = make_trial(family="poisson")
+    counts.loc[0, ["x", "y"]] = 3000, np.nan
+    with pytest.raises(paircal.InputError, match="runs away to infinity in 2 units"):
+        analyze(counts, family="poisson")
+
+
 def test_a_covariate_that_gives_the_outcome_away():
     trial = make_trial(family="binomial")
     with pytest.raises(paircal.InputError, match="predicted perfectly by z"):
