@@ -1,0 +1,78 @@
+"""What a user installs, and what the docs promise of it."""
+
+import inspect
+import os
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+from support import ROOT
+from typer.main import get_command
+
+import paircal
+from paircal.pipelines.cli.main import app
+from paircal.pipelines.planning.study import SCENARIO_KEYS
+
+FOLDERS = {"src/paircal": "paircal", "models": "paircal/models", "pipelines": "paircal/pipelines"}
+
+
+def docs(name):
+    return (ROOT / "docs" / name).read_text("utf-8")
+
+
+@pytest.mark.one_stack
+def test_the_wheel_holds_everything_and_runs_outside_the_checkout(tmp_path):
+    source, expected = tmp_path / "source", set()
+    for folder, installed in FOLDERS.items():
+        copy = shutil.copytree(
+            ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__")
+        )
+        expected |= {f"{installed}/{f.relative_to(copy).as_posix()}" for f in copy.rglob("*.*")}
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    subprocess.run([sys.executable, "-m", "build", "--wheel", "-o", tmp_path, source], check=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        assert {name for name in wheel.namelist() if ".dist-info" not in name} == expected
+        wheel.extractall(tmp_path / "installed")
+    subprocess.run(
+        [sys.executable, "-m", "paircal", "demo", "--no-sampling", "--out", "results"],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(tmp_path / "installed")},
+        check=True,
+    )
+    assert paircal.load(tmp_path / "results").design["pairs"] == 7
+
+
+def test_the_models_never_import_the_pipelines():
+    files = list((ROOT / "models").rglob("*.py"))
+    assert files
+    assert not [file.name for file in files if "paircal.pipelines" in file.read_text("utf-8")]
+
+
+def test_every_command_option_key_and_public_name_is_in_the_docs():
+    manual = docs("commands.md") + docs("files.md") + docs("planning.md")
+    for name, command in get_command(app).commands.items():
+        assert f"paircal {name}" in manual
+        flags = [flag for option in command.params for flag in option.opts if flag[0] == "-"]
+        assert [flag for flag in flags if not re.search(rf"{flag}\b", manual)] == []
+    assert [key for key in SCENARIO_KEYS if f"`{key}`" not in manual] == []
+    members = [name for name, _ in inspect.getmembers(paircal.Result) if name[0] != "_"]
+    assert [
+        n for n in [*paircal.__all__, *members] if not re.search(rf"`\.?{n}\b", docs("python.md"))
+    ] == []
+
+
+def test_every_note_code_is_in_the_docs():
+    source = "".join(file.read_text("utf-8") for file in (ROOT / "pipelines").rglob("*.py"))
+    codes = set(re.findall(r'[nN]ote\(\s*"(\w+)",', source))
+    assert len(codes) > 40
+    assert sorted(code for code in codes if f"`{code}`" not in docs("notes.md")) == []
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)
