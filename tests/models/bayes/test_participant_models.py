@@ -108,11 +108,11 @@ def test_joint_lands_beside_the_mean(family, scale):
 
 @pytest.mark.one_stack
 def test_joint_on_rates_and_its_note_when_far_from_the_mean(monkeypatch):
-    trial = make_trial(7, 25, "poisson").assign(years=2.0)
+    trial = make_trial(7, 60, "poisson").assign(years=2.0)
     options = {"family": "poisson", "exposure": "years", "weights": "participants"}
     options |= {"covariates": None, "methods": "mean,joint"} | SAMPLED
     result = analyze(trial, **options)
-    assert_joint_agrees(result, "crude", 25)
+    assert_joint_agrees(result, "crude", 60)
     run = Run(to_groups(result.posteriors["crude/joint"]), Diagnostics(1, 1000, 0))
     monkeypatch.setattr(sampled_rows, "sample_joint", lambda *_: run)
     other = analyze(trial.assign(y=trial["y"] + trial["arm"]), **options)
