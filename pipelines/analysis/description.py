@@ -13,6 +13,7 @@ from paircal.pipelines.analysis.findings import Findings
 from paircal.pipelines.design.covariates import Covariate
 from paircal.pipelines.design.study import Study
 from paircal.pipelines.limits import MAX_DESIGN_COLUMNS
+from paircal.pipelines.notes import listed
 
 _ARMS = ("control", "intervention")
 
@@ -81,6 +82,12 @@ def _category(
     counts = level_counts(trial, covariate.values, len(levels))
     known = counts.sum(axis=0)
     n = known.sum(axis=0)
+    if lone := [repr(levels[at]) for at in np.flatnonzero(counts.sum(axis=(1, 2)) == 1)]:
+        message = (
+            f"In '{covariate.name}', only one participant each has {listed(lone)}. Check for a "
+            "mistyped label: a category of one takes that participant out of the comparison."
+        )
+        findings.note("rare_categories", message)
     for level, having in zip(levels, counts, strict=True):
         ratio = odds_ratios(having, known) ** findings.settings.estimand.sign
         findings.extend(

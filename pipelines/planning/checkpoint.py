@@ -51,11 +51,12 @@ class Checkpoint:
 
     def add(self, batch: Batch, results: Floats) -> None:
         """Keep a finished batch."""
+        self._kept[self._key(batch)] = results
         if self._path:
             with write_errors(self._path), self._path.open("a") as file:
                 file.write(json.dumps([self._key(batch), results.tolist()]) + "\n")
 
-    def remove(self) -> None:
-        """Delete the file, once the study is whole."""
-        if self._path:
+    def close(self, whole: bool) -> None:
+        """Delete the file if the study is whole, or if there is nothing to resume from."""
+        if self._path and (whole or not self._kept):
             self._path.unlink(missing_ok=True)

@@ -71,10 +71,14 @@ def simulate(
         check_writable(out)
     beside = file.with_name(f"{file.name}.progress") if file else None
     kept = Checkpoint(beside if checkpoint is None else as_path(checkpoint))
-    result = _summarise(study, _run(study, kept, workers, scheduler, progress))
-    if out is not None:
-        result.save(out)
-    kept.remove()
+    whole = False
+    try:
+        result = _summarise(study, _run(study, kept, workers, scheduler, progress))
+        if out is not None:
+            result.save(out)
+        whole = True
+    finally:
+        kept.close(whole)
     return result
 
 

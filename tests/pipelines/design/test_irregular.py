@@ -249,6 +249,12 @@ def test_participant_weights_warn_unless_pairs_are_matched_on_size(correlation):
     )
 
 
+def test_a_mistyped_category_is_pointed_out(trial):
+    assert not note(analyze(trial), "rare_categories")
+    trial.loc[0, "g"] = "bb"
+    assert "'bb'" in note(analyze(trial), "rare_categories")
+
+
 def test_numbers_that_are_codes(trial):
     coded = trial.assign(g=trial["g"].map({"a": 1, "b": 2, "c": 7}))
     assert_same(analyze(coded, categorical="g"), analyze(trial))

@@ -53,6 +53,14 @@ def test_an_interrupted_study_resumes(alone, tmp_path, monkeypatch):
     assert len(ran) == 8 + 6, "another scenario reuses nothing"
 
 
+def test_a_study_that_never_starts_leaves_no_checkpoint(tmp_path):
+    with pytest.raises(paircal.InputError, match="No Dask scheduler"):
+        paircal.simulate(
+            **SMALL, scheduler="tcp://127.0.0.1:port", checkpoint=tmp_path / "progress"
+        )
+    assert not list(tmp_path.iterdir())
+
+
 def test_another_file_is_never_taken_for_a_checkpoint(tmp_path):
     (tmp_path / "mine").write_text("keep")
     with pytest.raises(paircal.InputError, match="not a paircal checkpoint"):
