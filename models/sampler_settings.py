@@ -17,9 +17,10 @@ class SamplerSettings:
     target_accept: float = 0.85
     retry: bool = True
 
-    def safer(self) -> "SamplerSettings":
-        """Smaller steps and twice the draws, for a second try."""
-        return replace(self, draws=2 * self.draws, tune=2 * self.tune, target_accept=0.98)
+    def safer(self, diverged: bool) -> "SamplerSettings":
+        """Twice the draws for a second try, and after divergences smaller steps, which are slow."""
+        accept = 0.98 if diverged else self.target_accept
+        return replace(self, draws=2 * self.draws, tune=2 * self.tune, target_accept=accept)
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,7 @@ class Sampler:
         first = self._run_once(settings, watcher, starts)
         if not (first.diagnostics.troubles and settings.retry):
             return first
-        second = self._run_once(settings.safer(), watcher, starts)
+        second = self._run_once(settings.safer(first.diagnostics.divergences > 0), watcher, starts)
         return Run(second.groups, replace(second.diagnostics, first_try=first.diagnostics))
 
     def _run_once(

@@ -172,6 +172,7 @@ def _note_lone_pairs(trial: Trial, kept: Flags, findings: Findings) -> None:
 def note_unmeasured(study: Study, findings: Findings) -> None:
     """Name the units that are calibrated on a number which none of their participants has."""
     trial, found = study.sets[0].trial, []
+    lacking = np.zeros(len(trial.lengths), dtype=bool)
     for covariate in study.covariates:
         used = any(covariate.name in names for names in study.sets[0].sources)
         if used and covariate.levels is None and covariate.missing.any():
@@ -179,11 +180,13 @@ def note_unmeasured(study: Study, findings: Findings) -> None:
             # If both of a pair's units lack it, the pair is simply not calibrated on it.
             absent &= ~absent.reshape(-1, 2)[:, ::-1].ravel()
             if absent.any():
-                found.append(f"{covariate.name} in {_units(trial, absent)}")
+                found.append(covariate.name)
+                lacking |= absent
     if found:
         findings.note(
             "unmeasured_units",
-            f"No one has a value of {listed(found, 4)}. Such a unit is taken to be like the trial "
-            "as a whole, which can distort its pair's calibrated difference. Compare that with "
-            "the crude one, and consider imputing.",
+            f"No one has a value of {'one or more of ' * (len(found) > 1)}{listed(found, 4)} in "
+            f"{_units(trial, lacking)}. Such a unit is taken to be like the trial as a whole, "
+            "which can distort its pair's calibrated difference. Compare that with the crude "
+            "one, and consider imputing.",
         )

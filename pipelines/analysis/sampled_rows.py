@@ -25,7 +25,7 @@ from paircal.pipelines.analysis.progress import progress_bar
 from paircal.pipelines.analysis.stages import Stage
 from paircal.pipelines.notes import listed
 
-# Below this many rows × columns, a draw is cheaper than passing it between processes.
+# Below this many numbers in the likelihood, a draw is cheaper than passing it between processes.
 _WORTH_PARALLEL = 5_000
 _STATISTICS: dict[str, Callable[[Floats], Floats]] = {
     "spread": lambda differences: differences.std(axis=-1, ddof=1),
@@ -51,7 +51,12 @@ def bayes_regression(stage: Stage, findings: Findings) -> Estimate:
     for number, trial in enumerate(stage.fitted_trials()):
         with progress_bar(_label(stage, "regression", number), settings.progress) as watcher:
             model = build_regression(Outcomes(trial), settings.estimand.sign)
-            heavy = not trial.family.linear and trial.covariates.size > _WORTH_PARALLEL
+            work = (
+                len(trial.lengths) * len(trial.columns) ** 2
+                if trial.family.linear
+                else trial.covariates.size
+            )
+            heavy = work > _WORTH_PARALLEL
             runs.append(Sampler(model, parallel=heavy).run(_seeded(findings, number), watcher))
         levels.append(first_level(runs[-1], trial.pairs))
     regression = _mixed(runs)
@@ -183,9 +188,10 @@ def _diagnose(diagnostics: Diagnostics, row: tuple[str, str], findings: Findings
         retried=first is not None,
     )
     if first:
+        steps = " and smaller steps" if first.divergences else ""
         message = (
             f"The first run of {name} had {listed(first.troubles)}, so it was run again with "
-            "smaller steps and twice the draws. The second run is reported."
+            f"twice the draws{steps}. The second run is reported."
         )
         findings.note("sampler_retry", message)
     if diagnostics.troubles:
