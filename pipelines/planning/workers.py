@@ -1,5 +1,6 @@
 """Running batches of replicates on this machine's cores, or on a Dask cluster."""
 
+import gc
 from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -46,10 +47,15 @@ def on_cluster(batches: list[Batch], address: str) -> Iterator[tuple[Batch, Floa
         from distributed import Client, KilledWorker, as_completed
     except ImportError:
         raise InputError('--scheduler needs Dask: pip install "dask[distributed]"') from None
+    failure = None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
+        failure = str(error)
+    if failure is not None:
+        # A half-built client deadlocks the next one if it is collected while that is starting.
+        gc.collect()
+        raise InputError(f"No Dask scheduler answers at {address}: {failure}")
     with client:
         try:
             client.wait_for_workers(1, timeout=_WAIT_SECONDS)

@@ -1,3 +1,4 @@
+import gc
 import json
 import subprocess
 import sys
@@ -53,12 +54,14 @@ def test_an_interrupted_study_resumes(alone, tmp_path, monkeypatch):
     assert len(ran) == 8 + 6, "another scenario reuses nothing"
 
 
-def test_a_study_that_never_starts_leaves_no_checkpoint(tmp_path):
+def test_a_study_that_never_starts_leaves_no_checkpoint_and_no_client(tmp_path):
     with pytest.raises(paircal.InputError, match="No Dask scheduler"):
         paircal.simulate(
             **SMALL, scheduler="tcp://127.0.0.1:port", checkpoint=tmp_path / "progress"
         )
     assert not list(tmp_path.iterdir())
+    left = [each for each in gc.get_objects() if type(each) is Client and each.status != "closed"]
+    assert not left
 
 
 def test_another_file_is_never_taken_for_a_checkpoint(tmp_path):
