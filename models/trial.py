@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from paircal.models.arrays import Flags, Floats, Ints
 from paircal.models.families import Family
 
+ARMS = ("control", "intervention")
 _Kind = TypeVar("_Kind", bound=np.generic)
 _BLOCK_ROWS = 16_384
 _BLOCK_PAIRS = 64

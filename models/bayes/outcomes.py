@@ -17,9 +17,8 @@ from paircal.models.bayes.distributions import containers
 from paircal.models.calibration.regression import solve
 from paircal.models.calibration.unit_means import counts_by_cluster
 from paircal.models.families import BINOMIAL, POISSON
-from paircal.models.trial import Trial
+from paircal.models.trial import ARMS, Trial
 
-ARMS = ("control", "intervention")
 # Prior sds, in units of the outcome's sd for a gaussian outcome and of 1 on the other links.
 SLOPE_SD = 2.5
 INTERCEPT_SD = 2.5

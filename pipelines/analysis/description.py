@@ -8,14 +8,12 @@ from paircal.models.design_checks import (
     level_counts,
     odds_ratios,
 )
-from paircal.models.trial import Trial
+from paircal.models.trial import ARMS, Trial
 from paircal.pipelines.analysis.findings import Findings
 from paircal.pipelines.design.covariates import Covariate
 from paircal.pipelines.design.study import Study
 from paircal.pipelines.limits import MAX_DESIGN_COLUMNS
 from paircal.pipelines.notes import listed
-
-_ARMS = ("control", "intervention")
 
 
 def describe(study: Study, findings: Findings) -> None:
@@ -64,7 +62,7 @@ def _number(trial: Trial, covariate: Covariate, everyone: np.ndarray, findings: 
     findings.extend(
         "baseline",
         covariate=covariate.name,
-        arm=_ARMS,
+        arm=ARMS,
         n=n.astype(int),
         missing=(everyone - n).astype(int),
         mean=mean,
@@ -97,7 +95,7 @@ def _category(
             "baseline",
             covariate=covariate.name,
             level=level,
-            arm=_ARMS,
+            arm=ARMS,
             n=n.astype(int),
             missing=(everyone - n).astype(int),
             count=having.sum(axis=0).astype(int),

@@ -6,18 +6,17 @@ from paircal.models.arrays import Flags
 from paircal.models.calibration.unit_means import Calibration, constant_units, counts_by_cluster
 from paircal.models.errors import InputError
 from paircal.models.families import BINOMIAL
-from paircal.models.trial import Trial
+from paircal.models.trial import ARMS, Trial
 from paircal.pipelines.analysis.findings import Findings
 from paircal.pipelines.design.study import Study
 from paircal.pipelines.notes import counted, listed
 
-_ARMS = ("control", "intervention")
 # Past these, the validity study finds mean's coverage under its goal.
 _FEW_EVENTS, _UNMATCHED_SIZES = 10, 1.25
 
 
 def _units(trial: Trial, these: Flags) -> str:
-    names = (f"pair {trial.pairs[unit // 2]} {_ARMS[unit % 2]}" for unit in np.flatnonzero(these))
+    names = (f"pair {trial.pairs[unit // 2]} {ARMS[unit % 2]}" for unit in np.flatnonzero(these))
     return f"{counted(int(these.sum()), 'unit')} ({listed(names, 5)})"
 
 
@@ -69,7 +68,7 @@ def _note_few_events(trial: Trial, findings: Findings) -> None:
         if by_arm.min() < _FEW_EVENTS:
             findings.note(
                 "few_events",
-                f"The {_ARMS[by_arm.argmin()]} arm has only {counted(int(by_arm.min()), noun)}. "
+                f"The {ARMS[by_arm.argmin()]} arm has only {counted(int(by_arm.min()), noun)}. "
                 f"With fewer than {_FEW_EVENTS}, the interval of mean can be too narrow, and a "
                 "ratio often has none. The p-value of mean_permutation stays valid.",
             )

@@ -9,6 +9,7 @@ import numpy as np
 from paircal.models.design_checks import dependence
 from paircal.models.errors import InputError
 from paircal.models.estimate import Estimate
+from paircal.models.trial import ARMS
 from paircal.pipelines.analysis import exact_rows
 from paircal.pipelines.analysis.findings import Findings
 from paircal.pipelines.analysis.stages import Stage
@@ -140,7 +141,7 @@ def _describe_pairs(stage: Stage, findings: Findings) -> None:
     by_arm: dict[str, np.ndarray] = {}
     if stage.trials:
         sizes = stage.trials[0].outcomes_by_unit.astype(int).reshape(-1, 2)
-        for code, arm in enumerate(("control", "intervention")):
+        for code, arm in enumerate(ARMS):
             by_arm |= {f"n_{arm}": sizes[:, code], f"mean_{arm}": first_level.means[:, code]}
     se = np.sqrt(np.where(differences.variances > 0, differences.variances, np.nan))
     findings.extend(

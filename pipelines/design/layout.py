@@ -7,6 +7,7 @@ import numpy as np
 
 from paircal.models.arrays import Flags, Floats, Ints
 from paircal.models.errors import InputError
+from paircal.models.trial import ARMS
 from paircal.pipelines.design.arms import NO_ARM, OTHER_ARM, Arms
 from paircal.pipelines.design.identifiers import settle_clusters, settle_pairs
 from paircal.pipelines.design.outcome import Outcome
@@ -224,7 +225,7 @@ def _step(name: str, groups: _Groups, these: Flags, people: Floats) -> dict[str,
         "clusters": _clusters(groups, these),
         "participants": int(people[these].sum()),
     }
-    for code, arm in enumerate(("control", "intervention")):
+    for code, arm in enumerate(ARMS):
         step[f"clusters_{arm}"] = _clusters(groups, these & (groups.arm == code))
         step[f"participants_{arm}"] = int(people[these & (groups.arm == code)].sum())
     return step

@@ -17,7 +17,7 @@ from paircal.pipelines.plots.style import (
     zero_line,
 )
 from paircal.pipelines.results.balance import Imbalance, imbalances
-from paircal.pipelines.results.headline import contrast_words
+from paircal.pipelines.results.headline import difference_words
 from paircal.pipelines.results.result import Result
 
 _MOST_COVARIATES = 30
@@ -69,7 +69,7 @@ def plot_balance(result: Result, ax: Axes | None = None) -> Figure:
     ax.set_yticks(range(len(rows)), [label(row.name, 26, 2) for row in rows], size=9)
     ax.set_ylim(len(rows) - 0.5, -0.5)
     zero_line(ax)
-    direction = contrast_words(result._content["estimand"] | {"scale": "difference"})
+    direction = difference_words(result._content)
     ax.set_xlabel(f"Imbalance within each pair, in sds\n({direction})")
     if len(rows) < len(every):
         ax.set_title(f"The {len(rows)} most imbalanced of {len(every)}", size=10)

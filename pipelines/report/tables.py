@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from paircal.models.trial import ARMS
 from paircal.pipelines.results.balance import Imbalance, covariate_name, imbalances
 from paircal.pipelines.results.display import (
     Cells,
@@ -12,7 +13,7 @@ from paircal.pipelines.results.display import (
     estimate_cells,
     sensitivity_cells,
 )
-from paircal.pipelines.results.headline import contrast_words, measure
+from paircal.pipelines.results.headline import difference_words, measure
 from paircal.pipelines.results.numbers import ABSENT, Rounding, percent, probability, significant
 from paircal.pipelines.results.tables import Row
 
@@ -35,10 +36,6 @@ def report_tables(content: dict[str, Any], sweep: dict[str, Any] | None) -> dict
         "diagnostics": [diagnostic_cells(content), _predictive_checks(content)],
     }
     return {name: [table for table in tables if table.rows] for name, tables in sections.items()}
-
-
-def _direction(content: dict[str, Any]) -> str:
-    return contrast_words(content["estimand"] | {"scale": "difference"})
 
 
 def _flow(content: dict[str, Any]) -> Cells:
@@ -90,12 +87,12 @@ def _pairs(content: dict[str, Any]) -> list[Cells]:
             cells = {"pair": row["pair"]}
             if analysis != "pooled":
                 cells["outcomes"] = f"{row['n_control']:,} / {row['n_intervention']:,}"
-                cells |= {arm: shown(row[f"mean_{arm}"]) for arm in ("control", "intervention")}
+                cells |= {arm: shown(row[f"mean_{arm}"]) for arm in ARMS}
             cells |= {name: shown(row[name]) for name in ("difference", "se")}
             if shrunken:
                 cells["shrunken"] = shrunken.get((analysis, row["pair"]), ABSENT)
             rows.append(list(cells.values()))
-        footer = f"Differences are {_direction(content)}."
+        footer = f"Differences are {difference_words(content)}."
         if analysis != "pooled":
             footer += f" Outcomes are counted control / intervention; each arm's {what} follows."
         if shrunken:
@@ -145,7 +142,7 @@ def _balance_summary(content: dict[str, Any]) -> Cells:
             )
     footer = (
         "An effect size is the difference over the pooled sd. An odds ratio has 0.5 added to each "
-        f"cell. Both are in the direction {_direction(content)}."
+        f"cell. Both are in the direction {difference_words(content)}."
     )
     return Cells(
         "Imbalance within pairs", ["covariate", "measure", "median", "range"], rows, 2, footer

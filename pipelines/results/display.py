@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from paircal.pipelines.results.headline import contrast_words, row_rounding
+from paircal.pipelines.results.headline import contrast_words, difference_words, row_rounding
 from paircal.pipelines.results.numbers import (
     ABSENT,
     Rounding,
@@ -149,7 +149,7 @@ def sensitivity_cells(content: dict[str, Any]) -> list[Cells]:
     priors = content["sensitivity"]
     if not priors:
         return []
-    direction = contrast_words(content["estimand"] | {"scale": "difference"})
+    direction = difference_words(content)
     title = f"Priors on τ ({priors[0]['analysis']} differences, {direction})"
     tables = [_posterior_cells(content, title, [(row["prior"], row) for row in priors])]
     for kind, title in {

@@ -22,6 +22,11 @@ def contrast_words(estimand: dict[str, Any]) -> str:
     )
 
 
+def difference_words(content: dict[str, Any]) -> str:
+    """The direction of a result's differences, whatever the scale of its primary row."""
+    return contrast_words(content["estimand"] | {"scale": "difference"})
+
+
 def row_rounding(row: Row) -> Rounding:
     """Rounding for a row's estimate and interval."""
     if row["scale"] == "difference":
