@@ -14,10 +14,10 @@ import numpy as np
 from measuring import Figure, duration, same_answer, timed
 
 import paircal
-from paircal.models.calibration.first_level import FirstLevel
 from paircal.models.calibration.regression import fit_regression
-from paircal.models.calibration.unit_means import calibrate
+from paircal.models.calibration.standardising import calibrate
 from paircal.models.estimand import Estimand
+from paircal.models.first_level import FirstLevel
 from paircal.models.pooling.mean_permutation import permutation_estimate
 from paircal.models.pooling.sign_flips import Flips
 from paircal.pipelines.analysis.prepare import prepare_rows

@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import fdtri
 
-from paircal.models.arrays import Floats, Ints
-from paircal.models.calibration.unit_means import counts_by_cluster
+from paircal.models.arrays import Floats
 from paircal.models.trial import Trial
 
 
@@ -18,39 +17,16 @@ class Clustering:
     trial: Trial
 
     @cached_property
-    def arm(self) -> Ints:
-        """Each cluster's arm."""
-        trial = self.trial
-        first = trial.cluster[trial.offsets[:-1]]
-        counts = np.diff(first, append=trial.cluster[-1] + 1)
-        return np.repeat(np.arange(len(first)) % 2, counts)
-
-    @cached_property
-    def participants(self) -> Floats:
-        """Each cluster's participants, with or without an outcome."""
-        return np.asarray(np.bincount(self.trial.cluster, self.trial.count), dtype=float)
-
-    @cached_property
-    def _sizes(self) -> Floats:
-        return np.asarray(np.bincount(self.trial.cluster, self.trial.observed_size), dtype=float)
-
-    @cached_property
-    def _means(self) -> Floats:
-        totals = np.bincount(self.trial.cluster, self.trial.total)
-        return np.asarray(totals / np.where(self._sizes > 0, self._sizes, 1))
-
-    @cached_property
     def _within(self) -> float:
         """The mean square within clusters, for one outcome or one unit of exposure."""
         trial = self.trial
-        df = trial.outcomes_by_unit.sum() - np.count_nonzero(self._sizes)
-        squares = trial.squared_residuals(self._means[trial.cluster]) * (trial.count / trial.size)
-        return float(squares.sum() / df) if df else np.nan
+        df = (trial.cluster_outcomes - 1).sum()
+        return float(trial.crude_squares @ (trial.count / trial.size) / df) if df else np.nan
 
     def _sampling_variance(self, mean: float) -> float:
         """One outcome's variance about its cluster's mean: the family's, or else the pooled."""
         family = self.trial.family
-        if family.free_dispersion and not counts_by_cluster(self.trial):
+        if family.free_dispersion and not self.trial.counts_by_cluster:
             return self._within
         return float(family.variance(np.array(mean)))
 
@@ -59,12 +35,13 @@ class Clustering:
 
         It can be negative. The interval is exact for normal outcomes in clusters of one size.
         """
-        sizes, means, arm, within = self._sizes, self._means, self.arm, self._within
+        trial, within = self.trial, self._within
+        sizes, means, arm = trial.cluster_denominators, trial.cluster_means, trial.assignment.arm
         arm_sizes = np.bincount(arm, sizes)
         between = sizes @ (means - (np.bincount(arm, sizes * means) / arm_sizes)[arm]) ** 2
-        if (self.trial.size != self.trial.count).any() or not within + between > 0:
+        if (trial.size != trial.count).any() or not within + between > 0:
             return np.full(3, np.nan)
-        clusters, participants = np.count_nonzero(sizes), sizes.sum()
+        clusters, participants = len(sizes), sizes.sum()
         typical = (participants - (np.bincount(arm, sizes**2) / arm_sizes).sum()) / (clusters - 2)
         tails = np.array([(1 + level) / 2, (1 - level) / 2])
         quantiles = np.append(1, fdtri(clusters - 2, participants - clusters, tails))
@@ -73,8 +50,8 @@ class Clustering:
 
     def coefficient_of_variation(self, arm: int) -> float:
         """Hayes and Moulton's k: the sd of an arm's true cluster means over its overall mean."""
-        these = (self.arm == arm) & (self._sizes > 0)
-        sizes, means = self._sizes[these], self._means[these]
+        these = self.trial.assignment.arm == arm
+        sizes, means = self.trial.cluster_denominators[these], self.trial.cluster_means[these]
         overall = float(sizes @ means / sizes.sum())
         if not (overall > 0 and means.min() >= 0):
             return np.nan
@@ -87,14 +64,15 @@ class Clustering:
         The gain is the variance of the crude difference had the clusters not been paired, over its
         variance as they were.
         """
-        trial = self.trial
-        means, sizes = trial.unit_means.reshape(-1, 2), trial.size_by_unit.reshape(-1, 2)
+        trial, assignment = self.trial, self.trial.assignment
+        means, sizes = assignment.unit_means(trial.cluster_means), trial.cluster_denominators
         covariance = np.cov(means.T)
         spread, shared = np.diag(covariance), covariance[0, 1]
         paired = spread.sum() - 2 * shared
         if len(means) < 3 or min(spread.min(), paired) <= 1e-12 * spread.max():
             return np.full(3, np.nan)
-        overall = (means * sizes).sum(axis=0) / sizes.sum(axis=0)
-        true = spread - [self._sampling_variance(m) for m in overall] * (1 / sizes).mean(axis=0)
+        overall = assignment.arm_sums(trial.cluster_means * sizes) / assignment.arm_sums(sizes)
+        per_outcome = assignment.unit_sums(1 / sizes / assignment.in_unit**2).mean(axis=0)
+        true = spread - [self._sampling_variance(mean) for mean in overall] * per_outcome
         of_true = np.clip(shared / np.sqrt(true.prod()), -1, 1) if (true > 0).all() else np.nan
         return np.array([shared / np.sqrt(spread.prod()), of_true, spread.sum() / paired])

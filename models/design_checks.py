@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from paircal.models.arrays import Floats, Ints
+from paircal.models.assignment import ARMS
 from paircal.models.differences import PairDifferences
 from paircal.models.trial import Trial
 
@@ -21,20 +22,21 @@ class Moments:
     @classmethod
     def of(cls, trial: Trial, values: Floats) -> "Moments":
         """Summarise the values that are not missing."""
-        count, weight = trial.participants_by_unit, trial.count
+        by_unit, weight = trial.by_unit, trial.count
+        count = trial.assignment.by_unit.sums(trial.cluster_participants)
         weighted = count.sum() != len(values)
         if (missing := np.isnan(values)).any():
             values, weight, weighted = np.where(missing, 0.0, values), weight * ~missing, True
-            count = trial.sums(weight)
+            count = by_unit.sums(weight)
         # Most rows are one participant with a value, and skipping the weights saves two passes.
-        mean = trial.sums(values * weight if weighted else values) / np.maximum(count, 1)
-        deviations = trial.spread(mean)
+        mean = by_unit.sums(values * weight if weighted else values) / np.maximum(count, 1)
+        deviations = by_unit.spread(mean)
         np.square(np.subtract(values, deviations, out=deviations), out=deviations)
-        squares = trial.sums(deviations * weight if weighted else deviations)
+        squares = by_unit.sums(deviations * weight if weighted else deviations)
         # Equal values leave only the rounding of their mean.
         squares[squares <= 1e-28 * count * mean**2] = 0
         mean[count == 0] = np.nan
-        return cls(count.reshape(-1, 2), mean.reshape(-1, 2), squares.reshape(-1, 2))
+        return cls(*(each.reshape(-1, len(ARMS)) for each in (count, mean, squares)))
 
     def imbalance(self) -> tuple[Floats, Floats]:
         """Intervention − control in each pair: over the pooled sd, and as Welch's t."""
@@ -55,10 +57,10 @@ class Moments:
 
 def category_counts(trial: Trial, codes: Ints, categories: int) -> Floats:
     """Participants in each category (first axis) in each pair and arm. Code −1 is missing."""
-    units = len(trial.lengths)
-    cells = (codes + 1) * units + trial.spread(np.arange(units))
-    counts = np.bincount(cells, weights=trial.count, minlength=(categories + 1) * units)
-    return np.asarray(counts, dtype=float).reshape(categories + 1, -1, 2)[1:]
+    clusters = len(trial.assignment)
+    cells = (codes + 1) * clusters + trial.by_cluster.spread(np.arange(clusters))
+    counts = np.bincount(cells, weights=trial.count, minlength=(categories + 1) * clusters)
+    return trial.assignment.unit_sums(counts.reshape(categories + 1, clusters)[1:])
 
 
 def odds_ratios(having: Floats, out_of: Floats) -> Floats:

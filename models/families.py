@@ -9,6 +9,7 @@ from scipy.special import expit, logit
 
 from paircal.models.arrays import Floats
 from paircal.models.errors import InputError
+from paircal.models.links import IDENTITY, LOG, LOGIT, Link
 
 _HERMITE_NODES = 15
 # Weak priors allow counts beyond what a generator can draw.
@@ -31,6 +32,7 @@ class Family(ABC):
     Attributes
     ----------
     name : str
+    link : Link
     regression : str
         What a paper calls its regression.
     measure, measure_per_size : str
@@ -41,6 +43,8 @@ class Family(ABC):
         The range of a mean. Only an infinite linear predictor reaches a finite bound.
     possible_mean : str
         That range in words.
+    binary : bool
+        Whether a participant has the event or not, so that a mean has odds.
     free_dispersion : bool
         Whether a participant's variance can differ from `variance`, and so must be estimated.
     counts_events : bool
@@ -50,11 +54,13 @@ class Family(ABC):
     """
 
     name: str
+    link: Link
     regression: str
     measure = measure_per_size = "mean"
     denominator: str | None = None
     bounds = (-np.inf, np.inf)
     possible_mean = "a number"
+    binary = False
     free_dispersion = True
     counts_events = False
     spread_scale = 1.0
@@ -67,20 +73,11 @@ class Family(ABC):
     @property
     def linear(self) -> bool:
         """Whether the link is the identity. If it is not, the outcome is a number of events."""
-        return not self.limits
+        return self.link == IDENTITY
 
-    @property
-    def binary(self) -> bool:
-        """Whether a participant has the event or not, so that a mean has odds."""
-        return self.bounds == (0, 1)
-
-    @abstractmethod
-    def link(self, mean: Floats) -> Floats:
-        """From a mean to the linear predictor."""
-
-    @abstractmethod
     def mean(self, eta: Any, xp: Any) -> Any:
         """From the linear predictor to the mean."""
+        return self.link.invert(eta, xp)
 
     @abstractmethod
     def cumulant(self, eta: Any, xp: Any) -> Any:
@@ -107,7 +104,7 @@ class Family(ABC):
         sums: Callable[[Floats], Floats],
         dispersion: Floats,
     ) -> Floats:
-        """Each unit's total outcome. `sums` adds rows within units, which have a `dispersion`."""
+        """Each cluster's total. `sums` adds rows within clusters, which have a `dispersion`."""
 
     @abstractmethod
     def observe(self, pm: Any, eta: Any, sizes: Floats, dispersion: Any, **options: Any) -> Any:
@@ -133,13 +130,7 @@ class Family(ABC):
 class Gaussian(Family):
     """A continuous outcome, with the identity link."""
 
-    name, regression = "gaussian", "linear"
-
-    def link(self, mean: Floats) -> Floats:
-        return mean
-
-    def mean(self, eta: Any, xp: Any) -> Any:
-        return eta
+    name, link, regression = "gaussian", IDENTITY, "linear"
 
     def cumulant(self, eta: Any, xp: Any) -> Any:
         return eta**2 / 2
@@ -182,17 +173,12 @@ class Gaussian(Family):
 class Binomial(Family):
     """An event that a participant has or not, with the logit link."""
 
-    name, regression = "binomial", "logistic"
+    name, link, regression = "binomial", LOGIT, "logistic"
     measure = measure_per_size = "risk"
     denominator = "trials"
     bounds, possible_mean = (0.0, 1.0), "a risk between 0 and 1"
+    binary = True
     free_dispersion = False
-
-    def link(self, mean: Floats) -> Floats:
-        return np.asarray(logit(mean))
-
-    def mean(self, eta: Any, xp: Any) -> Any:
-        return expit(eta) if xp is np else xp.sigmoid(eta)
 
     def cumulant(self, eta: Any, xp: Any) -> Any:
         return np.logaddexp(0, eta) if xp is np else xp.softplus(eta)
@@ -264,20 +250,13 @@ class Binomial(Family):
 class Poisson(Family):
     """A count or a rate, with the log link."""
 
-    name, regression = "poisson", "log-linear"
+    name, link, regression = "poisson", LOG, "log-linear"
     measure_per_size = "rate"
     denominator = "exposure"
     bounds, possible_mean = (0.0, np.inf), "a mean count above 0"
     counts_events = True
     # A mean count grows like exp(sd²/2), so with a scale of 0.71 or more its variance is infinite.
     spread_scale = 0.6
-
-    def link(self, mean: Floats) -> Floats:
-        return np.log(mean)
-
-    def mean(self, eta: Any, xp: Any) -> Any:
-        # An infinite slope must not overflow in rows that take no part in the fit.
-        return np.exp(np.minimum(eta, 200)) if xp is np else xp.exp(eta)
 
     def cumulant(self, eta: Any, xp: Any) -> Any:
         return xp.exp(eta)

@@ -6,14 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from paircal.models.arrays import Floats
+from paircal.models.designs.comparison import Comparison
 from paircal.models.differences import PairDifferences
 
 
 def rubin(estimates: Floats, ses: Floats, complete_df: float) -> tuple[float, float, float]:
     """The pooled estimate, its standard error, and Barnard and Rubin's degrees of freedom."""
     m = len(estimates)
-    if m == 1:
-        return float(estimates[0]), float(ses[0]), complete_df
     if not np.isfinite(estimates).all():
         return np.nan, np.nan, complete_df
     between = (1 + 1 / m) * np.var(estimates, ddof=1)
@@ -22,6 +21,18 @@ def rubin(estimates: Floats, ses: Floats, complete_df: float) -> tuple[float, fl
     observed_df = (complete_df + 1) / (complete_df + 3) * complete_df * (1 - share)
     df = (m - 1) * observed_df / (m - 1 + share**2 * observed_df)
     return float(estimates.mean()), float(np.sqrt(total)), float(df)
+
+
+def pool_comparisons(sets: Sequence[Comparison]) -> Comparison:
+    """Rubin's rules, with the average terms stretched so that they still make up se²."""
+    if len(sets) == 1:
+        return sets[0]
+    effects, ses, dfs, terms, arms = map(np.array, zip(*sets, strict=True))
+    effect, se, df = rubin(effects, ses, dfs[0])
+    terms = terms.mean(axis=0)
+    if terms.any():
+        terms *= se / np.linalg.norm(terms)
+    return Comparison(effect, se, df, terms, arms.mean(axis=0))
 
 
 def pool_differences(sets: Sequence[PairDifferences]) -> PairDifferences:

@@ -6,14 +6,14 @@ import numpy as np
 from scipy.special import fdtrc
 
 from paircal.models.arrays import Floats, Ints
-from paircal.models.calibration.first_level import Jackknifed
+from paircal.models.designs.comparison import Comparison
 
 
 @dataclass(frozen=True)
 class SubgroupFit:
     """One subgroup's effect, and where its pairs stand among the trial's."""
 
-    found: Jackknifed
+    found: Comparison
     pairs: Ints
 
 
@@ -56,8 +56,7 @@ def interaction_test(fits: list[SubgroupFit]) -> FTest | None:
 def _hotelling(fits: list[SubgroupFit], effects: Floats, df: float) -> FTest | None:
     spread = np.zeros((max(fit.pairs.max() for fit in fits) + 1, len(fits)))
     for column, fit in enumerate(fits):
-        centred = fit.found.pseudo_values - fit.found.pseudo_values.mean()
-        spread[fit.pairs, column] = centred * fit.found.se / np.linalg.norm(centred)
+        spread[fit.pairs, column] = fit.found.terms
     contrasts, gaps, q = np.diff(spread, axis=1), np.diff(effects), len(fits) - 1
     if np.linalg.matrix_rank(contrasts, tol=1e-8 * np.abs(spread).max()) < q:
         return None

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.optimize import brentq
 
 from paircal.models.arrays import Floats
-from paircal.models.calibration.first_level import FirstLevel
 from paircal.models.calibration.regression import fit_regression
-from paircal.models.calibration.unit_means import calibrate
+from paircal.models.calibration.standardising import calibrate
 from paircal.models.estimate import critical_value
+from paircal.models.first_level import FirstLevel
 from paircal.models.trial import Trial
 
 # The search runs from a thousandth of the shift that moves the effect by one se to a million times.
@@ -27,52 +27,54 @@ class MissingOutcomes:
 
     @cached_property
     def shares(self) -> list[Floats]:
-        """Each unit's missing share (pairs × 2), in each data set."""
-        return [(1 - t.size_by_unit / t.sums(t.size)).reshape(-1, 2) for t in self.trials]
+        """Each cluster's missing share, in each data set."""
+        return [1 - t.cluster_denominators / t.by_cluster.sums(t.size) for t in self.trials]
 
     def share(self, arm: int) -> float:
         """The share of an arm's participants whose outcome is missing."""
         trial = self.trials[0]
-        return float((trial.by_arm(trial.count * ~trial.observed) / trial.by_arm(trial.count))[arm])
+        missing = trial.arm_sums(trial.count * ~trial.observed)
+        return float(missing[arm] / trial.arm_sums(trial.count)[arm])
 
     def expected(self, arm: int) -> float:
         """The mean expected of an arm's missing outcomes, if they are missing at random."""
         trial = self.trials[0]
-        fitted = trial.spread(trial.unit_means)
+        fitted = trial.by_cluster.spread(trial.cluster_means)
         if trial.columns:
             by_regression = trial.family.mean(fit_regression(trial).predictor(trial), np)
-            fitted = np.where(trial.spread(trial.at_limit), fitted, by_regression)
+            fitted = np.where(trial.by_cluster.spread(trial.at_limit), fitted, by_regression)
         missing = trial.size * ~trial.observed
-        return float(trial.by_arm(fitted * missing)[arm] / trial.by_arm(missing)[arm])
+        return float(trial.arm_sums(fitted * missing)[arm] / trial.arm_sums(missing)[arm])
 
     def shifted(self, arm: int, shift: float) -> FirstLevel:
         """With every missing outcome in one arm moved by `shift`."""
-        return self.first_level.shifted([shift * s * (np.arange(2) == arm) for s in self.shares])
+        in_arm = self.trials[0].assignment.arm == arm
+        return self.first_level.shifted([shift * share * in_arm for share in self.shares])
 
     def extreme(self, events_in: int) -> FirstLevel:
         """With every missing outcome an event in one arm, and none in the other: a new fit."""
         estimand, each_set = self.first_level.estimand, []
         for trial in self.trials:
-            events = trial.size * (trial.spread(np.arange(len(trial.lengths)) % 2) == events_in)
+            events = trial.size * trial.by_cluster.spread(trial.assignment.arm == events_in)
             filled = replace(trial, outcome=np.where(trial.observed, trial.outcome, events))
             each_set.append(
                 FirstLevel.calibrated(calibrate(filled), estimand)
                 if trial.columns
                 else FirstLevel.crude(filled, estimand)
             )
-        return replace(FirstLevel.imputed(each_set), imbalances=self.first_level.imbalances)
+        return replace(FirstLevel.imputed(each_set), covariates=self.first_level.covariates)
 
     def step(self, arm: int) -> float:
         """Roughly the shift that moves the effect by one standard error."""
         first = self.first_level
-        size = np.abs(first.means).mean() if first.estimand.logarithmic else 1.0
+        size = np.abs(first.means).mean() if first.estimand.scale.is_ratio else 1.0
         return float(first.se * size / self.share(arm))
 
     def tipping_point(self, arm: int, level: float) -> float | None:
         """The shift nearest 0 at which the interval ends at no effect; None if it never does."""
 
         def limits(shift: float) -> Floats:
-            found = self.shifted(arm, shift).jackknifed
+            found = self.shifted(arm, shift).comparison
             half = critical_value(level, found.df) * found.se
             return np.array([found.effect - half, found.effect + half])
 

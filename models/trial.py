@@ -1,56 +1,47 @@
-"""A trial as arrays, with its rows sorted by unit."""
+"""A trial as arrays, with its rows sorted by cluster."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from itertools import compress
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from paircal.models.arrays import Flags, Floats, Ints
+from paircal.models.arrays import Flags, Floats
+from paircal.models.assignment import Assignment
 from paircal.models.families import Family
+from paircal.models.runs import Runs
 
-ARMS = ("control", "intervention")
-_Kind = TypeVar("_Kind", bound=np.generic)
 _BLOCK_ROWS = 16_384
-_BLOCK_PAIRS = 64
+_BLOCK_CLUSTERS = 128
 
 
 @dataclass(frozen=True)
 class Block:
-    """A run of whole pairs, small enough for its covariates to stay in the processor's cache."""
+    """Some whole strata, few enough for their covariates to stay in the processor's cache.
+
+    The slices say where it lies in the trial, and the runs group its own rows.
+    """
 
     rows: slice
-    units: slice
-    starts: Ints
-    lengths: Ints
-
-    def sums(self, values: Floats) -> Floats:
-        """Sum the last axis, which runs over this block's rows, within units."""
-        return np.add.reduceat(values, self.starts, axis=-1)
-
-    def spread(self, values: Floats) -> Floats:
-        """Repeat the last axis, which runs over this block's units, for each row."""
-        return np.repeat(values, self.lengths, axis=-1)
+    clusters: slice
+    strata: slice
+    by_cluster: Runs
+    by_stratum: Runs
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """The rows of a matched-pair trial.
-
-    A unit is one arm of one pair: unit 2p is pair p's control and 2p + 1 its intervention.
-    Rows are sorted by unit, then cluster, and every unit has an observed outcome.
+    """The rows of a cluster randomized trial. Every cluster has an observed outcome.
 
     Attributes
     ----------
     family : Family
-    pairs : tuple of str
-        The pairs' labels.
-    lengths : ndarray
-        Rows in each unit.
-    cluster : ndarray
-        Each row's cluster, numbered from 0 in row order.
+    assignment : Assignment
+        Each cluster's stratum and arm.
+    by_cluster : Runs
+        Each cluster's rows.
     outcome : ndarray
         Each row's outcome or number of events, and NaN where it is missing.
     count : ndarray
@@ -58,7 +49,7 @@ class Trial:
     size : ndarray
         What the outcome is out of: `count`, or the exposure.
     weight : ndarray
-        The weight of each of the row's participants in its pair's covariate mix: 1, or N/m.
+        How many people each of the row's participants stands for: 1, or N/m.
     covariates : ndarray
         One row a design column, one column a row of the trial. Centred, for precision.
     columns : tuple of str
@@ -66,9 +57,8 @@ class Trial:
     """
 
     family: Family
-    pairs: tuple[str, ...]
-    lengths: Ints
-    cluster: Ints
+    assignment: Assignment
+    by_cluster: Runs
     outcome: Floats
     count: Floats
     size: Floats
@@ -76,10 +66,24 @@ class Trial:
     covariates: Floats
     columns: tuple[str, ...]
 
+    @property
+    def strata(self) -> tuple[str, ...]:
+        """The labels of the pairs or strata."""
+        return self.assignment.strata
+
     @cached_property
-    def offsets(self) -> Ints:
-        """Each unit's first row, then the number of rows."""
-        return np.concatenate([[0], np.cumsum(self.lengths)])
+    def by_stratum(self) -> Runs:
+        """Each stratum's rows."""
+        return self.by_cluster.joined(self.assignment.by_stratum)
+
+    @cached_property
+    def by_unit(self) -> Runs:
+        """The rows of each arm of each stratum."""
+        return self.by_cluster.joined(self.assignment.by_unit)
+
+    def arm_sums(self, values: Floats) -> Floats:
+        """Sum the rows of the control arm, then those of the intervention arm."""
+        return self.assignment.arm_sums(self.by_cluster.sums(values))
 
     @cached_property
     def observed(self) -> Flags:
@@ -97,24 +101,29 @@ class Trial:
         return self.size * self.observed
 
     @cached_property
-    def participants_by_unit(self) -> Floats:
-        """Participants in each unit, with or without an outcome."""
-        return self.sums(self.count)
+    def cluster_participants(self) -> Floats:
+        """Participants in each cluster, with or without an outcome."""
+        return self.by_cluster.sums(self.count)
 
     @cached_property
-    def outcomes_by_unit(self) -> Floats:
-        """Observed outcomes in each unit (m)."""
-        return self.sums(self.count * self.observed)
+    def cluster_sizes(self) -> Floats:
+        """Participants in each cluster, or its population."""
+        return self.by_cluster.sums(self.weight * self.count)
 
     @cached_property
-    def size_by_unit(self) -> Floats:
-        """What each unit's observed outcomes are out of."""
-        return self.sums(self.observed_size)
+    def cluster_outcomes(self) -> Floats:
+        """Observed outcomes in each cluster (m)."""
+        return self.by_cluster.sums(self.count * self.observed)
 
     @cached_property
-    def unit_means(self) -> Floats:
-        """Each unit's observed mean, risk or rate."""
-        return self.sums(self.total) / self.size_by_unit
+    def cluster_denominators(self) -> Floats:
+        """What each cluster's observed outcomes are out of: m, or their exposure."""
+        return self.by_cluster.sums(self.observed_size)
+
+    @cached_property
+    def cluster_means(self) -> Floats:
+        """Each cluster's observed mean, risk or rate."""
+        return self.by_cluster.sums(self.total) / self.cluster_denominators
 
     @cached_property
     def outcome_range(self) -> tuple[float, float]:
@@ -124,51 +133,50 @@ class Trial:
 
     @cached_property
     def at_limit(self) -> Flags:
-        """Units with no events or only events, whose intercept is infinite."""
-        return np.isin(self.unit_means, self.family.limits)
+        """Clusters with no events or only events, whose intercept is infinite."""
+        return np.isin(self.cluster_means, self.family.limits)
+
+    @cached_property
+    def counts_by_cluster(self) -> bool:
+        """Whether the rows are whole clusters' counts, so that only Poisson variance is known.
+
+        Where clusters are not named, a triple gives one of them two rows, so half of them decide.
+        """
+        return self.family.counts_events and bool((self.by_cluster.lengths == 1).mean() >= 0.5)
 
     @cached_property
     def mix(self) -> Floats:
-        """Each row's share of its pair's covariate mix."""
+        """Each row's share of its stratum's covariate mix."""
         weight = self.weight * self.size
-        return weight / self.spread(np.repeat(self.pair_sums(weight), 2))
-
-    @cached_property
-    def pair_sizes(self) -> Floats:
-        """Participants in each pair, or its population."""
-        return self.pair_sums(self.weight * self.count)
+        return weight / self.by_stratum.spread(self.by_stratum.sums(weight))
 
     @cached_property
     def blocks(self) -> list[Block]:
-        """The trial cut into runs of whole pairs."""
+        """The trial cut into runs of whole strata."""
         return list(self._cut())
 
     def _cut(self) -> Iterator[Block]:
-        bounds = self.offsets[::2]
+        row_bounds, cluster_bounds = self.by_stratum.bounds, self.assignment.by_stratum.bounds
         first = 0
-        while first < len(self.pairs):
-            fitting = int(np.searchsorted(bounds, bounds[first] + _BLOCK_ROWS, side="right")) - 1
-            last = min(max(fitting, first + 1), first + _BLOCK_PAIRS)
-            units = slice(2 * first, 2 * last)
-            rows = slice(bounds[first], bounds[last])
-            yield Block(rows, units, self.offsets[units] - rows.start, self.lengths[units])
+        while first < len(self.strata):
+            fitting = min(
+                np.searchsorted(row_bounds, row_bounds[first] + _BLOCK_ROWS, "right"),
+                np.searchsorted(cluster_bounds, cluster_bounds[first] + _BLOCK_CLUSTERS, "right"),
+            )
+            last = max(int(fitting) - 1, first + 1)
+            clusters, strata = slice(*cluster_bounds[[first, last]]), slice(first, last)
+            yield Block(
+                slice(*row_bounds[[first, last]]),
+                clusters,
+                strata,
+                Runs(self.by_cluster.lengths[clusters]),
+                Runs(self.by_stratum.lengths[strata]),
+            )
             first = last
 
-    def sums(self, values: Floats) -> Floats:
-        """Sum the last axis within units."""
-        return np.add.reduceat(values, self.offsets[:-1], axis=-1)
-
-    def by_arm(self, values: Floats) -> Floats:
-        """Sum the rows of the control arm, then those of the intervention arm."""
-        return np.asarray(self.sums(values).reshape(-1, 2).sum(axis=0))
-
-    def pair_sums(self, values: Floats) -> Floats:
-        """Sum the last axis within pairs."""
-        return np.add.reduceat(values, self.offsets[:-1:2], axis=-1)
-
-    def spread(self, values: NDArray[_Kind]) -> NDArray[_Kind]:
-        """Repeat each unit's value for each of its rows."""
-        return np.repeat(values, self.lengths, axis=-1)
+    def covariate_effects(self, slopes: Floats) -> Floats:
+        """β′x for every row."""
+        return slopes @ self.covariates
 
     def squared_residuals(self, fitted: Floats) -> Floats:
         """Each row's squared residuals about a fitted mean, summed over its participants."""
@@ -176,20 +184,24 @@ class Trial:
         # A row of k events in m trials also holds the spread of those m zeros and ones.
         return squares + (self.count > 1) * self.total * (1 - self.total / self.count)
 
+    @cached_property
+    def crude_squares(self) -> Floats:
+        """Each row's squared residuals about its cluster's observed mean."""
+        return self.squared_residuals(self.by_cluster.spread(self.cluster_means))
+
     def with_columns(self, keep: Flags) -> "Trial":
         """The same trial with only some design columns."""
-        names = tuple(name for name, kept in zip(self.columns, keep, strict=True) if kept)
+        names = tuple(compress(self.columns, keep))
         return replace(self, covariates=self.covariates[keep], columns=names)
 
-    def without(self, pair: int) -> "Trial":
-        """The same trial with one pair left out."""
-        gone = slice(self.offsets[2 * pair], self.offsets[2 * pair + 2])
-        by_row = ("cluster", "outcome", "count", "size", "weight", "covariates")
+    def without(self, stratum: int) -> "Trial":
+        """The same trial with one stratum left out."""
+        gone, clusters = self.by_stratum.places(stratum), self.assignment.stratum != stratum
+        by_row = ("outcome", "count", "size", "weight", "covariates")
         rest: dict[str, Any] = {
             name: np.delete(getattr(self, name), gone, axis=-1) for name in by_row
         }
-        rest["cluster"] = np.unique(rest["cluster"], return_inverse=True)[1]
-        pairs = self.pairs[:pair] + self.pairs[pair + 1 :]
+        by_cluster = Runs(self.by_cluster.lengths[clusters])
         return replace(
-            self, pairs=pairs, lengths=np.delete(self.lengths, [2 * pair, 2 * pair + 1]), **rest
+            self, assignment=self.assignment.among(clusters), by_cluster=by_cluster, **rest
         )

@@ -75,10 +75,13 @@ class Kind(Enum):
     several_rounds = About()
 
     # The design and the data.
+    arm_sizes_differ = About("warning")
     exact_fit = About("warning")
     extrapolation = About("warning")
     few_events = About("warning")
     large_pair = About("warning")
+    large_strata = About("warning", caution="the pairs are strata of many clusters")
+    lost_clusters = About("warning", methods="Clusters without any outcome were excluded.")
     many_cluster_covariates = About("warning")
     many_missing = About("warning")
     not_adjusted = About("warning")
@@ -91,6 +94,7 @@ class Kind(Enum):
     se_as_variance = About("warning")
     separation = About("warning")
     small_population = About("warning")
+    unlike_observed = About("warning")
     unmeasured_units = About("warning")
     variance_as_se = About("warning")
     binary_outcome = About()
@@ -106,13 +110,15 @@ class Kind(Enum):
         "excluded."
     )
     dropped_rows = About()
-    empty_clusters = About(caution="units with no events make the weights unreliable")
+    empty_clusters = About(caution="clusters with no events make the weights unreliable")
     half_events = About(
         "warning",
         methods="As some cluster had no events, half an event was added to every cluster.",
     )
     imputed = About()
-    merged_clusters = About(methods="Several clusters in one arm of a pair were analysed as one.")
+    merged_clusters = About(
+        methods="Where an arm of a pair had several clusters, their means were averaged."
+    )
     missing_covariates = About(
         methods="A missing covariate value was given an indicator or a category of its own."
     )

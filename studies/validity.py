@@ -14,6 +14,7 @@ from typing import Any
 import interactions
 import pandas as pd
 import result_1
+import unequal_clusters as unequal
 from validity_page import PAGE, bias, draw, share, write_table
 
 import paircal
@@ -49,6 +50,8 @@ GROWS_WITH_SIZE: dict[str, Any] = {"effect": 0.25, "effect_by_size": 0.2}
 TWO_LEVEL = ["ml", "reml", "bayes_exact"]
 # The goals: `mean`'s coverage, a test's rejections, and two-level coverage with rare events.
 COVERS, REJECTS, RARE_COVERS = 0.94, 0.05, 0.93
+# The primary row's rejections where clusters are very unequal.
+UNEQUAL_REJECTS = 0.065
 
 
 def simulated(name: str, outcome: str, pairs: int, **keys: Any) -> pd.DataFrame:
@@ -128,7 +131,7 @@ def others() -> Rows:
 
 
 def own_variances() -> Rows:
-    """Rare events, with each unit's own variance in place of the default."""
+    """Rare events, with each cluster's own variance in place of the default."""
     keys: dict[str, Any] = {"methods": ["mean", *TWO_LEVEL], "within_variance": "own"}
     for pairs in (7, 15, 30, 90):
         table = simulated("own", "rare binary", pairs, **keys, **EFFECTS["rare binary"])
@@ -210,6 +213,45 @@ def geometric() -> Rows:
             }
 
 
+def _rejections(p_values: pd.Series, goal: float | None) -> str:
+    rejected = p_values.dropna() <= REJECTS
+    return share(
+        {"rejection": rejected.mean(), "rejection_mcse": rejected.sem()}, "rejection", goal
+    )
+
+
+def _null_trials(name: str, draw: unequal.Draw, **options: Any) -> dict[str, str]:
+    weights = options.get("weights", "pairs")
+    p_values = kept(f"{name}, {weights}", partial(unequal.p_values, draw, REPLICATES, **options))
+    by_cluster, pooled = p_values
+    return {
+        "trial": name,
+        "`--weights`": f"`{weights}`",
+        by_cluster: _rejections(p_values[by_cluster], UNEQUAL_REJECTS),
+        pooled: _rejections(p_values[pooled], None),
+    }
+
+
+def unequal_clusters() -> Rows:
+    """The primary row with no effect, in triples and with very unequal sizes."""
+    for pairs in (30, 90):
+        draw = partial(unequal.double_controls, pairs)
+        yield _null_trials(f"{pairs} double controls", draw, covariates="x")
+    draw = partial(unequal.pairs_and_triples, 30)
+    yield _null_trials("30 pairs and 30 triples", draw, covariates="x", weights="cluster-size")
+    for name in ("participants", "cluster-size"):
+        options = {"covariates": "x", "cluster_covariates": "z", "weights": name}
+        yield _null_trials(
+            "10 pairs of tenfold sizes", partial(unequal.tenfold_sizes, 10), **options
+        )
+
+
+def wash_benefits() -> Rows:
+    """The geometric ratio in real double controls. The table stays as it is without their file."""
+    if draw := unequal.wash_benefits():
+        yield _null_trials("WASH Benefits", draw, family="binomial", scale="geometric-ratio")
+
+
 def interaction() -> Rows:
     """The interaction test, where every subgroup has the same effect on a continuous outcome."""
     keys = COMMON | OUTCOMES["continuous"] | EFFECTS["continuous"]
@@ -218,9 +260,7 @@ def interaction() -> Rows:
         p_values = kept(f"interactions, continuous, {pairs}", run)
         cells: dict[str, Any] = {"pairs": pairs}
         for name, column in p_values.items():
-            rejected = column.dropna() <= REJECTS
-            rate = {"rejection": rejected.mean(), "rejection_mcse": rejected.sem()}
-            cells[str(name)] = share(rate, "rejection", REJECTS)
+            cells[str(name)] = _rejections(column, REJECTS)
         yield cells | {"no test": p_values.isna().to_numpy().sum()}
 
 
@@ -303,6 +343,8 @@ TABLES: dict[str, Callable[[], Rows]] = {
     "adjusted": adjusted,
     "weights": weights,
     "geometric": geometric,
+    "unequal": unequal_clusters,
+    "wash": wash_benefits,
     "interactions": interaction,
     "others": others,
     "own": own_variances,
@@ -323,7 +365,8 @@ def main() -> None:
     if unknown := set(names) - set(TABLES):
         parser.error(f"there is no table {min(unknown)}")
     for name in names:
-        write_table(name, list(TABLES[name]()))
+        if rows := list(TABLES[name]()):
+            write_table(name, rows)
     draw()
     print(f"Rewrote {PAGE}")
 

@@ -101,3 +101,10 @@ def nasty_result():
     trial["arm"] = trial["arm"].map({0: "control", 1: "</td><b>"})
     trial = trial.rename(columns={"y": r"<b>$\y$", "x": "=1+1", "g": "%_&"})
     return analyze(trial, outcome=r"<b>$\y$", covariates=["=1+1", "%_&"])
+
+
+def with_triples(trial, pairs=(1, 2, 3)):
+    """A trial from `make_trial` with more control clusters: the first rows of some split off."""
+    early = trial.groupby("cluster").cumcount() < 6
+    split = early & (trial["arm"] == 0) & trial["pair"].isin(pairs)
+    return trial.assign(cluster=trial["cluster"] + 1000 * split)

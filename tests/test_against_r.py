@@ -54,11 +54,11 @@ def test_rubins_rules_match_mice():
 
 @needs_shared
 @pytest.mark.one_stack
-@pytest.mark.parametrize("cases", ["reference", "extended"])
+@pytest.mark.parametrize("cases", ["reference", "extended", "designs clusters"])
 def test_real_trials_match_r(cases):
     environment = os.environ | {"PAIRCAL": shlex.join([sys.executable, "-m", "paircal"])}
     done = subprocess.run(
-        [sys.executable, SHARED / "check", "--reference", cases],
+        [sys.executable, SHARED / "check", "--reference", *cases.split()],
         env=environment,
         capture_output=True,
         text=True,

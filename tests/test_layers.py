@@ -27,7 +27,9 @@ OUTPUT_MAY_USE = {
     "errors",
     "estimate",
     "families",
-    "trial",
+    "assignment",
+    "scales",
+    "weightings",
     "process_state",
 }
 

@@ -4,17 +4,16 @@ import numpy as np
 import xarray as xr
 
 from paircal.models.arrays import Floats
-from paircal.models.trial import ARMS
 
 _MOST_EXACT_NUMBERS = 250_000
 _BITS_BELOW_SD = 8
 
 
 def dataset(pairs: tuple[str, ...], **variables: Floats) -> xr.Dataset:
-    """Draws as a dataset. A variable's axes are chain and draw, then any of pair and arm."""
+    """Draws as a dataset. A variable's axes are chain and draw, then pair if it has a third."""
     chains, draws = next(iter(variables.values())).shape[:2]
     coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
-    coords |= {"pair": np.array(pairs), "arm": np.array(ARMS)}
+    coords["pair"] = np.array(pairs)
     dims = tuple(coords)[: max(values.ndim for values in variables.values())]
     coords = {name: coords[name] for name in dims}
     return xr.Dataset({name: (dims[: v.ndim], v) for name, v in variables.items()}, coords)

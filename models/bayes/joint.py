@@ -8,20 +8,39 @@ import pytensor.tensor as pt
 from pymc.distributions.transforms import log
 
 from paircal.models.arrays import Floats
-from paircal.models.bayes.forms import current, known, new_model
-from paircal.models.bayes.outcomes import INTERCEPT_SD, Outcomes
-from paircal.models.bayes.transforms import Between, MidpointAndGap, Near, PartlyPooledPairs, Signed
-from paircal.models.estimand import SCALES, Estimand
+from paircal.models.assignment import ARMS
+from paircal.models.bayes.forms import current, is_collapsed, known, new_model
+from paircal.models.bayes.outcomes import INTERCEPT_SD, Outcomes, run_sums
+from paircal.models.bayes.transforms import (
+    Between,
+    MidpointAndGap,
+    Near,
+    PartlyPooled,
+    PartlyPooledPairs,
+    Signed,
+)
+from paircal.models.estimand import Estimand
 from paircal.models.priors import EffectPrior
 
 _SIZE_SLOPE_SD, _LOG_SD_SD = 1.0, 2.0
+# A guess at an sd between clusters, as a share of its prior's scale, for the sampler's units.
+_TYPICAL_SPREAD = 0.4
 
 
 def log_sizes(outcomes: Outcomes, estimand: Estimand) -> Floats | None:
-    """Centred log pair sizes, if pairs are weighted by size: the effect may then depend on it."""
-    sizes = np.log(outcomes.trial.pair_sizes)
-    weighted = estimand.weights == "participants" and np.ptp(sizes) > 1e-9
+    """Each pair's centred log cluster size, if size weighs: the effect may then depend on it."""
+    trial = outcomes.trial
+    sizes = np.log(trial.assignment.by_stratum.means(trial.cluster_sizes))
+    weighted = estimand.weighting.uses_sizes and np.ptp(sizes) > 1e-9
     return sizes - sizes.mean() if weighted else None
+
+
+def cluster_coords(outcomes: Outcomes) -> dict[str, Any]:
+    """The dimensions of what each cluster has: pair and arm, unless some unit has several."""
+    assignment = outcomes.trial.assignment
+    if assignment.plain_pairs:
+        return {"pair": assignment.strata, "arm": ARMS}
+    return {"cluster": assignment.names}
 
 
 def build_joint(
@@ -32,47 +51,76 @@ def build_joint(
 ) -> pm.Model:
     """h(μ) = arm's level + pair effect + cluster effect + β′(x − x̄_pair).
 
-    The pair and cluster effects are normal, so a pair's two intercepts are bivariate normal. The
-    effect compares the two arms' means over the population of pairs: averaged over the pair and
-    cluster effects, and over the observed covariates. It is on the working scale, so a ratio is
-    its logarithm.
+    The pair and cluster effects are normal. The effect compares the two arms' means over the
+    population of pairs: averaged over the pair and cluster effects, and over the observed
+    covariates. It is on the working scale, so a ratio is its logarithm.
     """
-    pairs, sign = len(outcomes.trial.pairs), estimand.sign
-    with new_model(outcomes.coords, collapsed) as model:
+    assignment, sign = outcomes.trial.assignment, estimand.sign
+    by_cluster = cluster_coords(outcomes)
+    with new_model(outcomes.coords | by_cluster, collapsed) as model:
         slopes = outcomes.add_slopes()
         pair_sd = _add_spread("pair_sd", outcomes)
         cluster_sd = _add_spread("cluster_sd", outcomes, "arm")
         centres = _add_centres(outcomes, estimand, slopes, pair_sd, cluster_sd)
 
-        likely = outcomes.likely_intercepts(slopes).reshape((-1, 2))
-        intercepts = (_bivariate_normal if collapsed else pm.MvNormal)(
-            "intercept",
-            centres + outcomes.shifts(slopes),
-            pair_sd**2 + np.eye(2) * cluster_sd**2,
-            dims=("pair", "arm"),
-            default_transform=PartlyPooledPairs(
-                likely, known(outcomes.mode.precision.reshape(-1, 2))
-            ),
-        )
+        add = _add_pairs_of_intercepts if assignment.plain_pairs else _add_nested_intercepts
+        intercept = add(outcomes, centres, slopes, pair_sd, cluster_sd)
         residual_sd = None
         if outcomes.trial.family.linear:
-            residual_sd = _add_residual_sds(outcomes)[known(np.tile([0, 1], pairs))]
-        outcomes.observe(intercepts.ravel(), slopes, residual_sd)
+            residual_sd = _add_residual_sds(outcomes)[known(assignment.arm)]
+        outcomes.observe(intercept.ravel(), slopes, residual_sd)
 
-        levels = pm.Deterministic(
-            "unit_level", intercepts - outcomes.shifts(slopes), dims=("pair", "arm")
-        )
+        levels = intercept.ravel() - outcomes.shifts(slopes)
+        shaped = levels.reshape((-1, len(ARMS))) if assignment.plain_pairs else levels
+        pm.Deterministic("unit_level", shaped, dims=tuple(by_cluster))
         by_pair = known(sign) * outcomes.pair_differences(levels, slopes)
         pm.Deterministic("pair_effect", by_pair, dims="pair")
         means = _population_means(outcomes, estimand, centres, slopes, pair_sd**2 + cluster_sd**2)
         pm.Deterministic("arm_mean", means, dims="arm")
-        compared = SCALES[estimand.scale](means, pt)
+        compared = estimand.scale.link.apply(means, pt)
         pm.Deterministic("effect", known(sign) * (compared[1] - compared[0]))
         if effect_prior:
             # The effect follows from the other variables, so a prior on it can only be a factor.
             belief = pm.Normal.dist(known(effect_prior.mean), known(effect_prior.sd))
             pm.Potential("effect_prior", pm.logp(belief, known(sign) * (means[1] - means[0])))
     return model
+
+
+def _add_pairs_of_intercepts(
+    outcomes: Outcomes, centres: Any, slopes: Any, pair_sd: Any, cluster_sd: Any
+) -> Any:
+    """A plain pair's two intercepts, which are bivariate normal with the pair effect summed out."""
+    shape = -1, len(ARMS)
+    if slopes is not None:
+        centres += outcomes.shifts(slopes).reshape(shape)
+    likely, precision = outcomes.likely_intercepts(slopes), outcomes.mode.precision
+    return (_bivariate_normal if is_collapsed() else pm.MvNormal)(
+        "intercept",
+        centres,
+        pair_sd**2 + np.eye(2) * cluster_sd**2,
+        dims=("pair", "arm"),
+        default_transform=PartlyPooledPairs(likely.reshape(shape), known(precision.reshape(shape))),
+    )
+
+
+def _add_nested_intercepts(
+    outcomes: Outcomes, centres: Any, slopes: Any, pair_sd: Any, cluster_sd: Any
+) -> Any:
+    """An effect for each pair, and about it an intercept for each of its clusters."""
+    assignment, mode = outcomes.trial.assignment, outcomes.mode
+    pair, arm = known(assignment.stratum), known(assignment.arm)
+    expected = centres.ravel()[known(assignment.unit)] + outcomes.shifts(slopes)
+    likely, sd = outcomes.likely_intercepts(slopes), cluster_sd[arm]
+
+    gaps = likely - current(expected, np.full(len(assignment), mode.intercepts.mean()))
+    weights = 1 / (current(sd, _TYPICAL_SPREAD * outcomes.scale) ** 2 + known(1 / mode.precision))
+    total = run_sums(weights, assignment.by_stratum)
+    by_pair = PartlyPooled(run_sums(weights * gaps, assignment.by_stratum) / total, total)
+    pair_level = pm.Normal("pair_level", 0, pair_sd, dims="pair", default_transform=by_pair)
+
+    by_cluster = PartlyPooled(likely, known(mode.precision))
+    mean = expected + pair_level[pair]
+    return pm.Normal("intercept", mean, sd, dims="cluster", default_transform=by_cluster)
 
 
 def _bivariate_normal(name: str, mean: Any, covariance: Any, **options: Any) -> Any:
@@ -91,7 +139,8 @@ def _bivariate_normal(name: str, mean: Any, covariance: Any, **options: Any) -> 
 
 def _add_spread(name: str, outcomes: Outcomes, dims: str | None = None) -> Any:
     scale = known(outcomes.trial.family.spread_scale * outcomes.scale)
-    return pm.HalfNormal(name, scale, dims=dims, default_transform=Signed(0.4 * scale, 0.3 * scale))
+    units = Signed(_TYPICAL_SPREAD * scale, 0.3 * scale)
+    return pm.HalfNormal(name, scale, dims=dims, default_transform=units)
 
 
 def _add_residual_sds(outcomes: Outcomes) -> Any:
@@ -114,7 +163,7 @@ def _add_centres(
         default_transform=_level_units(outcomes, slopes, pair_sd, cluster_sd),
     )
     if sizes is None:
-        return levels * known(np.ones(len(outcomes.trial.pairs)))[:, None]
+        return levels * known(np.ones(len(outcomes.trial.strata)))[:, None]
     units = Near(0, 0.3 * scale)
     by_size = pm.Normal(
         "size_slope", 0, _SIZE_SLOPE_SD * scale, dims="arm", default_transform=units
@@ -124,22 +173,25 @@ def _add_centres(
 
 def _level_units(outcomes: Outcomes, slopes: Any, pair_sd: Any, cluster_sd: Any) -> MidpointAndGap:
     """The sampler's units for the arms' levels, from the pairs' weighted means."""
-    mode = outcomes.mode
-    noise = (1 / mode.precision).reshape(-1, 2).sum(axis=1)
-    seen = (mode.intercepts - mode.slopes @ outcomes.imbalance).reshape(-1, 2)
+    mode, assignment = outcomes.mode, outcomes.trial.assignment
+    noise = assignment.by_stratum.sums(assignment.contrast**2 / mode.precision)
+    seen = assignment.unit_means(mode.intercepts - mode.slopes @ outcomes.imbalance)
     within = current((cluster_sd**2).sum(), max(np.diff(seen).var() - noise.mean(), 0))
     between = current(pair_sd**2, seen.mean(axis=1).var())
-    levels = outcomes.likely_intercepts(slopes).reshape((-1, 2))
+    levels = outcomes.likely_intercepts(slopes)
     if slopes is not None:
         levels -= outcomes.shifts(current(slopes, mode.slopes))
 
-    def pooled(values: Any, variances: Any) -> tuple[Any, Any]:
-        total = (1 / variances).sum()
-        return (values / variances).sum() / total, total**-0.5
+    def pooled(coefficients: Floats, variances: Any) -> tuple[Any, Any]:
+        """The weighted mean of a sum within pairs. Each cluster is given its pair's variance."""
+        total = (known(1 / assignment.in_stratum) / variances).sum()
+        return (known(coefficients) * levels / variances).sum() / total, total**-0.5
 
-    own = within + known(noise)
-    midpoint = pooled((levels[:, 0] + levels[:, 1]) / 2, between + own / 4)
-    gap = pooled(levels[:, 1] - levels[:, 0], own)
+    # A pair of more than two clusters averages some of their variance away.
+    averaged = assignment.by_stratum.sums(assignment.contrast**2) / 2
+    own = within * known(averaged[assignment.stratum]) + known(noise[assignment.stratum])
+    midpoint = pooled(np.abs(assignment.contrast) / 2, between + own / 4)
+    gap = pooled(assignment.contrast, own)
     return MidpointAndGap(*(pt.stack(each) for each in zip(midpoint, gap, strict=True)))
 
 
@@ -148,10 +200,12 @@ def _population_means(
 ) -> Any:
     """Each arm's mean over the observed covariates and the normal pair and cluster effects."""
     trial = outcomes.trial
-    weights, by_arm = estimand.pair_weights(trial), [centres[:, 0], centres[:, 1]]
+    weights = trial.assignment.by_stratum.sums(estimand.weights(trial))
+    weights, by_arm = weights / weights.sum(), [centres[:, 0], centres[:, 1]]
     if slopes is not None and not trial.family.linear:
-        linear, pair = slopes @ known(outcomes.within_pairs), known(outcomes.unit // 2)
-        by_arm = [centre[pair] + linear for centre in by_arm]
-        weights = weights[outcomes.unit // 2] * trial.mix
+        linear = slopes @ known(outcomes.within_pairs)
+        pair = trial.assignment.stratum[outcomes.cluster]
+        by_arm = [centre[known(pair)] + linear for centre in by_arm]
+        weights = weights[pair] * trial.mix
     averaged = (trial.family.marginal_mean(by_arm[arm], variances[arm], pt) for arm in (0, 1))
     return pt.stack([(known(weights) * means).sum() for means in averaged])

@@ -1,4 +1,4 @@
-"""Sampling `joint`, with predictions and log-likelihoods for whole units, never participants."""
+"""Sampling `joint`, with predictions and log-likelihoods for clusters, never participants."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -32,17 +32,20 @@ class SharedDraw:
     Attributes
     ----------
     centres : ndarray
-        The expected level of each pair's two units.
-    covariance : ndarray
-        Of the two levels about those (2 × 2).
+        Each cluster's expected level.
+    pair_variance : float
+        Of the effect that a pair's clusters share.
+    own_variances : ndarray
+        Of each cluster's own effect.
     linear : ndarray
         β′(x − x̄_pair) for each row.
     dispersion : ndarray
-        Each unit's residual variance, or its multiple of the model's.
+        Each cluster's residual variance, or its multiple of the model's.
     """
 
     centres: Floats
-    covariance: Floats
+    pair_variance: float
+    own_variances: Floats
     linear: Floats
     dispersion: Floats
 
@@ -64,29 +67,31 @@ def sample_joint(
     draws = {str(name): run.draws(str(name)) for name in posterior.data_vars}
     replicated, new_pair, pointwise = [], [], []
     for index, shared in enumerate(_shared_draws(outcomes, estimand, draws)):
-        levels = _new_levels(shared, generator)
+        levels = _new_levels(outcomes, shared, generator)
         replicated.append(estimand.differences(_replicate(outcomes, shared, levels, generator)))
         new_pair.append(estimand.differences(_one_pair(outcomes, shared, levels, generator)))
-        pointwise.append(_unit_log_likelihood(outcomes, shared, draws["unit_level"][index]))
+        pointwise.append(_log_likelihoods(outcomes, shared, draws["unit_level"][index].ravel()))
 
     def shaped(values: list[Floats]) -> Floats:
         return np.reshape(values, (*posterior["effect"].shape, *values[0].shape))
 
     prior = _prior_draws(model, generator)
-    imagined = [
-        estimand.differences(_replicate(outcomes, each, _new_levels(each, generator), generator))
-        for each in _shared_draws(outcomes, estimand, prior)
-    ]
+    imagined = []
+    for shared in _shared_draws(outcomes, estimand, prior):
+        levels = _new_levels(outcomes, shared, generator)
+        imagined.append(estimand.differences(_replicate(outcomes, shared, levels, generator)))
+    sampled_levels = posterior["unit_level"]
+    log_likelihoods = sampled_levels.copy(data=np.reshape(pointwise, sampled_levels.shape))
     groups = run.groups | {
-        "posterior": posterior.merge(dataset(trial.pairs, new_pair=shaped(new_pair))),
-        "posterior_predictive": dataset(trial.pairs, difference=shaped(replicated)),
+        "posterior": posterior.merge(dataset(trial.strata, new_pair=shaped(new_pair))),
+        "posterior_predictive": dataset(trial.strata, difference=shaped(replicated)),
         # This is a likelihood of outcomes, and the two-level model's is one of differences. ArviZ
-        # compares any two that have as many points, so here a point is a unit and there a pair.
-        "log_likelihood": dataset(trial.pairs, outcomes=shaped(pointwise)),
+        # compares any two that have as many points, so here a point is a cluster, there a pair.
+        "log_likelihood": log_likelihoods.to_dataset(name="outcomes"),
         "observed_data": observed(
-            trial.pairs, estimand.differences(trial.unit_means.reshape(-1, 2))
+            trial.strata, estimand.differences(trial.assignment.unit_means(trial.cluster_means))
         ),
-        "prior_predictive": dataset(trial.pairs, difference=np.array([imagined])),
+        "prior_predictive": dataset(trial.strata, difference=np.array([imagined])),
         "prior": xr.Dataset(
             {name: (posterior[name].dims, values[None]) for name, values in prior.items()},
             {"chain": [0], "draw": np.arange(_PRIOR_DRAWS)}
@@ -109,81 +114,93 @@ def _shared_draws(
     outcomes: Outcomes, estimand: Estimand, draws: dict[str, Floats]
 ) -> Iterator[SharedDraw]:
     trial, sizes = outcomes.trial, log_sizes(outcomes, estimand)
-    pairs = len(trial.pairs)
+    arm, pair = trial.assignment.arm, trial.assignment.stratum
     for index, levels in enumerate(draws["arm_level"]):
-        centres = np.tile(levels, (pairs, 1))
+        centres = levels[arm]
         if sizes is not None:
-            centres += np.outer(sizes, draws["size_slope"][index])
+            centres += sizes[pair] * draws["size_slope"][index][arm]
         slopes = draws["slope"][index] if trial.columns else np.zeros(0)
         sd = draws.get("residual_sd")
         yield SharedDraw(
             centres,
-            draws["pair_sd"][index] ** 2 + np.diag(draws["cluster_sd"][index] ** 2),
+            draws["pair_sd"][index] ** 2,
+            draws["cluster_sd"][index][arm] ** 2,
             slopes @ outcomes.within_pairs,
-            outcomes.dispersion if sd is None else np.tile(sd[index] ** 2, pairs),
+            outcomes.dispersion if sd is None else sd[index][arm] ** 2,
         )
 
 
-def _new_levels(shared: SharedDraw, generator: np.random.Generator) -> Floats:
-    root = np.linalg.cholesky(shared.covariance)
-    return np.asarray(shared.centres + generator.standard_normal(shared.centres.shape) @ root.T)
+def _new_levels(outcomes: Outcomes, shared: SharedDraw, generator: np.random.Generator) -> Floats:
+    assignment = outcomes.trial.assignment
+    of_pairs = generator.normal(0, shared.pair_variance**0.5, len(assignment.strata))
+    centres = shared.centres + of_pairs[assignment.stratum]
+    return np.asarray(centres + shared.own_variances**0.5 * generator.standard_normal(len(centres)))
 
 
 def _replicate(
     outcomes: Outcomes, shared: SharedDraw, levels: Floats, generator: np.random.Generator
 ) -> Floats:
     """The crude unit means of a new trial with the same participants' covariates."""
-    trial, dispersion = outcomes.trial, shared.dispersion
+    trial, by_cluster = outcomes.trial, outcomes.trial.by_cluster
     with np.errstate(over="ignore"):
-        means = trial.family.mean(trial.spread(levels.ravel()) + shared.linear, np)
-    totals = trial.family.draw_totals(generator, means, trial.observed_size, trial.sums, dispersion)
-    return np.asarray(totals / trial.size_by_unit).reshape(-1, 2)
+        means = trial.family.mean(by_cluster.spread(levels) + shared.linear, np)
+    totals = trial.family.draw_totals(
+        generator, means, trial.observed_size, by_cluster.sums, shared.dispersion
+    )
+    return trial.assignment.unit_means(totals / trial.cluster_denominators)
 
 
 def _one_pair(
     outcomes: Outcomes, shared: SharedDraw, levels: Floats, generator: np.random.Generator
 ) -> Floats:
-    """The true calibrated means of a new pair with the covariate mix of a random observed one."""
-    trial = outcomes.trial
-    pair = generator.integers(len(trial.pairs))
-    rows = slice(trial.offsets[2 * pair], trial.offsets[2 * pair + 2])
-    means = trial.family.mean(levels[pair][:, None] + shared.linear[rows], np)
-    return np.asarray(means @ trial.mix[rows])
+    """The true calibrated unit means of a new pair, made up like a random observed one."""
+    trial, assignment = outcomes.trial, outcomes.trial.assignment
+    pair = int(generator.integers(len(trial.strata)))
+    rows, clusters = trial.by_stratum.places(pair), assignment.by_stratum.places(pair)
+    means = trial.family.mean(levels[clusters, None] + shared.linear[rows], np) @ trial.mix[rows]
+    return np.asarray(np.bincount(assignment.arm[clusters], means / assignment.in_unit[clusters]))
 
 
-def _unit_log_likelihood(outcomes: Outcomes, shared: SharedDraw, levels: Floats) -> Floats:
-    """Each unit's log-likelihood given its partner's outcomes, up to a constant of the data.
+def _log_likelihoods(outcomes: Outcomes, shared: SharedDraw, levels: Floats) -> Floats:
+    """Each cluster's log-likelihood given the rest of its pair, up to a constant of the data.
 
-    The pair's two levels are integrated out, since leave-one-out importance sampling would fail
-    with them in. Laplace's method is used, from the sampled levels; it is exact if gaussian.
+    The levels are integrated out, since leave-one-out importance sampling would fail with them in.
+    Each cluster's log-likelihood is taken as quadratic about their mode (Laplace's method), which
+    is sought from the sampled levels. That is exact if gaussian.
     """
-    together = _log_marginal(outcomes, shared, levels, shared.covariance).sum(axis=1, keepdims=True)
-    alone = _log_marginal(outcomes, shared, levels, np.diag(np.diag(shared.covariance)))
-    return np.asarray(together - alone[:, ::-1])
-
-
-def _log_marginal(
-    outcomes: Outcomes, shared: SharedDraw, levels: Floats, covariance: Floats
-) -> Floats:
-    """Two terms that add up to each pair's log-likelihood: its units' own, if uncorrelated."""
-    trial, family = outcomes.trial, outcomes.trial.family
-    size, prior_precision = trial.observed_size, np.linalg.inv(covariance)
+    trial, family, by_cluster = outcomes.trial, outcomes.trial.family, outcomes.trial.by_cluster
+    size, step = trial.observed_size, np.zeros_like(levels)
     for _ in range(1 if family.linear else _NEWTON_STEPS):
-        eta = trial.spread(levels.ravel()) + shared.linear
-        fitted, gap = family.mean(eta, np), levels - shared.centres
-        score = trial.sums(trial.total - size * fitted) / shared.dispersion
-        score = score.reshape(-1, 2) - gap @ prior_precision
-        information = trial.sums(size * family.variance(fitted)) / shared.dispersion
-        hessian = prior_precision + information.reshape(-1, 2, 1) * np.eye(2)
-        step = np.linalg.solve(hessian, score[..., None])[..., 0]
-        levels = levels + (step if family.linear else np.clip(step, -1, 1))
+        levels = levels + np.clip(step, -1, 1)
+        eta = by_cluster.spread(levels) + shared.linear
+        fitted = family.mean(eta, np)
+        score = by_cluster.sums(trial.total - size * fitted) / shared.dispersion
+        information = by_cluster.sums(size * family.variance(fitted)) / shared.dispersion
+        gap, variance = _given_the_rest(outcomes, shared, levels, score, information)
+        step = (gap + variance * score) / (1 + variance * information)
     if family.linear:
-        own = -trial.sums(trial.squared_residuals(eta)) / shared.dispersion
-        own = (own - trial.outcomes_by_unit * np.log(2 * np.pi * shared.dispersion)) / 2
+        own = -by_cluster.sums(trial.squared_residuals(eta)) / shared.dispersion
+        own = (own - trial.cluster_outcomes * np.log(2 * np.pi * shared.dispersion)) / 2
     else:
-        own = trial.sums(trial.total * eta - size * family.cumulant(eta, np)) / shared.dispersion
-    quadratic = score * step - (gap @ prior_precision) * gap
-    product = hessian @ covariance
-    # The pivots of a 2 × 2 matrix multiply to its determinant.
-    pivots = np.stack([product[:, 0, 0], np.linalg.det(product) / product[:, 0, 0]], axis=1)
-    return np.asarray(own.reshape(-1, 2) + (quadratic - np.log(pivots)) / 2)
+        own = by_cluster.sums(trial.total * eta - size * family.cumulant(eta, np))
+        own /= shared.dispersion
+    widening = 1 + variance * information
+    quadratic = (score**2 * variance + 2 * score * gap - information * gap**2) / widening
+    return np.asarray(own + (quadratic - np.log(widening)) / 2)
+
+
+def _given_the_rest(
+    outcomes: Outcomes, shared: SharedDraw, levels: Floats, score: Floats, information: Floats
+) -> tuple[Floats, Floats]:
+    """The mean, less `levels`, and variance of each cluster's level given the others' outcomes."""
+    by_pair = outcomes.trial.assignment.by_stratum
+
+    def of_others(values: Floats) -> Floats:
+        return by_pair.spread(by_pair.sums(values)) - values
+
+    # What each cluster says of its pair's effect: a precision, and that times an estimate.
+    damping = 1 + information * shared.own_variances
+    precision = of_others(information / damping)
+    pull = of_others((score + information * (levels - shared.centres)) / damping)
+    variance = shared.pair_variance / (1 + shared.pair_variance * precision)
+    return shared.centres + variance * pull - levels, variance + shared.own_variances

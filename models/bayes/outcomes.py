@@ -1,7 +1,7 @@
 """The participants' outcomes in PyMC: what the calibration regression and `joint` share.
 
-Both use η = intercept_unit + β′(x − x̄_unit). Centring within units makes the intercepts nearly
-independent of the slopes.
+Both use η = intercept_cluster + β′(x − x̄_cluster). Centring within clusters makes the intercepts
+nearly independent of the slopes.
 """
 
 from dataclasses import dataclass
@@ -13,19 +13,20 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from paircal.models.arrays import Floats
+from paircal.models.assignment import ARMS
 from paircal.models.bayes.forms import current, is_collapsed, known
 from paircal.models.bayes.transforms import Whitened
 from paircal.models.calibration.regression import solve
-from paircal.models.calibration.unit_means import counts_by_cluster
-from paircal.models.trial import ARMS, Trial
+from paircal.models.runs import Runs
+from paircal.models.trial import Trial
 
 # Prior sds, in units of the outcome's sd for a gaussian outcome and of 1 on the other links.
 SLOPE_SD = 2.5
 INTERCEPT_SD = 2.5
-# A unit's own dispersion counts as much as the trial's once it has this many outcomes.
+# A cluster's own dispersion counts as much as the trial's once it has this many outcomes.
 _DISPERSION_PRIOR_ROWS = 20
 # The work in a gradient, counted in multiplications.
-_UNIT_COST, _ROW_COST, _COSTLY = 100, 30, 30_000
+_CLUSTER_COST, _ROW_COST, _COSTLY = 100, 30, 30_000
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Mode:
     precision : ndarray
         Of each intercept, given the slopes.
     coupling : ndarray
-        How far each intercept's mode falls as the slopes rise (columns × units).
+        How far each intercept's mode falls as the slopes rise (columns × clusters).
     root : ndarray
         A square root of the slopes' covariance.
     """
@@ -52,19 +53,20 @@ class Mode:
 
 
 class Outcomes:
-    """A trial prepared for sampling. Its design columns must all vary within units."""
+    """A trial prepared for sampling. Its design columns must all vary within clusters."""
 
     def __init__(self, trial: Trial) -> None:
         self.trial = trial
-        self.unit = trial.spread(np.arange(len(trial.lengths)))
-        self.centres = trial.sums(trial.covariates * trial.observed_size) / trial.size_by_unit
-        self.centred = trial.covariates - trial.spread(self.centres)
-        self.pair_centres = trial.pair_sums(trial.covariates * trial.mix)
-        # Each unit's covariate means, measured from its pair's.
-        self.imbalance = self.centres - np.repeat(self.pair_centres, 2, axis=1)
+        self.cluster = trial.by_cluster.spread(np.arange(len(trial.assignment)))
+        totals = trial.by_cluster.sums(trial.covariates * trial.observed_size)
+        self.centres = totals / trial.cluster_denominators
+        self.centred = trial.covariates - trial.by_cluster.spread(self.centres)
+        self.pair_centres = trial.by_stratum.sums(trial.covariates * trial.mix)
+        # Each cluster's covariate means, measured from its pair's.
+        self.imbalance = self.centres - self.pair_centres[:, trial.assignment.stratum]
 
         overall = np.array(trial.total.sum() / trial.observed_size.sum())
-        self.level = float(trial.family.link(overall))
+        self.level = float(trial.family.link.apply(overall))
         self.scale = 1.0
         if trial.family.linear:
             self.scale = float(
@@ -77,17 +79,21 @@ class Outcomes:
         # A gaussian intercept is known so well that even a far wider prior costs nothing.
         self.intercept_sd = INTERCEPT_SD * self.scale * (4 if trial.family.linear else 1)
         self.pooled_dispersion = self.scale**2
-        self.dispersion = np.full(len(trial.lengths), self.pooled_dispersion)
-        if trial.family.free_dispersion and not counts_by_cluster(trial):
+        self.dispersion = np.full(len(trial.assignment), self.pooled_dispersion)
+        if trial.family.free_dispersion and not trial.counts_by_cluster:
             self.dispersion = self._dispersion(self._find_mode())
 
     @property
     def coords(self) -> dict[str, Any]:
         """The models' named dimensions."""
-        trial = self.trial
-        return {"pair": trial.pairs, "arm": ARMS} | (
-            {"covariate": trial.columns} if trial.columns else {}
-        )
+        coords = {"pair": self.trial.strata, "arm": ARMS}
+        if self.trial.columns:
+            coords["covariate"] = self.trial.columns
+        return coords
+
+    def predictor(self, intercepts: Floats, slopes: Floats) -> Floats:
+        """η for every row."""
+        return self.trial.by_cluster.spread(intercepts) + slopes @ self.centred
 
     @cached_property
     def mode(self) -> Mode:
@@ -96,37 +102,39 @@ class Outcomes:
 
     def _find_mode(self) -> Mode:
         trial, x = self.trial, self.centred
-        intercepts, slopes = np.full(len(trial.lengths), self.level), np.zeros(len(x))
-        tempering = trial.spread(1 / self.dispersion)
+        intercepts, slopes = np.full(len(trial.assignment), self.level), np.zeros(len(x))
+        tempering = trial.by_cluster.spread(1 / self.dispersion)
         for _ in range(200):
-            fitted = trial.family.mean(trial.spread(intercepts) + slopes @ x, np)
+            fitted = trial.family.mean(self.predictor(intercepts, slopes), np)
             weight = tempering * trial.observed_size * trial.family.variance(fitted)
             residual = tempering * (trial.total - trial.observed_size * fitted)
-            precision = trial.sums(weight) + self.intercept_sd**-2
-            coupling = trial.sums(x * weight) / precision
+            precision = trial.by_cluster.sums(weight) + self.intercept_sd**-2
+            coupling = trial.by_cluster.sums(x * weight) / precision
             hessian = (x * weight) @ x.T - (coupling * precision) @ coupling.T
             hessian += np.diag(self.slope_sd**-2)
-            unit_score = trial.sums(residual) - (intercepts - self.level) / self.intercept_sd**2
-            slope_step = solve(
-                hessian, x @ residual - slopes / self.slope_sd**2 - coupling @ unit_score
+            cluster_score = (
+                trial.by_cluster.sums(residual) - (intercepts - self.level) / self.intercept_sd**2
             )
-            unit_step = unit_score / precision - slope_step @ coupling
-            reach = np.abs(trial.spread(unit_step) + slope_step @ x).max() / self.scale
+            slope_step = solve(
+                hessian, x @ residual - slopes / self.slope_sd**2 - coupling @ cluster_score
+            )
+            cluster_step = cluster_score / precision - slope_step @ coupling
+            reach = np.abs(self.predictor(cluster_step, slope_step)).max() / self.scale
             share = 1.0 if trial.family.linear else 1 / max(reach, 1)
-            intercepts, slopes = intercepts + share * unit_step, slopes + share * slope_step
+            intercepts, slopes = intercepts + share * cluster_step, slopes + share * slope_step
             if reach < 1e-6 or trial.family.linear:
                 break
         root = np.linalg.inv(np.linalg.cholesky(hessian)).T
         return Mode(intercepts, slopes, precision, coupling, root)
 
     def _dispersion(self, mode: Mode) -> Floats:
-        """Each unit's residual variance over its model variance, partly pooled."""
+        """Each cluster's residual variance over its model variance, partly pooled."""
         trial = self.trial
-        fitted = trial.family.mean(trial.spread(mode.intercepts) + mode.slopes @ self.centred, np)
-        m = trial.outcomes_by_unit
+        fitted = trial.family.mean(self.predictor(mode.intercepts, mode.slopes), np)
+        m = trial.cluster_outcomes
         df = (m - 1) * ~trial.at_limit
-        squares = trial.sums(trial.squared_residuals(fitted))
-        expected = trial.sums(trial.observed_size * trial.family.variance(fitted))
+        squares = trial.by_cluster.sums(trial.squared_residuals(fitted))
+        expected = trial.by_cluster.sums(trial.observed_size * trial.family.variance(fitted))
         weighted = np.where(df > 0, m * squares / expected, 0.0)
         if weighted.sum() <= 1e-12 * self.scale**2 * df.sum():
             return self.dispersion
@@ -154,19 +162,17 @@ class Outcomes:
         return known(mode.intercepts) - moved @ known(mode.coupling)
 
     def observe(self, intercepts: Any, slopes: Any, residual_sd: Any) -> None:
-        """Add the outcomes. `intercepts` and a gaussian outcome's `residual_sd` run over units."""
+        """Add the outcomes. `intercepts` and a gaussian outcome's `residual_sd` are by cluster."""
         trial, seen = self.trial, self.trial.observed
         if is_collapsed():
             pm.Potential("outcomes", self._log_likelihood(intercepts, slopes, residual_sd))
             return
-        unit = self.unit[seen]
-        eta = (
-            intercepts[unit]
-            if slopes is None
-            else intercepts[unit] + slopes @ self.centred[:, seen]
-        )
-        dispersion = self.dispersion[unit] if residual_sd is None else residual_sd[unit] ** 2
-        pm.modelcontext(None).add_coord("observation", range(len(unit)))
+        cluster = self.cluster[seen]
+        eta = intercepts[cluster]
+        if slopes is not None:
+            eta += slopes @ self.centred[:, seen]
+        dispersion = self.dispersion[cluster] if residual_sd is None else residual_sd[cluster] ** 2
+        pm.modelcontext(None).add_coord("observation", range(len(cluster)))
         trial.family.observe(
             pm, eta, trial.size[seen], dispersion, observed=trial.outcome[seen], dims="observation"
         )
@@ -175,64 +181,77 @@ class Outcomes:
         """The same up to a constant, with all that can be summed in advance summed."""
         trial = self.trial
         if trial.family.linear:
-            m = known(trial.outcomes_by_unit)
-            squares = m * (known(trial.unit_means) - intercepts) ** 2
-            squares += self._within_unit_squares(slopes)
+            m = known(trial.cluster_outcomes)
+            squares = m * (known(trial.cluster_means) - intercepts) ** 2
+            squares += self._within_cluster_squares(slopes)
             return -(m * pt.log(residual_sd) + squares / residual_sd**2 / 2).sum()
-        tempering = trial.spread(1 / self.dispersion)
+        tempering = trial.by_cluster.spread(1 / self.dispersion)
         total, size = trial.total * tempering, trial.observed_size * tempering
-        linear = (known(trial.sums(total)) * intercepts).sum()
+        linear = (known(trial.by_cluster.sums(total)) * intercepts).sum()
         if slopes is None:
-            return linear - (known(trial.sums(size)) * trial.family.cumulant(intercepts, pt)).sum()
-        eta = intercepts[known(self.unit)] + slopes @ known(self.centred)
+            return (
+                linear
+                - (known(trial.by_cluster.sums(size)) * trial.family.cumulant(intercepts, pt)).sum()
+            )
+        eta = intercepts[known(self.cluster)] + slopes @ known(self.centred)
         linear += (known(self.centred @ total) * slopes).sum()
         return linear - (known(size) * trial.family.cumulant(eta, pt)).sum()
 
-    def _within_unit_squares(self, slopes: Any) -> Any:
-        """Each unit's residual sum of squares from cross-products, whatever the number of rows."""
+    def _within_cluster_squares(self, slopes: Any) -> Any:
+        """Each cluster's residual sum of squares from cross-products, however many its rows."""
         trial = self.trial
         x = self.centred * trial.observed
-        residual = (trial.total - trial.spread(trial.unit_means)) * trial.observed
+        residual = (trial.total - trial.by_cluster.spread(trial.cluster_means)) * trial.observed
         residual -= self.mode.slopes @ x
-        squares = known(trial.sums(residual**2))
+        squares = known(trial.by_cluster.sums(residual**2))
         if slopes is None:
             return squares
         one, other = np.triu_indices(len(x))
-        parts = np.split(x, trial.offsets[1:-1], axis=1)
+        parts = np.split(x, trial.by_cluster.starts[1:], axis=1)
         products = np.array([(part @ part.T)[one, other] for part in parts])
         shift = slopes - known(self.mode.slopes)
-        linear = shift @ known(trial.sums(x * residual))
+        linear = shift @ known(trial.by_cluster.sums(x * residual))
         outer = shift[known(one)] * shift[known(other)]
         return squares - 2 * linear + known(products * np.where(one == other, 1, 2)) @ outer
 
     def pair_differences(self, levels: Any, slopes: Any) -> Any:
-        """Each pair's calibrated difference, intervention − control, from its units' `levels`.
+        """Each pair's calibrated difference, intervention − control, from its clusters' `levels`.
 
-        A level is a unit's η at its pair's mean covariates (pairs × 2).
+        A level is a cluster's η at its pair's mean covariates.
         """
-        trial, mean = self.trial, self.trial.family.mean
+        trial, assignment = self.trial, self.trial.assignment
         if slopes is None or trial.family.linear:
-            return mean(levels[:, 1], pt) - mean(levels[:, 0], pt)
-        linear, pair = slopes @ known(self.within_pairs), known(self.unit // 2)
-        by_row = mean(levels[:, 1][pair] + linear, pt) - mean(levels[:, 0][pair] + linear, pt)
-        # Rows are sorted by pair, so a running total gives the pairs' sums.
-        weighted = known(trial.mix) * by_row
-        running, first = pt.cumsum(weighted, axis=0), known(trial.offsets[:-1:2])
-        return running[known(trial.offsets[2::2] - 1)] - running[first] + weighted[first]
+            signed = known(assignment.contrast) * trial.family.mean(levels, pt)
+            return run_sums(signed, assignment.by_stratum)
+        # Every cluster meets every row of its pair.
+        meetings = Runs(trial.by_stratum.lengths[assignment.stratum])
+        cluster = meetings.spread(np.arange(len(assignment)))
+        offsets = trial.by_stratum.starts[assignment.stratum] - meetings.starts
+        row = np.arange(len(cluster)) + meetings.spread(offsets)
+        eta = levels[known(cluster)] + (slopes @ known(self.within_pairs))[known(row)]
+        signed = known(assignment.contrast[cluster] * trial.mix[row]) * trial.family.mean(eta, pt)
+        return run_sums(signed, meetings.joined(assignment.by_stratum))
 
     def shifts(self, slopes: Any) -> Any:
-        """How far each unit's intercept lies above its level, by its covariates (pairs × 2)."""
-        return 0 if slopes is None else (slopes @ known(self.imbalance)).reshape((-1, 2))
+        """How far each cluster's intercept lies above its level, by its covariates."""
+        return 0 if slopes is None else slopes @ known(self.imbalance)
 
     @property
     def costly(self) -> bool:
         """Whether a gradient takes long enough for chains to gain by running in threads."""
         trial = self.trial
-        by_unit = len(trial.lengths) * (len(trial.columns) ** 2 / 2 + _UNIT_COST)
-        by_row = 0 if trial.family.linear else len(self.unit) * (len(trial.columns) + _ROW_COST)
-        return by_unit + by_row * bool(trial.columns) > _COSTLY
+        cost = len(trial.assignment) * (len(trial.columns) ** 2 / 2 + _CLUSTER_COST)
+        if trial.columns and not trial.family.linear:
+            cost += len(trial.outcome) * (len(trial.columns) + _ROW_COST)
+        return cost > _COSTLY
 
     @cached_property
     def within_pairs(self) -> Floats:
         """The covariates, measured from their pair's mix."""
-        return np.asarray(self.trial.covariates - self.pair_centres[:, self.unit // 2])
+        return np.asarray(self.trial.covariates - self.trial.by_stratum.spread(self.pair_centres))
+
+
+def run_sums(values: Any, runs: Runs) -> Any:
+    """`Runs.sums` for a PyTensor vector, from its running total."""
+    running, first = pt.cumsum(values, axis=0), known(runs.starts)
+    return running[known(runs.bounds[1:] - 1)] - running[first] + values[first]

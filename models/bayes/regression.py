@@ -12,7 +12,7 @@ from paircal.models.bayes.nuts import Watcher
 from paircal.models.bayes.outcomes import Outcomes
 from paircal.models.bayes.sampler import Run, sample
 from paircal.models.bayes.transforms import Between, Near, PartlyPooled
-from paircal.models.calibration.unit_means import constant_units
+from paircal.models.calibration.covariance import constant_clusters
 from paircal.models.differences import PairDifferences
 from paircal.models.sampler_settings import SamplerSettings
 
@@ -22,21 +22,22 @@ _KEPT = ["slope", "log_sd_spread", "residual_sd", "intercept", "difference"]
 
 
 def build_regression(outcomes: Outcomes, sign: int, collapsed: bool = False) -> pm.Model:
-    """h(μ) = θ_unit + β′(x − x̄_unit), under weak priors scaled to the data."""
+    """h(μ) = θ_cluster + β′(x − x̄_cluster), under weak priors scaled to the data."""
     trial = outcomes.trial
-    units = [f"{pair} {arm}" for pair in trial.pairs for arm in outcomes.coords["arm"]]
-    with new_model(outcomes.coords | {"unit": units}, collapsed) as model:
+    # In plain pairs, a cluster is a whole unit: one arm of one pair.
+    clusters = "unit" if trial.assignment.plain_pairs else "cluster"
+    with new_model(outcomes.coords | {clusters: trial.assignment.names}, collapsed) as model:
         slopes = outcomes.add_slopes()
-        residual_sd = _add_residual_sds(outcomes) if trial.family.linear else None
+        residual_sd = _add_residual_sds(outcomes, clusters) if trial.family.linear else None
         intercepts = pm.Normal(
             "intercept",
             known(outcomes.level),
             known(outcomes.intercept_sd),
-            dims="unit",
+            dims=clusters,
             default_transform=_intercept_units(outcomes, slopes, residual_sd),
         )
         outcomes.observe(intercepts, slopes, residual_sd)
-        levels = intercepts.reshape((-1, 2)) - outcomes.shifts(slopes)
+        levels = intercepts - outcomes.shifts(slopes)
         difference = known(sign) * outcomes.pair_differences(levels, slopes)
         pm.Deterministic("difference", difference, dims="pair")
     return model
@@ -50,13 +51,13 @@ def _intercept_units(outcomes: Outcomes, slopes: Any, residual_sd: Any) -> Near:
     return Near(outcomes.likely_intercepts(slopes), width)
 
 
-def _add_residual_sds(outcomes: Outcomes) -> Any:
-    """A residual sd for each unit, partly pooled, which stands in for the robust covariance."""
+def _add_residual_sds(outcomes: Outcomes, clusters: str) -> Any:
+    """A residual sd for each cluster, partly pooled, which stands in for the robust covariance."""
     trial, log_scale = outcomes.trial, known(np.log(outcomes.scale))
     # One outcome, or several equal ones, would pull any sampled sd to 0: it takes the pooled one.
-    own = ~constant_units(trial)
+    own = ~constant_clusters(trial)
     guess = known(np.log(outcomes.dispersion) / 2)
-    precision = known(2 * (trial.outcomes_by_unit - 1) * own)
+    precision = known(2 * (trial.cluster_outcomes - 1) * own)
 
     by_spread = Between(log, *map(known, _PLAUSIBLE_SPREADS))
     spread = pm.HalfNormal("log_sd_spread", _SPREAD_SCALE, default_transform=by_spread)
@@ -64,12 +65,12 @@ def _add_residual_sds(outcomes: Outcomes) -> Any:
     total = weights.sum() + _TYPICAL_SD**-2
     by_typical = Near(((weights * guess).sum() + log_scale * _TYPICAL_SD**-2) / total, total**-0.5)
     typical = pm.Normal("log_sd_typical", log_scale, _TYPICAL_SD, default_transform=by_typical)
-    by_unit = PartlyPooled(guess, precision)
-    log_sd = pm.Normal("log_sd", typical, spread, dims="unit", default_transform=by_unit)
+    by_cluster = PartlyPooled(guess, precision)
+    log_sd = pm.Normal("log_sd", typical, spread, dims=clusters, default_transform=by_cluster)
 
     pooled = known(np.log(outcomes.pooled_dispersion) / 2)
     return pm.Deterministic(
-        "residual_sd", pt.exp(pooled + known(own) * (log_sd - pooled)), dims="unit"
+        "residual_sd", pt.exp(pooled + known(own) * (log_sd - pooled)), dims=clusters
     )
 
 

@@ -1,4 +1,4 @@
-"""The calibration regression h(μ) = θ_unit + β′x, with the unit intercepts absorbed."""
+"""The calibration regression h(μ) = θ_cluster + β′x, with the clusters' intercepts absorbed."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from paircal.models.arrays import Flags, Floats
 from paircal.models.errors import InputError
 from paircal.models.trial import Trial
 
-# Shares of a column's sum of squares, below which it is constant within units or a copy.
+# Shares of a column's sum of squares, below which it is constant within clusters or a copy.
 _CONSTANT = 1e-14
 _COLLINEAR = 1e-11
 # Twice the gain in log-likelihood that a further Newton step promises.
@@ -20,22 +20,22 @@ _LEAST_VARIANCE = 1e-18
 
 @dataclass(frozen=True)
 class Fit:
-    """A fitted regression. Units at a limit, or left out, take no part and have no information.
+    """A fitted regression. Clusters at a limit, or left out, take no part and have no information.
 
     Attributes
     ----------
     intercepts, slopes : ndarray
         θ and β. A column that is not `kept` has slope 0.
     kept : ndarray
-        Columns that vary within units and are not collinear there.
+        Columns that vary within clusters and are not collinear there.
     diverging : ndarray
         Columns whose slope has no finite maximum, because they separate events from non-events.
     size : ndarray
         Each row's size in the fit: 0 for rows that take no part.
     information : ndarray
-        Each unit's information about its own intercept.
+        Each cluster's information about its own intercept.
     centres : ndarray
-        Information-weighted unit means of the columns (columns × units).
+        Information-weighted cluster means of the columns (columns × clusters).
     hessian : ndarray
         Information about the kept slopes once the intercepts are profiled out.
     """
@@ -50,8 +50,13 @@ class Fit:
     hessian: Floats
 
     def predictor(self, trial: Trial) -> Floats:
-        """θ_unit + β′x for every row."""
-        return trial.spread(self.intercepts) + self.slopes @ trial.covariates
+        """θ_cluster + β′x for every row."""
+        return predictor(trial, self.intercepts, self.slopes)
+
+
+def predictor(trial: Trial, intercepts: Floats, slopes: Floats) -> Floats:
+    """θ_cluster + β′x for every row, each in its own cluster."""
+    return trial.by_cluster.spread(intercepts) + trial.covariate_effects(slopes)
 
 
 def fit_regression(trial: Trial, without: int | None = None, start: Fit | None = None) -> Fit:
@@ -61,29 +66,29 @@ def fit_regression(trial: Trial, without: int | None = None, start: Fit | None =
     ----------
     trial : Trial
     without : int, optional
-        A pair to leave out.
+        A stratum to leave out.
     start : Fit, optional
         A nearby fit to start from.
     """
-    family = trial.family
+    family, by_cluster = trial.family, trial.by_cluster
     active = ~trial.at_limit
     if without is not None:
-        active[2 * without : 2 * without + 2] = False
-    in_fit = np.repeat(active, trial.lengths)
+        active &= trial.assignment.stratum != without
+    in_fit = by_cluster.spread(active)
     size, total = trial.observed_size * in_fit, trial.total * in_fit
     if start is None:
-        intercepts = family.link(np.where(active, trial.unit_means, 0.5))
+        intercepts = family.link.apply(np.where(active, trial.cluster_means, 0.5))
         slopes = np.zeros(len(trial.columns))
     else:
         intercepts, slopes = start.intercepts, start.slopes
-    eta = trial.spread(intercepts) + slopes @ trial.covariates
+    eta = predictor(trial, intercepts, slopes)
 
     kept = None
     for _ in range(_MOST_STEPS):
         fitted = family.mean(eta, np)
         weight = size * (family.variance(fitted) + _LEAST_VARIANCE)
         residual = total - size * fitted
-        information = trial.sums(weight)
+        information = by_cluster.sums(weight)
         divisor = np.where(active, information, 1.0)
         centres, hessian, score = _normal_equations(trial, weight, residual, divisor)
         if kept is None:
@@ -93,18 +98,18 @@ def fit_regression(trial: Trial, without: int | None = None, start: Fit | None =
         hessian = hessian[kept][:, kept]
         slope_step = np.zeros_like(slopes)
         slope_step[kept] = solve(hessian, score[kept])
-        unit_score = trial.sums(residual)
-        unit_step = unit_score / divisor - slope_step @ centres
+        cluster_score = by_cluster.sums(residual)
+        cluster_step = cluster_score / divisor - slope_step @ centres
         if family.linear:
-            intercepts, slopes = intercepts + unit_step, slopes + slope_step
+            intercepts, slopes = intercepts + cluster_step, slopes + slope_step
             diverging = np.zeros_like(kept)
             break
-        change = trial.spread(unit_step) + slope_step @ trial.covariates
+        change = predictor(trial, cluster_step, slope_step)
         reach = np.abs(change[size > 0]).max(initial=0.0)
         share = _safe_share(trial, eta, change, reach, size, total)
-        intercepts, slopes = intercepts + share * unit_step, slopes + share * slope_step
+        intercepts, slopes = intercepts + share * cluster_step, slopes + share * slope_step
         eta = eta + share * change
-        if slope_step @ score + unit_score**2 @ (1 / divisor) < _CONVERGED:
+        if slope_step @ score + cluster_score**2 @ (1 / divisor) < _CONVERGED:
             diverging = _diverging(trial, slope_step, reach)
             break
     else:
@@ -129,24 +134,24 @@ def solve(hessian: Floats, right: Floats) -> Floats:
 def _normal_equations(
     trial: Trial, weight: Floats, residual: Floats, information: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """The columns' unit means, and the Hessian and score of columns centred on them."""
+    """The columns' cluster means, and the Hessian and score of columns centred on them."""
     columns = len(trial.columns)
     centres = np.empty((columns, len(information)))
     hessian, score = np.zeros((columns, columns)), np.zeros(columns)
     for block in trial.blocks:
         x, w = trial.covariates[:, block.rows], weight[block.rows]
-        centres[:, block.units] = block.sums(x * w) / information[block.units]
-        centred = x - block.spread(centres[:, block.units])
+        centres[:, block.clusters] = block.by_cluster.sums(x * w) / information[block.clusters]
+        centred = x - block.by_cluster.spread(centres[:, block.clusters])
         score += centred @ residual[block.rows]
         centred *= np.sqrt(w)
         hessian += centred @ centred.T
     return centres, hessian, score
 
 
-def _identified(hessian: Floats, between_units: Floats) -> Flags:
-    """Keep each column that adds something, within units, to the columns before it."""
+def _identified(hessian: Floats, between_clusters: Floats) -> Flags:
+    """Keep each column that adds something, within clusters, to the columns before it."""
     within = np.diag(hessian)
-    kept = within > _CONSTANT * (within + between_units)
+    kept = within > _CONSTANT * (within + between_clusters)
     scale = kept / np.sqrt(np.where(kept, within, 1.0))
     rest = hessian * np.outer(scale, scale)
     for column in np.flatnonzero(kept):

@@ -3,8 +3,8 @@
 import numpy as np
 
 from paircal.models.arrays import Floats
-from paircal.models.calibration.averaging import averages
-from paircal.models.calibration.first_level import FirstLevel
+from paircal.models.first_level import FirstLevel
+from paircal.models.pooling.mean_permutation import flip_terms
 from paircal.models.pooling.sign_flips import Flips
 
 EXACT_LIMIT = 20
@@ -16,9 +16,9 @@ def adjusted_p_value(first_level: FirstLevel, flips: Flips) -> float:
 
     With M the residual maker of z, that orders the flips s as |s′Mδ| / √(s′Ms).
     """
-    z = np.mean([each.by_pair for each in first_level.imbalances], axis=0)
-    z = first_level.weights[:, None] * z
-    basis, terms = np.linalg.qr(z / np.linalg.norm(z, axis=0))[0], first_level.terms
+    covariates = np.mean([each.values for each in first_level.covariates], axis=0)
+    z = (first_level.units.pair_shares * first_level.design.contrasts(covariates)).T
+    basis, terms = np.linalg.qr(z / np.linalg.norm(z, axis=0))[0], flip_terms(first_level)
     residual = terms - basis @ (basis.T @ terms)
 
     def statistic(signs: Floats) -> Floats:
@@ -35,20 +35,20 @@ def adjusted_p_value(first_level: FirstLevel, flips: Flips) -> float:
 
 def swapped_p_value(first_level: FirstLevel, flips: Flips) -> float:
     """Swap whole units within pairs, each with its own weight, and compare the absolute effect."""
-    estimand, values = first_level.estimand, first_level.compared
-    weights = first_level.sets[0].weights
+    estimand, units = first_level.estimand, first_level.units
+    scale, values, weights = estimand.scale, units.values, units.weights
 
     def sums(signs: Floats, by_unit: Floats) -> Floats:
         stay, swap = (signs > 0).astype(float), (signs < 0).astype(float)
         return np.asarray(stay @ by_unit + swap @ by_unit[:, ::-1])
 
     def size(means: Floats) -> Floats:
-        effect = estimand.differences(means) if estimand.geometric else estimand.effect(means)
+        effect = estimand.differences(means) if scale.averages_logs else estimand.effect(means)
         # A swap under which the ratio does not exist counts as extreme.
         return np.nan_to_num(np.abs(effect), nan=np.inf)
 
-    spread = 1.0 if estimand.logarithmic else np.abs(estimand.differences(values)).max()
-    bar, hits = size(averages(values, weights)) - _TIE * spread, 0
-    for signs in flips.others(first_level.terms):
+    spread = 1.0 if scale.is_ratio else np.abs(estimand.differences(values)).max()
+    bar, hits = size(units.arms()) - _TIE * spread, 0
+    for signs in flips.others(flip_terms(first_level)):
         hits += int((size(sums(signs, values * weights) / sums(signs, weights)) >= bar).sum())
     return flips.p_value(hits)

@@ -16,14 +16,8 @@ from paircal.models.errors import InputError
 from paircal.models.estimate import Estimate, wald
 from paircal.models.families import FAMILIES
 from paircal.models.process_state import ignoring, keeping_filters
+from paircal.models.scales import Scale
 from paircal.models.simulation.fixed_effects import fixed_effects
-
-_FAMILY_OF_SCALE = {
-    "difference": "gaussian",
-    "ratio": "poisson",
-    "geometric-ratio": "poisson",
-    "odds-ratio": "binomial",
-}
 
 
 def _complete_cases(trial: dict[str, Any]) -> tuple[Floats, Floats, Any]:
@@ -101,12 +95,12 @@ def load_failure(name: str) -> str | None:
     return None
 
 
-def fit_alternative(name: str, trial: dict[str, Any], scale: str, level: float) -> Estimate:
+def fit_alternative(name: str, trial: dict[str, Any], scale: Scale, level: float) -> Estimate:
     """One alternative's row on the working scale; empty if the fit fails."""
     # A worker on another machine may lack what the one that checked the scenario has.
     if why := load_failure(name):
         raise InputError(f"On a worker, {why}")
-    family = _FAMILY_OF_SCALE[scale]
+    family = scale.family.name
     with ignoring():
         try:
             coefficient, se, df = ALTERNATIVES[name][0](*_complete_cases(trial), family)

@@ -23,7 +23,7 @@ def fixed_effects(
     means = (np.bincount(pair, outcome) / np.bincount(pair))[pair]
     # A pair with no events, or only events, has an infinite intercept and tells nothing.
     used = ~np.isin(means, family.limits)
-    outcome, columns, eta = outcome[used], columns[used], family.link(means[used])
+    outcome, columns, eta = outcome[used], columns[used], family.link.apply(means[used])
     pair, group = (np.unique(ids[used], return_inverse=True)[1] for ids in (pair, group))
 
     for _ in range(_MOST_STEPS):

@@ -150,22 +150,22 @@ def _solved(scenario: Scenario) -> tuple[Population, tuple[float, ...]]:
 def true_effect(scenario: Scenario, estimand: Estimand) -> float:
     """The estimand on its working scale: over clusters, or over participants if so weighted."""
     population, by_arm = _solved(scenario)
-    means, by_participant = np.array(scenario.means), estimand.weights != "pairs"
-    if estimand.geometric:
+    means, by_participant = np.array(scenario.means), estimand.weighting.uses_sizes
+    if estimand.scale.averages_logs:
         logs = [population.arm_log_mean(by_arm[arm], bool(arm), by_participant) for arm in (0, 1)]
         if np.isnan(logs).any():
             raise InputError(
-                "--scale geometric-ratio has no true value here, since a cluster's true mean can "
-                "be 0 or less. Raise --baseline, or use another scale."
+                f"--scale {estimand.scale.name} has no true value here, since a cluster's true "
+                "mean can be 0 or less. Raise --baseline, or use another scale."
             )
         return float(estimand.differences(np.array(logs)))
     if by_participant and scenario.effect_by_size:
         means[1] = population.arm_mean(by_arm[1], True, by_participant=True)
     effect = float(estimand.effect(means))
-    if not np.isfinite(effect) or (
-        estimand.scale == "odds-ratio" and not scenario.distribution.binary
-    ):
-        raise InputError(f"--scale cannot be {estimand.scale} with this --family and --baseline.")
+    if not np.isfinite(effect) or not estimand.scale.suits(scenario.distribution):
+        raise InputError(
+            f"--scale cannot be {estimand.scale.name} with this --family and --baseline."
+        )
     return effect
 
 

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from paircal.models.arrays import Floats
-from paircal.models.calibration.adjustment import Imbalance, independent_columns
-from paircal.models.calibration.first_level import FirstLevel
+from paircal.models.calibration.cluster_means import ClusterCovariates
+from paircal.models.collinearity import independent_columns
 from paircal.models.errors import InputError
+from paircal.models.first_level import FirstLevel
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.wording import counted, listed
 
@@ -19,7 +20,7 @@ def adjust(
 ) -> tuple[FirstLevel | None, list[Note]]:
     """The adjusted first level, or None if no column differs within a pair.
 
-    `columns` has, for each data set, each column's unit means (pairs × 2).
+    `columns` has, for each data set, each column's value in each cluster.
     """
     if any(each.keys() != columns[0].keys() for each in columns):
         odd = set().union(*columns) - set(columns[0]).intersection(*columns)
@@ -27,42 +28,41 @@ def adjust(
             f"--cluster-covariates: {listed(sorted(odd))} is in some imputations only. Merge a "
             "rare category with another."
         )
-    names = [name for name in columns[0] if all(_differs(each[name]) for each in columns)]
+    design = first_level.design
+
+    def differs(values: Floats) -> bool:
+        return bool(np.abs(design.contrasts(values)).max() > _ROUNDING * np.abs(values).max())
+
+    names = [name for name in columns[0] if all(differs(each[name]) for each in columns)]
     notes = list(
         _note_dropped([n for n in columns[0] if n not in names], "never differing within a pair")
     )
     if not names:
         return None, notes
 
-    def imbalances() -> list[Imbalance]:
-        sign, sets = first_level.estimand.sign, zip(columns, first_level.sets, strict=True)
-        return [
-            Imbalance.of(tuple(names), np.stack([each[n] for n in names], -1), units.weights, sign)
-            for each, units in sets
-        ]
+    def chosen() -> list[ClusterCovariates]:
+        values = (np.array([each[name] for name in names]) for each in columns)
+        return [ClusterCovariates(tuple(names), each) for each in values]
 
-    pairs = len(first_level.means)
-    kept = np.all([independent_columns(each.by_pair) for each in imbalances()], axis=0)
+    pairs = len(design.assignment.strata)
+    by_pair = [design.contrasts(each.values).T for each in chosen()]
+    kept = np.all([independent_columns(z) for z in by_pair], axis=0)
     # Columns as many as the pairs must be collinear, and are refused below for their number.
     if kept.sum() < pairs:
         copies = [name for name, keep in zip(names, kept, strict=True) if not keep]
         notes += _note_dropped(copies, "being collinear with earlier ones within pairs")
         names = [name for name in names if name not in copies]
     notes += _check_number(names, pairs)
-    found = imbalances()
+    found = chosen()
     for each in found:
-        _check_not_the_arm(each)
+        _check_not_the_arm(first_level, each)
     adjusted = first_level.adjusted(found)
     if not np.isfinite(adjusted.effect):
         raise InputError(
-            f"The {first_level.estimand.scale} does not exist with some pair left out, so it "
-            "cannot be adjusted. Use --scale difference, or leave out --cluster-covariates."
+            f"The {first_level.estimand.scale.name} does not exist with some pair left out, so "
+            "it cannot be adjusted. Use --scale difference, or leave out --cluster-covariates."
         )
     return adjusted, notes
-
-
-def _differs(means: Floats) -> bool:
-    return bool(np.ptp(means, axis=1).max() > _ROUNDING * np.abs(means).max())
 
 
 def _note_dropped(names: list[str], reason: str) -> Iterator[Note]:
@@ -85,11 +85,13 @@ def _check_number(names: list[str], pairs: int) -> Iterator[Note]:
         )
 
 
-def _check_not_the_arm(imbalance: Imbalance) -> None:
-    for z in (imbalance.by_pair, imbalance.pseudo_values):
+def _check_not_the_arm(first_level: FirstLevel, covariates: ClusterCovariates) -> None:
+    design = first_level.design
+    adjustment = design.adjustment(covariates, first_level.sets[0].weights)
+    for z in (design.contrasts(covariates.values).T, adjustment.pseudo_values):
         if not (kept := independent_columns(np.column_stack([np.ones(len(z)), z]))).all():
             raise InputError(
-                f"--cluster-covariates: '{imbalance.names[kept.argmin() - 1]}', alone or with the "
-                "others, differs by the same amount in every pair, so it cannot be told from the "
-                "intervention. Leave it out."
+                f"--cluster-covariates: '{covariates.names[kept.argmin() - 1]}', alone or with "
+                "the others, differs by the same amount in every pair, so it cannot be told from "
+                "the intervention. Leave it out."
             )

@@ -5,19 +5,19 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from paircal.models.arrays import Flags, Floats
-from paircal.models.calibration.averaging import averages
-from paircal.models.calibration.first_level import FirstLevel
-from paircal.models.calibration.unit_means import calibrate, counts_by_cluster
+from paircal.models.calibration.standardising import calibrate
 from paircal.models.errors import InputError
 from paircal.models.estimand import Estimand
+from paircal.models.first_level import FirstLevel
+from paircal.models.scales import DIFFERENCE
 from paircal.models.trial import Trial
 from paircal.pipelines.analysis.adjusting import adjust
 from paircal.pipelines.analysis.irregularities import (
+    cluster_names,
+    note_clusters,
     note_columns,
     note_unadjusted,
-    note_units,
     note_unmeasured,
-    unit_names,
 )
 from paircal.pipelines.design.study import Study
 from paircal.pipelines.notes import Kind, Note
@@ -32,13 +32,13 @@ class Analysis:
     ----------
     name : str
     first_level : FirstLevel
-        Its estimate, with the jackknife's pseudo-values.
+        Its estimate, with its terms.
     trials : list of Trial
         One for each imputation, or none for pair summaries.
     kept : list of ndarray
         Each trial's design columns that this analysis uses.
     pooled_variance : bool
-        Whether its Σ rests on the pooled within-unit variance, and not on each unit's own.
+        Whether its Σ rests on one pooled variance, and not on each cluster's own.
     primary : bool
         Whether its `mean` is the result's answer.
     """
@@ -58,7 +58,7 @@ class Analysis:
     @property
     def adjusted_for(self) -> tuple[str, ...]:
         """The cluster covariates' columns."""
-        return next((each.names for each in self.first_level.imbalances), ())
+        return next((each.names for each in self.first_level.covariates), ())
 
     def fitted_trials(self) -> list[Trial]:
         """The trials with only the design columns in use."""
@@ -83,7 +83,7 @@ def study_analyses(study: Study, settings: Settings) -> tuple[list[Analysis], li
     _check_estimand(study, estimand)
     at_limit = any(trial.at_limit.any() for trial in trials)
     pooled = settings.within_variance == "pooled" or (at_limit and not settings.within_variance)
-    notes = [note for trial in trials for note in note_units(trial, estimand, pooled)]
+    notes = [note for trial in trials for note in note_clusters(trial, estimand, pooled)]
     crude = [_checked(FirstLevel.crude(trial, estimand, pooled), trial) for trial in trials]
     unused = [np.zeros(len(trial.columns), dtype=bool) for trial in trials]
     analyses = [Analysis("crude", FirstLevel.imputed(crude), trials, unused, pooled)]
@@ -99,11 +99,11 @@ def study_analyses(study: Study, settings: Settings) -> tuple[list[Analysis], li
         notes.append(Kind.dropped_covariates.note(message))
     notes += note_unmeasured(study)
     notes += note_unadjusted(study, fits[0] if fits else None)
-    if study.columns.population and len(analyses) == 1 and estimand.weights == "pairs":
+    if study.columns.population and len(analyses) == 1 and not estimand.weighting.uses_sizes:
         message = "--population changed nothing: it acts through calibration or --weights."
         notes.append(Kind.unused_population.note(message))
     columns = [
-        {column.name: column.by_unit for column in each.cluster_columns if not column.reference}
+        {column.name: column.by_cluster for column in each.cluster_columns if not column.reference}
         for each in study.sets
     ]
     analyses, more = with_adjusted(analyses, columns)
@@ -112,24 +112,24 @@ def study_analyses(study: Study, settings: Settings) -> tuple[list[Analysis], li
 
 def _check_estimand(study: Study, estimand: Estimand) -> None:
     columns, trial = study.columns, study.sets[0].trial
-    if estimand.scale == "odds-ratio" and not columns.distribution.binary:
-        raise InputError(f"--scale odds-ratio needs --family binomial, not {columns.family}.")
-    if estimand.weights != "pairs" and not columns.population and counts_by_cluster(trial):
+    if not estimand.scale.suits(columns.distribution):
+        name = estimand.scale.name
+        raise InputError(f"--scale {name} needs --family binomial, not {columns.family}.")
+    if estimand.weighting.uses_sizes and not columns.population and trial.counts_by_cluster:
         raise InputError(
-            f"With one count a cluster, --weights {estimand.weights} needs the clusters' sizes. "
-            "Give --population, which can be the column of exposures."
+            f"With one count a cluster, --weights {estimand.weighting.name} needs the clusters' "
+            "sizes. Give --population, which can be the column of exposures."
         )
 
 
 def _checked(first_level: FirstLevel, trial: Trial) -> FirstLevel:
     if np.isfinite(first_level.effect):
         return first_level
-    if first_level.estimand.geometric:
-        units = unit_names(trial, np.isnan(first_level.compared).ravel())
-        cause = f"the mean is not above 0 in {units}"
+    scale = first_level.estimand.scale
+    if scale.averages_logs:
+        clusters = cluster_names(trial, np.isnan(first_level.sets[0].averaged(scale)))
+        cause = f"the mean is not above 0 in {clusters}"
     else:
-        control, intervention = averages(first_level.means, first_level.sets[0].weights)
+        control, intervention = first_level.on_scale(DIFFERENCE).arm_means
         cause = f"the arms' means are {control:.4g} (control) and {intervention:.4g} (intervention)"
-    raise InputError(
-        f"The {first_level.estimand.scale} does not exist, as {cause}. Use --scale difference."
-    )
+    raise InputError(f"The {scale.name} does not exist, as {cause}. Use --scale difference.")

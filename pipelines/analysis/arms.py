@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from paircal.models.trial import ARMS
+from paircal.models.assignment import ARMS
+from paircal.models.scales import SCALES
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.findings import Finding
 from paircal.pipelines.notes import Kind
@@ -18,17 +19,18 @@ def arm_findings(
     """The tables `arms` and `scales`. The flow's last step but one counts those analysed."""
     trials, analysed = analyses[0].trials, flow[-2]
     family = trials[0].family
-    events = np.mean([trial.by_arm(trial.total) for trial in trials], axis=0)
-    exposure = trials[0].by_arm(trials[0].observed_size)
-    scales = [] if family.linear else ["difference", "ratio", *["odds-ratio"] * family.binary]
+    events = np.mean([trial.arm_sums(trial.total) for trial in trials], axis=0)
+    exposure = trials[0].arm_sums(trials[0].observed_size)
+    outcomes = trials[0].assignment.arm_sums(trials[0].cluster_outcomes)
+    scales = [each for each in SCALES.values() if each.suits(family) and not each.averages_logs]
     for analysis in analyses:
         first_level = analysis.first_level
-        means = first_level.estimand.natural(first_level.jackknifed.arms)
+        means = first_level.arm_means
         if ((means < family.bounds[0]) | (means > family.bounds[1])).any():
             yield Kind.extrapolation.note(
                 f"The {analysis.name} {design.measure} is {means[0]:.3g} with control and "
                 f"{means[1]:.3g} with the intervention, which is not possible. Adjusting has "
-                "carried a straight line too far, or half events weigh too much in tiny units."
+                "carried a straight line too far, or half events weigh too much in tiny clusters."
             )
         for at, arm in enumerate(ARMS):
             yield Arm(
@@ -37,13 +39,13 @@ def arm_findings(
                 mean=means[at],
                 clusters=vars(analysed)[f"clusters_{arm}"],
                 participants=vars(analysed)[f"participants_{arm}"],
-                outcomes=int(trials[0].outcomes_by_unit[at::2].sum()),
+                outcomes=int(outcomes[at]),
                 events=None if family.linear else events[at],
                 exposure=exposure[at] if design.exposure else None,
             )
-        for scale in scales:
+        for scale in [] if family.linear else scales:
             if scale != first_level.estimand.scale and np.isfinite(
                 (other := first_level.on_scale(scale)).effect
             ):
                 values = {k: v for k, v in vars(other.estimate(level)).items() if k != "tau2"}
-                yield OtherScale(analysis=analysis.name, scale=scale, **values)
+                yield OtherScale(analysis=analysis.name, scale=scale.name, **values)

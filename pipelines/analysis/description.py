@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 
 from paircal.models.arrays import Floats, Ints
-from paircal.models.calibration.unit_means import counts_by_cluster
+from paircal.models.assignment import ARMS, Assignment
 from paircal.models.clustering import Clustering
 from paircal.models.design_checks import (
     Moments,
@@ -14,7 +14,7 @@ from paircal.models.design_checks import (
     odds_ratios,
 )
 from paircal.models.estimate import finite
-from paircal.models.trial import ARMS, Trial
+from paircal.models.trial import Trial
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.findings import Finding
 from paircal.pipelines.design.cluster_covariates import ClusterColumn
@@ -33,15 +33,15 @@ def describe(study: Study, primary: Analysis, settings: Settings) -> tuple[Desig
     first, sign = study.sets[0], settings.estimand.sign
     clusterings = [Clustering(each.trial) for each in study.sets]
     found: list[Finding] = [_clusters(clusterings, arm) for arm in (0, 1)]
-    everyone = first.trial.by_arm(first.trial.count)
+    everyone = first.trial.arm_sums(first.trial.count)
     for covariate in first.covariates:
         if covariate.categories is None:
             found += _number(first.trial, covariate, everyone, sign)
         elif len(covariate.categories) <= MAX_DESIGN_COLUMNS + 1:
             found += _category(first.trial, covariate, everyone, sign)
     for column in first.cluster_columns:
-        found += cluster_balance(column, first.trial.pairs, sign)
-        found += _cluster_baseline(column, clusterings[0].arm)
+        found += cluster_balance(column, first.trial.assignment, sign)
+        found += _cluster_baseline(column, first.trial.assignment.arm)
     return _design(study, primary, clusterings, settings.level), found
 
 
@@ -54,10 +54,10 @@ def _design(study: Study, primary: Analysis, clusterings: list[Clustering], leve
     named = [columns.outcome, *covariates, *columns.subgroups]
     named += [term.text for term in study.sources.terms if term.plain]
     return Design(
-        pairs=len(trial.pairs),
-        clusters=int(trial.cluster[-1]) + 1,
+        pairs=len(trial.strata),
+        clusters=len(trial.assignment),
         participants=study.flow[-2].participants,
-        outcomes=int(trial.outcomes_by_unit.sum()),
+        outcomes=int(trial.cluster_outcomes.sum()),
         icc=icc,
         outcome=columns.outcome,
         family=columns.family,
@@ -66,10 +66,10 @@ def _design(study: Study, primary: Analysis, clusterings: list[Clustering], leve
         intervention=study.sources.arms.intervention,
         covariates=covariates,
         imputations=len(study.sets) if columns.imputation else None,
-        cluster_counts=counts_by_cluster(trial),
+        cluster_counts=trial.counts_by_cluster,
         calibrated_on=[name for name in covariates if name in used],
         adjusted_for=list(primary.adjusted_for),
-        df=finite(primary.first_level.jackknifed.df),
+        df=finite(primary.first_level.comparison.df),
         within_variance="pooled" if primary.pooled_variance else "own",
         icc_lower=icc_lower,
         icc_upper=icc_upper,
@@ -82,7 +82,8 @@ def _design(study: Study, primary: Analysis, clusterings: list[Clustering], leve
 
 
 def _clusters(clusterings: list[Clustering], arm: int) -> ClustersByArm:
-    sizes = np.sort(clusterings[0].participants[clusterings[0].arm == arm])
+    trial = clusterings[0].trial
+    sizes = np.sort(trial.cluster_participants[trial.assignment.arm == arm])
     return ClustersByArm(
         arm=ARMS[arm],
         clusters=len(sizes),
@@ -96,9 +97,16 @@ def _clusters(clusterings: list[Clustering], arm: int) -> ClustersByArm:
     )
 
 
-def cluster_balance(column: ClusterColumn, pairs: tuple[str, ...], sign: int) -> list[Finding]:
+def cluster_balance(column: ClusterColumn, assignment: Assignment, sign: int) -> list[Finding]:
     """A cluster covariate's difference within each pair, also in sds of the clusters' values."""
-    differences = sign * (column.by_unit[:, 1] - column.by_unit[:, 0])
+    differences = sign * np.diff(assignment.unit_means(column.by_cluster))[:, 0]
+    return difference_balance(column, assignment.strata, differences)
+
+
+def difference_balance(
+    column: ClusterColumn, pairs: tuple[str, ...], differences: Floats
+) -> list[Finding]:
+    """The same from the differences themselves, measured in sds of the column's values."""
     sd = column.by_cluster.std(ddof=1) if np.ptp(column.by_cluster) else np.nan
     return [
         Balance(
@@ -135,12 +143,12 @@ def _number(trial: Trial, covariate: Covariate, everyone: Floats, sign: int) -> 
     name, values = covariate.name, covariate.values
     moments = Moments.of(trial, values)
     sizes, ts = ((sign * each).tolist() for each in moments.imbalance())
-    ratios = [None] * len(trial.pairs)
+    ratios = [None] * len(trial.strata)
     if np.fmin.reduce(values) == 0 and ((values == 0) | (values == 1) | covariate.missing).all():
         ratios = (odds_ratios(moments.count * moments.mean, moments.count) ** sign).tolist()
     balance = (
         Balance(covariate=name, pair=pair, effect_size=size, t=t, odds_ratio=ratio)
-        for pair, size, t, ratio in zip(trial.pairs, sizes, ts, ratios, strict=True)
+        for pair, size, t, ratio in zip(trial.strata, sizes, ts, ratios, strict=True)
     )
     baseline = (
         Baseline(covariate=name, arm=arm, n=int(n), missing=int(total - n), mean=mean, sd=sd)
@@ -164,7 +172,7 @@ def _category(trial: Trial, covariate: Covariate, everyone: Floats, sign: int) -
         ratios = (odds_ratios(having, known) ** sign).tolist()
         found += [
             Balance(covariate=name, level=category, pair=pair, odds_ratio=ratio)
-            for pair, ratio in zip(trial.pairs, ratios, strict=True)
+            for pair, ratio in zip(trial.strata, ratios, strict=True)
         ]
         found += [
             Baseline(

@@ -54,12 +54,13 @@ def _flips(method: str, limit: int, pairs: int, settings: Settings) -> tuple[Fli
 def permuted_mean(analysis: Analysis, settings: Settings) -> Pooled:
     """The sign-flip test of the mean, with an interval where its statistic is a sum over pairs."""
     first, limit = analysis.first_level, mean_permutation.EXACT_LIMIT
-    if first.imbalances or first.estimand.by_unit:
+    pairs = len(first.design.assignment.strata)
+    if first.covariates or first.estimand.weighting.by_own_size:
         name = f"the {analysis.name} mean_permutation"
-        flips, notes = _flips(name, refitted.EXACT_LIMIT, len(first.means), settings)
-        test = refitted.adjusted_p_value if first.imbalances else refitted.swapped_p_value
+        flips, notes = _flips(name, refitted.EXACT_LIMIT, pairs, settings)
+        test = refitted.adjusted_p_value if first.covariates else refitted.swapped_p_value
         return Estimate(first.estimate(settings.level).estimate, p_value=test(first, flips)), notes
-    flips, notes = _flips("mean_permutation", limit, len(first.means), settings)
+    flips, notes = _flips("mean_permutation", limit, pairs, settings)
     return mean_permutation.permutation_estimate(first, settings.level, flips), notes
 
 

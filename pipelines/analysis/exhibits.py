@@ -106,12 +106,12 @@ def flipped_means(content: Content, analysis: str) -> FlippedMeans:
     It is refused where the table of pairs does not hold what that test adds up.
     """
     target = content.estimand
-    estimand = Estimand(target.scale, target.weights, target.contrast or Estimand.contrast)
+    estimand = Estimand.named(target.scale, target.weights, target.contrast)
     if reason := _not_plain_flips(content, analysis, estimand):
         raise InputError(f"This permutation test cannot be drawn: {reason}.")
     pairs = [pair for pair in content.tables[Pair] if pair.analysis == analysis]
     values = np.array([pair.difference for pair in pairs])
-    if estimand.geometric:
+    if logs := estimand.scale.averages_logs:
         means = np.array([(pair.mean_control, pair.mean_intervention) for pair in pairs])
         values = estimand.effect(means)
     terms = np.array([pair.weight for pair in pairs]) * values
@@ -120,15 +120,19 @@ def flipped_means(content: Content, analysis: str) -> FlippedMeans:
     flips = Flips.up_to(_MOST_PAIRS_LISTED, len(terms), DEFAULT_DRAWS, content.run.options["seed"])
     flipped, observed = distribution(terms, flips), terms.sum()
     extreme = np.abs(flipped) >= abs(observed) - 1e-10 * np.abs(terms).sum()
-    return FlippedMeans(analysis, flipped, observed, extreme, bool(flips.draws), estimand.geometric)
+    return FlippedMeans(analysis, flipped, observed, extreme, bool(flips.draws), logs)
 
 
 def _not_plain_flips(content: Content, analysis: str, estimand: Estimand) -> str | None:
     if analysis == "adjusted":
         return "the adjusted test refits its regression for each flip"
-    if estimand.by_unit:
+    if estimand.weighting.by_own_size:
         return "with cluster-size weights it swaps whole units, each with its size"
     halves = any(note.code == Kind.half_events.name for note in content.notes)
-    if estimand.geometric and (halves or (content.design.imputations or 1) > 1):
-        return "with half events or imputations, a result does not keep the pairs' log ratios"
+    imputed = (content.design.imputations or 1) > 1
+    if estimand.scale.averages_logs and (halves or imputed or content.averages_clusters):
+        return (
+            "with half events, imputations or several clusters in an arm of a pair, a result does "
+            "not keep the pairs' log ratios"
+        )
     return None

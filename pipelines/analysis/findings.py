@@ -9,7 +9,14 @@ from typing import Any
 from paircal.models.differences import PairDifferences
 from paircal.pipelines.analysis.headline import headline
 from paircal.pipelines.notes import Kind, Note
-from paircal.pipelines.results.content import Conclusion, Content, Design, Provenance, Target
+from paircal.pipelines.results.content import (
+    DEFINITIONS,
+    Conclusion,
+    Content,
+    Design,
+    Provenance,
+    Target,
+)
 from paircal.pipelines.results.entries import Record, Tables, cleaned
 from paircal.pipelines.results.tables import Effect, Entry
 from paircal.pipelines.spec.analysis import Settings
@@ -38,7 +45,7 @@ Finding = Entry | Note | NamedDifferences | NamedPosterior | Conclusion
 def note_if_ratio(settings: Settings, flag: str) -> list[Finding]:
     """Say that an option is a difference, where the user may have meant it as a ratio."""
     message = f"{flag} was read as a difference, where 0 is no effect, and not as a ratio."
-    return [Kind.read_as_difference.note(message)] if settings.estimand.logarithmic else []
+    return [Kind.read_as_difference.note(message)] if settings.estimand.scale.is_ratio else []
 
 
 @cache
@@ -73,7 +80,7 @@ def gather(
         tables,
         next((each for each in found if isinstance(each, Conclusion)), None),
         respelled_notes([each for each in found if isinstance(each, Note)]),
-        Provenance(command, options, source, dict(_versions(bool(posteriors)))),
+        Provenance(command, options, source, dict(_versions(bool(posteriors))), DEFINITIONS),
         {each.name: each.differences for each in found if isinstance(each, NamedDifferences)},
         posteriors,
     )

@@ -1,10 +1,11 @@
 """The primary result in sentences that a paper could use."""
 
+from paircal.models.scales import DIFFERENCE, RATIO, SCALES
+from paircal.models.weightings import WEIGHTINGS
 from paircal.pipelines.results.content import Design, Target
 from paircal.pipelines.results.entries import Tables
 from paircal.pipelines.results.numbers import Rounding, p_words, percent
 from paircal.pipelines.results.phrases import (
-    WEIGHTED,
     contrast_words,
     effect_rounding,
     scale_name,
@@ -33,17 +34,17 @@ def headline(design: Design, estimand: Target, primary: Effect, tables: Tables) 
     first, second = "the intervention", "control"
     if estimand.contrast == "control-intervention":
         first, second = second, first
-    what = f"the {design.measure} of" if design.measure != "mean" else "mean"
-    if estimand.scale == "difference":
-        compared = f"{shown(abs(value))} {'lower' if value < 0 else 'higher'} than"
-    else:
+    scale = SCALES[estimand.scale]
+    what = scale.compared(design.measure)
+    if scale.is_ratio:
         compared = f"{shown(value)} times as high as"
-        what = "the odds of" if estimand.scale == "odds-ratio" else what
+    else:
+        compared = f"{shown(abs(value))} {'lower' if value < 0 else 'higher'} than"
     return (
         f"If every cluster had {first}, {what} {design.outcome} would be an estimated {compared} "
         f"if every cluster had {second} ({scale_name(design, estimand.scale)}, "
         f"{contrast_words(estimand)}: {shown(value)}; {uncertainty}; {basis or 'crude'}; "
-        f"{design.pairs} pairs, {WEIGHTED[estimand.weights]}). "
+        f"{design.pairs} pairs, {WEIGHTINGS[estimand.weights].brief}). "
         f"{_arms(design, estimand, primary, tables)}"
         f"{_other_scale(design, estimand, primary, tables)}"
     )
@@ -52,7 +53,7 @@ def headline(design: Design, estimand: Target, primary: Effect, tables: Tables) 
 def _arms(design: Design, estimand: Target, primary: Effect, tables: Tables) -> str:
     control, intervention = (arm for arm in tables[Arm] if arm.analysis == primary.analysis)
     shown = effect_rounding(primary)
-    if estimand.scale != "difference":
+    if SCALES[estimand.scale].is_ratio:
         shown = Rounding.like(abs(control.mean or 0) * min(primary.se or 1, 1))
 
     source = "observed or imputed" if design.imputations else "observed"
@@ -68,8 +69,7 @@ def _arms(design: Design, estimand: Target, primary: Effect, tables: Tables) -> 
             )
         return f"{shown(arm.mean)} ({source}: {seen}, {counted(arm.clusters, 'cluster')})"
 
-    measure = f"geometric mean {design.measure}".replace("mean mean", "mean")
-    measure = measure if estimand.scale == "geometric-ratio" else design.measure
+    measure = SCALES[estimand.scale].arm_measure(design.measure)
     return (
         f"The estimated {measure} is {described(intervention)} with the intervention and "
         f"{described(control)} with control."
@@ -78,11 +78,12 @@ def _arms(design: Design, estimand: Target, primary: Effect, tables: Tables) -> 
 
 def _other_scale(design: Design, estimand: Target, primary: Effect, tables: Tables) -> str:
     """The relative effect beside an absolute one, or the absolute beside a relative one."""
-    scale = "ratio" if estimand.scale == "difference" else "difference"
+    own = SCALES[estimand.scale]
+    scale = DIFFERENCE.name if own.is_ratio else RATIO.name
     for other in tables[OtherScale]:
         if (other.analysis, other.scale) == (primary.analysis, scale) and other.lower is not None:
             shown = effect_rounding(other)
-            opening = "Between arithmetic means, the" if "geometric" in estimand.scale else "The"
+            opening = "Between arithmetic means, the" if own.averages_logs else "The"
             return (
                 f" {opening} {scale_name(design, scale)} is {shown(other.estimate)} "
                 f"({shown.interval(other.lower, other.upper)})."

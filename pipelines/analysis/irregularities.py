@@ -1,62 +1,65 @@
-"""Notes on a trial's irregular units and design columns, and the refusals that go with them."""
+"""Notes on a trial's irregular clusters and design columns, and the refusals that go with them."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
 from paircal.models.arrays import Flags
-from paircal.models.calibration.averaging import half_events
-from paircal.models.calibration.unit_means import Calibration, constant_units, counts_by_cluster
+from paircal.models.assignment import ARMS
+from paircal.models.calibration.cluster_means import half_events
+from paircal.models.calibration.covariance import constant_clusters
+from paircal.models.calibration.standardising import Calibration
 from paircal.models.errors import InputError
 from paircal.models.estimand import Estimand
-from paircal.models.trial import ARMS, Trial
+from paircal.models.trial import Trial
 from paircal.pipelines.design.covariates import MISSING_CATEGORY
 from paircal.pipelines.design.study import Study
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.wording import counted, listed
 
-# Past these, the validity study finds mean's coverage under its goal.
-_FEW_EVENTS, _UNMATCHED_SIZES = 10, 1.25
+# Under this, the validity study finds mean's coverage under its goal.
+_FEW_EVENTS = 10
 _MANY_MISSING = 0.05
 
 
-def unit_names(trial: Trial, these: Flags) -> str:
-    """Write "2 units (pair 3 control and pair 8 intervention)"."""
-    names = (f"pair {trial.pairs[unit // 2]} {ARMS[unit % 2]}" for unit in np.flatnonzero(these))
-    return f"{counted(int(these.sum()), 'unit')} ({listed(names, 5)})"
+def cluster_names(trial: Trial, these: Flags) -> str:
+    """Write "2 clusters (pair 3 control and pair 8 intervention)"."""
+    names = (f"pair {name}" for name in compress(trial.assignment.names, these))
+    return f"{counted(int(these.sum()), 'cluster')} ({listed(names, 5)})"
 
 
-def note_units(trial: Trial, estimand: Estimand, pooled: bool) -> Iterator[Note]:
-    """Note missing outcomes, and units whose mean or variance needs a rule."""
+def note_clusters(trial: Trial, estimand: Estimand, pooled: bool) -> Iterator[Note]:
+    """Note missing outcomes, and clusters whose mean or variance needs a rule."""
     yield from _note_missing(trial)
     yield from _note_few_events(trial)
-    if estimand.weights == "participants":
-        yield from _note_sizes(trial)
     if trial.at_limit.any():
-        only = ", or only events" if trial.unit_means[trial.at_limit].any() else ""
+        only = ", or only events" if trial.cluster_means[trial.at_limit].any() else ""
         variance = (
-            ". It has no variance of its own, so the two-level rows use the pooled within-unit one."
+            ". It has no variance of its own, so the two-level rows use the pooled within-cluster "
+            "one."
             if pooled
             else " and its variance uses half an event. Two-level rows weigh pairs by those "
             "variances and can be biased: prefer mean, or --within-variance pooled."
         )
         yield Kind.empty_clusters.note(
-            f"There are no events{only} in {unit_names(trial, trial.at_limit)}. Such a unit's mean "
-            f"is taken at that limit{variance}"
+            f"There are no events{only} in {cluster_names(trial, trial.at_limit)}. Such a "
+            f"cluster's mean is taken at that limit{variance}"
         )
-    if estimand.geometric and half_events(trial).any():
+    if estimand.scale.averages_logs and half_events(trial).any():
         yield Kind.half_events.note(
-            f"A geometric mean cannot hold the 0 of {unit_names(trial, trial.unit_means == 0)}, so "
-            "half an event was added to every unit. With rare events, that draws the ratio "
-            "towards 1: prefer --scale ratio."
+            "A geometric mean cannot hold the 0 of "
+            f"{cluster_names(trial, trial.cluster_means == 0)}, so half an event was added to "
+            "every cluster. With rare events, that draws the ratio towards 1: prefer --scale "
+            "ratio."
         )
-    if (constant := constant_units(trial)).any() and (trial.outcomes_by_unit > 1).any():
+    if (constant := constant_clusters(trial)).any() and (trial.cluster_outcomes > 1).any():
         yield Kind.singleton_clusters.note(
-            f"There is one outcome, or a constant one, in {unit_names(trial, constant)}. The "
-            "pooled within-unit variance stands in for such a unit's own. Its mean is a "
+            f"There is one outcome, or a constant one, in {cluster_names(trial, constant)}. The "
+            "pooled within-cluster variance stands in for such a cluster's own. Its mean is a "
             "participant's own value: mind that before sharing the table of pairs."
         )
-    if counts_by_cluster(trial):
+    if trial.counts_by_cluster:
         yield Kind.cluster_counts.note(
             "The rows are whole clusters' counts, so the pairs' standard errors assume Poisson "
             "variation. The first-level rows do not rely on that. The counts of participants are "
@@ -67,7 +70,7 @@ def note_units(trial: Trial, estimand: Estimand, pooled: bool) -> Iterator[Note]
 def _note_missing(trial: Trial) -> Iterator[Note]:
     if trial.observed.all():
         return
-    missing, everyone = (trial.by_arm(trial.count * rows) for rows in (~trial.observed, 1))
+    missing, everyone = (trial.arm_sums(trial.count * rows) for rows in (~trial.observed, 1))
     yield Kind.missing_outcomes.note(
         f"The outcome is missing for {counted(int(missing.sum()), 'participant')} "
         f"({missing[0]:,.0f} control, {missing[1]:,.0f} intervention). Means and the "
@@ -85,10 +88,10 @@ def _note_missing(trial: Trial) -> Iterator[Note]:
 def _note_few_events(trial: Trial) -> Iterator[Note]:
     if trial.family.linear:
         return
-    events = trial.by_arm(trial.total)
+    events = trial.arm_sums(trial.total)
     counts = {"event": events}
     if trial.family.binary:
-        counts["non-event"] = trial.size_by_unit.reshape(-1, 2).sum(axis=0) - events
+        counts["non-event"] = trial.assignment.arm_sums(trial.cluster_denominators) - events
     for noun, by_arm in counts.items():
         if by_arm.min() < _FEW_EVENTS:
             yield Kind.few_events.note(
@@ -98,33 +101,21 @@ def _note_few_events(trial: Trial) -> Iterator[Note]:
             )
 
 
-def _note_sizes(trial: Trial) -> Iterator[Note]:
-    """A pair weighs by both units' sizes, but each unit shows only its own response."""
-    sizes = trial.sums(trial.weight * trial.count).reshape(-1, 2)
-    factor = np.exp(np.abs(np.log(sizes[:, 1] / sizes[:, 0])).mean())
-    if factor > _UNMATCHED_SIZES:
-        yield Kind.unmatched_sizes.note(
-            f"A pair's two arms typically differ in size by a factor of {factor:.1f}. If the "
-            "effect depends on cluster size, --weights participants then gives something between "
-            "the average cluster's effect and the average participant's. --weights cluster-size "
-            "gives the latter."
-        )
-
-
 def _check_extrapolation(calibration: Calibration) -> Iterator[Note]:
-    trial, means = calibration.trial, calibration.means.ravel()
+    trial, means = calibration.trial, calibration.means
     advice = "Look for an extreme covariate value or a rare category, or use fewer covariates."
     if np.isnan(means).any():
         raise InputError(
-            f"The calibrated mean runs away to infinity in {unit_names(trial, np.isnan(means))}, "
-            f"as the regression is carried to participants unlike any there. {advice}"
+            "The calibrated mean runs away to infinity in "
+            f"{cluster_names(trial, np.isnan(means))}, as the regression is carried to "
+            f"participants unlike any there. {advice}"
         )
     low, high = trial.outcome_range
     outside = np.maximum(low - means, means - high) > 0.1 * (high - low)
     if outside.any() and not trial.family.binary:
         yield Kind.extrapolation.note(
             f"The calibrated mean lies well outside the range of all the outcomes in "
-            f"{unit_names(trial, outside)}, so it rests on extrapolation. {advice}"
+            f"{cluster_names(trial, outside)}, so it rests on extrapolation. {advice}"
         )
 
 
@@ -135,8 +126,8 @@ def note_columns(calibration: Calibration) -> Iterator[Note]:
     if not fit.kept.all():
         yield Kind.dropped_covariates.note(
             "Left out of the regression, being constant or collinear with earlier covariates "
-            f"within units: {listed(names[~fit.kept], 12)}. If one is collinear within units but "
-            "not between them, the order of the covariates matters."
+            f"within clusters: {listed(names[~fit.kept], 12)}. If one is collinear within "
+            "clusters but not between them, the order of the covariates matters."
         )
     if fit.diverging.any() and calibration.exact_fit:
         raise InputError(
@@ -155,49 +146,50 @@ def note_columns(calibration: Calibration) -> Iterator[Note]:
         return
     yield from _check_extrapolation(calibration)
     yield from _note_lone_pairs(trial, fit.kept)
-    spare = int((trial.outcomes_by_unit[~trial.at_limit] - 1).sum()) - int(fit.kept.sum())
+    spare = int((trial.cluster_outcomes[~trial.at_limit] - 1).sum()) - int(fit.kept.sum())
     if spare <= 0:
         raise InputError(
             f"The covariates make {counted(int(fit.kept.sum()), 'design column')}, which uses up "
-            "every outcome within units. Use fewer, and check that none is an id."
+            "every outcome within clusters. Use fewer, and check that none is an id."
         )
     if calibration.exact_fit:
         yield Kind.exact_fit.note(
-            "The covariates determine the outcome exactly within units. Check that none was "
+            "The covariates determine the outcome exactly within clusters. Check that none was "
             "derived from it."
         )
 
 
 def _note_lone_pairs(trial: Trial, kept: Flags) -> Iterator[Note]:
     """Name the columns whose slope is learned from a single pair."""
-    starts, found = trial.offsets[:-1], []
+    assignment, starts, found = trial.assignment, trial.by_cluster.starts, []
     # A column that varies in the first two pairs needs no pass over the other rows.
     early = (
-        np.ptp(trial.covariates[:, starts[unit] : starts[unit + 1]], axis=1) > 0 for unit in (0, 2)
+        np.ptp(trial.covariates[:, trial.by_cluster.places(cluster)], axis=1) > 0
+        for cluster in assignment.by_stratum.starts[:2]
     )
     for column in np.flatnonzero(kept & ~np.logical_and(*early)):
         values = trial.covariates[column]
         varying = np.maximum.reduceat(values, starts) > np.minimum.reduceat(values, starts)
-        if len(pairs := np.unique(np.flatnonzero(varying) // 2)) == 1:
-            found.append(f"{trial.columns[column]} (pair {trial.pairs[pairs[0]]})")
+        if len(pairs := np.unique(assignment.stratum[varying])) == 1:
+            found.append(f"{trial.columns[column]} (pair {trial.strata[pairs[0]]})")
     if found:
         yield Kind.one_pair_covariate.note(
-            f"These vary within units in one pair only: {listed(found)}. That pair alone sets the "
-            "slope for all. For a covariate of the cluster, give --cluster and "
+            f"These vary within clusters in one pair only: {listed(found)}. That pair alone sets "
+            "the slope for all. For a covariate of the cluster, give --cluster and "
             "--cluster-covariates."
         )
 
 
 def note_unmeasured(study: Study) -> Iterator[Note]:
-    """Name the pairs that are not calibrated on a covariate, as one of their units lacks it."""
+    """Name the pairs that are not calibrated on a covariate, as a cluster lacks it."""
     first = study.sets[0]
     if found := list(first.design.unmeasured):
-        units = np.any(list(first.design.unmeasured.values()), axis=0)
+        clusters = np.any(list(first.design.unmeasured.values()), axis=0)
         yield Kind.unmeasured_units.note(
             "No one with an outcome has a value of "
             f"{'one or more of ' * (len(found) > 1)}{listed(found, 4)} in "
-            f"{unit_names(first.trial, units)}. Such a unit's pair was not calibrated on what it "
-            "lacks, so any imbalance in that remains. Consider imputing."
+            f"{cluster_names(first.trial, clusters)}. Such a cluster's pair was not calibrated on "
+            "what it lacks, so any imbalance in that remains. Consider imputing."
         )
 
 
@@ -219,9 +211,10 @@ def note_unadjusted(study: Study, calibration: Calibration | None) -> Iterator[N
 
 def _differ_within_pairs(trial: Trial, kept: Flags) -> list[int]:
     """The dropped columns that differ within a pair by more than the kept ones account for."""
-    means = trial.sums(trial.covariates) / trial.lengths
-    within = trial.covariates - trial.spread(means)
+    means = trial.by_cluster.means(trial.covariates)
+    within = trial.covariates - trial.by_cluster.spread(means)
     slopes = np.linalg.lstsq(within[kept].T, within[~kept].T)[0]
     rest = means[~kept] - slopes.T @ means[kept]
-    gaps = np.abs(rest[:, 1::2] - rest[:, ::2]).max(axis=1)
+    first_of_pair = trial.assignment.by_stratum.starts[trial.assignment.stratum]
+    gaps = np.abs(rest - rest[:, first_of_pair]).max(axis=1)
     return list(np.flatnonzero(~kept)[gaps > 1e-6 * np.ptp(trial.covariates[~kept], axis=1)])

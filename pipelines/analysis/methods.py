@@ -27,7 +27,7 @@ class Method:
     two_level : bool
         Whether it pools differences by their covariance, whatever the scale and weights.
     own_variances : bool
-        Whether it uses each unit's own variance, whatever --within-variance says.
+        Whether it uses each cluster's own variance, whatever --within-variance says.
     sampled : bool
     analyses : tuple of str
         The analyses that it applies to.
@@ -61,15 +61,18 @@ def _sampled(name: str) -> Compute:
 
 
 def _permutation_lacks(analysis: str, estimand: Estimand) -> str | None:
-    both = analysis == "adjusted" and estimand.by_unit
+    both = analysis == "adjusted" and estimand.weighting.by_own_size
     return "There is no adjusted mean_permutation with --weights cluster-size." if both else None
 
 
 def joint_lacks(analysis: str, estimand: Estimand) -> str | None:
     """Why `joint` cannot give an estimand: its effect compares means over a population of pairs."""
-    if not (estimand.geometric or estimand.by_unit):
+    if estimand.scale.averages_logs:
+        asked = f"--scale {estimand.scale.name}"
+    elif estimand.weighting.by_own_size:
+        asked = f"--weights {estimand.weighting.name}"
+    else:
         return None
-    asked = "--scale geometric-ratio" if estimand.geometric else "--weights cluster-size"
     return f"joint cannot give {asked}: its effect compares the arms' means over whole pairs."
 
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from paircal.models.design_checks import dependence
 from paircal.models.errors import InputError
+from paircal.models.scales import DIFFERENCE
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.findings import Finding, NamedDifferences, note_if_ratio
-from paircal.pipelines.analysis.methods import METHODS, choose_methods
+from paircal.pipelines.analysis.methods import METHODS, Method, choose_methods
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.results.numbers import percent
 from paircal.pipelines.results.tables import Dependence, Effect, Pair
@@ -18,7 +19,9 @@ from paircal.pipelines.spec.analysis import Settings
 def pool_analyses(analyses: list[Analysis], settings: Settings) -> Iterator[Finding]:
     """Every analysis's pairs and pooled effects."""
     names = choose_methods(settings, [analysis.name for analysis in analyses])
-    yield from _note_few_pairs(len(analyses[0].first_level.means), settings.level)
+    yield from _note_few_pairs(
+        len(analyses[0].first_level.design.assignment.strata), settings.level
+    )
     if settings.effect_prior:
         yield from note_if_ratio(settings, "--effect-prior")
     for analysis in analyses:
@@ -38,23 +41,31 @@ def _pool(analysis: Analysis, names: list[str], settings: Settings) -> Iterator[
             "rows need none."
         )
         names, two_level = [name for name in names if name not in two_level], []
-    if two_level and (settings.estimand.logarithmic or settings.weights != "pairs"):
+    if two_level and not settings.estimand.plain:
         yield Kind.two_level_estimand.note(
             "--scale and --weights apply to the mean rows and joint. The two-level rows always "
             "pool differences, weighing each pair by its precision."
         )
-    # Two-level methods weigh pairs by their variances, and are flagged where that can mislead.
     r_squared, p_value = dependence(analysis.first_level.differences)
     if not analysis.adjusted_for:
         yield Dependence(analysis=analysis.name, r_squared=r_squared, p_value=p_value)
         if p_value < 0.05:
             yield _note_dependence(analysis, r_squared, p_value)
-    at_limit = any(trial.at_limit.any() for trial in analysis.trials)
     for name in names:
-        own = METHODS[name].own_variances or not analysis.pooled_variance
-        doubts = [Kind.dependence] * (p_value < 0.05) + [Kind.empty_clusters] * (at_limit and own)
-        effect, found = apply(name, analysis, settings, doubts if name in two_level else [])
+        doubts = _doubts(analysis, METHODS[name], p_value < 0.05) if name in two_level else []
+        effect, found = apply(name, analysis, settings, doubts)
         yield from (effect, *found)
+
+
+def _doubts(analysis: Analysis, method: Method, dependent: bool) -> list[Kind]:
+    """Why a two-level row may mislead."""
+    doubts = [Kind.dependence] if dependent else []
+    own_variances = method.own_variances or not analysis.pooled_variance
+    if own_variances and any(trial.at_limit.any() for trial in analysis.trials):
+        doubts.append(Kind.empty_clusters)
+    if analysis.first_level.design.assignment.mostly_blocks:
+        doubts.append(Kind.large_strata)
+    return doubts
 
 
 def _note_dependence(analysis: Analysis, r_squared: float, p_value: float) -> Note:
@@ -73,7 +84,7 @@ def no_variance_cause(analysis: Analysis) -> str:
     if not analysis.trials:
         return "without --se, --variance or --covariance the pairs have no standard errors"
     outcomes = f"the {'calibrated' if analysis.calibrated else 'crude'} outcomes"
-    return f"{outcomes} vary too little within units, or are too few, to give pairs variances"
+    return f"{outcomes} vary too little within clusters, or are too few, to give pairs variances"
 
 
 def apply(
@@ -87,7 +98,7 @@ def apply(
         analysis=analysis.name,
         method=name,
         **vars(estimate),
-        scale="difference" if method.two_level else settings.scale,
+        scale=DIFFERENCE.name if method.two_level else settings.scale,
         caution=" ".join(kind.name for kind in dict.fromkeys(kinds) if kind.value.caution) or None,
     )
     return effect, found
@@ -120,9 +131,10 @@ def _describe_pairs(analysis: Analysis) -> Iterator[Finding]:
         return
     sizes = means = [(None, None)] * len(differences.pairs)
     if analysis.trials:
-        sizes = analysis.trials[0].outcomes_by_unit.astype(int).reshape(-1, 2).tolist()
-        means = first_level.means.tolist()
-    weights = first_level.weights
+        assignment = first_level.design.assignment
+        sizes = assignment.unit_sums(analysis.trials[0].cluster_outcomes).astype(int).tolist()
+        means = assignment.unit_means(first_level.means).tolist()
+    weights = first_level.units.pair_shares
     ses = np.sqrt(np.where(differences.variances > 0, differences.variances, np.nan))
     for at, pair in enumerate(differences.pairs):
         yield Pair(

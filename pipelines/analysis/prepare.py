@@ -4,16 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from paircal.models.calibration.first_level import FirstLevel
 from paircal.models.errors import InputError
+from paircal.models.first_level import FirstLevel
 from paircal.pipelines.analysis.analyses import Analysis, study_analyses, with_adjusted
 from paircal.pipelines.analysis.arms import arm_findings
-from paircal.pipelines.analysis.description import cluster_balance, describe
+from paircal.pipelines.analysis.description import describe, difference_balance
 from paircal.pipelines.analysis.findings import Finding
 from paircal.pipelines.analysis.methods import choose_methods
 from paircal.pipelines.analysis.subgroups import subgroup_findings
+from paircal.pipelines.analysis.weighting_checks import note_weighting
 from paircal.pipelines.design.cluster_covariates import ClusterColumn
 from paircal.pipelines.design.study import Study, read_study
 from paircal.pipelines.design.summaries import read_summaries
@@ -50,12 +49,13 @@ def prepare_rows(data: Any, given: Mapping[str, Any]) -> Prepared:
     """Prepare a trial with one row a participant, or a cluster."""
     columns, settings, reading = Columns.take(given), Settings.take(given), ReadOptions.take(given)
     choose_methods(settings, ["crude", "calibrated"])
-    selection, logs = Selection.take(given), settings.scale == "geometric-ratio"
+    selection, logs = Selection.take(given), settings.estimand.scale.averages_logs
     study = read_study(data, columns, selection, reading, logs)
     analyses, notes = study_analyses(study, settings)
     choose_methods(settings, [analysis.name for analysis in analyses])
     design, described = describe(study, analyses[-1], settings)
     of_arms = list(arm_findings(analyses, design, study.flow, settings.level))
+    of_arms += note_weighting(analyses, design)
     of_subgroups, table = list(subgroup_findings(study, settings)), study.sources.table
     # The table's notes grow as its columns are read, so they are taken last.
     found = [*table.notes, *study.notes, *study.flow, *described, *notes, *of_arms, *of_subgroups]
@@ -66,7 +66,7 @@ def prepare_rows(data: Any, given: Mapping[str, Any]) -> Prepared:
 def prepare_summaries(data: Any, given: Mapping[str, Any]) -> Prepared:
     """Prepare differences with one row a pair."""
     settings, reading = Settings.take(given), ReadOptions.take(given)
-    if (settings.scale, settings.weights) != ("difference", "pairs"):
+    if not settings.estimand.plain:
         raise InputError("--scale and --weights need the participants' rows, not pair differences.")
     if settings.within_variance:
         raise InputError("--within-variance needs the participants' rows, not pair differences.")
@@ -80,15 +80,15 @@ def prepare_summaries(data: Any, given: Mapping[str, Any]) -> Prepared:
         )
         found.append(Kind.contrast.note(message))
     pairs = summaries.differences.pairs
-    # A difference is given as if the control's value were 0, like the outcome's.
-    columns = {name: np.column_stack([0 * z, z]) for name, z in summaries.covariates.items()}
     pooled = Analysis("pooled", FirstLevel.given(summaries.differences))
+    paired = pooled.first_level.design
+    columns = {name: paired.with_differences(z) for name, z in summaries.covariates.items()}
     analyses, notes = with_adjusted([pooled], [columns])
-    for name, by_unit in columns.items():
-        found += cluster_balance(ClusterColumn(name, name, None, by_unit[:, 1], by_unit), pairs, 1)
+    for name, z in summaries.covariates.items():
+        found += difference_balance(ClusterColumn(name, name, None, z), pairs, z)
     primary = analyses[-1]
     design = Design(
-        len(pairs), adjusted_for=list(primary.adjusted_for), df=primary.first_level.jackknifed.df
+        len(pairs), adjusted_for=list(primary.adjusted_for), df=primary.first_level.comparison.df
     )
     options = summaries.options | settings.record() | reading.record()
     return Prepared(analyses, settings, design, [*found, *notes], options, summaries.source)

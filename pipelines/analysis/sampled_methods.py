@@ -53,7 +53,7 @@ def bayes_regression(analysis: Analysis, settings: Settings) -> Pooled:
         with progress_bar(_label(analysis, "regression", number), settings.progress) as watcher:
             sign, seeded = settings.estimand.sign, _seeded(settings, number)
             runs.append(sample_regression(Outcomes(trial), sign, seeded, watcher))
-        each_set.append(first_level(runs[-1], trial.pairs))
+        each_set.append(first_level(runs[-1], trial.strata))
     regression, differences = _mixed(runs).coarsened(), pool_differences(each_set)
     estimate, found = _two_level(
         differences, analysis.name, "bayes_regression", [regression.diagnostics], settings
@@ -97,7 +97,7 @@ def joint(analysis: Analysis, settings: Settings) -> Pooled:
             "pairs can strain."
         )
         found.append(Kind.joint_differs.note(message))
-    return estimate.exponentiated() if settings.estimand.logarithmic else estimate, found
+    return estimate.exponentiated() if settings.estimand.scale.is_ratio else estimate, found
 
 
 def _label(analysis: Analysis, model: str, number: int) -> str:

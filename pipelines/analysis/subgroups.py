@@ -55,7 +55,7 @@ def _of_column(study: Study, settings: Settings, name: str) -> Iterator[Finding]
             "that level."
         )
 
-    entries, fits, place = [], {}, {pair: at for at, pair in enumerate(trial.pairs)}
+    entries, fits, place = [], {}, {pair: at for at, pair in enumerate(trial.strata)}
     for code, counts, has_outcomes in zip(used, people, measured, strict=True):
         whole = has_outcomes.all(axis=1)
         entry = Subgroup(
@@ -81,7 +81,8 @@ def _of_column(study: Study, settings: Settings, name: str) -> Iterator[Finding]
         entry = replace(entry, **{key: value for key, value in found.items() if key != "tau2"})
         if first_level.has_interval:
             fits[entry.level] = SubgroupFit(
-                first_level.jackknifed, np.array([place[pair] for pair in part.sets[0].trial.pairs])
+                first_level.comparison,
+                np.array([place[pair] for pair in part.sets[0].trial.strata]),
             )
         else:
             entry.reason = "Its pairs give no standard error."

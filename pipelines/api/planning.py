@@ -140,4 +140,4 @@ def generate_trial(**given: Any) -> tuple[pd.DataFrame, float]:
     settings = Settings.take(given)
     truth = true_effect(scenario, settings.estimand)
     trial = pd.DataFrame(generate(scenario, np.random.default_rng(settings.seed)))
-    return trial, float(np.exp(truth) if settings.estimand.logarithmic else truth)
+    return trial, float(np.exp(truth) if settings.estimand.scale.is_ratio else truth)

@@ -1,15 +1,16 @@
-"""Covariates of whole clusters, from terms such as log(herds) to their means in each unit."""
+"""Covariates of whole clusters, from terms such as log(herds) to their means in each cluster."""
 
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from paircal.models.arrays import Flags, Floats, Ints
 from paircal.models.errors import InputError
-from paircal.models.trial import ARMS, Trial
+from paircal.models.trial import Trial
 from paircal.pipelines.design.covariates import Covariate, read_covariate, varies
 from paircal.pipelines.design.formula import formula_columns, formula_variables
 from paircal.pipelines.notes import Kind, Note
@@ -30,7 +31,7 @@ class Term:
 
 @dataclass(frozen=True)
 class ClusterColumn:
-    """One number, or one category's indicator, averaged within each cluster and each unit.
+    """One number, or one category's indicator, averaged within each cluster.
 
     The `reference` category is described, but has no slope. It is the first, so that every
     imputation has the same one.
@@ -40,7 +41,6 @@ class ClusterColumn:
     covariate: str
     category: str | None
     by_cluster: Floats
-    by_unit: Floats
     reference: bool = False
 
     @property
@@ -84,12 +84,10 @@ def _renamed(error: InputError) -> InputError:
 class ClusterReader:
     """Reads terms on a trial's rows, which are `rows` of the table."""
 
-    def __init__(self, table: Table, rows: Ints, trial: Trial, cluster: str | None) -> None:
-        self._table, self._rows, self._trial, self._cluster = table, rows, trial, cluster
+    def __init__(self, table: Table, rows: Ints, trial: Trial) -> None:
+        self._table, self._rows, self._trial = table, rows, trial
         self.notes: list[Note] = []
-        self._starts = np.flatnonzero(np.diff(trial.cluster, prepend=-1))
-        self._sizes = np.add.reduceat(trial.size, self._starts)
-        self._unit = np.searchsorted(trial.offsets, self._starts, side="right") - 1
+        self._starts = trial.by_cluster.starts
 
     def columns(self, term: Term, categorical: set[str]) -> Iterator[ClusterColumn]:
         """A term's columns. A row that lacks one of its variables takes its cluster's mean."""
@@ -109,13 +107,11 @@ class ClusterReader:
                 "value is the mean of its others."
             )
             self.notes.append(Kind.partial_cluster_covariate.note(message))
-        cluster, weight = self._trial.cluster[rows], weight[rows]
+        cluster, weight = np.searchsorted(starts, rows, side="right") - 1, weight[rows]
         variables = {typed: replace(c, values=c.values[rows]) for typed, c in variables.items()}
         for name, category, values, reference in self._values(term, variables):
             by_cluster = np.bincount(cluster, values * weight) / np.bincount(cluster, weight)
-            totals = np.bincount(self._unit, by_cluster * self._sizes)
-            by_unit = (totals / np.bincount(self._unit, self._sizes)).reshape(-1, 2)
-            yield ClusterColumn(term.text, name, category, by_cluster, by_unit, reference)
+            yield ClusterColumn(term.text, name, category, by_cluster, reference)
 
     def _values(
         self, term: Term, variables: dict[str, Covariate]
@@ -139,7 +135,7 @@ class ClusterReader:
         elif len(first.categories) > len(self._starts) // 2:
             raise InputError(
                 f"{_FLAG}: '{first.name}' has {len(first.categories):,} categories, too many for "
-                f"{len(self._trial.pairs)} pairs. If it is an id, leave it out."
+                f"{len(self._trial.strata)} pairs. If it is an id, leave it out."
             )
         else:
             for code, category in enumerate(first.categories):
@@ -148,11 +144,11 @@ class ClusterReader:
     def _refuse_gaps(self, term: Term, lacking: Flags) -> None:
         if not lacking.any():
             return
-        units, rows = self._unit[lacking], self._rows[self._starts[lacking]]
-        names = [f"pair {self._trial.pairs[unit // 2]} {ARMS[unit % 2]}" for unit in units]
-        if self._cluster:
-            labels = self._table.labels(self._cluster)
-            names = [f"'{labels.names[code]}'" for code in labels.codes[rows]]
+        assignment = self._trial.assignment
+        if assignment.labels:
+            names = [f"'{label}'" for label in compress(assignment.labels, lacking)]
+        else:
+            names = [f"pair {name}" for name in compress(assignment.names, lacking)]
         raise InputError(
             f"{_FLAG}: '{term.text}' has no value in {counted(len(names), 'cluster')} "
             f"({listed(names)}). Fill it in, impute it, or leave it out."

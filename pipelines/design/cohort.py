@@ -68,6 +68,12 @@ class Places:
         """Add up, within each group, whole numbers given for every row of the table."""
         return np.add.reduceat(by_row[self.rows], self.starts, dtype=float).astype(np.intp)
 
+    def rows_of(self, groups: Flags, table_rows: int) -> Flags:
+        """Mark the table's rows that are in these groups."""
+        marked = np.zeros(table_rows, dtype=bool)
+        marked[self.rows] = np.repeat(groups, np.diff(self.starts, append=len(self.rows)))
+        return marked
+
     def clusters(self, these: Flags) -> int:
         """Count clusters. Rows that only lack a pair or an arm are not a cluster of their own."""
         whole = (self.pair >= 0) & (self.arm != NO_ARM)

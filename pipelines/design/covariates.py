@@ -9,6 +9,7 @@ import pandas as pd
 
 from paircal.models.arrays import Flags, Floats, Ints
 from paircal.models.errors import InputError
+from paircal.models.runs import Runs
 from paircal.pipelines.design.formula import formula_columns
 from paircal.pipelines.design.outcome import check_magnitude
 from paircal.pipelines.limits import MAX_DESIGN_CELLS, MAX_DESIGN_COLUMNS
@@ -58,7 +59,7 @@ class DesignColumns:
     """Centred design columns, their names, and the covariates that each was made from.
 
     `unadjusted` has the terms that describe clusters and differ within pairs, with their sources.
-    `unmeasured` has, for a covariate, the units whose pairs cannot be calibrated on it.
+    `unmeasured` has, for a covariate, the clusters whose pairs cannot be calibrated on it.
     """
 
     matrix: Floats
@@ -125,25 +126,25 @@ def build_design(
     in_formula: dict[str, Covariate],
     count: Floats,
     observed: Flags,
-    starts: Ints,
-    unit_starts: Ints,
+    by_cluster: Runs,
+    pairs: Runs,
 ) -> DesignColumns:
     """Make the design columns of --covariates, then those of --formula.
 
     `count` is each row's participants, and `observed` marks those with an outcome.
-    The starts are each cluster's first row, and each unit's.
+    `by_cluster` groups the rows, and `pairs` the clusters.
     """
-    pair_starts = unit_starts[::2]
+    starts, pair_starts = by_cluster.starts, by_cluster.joined(pairs).starts
     incomplete = {c.name: c for c in [*plain, *in_formula.values()] if c.missing.any()}
     unmeasured = {
-        name: units
+        name: clusters
         for name, c in incomplete.items()
-        if (units := _lacking_units(c, observed, unit_starts)).any()
+        if (clusters := _lacking_clusters(c, observed, by_cluster, pairs)).any()
         and varies(c.values, c.missing, starts)
     }
     usable = incomplete | {
-        name: _missing_in_pairs(incomplete[name], units, pair_starts)
-        for name, units in unmeasured.items()
+        name: _missing_in_pairs(incomplete[name], clusters, by_cluster, pairs)
+        for name, clusters in unmeasured.items()
     }
     plain = [usable.get(c.name, c) for c in plain]
     in_formula = {typed: usable.get(c.name, c) for typed, c in in_formula.items()}
@@ -196,21 +197,24 @@ def build_design(
     return DesignColumns(matrix, tuple(columns), sources, unadjusted, unmeasured, notes)
 
 
-def _lacking_units(covariate: Covariate, observed: Flags, unit_starts: Ints) -> Flags:
-    """Units where no one with an outcome has a value, in a pair where someone has one."""
-    absent = np.logical_and.reduceat(covariate.missing | ~observed, unit_starts)
-    in_no_one = np.logical_and.reduceat(covariate.missing, unit_starts[::2])
-    return np.asarray(absent & ~np.repeat(in_no_one, 2))
+def _lacking_clusters(
+    covariate: Covariate, observed: Flags, by_cluster: Runs, pairs: Runs
+) -> Flags:
+    """Clusters where no one with an outcome has a value, in a pair where someone has one."""
+    absent = np.logical_and.reduceat(covariate.missing | ~observed, by_cluster.starts)
+    in_no_one = np.logical_and.reduceat(covariate.missing, by_cluster.joined(pairs).starts)
+    return np.asarray(absent & ~pairs.spread(in_no_one))
 
 
-def _missing_in_pairs(covariate: Covariate, units: Flags, pair_starts: Ints) -> Covariate:
-    """Count a covariate as missing for the whole pair of each unit that lacks it.
+def _missing_in_pairs(
+    covariate: Covariate, clusters: Flags, by_cluster: Runs, pairs: Runs
+) -> Covariate:
+    """Count a covariate as missing for the whole pair of each cluster that lacks it.
 
-    The unit's intercept would absorb its missing-value indicator, and the pair would be calibrated
-    as if that unit were like the trial as a whole.
+    The cluster's intercept would absorb its missing-value indicator, and the pair would be
+    calibrated as if that cluster were like the trial as a whole.
     """
-    lengths = np.diff(pair_starts, append=len(covariate.values))
-    blank = np.repeat(units.reshape(-1, 2).any(axis=1), lengths)
+    blank = by_cluster.joined(pairs).spread(pairs.sums(clusters) > 0)
     gap = np.nan if covariate.categories is None else -1
     return replace(covariate, values=np.where(blank, gap, covariate.values))
 

@@ -1,12 +1,16 @@
-"""Which rows are analysed, in which unit and cluster, and the counts at each step."""
+"""Which rows are analysed, in which cluster, and the counts at each step."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from paircal.models.arrays import Flags, Ints
+from paircal.models.assignment import LARGE_STRATUM, Assignment
 from paircal.models.errors import InputError
+from paircal.models.runs import Runs
 from paircal.pipelines.design.arms import NO_ARM, OTHER_ARM, Arms
 from paircal.pipelines.design.cohort import Cohort, Places
 from paircal.pipelines.design.identifiers import settle_clusters, settle_pairs
@@ -23,12 +27,11 @@ _MOST_NUMBERED = 6
 
 @dataclass(frozen=True)
 class Layout:
-    """The analysed rows of the table, sorted by unit and cluster, and how they came to be those."""
+    """The analysed rows of the table, sorted by cluster, and how they came to be those."""
 
     rows: Ints
-    pairs: tuple[str, ...]
-    lengths: Ints
-    cluster_lengths: Ints
+    assignment: Assignment
+    by_cluster: Runs
     flow: list[FlowStep]
     notes: list[Note]
 
@@ -68,7 +71,8 @@ def lay_out(table: Table, columns: Columns, arms: Arms, outcome: Outcome, cohort
     seen = paired & (places.sums(usable & observed) > 0)
     has_outcomes[places.pair[seen], places.arm[seen]] = True
     complete = has_outcomes[:, 0] & has_outcomes[:, 1]
-    kept = paired & complete[places.pair]
+    in_complete = paired & complete[places.pair]
+    kept, lost = in_complete & seen, in_complete & ~seen
     _check_count(int(complete.sum()), len(np.unique(places.pair[paired])), columns)
 
     for these, step, reason in (
@@ -77,19 +81,28 @@ def lay_out(table: Table, columns: Columns, arms: Arms, outcome: Outcome, cohort
         (complete[pair], "in complete pairs", "the pair has no outcome in one arm"),
     ):
         cohort = cohort.keep(these, step, reason, always=True)
+    if lost.any():
+        elsewhere = ~places.rows_of(lost, table.rows)
+        cohort = cohort.keep(elsewhere, "in clusters with an outcome", "the cluster has no outcome")
     # Rows without an outcome end the flow, but stay in their pair's covariate mix.
     measured = cohort.keep(observed, "with an outcome", "the outcome is missing", always=True)
 
     labels = np.array(pair_labels.names, dtype=object)
-    unit = 2 * (np.cumsum(complete) - 1)[places.pair[kept]] + places.arm[kept]
-    pairs = tuple(labels[complete[: len(labels)]])
-    by_unit = np.bincount(unit, lengths[kept]).astype(np.intp)
+    cluster_names = np.array(cluster_labels.names if cluster_labels else [""], dtype=object)
+    assignment = Assignment(
+        tuple(labels[complete[: len(labels)]]),
+        (np.cumsum(complete) - 1)[places.pair[kept]],
+        places.arm[kept].astype(np.intp),
+        tuple(cluster_names[places.cluster[kept]]) if cluster_labels else (),
+    )
     if not kept.all():
         people = places.sums(outcome.count * cohort.once(usable))
-        notes += _left_out(places, people, arms, kept, labels)
-    notes += _merged(pairs, np.bincount(unit), by_unit if not cluster_labels else None)
+        notes += _left_out(places, people, arms, in_complete, labels)
+        notes += _lost(cluster_names[places.cluster[lost]], int(people[lost].sum()))
+    by_cluster = Runs(lengths[kept])
+    notes += [*_merged(assignment), *_catch_alls(assignment, by_cluster)]
     rows = places.rows[cohort.kept[places.rows]]
-    return Layout(rows, pairs, by_unit, lengths[kept], measured.flow(places, outcome.count), notes)
+    return Layout(rows, assignment, by_cluster, measured.flow(places, outcome.count), notes)
 
 
 def _check_count(complete: int, found: int, columns: Columns) -> None:
@@ -182,26 +195,44 @@ def _left_out(places: Places, people: Ints, arms: Arms, kept: Flags, names: Any)
     return notes
 
 
-def _merged(pairs: tuple[str, ...], clusters: Ints, rows: Ints | None) -> list[Note]:
-    """Note units of several clusters, and pairs so large that their id may be a catch-all."""
-    by_pair = clusters.reshape(-1, 2).sum(axis=1)
-    notes = []
-    if merged := [name for name, count in zip(pairs, by_pair, strict=True) if count > 2]:
-        message = (
-            f"In {counted(len(merged), 'pair')} ({listed(merged)}) an arm has several clusters, "
-            "which were analysed as one unit. Sign flips then only approximate the randomization."
+def _lost(clusters: Any, participants: int) -> Iterator[Note]:
+    """Note clusters with no outcome whose pairs stay, as another cluster stands for that arm."""
+    if len(clusters):
+        yield Kind.lost_clusters.note(
+            f"Left out {counted(len(clusters), 'cluster')} ({counted(participants, 'participant')}"
+            f") with no outcome: {listed(clusters, 12)}. Their pairs have another in that arm."
         )
-        notes.append(Kind.merged_clusters.note(message))
-    sizes, noun, factor = (
-        (by_pair, "cluster", 2.5) if rows is None else (rows[::2] + rows[1::2], "row", 10)
-    )
+
+
+def _merged(assignment: Assignment) -> Iterator[Note]:
+    """Note units of several clusters, and a trial that is mostly of larger blocks than pairs."""
+    clusters = assignment.by_stratum.lengths
+    if merged := list(compress(assignment.strata, clusters > 2)):
+        yield Kind.merged_clusters.note(
+            f"In {counted(len(merged), 'pair')} ({listed(merged)}) an arm has several clusters, "
+            "whose means were averaged. Sign flips then only approximate the randomization."
+        )
+    if assignment.mostly_blocks:
+        in_large = int(clusters[clusters >= LARGE_STRATUM].sum())
+        yield Kind.large_strata.note(
+            f"{in_large:,} of the {len(assignment):,} clusters are in 'pairs' of {LARGE_STRATUM} "
+            f"or more, which are strata. Each gives one difference, so mean has at most "
+            f"{counted(len(clusters) - 1, 'degree')} of freedom. The two-level rows miss how "
+            "clusters vary within a stratum, and can be far too confident."
+        )
+
+
+def _catch_alls(assignment: Assignment, by_cluster: Runs) -> Iterator[Note]:
+    """Note pairs so large that their id may stand for no pair."""
+    sizes, noun, factor = assignment.by_stratum.lengths, "cluster", 2.5
+    if not assignment.labels:
+        sizes, noun, factor = by_cluster.joined(assignment.by_stratum).lengths, "row", 10
     large = np.flatnonzero(sizes > factor * np.median(sizes))
     if len(large):
+        pairs = assignment.strata
         found = listed(f"pair {pairs[at]} holds {counted(sizes[at], noun)}" for at in large)
-        message = (
+        yield Kind.large_pair.note(
             f"{found[0].upper()}{found[1:]}, where {np.median(sizes):g} is typical. Such an id "
             "may be a catch-all for unmatched clusters. It was analysed as one pair; remove it "
             "if it is none."
         )
-        notes.append(Kind.large_pair.note(message))
-    return notes

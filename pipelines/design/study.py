@@ -146,10 +146,14 @@ def _study(sources: Sources, cohorts: list[Cohort], same_rows: bool = True) -> S
     table, columns = sources.table, sources.columns
     layouts = [lay_out(table, columns, sources.arms, sources.outcome, each) for each in cohorts]
     first = layouts[0]
-    other_pairs = any(each.pairs != first.pairs for each in layouts)
-    if other_pairs and not same_rows:
-        raise InputError("The pairs that have it in both arms differ between the imputations.")
-    if other_pairs or (same_rows and any((e.lengths != first.lengths).any() for e in layouts)):
+    others = layouts[1:]
+    other_clusters = not all(each.assignment.same_as(first.assignment) for each in others)
+    if other_clusters and not same_rows:
+        raise InputError("The pairs or clusters that have it differ between the imputations.")
+    lengths = first.by_cluster.lengths
+    if other_clusters or (
+        same_rows and any((e.by_cluster.lengths != lengths).any() for e in others)
+    ):
         raise InputError(
             f"The imputations in '{columns.imputation}' differ in their pairs or arms. Each "
             "must hold the same participants; only covariates and outcomes may be imputed."
@@ -177,8 +181,8 @@ def _resolve(table: Table, columns: Columns, in_formula: set[str], in_terms: set
         raise InputError(f"The outcome '{roles['outcome']}' cannot also be a covariate.")
     if roles["arm"] in in_formula:
         raise InputError(
-            f"--formula cannot use the arm '{roles['arm']}': the unit intercepts hold the arm, and "
-            "both arms share the covariates' slopes."
+            f"--formula cannot use the arm '{roles['arm']}': the clusters' intercepts hold the "
+            "arm, and both arms share the covariates' slopes."
         )
     for name in categorical:
         if name not in {*covariates, *in_formula, *in_terms}:
@@ -196,9 +200,8 @@ def _data_set(sources: Sources, layout: Layout) -> tuple[DataSet, list[Note]]:
         name: read_covariate(table, name, name in sources.categorical, layout.rows)
         for name in dict.fromkeys([*columns.covariates, *sources.in_formula.values()])
     }
-    rows, lengths = layout.rows, layout.cluster_lengths
-    count, starts = outcome.count[rows], np.cumsum(lengths) - lengths
-    values, size = outcome.values[rows], outcome.size[rows]
+    rows = layout.rows
+    count, values, size = outcome.count[rows], outcome.values[rows], outcome.size[rows]
     rate = values / size
     if np.fmin.reduce(rate) == np.fmax.reduce(rate) and not (
         0 < np.nanmax(rate) < 1 and columns.trials
@@ -213,15 +216,14 @@ def _data_set(sources: Sources, layout: Layout) -> tuple[DataSet, list[Note]]:
         {typed: covariates[name] for typed, name in sources.in_formula.items()},
         count,
         ~np.isnan(values),
-        starts,
-        np.cumsum(layout.lengths) - layout.lengths,
+        layout.by_cluster,
+        layout.assignment.by_stratum,
     )
     weight, notes = _population_weights(table, columns.population, layout, count)
     trial = Trial(
         columns.distribution,
-        layout.pairs,
-        layout.lengths,
-        np.repeat(np.arange(len(lengths)), lengths),
+        layout.assignment,
+        layout.by_cluster,
         values,
         count,
         size,
@@ -231,7 +233,7 @@ def _data_set(sources: Sources, layout: Layout) -> tuple[DataSet, list[Note]]:
     )
     cluster_columns = []
     if sources.terms:
-        reader = ClusterReader(table, rows, trial, columns.cluster)
+        reader = ClusterReader(table, rows, trial)
         cluster_columns = [c for t in sources.terms for c in reader.columns(t, sources.categorical)]
         notes += reader.notes
     data_set = DataSet(trial, rows, list(covariates.values()), design, cluster_columns)
@@ -244,19 +246,17 @@ def _population_weights(
     """N/m for each row, where its cluster serves N people and has m of them in the data."""
     if column is None:
         return np.ones(len(count)), []
-    everywhere, lengths = table.numbers(column), layout.cluster_lengths
-    population, starts = everywhere[layout.rows], np.cumsum(lengths) - lengths
+    everywhere, by_cluster = table.numbers(column), layout.by_cluster
+    population = everywhere[layout.rows]
+    of_clusters = population[by_cluster.starts]
     for wrong, rule in (
         (~(population > 0), "give each cluster's size, above 0"),
-        (
-            population != np.repeat(population[starts], lengths),
-            "be the same in all rows of a cluster",
-        ),
+        (population != by_cluster.spread(of_clusters), "be the same in all rows of a cluster"),
     ):
         bad = np.zeros(table.rows, dtype=bool)
         bad[layout.rows] = wrong
         refuse_rows(table, column, everywhere, bad, rule)
-    weight = population[starts] / np.add.reduceat(count, starts)
+    weight = of_clusters / by_cluster.sums(count)
     notes = []
     if short := int((weight < 1).sum()):
         message = (
@@ -264,4 +264,4 @@ def _population_weights(
             "It was used as a relative size; check that it is the cluster's population."
         )
         notes.append(Kind.small_population.note(message))
-    return np.repeat(weight, lengths), notes
+    return by_cluster.spread(weight), notes

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
+from paircal.models.scales import SCALES
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.results.content import Content, PlanContent
 from paircal.pipelines.results.numbers import (
@@ -59,7 +60,7 @@ def estimate_cells(content: Content, only: Collection[str] | None = None) -> Cel
         if not (chosen or entry.method == "mean"):
             continue
         shown = _rounding(content, entry.scale)
-        se = shown if entry.scale == "difference" else Rounding.like(primary.se)
+        se = Rounding.like(primary.se) if entry.is_ratio else shown
         mark = "*" if (entry.analysis, entry.method) == (primary.analysis, "mean") else ""
         mark += "†" if entry.scale != estimand.scale else ""
         for code in (entry.caution or "").split():
@@ -82,7 +83,7 @@ def estimate_cells(content: Content, only: Collection[str] | None = None) -> Cel
             ]
         )
     footer = ["* The primary result."] if any("*" in row[1] for row in rows) else []
-    if estimand.scale != "difference":
+    if primary.is_ratio:
         footer.append("The se of a ratio is on the log scale.")
     if any("†" in row[1] for row in rows):
         footer.append("† A difference, not a ratio: two-level rows always pool differences.")
@@ -99,7 +100,7 @@ def estimate_cells(content: Content, only: Collection[str] | None = None) -> Cel
         "τ²",
         "p",
     ]
-    title = f"{estimand.scale.replace('-', ' ').capitalize()}, {contrast_words(estimand)}"
+    title = f"{SCALES[estimand.scale].title}, {contrast_words(estimand)}"
     return Cells(title, header, rows, 2, " ".join(footer))
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
-from paircal.models.trial import ARMS
+from paircal.models.assignment import ARMS
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.tables import FlowStep
 from paircal.pipelines.wording import counted, listed

@@ -1,5 +1,6 @@
 """The tipping point for missing outcomes, in words."""
 
+from paircal.models.scales import SCALES
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.numbers import Rounding, percent
 from paircal.pipelines.results.phrases import effect_rounding
@@ -25,7 +26,7 @@ def missing_sentences(content: Content) -> str:
 
 def _tipping(content: Content, entry: MissingTipping) -> str:
     primary, measure = content.primary, content.design.measure
-    none = 0 if primary.scale == "difference" else 1
+    none = SCALES[primary.scale].no_effect
     includes = (primary.lower or 0) <= none <= (primary.upper or 0)
     missing = f"the {entry.arm} arm's missing outcomes ({entry.missing_share:.1%} of it)"
     interval = f"the primary {percent(content.estimand.level)} interval"

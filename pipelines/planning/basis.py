@@ -9,6 +9,7 @@ import numpy as np
 
 from paircal.models.errors import InputError
 from paircal.models.families import FAMILIES
+from paircal.models.scales import DIFFERENCE
 from paircal.models.simulation.power import pair_variance
 from paircal.models.simulation.scenario import Scenario
 from paircal.pipelines.notes import Kind, Note
@@ -30,7 +31,7 @@ class Basis:
 
     variances: dict[str, Variance]
     notes: list[Note]
-    scale: str = "difference"
+    scale: str = DIFFERENCE.name
     limits: tuple[float, float] = (-np.inf, np.inf)
     slopes: int = 0
     showed: list[Cells] = field(default_factory=list)

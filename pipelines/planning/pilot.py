@@ -8,8 +8,10 @@ import numpy as np
 from scipy.special import chdtri
 
 from paircal.models.arrays import Floats
-from paircal.models.calibration.adjustment import Imbalance
+from paircal.models.designs.adjustment import Adjustment
+from paircal.models.designs.jackknife import UnitAverages
 from paircal.models.errors import InputError
+from paircal.models.estimand import Estimand
 from paircal.models.families import FAMILIES
 from paircal.models.simulation.scenario import Scenario
 from paircal.pipelines.notes import Kind
@@ -32,6 +34,12 @@ class _Pilot:
     """A saved result, read through its table of pairs, which every release has saved."""
 
     content: Content
+
+    @property
+    def estimand(self) -> Estimand:
+        """What it estimated."""
+        target = self.content.estimand
+        return Estimand.named(target.scale, target.weights, target.contrast)
 
     def column(self, analysis: str, *names: str) -> Floats:
         """Columns of an analysis's pairs. The adjusted one has those of the one before it."""
@@ -90,7 +98,7 @@ class _Pilot:
                 f"The pilot's {mean.analysis} mean has no standard error to plan from."
             )
         # Cluster-size weights' leverage is unknown. Its least value errs on the safe side.
-        if mean.analysis != "adjusted" or self.content.estimand.weights == "cluster-size":
+        if mean.analysis != "adjusted" or self.estimand.weighting.by_own_size:
             return self.content.design.pairs * mean.se**2
         return mean.se**2 / self._leverage()
 
@@ -102,17 +110,13 @@ class _Pilot:
                 name = entry.covariate + ("" if entry.level is None else f"[{entry.level}]")
                 columns.setdefault(name, {})[entry.pair] = entry.difference
         names = tuple(self.content.design.adjusted_for)
-        z = np.array([[*columns[name].values()] for name in names], dtype=float).T
+        z = np.array([[*columns[name].values()] for name in names], dtype=float)
         weights = np.repeat(self.column("adjusted", "weight"), 2, axis=1)
-        return Imbalance.of(names, np.stack([0 * z, z], axis=1), weights, 1).adjust(z[0], z)[2]
+        return Adjustment.of(UnitAverages(np.stack([0 * z, z], axis=-1), weights)).leverage
 
     def changed(self, mean: Effect, changes: dict[str, Any]) -> float:
         """The same variance, for clusters of another size or pairs matched more or less closely."""
-        estimand = self.content.estimand
-        if not self.of_participants or (estimand.scale, estimand.weights) != (
-            "difference",
-            "pairs",
-        ):
+        if not (self.of_participants and self.estimand.plain):
             raise InputError(
                 f"{flag(next(iter(changes)))} needs a pilot of participants' rows, analysed as a "
                 "difference with pairs weighted equally."

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from paircal.models.errors import InputError
+from paircal.models.scales import SCALES
 from paircal.models.simulation.power import detectable, inflation, t_power
 from paircal.pipelines.output.display import Cells
 from paircal.pipelines.planning.basis import Basis
@@ -24,7 +25,7 @@ def power_table(question: Question, level: float, basis: Basis, inputs: Record) 
         raise InputError(
             f"--power must lie between {1 - level:.3g} and 1, such as 0.8, not {power!r}."
         )
-    ratio = basis.scale != "difference"
+    ratio = SCALES[basis.scale].is_ratio
     if ratio and effect is not None and effect <= 0:
         raise InputError(
             f"The pilot's effect is a {basis.scale}, so --effect must be one too, above 0."

@@ -10,9 +10,11 @@ from paircal.models.arrays import Floats
 from paircal.models.errors import InputError
 from paircal.models.estimand import Estimand
 from paircal.models.process_state import SharedSetting
+from paircal.models.scales import DIFFERENCE
 from paircal.models.simulation.alternatives import fit_alternative
 from paircal.models.simulation.generator import generate
 from paircal.models.simulation.performance import FIELDS
+from paircal.models.weightings import PAIRS
 from paircal.pipelines.analysis.methods import METHODS
 from paircal.pipelines.analysis.prepare import prepare_rows
 from paircal.pipelines.analysis.run import finish
@@ -24,7 +26,7 @@ def method_estimand(cell: Cell, method: str) -> Estimand:
     """What a method estimates. Two-level ones pool differences, whatever the scale and weights."""
     estimand = cell.settings.estimand
     two_level = method in METHODS and METHODS[method].two_level
-    return replace(estimand, scale="difference", weights="pairs") if two_level else estimand
+    return replace(estimand, scale=DIFFERENCE, weighting=PAIRS) if two_level else estimand
 
 
 _ONE_BLAS_THREAD = SharedSetting(lambda: threadpool_limits(1, "blas"))
@@ -65,18 +67,18 @@ def _replicate(cell: Cell, number: int) -> Floats:
     }
     for analysis, name in cell.reported:
         if analysis == "alternative":
-            fitted = vars(fit_alternative(name, trial, settings.scale, settings.level))
+            fitted = vars(fit_alternative(name, trial, settings.estimand.scale, settings.level))
             found[analysis, name] = np.array([fitted[field] for field in FIELDS], dtype=float)
     return np.array([found.get(key, np.full(len(FIELDS), np.nan)) for key in cell.reported])
 
 
 def _working(effect: Effect, estimand: Estimand) -> Floats:
     values = np.array([getattr(effect, field) for field in FIELDS], dtype=float)
-    if effect.scale != "difference":
+    if effect.is_ratio:
         with np.errstate(divide="ignore"):
             values[:3] = np.log(np.maximum(values[:3], 0))
     # Where the permutation test has an interval at all, a missing limit is an unbounded one.
-    test_only = effect.scale == "odds-ratio" or effect.analysis == "adjusted" or estimand.by_unit
-    if effect.method == "mean_permutation" and not test_only:
+    inverted = estimand.scale.has_constant_effect and not estimand.weighting.by_own_size
+    if effect.method == "mean_permutation" and inverted and effect.analysis != "adjusted":
         values[1:3] = np.where(np.isnan(values[1:3]), [-np.inf, np.inf], values[1:3])
     return values

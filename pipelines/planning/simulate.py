@@ -4,6 +4,7 @@ import numpy as np
 
 from paircal.models.arrays import Floats
 from paircal.models.errors import InputError
+from paircal.models.scales import SCALES
 from paircal.models.simulation.generator import true_effect
 from paircal.models.simulation.performance import MEASURES, performance
 from paircal.pipelines.notes import Kind
@@ -80,7 +81,7 @@ def _summarise(grid: Grid, results: list[Floats]) -> PlanningResult:
             "figures leave it out, so they flatter a row that often fails."
         )
         notes.append(Kind.failed_replicates.note(message))
-    if any(row["scale"] != "difference" for row in rows):
+    if any(SCALES[row["scale"]].is_ratio for row in rows):
         message = (
             "A ratio's truth and bias are on the log scale. Two-level rows are judged on the "
             "difference."
@@ -99,9 +100,10 @@ def _cell_rows(cell: Cell, replicates: Floats) -> list[Record]:
     for at, (analysis, method) in enumerate(cell.reported):
         estimand = method_estimand(cell, method)
         truth = true_effect(cell.scenario, estimand)
-        reference = replicates[:, 0] if estimand.scale == settings.scale else None
+        reference = replicates[:, 0] if estimand.scale == settings.estimand.scale else None
         found = performance(replicates[:, at], truth, settings.level, reference)
-        names = {"analysis": analysis, "method": method, "scale": estimand.scale, "truth": truth}
+        scale = estimand.scale.name
+        names = {"analysis": analysis, "method": method, "scale": scale, "truth": truth}
         rows.append(names | {name: plain(value) for name, value in found.items()})
     return rows
 

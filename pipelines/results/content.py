@@ -12,6 +12,8 @@ from paircal.pipelines.results.entries import Record, Tables, as_record
 from paircal.pipelines.results.tables import TABLES, Effect, Pair, SamplerCheck
 
 FORMAT = 1
+# Which definitions made a result's numbers. docs/upgrading.md says how they differ.
+DEFINITIONS = 2
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,12 @@ class Provenance:
     options: Record
     data: Record
     versions: dict[str, str]
+    definitions: int = 1
+
+    @property
+    def pools_units(self) -> bool:
+        """Whether the participants of an arm of a pair were pooled, whatever their clusters."""
+        return self.definitions == 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +118,12 @@ class Content:
     def analyses_with_pairs(self) -> list[str]:
         """Those with pair differences of their own. `adjusted` uses those of the last of them."""
         return list(dict.fromkeys(entry.analysis for entry in self.tables[Pair]))
+
+    @property
+    def averages_clusters(self) -> bool:
+        """Whether some arm of a pair has a mean that averages those of several clusters."""
+        several = any(note.code == Kind.merged_clusters.name for note in self.notes)
+        return several and not self.run.pools_units
 
     @property
     def warnings(self) -> list[Note]:

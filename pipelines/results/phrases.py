@@ -1,39 +1,30 @@
 """How a result's direction is put, and how its effects are rounded."""
 
+from paircal.models.scales import DIFFERENCE, SCALES
 from paircal.pipelines.results.content import Design, Target
 from paircal.pipelines.results.numbers import Rounding
 from paircal.pipelines.results.tables import Effect, OtherScale
 
-WEIGHTED = {
-    "pairs": "weighted equally",
-    "participants": "weighted by size",
-    "cluster-size": "each cluster weighted by its size",
-}
-
 
 def scale_name(design: Design, scale: str) -> str:
     """Such as "risk difference", "odds ratio" or "geometric rate ratio"."""
-    if scale == "odds-ratio":
-        return "odds ratio"
-    *kind, comparison = scale.split("-")
-    return " ".join([*kind, design.measure, comparison])
+    return SCALES[scale].effect.format(measure=design.measure)
 
 
 def contrast_words(estimand: Target, scale: str | None = None) -> str:
     """The direction of the comparison, such as "intervention − control", on any scale."""
     if estimand.contrast is None:
         return "in the direction given"
-    difference = (scale or estimand.scale) == "difference"
-    return estimand.contrast.replace("-", " − " if difference else " ÷ ")
+    return estimand.contrast.replace("-", f" {SCALES[scale or estimand.scale].operator} ")
 
 
 def difference_words(estimand: Target) -> str:
     """The direction of a result's differences, whatever the scale of its primary effect."""
-    return contrast_words(estimand, "difference")
+    return contrast_words(estimand, DIFFERENCE.name)
 
 
 def effect_rounding(effect: Effect | OtherScale) -> Rounding:
     """Rounding for an estimate and its interval."""
-    if effect.scale == "difference":
+    if not effect.is_ratio:
         return Rounding.like(effect.se, effect.estimate)
     return Rounding.like((effect.estimate or 1) * min(effect.se or 1, 1))

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, TypeVar, dataclass_transform
 
+from paircal.models.scales import SCALES
+
 
 @dataclass
 class Entry:
@@ -29,6 +31,17 @@ def table(name: str) -> Callable[[_Declared], _Declared]:
     return declare
 
 
+class OnScale:
+    """For an entry with a `scale`."""
+
+    scale: str
+
+    @property
+    def is_ratio(self) -> bool:
+        """Whether its estimate is a ratio, whose se is on the log scale."""
+        return SCALES[self.scale].is_ratio
+
+
 @table("pairs")
 class Pair(Entry):
     """Each pair's means and difference (the paper's Table 1)."""
@@ -45,7 +58,7 @@ class Pair(Entry):
 
 
 @table("estimates")
-class Effect(Entry):
+class Effect(Entry, OnScale):
     """The pooled effect, by analysis and method."""
 
     analysis: str
@@ -75,7 +88,7 @@ class Arm(Entry):
 
 
 @table("scales")
-class OtherScale(Entry):
+class OtherScale(Entry, OnScale):
     """For events, `mean` on the scales that were not asked for."""
 
     analysis: str

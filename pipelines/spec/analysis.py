@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from paircal.models.errors import InputError
-from paircal.models.estimand import CONTRASTS, SCALES, WEIGHTS, Estimand
+from paircal.models.estimand import CONTRASTS, Estimand
 from paircal.models.families import FAMILIES, Family
 from paircal.models.pooling.sign_flips import DEFAULT_DRAWS
 from paircal.models.priors import DEFAULT_PRIOR, EffectPrior, Prior, parse_effect_prior, parse_prior
 from paircal.models.sampler_settings import SamplerSettings
+from paircal.models.scales import DIFFERENCE, SCALES
+from paircal.models.weightings import PAIRS, WEIGHTINGS
 from paircal.pipelines.spec.declaring import REQUIRED, Options, declared, flag, option
 from paircal.pipelines.spec.reading import ReadOptions
 from paircal.pipelines.spec.selection import Selection
@@ -135,12 +137,12 @@ class Settings(Options):
         "The sign, by default intervention-control. For pair summaries it names the direction "
         "that they already have.",
     )
-    scale: str = option("difference", choice(SCALES), "How arms are compared.", "Estimand")
-    weights: str = option("pairs", choice(WEIGHTS), "What is averaged over.", "Estimand")
+    scale: str = option(DIFFERENCE.name, choice(SCALES), "How arms are compared.", "Estimand")
+    weights: str = option(PAIRS.name, choice(WEIGHTINGS), "What is averaged over.", "Estimand")
     within_variance: str | None = option(
         None,
         choice(("own", "pooled")),
-        "The units' variance in the two-level rows. By default their own, unless some unit has no "
+        "The clusters' variance in the two-level rows. By default their own, unless one has no "
         "events or only events.",
         "Estimand",
     )
@@ -168,7 +170,7 @@ class Settings(Options):
     @property
     def estimand(self) -> Estimand:
         """The scale, weights and sign."""
-        return Estimand(self.scale, self.weights, self.contrast or Estimand.contrast)
+        return Estimand.named(self.scale, self.weights, self.contrast)
 
     @property
     def sampler(self) -> SamplerSettings:

@@ -149,9 +149,10 @@ def analyze(
         How arms are compared. One of difference, ratio, odds-ratio, geometric-ratio. Default:
         difference.
     weights : str, optional
-        What is averaged over. One of pairs, participants, cluster-size. Default: pairs.
+        What is averaged over. One of pairs, clusters, participants, cluster-size. Default:
+        pairs.
     within_variance : str, optional
-        The units' variance in the two-level rows. By default their own, unless some unit has no
+        The clusters' variance in the two-level rows. By default their own, unless one has no
         events or only events. One of own, pooled.
     methods : str | Sequence[str], optional
         Only these rows. joint runs only when named.
@@ -240,7 +241,8 @@ def generate_trial(
         How arms are compared. One of difference, ratio, odds-ratio, geometric-ratio. Default:
         difference.
     weights : str, optional
-        What is averaged over. One of pairs, participants, cluster-size. Default: pairs.
+        What is averaged over. One of pairs, clusters, participants, cluster-size. Default:
+        pairs.
     pairs : int, optional
         Pairs of clusters. Default: 10.
     cluster_size : float, optional
@@ -414,9 +416,10 @@ def joint_model(
         How arms are compared. One of difference, ratio, odds-ratio, geometric-ratio. Default:
         difference.
     weights : str, optional
-        What is averaged over. One of pairs, participants, cluster-size. Default: pairs.
+        What is averaged over. One of pairs, clusters, participants, cluster-size. Default:
+        pairs.
     within_variance : str, optional
-        The units' variance in the two-level rows. By default their own, unless some unit has no
+        The clusters' variance in the two-level rows. By default their own, unless one has no
         events or only events. One of own, pooled.
     methods : str | Sequence[str], optional
         Only these rows. joint runs only when named.
@@ -595,9 +598,10 @@ def pool(
         How arms are compared. One of difference, ratio, odds-ratio, geometric-ratio. Default:
         difference.
     weights : str, optional
-        What is averaged over. One of pairs, participants, cluster-size. Default: pairs.
+        What is averaged over. One of pairs, clusters, participants, cluster-size. Default:
+        pairs.
     within_variance : str, optional
-        The units' variance in the two-level rows. By default their own, unless some unit has no
+        The clusters' variance in the two-level rows. By default their own, unless one has no
         events or only events. One of own, pooled.
     methods : str | Sequence[str], optional
         Only these rows. joint runs only when named.
@@ -909,9 +913,10 @@ def regression_model(
         How arms are compared. One of difference, ratio, odds-ratio, geometric-ratio. Default:
         difference.
     weights : str, optional
-        What is averaged over. One of pairs, participants, cluster-size. Default: pairs.
+        What is averaged over. One of pairs, clusters, participants, cluster-size. Default:
+        pairs.
     within_variance : str, optional
-        The units' variance in the two-level rows. By default their own, unless some unit has no
+        The clusters' variance in the two-level rows. By default their own, unless one has no
         events or only events. One of own, pooled.
     methods : str | Sequence[str], optional
         Only these rows. joint runs only when named.
@@ -1121,9 +1126,10 @@ def sensitivity(
         How arms are compared. One of difference, ratio, odds-ratio, geometric-ratio. Default:
         difference.
     weights : str, optional
-        What is averaged over. One of pairs, participants, cluster-size. Default: pairs.
+        What is averaged over. One of pairs, clusters, participants, cluster-size. Default:
+        pairs.
     within_variance : str, optional
-        The units' variance in the two-level rows. By default their own, unless some unit has no
+        The clusters' variance in the two-level rows. By default their own, unless one has no
         events or only events. One of own, pooled.
     methods : str | Sequence[str], optional
         Only these rows. joint runs only when named.
@@ -1288,9 +1294,9 @@ def simulate(
     scale : str | Sequence[str], optional
         How arms are compared. One of difference, ratio, odds-ratio, geometric-ratio.
     weights : str | Sequence[str], optional
-        What is averaged over. One of pairs, participants, cluster-size.
+        What is averaged over. One of pairs, clusters, participants, cluster-size.
     within_variance : str | Sequence[str], optional
-        The units' variance in the two-level rows. By default their own, unless some unit has no
+        The clusters' variance in the two-level rows. By default their own, unless one has no
         events or only events. One of own, pooled.
     level : float | Sequence[float], optional
         The intervals' level.
@@ -1373,9 +1379,10 @@ def two_level_model(
         How arms are compared. One of difference, ratio, odds-ratio, geometric-ratio. Default:
         difference.
     weights : str, optional
-        What is averaged over. One of pairs, participants, cluster-size. Default: pairs.
+        What is averaged over. One of pairs, clusters, participants, cluster-size. Default:
+        pairs.
     within_variance : str, optional
-        The units' variance in the two-level rows. By default their own, unless some unit has no
+        The clusters' variance in the two-level rows. By default their own, unless one has no
         events or only events. One of own, pooled.
     methods : str | Sequence[str], optional
         Only these rows. joint runs only when named.

@@ -7,9 +7,10 @@ from itertools import compress
 import numpy as np
 
 from paircal.models.arrays import Flags
-from paircal.models.calibration.adjustment import independent_columns
-from paircal.models.calibration.unit_means import calibrate, crude_differences
+from paircal.models.calibration.standardising import calibrate
+from paircal.models.collinearity import independent_columns
 from paircal.models.differences import PairDifferences
+from paircal.models.first_level import calibrated_differences, crude_differences
 from paircal.models.imputation import pool_differences
 from paircal.models.pooling.posterior import SecondLevel
 from paircal.models.pooling.variants import without_pair
@@ -83,12 +84,12 @@ def _moderated(
 def _refit(
     sweep: Sweep, analysis: Analysis, kind: str, label: str, trials: Iterable[Trial], pairs: Flags
 ) -> list[Finding]:
-    estimand, pooled = sweep.settings.estimand, analysis.pooled_variance
+    sign, pooled = sweep.settings.estimand.sign, analysis.pooled_variance
 
     def differences(trial: Trial) -> PairDifferences:
         if trial.columns and (calibration := calibrate(trial)).fit.kept.any():
-            return calibration.differences(estimand, pooled)
-        return crude_differences(trial, estimand, pooled)
+            return calibrated_differences(calibration, sign, pooled)
+        return crude_differences(trial, sign, pooled)
 
     def model() -> SecondLevel:
         refitted = pool_differences([differences(trial) for trial in trials])

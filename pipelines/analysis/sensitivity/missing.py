@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from paircal.models.assignment import ARMS
 from paircal.models.errors import InputError
 from paircal.models.missing_outcomes import MissingOutcomes
-from paircal.models.trial import ARMS
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.findings import Finding
 from paircal.pipelines.notes import Kind

@@ -10,6 +10,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from paircal.models.errors import InputError
 from paircal.models.estimate import critical_value
+from paircal.models.scales import DIFFERENCE, SCALES
 from paircal.pipelines.output.display import extremes
 from paircal.pipelines.output.labels import labelled
 from paircal.pipelines.output.plots.style import (
@@ -63,7 +64,7 @@ def draw_forest(
 ) -> Figure:
     """Each pair's difference, crude beside calibrated, above every analysis's pooled effects."""
     names = content.analyses
-    scale = "difference" if pairs else content.primary.scale
+    scale = DIFFERENCE.name if pairs else content.primary.scale
     pooled = [
         entry
         for entry in content.tables[Effect]
@@ -93,9 +94,9 @@ def draw_forest(
     _label_rows(ax, labels, [named.get("mean", "")])
     ax.tick_params(axis="y", labelsize=9)
     ax.set_ylim(end, -0.9)
-    if scale != "difference":
+    if SCALES[scale].is_ratio:
         _log_axis(ax)
-    zero_line(ax, scale != "difference")
+    zero_line(ax, SCALES[scale].is_ratio)
     ax.set_xlabel(effect_label(content, scale))
     return finish(ax, len(names) * (len(names) > 1))
 
@@ -188,9 +189,9 @@ def draw_subgroups(content: Content, ax: Canvas) -> Figure:
     _label_rows(ax, labels, headings)
     ax.tick_params(axis="y", labelsize=9)
     ax.set_ylim(len(lines) - 0.3, -0.7)
-    if primary.scale != "difference":
+    if primary.is_ratio:
         _log_axis(ax)
-    zero_line(ax, primary.scale != "difference")
+    zero_line(ax, primary.is_ratio)
     ax.axvline(primary.estimate or 0, color=GREY, linewidth=0.8, linestyle=":", zorder=0)
     ax.set_xlabel(effect_label(content, primary.scale))
     return finish(ax)

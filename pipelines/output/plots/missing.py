@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from paircal.models.errors import InputError
+from paircal.models.scales import SCALES
 from paircal.pipelines.output.plots.style import BLUE, GREY, Canvas, canvas, effect_label, finish
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.numbers import percent
@@ -19,7 +20,7 @@ def draw_missing(content: Content, ax: Canvas) -> Figure:
             "This result has no tipping point. It needs missing outcomes, and paircal.sensitivity."
         )
     ax, scale = canvas(ax, 3.8), content.primary.scale
-    no_effect = float(scale != "difference")
+    no_effect = SCALES[scale].no_effect
     for tipping in content.tables[MissingTipping]:
         colour, line, marker = _LINES[tipping.arm]
         own = [each for each in content.tables[MissingShift] if each.arm == tipping.arm]

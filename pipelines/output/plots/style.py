@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from paircal.models.errors import InputError
+from paircal.models.scales import DIFFERENCE
 from paircal.pipelines.output.labels import labelled
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.phrases import contrast_words, scale_name
@@ -61,7 +62,7 @@ def label(text: str, width: int = 26, lines: int = 1) -> str:
         most -= 2
 
 
-def effect_label(content: Content, scale: str = "difference") -> str:
+def effect_label(content: Content, scale: str = DIFFERENCE.name) -> str:
     """The title of an axis of effects."""
     design, what = content.design, "Difference"
     if design.outcome:

@@ -2,6 +2,8 @@
 
 import math
 
+from paircal.models.scales import SCALES
+from paircal.models.weightings import WEIGHTINGS
 from paircal.pipelines.output.labels import column_labels
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.exhibits import Exhibits
@@ -29,7 +31,7 @@ def _calibrating(crude: Effect, calibrated: Effect) -> str:
     if not (calibrated.se and crude.se):
         return "Without both standard errors, calibration's gain in precision cannot be measured."
     ratio, shown = calibrated.se / crude.se, Rounding.like(min(calibrated.se, crude.se) / 3)
-    scale = "" if crude.scale == "difference" else " of the log ratio"
+    scale = " of the log ratio" if crude.is_ratio else ""
     change = f"the standard error{scale} went from {shown(crude.se)} to {shown(calibrated.se)}"
     if abs(ratio - 1) < _NO_CHANGE:
         return f"Calibration left the precision as it was: {change}."
@@ -49,7 +51,7 @@ def _width(effect: Effect) -> float:
     """An interval's width on the working scale, or 0 if it has none."""
     if effect.lower is None or effect.upper is None:
         return 0
-    if effect.scale == "difference":
+    if not effect.is_ratio:
         return effect.upper - effect.lower
     return math.log(effect.upper / effect.lower) if effect.lower > 0 else 0
 
@@ -61,7 +63,7 @@ def _adjusting(content: Content, unadjusted: Effect) -> str:
         return "Without both intervals, the gain from adjusting cannot be measured."
     ratio, opening = after / before, "Adjusting for the cluster covariates"
     interval = f"the {percent(content.estimand.level)} interval"
-    scale = "" if unadjusted.scale == "difference" else " on the log scale"
+    scale = " on the log scale" if unadjusted.is_ratio else ""
     lost = counted(len(content.design.adjusted_for), "degree")
     cost = f"than the {unadjusted.analysis} one{scale}, counting the loss of {lost} of freedom"
     if abs(ratio - 1) < _NO_CHANGE:
@@ -81,9 +83,16 @@ def outcome_words(content: Content) -> str:
     return text if text == name or text.endswith(f"({name})") else f"{text} ({name})"
 
 
+def group_words(content: Content) -> str:
+    """What had an intercept and a variance of its own."""
+    if content.run.pools_units or not content.run.options["cluster"]:
+        return "each arm of each pair"
+    return "each cluster"
+
+
 def size_words(content: Content) -> str:
     """What the size of a cluster is, where it weighs."""
-    return "population" if content.run.options["population"] else "number of participants"
+    return "population" if content.run.options.get("population") else "number of participants"
 
 
 def estimand(content: Content) -> str:
@@ -95,19 +104,14 @@ def estimand(content: Content) -> str:
             f"The mean of the pairs' true differences ({contrast_words(target)}){adjusted} in the "
             f"population that these {design.pairs:,} pairs were drawn from."
         )
-    weights = {
-        "pairs": "Pairs are weighted equally",
-        "participants": f"Each pair is weighted by its {size_words(content)}",
-        "cluster-size": f"Within its arm, each cluster is weighted by its own "
-        f"{size_words(content)}, so the effect is that on the average participant",
-    }[target.weights]
-    what, scale = f"The {design.measure}", target.scale.replace("-", " ")
-    if target.scale == "geometric-ratio":
-        what, scale = f"The geometric mean, over clusters, of the {design.measure}", "ratio"
+    weights = WEIGHTINGS[target.weights].sentence.format(size=size_words(content))
+    scale, what = SCALES[target.scale], f"The {design.measure}"
+    if scale.averages_logs:
+        what = f"The geometric mean, over clusters, of the {design.measure}"
     return (
         f"{what} of {outcome_words(content)} if every cluster had the intervention "
         f"('{design.intervention}'), against that if every cluster had control "
-        f"('{design.control}'), as a{'n' * (scale == 'odds ratio')} {scale}: "
+        f"('{design.control}'), as {scale.comparison}: "
         f"{contrast_words(target)}. {weights}. Intervals are for the population of pairs that "
         "these were drawn from."
     )
@@ -132,7 +136,7 @@ def variance_words(content: Content) -> str:
         return f"Poisson variance at {'the overall rate' if pooled else 'each observed rate'}"
     if pooled:
         return "one within-cluster variance, pooled over the trial"
-    return "the variance within each arm of each pair"
+    return f"the variance within {group_words(content)}"
 
 
 def within_variance(exhibits: Exhibits) -> str:

@@ -42,7 +42,7 @@ CAPTIONS = {
 def caption(exhibits: Exhibits, name: str) -> str:
     """A figure's caption, with what a reader of this result might else take wrongly."""
     content, text = exhibits.content, CAPTIONS[name]
-    if name in ("forest", "effect", "sensitivity") and content.primary.scale != "difference":
+    if name in ("forest", "effect", "sensitivity") and content.primary.is_ratio:
         text += " This shows differences, although the primary result is a ratio."
     if name == "forest" and content.design.adjusted_for:
         text += " Adjusting changes only the pooled rows."
@@ -68,7 +68,7 @@ def _drawings(exhibits: Exhibits) -> dict[str, Callable[[Canvas], Figure]]:
     if content.tables[Arm]:
         found["flow"] = partial(draw_flow, content)
     # With few pairs the forest plot already shows the pooled differences well.
-    if content.primary.scale != "difference" or content.design.pairs > 30:
+    if content.primary.is_ratio or content.design.pairs > 30:
         found["pooled"] = partial(draw_forest, content, exhibits.methods, pairs=False)
     if exhibits.flips:
         found["permutation"] = partial(draw_permutation, content, exhibits.flips)

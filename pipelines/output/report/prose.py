@@ -5,10 +5,17 @@ import shlex
 from collections.abc import Iterator
 
 from paircal.models.families import FAMILIES
+from paircal.models.scales import DIFFERENCE, SCALES
+from paircal.models.weightings import PAIRS, WEIGHTINGS
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.output.balance import adjusted_covariates
 from paircal.pipelines.output.labels import labelled
-from paircal.pipelines.output.report.answer import outcome_words, size_words, variance_words
+from paircal.pipelines.output.report.answer import (
+    group_words,
+    outcome_words,
+    size_words,
+    variance_words,
+)
 from paircal.pipelines.results.content import Content, Provenance
 from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.numbers import percent
@@ -39,6 +46,7 @@ _TESTS = {
     "Hotelling": "Hotelling's F test, which allows for categories that share pairs",
     "Welch": "Welch's F test",
 }
+_POOLED_UNITS = "Several clusters in one arm of a pair were analysed as one."
 _ALL = 100
 
 
@@ -66,7 +74,10 @@ def methods(exhibits: Exhibits) -> str:
         parts += _calibration(content, Kind.dropped_covariates.name in codes)
     else:
         codes -= {Kind.missing_covariates.name, Kind.dropped_covariates.name}
-    parts += [kind.value.methods for kind in Kind if kind.name in codes and kind.value.methods]
+    sentences = {kind: kind.value.methods for kind in Kind if kind.value.methods}
+    if content.run.pools_units:
+        sentences[Kind.merged_clusters] = _POOLED_UNITS
+    parts += [sentence for kind, sentence in sentences.items() if kind.name in codes]
     parts += [*_primary(content), *_subgroups(content), *_missing(content)]
     parts += [*_clustering(content), *_supporting(exhibits)]
     return " ".join([*parts, f"We used paircal {content.run.versions['paircal']}."])
@@ -88,7 +99,7 @@ def _calibration(content: Content, dropped: bool) -> Iterator[str]:
     yield (
         "Following Wu et al. (2014), we calibrated both arms of each pair to the pair's covariate "
         f"distribution, using a {FAMILIES[str(design.family)].regression} regression on {terms} "
-        "with an intercept for each arm of each pair."
+        f"with an intercept for {group_words(content)}."
     )
     unused = set(design.covariates or ()) - set(used or ())
     if formula and (kept := _without(formula, unused)):
@@ -117,38 +128,31 @@ def _without(formula: str, columns: set[str]) -> str:
 
 
 def _estimate_words(content: Content) -> str:
-    target, measure = content.estimand, content.design.measure
-    what = {
-        "difference": f"the difference between the arms' {measure}s"
-        if target.weights == "cluster-size"
-        else "the mean of the pair differences",
-        "ratio": f"the ratio of the arms' {measure}s, each averaged over pairs",
-        "odds-ratio": f"the odds ratio of the arms' {measure}s, each averaged over pairs",
-        "geometric-ratio": f"the ratio of the geometric means of the clusters' {measure}s",
-    }[target.scale]
-    if target.weights == "pairs":
-        weights = "pairs equally"
-    elif target.weights == "participants":
-        weights = f"each pair by its {size_words(content)}"
-    else:
-        weights = f"each cluster within its arm by its {size_words(content)} (Hájek's estimator)"
+    target = content.estimand
+    scale, weighting = SCALES[target.scale], WEIGHTINGS[target.weights]
+    what = scale.estimate.format(measure=content.design.measure)
+    if scale == DIFFERENCE and not weighting.by_own_size:
+        what = f"the mean of {scale.pair_values}"
+    weights = weighting.methods.format(size=size_words(content))
     return f"{what} ({contrast_words(target)}), weighting {weights}"
 
 
 def _primary(content: Content) -> Iterator[str]:
     design, target, calibrated = content.design, content.estimand, "calibrated" in content.analyses
-    logs = target.scale != "difference"
-    jackknife = "a leave-one-pair-out jackknife" + " on the log scale" * logs
-    jackknife += ", refitting the calibration each time" * calibrated
+    scale, weighting = SCALES[target.scale], WEIGHTINGS[target.weights]
+    jackknife = "a leave-one-pair-out jackknife"
+    if scale.is_ratio:
+        jackknife += " on the log scale"
+    if calibrated:
+        jackknife += ", refitting the calibration each time"
     if design.adjusted_for:
         yield (
             f"The primary estimate was {_estimate_words(content)}, adjusted for the cluster-level "
             f"{_names(content, adjusted_covariates(content))} following Fogarty (2018)."
         )
         # Only for a plain mean over pairs are the pseudo-values the pairs' own differences.
-        own_terms = {"difference": "the pair differences", "geometric-ratio": "the log ratios"}
-        if target.weights == "pairs" and target.scale in own_terms and not calibrated:
-            regressed = f"{own_terms[target.scale]} on the covariates' differences within pairs"
+        if weighting == PAIRS and scale.pair_values and not calibrated:
+            regressed = f"{scale.pair_values} on the covariates' differences within pairs"
         else:
             regressed = (
                 f"the estimate's pseudo-values from {jackknife}{',' * calibrated} on those of the "
@@ -156,6 +160,8 @@ def _primary(content: Content) -> Iterator[str]:
             )
         yield f"To adjust, we regressed {regressed}."
         error = "The standard error was that of the regression's intercept"
+        if weighting.uses_sizes and not content.run.pools_units:
+            error = "The standard error was the robust (HC3) one of the regression's intercept"
     else:
         yield f"The primary estimate was {_estimate_words(content)}."
         error = f"Its standard error came from {jackknife}"
@@ -173,7 +179,7 @@ def _primary(content: Content) -> Iterator[str]:
         yield f"{error}, and {interval} with {counted(df, 'degree')} of freedom."
     own = (each for each in content.tables[OtherScale] if each.analysis == content.primary.analysis)
     if others := [f"the {scale_name(design, each.scale)}" for each in own]:
-        means = " from arithmetic means, and otherwise" * (target.scale == "geometric-ratio")
+        means = " from arithmetic means, and otherwise" if scale.averages_logs else ""
         yield f"We estimated {listed(others)}{means} in the same way."
 
 
@@ -220,7 +226,7 @@ def _supporting(exhibits: Exhibits) -> Iterator[str]:
     if used := [phrase.format(**priors) for phrase in phrases if phrase]:
         yield f"Supporting analyses were {listed(used)}."
     if exhibits.by_variance and content.design.within_variance:
-        differences = "pooled differences, not ratios, and " * ("ratio" in content.estimand.scale)
+        differences = "pooled differences, not ratios, and " if content.primary.is_ratio else ""
         yield (
             f"The two-level models {differences}took the pairs' standard errors from "
             f"{variance_words(content)}."

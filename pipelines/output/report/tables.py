@@ -6,6 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
+from paircal.models.scales import SCALES
 from paircal.pipelines.output.display import (
     Cells,
     diagnostic_cells,
@@ -93,9 +94,9 @@ def _effects(content: Content) -> Cells:
         )
     footer = ["* The primary result."]
     for kind, ratio in (("Differences", False), ("Ratios", True)):
-        if scale := next((e.scale for e in effects if (e.scale != "difference") == ratio), None):
+        if scale := next((e.scale for e in effects if e.is_ratio == ratio), None):
             footer.append(f"{kind} are {contrast_words(estimand, scale)}.")
-    if others and estimand.scale == "geometric-ratio":
+    if others and SCALES[estimand.scale].averages_logs:
         footer.append("The other scales compare arithmetic means.")
     meanings = {
         "crude": "Crude compares the arms as observed.",

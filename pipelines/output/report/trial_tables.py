@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from paircal.models.trial import ARMS
+from paircal.models.assignment import ARMS
+from paircal.models.scales import SCALES
 from paircal.pipelines.output.balance import (
     Imbalance,
     adjusted_covariates,
@@ -31,11 +32,9 @@ def arm_cells(content: Content) -> Cells:
     if not arms:
         return Cells("", [], [], 1)
     shown = effect_rounding(primary)
-    if primary.scale != "difference":
+    if primary.is_ratio:
         shown = Rounding.like(abs(arms[0].mean or 0) * min(primary.se or 1, 1))
-    measure = design.measure
-    if primary.scale == "geometric-ratio":
-        measure = f"geometric mean {measure}".replace("mean mean", "mean")
+    measure = SCALES[primary.scale].arm_measure(design.measure)
     cells: dict[str, Callable[[Arm], str]] = {"clusters": lambda arm: f"{arm.clusters:,}"}
     if not design.cluster_counts:
         cells["participants"] = lambda arm: f"{arm.participants:,}"

@@ -8,7 +8,7 @@ import pytensor
 import pytest
 from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import stats
-from support import ROLES, make_differences, make_trial
+from support import ROLES, make_differences, make_trial, with_triples
 
 import paircal
 from paircal.models.arviz_versions import az, to_groups
@@ -90,14 +90,21 @@ def test_the_two_level_forms_have_one_posterior(given, nu):
 
 @pytest.mark.usefixtures("uncompiled")
 @pytest.mark.parametrize(
-    ("family", "covariates"),
-    [("gaussian", "x,g"), ("binomial", "x,g"), ("poisson", "x"), ("poisson", None)],
+    ("family", "covariates", "triples"),
+    [
+        ("gaussian", "x,g", []),
+        ("binomial", "x,g", []),
+        ("poisson", "x", []),
+        ("poisson", None, []),
+        ("binomial", "x", [2]),
+    ],
 )
-def test_the_participant_models_forms_have_one_posterior(family, covariates):
+def test_the_participant_models_forms_have_one_posterior(family, covariates, triples):
     trial, options = small_trial(family)
+    trial = with_triples(trial, triples)
     prepared = prepare_rows(trial, options | {"covariates": covariates})
     outcomes = Outcomes(prepared.primary.fitted_trials()[0])
-    joint = outcomes, Estimand(weights="participants"), EffectPrior(0, 1)
+    joint = outcomes, Estimand.named("difference", "participants", None), EffectPrior(0, 1)
     for build, arguments in ((build_regression, (outcomes, 1)), (build_joint, joint)):
         assert np.ptp(log_ratios(build(*arguments), build(*arguments, collapsed=True))) < 1e-6
 

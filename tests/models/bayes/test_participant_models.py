@@ -8,13 +8,14 @@ import pymc as pm
 import pytest
 from scipy.special import expit
 from scipy.stats import multivariate_normal
-from support import ROLES, SHARED, analyze, make_trial, needs_shared, note, row
+from support import ROLES, SHARED, analyze, make_trial, needs_shared, note, row, with_triples
 
 import paircal
 from paircal.models.arviz_versions import az, to_groups
 from paircal.models.bayes import joint_fit
 from paircal.models.bayes.outcomes import Outcomes
 from paircal.models.bayes.sampler import Run
+from paircal.models.calibration.regression import fit_regression
 from paircal.models.sampler_settings import Diagnostics
 from paircal.pipelines.analysis import sampled_methods
 from paircal.pipelines.analysis.methods import METHODS
@@ -114,21 +115,52 @@ def test_joint_lands_beside_the_mean(family, scale):
         az.compare({name: result.posteriors[f"calibrated/{name}"] for name in ("joint", "bayes")})
 
 
-def test_a_units_log_likelihood_is_its_density_given_its_partner():
-    table = make_trial(2, 3, size=(4, 7))
+def test_a_clusters_log_likelihood_is_its_density_given_the_rest_of_its_pair():
+    table = with_triples(make_trial(2, 3, size=(9, 12)), pairs=[2])
     outcomes = Outcomes(prepare_rows(table, ROLES).primary.fitted_trials()[0])
-    trial, covariance = outcomes.trial, np.array([[0.9, 0.5], [0.5, 0.7]])
-    centres, dispersion = np.tile([0.2, -0.4], (3, 1)), np.tile([1.5, 0.8], 3)
-    shared = joint_fit.SharedDraw(centres, covariance, np.zeros(len(table)), dispersion)
-    found = joint_fit._unit_log_likelihood(outcomes, shared, np.ones((3, 2)))
+    trial, arm = outcomes.trial, outcomes.trial.assignment.arm
+    centres, own, dispersion = np.array([[0.2, -0.4], [0.4, 0.2], [1.5, 0.8]])[:, arm]
+    shared = joint_fit.SharedDraw(centres, 0.5, own, np.zeros(len(table)), dispersion)
+    found = joint_fit._log_likelihoods(outcomes, shared, np.ones(len(arm)))
 
-    def density(units):
-        rows = np.isin(outcomes.unit, units)
-        arm = outcomes.unit[rows] % 2
-        total = covariance[np.ix_(arm, arm)] + np.diag(dispersion[arm])
-        return multivariate_normal.logpdf(trial.outcome[rows], centres[0, arm], total)
+    def density(clusters):
+        rows = np.isin(outcomes.cluster, list(clusters))
+        cluster = outcomes.cluster[rows]
+        total = 0.5 + (cluster[:, None] == cluster) * own[cluster] + np.diag(dispersion[cluster])
+        return multivariate_normal.logpdf(trial.outcome[rows], centres[cluster], total)
 
-    assert found[1] == pytest.approx([density([2, 3]) - density([other]) for other in (3, 2)])
+    expected = [density(pair) - density(pair - {c}) for pair in ({0, 1}, {2, 3, 4}) for c in pair]
+    assert found[:5] == pytest.approx(expected)
+
+
+@pytest.mark.usefixtures("calibrated_only")
+def test_both_models_work_by_cluster_in_triples():
+    trial = with_triples(make_trial(7, 25, size=(30, 40)), pairs=range(1, 16))
+    # The small control clusters lie higher, so pooling participants would miss by two se.
+    trial["y"] += np.where(trial["cluster"] > 1000, 0.8, 0)
+    result = analyze(trial, methods="mean,bayes_exact,bayes_regression,joint", **SAMPLED)
+    assert_regression_agrees(result)
+    joint, mean = row(result, "joint"), row(result, "mean")
+    assert joint["estimate"] == pytest.approx(mean["estimate"], abs=mean["se"] * 0.75)
+    intercepts = result.posteriors["calibrated/regression"].posterior["intercept"]
+    assert list(intercepts["cluster"][:3]) == [
+        "1 control '1'",
+        "1 control '1001'",
+        "1 intervention",
+    ]
+    assert az.loo(result.posteriors["calibrated/joint"], pointwise=True).pareto_k.shape == (65,)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_the_regressions_differences_in_triples_are_the_calibrated_ones(family):
+    trial = with_triples(make_trial(6, family=family, size=(30, 40)), pairs=(1, 4))
+    options = ROLES | {"covariates": "x", "family": family}
+    prepared = prepare_rows(trial, options).primary
+    fit, outcomes = fit_regression(prepared.trials[0]), Outcomes(prepared.trials[0])
+    model = paircal.regression_model(trial, **options)
+    values = {"slope": fit.slopes, "intercept": fit.intercepts + fit.slopes @ outcomes.centres}
+    found = pm.draw(pm.do(model, values)["difference"], mode="FAST_COMPILE")
+    assert found == pytest.approx(prepared.first_level.differences.values)
 
 
 @pytest.mark.one_stack

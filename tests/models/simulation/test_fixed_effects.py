@@ -4,6 +4,7 @@ import statsmodels.api as sm
 from statsmodels.formula.api import glm
 
 import paircal
+from paircal.models.scales import SCALES
 from paircal.models.simulation.alternatives import fit_alternative
 
 
@@ -26,7 +27,7 @@ def test_absorbing_the_pairs_equals_an_indicator_for_each(family, baseline, scal
     trial, _ = paircal.generate_trial(
         **keys, family=family, baseline=baseline, cluster_covariates=1
     )
-    found = fit_alternative(f"fixed_by_{group}", columns(trial), scale, 0.95)
+    found = fit_alternative(f"fixed_by_{group}", columns(trial), SCALES[scale], 0.95)
     rows = trial.dropna()
     rows = rows[rows.groupby("pair")["synthetic_outcome"].transform("max") > 0]
     assert (rows["pair"].nunique() < 20) == (baseline == 0.1), "some pairs have no events"
@@ -46,7 +47,7 @@ def test_absorbing_the_pairs_equals_an_indicator_for_each(family, baseline, scal
 def test_clustering_by_cluster_halves_the_variance_of_equal_clusters():
     trial = columns(paircal.generate_trial(pairs=500, cluster_size=100, covariates=0)[0])
     by_cluster, by_pair = (
-        fit_alternative(name, trial, "difference", 0.95).se
+        fit_alternative(name, trial, SCALES["difference"], 0.95).se
         for name in ("fixed_by_cluster", "fixed_by_pair")
     )
     assert (by_cluster / by_pair) ** 2 == pytest.approx(0.5 * (1000 / 999) / (500 / 499))
@@ -55,4 +56,4 @@ def test_clustering_by_cluster_halves_the_variance_of_equal_clusters():
 def test_an_arm_with_no_events_has_no_ratio():
     trial = columns(paircal.generate_trial(family="poisson", baseline=1)[0])
     trial["synthetic_outcome"] = trial["synthetic_outcome"] * trial["arm"]
-    assert fit_alternative("fixed_by_pair", trial, "ratio", 0.95).estimate is None
+    assert fit_alternative("fixed_by_pair", trial, SCALES["ratio"], 0.95).estimate is None

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from statsmodels.api import OLS, add_constant
 from support import (
     ADJUSTED_IN_R,
     ROLES,
@@ -92,10 +93,12 @@ def test_adjusting_follows_its_definition_on_top_of_calibration(family, scale, w
     working = np.positive if scale == "difference" else np.log
     theta, of_theta = pseudo_values(working, family=family, scale=scale)
     z, of_z = pseudo_values(np.positive, outcome="z", covariates=None)
-    (slope, _), covariance = np.polyfit(of_z, of_theta, 1, cov=True)
+    fit = OLS(of_theta, add_constant(of_z)).fit(
+        "pinv", "nonrobust" if weights == "pairs" else "HC3"
+    )
     result = analyze(trial, **options, family=family, scale=scale, cluster_covariates="z")
-    assert working(row(result, "mean")["estimate"]) == pytest.approx(theta - slope * z)
-    assert row(result, "mean")["se"] == pytest.approx(covariance[1, 1] ** 0.5)
+    assert working(row(result, "mean")["estimate"]) == pytest.approx(theta - fit.params[1] * z)
+    assert row(result, "mean")["se"] == pytest.approx(fit.bse[0])
 
 
 def test_units_labels_order_and_the_contrast_act_as_they_should():
@@ -244,7 +247,7 @@ def test_a_value_held_only_by_someone_with_no_outcome_does_not_calibrate_the_pai
 
 def test_what_is_missing_is_named_as_missing(trial):
     one_arm = analyze(trial.assign(x=trial["x"].mask(trial["arm"] == 0)))
-    assert "x in 7 units" in note(one_arm, "unmeasured_units")
+    assert "x in 7 clusters" in note(one_arm, "unmeasured_units")
     assert "constant" not in note(one_arm, "dropped_covariates")
     gaps = trial.assign(**{name: trial[name].mask(trial.index % 7 == 0) for name in "xy"})
     assert not note(analyze(gaps), "not_adjusted")

@@ -66,19 +66,16 @@ def test_the_flow_starts_before_any_row_is_left_out():
     }
 
 
-def test_an_analysis_keeps_its_pseudo_values(trial):
+def test_an_analysis_keeps_its_terms(trial):
     roles = {"outcome": "y", "arm": "arm", "pair": "pair", "covariates": "x,g"}
     crude, calibrated = prepare_rows(trial, roles).analyses
     assert (crude.primary, calibrated.primary) == (False, True)
-    np.testing.assert_allclose(
-        crude.first_level.jackknifed.pseudo_values, crude.first_level.differences.values
-    )
-    whole, without = (
-        row(analyze(t), "mean")["estimate"] for t in (trial, trial.query("pair != 3"))
-    )
-    assert calibrated.first_level.jackknifed.pseudo_values[2] == pytest.approx(
-        7 * whole - 6 * without
-    )
+    differences = crude.first_level.differences.values
+    expected = (differences - differences.mean()) / np.sqrt(7 * 6)
+    np.testing.assert_allclose(crude.first_level.comparison.terms, expected)
+    without = [row(analyze(trial[trial["pair"] != p]), "mean")["estimate"] for p in range(1, 8)]
+    expected = (np.mean(without) - without) * np.sqrt(6 / 7)
+    np.testing.assert_allclose(calibrated.first_level.comparison.terms, expected)
 
 
 def test_a_misspelt_column_is_refused():

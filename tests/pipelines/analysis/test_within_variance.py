@@ -21,7 +21,7 @@ def test_a_unit_with_no_events_makes_it_the_default():
     result = analyze(trial, family="binomial")
     assert result.design["within_variance"] == "pooled"
     assert_same(result, analyze(trial, family="binomial", within_variance="pooled"))
-    assert "pooled within-unit" in note(result, "empty_clusters")
+    assert "pooled within-cluster" in note(result, "empty_clusters")
     assert row(result, "reml")["caution"] is None
 
 

@@ -24,10 +24,11 @@ def test_broken_pairs_and_rows_with_no_pair_are_left_out_and_counted(trial):
     assert list(counts.loc["in complete pairs"]) == [4, 8, len(regular)]
 
 
-def test_several_clusters_in_one_arm_are_one_unit(trial):
+def test_several_clusters_in_one_arm_are_averaged(trial):
     split = trial.assign(cluster=trial["cluster"].mask(trial.index < 5, 100))
     result = analyze(split)
-    assert_same(result, analyze(trial))
+    controls = split.query("pair == 1 and arm == 0").groupby("cluster")["y"].mean()
+    assert result.pairs["mean_control"][0] == pytest.approx(controls.mean())
     assert "1 pair (1)" in note(result, "merged_clusters")
     assert result.design["clusters"] == 15
 
@@ -110,7 +111,7 @@ def test_a_calibrated_mean_far_from_every_outcome(trial):
     assert "pair 1 control" in note(analyze(trial), "extrapolation")
     counts = make_trial(family="poisson")
     counts.loc[0, ["x", "y"]] = 3000, np.nan
-    with pytest.raises(paircal.InputError, match="runs away to infinity in 2 units"):
+    with pytest.raises(paircal.InputError, match="runs away to infinity in 2 clusters"):
         analyze(counts, family="poisson")
 
 
@@ -210,7 +211,8 @@ def test_cluster_counts_keep_their_variance_and_weights_whatever_is_named():
         counts.groupby(["pair", "cluster", "arm"])["y"].agg(y="sum", years="size").reset_index()
     )
     options = {"family": "poisson", "exposure": "years", "covariates": None}
-    assert_same(analyze(counts, **options, cluster=None), analyze(counts, **options))
+    units = counts.groupby(["pair", "arm"], as_index=False)[["y", "years"]].sum()
+    assert_same(analyze(counts, **options, cluster=None), analyze(units, **options, cluster=None))
     with pytest.raises(paircal.InputError, match="`population`"):
         analyze(counts, **options, weights="participants")
     result = analyze(counts, **options, weights="participants", population="years")
@@ -231,7 +233,7 @@ def test_covariates_that_one_pair_varies_or_a_unit_lacks_are_named(trial):
     trial["x"] = trial["x"].mask(trial["cluster"].isin([2, 5, 6]))
     result = analyze(trial, covariates="x,z")
     assert "z (pair 5)" in note(result, "one_pair_covariate")
-    assert "x in 1 unit (pair 1 intervention)" in note(result, "unmeasured_units")
+    assert "x in 1 cluster (pair 1 intervention)" in note(result, "unmeasured_units")
 
 
 @pytest.mark.parametrize("name", ["control", "Is_Placebo"])

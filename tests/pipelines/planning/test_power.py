@@ -91,7 +91,9 @@ def test_an_adjusted_pilot_gives_its_residual_variance_and_loses_its_df(weights,
     sizes = trial.groupby("pair").size().to_numpy() ** (weights != "pairs")
     without = [np.average(differences, 0, sizes * (np.arange(9) != at)) for at in range(9)]
     pseudo = 9 * np.average(differences, 0, sizes) - 8 * np.array(without)
-    variance = sm.OLS(pseudo[:, 0], sm.add_constant(pseudo[:, 1:])).fit().scale
+    fit = sm.OLS(pseudo[:, 0], sm.add_constant(pseudo[:, 1:])).fit()
+    # Weighted by size, the planned analysis will have the HC3 se, as the pilot's had.
+    variance = fit.scale * (1 if weights == "pairs" else (fit.HC3_se[0] / fit.bse[0]) ** 2)
     result = paircal.power(20, pilot=tmp_path)
     assert result.table["df"].tolist() == [19, 17]
     assert result.table["se"][1] ** 2 == pytest.approx(variance / 20 * 18 / 16)

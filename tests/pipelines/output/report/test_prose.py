@@ -78,7 +78,7 @@ def test_adjustings_cost_counts_the_lost_degree_of_freedom(trial):
         ({"subgroups": "g"}, ["Interaction with g was tested by Hotelling"], ["Welch"]),
         ({"subgroups": "region"}, ["Interaction with region was tested by Welch"], ["Hotelling"]),
         ({"within_variance": "pooled"}, ["variance, pooled over the trial"], []),
-        ({}, ["the variance within each arm of each pair"], ["pooled over"]),
+        ({}, ["the variance within each cluster"], ["pooled over"]),
         ({"where": "x > -1"}, ["restricted to the rows for which x > -1"], []),
     ],
 )

@@ -1,4 +1,5 @@
 import errno
+import html
 import json
 import os
 import re
@@ -89,6 +90,17 @@ def test_an_adjusted_result_opens_whole_with_its_moderators():
     np.testing.assert_allclose(saved.differences["adjusted"].moderators[:, 0], differences)
     assert "cluster_slope" in saved.posteriors["adjusted/uniform-shrinkage"].posterior
     assert 'class="subgroups' in saved._page()
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_result_that_pooled_its_units_keeps_its_numbers_and_its_wording():
+    folder = FORMAT_1 / "triples"
+    saved = paircal.load(folder)
+    assert_holds(saved.to_dict(), json.loads((folder / "result.json").read_text()))
+    assert saved.to_dict()["run"]["definitions"] == 1
+    page = html.unescape(saved._page())
+    assert (folder / "methods.txt").read_text("utf-8").strip() in page
+    assert "earlier definitions" in page
 
 
 def test_a_format_1_plan_from_pymc_6_opens_whole_and_still_runs():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support import analyze, make_trial, row
 
-from paircal.models.calibration import jackknife
+from paircal.models.designs import refits
 
 
 def refitted_se(trial, **options):
@@ -28,6 +28,6 @@ def test_newton_steps_keep_the_se_within_a_twentieth_of_a_percent(family, pairs,
     options = {"family": family, "methods": "mean"}
     found = {}
     for limit in (0, np.inf):
-        monkeypatch.setattr(jackknife, "_ALWAYS_EXACT", limit)
+        monkeypatch.setattr(refits, "_ALWAYS_EXACT", limit)
         found[limit] = row(analyze(trial, **options), "mean")["se"]
     assert found[0] == pytest.approx(found[np.inf], rel=5e-4)

@@ -1,0 +1,125 @@
+"""Each cluster's stratum and arm. A pair, a triple and a larger block are all strata."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
+
+import numpy as np
+
+from paircal.models.arrays import Flags, Floats, Ints
+from paircal.models.runs import Runs
+
+ARMS = ("control", "intervention")
+LARGE_STRATUM = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment:
+    """The randomized clusters, sorted by stratum and then arm. Every stratum has both arms.
+
+    A unit is one arm of one stratum: one cluster in a plain pair, and several otherwise.
+
+    Attributes
+    ----------
+    strata : tuple of str
+        The strata's labels.
+    stratum : ndarray
+        Each cluster's place among them.
+    arm : ndarray
+        Each cluster's arm: 0 for control, 1 for the intervention.
+    labels : tuple of str
+        The clusters' own labels, or none where the clusters are not named.
+    """
+
+    strata: tuple[str, ...]
+    stratum: Ints
+    arm: Ints
+    labels: tuple[str, ...] = ()
+
+    @classmethod
+    def of_pairs(cls, pairs: tuple[str, ...]) -> "Assignment":
+        """Plain pairs, with one cluster in each arm."""
+        return cls(pairs, np.repeat(np.arange(len(pairs)), 2), np.tile([0, 1], len(pairs)))
+
+    def __len__(self) -> int:
+        return len(self.arm)
+
+    @property
+    def plain_pairs(self) -> bool:
+        """Whether every stratum is one cluster in each arm."""
+        return len(self) == 2 * len(self.strata)
+
+    @property
+    def mostly_blocks(self) -> bool:
+        """Whether over half the clusters are in strata larger than triples."""
+        return bool((self.in_stratum >= LARGE_STRATUM).mean() > 0.5)
+
+    @cached_property
+    def by_stratum(self) -> Runs:
+        """The clusters of each stratum."""
+        return Runs(np.bincount(self.stratum))
+
+    @cached_property
+    def by_unit(self) -> Runs:
+        """The clusters of each unit. The arm changes wherever the unit does."""
+        starts = np.flatnonzero(np.diff(self.arm, prepend=1))
+        return Runs(np.diff(starts, append=len(self)))
+
+    @cached_property
+    def unit(self) -> Ints:
+        """Each cluster's unit, numbered in order."""
+        return self.by_unit.spread(np.arange(len(self.by_unit)))
+
+    @cached_property
+    def in_stratum(self) -> Ints:
+        """For each cluster, how many its stratum has (k)."""
+        return self.by_stratum.lengths[self.stratum]
+
+    @cached_property
+    def in_unit(self) -> Ints:
+        """For each cluster, how many its arm of its stratum has."""
+        return self.by_unit.spread(self.by_unit.lengths)
+
+    @cached_property
+    def arm_share(self) -> Floats:
+        """For each cluster, its arm's share of its stratum's clusters (π)."""
+        return np.asarray(self.in_unit / self.in_stratum)
+
+    @cached_property
+    def contrast(self) -> Floats:
+        """Each cluster's coefficient in its stratum's difference, intervention − control."""
+        return np.asarray(np.where(self.arm == 1, 1.0, -1.0) / self.in_unit)
+
+    def unit_sums(self, values: Floats) -> Floats:
+        """Sum the last axis, which runs over clusters, into two: strata and arms."""
+        return self.by_unit.sums(values).reshape(*values.shape[:-1], len(self.strata), len(ARMS))
+
+    def unit_means(self, values: Floats) -> Floats:
+        """The same for the plain average of a unit's clusters."""
+        return self.unit_sums(values / self.in_unit)
+
+    def arm_sums(self, values: Floats) -> Floats:
+        """Sum the last axis over the control clusters, then over the intervention's."""
+        return np.asarray(self.unit_sums(values).sum(axis=-2))
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """Each cluster as "3 control", with its own label too where its unit has several."""
+        names = []
+        for cluster, (stratum, arm) in enumerate(zip(self.stratum, self.arm, strict=True)):
+            name = f"{self.strata[stratum]} {ARMS[arm]}"
+            if self.in_unit[cluster] > 1:
+                name += f" '{self.labels[cluster]}'"
+            names.append(name)
+        return tuple(names)
+
+    def same_as(self, other: "Assignment") -> bool:
+        """Whether two data sets have the same clusters in the same places."""
+        return self.names == other.names
+
+    def among(self, clusters: Flags) -> "Assignment":
+        """Only these clusters, which must leave each stratum with both arms or neither."""
+        kept, stratum = np.unique(self.stratum[clusters], return_inverse=True)
+        strata = tuple(self.strata[place] for place in kept)
+        labels = tuple(compress(self.labels, clusters))
+        return Assignment(strata, stratum, self.arm[clusters], labels)

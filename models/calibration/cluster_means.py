@@ -1,0 +1,73 @@
+"""One data set's cluster means and cluster covariates: what a design makes an estimate of."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from paircal.models.arrays import Floats
+from paircal.models.estimand import Estimand
+from paircal.models.scales import Scale
+from paircal.models.trial import Trial
+
+
+def half_events(trial: Trial) -> Floats:
+    """What a geometric mean adds to each cluster's mean: half an event if any has none."""
+    if trial.family.linear or (trial.cluster_means > 0).all():
+        return np.zeros(len(trial.assignment))
+    return 0.5 / trial.cluster_denominators
+
+
+class Refits(NamedTuple):
+    """How refitting the regression without each pair moves the arms' averages (pairs × arms).
+
+    That of the logs is worked out for a geometric mean only.
+    """
+
+    of_means: Floats
+    of_logs: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ClusterMeans:
+    """Each cluster's crude or calibrated mean, with its weight in its arm's.
+
+    Attributes
+    ----------
+    values, weights : ndarray
+    added : ndarray or None
+        For a geometric mean, the half events.
+    refits : Refits or None
+        For calibrated means that are to be jackknifed.
+    """
+
+    values: Floats
+    weights: Floats
+    added: Floats | None = None
+    refits: Refits | None = None
+
+    @classmethod
+    def of(cls, values: Floats, trial: Trial, estimand: Estimand) -> "ClusterMeans":
+        """Some means of a trial's clusters, weighted as the estimand says."""
+        added = half_events(trial) if estimand.scale.averages_logs else None
+        return cls(values, estimand.weights(trial), added)
+
+    def averaged(self, scale: Scale) -> Floats:
+        """What a scale averages: the means, or their logs, which are NaN unless above 0."""
+        if not scale.averages_logs:
+            return self.values
+        assert self.added is not None
+        means = self.values + self.added
+        return np.log(np.where(means > 0, means, np.nan))
+
+    def shifted(self, by: Floats) -> "ClusterMeans":
+        """With each mean moved, and the regression held as it was."""
+        return replace(self, values=self.values + by)
+
+
+@dataclass(frozen=True, eq=False)
+class ClusterCovariates:
+    """What to adjust for: the columns' names, and their values (columns × clusters)."""
+
+    names: tuple[str, ...]
+    values: Floats

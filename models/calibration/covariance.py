@@ -1,0 +1,80 @@
+"""The sampling covariance of the clusters' means, and the rules for irregular clusters."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from paircal.models.arrays import Flags, Floats
+from paircal.models.trial import Trial
+
+
+@dataclass(frozen=True, eq=False)
+class MeanCovariance:
+    """diag(`own`) + L′R + R′L, which is never built for all the clusters at once.
+
+    Attributes
+    ----------
+    own : ndarray
+        What each cluster's own outcomes add to its mean's variance.
+    left, right : ndarray
+        L and R (slopes × clusters), through which the shared slopes tie the means together.
+    """
+
+    own: Floats
+    left: Floats
+    right: Floats
+
+    @classmethod
+    def independent(cls, variances: Floats) -> "MeanCovariance":
+        """For means that share nothing."""
+        none = np.empty((0, len(variances)))
+        return cls(variances, none, none)
+
+
+def constant_clusters(trial: Trial) -> Flags:
+    """Clusters with one outcome, or several equal ones, which say nothing of their own variance.
+
+    Clusters with no events, or only events, are left to the half-event rule unless they have
+    a single outcome.
+    """
+    if trial.counts_by_cluster:
+        return np.zeros(len(trial.assignment), dtype=bool)
+    rate, starts = trial.outcome / trial.size, trial.by_cluster.starts
+    equal = np.fmin.reduceat(rate, starts) == np.fmax.reduceat(rate, starts)
+    # Rows of k events in m trials hold zeros and ones, whatever their rates.
+    varying = trial.by_cluster.sums(trial.observed * (trial.count - 1)) > 0
+    return np.asarray((equal & ~varying & ~trial.at_limit) | (trial.cluster_outcomes == 1))
+
+
+def variances_of_totals(trial: Trial, squares: Floats, inflation: Floats | float = 1.0) -> Floats:
+    """The variance of each cluster's total outcome, from its own sum of squared residuals.
+
+    `inflation` corrects that sum for the degree of freedom that the mean took.
+    """
+    m, df = trial.cluster_outcomes, (trial.cluster_outcomes - 1).sum()
+    own = trial.by_cluster.sums(trial.total) if trial.counts_by_cluster else squares * inflation
+    with_half_event = m * trial.family.variance(0.5 / (m + 1))
+    borrowed = m * squares[~trial.at_limit].sum() / df if df else np.nan
+    own = np.where(trial.at_limit, with_half_event, own)
+    return np.where(constant_clusters(trial), borrowed, own)
+
+
+def variances_by_size(trial: Trial, squares: Floats, slopes: int = 0) -> Floats:
+    """σ²/m for each cluster's mean, with one σ² from all the rows' squared residuals."""
+    if trial.counts_by_cluster:
+        within = float(trial.total.sum() / trial.observed_size.sum())
+    else:
+        df = (trial.cluster_outcomes - 1).sum() - slopes
+        within = float(squares @ (trial.count / trial.size) / df) if df > 0 else np.nan
+    return np.asarray(within / trial.cluster_denominators)
+
+
+def crude_covariance(trial: Trial, pooled: bool) -> MeanCovariance:
+    """s²/m for each observed mean, where s² is the cluster's own or if `pooled` the trial's."""
+    # A constant cluster's squares are only the rounding of its mean.
+    squares = trial.crude_squares * ~trial.by_cluster.spread(constant_clusters(trial))
+    if pooled:
+        return MeanCovariance.independent(variances_by_size(trial, squares))
+    m = trial.cluster_outcomes
+    of_totals = variances_of_totals(trial, trial.by_cluster.sums(squares), m / np.maximum(m - 1, 1))
+    return MeanCovariance.independent(of_totals / trial.cluster_denominators**2)

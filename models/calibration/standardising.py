@@ -1,0 +1,154 @@
+"""Calibration: each cluster's fitted mean, averaged over all the rows of its stratum."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from paircal.models.arrays import Floats, Ints
+from paircal.models.calibration.covariance import (
+    MeanCovariance,
+    constant_clusters,
+    variances_by_size,
+    variances_of_totals,
+)
+from paircal.models.calibration.regression import Fit, fit_regression, solve
+from paircal.models.runs import Runs
+from paircal.models.trial import Trial
+
+_RUNAWAY = 1e3
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """A trial calibrated to each stratum's covariate mix.
+
+    Attributes
+    ----------
+    trial : Trial
+    fit : Fit
+    means : ndarray
+        Each cluster's calibrated mean, and NaN where it is infinite.
+    by_intercept : ndarray
+        Each mean's derivative in its own intercept.
+    by_slopes : ndarray
+        Its derivatives in the kept slopes, the intercept following them (columns × clusters).
+    """
+
+    trial: Trial
+    fit: Fit
+    means: Floats
+    by_intercept: Floats
+    by_slopes: Floats
+
+    @cached_property
+    def fitted(self) -> Floats:
+        """Each row's fitted mean, or 0 for a row outside the fit."""
+        eta = np.where(self.fit.size > 0, self.fit.predictor(self.trial), 0.0)
+        return np.asarray(self.trial.family.mean(eta, np) * (self.fit.size > 0))
+
+    @cached_property
+    def squares(self) -> Floats:
+        """Each row's squared residuals, or 0 for a row outside the fit."""
+        return self.trial.squared_residuals(self.fitted) * (self.fit.size > 0)
+
+    @cached_property
+    def exact_fit(self) -> bool:
+        """Whether the covariates determine the outcome, leaving no residuals but rounding."""
+        return bool(self.squares.sum() <= 1e-16 * self.trial.crude_squares.sum())
+
+    def covariance(self, pooled: bool) -> MeanCovariance:
+        """The means' covariance by the delta method, from the HC0 sandwich.
+
+        A row moves its own cluster's mean through the intercept, and every mean through the slopes.
+        That makes a diagonal, a term for the slopes, and the covariance of the two. If `pooled`,
+        the diagonal is σ²/m and that covariance is left out.
+        """
+        trial, fit = self.trial, self.fit
+        if self.exact_fit:
+            return MeanCovariance.independent(np.zeros(len(self.means)))
+        meat, with_intercept = self._meat()
+        by_score = solve(fit.hessian, self.by_slopes)
+        of_slopes = meat @ by_score / 2
+        if pooled:
+            own = variances_by_size(trial, self.squares, len(by_score))
+            return MeanCovariance(own, by_score, of_slopes)
+        by_total = self.by_intercept / np.where(trial.at_limit, 1.0, fit.information)
+        by_total = np.where(trial.at_limit, 1 / trial.cluster_denominators, by_total)
+        own = by_total**2 * variances_of_totals(trial, trial.by_cluster.sums(self.squares))
+        if trial.counts_by_cluster:
+            return MeanCovariance(own, by_score, of_slopes)
+        with_intercept *= by_total * ~constant_clusters(trial)
+        return MeanCovariance(own, by_score, of_slopes + with_intercept)
+
+    def _meat(self) -> tuple[Floats, Floats]:
+        """Σ r²x̃x̃′ over all rows, and Σ r²x̃ for each cluster; x̃ is centred within clusters."""
+        trial, kept = self.trial, self.fit.kept
+        meat = np.zeros((len(kept), len(kept)))
+        by_cluster = np.empty_like(self.fit.centres)
+        for block in trial.blocks:
+            centres = block.by_cluster.spread(self.fit.centres[:, block.clusters])
+            centred = trial.covariates[:, block.rows] - centres
+            weighted = centred * self.squares[block.rows]
+            meat += weighted @ centred.T
+            by_cluster[:, block.clusters] = block.by_cluster.sums(weighted)
+        return meat[kept][:, kept], by_cluster[kept]
+
+
+def calibrate(trial: Trial) -> Calibration:
+    """Fit the regression, and standardise each cluster to its stratum's covariates."""
+    fit, clusters = fit_regression(trial), len(trial.assignment)
+    means, by_intercept = np.empty(clusters), np.empty(clusters)
+    by_slopes = np.empty((len(trial.columns), clusters))
+    for each in _predictions(trial, fit):
+        means[each.clusters] = each.by_stratum.sums(each.values * each.mix)
+        gradient = trial.family.variance(each.values) * each.mix
+        by_intercept[each.clusters] = each.by_stratum.sums(gradient)
+        for place, cluster in enumerate(each.clusters):
+            x = trial.covariates[:, trial.by_stratum.places(trial.assignment.stratum[cluster])]
+            by_slopes[:, cluster] = x @ gradient[each.by_stratum.places(place)]
+    by_slopes -= by_intercept * fit.centres
+    by_slopes[:, trial.at_limit] = 0
+    return Calibration(trial, fit, _with_limits(trial, means), by_intercept, by_slopes[fit.kept])
+
+
+def calibrated_means(trial: Trial, fit: Fit) -> Floats:
+    """The clusters' calibrated means alone, under any fit."""
+    means = np.empty(len(trial.assignment))
+    for each in _predictions(trial, fit):
+        means[each.clusters] = each.by_stratum.sums(each.values * each.mix)
+    return _with_limits(trial, means)
+
+
+@dataclass(frozen=True)
+class _Predictions:
+    """For one cluster from each of some strata, its fitted mean at each row of its stratum."""
+
+    clusters: Ints
+    by_stratum: Runs
+    values: Floats
+    mix: Floats
+
+
+def _predictions(trial: Trial, fit: Fit) -> Iterator[_Predictions]:
+    """For every stratum's first cluster, then its second, and so on while it has more.
+
+    Taken in such rounds, they never need more memory than the rows do.
+    """
+    first, left = trial.assignment.by_stratum.starts, trial.assignment.by_stratum.lengths
+    by_stratum, effects, mix = trial.by_stratum, trial.covariate_effects(fit.slopes), trial.mix
+    for place in range(left.max()):
+        if not (more := left > place).all():
+            rows = by_stratum.spread(more)
+            effects, mix, first, left = effects[rows], mix[rows], first[more], left[more]
+            by_stratum = Runs(by_stratum.lengths[more])
+        eta = by_stratum.spread(fit.intercepts[first + place]) + effects
+        yield _Predictions(first + place, by_stratum, trial.family.mean(eta, np), mix)
+
+
+def _with_limits(trial: Trial, means: Floats) -> Floats:
+    if trial.family.counts_events:
+        # A mean this far out is on its way to infinity, and only shows where the fit stopped.
+        means[means > _RUNAWAY * trial.outcome_range[1]] = np.nan
+    return np.where(trial.at_limit, trial.cluster_means, means)

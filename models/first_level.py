@@ -1,0 +1,167 @@
+"""A trial's first level: its clusters' means, and the estimate that the design makes of them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from paircal.models.arrays import Floats
+from paircal.models.assignment import Assignment
+from paircal.models.calibration.cluster_means import ClusterCovariates, ClusterMeans
+from paircal.models.calibration.covariance import crude_covariance
+from paircal.models.calibration.standardising import Calibration
+from paircal.models.designs.comparison import Comparison
+from paircal.models.designs.jackknife import UnitAverages
+from paircal.models.designs.paired import PairedDesign
+from paircal.models.differences import PairDifferences
+from paircal.models.estimand import Estimand
+from paircal.models.estimate import Estimate, wald
+from paircal.models.imputation import pool_comparisons, pool_differences
+from paircal.models.scales import Scale
+from paircal.models.trial import Trial
+
+
+def crude_differences(trial: Trial, sign: int, pooled: bool) -> PairDifferences:
+    """δ̂ and Σ from the observed means. `pooled` takes Σ from one within-cluster variance."""
+    covariance = crude_covariance(trial, pooled)
+    return PairedDesign(trial.assignment).differences(trial.cluster_means, covariance, sign)
+
+
+def calibrated_differences(calibration: Calibration, sign: int, pooled: bool) -> PairDifferences:
+    """The same from the calibrated means."""
+    design = PairedDesign(calibration.trial.assignment)
+    return design.differences(calibration.means, calibration.covariance(pooled), sign)
+
+
+@dataclass(frozen=True, eq=False)
+class FirstLevel:
+    """The comparison of the arms' means, which needs no model for how clusters differ.
+
+    Attributes
+    ----------
+    design : PairedDesign
+    estimand : Estimand
+    sets : tuple of ClusterMeans
+        The data set's, or each imputation's.
+    make_differences : callable
+        Gives δ̂ and Σ, whose covariance the first-level methods never need.
+    covariates : tuple of ClusterCovariates
+        For each set, what it is adjusted for. Empty if it is not adjusted.
+    """
+
+    design: PairedDesign
+    estimand: Estimand
+    sets: tuple[ClusterMeans, ...]
+    make_differences: Callable[[], PairDifferences]
+    covariates: tuple[ClusterCovariates, ...] = ()
+
+    @classmethod
+    def crude(cls, trial: Trial, estimand: Estimand, pooled: bool = False) -> "FirstLevel":
+        """From the observed means."""
+        return cls(
+            PairedDesign(trial.assignment),
+            estimand,
+            (ClusterMeans.of(trial.cluster_means, trial, estimand),),
+            lambda: crude_differences(trial, estimand.sign, pooled),
+        )
+
+    @classmethod
+    def calibrated(cls, fit: Calibration, estimand: Estimand, pooled: bool = False) -> "FirstLevel":
+        """From the calibrated means."""
+        design = PairedDesign(fit.trial.assignment)
+        return cls(
+            design,
+            estimand,
+            (design.calibrated_means(fit, estimand),),
+            lambda: calibrated_differences(fit, estimand.sign, pooled),
+        )
+
+    @classmethod
+    def given(cls, differences: PairDifferences) -> "FirstLevel":
+        """From differences alone, as if each pair's control had the mean 0."""
+        design = PairedDesign(Assignment.of_pairs(differences.pairs))
+        values = design.with_differences(differences.values)
+        means = ClusterMeans(values, np.ones(len(values)))
+        return cls(design, Estimand(), (means,), lambda: differences)
+
+    @classmethod
+    def imputed(cls, sets: "Sequence[FirstLevel]") -> "FirstLevel":
+        """Several imputations, which Rubin's rules will combine."""
+        return replace(
+            sets[0],
+            sets=tuple(means for each in sets for means in each.sets),
+            make_differences=lambda: pool_differences([each.differences for each in sets]),
+        )
+
+    def adjusted(self, covariates: Sequence[ClusterCovariates]) -> "FirstLevel":
+        """Adjusted for cluster covariates, which become the moderators of its differences."""
+        values = np.mean([each.values for each in covariates], axis=0)
+        z = self.estimand.sign * self.design.contrasts(values).T
+        return replace(
+            self,
+            make_differences=lambda: self.differences.moderated(z, covariates[0].names),
+            covariates=tuple(covariates),
+        )
+
+    def on_scale(self, scale: Scale) -> "FirstLevel":
+        """The same means compared on another scale, which cannot be the geometric one."""
+        return replace(self, estimand=replace(self.estimand, scale=scale))
+
+    def shifted(self, by: Sequence[Floats]) -> "FirstLevel":
+        """With each set's means moved. Its differences stay as they were."""
+        return replace(self, sets=tuple(s.shifted(b) for s, b in zip(self.sets, by, strict=True)))
+
+    @cached_property
+    def differences(self) -> PairDifferences:
+        """δ̂ and Σ."""
+        return self.make_differences()
+
+    @cached_property
+    def comparison(self) -> Comparison:
+        """The effect with its standard error and terms, over any imputations."""
+        covariates = self.covariates or (None,) * len(self.sets)
+        return pool_comparisons(
+            [
+                self.design.compare(means, self.estimand, own)
+                for means, own in zip(self.sets, covariates, strict=True)
+            ]
+        )
+
+    @property
+    def effect(self) -> float:
+        """The effect on the working scale, so the logarithm of a ratio."""
+        return self.comparison.effect
+
+    @property
+    def se(self) -> float:
+        """Its standard error."""
+        return self.comparison.se
+
+    @property
+    def has_interval(self) -> bool:
+        """Whether the design gives a standard error above 0."""
+        return bool(0 < self.se < np.inf and self.comparison.df > 0)
+
+    @property
+    def arm_means(self) -> Floats:
+        """The control's estimated mean, then the intervention's, on the outcome's scale."""
+        return np.asarray(self.estimand.scale.link.invert(self.comparison.arms))
+
+    @cached_property
+    def means(self) -> Floats:
+        """Each cluster's mean, averaged over any imputations."""
+        return np.asarray(np.mean([each.values for each in self.sets], axis=0))
+
+    @cached_property
+    def units(self) -> UnitAverages:
+        """What the scale averages, by pair and arm: the clusters' means, or their logs."""
+        values = np.mean([each.averaged(self.estimand.scale) for each in self.sets], axis=0)
+        return self.design.units(values, self.sets[0].weights)
+
+    def estimate(self, level: float, normal: bool = False) -> Estimate:
+        """The estimate of `mean`, or with `normal` that of `mean_normal`."""
+        df = np.inf if normal else self.comparison.df
+        usable = self.has_interval or self.se == 0
+        found = wald(self.effect, self.se, level, df) if usable else Estimate(self.effect)
+        return found.exponentiated() if self.estimand.scale.is_ratio else found
