@@ -50,6 +50,9 @@ class About:
 class Kind(Enum):
     """A kind of note. Its name is the code, which saved results hold, so never rename one."""
 
+    # The command.
+    repeated_option = About("warning")
+
     # Reading the file.
     missing_codes = About("warning")
     rounded_ids = About("warning")
@@ -68,9 +71,11 @@ class Kind(Enum):
 
     # Choosing the rows.
     unmatched_rows = About("warning")
+    where_missing = About("warning")
     baseline = About()
     chosen_rows = About()
     combined_rows = About()
+    derived = About()
     joined = About()
     several_rounds = About()
 
@@ -167,6 +172,7 @@ class Kind(Enum):
 
     # Forming pairs and randomizing.
     arbitrary_pairs = About("warning")
+    fragile_labels = About("warning")
     left_out = About("warning")
     poor_pairs = About("warning")
     renamed_column = About("warning")
