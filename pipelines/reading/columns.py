@@ -27,6 +27,26 @@ class NumberColumn:
     values: NDArray[Any]
     value_labels: Mapping[float, str] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        if self.values.dtype.kind == "f":
+            object.__setattr__(self, "values", _with_quiet_nans(self.values))
+
+
+def _with_quiet_nans(values: NDArray[Any]) -> NDArray[Any]:
+    """Replace signalling NaNs, such as R's NA, at which NumPy would warn in any arithmetic.
+
+    An array that has none is returned itself, so it still shares its memory with a frame.
+    """
+    with np.errstate(invalid="ignore"):
+        missing = np.isnan(values)
+        nans = values[missing]
+        # Arithmetic changes the bits of a signalling NaN, and of no other.
+        if (nans + 0).tobytes() == nans.tobytes():
+            return values
+    quiet = values.copy()
+    quiet[missing] = np.nan
+    return quiet
+
 
 @dataclass(frozen=True)
 class TextColumn:

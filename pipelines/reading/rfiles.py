@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,14 @@ from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading.columns import Column, Contents, Glimpse, coded_column
 from paircal.pipelines.reading.files import check_rows, optional_reader
 from paircal.pipelines.reading.labelled import labelled_column
-from paircal.pipelines.reading.names import best_part, count_matches, named_part, wanted_positions
+from paircal.pipelines.reading.names import (
+    best_part,
+    count_matches,
+    name_key,
+    named_part,
+    quoted,
+    wanted_positions,
+)
 from paircal.pipelines.reading.rparser import parse_r
 from paircal.pipelines.spec.reading import ReadOptions
 
@@ -36,12 +44,62 @@ def _attribute(item: Any, name: str, converter: Any) -> list[Any]:
     return [] if found is None else list(np.ravel(converter.convert(found)).tolist())
 
 
+def _length(item: Any, converter: Any) -> int:
+    """Count a vector's values, or a matrix's rows."""
+    shape = _attribute(item, "dim", converter)
+    return int(shape[0]) if shape else len(item.value)
+
+
+def _matrix_columns(item: Any, converter: Any) -> list[tuple[str, Any]]:
+    """Split a matrix into its named columns. Anything else has none."""
+    shape = _attribute(item, "dim", converter)
+    dimnames = dict(_items(item.attributes, converter)).get("dimnames")
+    if item.info.type.name not in _VECTORS or len(shape) != 2 or dimnames is None:
+        return []
+    names, rows = dimnames.value[1], shape[0]
+    names = names.value if names.info.type.name == "STR" else []
+    # R stores a matrix one column after another.
+    return [
+        (name, replace(item, value=item.value[place * rows : (place + 1) * rows], attributes=None))
+        for place, name in enumerate(map(converter.convert, names))
+        if name
+    ]
+
+
+def _with_matrix_columns(
+    columns: list[tuple[str, Any]], wanted: Sequence[str], converter: Any
+) -> list[tuple[str, Any]]:
+    """Add the columns of each matrix.
+
+    The column age of X is called X.age, as R prints it, if that was typed or if age is taken.
+    """
+    inner = [
+        (matrix, name, vector)
+        for matrix, item in columns
+        for name, vector in _matrix_columns(item, converter)
+    ]
+    uses = Counter(name_key(name) for name, _ in columns)
+    uses.update(name_key(name) for _, name, _ in inner)
+    typed = set(map(name_key, wanted))
+    added = []
+    for matrix, name, vector in inner:
+        full = f"{matrix}.{name}"
+        if uses[name_key(name)] == 1 and name_key(full) not in typed:
+            added.append((name, vector))
+        elif name_key(full) not in uses:
+            added.append((full, vector))
+    return columns + added
+
+
 def _series(item: Any, name: str, converter: Any) -> Any:
     """Convert an R vector. rdata's own frames lose the meaning of dates and 64-bit integers."""
     classes = _attribute(item, "class", converter)
     shape = _attribute(item, "dim", converter)
     if item.info.type.name not in _VECTORS or np.prod(shape[1:]) > 1:
-        raise InputError(f"The column '{name}' holds a list or a matrix, not one value a row.")
+        message = f"The column '{name}' holds a list or a matrix, not one value a row."
+        if inner := [column for column, _ in _matrix_columns(item, converter)]:
+            message += f" Name the columns that you want from it: it has {quoted(inner)}."
+        raise InputError(message)
     if item.info.type.name == "STR":
         return pd.Series([converter.convert(text) for text in item.value], dtype=object, name=name)
     values, blank = np.ma.getdata(item.value), np.ma.getmaskarray(item.value)
@@ -78,19 +136,19 @@ def _column(item: Any, name: str, converter: Any, notes: list[Note]) -> Column:
     return labelled_column(series, labels, missing, notes)
 
 
-def _loose_vectors(objects: dict[str, Any], wanted: Sequence[str], file: str) -> dict[str, Any]:
-    """Take a workspace's vectors as columns, if they are as long as the wanted ones."""
-    vectors = {name: item for name, item in objects.items() if item.info.type.name in _VECTORS}
+def _loose_vectors(
+    vectors: dict[str, Any], wanted: Sequence[str], file: str, converter: Any
+) -> tuple[dict[str, Any], int]:
+    """Take a workspace's vectors that are as long as the wanted ones, and give that length."""
+    lengths = {name: _length(item, converter) for name, item in vectors.items()}
     named = [list(vectors)[place] for place in wanted_positions(list(vectors), wanted)]
-    lengths = Counter(len(vectors[name].value) for name in named)
-    rows = lengths.most_common(1)[0][0]
-    if odd := [name for name in named if len(vectors[name].value) != rows]:
+    rows = Counter(lengths[name] for name in named).most_common(1)[0][0]
+    if odd := [name for name in named if lengths[name] != rows]:
         raise InputError(
             f"The vectors in {file} are not the columns of one table: '{odd[0]}' has length "
-            f"{len(vectors[odd[0]].value):,} and another has {rows:,}. Save a data frame with "
-            "saveRDS()."
+            f"{lengths[odd[0]]:,} and another has {rows:,}. Save a data frame with saveRDS()."
         )
-    return {name: item for name, item in vectors.items() if len(item.value) == rows}
+    return {name: item for name, item in vectors.items() if lengths[name] == rows}, rows
 
 
 def _choose_table(
@@ -99,21 +157,25 @@ def _choose_table(
     sheet: str | int | None,
     file: str,
     converter: Any,
-) -> tuple[list[str], list[Any], int, list[Note]]:
-    """Return the names and vectors of the data frame that is meant, its rows, and notes."""
-    frames = {
-        title: [str(name) for name in _attribute(item, "names", converter)]
-        for title, item in objects.items()
-        if "data.frame" in _attribute(item, "class", converter)
+) -> tuple[list[tuple[str, Any]], int, list[Note]]:
+    """Return the named vectors of the data frame that is meant, its rows, and notes."""
+    frames = {}
+    for title, item in objects.items():
+        if "data.frame" in _attribute(item, "class", converter):
+            names = map(str, _attribute(item, "names", converter))
+            columns = list(zip(names, item.value, strict=False))
+            frames[title] = _with_matrix_columns(columns, wanted, converter)
+    matches = {
+        title: count_matches([name for name, _ in columns], wanted)
+        for title, columns in frames.items()
     }
-    matches = {title: count_matches(names, wanted) for title, names in frames.items()}
-    loose = [name for name, item in objects.items() if item.info.type.name in _VECTORS]
+    vectors = [(name, item) for name, item in objects.items() if item.info.type.name in _VECTORS]
+    loose = dict(_with_matrix_columns(vectors, wanted, converter))
     # Vectors that were only used to build a data frame do not compete with it.
-    if sheet is None and count_matches(loose, wanted) > max(matches.values(), default=0):
-        vectors = _loose_vectors(objects, wanted, file)
-        items = list(vectors.values())
+    if sheet is None and count_matches(list(loose), wanted) > max(matches.values(), default=0):
+        loose, rows = _loose_vectors(loose, wanted, file, converter)
         note = Kind.sheet.note(f"The vectors in {file} were read as the columns of one table.")
-        return list(vectors), items, len(items[0].value), [note]
+        return list(loose.items()), rows, [note]
     if not frames:
         raise InputError(
             f"{file} holds no data frame. Save one with saveRDS(); for imputations from "
@@ -127,7 +189,7 @@ def _choose_table(
     row_names = _attribute(objects[title], "row.names", converter)
     # R stores automatic row names as (NA, -rows).
     rows = abs(row_names[1]) if row_names[:1] == [None] else len(row_names)
-    return frames[title], objects[title].value, rows, notes
+    return frames[title], rows, notes
 
 
 def _glimpse(items: list[Any], length: int, rows: Ints, places: list[int]) -> Glimpse:
@@ -135,9 +197,11 @@ def _glimpse(items: list[Any], length: int, rows: Ints, places: list[int]) -> Gl
     found = {}
     for place in places:
         kind, values = items[place].info.type.name, items[place].value
+        if kind not in _VECTORS or len(values) != length:
+            continue
         if kind == "STR":
             found[place] = [values[row].value for row in rows]
-        elif kind in _VECTORS and len(values) == length:
+        else:
             found[place] = values[rows].tolist()
     return found
 
@@ -151,9 +215,8 @@ def read_r(path: Path, wanted: Sequence[str], options: ReadOptions) -> Contents:
         encoding = options.encoding or parsed.extra.encoding or "utf-8"
         converter = rdata.conversion.SimpleConverter({}, default_encoding=encoding)
         objects = dict(_items(parsed.object, converter)) or {path.stem: parsed.object}
-        names, items, rows, notes = _choose_table(
-            objects, wanted, options.sheet, path.name, converter
-        )
+        vectors, rows, notes = _choose_table(objects, wanted, options.sheet, path.name, converter)
+        names, items = [name for name, _ in vectors], [item for _, item in vectors]
         check_rows(rows, path.name)
         places = wanted_positions(names, wanted)
         columns = {place: _column(items[place], names[place], converter, notes) for place in places}

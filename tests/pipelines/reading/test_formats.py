@@ -220,6 +220,63 @@ def test_r_frames(file, read, texts):
     assert_array_equal(table.binary("smokes", None), [1, 0, np.nan, 1])
 
 
+@pytest.mark.parametrize("file", ["matrix.RData", "matrix.rds"])
+def test_the_named_columns_of_an_r_matrix(file, read, texts):
+    pytest.importorskip("rdata")
+    path = SYNTHETIC / file
+    table = read(path, "score,age,visits,town,X.score,counts.falls")
+    assert_array_equal(table.numbers("age"), [61.5, np.nan, 70])
+    assert_array_equal(table.numbers("visits"), [1, 2, np.nan])
+    assert_array_equal(table.numbers("counts.falls"), [4, 5, 6])
+    assert texts(table, "town") == ["Hill", None, "Vale"]
+    assert_array_equal(table.numbers("score"), [7, 8, 9])
+    assert_array_equal(table.numbers("X.score"), [1, 2, 3])
+    found = read(path, "score").glimpse(np.array([0, 2]), ["age", "X", "places"])
+    assert found == {"age": [61.5, 70]}
+    with pytest.raises(InputError, match=r"'X' holds.*matrix.*it has 'age' and 'score'"):
+        read(path, "score,X")
+    with pytest.raises(
+        InputError, match=r"'unnamed' holds a list or a matrix, not one value a row.$"
+    ):
+        read(path, "score,unnamed")
+
+
+def test_an_r_matrix_of_another_length_is_refused(read):
+    pytest.importorskip("rdata")
+    with pytest.raises(InputError, match="'low' has length 2 and another has 3"):
+        read(SYNTHETIC / "matrix.RData", "score,age,low")
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("kind", ["pandas", "polars", "parquet"])
+@pytest.mark.parametrize("bits", [np.uint64(0x7FF00000000007A2), np.uint32(0x7F8007A2)])
+def test_a_signalling_nan_is_an_ordinary_missing_value(kind, bits, read, tmp_path):
+    values = np.array([1.5, 0, 4], dtype=f"f{bits.itemsize}")
+    values.view(bits.dtype)[1] = bits
+    source = pd.DataFrame({"y": values}, copy=False)
+    if kind == "polars":
+        source = pytest.importorskip("polars").DataFrame({"y": values})
+    elif kind == "parquet":
+        stored = pytest.importorskip("pyarrow").table({"y": values})
+        pytest.importorskip("pyarrow.parquet").write_table(stored, source := tmp_path / "trial")
+    assert_array_equal(read(source, "y").numbers("y") / 2, [0.75, np.nan, 2])
+    assert values.view(bits.dtype)[1] == bits
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("file", ["matrix.RData", "matrix.rds"])
+def test_arithmetic_on_the_na_of_r_is_silent(file, read):
+    pytest.importorskip("rdata")
+    table = read(SYNTHETIC / file, "weight,age")
+    assert_array_equal(table.numbers("weight") / 2, [np.nan, 30, 40])
+    assert_array_equal(table.numbers("age") / 2, [30.75, np.nan, 35])
+
+
+def test_a_frame_with_ordinary_gaps_is_still_shared(read):
+    frame = pd.DataFrame({"y": [1.0, np.nan, -np.nan]})
+    assert np.shares_memory(read(frame, "y").numbers("y"), frame["y"].to_numpy())
+
+
 def test_r_objects_are_chosen_or_refused(read):
     pytest.importorskip("rdata")
     path = SYNTHETIC / "workspace.RData"
