@@ -1,18 +1,21 @@
 """Multiply imputed data in long form, as mice, Stata, SPSS and SAS export it."""
 
-from collections import defaultdict
-from itertools import pairwise
+import re
 
 import numpy as np
 
 from paircal.models.arrays import Ints
 from paircal.models.errors import InputError
-from paircal.pipelines.design.likeness import Link, Sample, sounds_like
+from paircal.pipelines.design.likeness import Grouping, Sample
 from paircal.pipelines.design.outcome import refuse_rows
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading.table import Table
 
 _USUAL_NAMES = {".imp", "_mi_m", "_mj", "imputation_", "_imputation_"}
+# These could also mark the rows that have an imputed value, so the name alone is not enough.
+_LIKELY_NAME = re.compile(r"(?i)[\W_]*imp(utation)?[\W_]*(id|no|nr|num|number)?[\W_\d]*")
+# A yes/no outcome often stays as it was, but few surveys reach everyone this many times.
+_MANY_SETS = 5
 
 
 def split_imputations(
@@ -66,91 +69,49 @@ def refuse_usual_names(table: Table, rows: Ints) -> None:
             )
 
 
-def refuse_stacked(
-    sample: Sample, file: str, named: list[str], dates: list[str], filtered: bool
-) -> None:
-    """Refuse rows that a column splits into near copies. `named` is the outcome and covariates."""
-    # A filter, or looking at part of a cluster, leaves the sets only about equal.
-    rough = filtered or sample.fraction < 1
-    candidates = [
-        name
-        for name, link in sample.links.items()
-        if link.distinct > 1
-        and (link.balanced or (rough and _numbers_evenly(link)))
-        and name not in dates
-        and "group" not in sounds_like(name)
-    ]
-    if not candidates or named[0] not in sample.columns:
-        return
-    by_values = _by_values(sample, candidates, named)
+def refuse_stacked(table: Table, sample: Sample, outcome: str, candidates: list[str]) -> None:
+    """Refuse rows that one of the `candidates` splits into near copies."""
     for name in candidates:
-        sets = sample.links[name]
-        links = [link for link in by_values if link is not sets and link.told_apart(sets)]
-        links += [sample.by_position(name)] if sets.balanced and sample.fraction == 1 else []
-        by_name = sets.balanced and "imputation" in sounds_like(name)
-        if by_name or any(_copies(link, name, named[0]) for link in links):
+        sets = sample.with_blanks(name)
+        equal = _are_equal(sample, sets)
+        if _LIKELY_NAME.fullmatch(name):
+            stacked = equal or any(sample.identify_rows(c, sets) for c in sample.columns.values())
+        else:
+            stacked = equal and _are_copies(sample, sets, table.id_codes(outcome)[sample.rows])
+        if stacked:
             raise InputError(
-                f"In {file} the same participants recur, with much the same outcomes, for each "
-                f"value of '{name}'. These seem to be stacked imputations, which would count each "
-                f"participant several times. Name that column with --imputation. If they are "
-                "rounds, give --id, --time and --at, or keep one with --where. If every row is "
-                "a different person, give --distinct-rows."
+                f"In {table.name} the same participants seem to recur for each value of '{name}', "
+                "as in stacked imputations, which would count each participant several times. "
+                "Name that column with --imputation. If they are rounds, give --id, --time and "
+                "--at, or keep one with --where. If every row is a different person, give "
+                "--distinct-rows."
             )
 
 
-def _numbers_evenly(link: Link) -> bool:
-    return 0.5 < link.chance * link.distinct < 1.2 and not {1, "1", "1.0"}.isdisjoint(link.keys)
+def _are_equal(sample: Sample, sets: Grouping) -> bool:
+    """Whether each cluster has every value of a column, equally often."""
+    in_set = np.bincount(sets.group)[sets.group]
+    in_cluster = np.bincount(sample.cluster)[sample.cluster]
+    return sets.distinct > 1 and np.array_equal(in_set * sets.distinct, in_cluster)
 
 
-def _by_values(sample: Sample, candidates: list[str], named: list[str]) -> list[Link]:
-    """Ways to find a participant's rows in any order: by an id, or by several columns together."""
-    links, outcome = list(sample.links.values()), sample.columns[named[0]]
-    covariates = [sample.columns[name] for name in named[1:] if name in sample.columns]
-    more = [
-        link.keys for name, link in sample.links.items() if link.chance and name not in candidates
-    ]
-    many_values = Link(sample, outcome).chance < 0.1
-    for columns in (covariates, [*covariates, *more])[: 1 + bool(more)]:
-        for together in (columns, [outcome, *columns])[: 1 + many_values]:
-            links += [Link(sample, list(zip(*together, strict=True)))] if together else []
-    return [link for link in links if link.share >= 0.4]
-
-
-def _copies(link: Link, sets: str, outcome: str) -> bool:
-    """Whether linked rows agree in the outcome more than rounds would, and in the other columns."""
-    sample, result = link.sample, link.likeness(outcome)
-    if result is None or result.evidence < 10 or result.kappa < 0.45:
+def _are_copies(sample: Sample, sets: Grouping, outcome_codes: Ints) -> bool:
+    """Whether most participants have the same outcome from one set to another."""
+    outcome = sample.grouped_by(np.where(outcome_codes < 0, np.nan, outcome_codes))
+    if sample.identify_rows(outcome, sets):
+        ties_of_exact_copies = len(sample.rows) * (sets.distinct - 1) / 2
+        return bool(outcome.ties.sum() > ties_of_exact_copies / 2)
+    if sets.distinct < _MANY_SETS:
         return False
-    row_numbers = [name for name, each in sample.links.items() if not each.chance]
-    alike = {
-        name: found
-        for name in sample.columns
-        if name not in (sets, outcome, *row_numbers) and (found := link.likeness(name))
-    }
-    differing = [name for name, found in alike.items() if found.kappa < 0.35]
-    if len(differing) > len(alike) / 5 or any("trait" in sounds_like(name) for name in differing):
-        return False
-    if result.chance > 0.1 and _sorted_by_values(sample, sets):
-        return False
-    # An outcome of few values often stays as it was, but few surveys reach everyone five times.
-    return sample.links[sets].distinct >= 5 or result.kappa >= min(0.45 + result.chance, 0.9)
-
-
-def _sorted_by_values(sample: Sample, sets: str) -> bool:
-    """Whether rows that are alike stand together, which lines up different people by position."""
-    few_values = [
-        values
-        for name, values in sample.columns.items()
-        if name != sets and Link(sample, values).chance > 0.1
-    ]
-    within = defaultdict(list)
-    for cluster, number, *values in zip(
-        sample.cluster, sample.others[sets], *few_values, strict=True
-    ):
-        within[cluster, number].append(tuple(values))
-    again = sum(len(rows) - len(set(rows)) for rows in within.values())
-    together = sum(one == other for rows in within.values() for one, other in pairwise(rows))
-    return together > 0.9 * again
+    # An outcome of few values cannot pick out a participant, so another column must. Its rows have
+    # to agree in the outcome far more than neighbours do, who are alike in a sorted file.
+    by_set = outcome.codes[np.argsort(sets.group, kind="stable")]
+    halfway = (1 + np.mean(by_set[1:] == by_set[:-1])) / 2
+    return any(
+        sample.identify_rows(person, sets)
+        and person.ties_in_both(outcome) > halfway * person.ties.sum()
+        for person in sample.columns.values()
+    )
 
 
 def _is_original(table: Table, imputed: dict[str, bool], zero: Ints, first: Ints) -> bool:

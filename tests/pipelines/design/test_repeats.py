@@ -1,6 +1,7 @@
 """Several rows a participant: rounds get a warning, imputations a refusal, and others neither."""
 
 import datetime
+import re
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,12 @@ from paircal.models.errors import InputError
 from paircal.pipelines.design.repeats import check_repeats
 from paircal.pipelines.output.report.prose import command_line
 from paircal.pipelines.reading.sources import read_table
+from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.analysis import Columns
 from paircal.pipelines.spec.reading import ReadOptions
 from paircal.pipelines.spec.selection import Selection
 
+FOUND = "'u', and 'v' tells them apart"
 ORDERS = ["by round", "by person", "shuffled"]
 
 
@@ -55,13 +58,13 @@ def imputations(order="by round", count=5, seed=1, family="gaussian", **options)
     return stacked(filled, order)
 
 
-def warning(data, covariates=("x", "g", "a", "b"), rows=None, **roles):
-    """The message of repeated_rows, or "" if there is none."""
+def warning(data, covariates=("x", "g", "a", "b"), rows=None, code="repeated_rows", **roles):
+    """The message of the note with that code, or "" if there is none."""
     columns = Columns(**ROLES | roles)
     table = read_table(data, [*columns.roles.values(), *covariates], ReadOptions())
     rows = np.arange(table.rows) if rows is None else np.flatnonzero(rows)
     notes = check_repeats(table, columns, Selection(), list(covariates), rows)
-    return " ".join(each.message for each in notes if each.code == "repeated_rows")
+    return " ".join(each.message for each in notes if each.code == code)
 
 
 @pytest.mark.parametrize("order", ORDERS)
@@ -71,7 +74,7 @@ def test_rounds_are_found_whatever_the_names(order, covariates, afresh):
     frame = rounds(order).drop(columns=[] if "x" in covariates else ["x"])
     if afresh:
         frame["u"] -= frame.groupby("cluster")["u"].transform("min")
-    assert "'u' recurs within clusters, and 'v' tells" in warning(frame, covariates)
+    assert re.search("share their 'u'.*, and 'v' tells", warning(frame, covariates))
 
 
 def test_the_warning_reaches_the_result_and_changes_no_number():
@@ -82,25 +85,57 @@ def test_the_warning_reaches_the_result_and_changes_no_number():
     assert all(option in warning(rounds()) for option in ("--id", "--time", "--at", "--where"))
 
 
-def test_rounds_in_other_shapes():
+@pytest.mark.parametrize("count", [2, 6, 7, 12, 13])
+def test_up_to_twelve_rounds_are_found(count):
+    assert (FOUND in warning(rounds("shuffled", count))) == (count <= 12)
+
+
+def test_untidy_rounds_are_found():
     frame = rounds()
-    assert "'u'" in warning(frame.sample(frac=0.75, random_state=1))
-    assert "the same covariates recur for each 'v'" in warning(frame.drop(columns="u"))
-    dated = frame.assign(v=np.random.default_rng(1).integers(0, 10**6, len(frame)))
-    assert "'PatientID'" in warning(dated.rename(columns={"u": "PatientID"}))
-    assert "'u'" in warning(dated.rename(columns={"v": "seen_date"}))
-    in_homes = frame.assign(u=frame.u // 3 + 1000 * frame.cluster, w=frame.u % 3)
-    assert "'u' and 'w' recurs" in warning(in_homes)
-    clusters = frame.groupby(["pair", "arm", "cluster", "v"], as_index=False)["y"].mean()
-    assert "for each cluster" in warning(clusters.rename(columns={"v": "year"}), ())
-    assert not warning(clusters, ())
+    assert FOUND in warning(frame.sample(frac=0.6, random_state=1))
+    assert FOUND in warning(pd.concat([frame, frame.iloc[:2]]))
+    assert FOUND in warning(frame.assign(u=frame.u.mask(frame.u % 3 == 0)))
+    assert FOUND in warning(frame, ("x", "g", "a", "b", "v"))
+    wide = pd.DataFrame({f"q{n}": frame.b for n in range(200)})
+    assert FOUND in warning(pd.concat([wide, frame], axis=1))
+
+
+def test_a_column_in_use_is_not_taken_for_the_id():
+    assert not warning(rounds().drop(columns="u"))
+
+
+@pytest.mark.parametrize("months", [6, 7, 12])
+def test_one_row_a_cluster_a_month(months):
+    clusters = people().groupby(["pair", "arm", "cluster"], as_index=False)["y"].mean()
+    frame = stacked([clusters.assign(y=clusters.y + t) for t in range(months)], "shuffled")
+    assert "'month'" in warning(frame.rename(columns={"v": "month"}), (), code="mixed_rounds")
+    assert not warning(frame, (), code="mixed_rounds")
+
+
+def test_the_month_of_a_visit_is_not_a_round():
+    frame = people()
+    assert not warning(frame.assign(month=frame.a % 12), code="mixed_rounds")
 
 
 @pytest.mark.parametrize("order", ORDERS)
 def test_clusters_too_large_to_read_whole(order):
-    assert "'u'" in warning(rounds(order, count=2, pairs=2, size=(5000, 6000)))
+    assert FOUND in warning(rounds(order, count=2, pairs=2, size=(20_000, 21_000)))
+    frame = imputations(order, pairs=2, size=(900, 1000))
+    assert FOUND in warning(frame)
     with pytest.raises(InputError, match="--imputation"):
-        warning(imputations(order, pairs=2, size=(900, 1000)).drop(columns="u"))
+        warning(frame.rename(columns={"v": "imp"}))
+
+
+def test_only_a_few_clusters_are_read(monkeypatch):
+    frame, glimpse, read = rounds(pairs=500), Table.glimpse, []
+
+    def counting(table, rows, columns):
+        read.append(len(rows))
+        return glimpse(table, rows, columns)
+
+    monkeypatch.setattr(Table, "glimpse", counting)
+    assert FOUND in warning(frame)
+    assert 0 < sum(read) < 1000
 
 
 @pytest.mark.parametrize("kind", ["csv", "xlsx", "parquet", "dta", "sav", "polars"])
@@ -114,7 +149,7 @@ def test_every_format_shows_its_other_columns(kind, tmp_path):
     else:
         pytest.importorskip("pyarrow" if kind == "parquet" else "pandas")
         getattr(frame, "to_excel" if kind == "xlsx" else f"to_{kind}")(source, index=False)
-    assert "'u' recurs within clusters, and 'v' tells" in warning(source)
+    assert FOUND in warning(source)
 
 
 def test_only_the_rows_that_are_kept_count():
@@ -124,8 +159,9 @@ def test_only_the_rows_that_are_kept_count():
             with pytest.raises(InputError, match=r"--imputation=\.imp"):
                 warning(frame, rows=frame[".imp"] > 2)
     frame = imputations()
+    assert "--imputation" in warning(frame, rows=frame.x > -1)
     with pytest.raises(InputError, match="--imputation"):
-        warning(frame, rows=frame.x > -1)
+        warning(frame.rename(columns={"v": "Imputation"}), rows=frame.x > -1)
 
 
 @pytest.mark.parametrize(
@@ -168,23 +204,39 @@ def test_rounds_of_a_rare_outcome_are_not_taken_for_imputations():
     assert "'u'" in warning(frame)
 
 
-@pytest.mark.parametrize("seed", range(5))
-@pytest.mark.parametrize("couples", [False, True])
-def test_the_members_of_a_household_are_different_people(seed, couples):
-    homes, generator = people(seed), np.random.default_rng(seed)
-    frame = homes.loc[homes.index.repeat(2 if couples else generator.integers(1, 5, len(homes)))]
-    frame = frame.assign(
-        v=frame.groupby("u").cumcount(),
-        a=generator.integers(1, 80, len(frame)),
-        b=generator.integers(0, 2, len(frame)),
-    )
-    assert not warning(frame)
-    # With only the household's covariates named, a column called sex still gives it away.
-    assert not warning(frame.rename(columns={"b": "sex"}), ("x", "g"))
+@pytest.mark.parametrize("count", [2, 20])
+def test_few_or_many_imputations_are_refused(count):
+    with pytest.raises(InputError, match="each value of 'v'"):
+        warning(imputations("shuffled", count).drop(columns="u"), ())
+
+
+def test_rounds_of_a_lasting_outcome_are_not_taken_for_imputations():
+    assert FOUND in warning(imputations(count=3, family="binomial"))
+    assert "'visit' tells" in warning(imputations().rename(columns={"v": "visit"}))
+    frame = rounds(count=6)
+    assert FOUND in warning(frame.assign(y=np.random.default_rng(1).random(len(frame)) < 0.05))
+
+
+def test_a_flag_for_imputed_values_is_not_refused():
+    frame = people()
+    assert not warning(frame.assign(imputation=frame.a > 70))
+
+
+def test_questions_put_to_different_people_do_not_tell_rows_apart():
+    frame = people(size=(60, 80))
+    assert not warning(frame.assign(q1=frame.g.where(frame.b == 0), q2=frame.g.where(frame.b == 1)))
+
+
+def test_the_warning_allows_for_the_members_of_a_household():
+    frame, generator = people(), np.random.default_rng(1)
+    frame["u"] = np.sort(generator.integers(0, len(frame) // 3, len(frame)))
+    message = warning(frame.assign(v=frame.groupby("u").cumcount()))
+    assert FOUND in message
+    assert "members of a household, give --distinct-rows" in message
 
 
 @pytest.mark.parametrize("seed", range(5))
-@pytest.mark.parametrize("layout", ["as drawn", "sorted", "numbered"])
+@pytest.mark.parametrize("layout", ["as drawn", "sorted"])
 def test_surveys_of_new_people_with_many_identical_rows(seed, layout):
     ids, generator = people(seed)[["pair", "arm", "cluster"]], np.random.default_rng(seed)
     frame = stacked([ids] * 5)
@@ -192,10 +244,16 @@ def test_surveys_of_new_people_with_many_identical_rows(seed, layout):
         frame[name] = generator.integers(0, 2, len(frame))
     if layout == "sorted":
         frame = frame.sort_values(["cluster", "v", "y", "a", "b"])
-    elif layout == "numbered":
-        frame["id"] = frame.groupby(["cluster", "v"]).cumcount()
-    for name in ("v", "wave"):
-        assert not warning(frame.rename(columns={"v": name}), ("a", "b"))
+    assert not warning(frame, ())
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_small_clusters_with_numbered_participants(seed):
+    frame, generator = people(seed, size=(6, 12)), np.random.default_rng(seed)
+    frame["u"] = frame.groupby("cluster").cumcount()
+    for n in range(8):
+        frame[f"q{n}"] = generator.integers(0, 12, len(frame))
+    assert not warning(frame, ())
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -244,7 +302,7 @@ def test_real_trials_with_one_row_a_person(file, outcome, cluster):
 def test_a_real_trial_with_rounds_and_siblings():
     path = SHARED / "data" / "washb_diarrhoea.csv"
     result = paircal.analyze(path, **ROLES | {"outcome": "diar7d"}, sampling=False)
-    assert "'child' recurs within clusters, and 'round'" in note(result, "repeated_rows")
+    assert re.search("their 'child'.*, and 'round' tells", note(result, "repeated_rows"))
     assert not warning(path, ("momage",), pd.read_csv(path)["round"] == 1, outcome="diar7d")
 
 
