@@ -13,10 +13,11 @@ CHECK = SHARED / "inputs" / "check"
 
 @pytest.mark.one_stack
 @pytest.mark.skipif(not CHECK.is_file(), reason="the awkward files are not here")
-def test_each_gives_the_answer_a_note_or_a_clear_refusal():
+@pytest.mark.parametrize("folder", [".", "rows"])
+def test_each_gives_the_answer_a_note_or_a_clear_refusal(folder):
     command = shlex.join([sys.executable, "-m", "paircal"])
     done = subprocess.run(
-        [sys.executable, CHECK],
+        [sys.executable, CHECK, CHECK.parent / folder],
         env=os.environ | {"PAIRCAL": command},
         capture_output=True,
         text=True,

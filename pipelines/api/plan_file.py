@@ -93,7 +93,8 @@ def _outcome(options: dict[str, Any], folder: Path) -> PlannedOutcome:
     if isinstance(options.get("prior"), list):
         raise InputError("'prior' takes one prior. List the others under 'sensitivity'.")
     if "join" in options:
-        options["join"] = folder / as_path(options["join"])
+        files = options["join"] if isinstance(options["join"], list) else [options["join"]]
+        options["join"] = [folder / as_path(file) for file in files]
     wanted = own.get("sensitivity", False)
     if "threshold" in own and wanted is False:
         raise InputError("'threshold' belongs to a sensitivity analysis. Add sensitivity = true.")

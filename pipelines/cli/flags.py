@@ -3,16 +3,22 @@
 import inspect
 from collections.abc import Callable
 from functools import wraps
+from types import GenericAlias
 from typing import Annotated, Any
 
 import typer
 
-from paircal.pipelines.spec.declaring import Option
+from paircal.pipelines.spec.declaring import Option, note_repeat
 from paircal.pipelines.spec.public import described
+from paircal.pipelines.spec.spelling import noting
 from paircal.pipelines.spec.values import SWITCH
 
 JSON = Option("json", False, SWITCH, "Print JSON in place of the tables.", "Output")
 Command = Callable[..., None]
+
+
+def _takes_one_value(option: Option) -> bool:
+    return option.value.typed_as not in (bool, list[str])
 
 
 def _parameter(option: Option) -> inspect.Parameter:
@@ -24,6 +30,9 @@ def _parameter(option: Option) -> inspect.Parameter:
         show_default=False,
     )
     kind = option.value.typed_as
+    if _takes_one_value(option):
+        # Parsed as a list, a repeat is seen and not lost.
+        kind = GenericAlias(list, kind)
     annotation: Any = Annotated[kind if kind is bool else kind | None, flag]
     default = False if kind is bool else None
     return inspect.Parameter(
@@ -42,12 +51,19 @@ def with_flags(*options: Option) -> Callable[[Command], Command]:
         @wraps(command)
         def run(**typed: Any) -> None:
             given = {name: value for name, value in typed.items() if name not in flags}
+            repeats = []
             for name, option in flags.items():
-                if (value := typed[name]) is True:
+                if not (value := typed[name]):
+                    continue
+                if value is True:
                     given[name] = not option.default
-                elif value is not False and value not in (None, []):
-                    given[name] = option.value.from_terminal(value)
-            command(**given)
+                    continue
+                if _takes_one_value(option):
+                    repeats += note_repeat(option.flag, value)
+                    value = value[-1]
+                given[name] = option.value.from_terminal(value)
+            with noting(repeats):
+                command(**given)
 
         parameters = dict(inspect.signature(command).parameters)
         del parameters["given"]

@@ -48,13 +48,13 @@ def build_app() -> typer.Typer:
 
 @contextmanager
 def _plain_warnings() -> Iterator[None]:
-    """Show paircal's own warnings as messages, without a line of source."""
+    """Show paircal's own warnings as messages, and a library's only if PYTHONWARNINGS asks."""
     usual = warnings.showwarning
 
     def show(message: Warning | str, *where: Any) -> None:
         if isinstance(message, PaircalWarning):
             print(f"paircal: warning: {printable(str(message))}", file=sys.stderr)
-        else:
+        elif sys.warnoptions:
             usual(message, *where)
 
     warnings.showwarning = show  # type: ignore[assignment]

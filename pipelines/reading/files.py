@@ -114,6 +114,12 @@ def file_format(path: Path) -> str:
     return "text"
 
 
+def has_sheets(path: Path) -> bool:
+    """Say whether a file's format can hold several tables."""
+    with reader_errors(path):
+        return file_format(path) in ("xlsx", "xls", "r")
+
+
 def file_hash(path: Path) -> str:
     """Return the SHA-256 of a file's bytes."""
     with path.open("rb") as file:

@@ -73,8 +73,13 @@ def rounded_id(names: Iterable[str]) -> str | None:
     return next(filter(_ROUNDED.fullmatch, names), None)
 
 
-def not_a_number(column: str, text: str, place: str, reading: Reading) -> str:
-    """Write the message for a cell that should have been a number."""
+def is_date(text: str) -> bool:
+    """Say whether text is a date or a time, in any common form."""
+    return _DATE.fullmatch(text) is not None
+
+
+def not_a_number(column: str, text: str, place: str, reading: Reading, otherwise: str) -> str:
+    """Write the message for a cell that should have been a number. `otherwise` is a last remedy."""
     start = f"'{column}' must hold numbers, but {place} has {quoted([text])}"
     if _DATE.fullmatch(text):
         return (
@@ -98,5 +103,5 @@ def not_a_number(column: str, text: str, place: str, reading: Reading) -> str:
         start += " (if that row holds units or descriptions, delete it)"
     return (
         f"{start}. Correct it; or, if it stands for a missing value, name it with --missing; "
-        "or, if the column is a covariate of categories, list it in --categorical."
+        f"or {otherwise}."
     )

@@ -28,6 +28,7 @@ from paircal.pipelines.spec.reading import ReadOptions
 from paircal.pipelines.wording import counted, listed, suggestion
 
 __all__ = ["Labels", "Table"]
+_AS_CATEGORIES = "list the column in --categorical, if it is a covariate of categories"
 
 
 class Table:
@@ -174,10 +175,11 @@ class Table:
         cells = self._column(column)
         return tidy(cells.origin.contents.variable_labels.get(cells.place) or "") or None
 
-    def numbers(self, column: str) -> Floats:
+    def numbers(self, column: str, otherwise: str = _AS_CATEGORIES) -> Floats:
         """Read a column as numbers, with NaN for missing.
 
-        The array is read-only, as it may share its memory with the user's frame.
+        The array is read-only, as it may share its memory with the user's frame. `otherwise` is
+        the last remedy that is offered for a stray word.
         """
         cells = self._column(column)
         stored, missing = cells.stored, cells.origin.missing
@@ -186,7 +188,7 @@ class Table:
         elif stored.kind == "boolean":
             values = self.binary(column, None)
         else:
-            values = self._text_numbers(column)
+            values = self._text_numbers(column, otherwise)
         if missing.numbers:
             values = self._recoded(column, values, missing.numbers)
         low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
@@ -272,14 +274,13 @@ class Table:
             self._cells[column] = Cells(self._origin, self.columns.index(column))
         return self._cells[column]
 
-    def _text_numbers(self, column: str) -> Floats:
+    def _text_numbers(self, column: str, otherwise: str) -> Floats:
         cells = self._column(column)
         reading = cells.reading
         if reading.stray.any():
             row = int(reading.stray.argmax())
-            raise InputError(
-                kinds.not_a_number(column, self.cell(row, column), self.where(row, column), reading)
-            )
+            cell, place = self.cell(row, column), self.where(row, column)
+            raise InputError(kinds.not_a_number(column, cell, place, reading, otherwise))
         if reading.doubtful:
             raise InputError(
                 f"In '{column}' of {cells.origin.name}, the mark in '{reading.doubtful}' could be "

@@ -87,6 +87,13 @@ class Provenance:
     definitions: int = 1
 
     @property
+    def joined(self) -> list[Record]:
+        """The joined files. A result from when there could be only one has no list of them."""
+        if "join" not in self.data:
+            return []
+        return list(self.data.get("joins", [self.data["join"]]))
+
+    @property
     def pools_units(self) -> bool:
         """Whether the participants of an arm of a pair were pooled, whatever their clusters."""
         return self.definitions == 1

@@ -32,14 +32,6 @@ from paircal.pipelines.spec.values import (
 )
 
 
-def _one_prior(typed: list[str]) -> str:
-    if len(typed) > 1:
-        raise InputError(
-            "This command takes one --prior. To compare several, use paircal sensitivity."
-        )
-    return typed[0]
-
-
 def read_priors(flag: str, given: Any) -> tuple[Prior, ...]:
     """Read one prior or several, without repeats."""
     specs = given if isinstance(given, list | tuple) else [given]
@@ -49,7 +41,7 @@ def read_priors(flag: str, given: Any) -> tuple[Prior, ...]:
     return priors
 
 
-_PRIOR = ValueType(str | Prior, "SPEC", lambda flag, v: parse_prior(v), list[str], _one_prior)
+_PRIOR = ValueType(str | Prior, "SPEC", lambda flag, v: parse_prior(v))
 _PRIORS = ValueType(str | Prior | Sequence[str | Prior], "SPEC", read_priors, list[str])
 _EFFECT_PRIOR = ValueType(str, "SPEC", lambda flag, spec: parse_effect_prior(spec))
 _LEVEL = number("SHARE", "a number between 0 and 1, such as 0.95", lambda x: 0 < x <= 0.999999)

@@ -2,12 +2,13 @@
 
 import re
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields
 from functools import cache
 from typing import Any, ClassVar, Self
 
 from paircal.models.errors import InputError
+from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.spec.values import ValueType, join_commas, split_commas
 from paircal.pipelines.wording import listed
 
@@ -49,6 +50,17 @@ def _quoted(text: str) -> str:
     """Quote for a shell. Where that is safe, double quotes keep site == 'a' readable."""
     plain = "'" in text and not re.search(r'["$`\\]|!(?!=)', text)
     return f'"{text}"' if plain else shlex.quote(text)
+
+
+def note_repeat(name: str, values: Sequence[Any]) -> list[Note]:
+    """Warn that a flag that takes one value was given different ones."""
+    if len(set(values)) <= 1:
+        return []
+    message = (
+        f"{name} takes one value, and was given {listed(repr(str(each)) for each in values)}. "
+        "Only the last was used."
+    )
+    return [Kind.repeated_option.note(message)]
 
 
 def option(default: Any, value: ValueType, help: str, panel: str | None = None) -> Any:

@@ -19,6 +19,7 @@ from paircal.pipelines.spec.declaring import Option, Options, declared, flag
 
 Spelling = Literal["flags", "keywords", "keys"]
 _SPELLING: ContextVar[Spelling] = ContextVar("spelling", default="keywords")
+_COMMAND_NOTES: ContextVar[tuple[Note, ...]] = ContextVar("command_notes", default=())
 # Quoted text is the user's own, and is matched only to be passed over.
 _FLAG = re.compile(
     r"(?<!\w)'[^']*'(?!\w)"
@@ -62,8 +63,19 @@ def respelled(message: str) -> str:
 
 
 def respelled_notes(notes: list[Note]) -> list[Note]:
-    """The notes, each once, with their messages respelled."""
+    """A result's notes after any on the command itself, each once, with messages respelled."""
+    notes = [*_COMMAND_NOTES.get(), *notes]
     return [replace(note, message=respelled(note.message)) for note in dict.fromkeys(notes)]
+
+
+@contextmanager
+def noting(notes: list[Note]) -> Iterator[None]:
+    """Put these notes on the command into each result that is made meanwhile."""
+    token = _COMMAND_NOTES.set(tuple(notes))
+    try:
+        yield
+    finally:
+        _COMMAND_NOTES.reset(token)
 
 
 @contextmanager

@@ -1,19 +1,16 @@
 """The outcome at baseline as a covariate: a participant's own, or a cluster's mean."""
 
 import numpy as np
-import pandas as pd
 
 from paircal.models.arrays import Flags, Floats, Ints
 from paircal.models.errors import InputError
 from paircal.pipelines.design.outcome import Outcome, read_outcome
-from paircal.pipelines.design.selection.cells import only
+from paircal.pipelines.design.selection.cells import only, with_column
 from paircal.pipelines.design.selection.ledger import Ledger
 from paircal.pipelines.design.selection.rounds import Rounds
 from paircal.pipelines.notes import Kind
-from paircal.pipelines.reading.sources import read_table
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.analysis import Columns
-from paircal.pipelines.spec.reading import ReadOptions
 from paircal.pipelines.wording import counted
 
 
@@ -33,7 +30,7 @@ def with_own_baseline(
     """Give each row the outcome, share or rate at its place in `rows`. Only `read` are read."""
     outcome = _outcome_in(whole, columns, read)
     rates = outcome.values / np.where(outcome.size > 0, outcome.size, np.nan)
-    return _with_numbers(table, baseline_name(columns.outcome), rates, rows)
+    return with_column(table, baseline_name(columns.outcome), rates, rows)
 
 
 def describe_own_baseline(
@@ -95,17 +92,12 @@ def with_cluster_baseline(
         message += f" Not used: {counted(unplaced, 'row')} of that round in no analysed cluster."
     ledger.notes.append(Kind.baseline.note(message))
     ledger.methods.append(f"The cluster covariate {name} was {what}.")
-    return _with_numbers(table, name, means, np.where(kept, cluster, -1))
+    return with_column(table, name, means, np.where(kept, cluster, -1))
 
 
 def _outcome_in(table: Table, columns: Columns, these: Flags) -> Outcome:
     """The outcome in these rows, which get the checks that analysed rows get."""
     return read_outcome(only(table, outcome_columns(columns), these), columns)
-
-
-def _with_numbers(table: Table, name: str, values: Floats, rows: Ints) -> Table:
-    computed = read_table(pd.DataFrame({"value": values}), ["value"], ReadOptions())
-    return table.rearranged({name: (computed, "value", rows)})
 
 
 def _log_means(means: Floats, out_of: Floats, columns: Columns) -> tuple[Floats, bool]:

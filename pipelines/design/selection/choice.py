@@ -22,6 +22,7 @@ from paircal.pipelines.design.selection.cells import (
     together,
 )
 from paircal.pipelines.design.selection.combining import choose_participants
+from paircal.pipelines.design.selection.extra_rows import merge_extra_rows
 from paircal.pipelines.design.selection.filters import (
     apply_filters,
     filtered_columns,
@@ -43,8 +44,10 @@ from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.analysis import Columns
 from paircal.pipelines.spec.declaring import flag
+from paircal.pipelines.wording import listed
 
 _PLACE = ("arm", "cluster", "pair")
+_ALL = 1000
 
 
 @dataclass(frozen=True)
@@ -95,11 +98,20 @@ def choose_rows(
         people = _participants(ledger, source, columns, rounds, ids)
         if people or rounds.column:
             ledger.cohort = ledger.cohort.of_rows()
-        if source.join:
-            _keep_matched(ledger, source, source.join, people, rounds, filtered)
+        for join in source.joins:
+            _keep_matched(ledger, source, join, people, rounds, filtered)
+        ledger.notes += source.notes
+        if source.selection.derive:
+            ledger.methods.append(f"We derived {listed(source.selection.derive, _ALL)}.")
         if people:
+            placing = {columns.roles[role] for role in ids}
+            faults = people.faults(ids, columns.roles)
+            analysed = [name for name in used if name not in (*placing, *people.columns)]
+            people, disagreements = merge_extra_rows(people, analysed, conditions)
+            table, rounds = people.table, people.rounds
+            described = [*covariates, *columns.subgroups]
             drawn = choose_participants(
-                ledger, source, people, columns, ids, [*covariates, *columns.subgroups]
+                ledger, source, people, columns, ids, described, faults + disagreements
             )
             ids = {r: np.append(c, -1)[drawn.rows[columns.roles[r]]] for r, c in ids.items()}
             kept, involved = ledger.kept, people.having(ledger.kept)
@@ -111,8 +123,8 @@ def choose_rows(
             take_round(ledger, rounds)
             kept = ledger.kept
             chosen = only(table, used, kept)
-        if source.join:
-            source.join.refuse_conflicts(involved, used)
+        for join in source.joins:
+            join.refuse_conflicts(involved, used)
         _check_arms(chosen, columns.arm, ids["arm"], kept)
         roll = Roll(ids["pair"], ids["arm"], ids.get("cluster"), _trials(table, columns.trials))
 
@@ -152,19 +164,22 @@ def _participants(
     ledger: Ledger, source: Source, columns: Columns, rounds: Rounds, ids: Mapping[str, Ints]
 ) -> Participants | None:
     """Check that --id and --time have columns of their own, and tell the participants apart."""
-    table, typed = source.table, source.selection.id
-    column = table.resolve(typed, "--id") if typed else None
+    table = source.table
+    named = tuple(table.resolve_all(source.selection.id, "--id"))
     roles = dict(columns.roles)
-    for option, own in (("time", rounds.column), ("id", column)):
+    # In a file with one row a cluster a round, it is the cluster that is followed. And where ids
+    # start again, the place may be a part of them.
+    places = _PLACE if len(named) > 1 else ("cluster",)
+    for option, own in (("time", [rounds.column]), ("id", named)):
         for role, name in roles.items():
-            # In a file with one row a cluster a round, it is the cluster that is followed.
-            if name == own and (option, role) != ("id", "cluster"):
+            if name in own and not (option == "id" and role in places):
                 raise InputError(f"{flag(option)} and {flag(role)} both name the column '{name}'.")
-        roles |= {option: own} if own else {}
-    if column is None:
+        if rounds.column:
+            roles["time"] = rounds.column
+    if not named:
         return None
-    own_ids = together(identities(table, column, many=True), ledger.imputation)
-    return Participants.of(table, column, rounds, own_ids, clusters_of(ids))
+    own_ids = together(*(identities(table, name, many=True) for name in named), ledger.imputation)
+    return Participants.of(table, named, rounds, own_ids, clusters_of(ids))
 
 
 def _keep_matched(
@@ -176,7 +191,7 @@ def _keep_matched(
     filtered: list[str],
 ) -> None:
     # These columns decide which rows count, so the files must agree on them in every row.
-    deciding = [rounds.column, people.column if people else None]
+    deciding = [rounds.column, *(people.columns if people else ())]
     join.refuse_conflicts(ledger.kept, [*filtered, *filter(None, deciding)])
     matched = people.having(join.rows >= 0) if people else join.rows >= 0
     lost = ledger.described(ledger.kept & ~matched & (rounds.analysed | rounds.baseline))

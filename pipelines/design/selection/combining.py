@@ -15,11 +15,11 @@ from paircal.pipelines.design.selection.filters import (
 )
 from paircal.pipelines.design.selection.judge import Judge
 from paircal.pipelines.design.selection.ledger import Ledger
-from paircal.pipelines.design.selection.participants import Participants, refuse_faults
+from paircal.pipelines.design.selection.participants import Fault, Participants, refuse_faults
 from paircal.pipelines.design.selection.source import Source
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.spec.analysis import Columns
-from paircal.pipelines.wording import counted
+from paircal.pipelines.wording import counted, listed
 
 
 def choose_participants(
@@ -29,16 +29,20 @@ def choose_participants(
     columns: Columns,
     ids: Mapping[str, Ints],
     covariates: Sequence[str],
+    faults: list[Fault],
 ) -> Drawn:
-    """Combine and filter. `ids` has each row's codes of the arm, pair and cluster."""
-    table, conditions, rounds = source.table, source.conditions, people.rounds
+    """Combine and filter. `ids` has each row's codes of the arm, pair and cluster.
+
+    The `faults` are refused, unless they lie in participants who are left out.
+    """
+    table, conditions, rounds = people.table, source.conditions, people.rounds
     nameless = ledger.described(ledger.kept & ~people.named)
-    ledger.keep(people.named, "with an id", f"'{people.column}' is missing")
-    candidates, faults = ledger.kept, people.faults(ids, columns.roles)
+    ledger.keep(people.named, "with an id", f"{people.id_words} is missing")
+    candidates = ledger.kept
     if not (candidates & (people.person >= 0)).any():
-        raise InputError(f"--id: '{people.column}' has no value in any row.")
+        raise InputError(f"--id: {people.id_words} has no value in any row.")
     filtered = filtered_columns(table, conditions)
-    joined = source.join.added if source.join else []
+    joined = [name for each in source.joins for name in each.added]
     drawn = draw_columns(people, columns, ids, covariates, filtered, joined)
     _combine(ledger, people, drawn, bool(columns.trials))
 
@@ -58,7 +62,7 @@ def choose_participants(
         refuse_faults(faults, people.having(doubtful))
     if (nameless := not_ruled_out(table, conditions, nameless)).any():
         message = (
-            f"Left out {counted(int(nameless.sum()), 'row')} with no '{people.column}', first "
+            f"Left out {counted(int(nameless.sum()), 'row')} with no {people.id_words}, first "
             f"{table.where(int(nameless.argmax()))}."
         )
         ledger.notes.append(Kind.dropped_rows.note(message))
@@ -73,18 +77,18 @@ def _combine(ledger: Ledger, people: Participants, drawn: Drawn, aggregated: boo
         None if aggregated else people.person,
         people.standing(),
         "participants, with their rows combined",
-        f"further rows of the same '{people.column}'",
+        f"further rows of the same {people.id_words}",
     )
     afresh = ", which starts again in each cluster" * people.afresh
     message = (
-        f"By '{people.column}'{afresh}, {counted(len(persons), 'row')} became "
+        f"By {people.id_words}{afresh}, {counted(len(persons), 'row')} became "
         f"{counted(int(np.count_nonzero(np.bincount(persons + 1)[1:])), 'participant')}."
     )
     ledger.notes.append(Kind.combined_rows.note(" ".join([message, *drawn.sentences])))
     if people.rounds.column:
         ledger.methods.append(
-            f"Each participant's rows were linked by {people.column}, and the outcome was taken "
-            f"where {people.rounds.when}."
+            f"Each participant's rows were linked by {listed(people.columns)}, and the outcome "
+            f"was taken where {people.rounds.when}."
         )
 
 
@@ -102,7 +106,7 @@ def _count_rounds(
             else "whose outcome counts as missing."
         )
         ledger.notes.append(Kind.combined_rows.note(message))
-    if len(rounds.at) > 1:
+    if len(rounds.at) > 1 and np.bincount(people.person[analysed]).max() > 1:
         message = (
             f"Each of the {int(ledger.described(analysed).sum()):,} rows where {rounds.when} was "
             "analysed, so someone seen twice weighs twice. The trial's size and the flow count a "

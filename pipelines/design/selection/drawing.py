@@ -44,7 +44,7 @@ def draw_columns(
     baseline = people.row(rounds.baseline)
     fixed = {columns.roles[role]: people.row(codes >= 0) for role, codes in ids.items()}
     fixed |= dict.fromkeys([*outcome_columns(columns), *filter(None, [rounds.column])], own)
-    made = [baseline_name(columns.outcome)] * bool(rounds.baseline_at)
+    made = [baseline_name(columns.outcome)] if rounds.baseline_at else []
     places = {
         "own": f"the row where {rounds.when}",
         "baseline": f"the row where {rounds.when_baseline}",
@@ -62,7 +62,7 @@ def draw_columns(
             return baseline
         rows = people.only_value(name)
         place = "any" if rows is not None else changing
-        if not any(name in names for names in (joined, [people.column], *said.values())):
+        if not any(name in names for names in (joined, people.columns, *said.values())):
             said[place].append(name)
         return rows if rows is not None else baseline if place == "baseline" else own
 

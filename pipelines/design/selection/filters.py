@@ -1,19 +1,22 @@
 """Apply the conditions of --where, one after the other."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from paircal.models.arrays import Flags
 from paircal.models.errors import InputError
-from paircal.pipelines.design.selection.conditions import Condition
+from paircal.pipelines.design.selection.expressions import All, Condition, compared_columns
 from paircal.pipelines.design.selection.judge import Judge
 from paircal.pipelines.design.selection.ledger import Ledger
+from paircal.pipelines.design.selection.parsing import as_typed
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.wording import counted, listed
 
 Conditions = Mapping[str, Condition]
+_MANY_MISSING = 0.1
 
 
 def filtered_columns(table: Table, conditions: Conditions) -> list[str]:
@@ -27,16 +30,21 @@ def apply_filters(ledger: Ledger, judge: Judge, conditions: Conditions, noun: st
     for text, condition in conditions.items():
         before = ledger.kept
         true, false = judge.verdict(condition, before)
+        # What %in% leaves out for being missing is counted apart too.
+        false = false & replace(judge, r_lists=False).verdict(condition, before).false
         unknown, gaps = before & ~true & ~false, ""
         start = ledger.count(before)
         if unknown.any():
-            names = judge.columns(condition)
-            gaps = " or ".join(f"'{n}'" for n in names if (judge.missing(n) & unknown).any())
+            names = _lacking(judge, compared_columns(condition), unknown)
+            gaps = " or ".join(f"'{name}'" for name in names) or "the value compared"
             ledger.keep(~unknown, f"with a value of {gaps}", f"{gaps} is missing")
         judged, left = ledger.count(ledger.kept), ledger.count(true)
         ledger.keep(true, f"where {text}", "the condition is false", always=True)
-        lost = [f"{judged - left:,} for which it is false"] * (judged > left)
-        lost += [f"{start - judged:,} in which {gaps} is missing"] * (start > judged)
+        lost = []
+        if judged > left:
+            lost.append(f"{judged - left:,} for which it is false")
+        if start > judged:
+            lost.append(f"{start - judged:,} in which {gaps} is missing")
         if not true.any():
             raise InputError(
                 f'--where "{text}" keeps nothing. Of the {counted(start, noun)} that it was tried '
@@ -45,6 +53,14 @@ def apply_filters(ledger: Ledger, judge: Judge, conditions: Conditions, noun: st
         message = f'The condition "{text}" kept {left:,} of {counted(start, noun)}'
         message += f", leaving out {listed(lost)}." if lost else "."
         ledger.notes.append(Kind.chosen_rows.note(message))
+        negated = _lacking(judge, compared_columns(condition, negated_only=True), unknown)
+        if negated or start - judged > _MANY_MISSING * start:
+            message = (
+                f'The condition "{text}" left out {start - judged:,} of {counted(start, noun)} '
+                f"({1 - judged / start:.0%}) only because {gaps} is missing. To keep them, write "
+                f'"{_keeping_missing(judge, text, condition, unknown)}".'
+            )
+            ledger.notes.append(Kind.where_missing.note(message))
     if conditions:
         whole = " and ".join(f"({text})" if len(conditions) > 1 else text for text in conditions)
         ledger.methods.append(f"The analysis was restricted to the {noun}s for which {whole}.")
@@ -53,6 +69,24 @@ def apply_filters(ledger: Ledger, judge: Judge, conditions: Conditions, noun: st
                 "--where keeps different rows in different imputations. Each must hold the same "
                 "participants, so use only columns that were not imputed."
             )
+
+
+def _lacking(judge: Judge, typed: list[str], rows: Flags) -> list[str]:
+    """Those of these columns that are missing in some of the rows."""
+    columns = dict.fromkeys(map(judge.column, typed))
+    return [column for column in columns if (judge.missing(column) & rows).any()]
+
+
+def _keeping_missing(judge: Judge, text: str, condition: Condition, rows: Flags) -> str:
+    """The condition, with each part that must hold also allowing for missing values."""
+    if isinstance(condition, All) and condition.texts:
+        parts = []
+        for own, part in zip(condition.texts, condition.parts, strict=True):
+            kept = _keeping_missing(judge, own, part, rows)
+            parts.append(kept if kept == own else f"({kept})")
+        return " and ".join(parts)
+    columns = _lacking(judge, compared_columns(condition), rows)
+    return " or ".join([text, *(f"{as_typed(column)} is missing" for column in columns)])
 
 
 def not_ruled_out(table: Table, conditions: Conditions, these: Flags) -> Flags:

@@ -1,10 +1,11 @@
-"""Add the columns of a second table, which has one row a cluster."""
+"""Add the columns of further tables, each with one row a cluster."""
 
 import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,13 @@ from paircal.pipelines.design.selection.cells import (
     numbers_if_any,
     quietly,
 )
-from paircal.pipelines.design.selection.judge import described, is_labelled
+from paircal.pipelines.design.selection.lookup import described, is_labelled
 from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.reading.files import has_sheets
 from paircal.pipelines.reading.names import quoted, wanted_positions
 from paircal.pipelines.reading.sources import read_table
 from paircal.pipelines.reading.table import Labels, Table
+from paircal.pipelines.spec.declaring import note_repeat
 from paircal.pipelines.spec.reading import ReadOptions
 from paircal.pipelines.spec.selection import Selection
 from paircal.pipelines.wording import counted, listed
@@ -49,6 +52,7 @@ class Join:
     first: Table
     second: Table
     key: str
+    second_key: str
     rows: Ints
     added: list[str]
     conflicts: dict[str, Flags]
@@ -75,14 +79,17 @@ class Join:
     def notes(self, unmatched: Flags) -> list[Note]:
         """What was joined, and which of the otherwise wanted rows found no match."""
         name, key = self.second.name, self.key
-        message = (
-            f"{f'{quoted(self.added, 20)} came' if self.added else 'No column came'} from {name}, "
-            f"matched on '{key}'{' by its codes, since the labels differ' * self.by_code}."
-        )
+        how = f"'{key}'"
+        if self.second_key != key:
+            how += f", there called '{self.second_key}'"
+        if self.by_code:
+            how += " by its codes, since the labels differ"
+        added = quoted(self.added, 20) or "No column"
+        message = f"{added} came from {name}, matched on {how}."
         unused = np.bincount(self.rows + 1, minlength=self.second.rows + 1)[1:] == 0
         if unused.any():
             with quietly(self.table):
-                keys = _keys(self.second.labels(self.second.resolve(key, "--join")), unused)
+                keys = _keys(self.second.labels(self.second_key), unused)
             message += (
                 f" {counted(int(unused.sum()), 'row')} of it matched nothing in "
                 f"{self.first.name}: {keys}."
@@ -94,9 +101,9 @@ class Join:
             message = (
                 f"Left out {counted(int(unmatched.sum()), 'row')} whose '{key}' is not in {name}: "
                 f"{keys}. Check that both files write it the same way."
-                + " If NA is a name, and no empty cell, give --keep-na."
-                * ("empty cells" in keys)
             )
+            if "empty cells" in keys:
+                message += " If NA is a name, and no empty cell, give --keep-na."
             notes.append(Kind.unmatched_rows.note(message))
         return notes
 
@@ -104,25 +111,67 @@ class Join:
 def _keys(labels: Labels, these: Flags) -> str:
     codes = np.unique(labels.codes[these])
     named = [quoted([labels.names[code]]) for code in codes if code >= 0]
-    return listed(named + ["empty cells"] * bool(codes[0] < 0))
+    return listed([*named, "empty cells"] if codes[0] < 0 else named)
 
 
-def join(
+def key_names(selection: Selection) -> list[str]:
+    """Every column that --join-on could mean."""
+    return [name for key in selection.join_on for name in dict.fromkeys([key, *key.split("=", 1)])]
+
+
+def join_all(
     first: Table, selection: Selection, cluster: str | None, wanted: list[str], reading: ReadOptions
-) -> Join:
-    """Join the file of --join to a table. `wanted` has the columns that the analysis names."""
-    typed = selection.join_on or cluster
-    if typed is None:
-        raise InputError(
-            "--join needs the column that both files share: give --cluster or --join-on."
-        )
-    second = _read(selection, wanted, reading)
-    option = (
-        "--join-on"
-        if selection.join_on
-        else "--join matches on --cluster, unless --join-on names another column"
+) -> tuple[list[Join], list[Note]]:
+    """Join each file of --join in turn. `wanted` has the columns that the analysis names."""
+    files, joins = selection.join, list[Join]()
+    keys, notes = _for_each_file("--join-on", selection.join_on, len(files))
+    sheets, more = _for_each_file("--join-sheet", selection.join_sheet, len(files))
+    shared_sheet = len(selection.join_sheet) < len(files)
+    for file, key, sheet in zip(files, keys, sheets, strict=True):
+        if not (typed := key or cluster):
+            raise InputError(
+                "--join needs the column that both files share: give --cluster or --join-on."
+            )
+        if shared_sheet and not (isinstance(file, Path) and has_sheets(file)):
+            sheet = None
+        second = _read(file, sheet, wanted, reading)
+        ours, theirs = _keys_of(first, second, typed, len(selection.join_on) < len(files))
+        joins.append(_join(first, second, ours, theirs, wanted))
+        first = joins[-1].table
+    return joins, notes + more
+
+
+def _for_each_file(option: str, given: tuple[Any, ...], files: int) -> tuple[list[Any], list[Note]]:
+    """One value serves all the files, and as many as the files go to them in order."""
+    if len(given) == files:
+        return list(given), []
+    if len(given) <= 1:
+        return [next(iter(given), None)] * files, []
+    if files == 1:
+        return [given[-1]], note_repeat(option, given)
+    raise InputError(
+        f"{option} is given {len(given)} times for {files} files. Give it once for all, or once "
+        "for each in their order."
     )
-    key, second_key = first.resolve(typed, option), second.resolve(typed, option)
+
+
+def _keys_of(first: Table, second: Table, typed: str, shared: bool) -> tuple[str, str]:
+    """The key's column in each table. If `typed` is `shared` by several, some may use our name."""
+    ours = theirs = typed
+    if "=" in typed and not first.has(typed):
+        ours, theirs = (name.strip() for name in typed.split("=", 1))
+    if shared and not second.has(theirs) and second.has(ours):
+        theirs = ours
+    try:
+        return first.resolve(ours, "--join"), second.resolve(theirs, "--join")
+    except InputError as error:
+        both = f"{ours}=THEIRS" if first.has(ours) else f"OURS={theirs}"
+        raise InputError(
+            f"{error} If the key has another name in each file, give both, as in --join-on={both}."
+        ) from None
+
+
+def _join(first: Table, second: Table, key: str, second_key: str, wanted: list[str]) -> Join:
     with quietly(first), quietly(second):
         rows, by_code = _matching_rows(first, second, key, second_key)
 
@@ -142,17 +191,17 @@ def join(
     # A column that neither file has is reported against both.
     table.name = f"{first.name} joined with {second.name}"
     table.columns += [name for name in second.columns if not table.has(name)]
-    return Join(table, first, second, key, rows, list(taken), conflicts, by_code)
+    return Join(table, first, second, key, second_key, rows, list(taken), conflicts, by_code)
 
 
-def _read(selection: Selection, wanted: list[str], reading: ReadOptions) -> Table:
+def _read(file: Any, sheet: str | int | None, wanted: list[str], reading: ReadOptions) -> Table:
     """Read the second file. It has its own layout, but the first one's codes for missing."""
-    own: dict[str, Any] = {"sheet": selection.join_sheet, "delimiter": None, "header_row": None}
+    own: dict[str, Any] = {"sheet": sheet, "delimiter": None, "header_row": None}
     try:
-        table = read_table(selection.join, wanted, replace(reading, **own, encoding=None))
+        table = read_table(file, wanted, replace(reading, **own, encoding=None))
         # --encoding is not forced on a file that shows its own, such as one that paircal wrote.
         if reading.encoding and any(note.code == Kind.encoding.name for note in table.notes):
-            table = read_table(selection.join, wanted, replace(reading, **own))
+            table = read_table(file, wanted, replace(reading, **own))
     except InputError as error:
         raise InputError(f"--join: {error}".replace("--sheet", "--join-sheet")) from None
     table.notes[:] = [
@@ -163,7 +212,14 @@ def _read(selection: Selection, wanted: list[str], reading: ReadOptions) -> Tabl
 
 
 def _matching_rows(first: Table, second: Table, key: str, second_key: str) -> tuple[Ints, bool]:
-    own, other = first.labels(key), second.labels(second_key)
+    own = first.labels(key)
+    try:
+        other = second.labels(second_key)
+    except InputError as error:
+        raise InputError(
+            f"--join: {second.name} has {second.rows:,} rows, and should have one for each "
+            f"cluster. {error}"
+        ) from None
     earliest = first_rows(other.codes, other.codes >= 0)
     repeats = np.flatnonzero((earliest >= 0) & (earliest != np.arange(second.rows)))
     row_of = np.full(len(other.names) + 1, -1, dtype=np.intp)

@@ -1,11 +1,10 @@
-"""Judge a condition on a table's rows.
+"""Work out a condition or an expression on a table's rows.
 
 A comparison with a missing value is neither true nor false, and so is its opposite. A row is kept
 only if the whole condition is true, so `x != 1` and `not x == 1` keep the same rows.
 """
 
 import operator
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, NoReturn
@@ -16,25 +15,40 @@ import pandas as pd
 from paircal.models.arrays import Flags, Floats
 from paircal.models.errors import InputError
 from paircal.pipelines.design.selection.cells import (
-    EXACT,
     as_number,
     comparable,
     numbers_if_any,
     only,
 )
-from paircal.pipelines.design.selection.conditions import (
+from paircal.pipelines.design.selection.expressions import (
     All,
     Among,
+    Arithmetic,
+    Call,
     Comparison,
     Condition,
+    Either,
+    Expression,
+    IfElse,
     Missing,
     Not,
     Value,
+    parts_of,
 )
-from paircal.pipelines.reading.columns import number_text
-from paircal.pipelines.reading.names import quoted, tidy
-from paircal.pipelines.reading.table import Labels, Table
-from paircal.pipelines.wording import listed, suggestion
+from paircal.pipelines.design.selection.lookup import (
+    ISO_DATE,
+    MOST_LISTED,
+    as_stored,
+    categories_meant,
+    described,
+    find_values,
+    numbers_differ,
+    shared_codes,
+    typed_number,
+)
+from paircal.pipelines.reading.kinds import is_date
+from paircal.pipelines.reading.table import Table
+from paircal.pipelines.wording import suggestion
 
 _SIGNS: dict[str, Callable[[Any, Any], Any]] = {
     "==": operator.eq,
@@ -43,9 +57,12 @@ _SIGNS: dict[str, Callable[[Any, Any], Any]] = {
     ">": operator.gt,
     ">=": operator.ge,
 }
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
-_TRUTH = {"true": 1.0, "false": 0.0}
-_MOST_LISTED = 12
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    **{"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power},
+    **{"abs": np.abs, "exp": np.exp, "log": np.log, "sqrt": np.sqrt},
+}
+_OTHERWISE = "set such rows apart with a condition first"
+_DATE_FORM = "written as YYYY-MM-DD, such as '2020-12-31'"
 
 
 class Verdict(NamedTuple):
@@ -57,11 +74,15 @@ class Verdict(NamedTuple):
 
 @dataclass(frozen=True)
 class Judge:
-    """Judges conditions on `table`. Whether a column ever has a value is asked of `source`."""
+    """Works on `table`. Whether a column ever has a value is asked of `source`.
+
+    Without `r_lists`, %in% is unknown for a missing value, as other comparisons are.
+    """
 
     table: Table
     source: Table
     option: str = "--where"
+    r_lists: bool = True
 
     def verdict(self, condition: Condition, asked: Flags) -> Verdict:
         """Judge the `asked` rows. Nothing that the others hold is an error."""
@@ -75,35 +96,71 @@ class Judge:
                     found = self.verdict(part, asked & ~false)
                     true, false = true & found.true, false | found.false
                 return Verdict(true, false)
+            case Either(parts):
+                return self.verdict(Not(All(tuple(map(Not, parts)))), asked)
             case Missing(name):
                 holds, known = self.missing(self.column(name)), np.ones_like(asked)
-            case Among(name, values):
+            case Among(name, values, as_in_r):
                 holds, known = self.among(self.column(name), values)
-            case Comparison(name, sign, other):
-                left, right = self._sides(self.column(name), sign, other, asked)
+                if as_in_r and self.r_lists:
+                    known = np.ones_like(asked)
+            case Comparison(one, sign, other):
+                left, right = self._sides(one, sign, other, asked)
                 holds, known = _SIGNS[sign](left, right), ~(np.isnan(left) | np.isnan(right))
         return Verdict(asked & known & holds, asked & known & ~holds)
+
+    def numbers(self, expression: Expression, asked: Flags) -> Floats:
+        """Its value in the `asked` rows, which is NaN where anything that it needs is missing."""
+        match expression:
+            case str(name):
+                return self._quantities(self.column(name), asked)
+            case Value(text):
+                if (number := typed_number(expression)) is None:
+                    raise InputError(f"{self.option}: '{text}' is text, where a number is needed.")
+                return np.full(self.table.rows, number)
+            case Call(function, argument):
+                return self._applied(function, [self.numbers(argument, asked)], asked)
+            case Arithmetic(first, rest):
+                found = self.numbers(first, asked)
+                for sign, operand in rest:
+                    found = self._applied(sign, [found, self.numbers(operand, asked)], asked)
+                return found
+            case IfElse(condition, if_true, if_false):
+                true, false = self.verdict(condition, asked)
+                branches = self.numbers(if_true, true), self.numbers(if_false, false)
+                return np.select([true, false], branches, np.nan)
+        return np.select(self.verdict(expression, asked), [1.0, 0.0], np.nan)
+
+    def _applied(self, operation: str, operands: list[Floats], asked: Flags) -> Floats:
+        """Refuse what has no value, such as log(0), and never pass it off as missing."""
+        with np.errstate(all="ignore"):
+            found = _OPERATIONS[operation](*operands)
+        known = asked & ~np.isnan(operands).any(axis=0)
+        if (undefined := known & ~np.isfinite(found)).any():
+            row = int(undefined.argmax())
+            values = [f"{each[row]:.12g}" for each in operands]
+            what = f" {operation} ".join(values) if values[1:] else f"{operation}({values[0]})"
+            raise InputError(
+                f"{self.option}: {self.table.where(row)} needs {what}, which has no value. Say "
+                "what such a row gets, as in ifelse(x > 0, log(x), NA)."
+            )
+        return np.where(known, found, np.nan)
 
     def column(self, name: str) -> str:
         """The column that a name refers to."""
         return self.table.resolve(name, self.option)
 
-    def columns(self, condition: Condition) -> list[str]:
-        """The columns that a condition names, each of which must exist."""
-        match condition:
-            case All(parts):
-                return list(dict.fromkeys(name for part in parts for name in self.columns(part)))
-            case Not(part):
-                return self.columns(part)
-            case Comparison(name, _, str(other)):
-                column = self.column(name)
-                if not self.table.has(other):
-                    raise InputError(
-                        f"{self.option}: there is no column '{other}' to compare '{column}' with. "
-                        f"If it is a value, put it in quotes: '{other}'."
-                    )
-                return [column, self.column(other)]
-        return [self.column(condition.column)]
+    def columns(self, expression: Expression) -> list[str]:
+        """The columns that an expression names, each of which must exist."""
+        match expression:
+            case str(name):
+                return [self.column(name)]
+            case Comparison(str(name), _, str(other)) if not self.table.has(other):
+                raise InputError(
+                    f"{self.option}: there is no column '{other}' to compare "
+                    f"'{self.column(name)}' with. If it is a value, put it in quotes: '{other}'."
+                )
+        return list(dict.fromkeys(n for part in parts_of(expression) for n in self.columns(part)))
 
     def missing(self, column: str) -> Flags:
         """The rows without a value."""
@@ -111,9 +168,9 @@ class Judge:
 
     def among(self, column: str, values: Sequence[Value]) -> tuple[Flags, Flags]:
         """The rows that have one of the values, and those that have any value."""
-        holds, known, absent = _find(self.table, column, values)
+        holds, known, absent = find_values(self.table, column, values)
         if absent and self.source is not self.table:
-            absent = _find(self.source, column, absent)[2]
+            absent = find_values(self.source, column, absent)[2]
         if absent:
             self._refuse_absent(column, absent[0])
         return holds, known
@@ -121,7 +178,7 @@ class Judge:
     def _refuse_absent(self, column: str, value: Value) -> NoReturn:
         numbers = numbers_if_any(self.source, column)
         distinct = np.unique(numbers[~np.isnan(numbers)]) if numbers is not None else np.empty(0)
-        if len(distinct) > _MOST_LISTED:
+        if len(distinct) > MOST_LISTED:
             near, has = "", f"{len(distinct):,} values from {distinct[0]:g} to {distinct[-1]:g}"
         else:
             labels = self.source.labels(column)
@@ -131,28 +188,39 @@ class Judge:
             f"{self.option}: '{column}' never has the value '{value.text}'.{near} It has {has}."
         )
 
-    def _sides(self, column: str, sign: str, other: Value | str, asked: Flags) -> tuple[Any, Any]:
+    def _sides(
+        self, one: Expression, sign: str, other: Expression, asked: Flags
+    ) -> tuple[Any, Any]:
         """Both sides of a comparison as numbers."""
+        if not (isinstance(one, str) and isinstance(other, str | Value)):
+            # Rounded, 0.3 − 0.1 is 0.2 as it is on paper, so a cut-off falls where it was meant to.
+            return _rounded(self.numbers(one, asked)), _rounded(self.numbers(other, asked))
+        column = self.column(one)
         if isinstance(other, str):
             both = column, self.column(other)
             if all(self._holds_dates(name) for name in both):
                 return self._days(both[0], asked), self._days(both[1], asked)
             if sign == "==" and not all(map(self.table.is_numeric, both)):
-                return _shared_codes(*map(self.table.labels, both))
+                return shared_codes(*map(self.table.labels, both))
             return self._quantities(both[0], asked), self._quantities(both[1], asked)
-        if _ISO_DATE.fullmatch(other.text):
+        if ISO_DATE.fullmatch(other.text):
             if np.isnan(day := _as_days([other.text])[0]):
                 raise InputError(f"{self.option}: {other.text} is not a date.")
             return self._days(column, asked), day
+        if is_date(other.text):
+            raise InputError(
+                f"{self.option}: '{other.text}' could be read in several ways. Dates must be "
+                f"{_DATE_FORM}, both here and in '{column}'."
+            )
         values = self._quantities(column, asked)
         number = other.number if other.number is not None else as_number(other.text)
         if number is None:
             labels = self.source.labels(column)
-            codes = [labels.values[at] for at in _categories(labels, other)]
+            codes = [labels.values[at] for at in categories_meant(labels, other)]
             if not codes or codes[0] is None:
                 self._refuse_absent(column, other)
             number = codes[0]
-        return values, _as_stored(float(number), values)
+        return values, as_stored(float(number), values)
 
     def _quantities(self, column: str, asked: Flags) -> Floats:
         """A column's numbers: its labels if those are numbers, and otherwise its codes."""
@@ -161,16 +229,17 @@ class Judge:
             return numbers
         if self._holds_dates(column):
             raise InputError(
-                f"{self.option}: '{column}' holds dates. Compare it with one, such as '2020-12-31'."
+                f"{self.option}: '{column}' holds dates. It can only be compared with a date, "
+                f"and both must be {_DATE_FORM}."
             )
         table = only(table, [column], asked)
         if table.is_numeric(column):
-            return table.numbers(column)
+            return table.numbers(column, _OTHERWISE)
         labels = table.labels(column)
         spelt = [as_number(name) for name in labels.names]
         if None not in spelt:
             return np.array([*spelt, np.nan], dtype=float)[labels.codes]
-        if None in labels.values or _numbers_differ(labels):
+        if None in labels.values or numbers_differ(labels):
             raise InputError(
                 f"{self.option}: the values of '{column}' have no clear order: "
                 f"{described(labels)}. List those that you want, as in "
@@ -181,7 +250,7 @@ class Judge:
     def _holds_dates(self, column: str) -> bool:
         if numbers_if_any(self.table, column) is not None:
             return False
-        return any(map(_ISO_DATE.match, self.table.labels(column).names))
+        return any(ISO_DATE.match(n) or is_date(n) for n in self.table.labels(column).names)
 
     def _days(self, column: str, asked: Flags) -> Floats:
         labels = self.table.labels(column)
@@ -189,88 +258,21 @@ class Judge:
         if (unread := asked & np.isnan(days) & (labels.codes >= 0)).any():
             row = int(unread.argmax())
             raise InputError(
-                f"{self.option}: to be compared with a date, '{column}' must hold dates written as "
-                f"2020-12-31, but {self.table.where(row, column)} has "
+                f"{self.option}: to be compared with a date, '{column}' must hold dates "
+                f"{_DATE_FORM}, but {self.table.where(row, column)} has "
                 f"'{self.table.cell(row, column)}'."
             )
         return days
 
 
-def described(labels: Labels) -> str:
-    """A column's values for a message, with their codes where they have them."""
-    words = [
-        quoted([name]) + (f" (code {number_text(value)})" if is_labelled(name, value) else "")
-        for name, value in zip(labels.names, labels.values, strict=True)
-    ]
-    return listed(words, _MOST_LISTED) or "no values"
-
-
-def is_labelled(name: str, value: float | None) -> bool:
-    """Whether a category's name is a label for a code, and not that number itself."""
-    spelt = as_number(name)
-    return value is not None and (spelt is None or float(spelt) != value)
-
-
-def _numbers_differ(labels: Labels) -> bool:
-    """Whether some label is a number other than its code, as when the label 2001 has code 2."""
-    pairs = zip(labels.names, labels.values, strict=True)
-    return any(as_number(name) is not None and is_labelled(name, code) for name, code in pairs)
-
-
-def _categories(labels: Labels, value: Value) -> list[int]:
-    """The categories that a value means: by label, by the label's number, or else by code."""
-    key, spelt = tidy(value.text).casefold(), as_number(value.text)
-    names = [name.casefold() for name in labels.names]
-    found = [at for at, name in enumerate(names) if key in (name, f"{name}.", name.rstrip("."))]
-    if spelt is not None and (not found or (value.number is not None and spelt == int(spelt))):
-        found = [at for at, name in enumerate(names) if as_number(name) == spelt]
-    if not found and _ISO_DATE.fullmatch(key):
-        found = [at for at, name in enumerate(names) if name.startswith(key)]
-    code = _TRUTH.get(key, value.number if spelt is None else float(spelt))
-    if found or code is None or abs(code) >= EXACT or _numbers_differ(labels):
-        return found
-    return [at for at, own in enumerate(labels.values) if own == code]
-
-
-def _find(table: Table, column: str, values: Sequence[Value]) -> tuple[Flags, Flags, list[Value]]:
-    """The rows with one of the values, those with any value, and the values that none has."""
-    plain = [v.number for v in values if v.number is not None and abs(v.number) < EXACT]
-    if len(plain) == len(values) and (numbers := numbers_if_any(table, column)) is not None:
-        holds, absent = np.zeros(table.rows, dtype=bool), []
-        for value, number in zip(values, plain, strict=True):
-            equal = numbers == _as_stored(number, numbers)
-            holds |= equal
-            absent += [] if equal.any() else [value]
-        return holds, ~np.isnan(numbers), absent
-    labels = table.labels(column)
-    found = {value: _categories(labels, value) for value in values}
-    wanted = np.zeros(len(labels.names) + 1, dtype=bool)
-    wanted[[at for places in found.values() for at in places]] = True
-    return wanted[labels.codes], labels.codes >= 0, [v for v in values if not found[v]]
-
-
-def _as_stored(number: float, values: Floats) -> float:
-    """Stata keeps 0.1 in single precision, where it is a little over 0.1."""
-    single = float(np.float32(number)) if abs(number) < 1e7 else number
-    return single if single != number and (values == single).any() else number
+def _rounded(values: Floats) -> Floats:
+    """To about 12 significant digits."""
+    fraction, exponent = np.frexp(values)
+    return np.asarray(np.ldexp(np.round(fraction * 2.0**40), exponent - 40))
 
 
 def _as_days(texts: Sequence[str]) -> Floats:
     """Days since 1970, whatever the time of day, and NaN for what is not a date."""
-    dates = [found[0] if (found := _ISO_DATE.match(text)) else "" for text in texts]
+    dates = [found[0] if (found := ISO_DATE.match(text)) else "" for text in texts]
     parsed = pd.to_datetime(dates, format="%Y-%m-%d", errors="coerce")
     return np.asarray((parsed - pd.Timestamp(0)).days, dtype=float)
-
-
-def _shared_codes(one: Labels, other: Labels) -> tuple[Floats, Floats]:
-    """Two columns of text as numbers that are equal where the texts are."""
-    known: dict[object, int] = {}
-
-    def recoded(labels: Labels) -> Floats:
-        keys = [
-            name.casefold() if as_number(name) is None else as_number(name) for name in labels.names
-        ]
-        codes = [known.setdefault(key, len(known)) for key in keys]
-        return np.array([*codes, np.nan])[labels.codes]
-
-    return recoded(one), recoded(other)

@@ -40,7 +40,7 @@ class Participants:
     """
 
     table: Table
-    column: str
+    columns: tuple[str, ...]
     rounds: Rounds
     named: Flags
     person: Ints
@@ -48,7 +48,7 @@ class Participants:
 
     @classmethod
     def of(
-        cls, table: Table, column: str, rounds: Rounds, ids: Ints, cluster: Ints
+        cls, table: Table, columns: tuple[str, ...], rounds: Rounds, ids: Ints, cluster: Ints
     ) -> "Participants":
         """Tell the participants apart. Ids that mostly recur at one time are a cluster's own."""
         visit = together(ids, rounds.codes)
@@ -56,7 +56,12 @@ class Participants:
         distinct = visit[first_rows(placed, placed >= 0) == np.arange(table.rows)]
         afresh = bool(2 * (np.bincount(distinct)[distinct] > 1).sum() > len(distinct))
         person = together(ids, cluster) if afresh else ids
-        return cls(table, column, rounds, ids >= 0, person, afresh)
+        return cls(table, columns, rounds, ids >= 0, person, afresh)
+
+    @property
+    def id_words(self) -> str:
+        """The column or columns of ids, for a message."""
+        return quoted(self.columns)
 
     def row(self, these: Flags) -> Ints:
         """For every row, its participant's first among `these`, or −1."""
@@ -91,18 +96,15 @@ class Participants:
             first = self.row(codes >= 0)
             differs = (codes >= 0) & (first >= 0) & (codes != codes[first])
             faults.append((differs, partial(self._in_two, role, names[role], first)))
-        visit = together(self.person, self.rounds.codes)
-        first = first_rows(visit, self.rounds.analysed | self.rounds.baseline)
-        repeats = (first >= 0) & (first != np.arange(self.table.rows))
-        faults.append((repeats, partial(self._repeated, first)))
         return [fault for fault in faults if fault[0].any()]
 
-    def _who(self, row: int) -> str:
-        return f"{quoted([self.table.cell(row, self.column)])} of '{self.column}'"
+    def who(self, row: int) -> str:
+        """A row's participant, for a message."""
+        return f"{quoted([self.table.cell(row, name) for name in self.columns])} of {self.id_words}"
 
     def _unplaced(self, row: int) -> str:
         return (
-            f"The ids in '{self.column}' start again in each cluster, and {self.table.where(row)} "
+            f"The ids in {self.id_words} start again in each cluster, and {self.table.where(row)} "
             "does not say which cluster it is in. Fill that in."
         )
 
@@ -112,22 +114,8 @@ class Participants:
             f"{quoted([table.cell(at, column)])} in {table.where(at)}" for at in (first[row], row)
         )
         return (
-            f"Participant {self._who(row)} is in two {role}s: '{column}' is {one} and {other}. "
+            f"Participant {self.who(row)} is in two {role}s: '{column}' is {one} and {other}. "
             f"Give the {role} as randomized in every row, or give different people different ids."
-        )
-
-    def _repeated(self, first: Ints, row: int) -> str:
-        table, time = self.table, self.rounds.column
-        places = f"{table.where(first[row])} and {table.where(row)}"
-        if time is None:
-            return (
-                f"Participant {self._who(row)} has several rows: {places}. Name the column of "
-                "rounds with --time, and the round to analyse with --at."
-            )
-        return (
-            f"Participant {self._who(row)} has two rows where '{time}' is "
-            f"{quoted([table.cell(row, time)])}: {places}. Remove one, or name with --id a column "
-            "that tells these people apart."
         )
 
 

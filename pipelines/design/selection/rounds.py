@@ -7,9 +7,10 @@ import numpy as np
 from paircal.models.arrays import Flags, Ints
 from paircal.models.errors import InputError
 from paircal.pipelines.design.selection.cells import as_number, identities
-from paircal.pipelines.design.selection.conditions import Value
-from paircal.pipelines.design.selection.judge import Judge, described
+from paircal.pipelines.design.selection.expressions import Value
+from paircal.pipelines.design.selection.judge import Judge
 from paircal.pipelines.design.selection.ledger import Ledger
+from paircal.pipelines.design.selection.lookup import described
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.selection import Selection
@@ -21,7 +22,7 @@ from paircal.pipelines.wording import counted
 class Rounds:
     """Each row's round. Without --time there is no `column`, and all rows are at one round.
 
-    `at` and `baseline_at` name the rounds as the file does.
+    `at` and `baseline_at` name the rounds as the file does. The latter are names for one round.
     """
 
     column: str | None
@@ -29,7 +30,7 @@ class Rounds:
     analysed: Flags
     baseline: Flags
     at: tuple[str, ...] = ()
-    baseline_at: str | None = None
+    baseline_at: tuple[str, ...] = ()
 
     @property
     def when(self) -> str:
@@ -39,7 +40,7 @@ class Rounds:
     @property
     def when_baseline(self) -> str:
         """The baseline round, as in "year is 1999"."""
-        return f"{self.column} is {self.baseline_at}"
+        return f"{self.column} is {' or '.join(self.baseline_at)}"
 
 
 def read_rounds(table: Table, selection: Selection) -> Rounds:
@@ -55,24 +56,26 @@ def read_rounds(table: Table, selection: Selection) -> Rounds:
             f"{described(labels)}."
         )
 
-    def rows(option: str, typed: list[str]) -> tuple[Flags, tuple[str, ...]]:
-        these = Judge(table, table, option).among(column, list(map(_value, typed)))[0]
+    def rows(option: str, given: tuple[str, ...]) -> tuple[Flags, tuple[str, ...]]:
+        # A comma separates rounds, unless it is part of a round's name.
+        whole = {name.casefold() for name in labels.names}
+        typed = [
+            n for each in given for n in ([each] if each.casefold() in whole else as_names(each))
+        ]
+        these = Judge(table, table, option).among(column, list(map(_value, typed or given)))[0]
         codes = np.flatnonzero(np.bincount(labels.codes[these & (labels.codes >= 0)]))
         return these, tuple(labels.names[code] for code in codes)
 
-    # A comma separates rounds, unless it is part of a round's name.
-    whole = {name.casefold() for name in labels.names}
-    typed = [
-        one for at in selection.at for one in ([at] if at.casefold() in whole else as_names(at))
-    ]
-    analysed, at = rows("--at", typed or list(selection.at))
+    analysed, at = rows("--at", selection.at)
     codes = identities(table, column)
-    if selection.baseline_at is None:
+    if not selection.baseline_at:
         return Rounds(column, codes, analysed, nowhere, at)
-    baseline, names = rows("--baseline-at", [selection.baseline_at])
-    if (baseline & analysed).any():
-        raise InputError(f"--at and --baseline-at both name '{names[0]}'.")
-    return Rounds(column, codes, analysed, baseline, at, names[0])
+    baseline, names = rows("--baseline-at", selection.baseline_at)
+    if (both := baseline & analysed).any():
+        name = labels.names[labels.codes[both][0]]
+        raise InputError(f"--at and --baseline-at both name '{name}'.")
+    codes = np.where(baseline, codes[baseline][0], codes)
+    return Rounds(column, codes, analysed, baseline, at, names)
 
 
 def take_round(ledger: Ledger, rounds: Rounds) -> None:
@@ -102,8 +105,11 @@ def take_round(ledger: Ledger, rounds: Rounds) -> None:
 
 def note_late_baseline(rounds: Rounds) -> list[Note]:
     """Warn if the rounds are numbers, and the baseline's is not the lowest."""
-    baseline, analysed = as_number(rounds.baseline_at or ""), map(as_number, rounds.at)
-    if baseline is None or not any(at is not None and at < baseline for at in analysed):
+    baselines, analysed = (
+        [number for name in names if (number := as_number(name)) is not None]
+        for names in (rounds.baseline_at, rounds.at)
+    )
+    if not (baselines and analysed) or min(baselines) < min(analysed):
         return []
     message = (
         f"The baseline, where {rounds.when_baseline}, seems to come after the outcome, where "

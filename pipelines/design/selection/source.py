@@ -1,4 +1,4 @@
-"""Read the data with every column that choosing the rows needs, and join the second file."""
+"""Read the data with every column that choosing the rows needs, then join and derive."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,8 +7,11 @@ import numpy as np
 
 from paircal.models.errors import InputError
 from paircal.pipelines.design.selection.baseline import baseline_name
-from paircal.pipelines.design.selection.conditions import Condition, columns_of, parse_condition
-from paircal.pipelines.design.selection.join import Join, join
+from paircal.pipelines.design.selection.deriving import derive
+from paircal.pipelines.design.selection.expressions import Condition, columns_of
+from paircal.pipelines.design.selection.join import Join, join_all, key_names
+from paircal.pipelines.design.selection.parsing import parse_condition, parse_derivation
+from paircal.pipelines.notes import Note
 from paircal.pipelines.reading.names import name_key
 from paircal.pipelines.reading.sources import read_table
 from paircal.pipelines.reading.table import Table
@@ -27,7 +30,8 @@ class Source:
     table: Table
     selection: Selection
     conditions: dict[str, Condition]
-    join: Join | None
+    joins: list[Join]
+    notes: list[Note]
     record: dict[str, Any]
     baseline: str | None
 
@@ -37,15 +41,22 @@ def read_source(
 ) -> Source:
     """Read the `wanted` columns and those that the selection names."""
     conditions = {text: parse_condition(text) for text in selection.where}
-    own = [name for name in (selection.id, selection.time, selection.join_on) if name]
+    derivations = {text: parse_derivation(text) for text in selection.derive}
+    own = [*selection.id, *filter(None, [selection.time]), *key_names(selection)]
     filtered = [name for condition in conditions.values() for name in columns_of(condition)]
-    wanted = list(dict.fromkeys([*wanted, *own, *filtered]))
+    inputs = [name for _, expression in derivations.values() for name in columns_of(expression)]
+    wanted = list(dict.fromkeys([*wanted, *own, *filtered, *inputs]))
     table = read_table(data, wanted, reading)
-    record, joined, name = table.source, None, None
-    if selection.join is not None:
-        joined = join(table, selection, columns.cluster, wanted, reading)
-        table, record = joined.table, record | {"join": joined.second.source}
-    if selection.baseline_at is not None:
+    record, name = table.source, None
+    joins, notes = join_all(table, selection, columns.cluster, wanted, reading)
+    if joins:
+        table, files = joins[-1].table, [each.second.source for each in joins]
+        record |= {"join": files[0], "joins": files}
+    for each in joins:
+        each.refuse_conflicts(np.ones(table.rows, dtype=bool), _known(table, inputs))
+    table, derived = derive(table, derivations)
+    notes += derived
+    if selection.baseline_at:
         outcome = table.resolve(columns.outcome, "--outcome")
         name = baseline_name(outcome)
         if table.has(name) and name_key(name) in map(name_key, wanted):
@@ -57,4 +68,8 @@ def read_source(
             raise InputError(f"--where can use '{name}' only with --id, as a participant's own.")
         # Empty for now, so that a formula or a condition can name it.
         table = table.rearranged({name: (table, outcome, np.full(table.rows, -1))})
-    return Source(table, selection, conditions, joined, record, name)
+    return Source(table, selection, conditions, joins, notes, record, name)
+
+
+def _known(table: Table, names: list[str]) -> list[str]:
+    return [table.resolve(name, "--derive") for name in names if table.has(name)]

@@ -49,7 +49,6 @@ def changed(column, value, rows=3):
         (None, "--prior half-normal:-1", ["S must be above 0", "Accepted"]),
         (None, "--prior log-normal:1", ["M and S"]),
         (None, "--effect-prior normal:0,nan", ["finite", "normal:M,S"]),
-        (None, "--prior uniform --prior jeffreys", ["paircal sensitivity"]),
         (None, "--formula __import__('os')", ["formula"]),
     ],
 )

@@ -115,7 +115,7 @@ def test_a_column_in_both_files_must_agree_where_it_is_used(whole):
         ({"join": CLUSTERS.rename(columns={"arm": "arms"})}, "Did you mean 'arms'"),
         ({"join": CLUSTERS, "cluster": None}, "the column that both files share"),
         ({"join": "nowhere.csv"}, "There is no file"),
-        ({"join": [1]}, "one file or data frame"),
+        ({"join": [1]}, "a file or a data frame"),
         ({"join_on": "cluster"}, "needs `join`"),
     ],
 )

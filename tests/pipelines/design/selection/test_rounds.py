@@ -137,7 +137,7 @@ def test_a_row_without_an_id_is_left_out_and_a_fault_that_is_filtered_out_is_non
 def test_a_repeated_row_is_not_excused_by_a_condition_that_it_misleads():
     rows = long(wide())
     rows = pd.concat([rows, rows[-1:].assign(form="adverse event")])
-    with pytest.raises(paircal.InputError, match="two rows where 'visit' is 'end'"):
+    with pytest.raises(paircal.InputError, match="only in an extra row"):
         analyze(rows, where="form is missing", **COHORT)
 
 

@@ -10,8 +10,8 @@ import pytest
 from support import ROLES, analyze, assert_same, make_trial, note
 
 import paircal
-from paircal.pipelines.design.selection.conditions import parse_condition
 from paircal.pipelines.design.selection.judge import Judge
+from paircal.pipelines.design.selection.parsing import parse_condition
 from paircal.pipelines.output.report.prose import command_line
 from paircal.pipelines.reading.sources import read_table
 from paircal.pipelines.spec.reading import ReadOptions
@@ -82,6 +82,11 @@ def test_random_conditions_are_true_false_or_unknown_as_in_sql():
         ("code == '07'", [0]),
         ("code == '1.10'", [2]),
         ("n == '2'", [1]),
+        ("!n %in% c(1, 3)", [1, 3]),
+        ("n not in (1, 3)", [1]),
+        ("n>-1 and n-1 > 0", [1, 2]),
+        ("-n^2 * 2 + 9 > 0", [0, 1]),
+        ("n / 10 - 0.1 >= 0.2", [2]),
         ("seen <= 2020-02-01", [0, 1]),
         ("seen == '2020-02-01'", [1]),
         ("seen > due", [1, 2]),
@@ -134,9 +139,12 @@ def test_labels_and_codes(tmp_path):
         ("x > 0 x", "expected 'and' or 'or'"),
         ("(x > 0", "expected ')'"),
         ("g == 'a", "never closed"),
-        ("x + 1 > 0", "but found '+'"),
+        ("x % 2 > 0", "but found '%'"),
+        ("x + g > 0", "no clear order"),
+        ("log(x) > 0", "which has no value"),
+        ("x > 05/03/2021", "YYYY-MM-DD"),
         ("x > 2020-13-45", "not a date"),
-        ("__import__('os').getcwd() == 1", "expected a comparison"),
+        ("__import__('os').getcwd() == 1", "not a function"),
         ("(" * 999 + "x > 0", "nested"),
     ],
 )
@@ -205,3 +213,36 @@ def test_sensitivity_the_report_and_the_rerun_command(trial):
     assert [words[at + 1] for at, word in enumerate(words) if word == "--where"] == where
     assert f'--where "{where[0]}"' in command_line(result._content.run)
     assert "restricted to the rows for which (g in" in result._page()
+
+
+@pytest.mark.parametrize(
+    ("text", "gaps", "advice"),
+    [
+        ("z != 1", 1, "z != 1 or z is missing"),
+        ("not z in (1, 3) and x < 1", 1, "(not z in (1, 3) or z is missing) and x < 1"),
+        ("z == 2", 40, "z == 2 or z is missing"),
+        ("z %in% c(2)", 40, "z %in% c(2) or z is missing"),
+        ("z == 2 or x > 1", 1, None),
+        ("!z %in% c(1)", 40, None),
+        ("z is not missing", 40, None),
+    ],
+)
+def test_rows_lost_for_being_missing_are_warned_of(trial, text, gaps, advice):
+    trial = trial.assign(z=np.resize([2.0, 2, 1, 2, 3], len(trial)))
+    trial.loc[trial.index[trial["x"] < 1][::5][:gaps], "z"] = np.nan
+    message = note(analyze(trial, where=text), "where_missing")
+    if advice is None:
+        assert not message
+        return
+    assert f"left out {gaps} of" in message
+    assert f'write "{advice}"' in message
+    kept, advised = (analyze(trial, where=each).design["participants"] for each in (text, advice))
+    assert advised == kept + gaps
+
+
+@pytest.mark.parametrize("text", ["seen > '05/03/2021'", "seen > '2021-03-05'", "seen > 5"])
+def test_dates_in_another_form_are_named_as_the_cause(trial, text):
+    trial["seen"] = [f"{1 + day % 28:02}/03/2021" for day in range(len(trial))]
+    with pytest.raises(paircal.InputError, match="YYYY-MM-DD") as error:
+        analyze(trial, where=text)
+    assert "categorical" not in str(error.value)
