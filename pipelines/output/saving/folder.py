@@ -6,6 +6,7 @@ is killed between moves, result.json has gone first, and its other files are in 
 """
 
 import os
+import secrets
 import shutil
 import tempfile
 import warnings
@@ -75,20 +76,32 @@ def write_new_files(folder: Path, files: Mapping[str, bytes]) -> None:
     placed: list[Path] = []
     with write_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=_STAGING, dir=folder) as staging:
-            try:
-                for name, data in files.items():
-                    with Path(staging, name).open("wb") as file:
-                        file.write(data)
-                        file.flush()
-                        os.fsync(file.fileno())
-                for name in files:
-                    with write_errors(folder / name):
-                        _place_new(Path(staging, name), folder / name, placed)
-            except BaseException:
-                for path in reversed(placed):
-                    path.unlink()
-                raise
+        staging = _new_staging(folder)
+        try:
+            for name, data in files.items():
+                with (staging / name).open("wb") as file:
+                    file.write(data)
+                    file.flush()
+                    os.fsync(file.fileno())
+            for name in files:
+                with write_errors(folder / name):
+                    _place_new(staging / name, folder / name, placed)
+        except BaseException:
+            for path in reversed(placed):
+                path.unlink()
+            raise
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+
+
+def _new_staging(folder: Path) -> Path:
+    """Make a staging folder that inherits the destination's permissions.
+
+    One from `tempfile` is private on Windows, and a file that is moved out of it stays so.
+    """
+    staging = folder / f"{_STAGING}{secrets.token_hex(6)}"
+    staging.mkdir()
+    return staging
 
 
 def _place_new(new: Path, path: Path, placed: list[Path]) -> None:
@@ -127,7 +140,7 @@ def replacing(folder: Path) -> Iterator[Path]:
     with write_errors(folder):
         folder.mkdir(parents=True, exist_ok=True)
         stale = list(folder.glob(f"{_STAGING}*"))
-        staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))
+        staging = _new_staging(folder)
         names: list[str] = []
         try:
             yield staging

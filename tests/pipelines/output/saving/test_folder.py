@@ -13,7 +13,7 @@ from support import ROOT, make_trial
 
 import paircal
 from paircal.pipelines.output.report import page
-from paircal.pipelines.output.saving.folder import write_files
+from paircal.pipelines.output.saving.folder import write_files, write_new_files
 from paircal.pipelines.output.saving.ownership import is_ours
 
 SAVED = ROOT / "tests" / "saved"
@@ -143,3 +143,18 @@ def test_a_locked_file_leaves_the_earlier_result_whole(out, monkeypatch, sampled
         pooled(0).save(out)
     assert contents(out) == before
     assert paircal.load(out) == sampled
+
+
+@pytest.mark.parametrize("write", [write_files, write_new_files])
+def test_files_are_staged_in_a_folder_that_is_not_private(monkeypatch, write):
+    """On Windows, the mode 0o700 cuts a folder and its files off from their parent's rights."""
+    made, mkdir = {}, os.mkdir
+
+    def watched(path, mode=0o777):
+        made[Path(path).absolute()] = mode
+        mkdir(path, mode)
+
+    monkeypatch.setattr(os, "mkdir", watched)
+    write(Path("new"), {"a.csv": b"a"})
+    assert [mode for path, mode in made.items() if path.parent.name == "new"] == [0o777]
+    assert not list(Path("new").glob(".paircal-staging-*"))
