@@ -3,14 +3,17 @@
 import io
 import re
 import threading
+import unicodedata
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
+import matplotlib
 from matplotlib import style
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from paircal.models.errors import PaircalWarning
 from paircal.models.process_state import ignoring
@@ -30,24 +33,42 @@ _MISSING: ContextVar[list[str] | None] = ContextVar("missing", default=None)
 _MATPLOTLIB = threading.RLock()
 
 
+def _drawn_backwards(character: str) -> bool:
+    """Before 3.11 Matplotlib lays out all text from left to right, and gives no warning."""
+    right_to_left = unicodedata.bidirectional(character) in ("R", "AL")
+    return right_to_left and matplotlib.__version_info__ < (3, 11)
+
+
 class _MissingCharacters(PaircalWarning):
-    """Its arguments are the characters."""
+    """Its arguments are the characters that cannot be drawn, or not in their order."""
 
     def __str__(self) -> str:
-        return (
-            f"The figures' font lacks {listed(self.args)}, so a PNG or PDF shows boxes in their "
-            "place. Use SVG, which a browser shows in any script, or change the labels."
-        )
+        sentences = []
+        if lacking := [each for each in self.args if not _drawn_backwards(each)]:
+            sentences.append(
+                f"The figures' font lacks {listed(lacking)}, so a PNG or PDF shows boxes in their "
+                "place."
+            )
+        if backwards := [each for each in self.args if _drawn_backwards(each)]:
+            sentences.append(
+                f"Labels with {listed(backwards)} read from right to left, and Matplotlib before "
+                "3.11 draws them backwards in a PNG or PDF."
+            )
+        sentences.append("Use SVG, which a browser shows in any script, or change the labels.")
+        return " ".join(sentences)
 
 
 @contextmanager
-def one_font_warning(wanted: bool = True) -> Iterator[None]:
-    """Gather the warnings about missing characters into one. Others pass as they are."""
+def one_font_warning(wanted: bool = True) -> Iterator[list[str]]:
+    """Gather the warnings about missing characters into one. Others pass as they are.
+
+    Any characters added to the list that is yielded are named too.
+    """
     outer, missing = _MISSING.get(), list[str]()
     token = _MISSING.set(missing)
     try:
         with ignoring("Matplotlib currently does not support"), ignoring(_GLYPH) as messages:
-            yield
+            yield missing
     finally:
         _MISSING.reset(token)
     missing += [chr(int(re.findall(_GLYPH, message)[0])) for message in messages]
@@ -70,7 +91,10 @@ def as_file(draw: Callable[[Any], Figure], kind: str) -> bytes:
     with (
         using_matplotlib(),
         style.context(["default", _SETTINGS]),
-        one_font_warning(wanted=kind != "svg"),
+        one_font_warning(wanted=kind != "svg") as misdrawn,
     ):
-        draw(Figure()).savefig(file, format=kind, metadata=_UNDATED.get(kind))
+        figure = draw(Figure())
+        figure.savefig(file, format=kind, metadata=_UNDATED.get(kind))
+        for text in figure.findobj(Text):
+            misdrawn.extend(filter(_drawn_backwards, text.get_text()))
     return file.getvalue()

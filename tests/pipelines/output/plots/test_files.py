@@ -1,5 +1,6 @@
 import warnings
 
+import matplotlib
 import pytest
 
 import paircal
@@ -34,3 +35,15 @@ def test_an_export_warns_once_and_plainly(command, tmp_path, monkeypatch):
     assert ended.status == 0
     assert ended.err.startswith("paircal: warning: The figures' font lacks")
     assert ended.err.count("\n") == ended.err.count("水") == ended.err.count("क") == 1
+
+
+@pytest.mark.parametrize("text", ["חיפה", "عمان"])
+def test_right_to_left_labels_are_named_where_they_are_drawn_backwards(monkeypatch, text):
+    monkeypatch.setattr(matplotlib, "__version_info__", (3, 10, 9))
+    with pytest.warns(UserWarning, match=f"lacks 水, .* {text[0]}, .* backwards") as caught:
+        as_file(labelled(f"{text} 水"), "png")
+    assert len(caught) == 1
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        as_file(labelled(text), "svg")
+        monkeypatch.setattr(matplotlib, "__version_info__", (3, 11, 0))
+        as_file(labelled(text), "png")
