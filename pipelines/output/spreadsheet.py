@@ -21,14 +21,14 @@ def unescaped(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _runs(cell[1:]) else cell
 
 
-def rows_as_csv(rows: Iterable[Iterable[Any]]) -> bytes:
+def rows_as_csv(rows: Iterable[Iterable[Any]], delimiter: str = ",") -> bytes:
     """The rows at full precision. Text that a spreadsheet would run gets a leading apostrophe."""
     text = io.StringIO()
-    csv.writer(text).writerows(
+    csv.writer(text, delimiter=delimiter).writerows(
         [f"'{cell}" if _runs(cell) else cell for cell in row] for row in rows
     )
     # The byte-order mark makes Excel read the file as UTF-8.
-    return text.getvalue().encode("utf-8-sig")
+    return text.getvalue().encode("utf-8-sig", "backslashreplace")
 
 
 def as_csv(records: list[Record]) -> bytes:

@@ -105,7 +105,7 @@ def id_codes(column: Column, missing: MissingCodes) -> Ints:
     assert column.codes is not None
     block = SEPARATOR.join(column.blocks)
     texts = block.split(SEPARATOR)
-    if not block.isascii() or re.search(r"\s|_x000", block):
+    if not block.isascii() or re.search(r"[\s']|_x000", block):
         texts = list(map(tidy, texts))
     if "." in block or "," in block:
         texts = [whole[1] if (whole := _WHOLE.fullmatch(text)) else text for text in texts]

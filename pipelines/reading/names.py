@@ -15,12 +15,21 @@ _PLAIN = {
 }
 # Excel's escapes for a tab or a line break, which pandas passes on to frames and CSV files.
 _ESCAPED_SPACE = re.compile("_x000[9ADad]_")
+# Text that a spreadsheet would run, such as =1+1 or @id, is saved behind an apostrophe.
+_GUARD = re.compile(r"^\s*'(?=\s*[=+\-@]|[\t\r\n])")
+
+
+def encodable(text: str) -> str:
+    """Write each lone surrogate as its code, since no file or terminal can take one."""
+    return text.encode(errors="backslashreplace").decode()
 
 
 def tidy(text: str) -> str:
-    """Trim a name or label and remove the differences that come only from how it was typed."""
+    """Trim a name or label and remove the differences that come only from typing or saving it."""
     if not text.isascii() or "\x1a" in text:
-        text = unicodedata.normalize("NFC", text.translate(_PLAIN))
+        text = unicodedata.normalize("NFC", encodable(text).translate(_PLAIN))
+    if "'" in text:
+        text = _GUARD.sub("", text)
     if "_x000" in text:
         text = _ESCAPED_SPACE.sub(" ", text)
     return " ".join(text.split())
