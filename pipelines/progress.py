@@ -1,5 +1,6 @@
-"""The sampler's progress bar, on standard error."""
+"""Signs that long work is under way, on standard error."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -7,6 +8,11 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from paircal.pipelines.wording import printable
+
+
+def announce(message: str) -> None:
+    """Say what is starting. This is for work that holds the GIL, under which no bar could move."""
+    print(printable(message), file=sys.stderr, flush=True)
 
 
 @contextmanager

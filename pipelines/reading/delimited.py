@@ -174,9 +174,27 @@ def read_delimited(path: Path, wanted: Sequence[str], options: ReadOptions) -> C
             "so the blank cells cannot be placed. Write NA for missing values, or save it as CSV."
         )
     contents.notes[:0] = notes
-    if delimiter == ";" and not contents.decimal_marks:
-        contents.decimal_marks = frozenset(".,")
-    elif delimiter == "," and contents.decimal_marks:
+    contents.decimal_marks = _allowed_marks(contents.decimal_marks, delimiter)
+    return contents
+
+
+def _allowed_marks(shown: frozenset[str], delimiter: str) -> frozenset[str]:
+    """The decimal marks that a file allows, given those that its numbers show."""
+    if delimiter == ";" and not shown:
+        return frozenset(".,")
+    if delimiter == "," and shown:
         # Here a quoted "1,2" is as likely a list of answers as a sign of decimal commas.
-        contents.decimal_marks = frozenset("." if "." in contents.decimal_marks else ".,")
+        return frozenset("." if "." in shown else ".,")
+    return shown
+
+
+def read_rows(name: str, rows: list[Row], delimiter: str) -> Contents:
+    """Read a header and its rows as they would be read from a file with this delimiter."""
+
+    def rows_at(numbers: Ints) -> list[Row]:
+        return [rows[number - 1] for number in numbers]
+
+    rest = iter(rows)
+    contents = read_grid(name, take_head(rest, None), rest, 0, rows[0], rows_at, delimited=True)
+    contents.decimal_marks = _allowed_marks(contents.decimal_marks, delimiter)
     return contents

@@ -23,6 +23,8 @@ from paircal.pipelines.reading.files import check_rows
 from paircal.pipelines.reading.names import wanted_positions
 
 FRAME_NAME = "the data frame"
+# The key of `attrs` under which `match` and `randomize` list columns of values such as 1.250.
+IN_DOUBT = "decimal_mark_in_doubt"
 _CHECKSUM_BYTES = 1 << 16
 
 
@@ -84,7 +86,12 @@ def read_pandas(frame: Any, wanted: Sequence[str]) -> Contents:
 
     columns = {place: pandas_column(series(place)) for place in places}
     return Contents(
-        names, len(frame), columns, glimpse, row_detail=lambda row: f" (index {index[row]})"
+        names,
+        len(frame),
+        columns,
+        glimpse,
+        row_detail=lambda row: f" (index {index[row]})",
+        decimal_marks=frozenset(".," if frame.attrs.get(IN_DOUBT) else ""),
     )
 
 

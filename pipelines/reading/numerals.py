@@ -78,6 +78,11 @@ def read_number(text: str, mark: str) -> float | None:
     return float(f"{match['sign']}{whole}.{match['fraction'] or ''}{match['exponent'] or ''}")
 
 
+def reads_two_ways(text: str) -> bool:
+    """Say whether a text is one number with a decimal point and another with a decimal comma."""
+    return not text.startswith(STORED) and _EITHER.fullmatch(_bare(text)) is not None
+
+
 def marks_shown(cells: Iterable[str], enough: int = 200) -> Counter[str]:
     """Count the cells that are numbers with only one of the two decimal marks."""
     shown: Counter[str] = Counter()
@@ -109,7 +114,7 @@ def _choose_mark(column: TextColumn, file_marks: frozenset[str]) -> tuple[str, s
         return ".", None
     for cell in _marked_cells(column):
         doubted = "," in cell or bool(file_marks)
-        if doubted and not cell.startswith(STORED) and _EITHER.fullmatch(_bare(cell)):
+        if doubted and reads_two_ways(cell):
             return ".", cell.strip()
     return ".", None
 

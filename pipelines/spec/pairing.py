@@ -1,5 +1,6 @@
 """The options of forming pairs and of randomizing them."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
@@ -7,7 +8,13 @@ from typing import Any
 from paircal.models.errors import InputError
 from paircal.pipelines.spec.declaring import REQUIRED, Option, Options, declared, option
 from paircal.pipelines.spec.reading import ReadOptions
-from paircal.pipelines.spec.values import COLUMN, COLUMNS, PathLike, ValueType, path
+from paircal.pipelines.spec.values import COLUMN, COLUMNS, SWITCH, PathLike, ValueType, path
+
+
+def _unsplit(flag: str, value: Any) -> tuple[str, ...]:
+    """Only the list's own header can tell whether "a,b" is one column or two."""
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    return tuple(COLUMN.check(flag, each) for each in (value if several else [value]))
 
 
 @dataclass(frozen=True)
@@ -21,7 +28,14 @@ class Matching(Options):
         REQUIRED, COLUMNS, "The variables on which a pair's clusters should be alike."
     )
     categorical: tuple[str, ...] = option((), COLUMNS, "Those of them whose numbers are codes.")
-    within: str | None = option(None, COLUMN, "Strata. Both clusters of a pair come from one.")
+    within: tuple[str, ...] = option(
+        (),
+        ValueType(str | Sequence[str], "A,B", _unsplit, list[str], repeated=True),
+        "Strata. Both clusters of a pair have the same value in each of these columns.",
+    )
+    progress: bool = option(
+        True, SWITCH, "Whether to say on standard error that a long search has begun.", panel=""
+    )
 
 
 def _seed(flag: str, value: Any) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress, starmap
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,16 @@ from paircal.models.errors import InputError
 from paircal.pipelines.limits import MAX_LISTED_CLUSTERS
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.output.spreadsheet import unescaped
-from paircal.pipelines.reading.columns import STORED, Column, TextColumn, number_text
-from paircal.pipelines.reading.labels import Labels, distinct_texts
+from paircal.pipelines.planning.pairing.copying import copied, has_decimal_commas, texts_of
+from paircal.pipelines.planning.pairing.read_back import faithful_csv, mark_in_doubt
+from paircal.pipelines.reading.cells import Cells
+from paircal.pipelines.reading.columns import STORED, TextColumn
+from paircal.pipelines.reading.frames import IN_DOUBT
+from paircal.pipelines.reading.labels import Labels, fold
 from paircal.pipelines.reading.margins import is_summary
+from paircal.pipelines.reading.missing import NA_WORDS
 from paircal.pipelines.reading.names import name_key, quoted
+from paircal.pipelines.reading.numerals import reads_two_ways
 from paircal.pipelines.reading.sources import read_table
 from paircal.pipelines.spec.reading import ReadOptions
 from paircal.pipelines.wording import counted
@@ -39,8 +46,8 @@ class ClusterList:
         The rows in the order of their labels, which does not depend on the file's.
     names : list of str
         The columns' names on the way out.
-    cells : list of list of str
-        Each column's cells on the way out.
+    missing_numbers : list of float
+        The numbers that --missing names.
     """
 
     def __init__(
@@ -62,10 +69,12 @@ class ClusterList:
         # Only now are the names of the other columns known.
         self.table = read_table(source, table.columns, options)
         self.names = list(self.table.columns)
-        self.cells = [_texts(column) for column in self.table.stored_columns]
+        self._origin = self.table._origin
+        self.missing_numbers = self._origin.missing.numbers
+        self._columns = [Cells(self._origin, place) for place in range(len(self.names))]
         self._own: list[Note] = []
-        self.labels = self.labels_in(self.cluster, self.complete(self.cluster, "label"))
-        self.cells[self.names.index(self.cluster)] = self.labels
+        self._as_labels: dict[int, list[str]] = {}
+        self.labels = self.keep_as_labels(self.cluster, self.complete(self.cluster, "label"))
         self._check_distinct()
         self.order: Ints = np.array(
             sorted(range(table.rows), key=lambda r: _natural(self.labels[r]))
@@ -109,14 +118,17 @@ class ClusterList:
             f"{what}: fill it in, or take the cluster off the list.{hint}"
         )
 
-    def labels_in(self, column: str, found: Labels) -> list[str]:
-        """Each row's label in a column, as a reader of the written file will see it."""
+    def keep_as_labels(self, column: str, found: Labels) -> list[str]:
+        """Each row's label in a column. They are written so, even if they look like numbers."""
         place = self.table.columns.index(column)
-        stored = self.table.stored_columns[place]
+        stored = self._columns[place].stored
         if isinstance(stored, TextColumn):
-            return [unescaped(cell.strip()).strip() for cell in self.cells[place]]
-        # A value label that two codes share has the code added, as in an analysis.
-        return [unescaped(found.names[code]) if code >= 0 else "" for code in found.codes]
+            texts = [text.removeprefix(STORED).strip() for text in texts_of(stored)]
+        else:
+            # A value label that two codes share has the code added, as in an analysis.
+            texts = [found.names[code] if code >= 0 else "" for code in found.codes]
+        self._as_labels[place] = [unescaped(text).strip() for text in texts]
+        return self._as_labels[place]
 
     def _check_distinct(self) -> None:
         """Labels that an analysis would read as one are one."""
@@ -151,20 +163,64 @@ class ClusterList:
         """What a column is called on the way out."""
         return self.names[self.table.columns.index(column)]
 
-    def rows(self, added: dict[str, list[str]]) -> list[list[str]]:
-        """The header and every row, as text."""
-        return [[*self.names, *added], *map(list, zip(*self.cells, *added.values(), strict=True))]
+    def _cells(self, mark: str) -> list[list[str]]:
+        """Each column's cells on the way out, with this decimal mark in stored numbers."""
+        commas = has_decimal_commas(self._origin) or bool(self.doubtful)
+        return [
+            self._as_labels.get(column.place) or copied(column, mark, commas)
+            for column in self._columns
+        ]
+
+    @property
+    def doubtful(self) -> list[int]:
+        """The positions of the columns of numbers whose decimal mark nothing settles."""
+        others = (column for column in self._columns if column.place not in self._as_labels)
+        return [column.place for column in others if mark_in_doubt(column)]
+
+    def doubt_facts(self) -> dict[str, list[str]]:
+        """What a frame's `attrs` must hold for its reader to have the same doubts."""
+        names = [self.names[place] for place in self.doubtful]
+        return {IN_DOUBT: names} if names else {}
+
+    def as_csv(self, added: dict[str, list[str]], kept: Sequence[bool]) -> bytes:
+        """The file of the rows that are kept, with columns added."""
+        every = zip(*self._cells(self.table.decimal_mark), *added.values(), strict=True)
+        rows = [list(row) for row in compress(every, kept)]
+        doubtful = [at for at in self.doubtful if any(reads_two_ways(row[at]) for row in rows)]
+        self._note_na_categories()
+        cluster = self.table.columns.index(self.cluster)
+        return faithful_csv([[*self.names, *added], *rows], cluster, doubtful)
+
+    def _note_na_categories(self) -> None:
+        """A CSV file has no way to say that its NA is Namibia."""
+        origin = self._origin
+        names = [
+            name
+            for name, column in zip(self.names, self._columns, strict=True)
+            if NA_WORDS.intersection(
+                fold(column.coded, name, origin.missing, origin.mark).labels.names
+            )
+        ]
+        if names:
+            note = Kind.text_na.note(
+                f"In {quoted(names)}, the text NA or N/A is a category, which a CSV file cannot "
+                "show. Give --keep-na whenever you read the file that was written."
+            )
+            self._own.append(replace(note, severity="warning"))
 
     def frame(self, added: dict[str, Any]) -> pd.DataFrame:
         """A copy of the user's frame, or the file as one, with columns added."""
         if self.table.source["file"]:
-            frame = as_frame(self.names, self.cells, self.name_out(self.cluster))
+            cluster = self.name_out(self.cluster)
+            frame = as_frame(self.names, self._cells("."), cluster, self.doubtful)
         else:
             frame = _as_pandas(self._source)
             if isinstance(frame.columns, pd.MultiIndex):
                 frame.columns = self.table.columns[: frame.shape[1]]
             renamed = zip(frame.columns, self.table.columns, self.names, strict=False)
-            frame.columns = [own if old == new else new for own, old, new in renamed]
+            names = [own if old == new else new for own, old, new in renamed]
+            # Left to itself pandas may choose Arrow's text, which cannot hold a lone surrogate.
+            frame.columns = pd.Index(names, object if frame.columns.dtype == object else None)
             levels = dict(zip(self.table.columns, self.names, strict=True))
             frame = frame.rename_axis([levels.get(name, name) for name in frame.index.names])
         return frame.assign(**added)
@@ -181,30 +237,25 @@ def _natural(label: str) -> tuple[list[Any], str]:
     return [(len(part), part) if at % 2 else part for at, part in enumerate(parts)], label
 
 
-def _texts(column: Column) -> list[str]:
-    """A column's cells as they were written. Codes that all have a value label become those."""
-    if isinstance(column, TextColumn):
-        codes, texts = distinct_texts(column)
-        return [texts[code].removeprefix(STORED) for code in codes]
-    labels = column.value_labels
-    present = {float(value) for value in column.values if value == value}
-    if present <= labels.keys() and len({labels[value] for value in present}) == len(present):
-        return [labels.get(float(value), "") for value in column.values]
-    return ["" if value != value else number_text(value) for value in column.values]
+def as_frame(
+    names: list[str], cells: Sequence[Sequence[str]], cluster: str, doubtful: Sequence[int]
+) -> pd.DataFrame:
+    """Columns of plain numbers become numbers.
 
+    Codes such as 007 stay text, as labels must. So do the columns at the positions in `doubtful`.
+    """
 
-def as_frame(names: list[str], cells: Sequence[Sequence[str]], cluster: str) -> pd.DataFrame:
-    """Columns of plain numbers become numbers. Codes such as 007 stay text, as labels must."""
-
-    def typed(name: str, texts: Sequence[str]) -> pd.Series:
+    def typed(place: int, texts: Sequence[str]) -> pd.Series:
+        name = names[place]
         number = _WHOLE_NUMBER if name == cluster else _PLAIN_NUMBER
-        if all(text in ("", "NA") or number.fullmatch(text) for text in texts):
+        plain = all(text in ("", "NA") or number.fullmatch(text) for text in texts)
+        if plain and place not in doubtful:
             if all(map(_WHOLE_NUMBER.fullmatch, texts)):
                 return pd.Series(map(int, texts))
             if name != cluster:
                 return pd.Series([np.nan if text in ("", "NA") else float(text) for text in texts])
         return pd.Series([unescaped(text) or None for text in texts])
 
-    frame = pd.concat(map(typed, names, cells), axis=1)
+    frame = pd.concat(starmap(typed, enumerate(cells)), axis=1)
     frame.columns = names
     return frame

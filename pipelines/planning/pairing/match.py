@@ -1,6 +1,8 @@
 """From a list of clusters to its pairs."""
 
 from dataclasses import dataclass
+from decimal import Decimal
+from itertools import count, islice
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +16,16 @@ from paircal.pipelines.limits import MAX_DESIGN_COLUMNS, MAX_MATCHED_CLUSTERS
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.output.display import Cells
 from paircal.pipelines.output.saving.folder import check_destination, write_files
-from paircal.pipelines.output.spreadsheet import rows_as_csv
 from paircal.pipelines.planning.pairing.cluster_list import ClusterList
 from paircal.pipelines.planning.pairing.listing import Listing
+from paircal.pipelines.planning.pairing.strata import (
+    JOINER,
+    Stratum,
+    find_strata,
+    possible_names,
+    stratum_columns,
+)
+from paircal.pipelines.progress import announce
 from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.results.numbers import Rounding
 from paircal.pipelines.spec.pairing import Matching
@@ -24,6 +33,8 @@ from paircal.pipelines.spec.reading import ReadOptions
 from paircal.pipelines.wording import counted, listed
 
 _FEW_PAIRS, _WEAK = 10, 0.5
+# One stratum of this many clusters takes a second or two.
+_SLOW_CLUSTERS = 400
 
 
 @dataclass(frozen=True)
@@ -43,24 +54,26 @@ def form_pairs(source: Any, wanted: Matching, reading: ReadOptions, out: Path | 
         if out.suffix.lower() != ".csv":
             raise InputError(f"--out must name a .csv file, not '{out}'.")
         check_destination(out.parent, [out.name])
-    others = [*wanted.on, *filter(None, [wanted.within])]
+    others = [*wanted.on, *possible_names(wanted.within)]
     clusters = ClusterList(source, wanted.cluster, others, reading, MAX_MATCHED_CLUSTERS)
     clusters.check_none_passed_over()
     if clusters.table.rows < 2:
         raise InputError(f"There is only one cluster in {clusters.table.name}, and a pair is two.")
-    variables, strata = _variables(clusters, wanted), _strata(clusters, wanted.within)
+    variables, within = _variables(clusters, wanted), stratum_columns(clusters.table, wanted.within)
+    strata = find_strata(clusters, list(within))
     # Everything below goes by the order of the labels, so not even rounding depends on the file's.
     labels = [clusters.labels[row] for row in clusters.order]
     coordinates, notes = _coordinates(variables)
     distances = matching.distance_matrix(coordinates)
-    by_stratum = {
-        name: members[matching.optimal_pairs(distances[np.ix_(members, members)])]
-        for name, members in strata.items()
-    }
-    pairs = np.concatenate(list(by_stratum.values()))
+    if wanted.progress:
+        _announce_if_slow(strata)
+    by_stratum = [own[matching.optimal_pairs(distances[np.ix_(own, own)])] for _, own in strata]
+    pairs = np.concatenate(by_stratum)
     apart = distances[pairs[:, 0], pairs[:, 1]]
     typical = float(np.median(distances[np.triu_indices(len(labels), 1)]))
-    in_strata = [name for name, own in by_stratum.items() for _ in own]
+    in_strata = [each.name for each, own in zip(strata, by_stratum, strict=True) for _ in own]
+    # A pair numbered 99 would be lost by whoever reads on with the same --missing=99.
+    numbers = list(islice((n for n in count(1) if n not in clusters.missing_numbers), len(pairs)))
     facts: dict[str, Any] = {
         "total_distance": float(apart.sum()),
         "correlations": {
@@ -69,7 +82,7 @@ def form_pairs(source: Any, wanted: Matching, reading: ReadOptions, out: Path | 
         "left_out": [labels[at] for at in np.setdiff1d(np.arange(len(labels)), pairs)],
         "pairs": [
             {
-                "pair": at + 1,
+                "pair": numbers[at],
                 "stratum": in_strata[at],
                 "clusters": [labels[one], labels[other]],
                 "distance": float(apart[at]),
@@ -81,15 +94,16 @@ def form_pairs(source: Any, wanted: Matching, reading: ReadOptions, out: Path | 
         ],
     }
     clusters.make_room("pair", "distance")
-    frame = _write(clusters, clusters.order[pairs], apart, out)
+    frame = _write(clusters, clusters.order[pairs], numbers, apart, out)
+    facts |= clusters.doubt_facts()
     headline = (
         f"{counted(len(pairs), 'pair')} from {len(labels):,} clusters, matched on "
         f"{listed(each.name for each in variables)}"
-        f"{f' within {wanted.within}' if wanted.within else ''}. The total Mahalanobis distance is "
-        f"{apart.sum():.3f}, the least possible."
+        f"{f' within {listed(within.values())}' if within else ''}. The total Mahalanobis "
+        f"distance is {apart.sum():.3f}, the least possible."
     )
-    notes += _pair_notes(facts, typical, bool(wanted.within)) + clusters.notes
-    return Listing(frame, headline, _tables(facts, wanted.within), facts, notes)
+    notes += _pair_notes(facts, typical, bool(within)) + clusters.notes
+    return Listing(frame, headline, _tables(facts, JOINER.join(within.values())), facts, notes)
 
 
 def _variables(clusters: ClusterList, wanted: Matching) -> list[_Variable]:
@@ -119,24 +133,14 @@ def _variables(clusters: ClusterList, wanted: Matching) -> list[_Variable]:
     return found
 
 
-def _strata(clusters: ClusterList, within: str | None) -> dict[str | None, Ints]:
-    if within is None:
-        return {None: np.arange(len(clusters.order))}
-    column = clusters.table.resolve(within, "--within")
-    read = clusters.complete(column, "stratum")
-    sizes = np.bincount(read.codes)
-    if lone := [
-        f"'{read.names[code]}' has only '{clusters.labels[row]}'"
-        for row, code in enumerate(read.codes)
-        if sizes[code] == 1
-    ]:
-        raise InputError(
-            f"--within: a stratum of one cluster cannot be paired, and in '{column}', "
-            f"{listed(lone, 4)}. Merge strata, take the cluster off the list, or move the column "
-            "to --on."
+def _announce_if_slow(strata: list[Stratum]) -> None:
+    """The solver's time grows with the cube of the clusters in a stratum."""
+    sizes = [len(each.members) for each in strata]
+    if sum(size**3 for size in sizes) >= _SLOW_CLUSTERS**3:
+        announce(
+            f"Finding the best pairs of {sum(sizes):,} clusters. Nothing more is shown until that "
+            "is done: about 15 seconds for 1,000 in one stratum, and 2 minutes for 2,000."
         )
-    codes = read.codes[clusters.order]
-    return {name: np.flatnonzero(codes == code) for code, name in enumerate(read.names)}
 
 
 def _coordinates(variables: list[_Variable]) -> tuple[Floats, list[Note]]:
@@ -171,20 +175,31 @@ def _coordinates(variables: list[_Variable]) -> tuple[Floats, list[Note]]:
     return coordinates, notes
 
 
-def _write(clusters: ClusterList, rows: Ints, apart: Floats, out: Path | None) -> pd.DataFrame:
+def _write(
+    clusters: ClusterList, rows: Ints, numbers: list[int], apart: Floats, out: Path | None
+) -> pd.DataFrame:
     """`rows` has each pair's two rows of the file. A cluster in no pair gets empty cells."""
     number, distance = np.zeros(len(clusters.labels), int), np.full(len(clusters.labels), np.nan)
-    number[rows], distance[rows] = np.arange(1, len(rows) + 1)[:, None], apart[:, None]
+    number[rows], distance[rows] = np.array(numbers)[:, None], apart[:, None]
     if out is not None:
-        # A second decimal mark would change how the user's own numbers are read.
-        mark = clusters.table.decimal_mark
+        mark = None if clusters.doubtful else clusters.table.decimal_mark
         added = {
             "pair": [str(each or "") for each in number.tolist()],
-            "distance": [str(d).replace(".", mark) * (d == d) for d in distance.tolist()],
+            "distance": [_distance_text(each, mark) for each in distance.tolist()],
         }
-        write_files(out.parent, {out.name: rows_as_csv(clusters.rows(added))})
+        write_files(out.parent, {out.name: clusters.as_csv(added, [True] * len(number))})
     pair = number if number.all() else pd.array([n or None for n in number.tolist()], "Int64")
     return clusters.frame({"pair": pair, "distance": distance})
+
+
+def _distance_text(distance: float, mark: str | None) -> str:
+    """Any mark but the list's own would change how its numbers are read. Without one: 25e-2."""
+    if np.isnan(distance):
+        return ""
+    if mark is not None:
+        return str(distance).replace(".", mark)
+    _, digits, exponent = Decimal(str(distance)).as_tuple()
+    return f"{''.join(map(str, digits))}e{exponent}"
 
 
 def _pair_notes(facts: dict[str, Any], typical: float, strata: bool) -> list[Note]:
@@ -220,7 +235,7 @@ def _pair_notes(facts: dict[str, Any], typical: float, strata: bool) -> list[Not
     return notes
 
 
-def _tables(facts: dict[str, Any], within: str | None) -> list[Cells]:
+def _tables(facts: dict[str, Any], within: str) -> list[Cells]:
     rows = [
         [
             f"{each['pair']}{' !' * each['poor']}",

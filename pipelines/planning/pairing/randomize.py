@@ -13,8 +13,8 @@ from paircal.models.errors import InputError
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.output.display import Cells
 from paircal.pipelines.output.saving.folder import check_destination, write_new_files
-from paircal.pipelines.output.spreadsheet import rows_as_csv
 from paircal.pipelines.planning.pairing.cluster_list import ClusterList
+from paircal.pipelines.planning.pairing.fragile import fragile_notes
 from paircal.pipelines.planning.pairing.listing import Listing
 from paircal.pipelines.planning.pairing.record import (
     ARMS,
@@ -57,22 +57,24 @@ def allocate(source: Any, wanted: Randomizing, reading: ReadOptions, out: Path |
     clusters.make_room("arm")
     frame = clusters.frame({"arm": arms}).loc[kept]
     facts: dict[str, Any] = {"allocation": allocation, "left_out": left_out}
+    facts |= clusters.doubt_facts()
     headline = f"{counted(len(pairs), 'pair')} randomized. {RULE}"
     if out is not None:
-        table = rows_as_csv(row for row in clusters.rows({"arm": arms}) if row[-1])
+        table = clusters.as_csv({"arm": arms}, kept)
         record = _record(clusters, column, wanted.seed, table, allocation, left_out)
         # The table comes second, so it never exists without its record.
         write_new_files(out, {RECORD: record.as_file(), TABLE: table})
         facts["fingerprint"] = record.fingerprint
         headline += f" The record's fingerprint is {record.fingerprint}."
     rows = [[pair, *two] for pair, two in by_pair.items()]
-    notes = [*_notes(wanted.seed, left_out), *clusters.notes]
+    notes = [*_notes(wanted.seed, left_out), *fragile_notes(given), *clusters.notes]
     return Listing(frame, headline, [Cells("Allocation", ["pair", *ARMS], rows, 3)], facts, notes)
 
 
 def _pairs(clusters: ClusterList, column: str) -> dict[str, list[str]]:
     """Each pair's two labels. A cluster whose pair is empty, as `match` leaves one, is in none."""
     read = clusters.table.labels(column)
+    clusters.keep_as_labels(column, read)
     members = defaultdict(list)
     for row in clusters.order:
         members[int(read.codes[row])].append(clusters.labels[row])

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from paircal.models.errors import InputError
+from paircal.pipelines.planning.pairing.read_back import DELIMITERS
 
 TABLE, RECORD = "allocation.csv", "allocation.json"
 ARMS = ("control", "intervention")
@@ -60,12 +61,27 @@ def digest(values: Any) -> str:
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
 
 
+def delimiter_of(table: bytes) -> str:
+    """What separates the cells of allocation.csv: whichever mark sets `arm` apart in its header."""
+    for delimiter in DELIMITERS:
+        header, *_ = _split(table, delimiter) or [[]]
+        if header[-1:] == ["arm"]:
+            return delimiter
+    return ","
+
+
 def parsed(table: bytes) -> list[list[str]]:
     """The cells of allocation.csv exactly, without any of the reader's allowances."""
+    return _split(table, delimiter_of(table))
+
+
+def _split(table: bytes, delimiter: str) -> list[list[str]]:
     text = table.decode("utf-8-sig", "replace")
     limit = csv.field_size_limit(max(len(text), csv.field_size_limit()))
     try:
-        return [row for row in csv.reader(io.StringIO(text, newline="")) if row]
+        return [
+            row for row in csv.reader(io.StringIO(text, newline=""), delimiter=delimiter) if row
+        ]
     finally:
         csv.field_size_limit(limit)
 

@@ -9,17 +9,20 @@ from paircal.models.errors import InputError
 from paircal.pipelines.output.spreadsheet import unescaped
 from paircal.pipelines.planning.pairing.cluster_list import as_frame
 from paircal.pipelines.planning.pairing.listing import Listing
+from paircal.pipelines.planning.pairing.read_back import columns_in_doubt
 from paircal.pipelines.planning.pairing.record import (
     ARMS,
     RECORD,
     TABLE,
     AllocationRecord,
+    delimiter_of,
     digest,
     parsed,
     read_file,
     read_record,
 )
 from paircal.pipelines.reading.files import file_hash, reader_errors
+from paircal.pipelines.reading.frames import IN_DOUBT
 from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.wording import counted
 
@@ -64,7 +67,12 @@ def verify(folder: Path, source: Path | None) -> Listing:
         "left_out": record.left_out,
         "fingerprint": record.fingerprint,
     }
-    frame = as_frame(header, list(zip(*rows, strict=True)), record.cluster_column)
+    names, cluster = list(map(unescaped, header)), unescaped(record.cluster_column)
+    labels = (record.cluster_column, record.pair_column)
+    in_doubt = columns_in_doubt([header, *rows], delimiter_of(table))
+    if doubtful := [place for place in in_doubt if header[place] not in labels]:
+        facts[IN_DOUBT] = [names[place] for place in doubtful]
+    frame = as_frame(names, list(zip(*rows, strict=True)), cluster, doubtful)
     return Listing(frame, headline, [], facts, [])
 
 

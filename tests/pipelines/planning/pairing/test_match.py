@@ -249,3 +249,47 @@ def test_bad_input(command, tmp_path, monkeypatch, text, options, words):
     assert ended.status == 2
     assert words in ended.err
     assert not (tmp_path / "pairs.csv").exists()
+
+
+def test_several_columns_give_strata_of_their_combinations(command, tmp_path):
+    data = clinics(24).assign(d=list("NS") * 12, t=list("rruu") * 6)
+    pairs = match(data, within=["d", "t"])
+    assert (pairs.groupby("pair")[["d", "t"]].nunique() == 1).all(axis=None)
+    assert partners(pairs) == partners(match(data.assign(s=data["d"] + data["t"]), within="s"))
+    assert pairs.attrs["pairs"][0]["stratum"] == "N / r"
+    assert match(data, within="d,t").attrs == pairs.attrs
+    data.to_csv(tmp_path / "in.csv", index=False)
+    for typed in ("--within d --within t", "--within d,t", "--within d,t --within D"):
+        ended = command("match", tmp_path / "in.csv", "--cluster id --on a,b", typed)
+        assert ended.out == pairs.attrs["summary"] + "\n"
+    with pytest.raises(paircal.InputError, match="in 'd / t', 'N / r' has only 'c0'"):
+        match(data.drop(range(4, 24, 4)), within="d,t")
+
+
+@pytest.mark.parametrize("name", ["a,b", "Region, 2020", '"q",'])
+def test_a_stratums_column_may_have_commas_in_its_name(name):
+    data = clinics(12)
+    pairs = match(data.rename(columns={"g": name}), within=name)
+    assert pairs.attrs["pairs"] == match(data, within="g").attrs["pairs"]
+
+
+def test_strata_whose_joined_names_are_alike_stay_apart():
+    data = clinics(4).assign(a=[1, 2, 8, 9], d=["x / y", "x"] * 2, t=["z", "y / z"] * 2)
+    wanted = {frozenset(["c0", "c2"]), frozenset(["c1", "c3"])}
+    assert partners(match(data, "a", within="d,t")) == wanted
+
+
+@pytest.mark.parametrize(
+    ("options", "shown"), [({}, True), ({"progress": False}, False), ({"within": "g"}, False)]
+)
+def test_a_long_search_is_announced_before_it_starts(monkeypatch, capsys, options, shown):
+    before = []
+
+    def solver(distances):
+        before.append(capsys.readouterr())
+        return np.arange(len(distances)).reshape(-1, 2)
+
+    monkeypatch.setattr(matching, "optimal_pairs", solver)
+    match(clinics(420), **options)
+    assert ("Finding the best pairs of 420 clusters" in before[0].err) == shown
+    assert not before[0].out

@@ -208,3 +208,32 @@ def test_the_allocation_goes_straight_into_an_analysis(command):
     assert result["estimates"][0]["estimate"] == pytest.approx(expected)
     from_frames = analyze(people, cluster="id", covariates=None, join=allocation)
     assert row(from_frames, "mean")["estimate"] == pytest.approx(expected)
+
+
+def fragile(label):
+    notes = randomize(pd.DataFrame({"id": [label, "plain"], "pair": 1})).attrs["notes"]
+    return " ".join(note["message"] for note in notes if note["code"] == "fragile_labels")
+
+
+@pytest.mark.parametrize(
+    ("reason", "labels"),
+    [
+        ("decomposed accents", ["Be\u0301la"]),
+        ("spaces", ["St  Anne", "St\xa0Anne", "two\r\nlines"]),
+        ("invisible", ["a\u200bb"]),
+        ("leading zeros", ["007"]),
+        ("a number", ["1.10", "1.0", "12E3", "+5", "1,000", "5%"]),
+        ("more digits", ["1234567890123456"]),
+        ("date", ["1-2", "3/4", "MAR1", "2020-01-02", "1:30"]),
+        ("logical", ["true"]),
+    ],
+)
+def test_labels_that_saving_could_change_get_a_warning(reason, labels):
+    for label in labels:
+        assert reason in fragile(label)
+        assert "'plain'" not in fragile(label)
+
+
+def test_sturdy_labels_get_none():
+    for label in ("Béla", "St Anne", "C007", "0", "70", "-5", "1.5", "Market 1", "101-2", "水"):
+        assert not fragile(label)
