@@ -9,6 +9,7 @@ import numpy as np
 from paircal.models.arrays import Ints
 from paircal.models.errors import InputError
 from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.reading.names import tidy
 from paircal.pipelines.reading.table import Labels
 from paircal.pipelines.wording import listed, suggestion
 
@@ -75,7 +76,7 @@ def read_arms(labels: Labels, column: str, control: str | None, intervention: st
 
 
 def _plain(label: str) -> str:
-    return re.sub(r"[\s_]+", " ", label).strip().casefold()
+    return re.sub(r"[\s_]+", " ", tidy(label)).strip().casefold()
 
 
 def _find(labels: Labels, wanted: str, option: str, column: str, found: str) -> int:

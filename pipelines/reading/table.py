@@ -70,6 +70,11 @@ class Table:
         return {"name": self.name, "file": file, "sha256": self.sha256, "rows": self.rows}
 
     @property
+    def origin(self) -> Origin:
+        """The source as it was read, with the rules for its text."""
+        return self._origin
+
+    @property
     def stored_columns(self) -> list[Column]:
         """The columns that were read, as the source holds them and in its order."""
         return [column for _, column in sorted(self._origin.contents.columns.items())]

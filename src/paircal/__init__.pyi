@@ -52,12 +52,13 @@ def analyze(
     event: str | float | None = None,
     where: str | Sequence[str] | None = None,
     join: Any | None = None,
-    join_on: str | None = None,
-    join_sheet: str | int | None = None,
-    id: str | None = None,
+    join_on: str | Sequence[str] | None = None,
+    join_sheet: str | int | Sequence[str] | None = None,
+    derive: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
     time: str | None = None,
     at: str | float | Sequence[str | float] | None = None,
-    baseline_at: str | float | None = None,
+    baseline_at: str | float | Sequence[str | float] | None = None,
     distinct_rows: bool | None = False,
     contrast: str | None = None,
     scale: str | None = "difference",
@@ -126,20 +127,24 @@ def analyze(
         Keep the rows for which this is true, such as "age >= 18 and site in ('a', 'b')".
         Several must all be true.
     join : Any, optional
-        A second file, with one row a cluster, whose columns are added.
-    join_on : str, optional
-        The column that both files share. By default, that of `cluster`.
-    join_sheet : str | int, optional
-        The second file's sheet or object.
-    id : str, optional
-        The column of participants, where each has a row for each round.
+        Another file, with one row a cluster, whose columns are added. There can be several.
+    join_on : str | Sequence[str], optional
+        The column that both files share, or OURS=THEIRS if its names differ. By default, that
+        of `cluster`. Give one for all the files, or one for each.
+    join_sheet : str | int | Sequence[str], optional
+        The joined file's sheet or object, given likewise.
+    derive : str | Sequence[str], optional
+        A new column, such as "change = post - pre" or "old = age >= 65". There can be several.
+    id : str | Sequence[str], optional
+        The column of participants, where each has a row for each round, or the columns that
+        name one together.
     time : str, optional
         The column of rounds: visits, events or years.
     at : str | float | Sequence[str | float], optional
         The round whose outcome is analysed. Several are analysed together.
-    baseline_at : str | float, optional
-        The baseline round. Its outcome becomes a covariate: the participant's with `id`, and
-        otherwise the cluster's mean.
+    baseline_at : str | float | Sequence[str | float], optional
+        The baseline round, under one name or several. Its outcome becomes a covariate: the
+        participant's with `id`, and otherwise the cluster's mean.
     distinct_rows : bool, optional
         Take each row as a different participant, though they look repeated.
     contrast : str, optional
@@ -319,12 +324,13 @@ def joint_model(
     event: str | float | None = None,
     where: str | Sequence[str] | None = None,
     join: Any | None = None,
-    join_on: str | None = None,
-    join_sheet: str | int | None = None,
-    id: str | None = None,
+    join_on: str | Sequence[str] | None = None,
+    join_sheet: str | int | Sequence[str] | None = None,
+    derive: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
     time: str | None = None,
     at: str | float | Sequence[str | float] | None = None,
-    baseline_at: str | float | None = None,
+    baseline_at: str | float | Sequence[str | float] | None = None,
     distinct_rows: bool | None = False,
     contrast: str | None = None,
     scale: str | None = "difference",
@@ -393,20 +399,24 @@ def joint_model(
         Keep the rows for which this is true, such as "age >= 18 and site in ('a', 'b')".
         Several must all be true.
     join : Any, optional
-        A second file, with one row a cluster, whose columns are added.
-    join_on : str, optional
-        The column that both files share. By default, that of `cluster`.
-    join_sheet : str | int, optional
-        The second file's sheet or object.
-    id : str, optional
-        The column of participants, where each has a row for each round.
+        Another file, with one row a cluster, whose columns are added. There can be several.
+    join_on : str | Sequence[str], optional
+        The column that both files share, or OURS=THEIRS if its names differ. By default, that
+        of `cluster`. Give one for all the files, or one for each.
+    join_sheet : str | int | Sequence[str], optional
+        The joined file's sheet or object, given likewise.
+    derive : str | Sequence[str], optional
+        A new column, such as "change = post - pre" or "old = age >= 65". There can be several.
+    id : str | Sequence[str], optional
+        The column of participants, where each has a row for each round, or the columns that
+        name one together.
     time : str, optional
         The column of rounds: visits, events or years.
     at : str | float | Sequence[str | float], optional
         The round whose outcome is analysed. Several are analysed together.
-    baseline_at : str | float, optional
-        The baseline round. Its outcome becomes a covariate: the participant's with `id`, and
-        otherwise the cluster's mean.
+    baseline_at : str | float | Sequence[str | float], optional
+        The baseline round, under one name or several. Its outcome becomes a covariate: the
+        participant's with `id`, and otherwise the cluster's mean.
     distinct_rows : bool, optional
         Take each row as a different participant, though they look repeated.
     contrast : str, optional
@@ -489,7 +499,8 @@ def match(
     cluster: str,
     on: str | Sequence[str],
     categorical: str | Sequence[str] | None = None,
-    within: str | None = None,
+    within: str | Sequence[str] | None = None,
+    progress: bool | None = True,
     out: str | PathLike[str] | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
@@ -511,8 +522,10 @@ def match(
         The variables on which a pair's clusters should be alike. Required.
     categorical : str | Sequence[str], optional
         Those of them whose numbers are codes.
-    within : str, optional
-        Strata. Both clusters of a pair come from one.
+    within : str | Sequence[str], optional
+        Strata. Both clusters of a pair have the same value in each of these columns.
+    progress : bool, optional
+        Whether to say on standard error that a long search has begun.
     out : str | PathLike[str], optional
         A CSV file for the clusters with their pair and distance.
     sheet : str | int, optional
@@ -816,12 +829,13 @@ def regression_model(
     event: str | float | None = None,
     where: str | Sequence[str] | None = None,
     join: Any | None = None,
-    join_on: str | None = None,
-    join_sheet: str | int | None = None,
-    id: str | None = None,
+    join_on: str | Sequence[str] | None = None,
+    join_sheet: str | int | Sequence[str] | None = None,
+    derive: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
     time: str | None = None,
     at: str | float | Sequence[str | float] | None = None,
-    baseline_at: str | float | None = None,
+    baseline_at: str | float | Sequence[str | float] | None = None,
     distinct_rows: bool | None = False,
     contrast: str | None = None,
     scale: str | None = "difference",
@@ -890,20 +904,24 @@ def regression_model(
         Keep the rows for which this is true, such as "age >= 18 and site in ('a', 'b')".
         Several must all be true.
     join : Any, optional
-        A second file, with one row a cluster, whose columns are added.
-    join_on : str, optional
-        The column that both files share. By default, that of `cluster`.
-    join_sheet : str | int, optional
-        The second file's sheet or object.
-    id : str, optional
-        The column of participants, where each has a row for each round.
+        Another file, with one row a cluster, whose columns are added. There can be several.
+    join_on : str | Sequence[str], optional
+        The column that both files share, or OURS=THEIRS if its names differ. By default, that
+        of `cluster`. Give one for all the files, or one for each.
+    join_sheet : str | int | Sequence[str], optional
+        The joined file's sheet or object, given likewise.
+    derive : str | Sequence[str], optional
+        A new column, such as "change = post - pre" or "old = age >= 65". There can be several.
+    id : str | Sequence[str], optional
+        The column of participants, where each has a row for each round, or the columns that
+        name one together.
     time : str, optional
         The column of rounds: visits, events or years.
     at : str | float | Sequence[str | float], optional
         The round whose outcome is analysed. Several are analysed together.
-    baseline_at : str | float, optional
-        The baseline round. Its outcome becomes a covariate: the participant's with `id`, and
-        otherwise the cluster's mean.
+    baseline_at : str | float | Sequence[str | float], optional
+        The baseline round, under one name or several. Its outcome becomes a covariate: the
+        participant's with `id`, and otherwise the cluster's mean.
     distinct_rows : bool, optional
         Take each row as a different participant, though they look repeated.
     contrast : str, optional
@@ -1010,12 +1028,13 @@ def sensitivity(
     event: str | float | None = None,
     where: str | Sequence[str] | None = None,
     join: Any | None = None,
-    join_on: str | None = None,
-    join_sheet: str | int | None = None,
-    id: str | None = None,
+    join_on: str | Sequence[str] | None = None,
+    join_sheet: str | int | Sequence[str] | None = None,
+    derive: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
     time: str | None = None,
     at: str | float | Sequence[str | float] | None = None,
-    baseline_at: str | float | None = None,
+    baseline_at: str | float | Sequence[str | float] | None = None,
     distinct_rows: bool | None = False,
     estimate: str | None = None,
     se: Any | None = None,
@@ -1095,20 +1114,24 @@ def sensitivity(
         Keep the rows for which this is true, such as "age >= 18 and site in ('a', 'b')".
         Several must all be true.
     join : Any, optional
-        A second file, with one row a cluster, whose columns are added.
-    join_on : str, optional
-        The column that both files share. By default, that of `cluster`.
-    join_sheet : str | int, optional
-        The second file's sheet or object.
-    id : str, optional
-        The column of participants, where each has a row for each round.
+        Another file, with one row a cluster, whose columns are added. There can be several.
+    join_on : str | Sequence[str], optional
+        The column that both files share, or OURS=THEIRS if its names differ. By default, that
+        of `cluster`. Give one for all the files, or one for each.
+    join_sheet : str | int | Sequence[str], optional
+        The joined file's sheet or object, given likewise.
+    derive : str | Sequence[str], optional
+        A new column, such as "change = post - pre" or "old = age >= 65". There can be several.
+    id : str | Sequence[str], optional
+        The column of participants, where each has a row for each round, or the columns that
+        name one together.
     time : str, optional
         The column of rounds: visits, events or years.
     at : str | float | Sequence[str | float], optional
         The round whose outcome is analysed. Several are analysed together.
-    baseline_at : str | float, optional
-        The baseline round. Its outcome becomes a covariate: the participant's with `id`, and
-        otherwise the cluster's mean.
+    baseline_at : str | float | Sequence[str | float], optional
+        The baseline round, under one name or several. Its outcome becomes a covariate: the
+        participant's with `id`, and otherwise the cluster's mean.
     distinct_rows : bool, optional
         Take each row as a different participant, though they look repeated.
     estimate : str, optional

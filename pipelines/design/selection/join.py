@@ -1,6 +1,5 @@
 """Add the columns of further tables, each with one row a cluster."""
 
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -29,9 +28,6 @@ from paircal.pipelines.spec.declaring import note_repeat
 from paircal.pipelines.spec.reading import ReadOptions
 from paircal.pipelines.spec.selection import Selection
 from paircal.pipelines.wording import counted, listed
-
-# A spreadsheet would run a label such as =1+1, so it is saved behind an apostrophe.
-_ESCAPE = re.compile(r"^'(?=\s*[=+\-@])")
 
 
 @dataclass(frozen=True)
@@ -247,7 +243,7 @@ def _matching_rows(first: Table, second: Table, key: str, second_key: str) -> tu
 
 
 def _plain(label: str) -> str:
-    return _ESCAPE.sub("", label).strip().casefold().removesuffix(".")
+    return label.casefold().removesuffix(".")
 
 
 def _by_number(labels: Labels) -> dict[Decimal, list[int]]:

@@ -69,7 +69,7 @@ class ClusterList:
         # Only now are the names of the other columns known.
         self.table = read_table(source, table.columns, options)
         self.names = list(self.table.columns)
-        self._origin = self.table._origin
+        self._origin = self.table.origin
         self.missing_numbers = self._origin.missing.numbers
         self._columns = [Cells(self._origin, place) for place in range(len(self.names))]
         self._own: list[Note] = []

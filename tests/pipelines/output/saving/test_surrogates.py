@@ -37,7 +37,7 @@ def test_an_analysis_is_saved_exported_and_loaded():
         data,
         **{role: f"{role}{HALF}" for role in ("pair", "arm")},
         outcome=f"y{HALF}",
-        control=f"c{CODE}",
+        control=f"c{HALF}",
         covariates=[f"x{HALF}", f"g{HALF}"],
         sampling=False,
         out="out",
