@@ -56,11 +56,11 @@ class Moments:
 
 
 def category_counts(trial: Trial, codes: Ints, categories: int) -> Floats:
-    """Participants in each category (first axis) in each pair and arm. Code −1 is missing."""
+    """Participants in each category (first axis) in each cluster. Code −1 is missing."""
     clusters = len(trial.assignment)
     cells = (codes + 1) * clusters + trial.by_cluster.spread(np.arange(clusters))
     counts = np.bincount(cells, weights=trial.count, minlength=(categories + 1) * clusters)
-    return trial.assignment.unit_sums(counts.reshape(categories + 1, clusters)[1:])
+    return np.asarray(counts, dtype=float).reshape(categories + 1, clusters)[1:]
 
 
 def odds_ratios(having: Floats, out_of: Floats) -> Floats:

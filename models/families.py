@@ -75,6 +75,10 @@ class Family(ABC):
         """Whether the link is the identity. If it is not, the outcome is a number of events."""
         return self.link == IDENTITY
 
+    def allows(self, means: Floats) -> bool:
+        """Whether none of these means lies out of `bounds` by more than rounding."""
+        return not ((means < self.bounds[0] - 1e-12) | (means > self.bounds[1] + 1e-12)).any()
+
     def mean(self, eta: Any, xp: Any) -> Any:
         """From the linear predictor to the mean."""
         return self.link.invert(eta, xp)

@@ -48,6 +48,8 @@ class FirstLevel:
         Gives δ̂ and Σ, whose covariance the first-level methods never need.
     covariates : tuple of ClusterCovariates
         For each set, what it is adjusted for. Empty if it is not adjusted.
+    imputations : tuple of FirstLevel
+        Each imputation by itself, for a test to be run on. Empty unless there are several.
     """
 
     design: PairedDesign
@@ -55,6 +57,7 @@ class FirstLevel:
     sets: tuple[ClusterMeans, ...]
     make_differences: Callable[[], PairDifferences]
     covariates: tuple[ClusterCovariates, ...] = ()
+    imputations: tuple["FirstLevel", ...] = ()
 
     @classmethod
     def crude(cls, trial: Trial, estimand: Estimand, pooled: bool = False) -> "FirstLevel":
@@ -88,29 +91,35 @@ class FirstLevel:
     @classmethod
     def imputed(cls, sets: "Sequence[FirstLevel]") -> "FirstLevel":
         """Several imputations, which Rubin's rules will combine."""
+        if len(sets) == 1:
+            return sets[0]
         return replace(
             sets[0],
             sets=tuple(means for each in sets for means in each.sets),
             make_differences=lambda: pool_differences([each.differences for each in sets]),
+            imputations=tuple(sets),
         )
 
     def adjusted(self, covariates: Sequence[ClusterCovariates]) -> "FirstLevel":
         """Adjusted for cluster covariates, which become the moderators of its differences."""
         values = np.mean([each.values for each in covariates], axis=0)
         z = self.estimand.sign * self.design.contrasts(values).T
+        each_with_own = zip(self.imputations, covariates, strict=bool(self.imputations))
         return replace(
             self,
             make_differences=lambda: self.differences.moderated(z, covariates[0].names),
             covariates=tuple(covariates),
+            imputations=tuple(each.adjusted([own]) for each, own in each_with_own),
         )
 
     def on_scale(self, scale: Scale) -> "FirstLevel":
         """The same means compared on another scale, which cannot be the geometric one."""
-        return replace(self, estimand=replace(self.estimand, scale=scale))
+        return replace(self, estimand=replace(self.estimand, scale=scale), imputations=())
 
     def shifted(self, by: Sequence[Floats]) -> "FirstLevel":
         """With each set's means moved. Its differences stay as they were."""
-        return replace(self, sets=tuple(s.shifted(b) for s, b in zip(self.sets, by, strict=True)))
+        sets = tuple(means.shifted(own) for means, own in zip(self.sets, by, strict=True))
+        return replace(self, sets=sets, imputations=())
 
     @cached_property
     def differences(self) -> PairDifferences:

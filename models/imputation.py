@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtr, ndtri, stdtr
 
 from paircal.models.arrays import Floats
 from paircal.models.designs.comparison import Comparison
@@ -21,6 +22,16 @@ def rubin(estimates: Floats, ses: Floats, complete_df: float) -> tuple[float, fl
     observed_df = (complete_df + 1) / (complete_df + 3) * complete_df * (1 - share)
     df = (m - 1) * observed_df / (m - 1 + share**2 * observed_df)
     return float(estimates.mean()), float(np.sqrt(total)), float(df)
+
+
+def pool_p_values(p_values: Floats, estimates: Floats) -> float:
+    """Licht and Rubin's rule for two-sided tests, each turned into a signed normal score."""
+    m, scores = len(p_values), -np.sign(estimates) * ndtri(p_values / 2)
+    between = (1 + 1 / m) * np.var(scores, ddof=1)
+    statistic = -abs(scores.mean()) / np.sqrt(1 + between)
+    if between < 1e-12:
+        return float(2 * ndtr(statistic))
+    return float(2 * stdtr((m - 1) * (1 + 1 / between) ** 2, statistic))
 
 
 def pool_comparisons(sets: Sequence[Comparison]) -> Comparison:

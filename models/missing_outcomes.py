@@ -1,7 +1,7 @@
 """Outcomes that are not missing at random: shifting them, and the shift that tips the interval."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,6 @@ from scipy.optimize import brentq
 
 from paircal.models.arrays import Floats
 from paircal.models.calibration.regression import fit_regression
-from paircal.models.calibration.standardising import calibrate
 from paircal.models.estimate import critical_value
 from paircal.models.first_level import FirstLevel
 from paircal.models.trial import Trial
@@ -31,7 +30,7 @@ class MissingOutcomes:
         return [1 - t.cluster_denominators / t.by_cluster.sums(t.size) for t in self.trials]
 
     def share(self, arm: int) -> float:
-        """The share of an arm's participants whose outcome is missing."""
+        """The share of an arm's analysed participants whose outcome is missing."""
         trial = self.trials[0]
         missing = trial.arm_sums(trial.count * ~trial.observed)
         return float(missing[arm] / trial.arm_sums(trial.count)[arm])
@@ -50,19 +49,6 @@ class MissingOutcomes:
         """With every missing outcome in one arm moved by `shift`."""
         in_arm = self.trials[0].assignment.arm == arm
         return self.first_level.shifted([shift * share * in_arm for share in self.shares])
-
-    def extreme(self, events_in: int) -> FirstLevel:
-        """With every missing outcome an event in one arm, and none in the other: a new fit."""
-        estimand, each_set = self.first_level.estimand, []
-        for trial in self.trials:
-            events = trial.size * trial.by_cluster.spread(trial.assignment.arm == events_in)
-            filled = replace(trial, outcome=np.where(trial.observed, trial.outcome, events))
-            each_set.append(
-                FirstLevel.calibrated(calibrate(filled), estimand)
-                if trial.columns
-                else FirstLevel.crude(filled, estimand)
-            )
-        return replace(FirstLevel.imputed(each_set), covariates=self.first_level.covariates)
 
     def step(self, arm: int) -> float:
         """Roughly the shift that moves the effect by one standard error."""

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from paircal.models.arrays import Flags, Floats
-from paircal.models.assignment import Assignment
+from paircal.models.arrays import Flags, Floats, Ints
+from paircal.models.assignment import ARMS, Assignment
 from paircal.models.families import Family
 from paircal.models.runs import Runs
 
@@ -29,6 +29,23 @@ class Block:
     strata: slice
     by_cluster: Runs
     by_stratum: Runs
+
+
+@dataclass(frozen=True, eq=False)
+class SlopesByArm:
+    """How design columns that each serve one arm are made from the covariates that all rows have.
+
+    Attributes
+    ----------
+    shared : ndarray
+        Those covariates (columns × rows).
+    source, arm : ndarray
+        For each design column, its place among them and its arm. It is 0 in the other arm.
+    """
+
+    shared: Floats
+    source: Ints
+    arm: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +71,8 @@ class Trial:
         One row a design column, one column a row of the trial. Centred, for precision.
     columns : tuple of str
         The design columns' names.
+    by_arm : SlopesByArm or None
+        None where both arms have the same slopes.
     """
 
     family: Family
@@ -65,6 +84,7 @@ class Trial:
     weight: Floats
     covariates: Floats
     columns: tuple[str, ...]
+    by_arm: SlopesByArm | None = None
 
     @property
     def strata(self) -> tuple[str, ...]:
@@ -174,9 +194,41 @@ class Trial:
             )
             first = last
 
+    @property
+    def shared_covariates(self) -> Floats:
+        """What describes each row, whichever arm it is in (columns × rows)."""
+        return self.by_arm.shared if self.by_arm else self.covariates
+
+    @property
+    def sources(self) -> Ints:
+        """Each design column's place among the shared covariates."""
+        return self.by_arm.source if self.by_arm else np.arange(len(self.columns))
+
+    @cached_property
+    def loadings(self) -> Floats:
+        """For each arm, the matrix that makes a row's design columns from its shared covariates."""
+        chosen = np.eye(len(self.shared_covariates))[self.sources]
+        if not self.by_arm:
+            return np.array([chosen] * len(ARMS))
+        return np.array([chosen * (self.by_arm.arm == arm)[:, None] for arm in range(len(ARMS))])
+
     def covariate_effects(self, slopes: Floats) -> Floats:
-        """β′x for every row."""
-        return slopes @ self.covariates
+        """β′x for every row as if it were in each arm (arms × rows)."""
+        if self.by_arm:
+            return np.asarray(slopes @ self.loadings @ self.by_arm.shared)
+        return np.broadcast_to(slopes @ self.covariates, (len(ARMS), len(self.outcome)))
+
+    def with_slopes_by_arm(self) -> "Trial":
+        """The same trial with each design column split in two, one for each arm."""
+        places = np.arange(len(self.columns))
+        source, arm = np.tile(places, len(ARMS)), np.repeat(np.arange(len(ARMS)), len(places))
+        in_arm = self.by_cluster.spread(self.assignment.arm) == arm[:, None]
+        return replace(
+            self,
+            covariates=self.covariates[source] * in_arm,
+            columns=tuple(f"{name}:{own}" for own in ARMS for name in self.columns),
+            by_arm=SlopesByArm(self.covariates, source, arm),
+        )
 
     def squared_residuals(self, fitted: Floats) -> Floats:
         """Each row's squared residuals about a fitted mean, summed over its participants."""
@@ -192,7 +244,10 @@ class Trial:
     def with_columns(self, keep: Flags) -> "Trial":
         """The same trial with only some design columns."""
         names = tuple(compress(self.columns, keep))
-        return replace(self, covariates=self.covariates[keep], columns=names)
+        by_arm = self.by_arm
+        if by_arm:
+            by_arm = replace(by_arm, source=by_arm.source[keep], arm=by_arm.arm[keep])
+        return replace(self, covariates=self.covariates[keep], columns=names, by_arm=by_arm)
 
     def without(self, stratum: int) -> "Trial":
         """The same trial with one stratum left out."""
@@ -201,6 +256,8 @@ class Trial:
         rest: dict[str, Any] = {
             name: np.delete(getattr(self, name), gone, axis=-1) for name in by_row
         }
+        if self.by_arm:
+            rest["by_arm"] = replace(self.by_arm, shared=np.delete(self.by_arm.shared, gone, -1))
         by_cluster = Runs(self.by_cluster.lengths[clusters])
         return replace(
             self, assignment=self.assignment.among(clusters), by_cluster=by_cluster, **rest

@@ -90,6 +90,7 @@ class Kind(Enum):
     many_cluster_covariates = About("warning")
     many_missing = About("warning")
     not_adjusted = About("warning")
+    one_arm_covariate = About("warning")
     one_pair_covariate = About("warning")
     rare_categories = About("warning")
     repeated_rows = About("warning")
@@ -98,6 +99,7 @@ class Kind(Enum):
     reversed_arms = About("warning")
     se_as_variance = About("warning")
     separation = About("warning")
+    slopes_differ = About("warning")
     small_population = About("warning")
     unlike_observed = About("warning")
     unmeasured_units = About("warning")
@@ -111,8 +113,9 @@ class Kind(Enum):
         methods="Covariate terms that were constant or collinear within clusters were left out."
     )
     dropped_pairs = About(
+        "warning",
         methods="Pairs without an outcome in both arms, and participants without a pair, were "
-        "excluded."
+        "excluded.",
     )
     dropped_rows = About()
     empty_clusters = About(caution="clusters with no events make the weights unreliable")
@@ -134,6 +137,9 @@ class Kind(Enum):
     partial_cluster_covariate = About()
     pair_ids = About()
     singleton_clusters = About()
+    slopes_by_arm = About(
+        methods="Each arm had slopes of its own, except in the permutation tests."
+    )
     subgroups = About()
     unused_population = About()
 

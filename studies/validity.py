@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import interactions
+import missing_outcomes
 import pandas as pd
 import result_1
 import unequal_clusters as unequal
@@ -52,6 +53,8 @@ TWO_LEVEL = ["ml", "reml", "bayes_exact"]
 COVERS, REJECTS, RARE_COVERS = 0.94, 0.05, 0.93
 # The primary row's rejections where clusters are very unequal.
 UNEQUAL_REJECTS = 0.065
+# With outcomes missing: the coverage of slopes by arm, and the imputed tests' rejections.
+SLOPES_COVER, IMPUTED_REJECTS = 0.935, 0.06
 
 
 def simulated(name: str, outcome: str, pairs: int, **keys: Any) -> pd.DataFrame:
@@ -252,6 +255,35 @@ def wash_benefits() -> Rows:
         yield _null_trials("WASH Benefits", draw, family="binomial", scale="geometric-ratio")
 
 
+def slopes() -> Rows:
+    """Common slopes and slopes by arm, where who is missing would have gained most."""
+    for pairs in (10, 30):
+        table = kept(f"slopes, {pairs}", partial(missing_outcomes.slopes_cover, pairs, REPLICATES))
+        rates = {
+            n: {"coverage": each.mean(), "coverage_mcse": each.sem()} for n, each in table.items()
+        }
+        yield {
+            "pairs": pairs,
+            "`common` covers": share(rates["common"], "coverage"),
+            "`slopes_differ` warns": share(rates["warned"], "coverage"),
+            "`by-arm` covers": share(rates["by-arm"], "coverage", SLOPES_COVER),
+        }
+
+
+def imputed() -> Rows:
+    """The permutation tests with no effect, on imputations that use the arm."""
+    for pairs, gone in ((8, 0.25), (12, 0.4)):
+        run = partial(missing_outcomes.imputed_p_values, pairs, gone, REPLICATES)
+        p_values = kept(f"imputed, {pairs}", run)
+        yield {
+            "pairs": pairs,
+            "missing": f"{gone:.0%}",
+            "`mean_permutation`": _rejections(p_values["mean_permutation"], IMPUTED_REJECTS),
+            "`ml_permutation`": _rejections(p_values["ml_permutation"], IMPUTED_REJECTS),
+            "flipping the imputations' average": _rejections(p_values["average"], None),
+        }
+
+
 def interaction() -> Rows:
     """The interaction test, where every subgroup has the same effect on a continuous outcome."""
     keys = COMMON | OUTCOMES["continuous"] | EFFECTS["continuous"]
@@ -345,6 +377,8 @@ TABLES: dict[str, Callable[[], Rows]] = {
     "geometric": geometric,
     "unequal": unequal_clusters,
     "wash": wash_benefits,
+    "slopes": slopes,
+    "imputed": imputed,
     "interactions": interaction,
     "others": others,
     "own": own_variances,

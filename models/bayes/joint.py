@@ -203,9 +203,9 @@ def _population_means(
     weights = trial.assignment.by_stratum.sums(estimand.weights(trial))
     weights, by_arm = weights / weights.sum(), [centres[:, 0], centres[:, 1]]
     if slopes is not None and not trial.family.linear:
-        linear = slopes @ known(outcomes.within_pairs)
         pair = trial.assignment.stratum[outcomes.cluster]
-        by_arm = [centre[known(pair)] + linear for centre in by_arm]
+        effects = outcomes.covariate_effects(slopes)
+        by_arm = [centre[known(pair)] + own for centre, own in zip(by_arm, effects, strict=True)]
         weights = weights[pair] * trial.mix
     averaged = (trial.family.marginal_mean(by_arm[arm], variances[arm], pt) for arm in (0, 1))
     return pt.stack([(known(weights) * means).sum() for means in averaged])

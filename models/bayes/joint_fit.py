@@ -37,8 +37,9 @@ class SharedDraw:
         Of the effect that a pair's clusters share.
     own_variances : ndarray
         Of each cluster's own effect.
+    slopes : ndarray
     linear : ndarray
-        β′(x − x̄_pair) for each row.
+        β′(x − x̄_pair) for each row, in its own arm.
     dispersion : ndarray
         Each cluster's residual variance, or its multiple of the model's.
     """
@@ -46,6 +47,7 @@ class SharedDraw:
     centres: Floats
     pair_variance: float
     own_variances: Floats
+    slopes: Floats
     linear: Floats
     dispersion: Floats
 
@@ -125,7 +127,8 @@ def _shared_draws(
             centres,
             draws["pair_sd"][index] ** 2,
             draws["cluster_sd"][index][arm] ** 2,
-            slopes @ outcomes.within_pairs,
+            slopes,
+            outcomes.predictor(slopes @ outcomes.imbalance, slopes),
             outcomes.dispersion if sd is None else sd[index][arm] ** 2,
         )
 
@@ -157,7 +160,9 @@ def _one_pair(
     trial, assignment = outcomes.trial, outcomes.trial.assignment
     pair = int(generator.integers(len(trial.strata)))
     rows, clusters = trial.by_stratum.places(pair), assignment.by_stratum.places(pair)
-    means = trial.family.mean(levels[clusters, None] + shared.linear[rows], np) @ trial.mix[rows]
+    effects = shared.slopes @ trial.loadings @ outcomes.within_pairs[:, rows]
+    eta = levels[clusters, None] + effects[assignment.arm[clusters]]
+    means = trial.family.mean(eta, np) @ trial.mix[rows]
     return np.asarray(np.bincount(assignment.arm[clusters], means / assignment.in_unit[clusters]))
 
 

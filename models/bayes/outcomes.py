@@ -61,9 +61,10 @@ class Outcomes:
         totals = trial.by_cluster.sums(trial.covariates * trial.observed_size)
         self.centres = totals / trial.cluster_denominators
         self.centred = trial.covariates - trial.by_cluster.spread(self.centres)
-        self.pair_centres = trial.by_stratum.sums(trial.covariates * trial.mix)
+        self.pair_centres = trial.by_stratum.sums(trial.shared_covariates * trial.mix)
+        in_each_arm, assignment = trial.loadings @ self.pair_centres, trial.assignment
         # Each cluster's covariate means, measured from its pair's.
-        self.imbalance = self.centres - self.pair_centres[:, trial.assignment.stratum]
+        self.imbalance = self.centres - in_each_arm[assignment.arm, :, assignment.stratum].T
 
         overall = np.array(trial.total.sum() / trial.observed_size.sum())
         self.level = float(trial.family.link.apply(overall))
@@ -73,9 +74,10 @@ class Outcomes:
                 np.sqrt(trial.squared_residuals(overall).sum() / trial.observed.sum())
             )
         # A two-valued column's prior is on its jump, so that a rare category's is not far wider.
-        two_valued = [len(np.unique(column)) == 2 for column in trial.covariates]
-        width = np.where(two_valued, np.ptp(trial.covariates, axis=1), trial.covariates.std(axis=1))
-        self.slope_sd = SLOPE_SD * self.scale / width
+        shared = trial.shared_covariates
+        two_valued = [len(np.unique(column)) == 2 for column in shared]
+        width = np.where(two_valued, np.ptp(shared, axis=1), shared.std(axis=1))
+        self.slope_sd = SLOPE_SD * self.scale / width[trial.sources]
         # A gaussian intercept is known so well that even a far wider prior costs nothing.
         self.intercept_sd = INTERCEPT_SD * self.scale * (4 if trial.family.linear else 1)
         self.pooled_dispersion = self.scale**2
@@ -228,9 +230,17 @@ class Outcomes:
         cluster = meetings.spread(np.arange(len(assignment)))
         offsets = trial.by_stratum.starts[assignment.stratum] - meetings.starts
         row = np.arange(len(cluster)) + meetings.spread(offsets)
-        eta = levels[known(cluster)] + (slopes @ known(self.within_pairs))[known(row)]
+        place = assignment.arm[cluster] * len(trial.outcome) + row
+        eta = levels[known(cluster)] + pt.concatenate(self.covariate_effects(slopes))[known(place)]
         signed = known(assignment.contrast[cluster] * trial.mix[row]) * trial.family.mean(eta, pt)
         return run_sums(signed, meetings.joined(assignment.by_stratum))
+
+    def covariate_effects(self, slopes: Any) -> list[Any]:
+        """β′(x − x̄_pair) for every row, as if it were in each arm."""
+        x = known(self.within_pairs)
+        if self.trial.by_arm:
+            return [slopes @ known(loadings) @ x for loadings in self.trial.loadings]
+        return [slopes @ x] * len(ARMS)
 
     def shifts(self, slopes: Any) -> Any:
         """How far each cluster's intercept lies above its level, by its covariates."""
@@ -247,8 +257,9 @@ class Outcomes:
 
     @cached_property
     def within_pairs(self) -> Floats:
-        """The covariates, measured from their pair's mix."""
-        return np.asarray(self.trial.covariates - self.trial.by_stratum.spread(self.pair_centres))
+        """The shared covariates, measured from their pair's mix."""
+        trial = self.trial
+        return np.asarray(trial.shared_covariates - trial.by_stratum.spread(self.pair_centres))
 
 
 def run_sums(values: Any, runs: Runs) -> Any:

@@ -56,7 +56,7 @@ class Fit:
 
 def predictor(trial: Trial, intercepts: Floats, slopes: Floats) -> Floats:
     """θ_cluster + β′x for every row, each in its own cluster."""
-    return trial.by_cluster.spread(intercepts) + trial.covariate_effects(slopes)
+    return trial.by_cluster.spread(intercepts) + slopes @ trial.covariates
 
 
 def fit_regression(trial: Trial, without: int | None = None, start: Fit | None = None) -> Fit:

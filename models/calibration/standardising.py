@@ -98,7 +98,7 @@ class Calibration:
 
 def calibrate(trial: Trial) -> Calibration:
     """Fit the regression, and standardise each cluster to its stratum's covariates."""
-    fit, clusters = fit_regression(trial), len(trial.assignment)
+    fit, assignment, clusters = fit_regression(trial), trial.assignment, len(trial.assignment)
     means, by_intercept = np.empty(clusters), np.empty(clusters)
     by_slopes = np.empty((len(trial.columns), clusters))
     for each in _predictions(trial, fit):
@@ -106,8 +106,9 @@ def calibrate(trial: Trial) -> Calibration:
         gradient = trial.family.variance(each.values) * each.mix
         by_intercept[each.clusters] = each.by_stratum.sums(gradient)
         for place, cluster in enumerate(each.clusters):
-            x = trial.covariates[:, trial.by_stratum.places(trial.assignment.stratum[cluster])]
-            by_slopes[:, cluster] = x @ gradient[each.by_stratum.places(place)]
+            x = trial.shared_covariates[:, trial.by_stratum.places(assignment.stratum[cluster])]
+            by_shared = x @ gradient[each.by_stratum.places(place)]
+            by_slopes[:, cluster] = trial.loadings[assignment.arm[cluster]] @ by_shared
     by_slopes -= by_intercept * fit.centres
     by_slopes[:, trial.at_limit] = 0
     return Calibration(trial, fit, _with_limits(trial, means), by_intercept, by_slopes[fit.kept])
@@ -141,10 +142,12 @@ def _predictions(trial: Trial, fit: Fit) -> Iterator[_Predictions]:
     for place in range(left.max()):
         if not (more := left > place).all():
             rows = by_stratum.spread(more)
-            effects, mix, first, left = effects[rows], mix[rows], first[more], left[more]
+            effects, mix, first, left = effects[:, rows], mix[rows], first[more], left[more]
             by_stratum = Runs(by_stratum.lengths[more])
-        eta = by_stratum.spread(fit.intercepts[first + place]) + effects
-        yield _Predictions(first + place, by_stratum, trial.family.mean(eta, np), mix)
+        clusters = first + place
+        treated = by_stratum.spread(trial.assignment.arm[clusters] == 1)
+        eta = by_stratum.spread(fit.intercepts[clusters]) + np.where(treated, *effects[::-1])
+        yield _Predictions(clusters, by_stratum, trial.family.mean(eta, np), mix)
 
 
 def _with_limits(trial: Trial, means: Floats) -> Floats:

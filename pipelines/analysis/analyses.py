@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from paircal.models.arrays import Flags, Floats
-from paircal.models.calibration.standardising import calibrate
+from paircal.models.calibration.standardising import Calibration, calibrate
 from paircal.models.errors import InputError
 from paircal.models.estimand import Estimand
 from paircal.models.first_level import FirstLevel
@@ -16,12 +16,18 @@ from paircal.pipelines.analysis.irregularities import (
     cluster_names,
     note_clusters,
     note_columns,
+    note_one_arm_covariates,
     note_unadjusted,
     note_unmeasured,
 )
 from paircal.pipelines.design.study import Study
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.spec.analysis import Settings
+
+_BY_ARM = (
+    "The calibration regression has slopes for each arm. The permutation rows keep common slopes, "
+    "which do not depend on the assignment, so their estimates differ from the others."
+)
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,8 @@ class Analysis:
         Whether its Σ rests on one pooled variance, and not on each cluster's own.
     primary : bool
         Whether its `mean` is the result's answer.
+    common : FirstLevel or None
+        Where the slopes are by arm, the same analysis with common ones.
     """
 
     name: str
@@ -49,6 +57,12 @@ class Analysis:
     kept: list[Flags] = field(default_factory=list)
     pooled_variance: bool = False
     primary: bool = False
+    common: FirstLevel | None = None
+
+    @property
+    def permuted(self) -> FirstLevel:
+        """What the permutation tests use. Its regression must not depend on the assignment."""
+        return self.common or self.first_level
 
     @property
     def calibrated(self) -> bool:
@@ -73,7 +87,9 @@ def with_adjusted(
     """Add the last analysis adjusted for any cluster covariates, and mark the primary one."""
     adjusted, notes = adjust(analyses[-1].first_level, columns)
     if adjusted:
-        analyses = [*analyses, replace(analyses[-1], name="adjusted", first_level=adjusted)]
+        last = analyses[-1]
+        common = last.common.adjusted(adjusted.covariates) if last.common else None
+        analyses = [*analyses, replace(last, name="adjusted", first_level=adjusted, common=common)]
     return [*analyses[:-1], replace(analyses[-1], primary=True)], notes
 
 
@@ -90,14 +106,24 @@ def study_analyses(study: Study, settings: Settings) -> tuple[list[Analysis], li
 
     fits = [calibrate(trial) for trial in trials] if all(t.columns for t in trials) else []
     notes += [note for fit in fits for note in note_columns(fit)]
-    kept = [each.fit.kept for each in fits]
-    if kept and all(each.any() for each in kept):
-        each_set = [_checked(FirstLevel.calibrated(f, estimand, pooled), f.trial) for f in fits]
-        analyses.append(Analysis("calibrated", FirstLevel.imputed(each_set), trials, kept, pooled))
+    if fits and all(each.fit.kept.any() for each in fits):
+        calibrated = _calibrated(fits, estimand, pooled)
+        if settings.slopes_by_arm:
+            by_arm = [calibrate(fit.trial.with_slopes_by_arm()) for fit in fits]
+            notes += [note for fit in by_arm for note in note_columns(fit)]
+            notes.append(Kind.slopes_by_arm.note(_BY_ARM))
+            calibrated = replace(
+                _calibrated(by_arm, estimand, pooled), common=calibrated.first_level
+            )
+        analyses.append(calibrated)
     elif study.sets[0].covariates:
         message = "No covariate is left to calibrate on, so there is no calibrated analysis."
         notes.append(Kind.dropped_covariates.note(message))
-    notes += note_unmeasured(study)
+    elif settings.slopes_by_arm:
+        notes.append(
+            Kind.not_available.note("--slopes changed nothing: there are no --covariates.")
+        )
+    notes += [*note_unmeasured(study), *note_one_arm_covariates(study)]
     notes += note_unadjusted(study, fits[0] if fits else None)
     if study.columns.population and len(analyses) == 1 and not estimand.weighting.uses_sizes:
         message = "--population changed nothing: it acts through calibration or --weights."
@@ -107,7 +133,25 @@ def study_analyses(study: Study, settings: Settings) -> tuple[list[Analysis], li
         for each in study.sets
     ]
     analyses, more = with_adjusted(analyses, columns)
+    _check_possible(analyses[-1], trials[0])
     return analyses, notes + more
+
+
+def _calibrated(fits: list[Calibration], estimand: Estimand, pooled: bool) -> Analysis:
+    each_set = [_checked(FirstLevel.calibrated(fit, estimand, pooled), fit.trial) for fit in fits]
+    trials, kept = [each.trial for each in fits], [each.fit.kept for each in fits]
+    return Analysis("calibrated", FirstLevel.imputed(each_set), trials, kept, pooled)
+
+
+def _check_possible(primary: Analysis, trial: Trial) -> None:
+    """Refuse a ratio of means that cannot be, such as a risk above 1."""
+    scale, means = primary.first_level.estimand.scale, primary.first_level.arm_means
+    if scale.is_ratio and not trial.family.allows(means):
+        raise InputError(
+            f"The {primary.name} {scale.name} would compare {means[0]:.3g} (control) with "
+            f"{means[1]:.3g} (intervention), and each must be {trial.family.possible_mean}. Use "
+            "--scale difference or --scale odds-ratio."
+        )
 
 
 def _check_estimand(study: Study, estimand: Estimand) -> None:

@@ -26,11 +26,12 @@ def arm_findings(
     for analysis in analyses:
         first_level = analysis.first_level
         means = first_level.arm_means
-        if ((means < family.bounds[0]) | (means > family.bounds[1])).any():
+        if not (possible := family.allows(means)):
             yield Kind.extrapolation.note(
                 f"The {analysis.name} {design.measure} is {means[0]:.3g} with control and "
                 f"{means[1]:.3g} with the intervention, which is not possible. Adjusting has "
-                "carried a straight line too far, or half events weigh too much in tiny clusters."
+                "carried a straight line too far, or half events weigh too much in tiny clusters, "
+                "so no ratio of these is given."
             )
         for at, arm in enumerate(ARMS):
             yield Arm(
@@ -44,8 +45,9 @@ def arm_findings(
                 exposure=exposure[at] if design.exposure else None,
             )
         for scale in [] if family.linear else scales:
-            if scale != first_level.estimand.scale and np.isfinite(
-                (other := first_level.on_scale(scale)).effect
-            ):
+            other = first_level.on_scale(scale)
+            if scale == first_level.estimand.scale or not np.isfinite(other.effect):
+                continue
+            if not scale.is_ratio or (possible and family.allows(other.arm_means)):
                 values = {k: v for k, v in vars(other.estimate(level)).items() if k != "tau2"}
                 yield OtherScale(analysis=analysis.name, scale=scale.name, **values)

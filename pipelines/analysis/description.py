@@ -1,7 +1,6 @@
 """Tables that describe the trial itself: its clusters, baseline by arm, and balance by pair."""
 
 from collections.abc import Iterator
-from itertools import compress
 
 import numpy as np
 
@@ -50,7 +49,8 @@ def _design(study: Study, primary: Analysis, clusterings: list[Clustering], leve
     trial, covariates = first.trial, [covariate.name for covariate in first.covariates]
     checks = np.mean([[*each.icc(level), *each.matching()] for each in clusterings], axis=0)
     icc, icc_lower, icc_upper, matching, true_matching, gain = map(finite, checks)
-    used = {name for names in compress(first.design.sources, primary.kept[0]) for name in names}
+    in_fit = primary.trials[0].sources[primary.kept[0]]
+    used = {name for column in in_fit for name in first.design.sources[column]}
     named = [columns.outcome, *covariates, *columns.subgroups]
     named += [term.text for term in study.sources.terms if term.plain]
     return Design(
@@ -68,6 +68,7 @@ def _design(study: Study, primary: Analysis, clusterings: list[Clustering], leve
         imputations=len(study.sets) if columns.imputation else None,
         cluster_counts=trial.counts_by_cluster,
         calibrated_on=[name for name in covariates if name in used],
+        slopes_by_arm=primary.common is not None,
         adjusted_for=list(primary.adjusted_for),
         df=finite(primary.first_level.comparison.df),
         within_variance="pooled" if primary.pooled_variance else "own",
@@ -159,7 +160,7 @@ def _number(trial: Trial, covariate: Covariate, everyone: Floats, sign: int) -> 
 
 def _category(trial: Trial, covariate: Covariate, everyone: Floats, sign: int) -> list[Finding]:
     name, categories = covariate.name, covariate.categories or ()
-    counts = category_counts(trial, covariate.values, len(categories))
+    counts = trial.assignment.unit_sums(category_counts(trial, covariate.values, len(categories)))
     known = counts.sum(axis=0)
     found: list[Finding] = []
     if lone := [repr(categories[at]) for at in np.flatnonzero(counts.sum(axis=(1, 2)) == 1)]:

@@ -1,12 +1,14 @@
 """The methods that need no sampler. Each returns its estimate and what else it found."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict
 
 import numpy as np
 
 from paircal.models.arrays import Floats
 from paircal.models.estimate import Estimate
+from paircal.models.first_level import FirstLevel
+from paircal.models.imputation import pool_p_values
 from paircal.models.pooling import likelihood, mean_permutation, ml_permutation
 from paircal.models.pooling import refitted_permutation as refitted
 from paircal.models.pooling.posterior import (
@@ -26,6 +28,8 @@ from paircal.pipelines.spec.analysis import Settings
 from paircal.pipelines.wording import listed
 
 Pooled = tuple[Estimate, list[Finding]]
+# A two-sided p-value, and the effect whose sign says to which side the data lean.
+SignedTest = tuple[float, float]
 
 
 def mean(analysis: Analysis, settings: Settings) -> Pooled:
@@ -51,17 +55,35 @@ def _flips(method: str, limit: int, pairs: int, settings: Settings) -> tuple[Fli
     return flips, [Kind.monte_carlo.note(message)]
 
 
+def _over_imputations(first: FirstLevel, test: Callable[[FirstLevel], SignedTest]) -> float:
+    """The p-value of a test that is run on each imputation.
+
+    Imputations that use the arm share one estimated effect, so flipping their average would reject
+    a true null far too often.
+    """
+    p_values, effects = np.array([test(each) for each in first.imputations]).T
+    return pool_p_values(p_values, effects)
+
+
 def permuted_mean(analysis: Analysis, settings: Settings) -> Pooled:
     """The sign-flip test of the mean, with an interval where its statistic is a sum over pairs."""
-    first, limit = analysis.first_level, mean_permutation.EXACT_LIMIT
-    pairs = len(first.design.assignment.strata)
-    if first.covariates or first.estimand.weighting.by_own_size:
-        name = f"the {analysis.name} mean_permutation"
-        flips, notes = _flips(name, refitted.EXACT_LIMIT, pairs, settings)
-        test = refitted.adjusted_p_value if first.covariates else refitted.swapped_p_value
-        return Estimate(first.estimate(settings.level).estimate, p_value=test(first, flips)), notes
-    flips, notes = _flips("mean_permutation", limit, pairs, settings)
-    return mean_permutation.permutation_estimate(first, settings.level, flips), notes
+    first, level = analysis.permuted, settings.level
+    name, limit = "mean_permutation", mean_permutation.EXACT_LIMIT
+    if is_refitted := bool(first.covariates) or first.estimand.weighting.by_own_size:
+        name, limit = f"the {analysis.name} mean_permutation", refitted.EXACT_LIMIT
+    flips, notes = _flips(name, limit, len(first.design.assignment.strata), settings)
+
+    def test(each: FirstLevel) -> SignedTest:
+        if each.covariates:
+            return refitted.adjusted_p_value(each, flips), each.effect
+        if is_refitted:
+            return refitted.swapped_p_value(each, flips), each.effect
+        return mean_permutation.p_value(mean_permutation.flip_terms(each), flips), each.effect
+
+    if not (first.imputations or is_refitted):
+        return mean_permutation.permutation_estimate(first, level, flips), notes
+    p_value = _over_imputations(first, test) if first.imputations else test(first)[0]
+    return Estimate(first.estimate(level).estimate, p_value=p_value), notes
 
 
 def _with_zero_explained(estimate: Estimate, *found: Finding) -> Pooled:
@@ -87,10 +109,21 @@ def profile(analysis: Analysis, settings: Settings) -> Pooled:
 
 def permuted_ml(analysis: Analysis, settings: Settings) -> Pooled:
     """The sign-flip test of the maximum-likelihood estimate."""
-    differences, limit = analysis.first_level.differences, ml_permutation.EXACT_LIMIT
-    flips, notes = _flips("ml_permutation", limit, len(differences.pairs), settings)
-    estimate = likelihood.maximum_likelihood(differences, settings.level).estimate
-    return Estimate(estimate, p_value=ml_permutation.p_value(differences, flips)), notes
+    first = analysis.permuted
+    flips, notes = _flips(
+        "ml_permutation", ml_permutation.EXACT_LIMIT, len(first.differences.pairs), settings
+    )
+
+    def estimate(each: FirstLevel) -> float | None:
+        return likelihood.maximum_likelihood(each.differences, settings.level).estimate
+
+    def test(each: FirstLevel) -> SignedTest:
+        return ml_permutation.p_value(each.differences, flips), estimate(each) or 0.0
+
+    if first.imputations:
+        return Estimate(estimate(first), p_value=_over_imputations(first, test)), notes
+    p_value, value = test(first)
+    return Estimate(value, p_value=p_value), notes
 
 
 def reml(analysis: Analysis, settings: Settings) -> Pooled:

@@ -130,6 +130,10 @@ def _not_plain_flips(content: Content, analysis: str, estimand: Estimand) -> str
         return "with cluster-size weights it swaps whole units, each with its size"
     halves = any(note.code == Kind.half_events.name for note in content.notes)
     imputed = (content.design.imputations or 1) > 1
+    if imputed and not content.run.first_definitions:
+        return "it is run on each imputation, and their p-values are combined"
+    if analysis == "calibrated" and content.design.slopes_by_arm:
+        return "it keeps common slopes, and the pairs' differences have slopes by arm"
     if estimand.scale.averages_logs and (halves or imputed or content.averages_clusters):
         return (
             "with half events, imputations or several clusters in an arm of a pair, a result does "

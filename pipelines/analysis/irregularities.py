@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 
-from paircal.models.arrays import Flags
+from paircal.models.arrays import Flags, Floats
 from paircal.models.assignment import ARMS
 from paircal.models.calibration.cluster_means import half_events
 from paircal.models.calibration.covariance import constant_clusters
@@ -20,7 +20,6 @@ from paircal.pipelines.wording import counted, listed
 
 # Under this, the validity study finds mean's coverage under its goal.
 _FEW_EVENTS = 10
-_MANY_MISSING = 0.05
 
 
 def cluster_names(trial: Trial, these: Flags) -> str:
@@ -30,8 +29,7 @@ def cluster_names(trial: Trial, these: Flags) -> str:
 
 
 def note_clusters(trial: Trial, estimand: Estimand, pooled: bool) -> Iterator[Note]:
-    """Note missing outcomes, and clusters whose mean or variance needs a rule."""
-    yield from _note_missing(trial)
+    """Note few events, and clusters whose mean or variance needs a rule."""
     yield from _note_few_events(trial)
     if trial.at_limit.any():
         only = ", or only events" if trial.cluster_means[trial.at_limit].any() else ""
@@ -64,24 +62,6 @@ def note_clusters(trial: Trial, estimand: Estimand, pooled: bool) -> Iterator[No
             "The rows are whole clusters' counts, so the pairs' standard errors assume Poisson "
             "variation. The first-level rows do not rely on that. The counts of participants are "
             "counts of rows."
-        )
-
-
-def _note_missing(trial: Trial) -> Iterator[Note]:
-    if trial.observed.all():
-        return
-    missing, everyone = (trial.arm_sums(trial.count * rows) for rows in (~trial.observed, 1))
-    yield Kind.missing_outcomes.note(
-        f"The outcome is missing for {counted(int(missing.sum()), 'participant')} "
-        f"({missing[0]:,.0f} control, {missing[1]:,.0f} intervention). Means and the "
-        "regression use the observed outcomes; calibration averages over everyone."
-    )
-    if missing.sum() > _MANY_MISSING * everyone.sum():
-        control, intervention = missing / everyone
-        yield Kind.many_missing.note(
-            f"The outcome is missing for {control:.1%} of the control arm and {intervention:.1%} "
-            "of the intervention arm, and is taken to be missing at random. The tipping point in "
-            "paircal sensitivity shows how far from that the answer would hold."
         )
 
 
@@ -178,6 +158,35 @@ def _note_lone_pairs(trial: Trial, kept: Flags) -> Iterator[Note]:
             "the slope for all. For a covariate of the cluster, give --cluster and "
             "--cluster-covariates."
         )
+
+
+def note_one_arm_covariates(study: Study) -> Iterator[Note]:
+    """Warn of a covariate with one value throughout an arm, as the arm times another has."""
+    trial = study.sets[0].trial
+    starts, arms = trial.by_cluster.starts, trial.assignment.arm
+    for covariate in study.sets[0].covariates:
+        values = covariate.values
+        if np.all([_varies(values[trial.by_cluster.places(c)]) for c in (0, len(arms) - 1)]):
+            continue
+        values = np.where(covariate.missing, np.nan, values)
+        lows, highs = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
+        for arm, name in enumerate(ARMS):
+            low, high = np.fmin.reduce(lows[arms == arm]), np.fmax.reduce(highs[arms == arm])
+            if low == high and (highs > lows).any():
+                value = (
+                    f"'{covariate.categories[int(low)]}'" if covariate.categories else f"{low:g}"
+                )
+                yield Kind.one_arm_covariate.note(
+                    f"'{covariate.name}' is {value} throughout the {name} arm, and varies in the "
+                    "other. If it is the arm times a covariate, or was measured after "
+                    "randomization, calibrating on it gives a wrong effect. Leave it out: "
+                    "--slopes by-arm gives each arm its own slopes."
+                )
+
+
+def _varies(values: Floats) -> bool:
+    """A quick look at one cluster, which is false if it has any gaps."""
+    return bool(values.max() > values.min() and (values.dtype.kind == "f" or values.min() >= 0))
 
 
 def note_unmeasured(study: Study) -> Iterator[Note]:

@@ -11,6 +11,7 @@ from paircal.pipelines.analysis.arms import arm_findings
 from paircal.pipelines.analysis.description import describe, difference_balance
 from paircal.pipelines.analysis.findings import Finding
 from paircal.pipelines.analysis.methods import choose_methods
+from paircal.pipelines.analysis.missing_checks import note_missing
 from paircal.pipelines.analysis.subgroups import subgroup_findings
 from paircal.pipelines.analysis.weighting_checks import note_weighting
 from paircal.pipelines.design.cluster_covariates import ClusterColumn
@@ -56,7 +57,11 @@ def prepare_rows(data: Any, given: Mapping[str, Any]) -> Prepared:
     design, described = describe(study, analyses[-1], settings)
     of_arms = list(arm_findings(analyses, design, study.flow, settings.level))
     of_arms += note_weighting(analyses, design)
-    of_subgroups, table = list(subgroup_findings(study, settings)), study.sources.table
+    notes = [*note_missing(study, analyses[-1], settings), *notes]
+    of_subgroups, table = (
+        list(subgroup_findings(study, analyses[-1], settings)),
+        study.sources.table,
+    )
     # The table's notes grow as its columns are read, so they are taken last.
     found = [*table.notes, *study.notes, *study.flow, *described, *notes, *of_arms, *of_subgroups]
     options = columns.record() | selection.record() | settings.record() | reading.record()
@@ -68,8 +73,9 @@ def prepare_summaries(data: Any, given: Mapping[str, Any]) -> Prepared:
     settings, reading = Settings.take(given), ReadOptions.take(given)
     if not settings.estimand.plain:
         raise InputError("--scale and --weights need the participants' rows, not pair differences.")
-    if settings.within_variance:
-        raise InputError("--within-variance needs the participants' rows, not pair differences.")
+    if settings.within_variance or settings.slopes_by_arm:
+        name = "--slopes" if settings.slopes_by_arm else "--within-variance"
+        raise InputError(f"{name} needs the participants' rows, not pair differences.")
     choose_methods(settings, ["pooled"])
     summaries = read_summaries(data, SummaryColumns.take(given), reading)
     found: list[Finding] = [*summaries.notes]

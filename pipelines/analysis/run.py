@@ -18,7 +18,8 @@ def finish(prepared: Prepared, variations: Variations | None = None) -> Content:
         differences = prepared.primary.first_level.differences
         priors, threshold = priors_to_try(differences, settings, variations), variations.threshold
         found += vary(prepared, priors, threshold)
-        found += vary_missing(prepared.primary, settings.level)
+        if prepared.study:
+            found += vary_missing(prepared.study, prepared.primary, settings)
         command = "sensitivity"
         options = options | {"priors": list(map(str, priors)), "threshold": threshold}
     means = [apply("mean", analysis, settings, [])[0] for analysis in prepared.analyses]

@@ -1,14 +1,17 @@
 """The primary effect within each level of a column, and whether it differs between them."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from paircal.models.arrays import Flags, Floats
+from paircal.models.assignment import Assignment
 from paircal.models.design_checks import category_counts
 from paircal.models.errors import InputError
 from paircal.models.interaction import SubgroupFit, interaction_test, testable
-from paircal.pipelines.analysis.analyses import study_analyses
+from paircal.pipelines.analysis.analyses import Analysis, study_analyses
 from paircal.pipelines.analysis.findings import Finding
 from paircal.pipelines.design.study import Study
 from paircal.pipelines.notes import Kind, Note
@@ -25,14 +28,14 @@ _PASSED_ON = {
 }
 
 
-def subgroup_findings(study: Study, settings: Settings) -> Iterator[Finding]:
+def subgroup_findings(study: Study, primary: Analysis, settings: Settings) -> Iterator[Finding]:
     """Each subgroup column's test, levels and notes."""
     for name in study.columns.subgroups:
-        yield from _of_column(study, settings, name)
+        yield from _of_column(study, primary, settings, name)
 
 
-def _of_column(study: Study, settings: Settings, name: str) -> Iterator[Finding]:
-    labels, first = study.sources.table.labels(name), study.sets[0]
+def _of_column(study: Study, primary: Analysis, settings: Settings, name: str) -> Iterator[Finding]:
+    labels, first = study.sources.subgroups.labels(name), study.sets[0]
     trial, codes = first.trial, labels.codes[first.rows]
     used = np.unique(codes[codes >= 0])
     if not 2 <= len(used) <= MOST_LEVELS:
@@ -42,47 +45,32 @@ def _of_column(study: Study, settings: Settings, name: str) -> Iterator[Finding]
         )
     own = np.where(codes < 0, -1, np.searchsorted(used, codes))
     people = category_counts(trial, own, len(used))
-    if not people.sum(axis=1).all(axis=1).any():
+    if not trial.assignment.arm_sums(people).all(axis=1).any():
         raise InputError(f"--subgroups: no value of '{name}' is in both arms, so it is the arm.")
     measured = category_counts(trial, np.where(trial.observed, own, -1), len(used)) > 0
     if lacking := int(trial.count @ (codes < 0)):
         message = f"{counted(lacking, 'participant')} with no '{name}' are in none of its levels."
         yield Kind.subgroups.note(message)
 
-    if study.columns.population:
-        yield Kind.subgroups.note(
-            "Within a level, a cluster still weighs its whole --population, whatever its share of "
-            "that level."
-        )
-
     entries, fits, place = [], {}, {pair: at for at, pair in enumerate(trial.strata)}
     for code, counts, has_outcomes in zip(used, people, measured, strict=True):
-        whole = has_outcomes.all(axis=1)
-        entry = Subgroup(
-            variable=name,
-            level=labels.names[code],
-            pairs=int(whole.sum()),
-            pairs_left_out=int((counts.any(axis=1) & ~whole).sum()),
-            participants_control=int(counts[:, 0].sum()),
-            participants_intervention=int(counts[:, 1].sum()),
-        )
+        entry = _counted(name, labels.names[code], trial.assignment, counts, has_outcomes)
         if entry.pairs < 2:
             entries.append(replace(entry, reason="Fewer than two pairs have it in both arms."))
             continue
         try:
-            part = study.among(labels.codes == code)
-            analyses, notes = study_analyses(part, settings)
+            analysis, notes = _analyse_level(study, labels.codes == code, primary, settings)
         except InputError as error:
             entries.append(replace(entry, reason=respelled(str(error))))
             continue
         yield from _passed_on(notes, entry)
-        first_level = analyses[-1].first_level
+        first_level, entry.analysis = analysis.first_level, analysis.name
         found = vars(first_level.estimate(settings.level))
         entry = replace(entry, **{key: value for key, value in found.items() if key != "tau2"})
         if first_level.has_interval:
             fits[entry.level] = SubgroupFit(
                 first_level.comparison,
-                np.array([place[pair] for pair in part.sets[0].trial.strata]),
+                np.array([place[pair] for pair in analysis.trials[0].strata]),
             )
         else:
             entry.reason = "Its pairs give no standard error."
@@ -101,6 +89,38 @@ def _of_column(study: Study, settings: Settings, name: str) -> Iterator[Finding]
             f"A pair with no outcome at a level of '{name}' in one arm is left out of that level. "
             f"Pairs left out: {listed(partial, MOST_LEVELS)}."
         )
+
+
+def _counted(
+    variable: str, level: str, assignment: Assignment, people: Floats, has_outcomes: Flags
+) -> Subgroup:
+    """A level's entry, from each cluster's participants in it and whether any has an outcome."""
+    whole = assignment.unit_sums(has_outcomes.astype(float)).all(axis=1)
+    analysed = has_outcomes & whole[assignment.stratum]
+    kept, left_out = (assignment.arm_sums(people * these) for these in (analysed, ~analysed))
+    return Subgroup(
+        variable=variable,
+        level=level,
+        pairs=int(whole.sum()),
+        pairs_left_out=int((assignment.by_stratum.sums(people).astype(bool) & ~whole).sum()),
+        participants_control=int(kept[0]),
+        participants_intervention=int(kept[1]),
+        left_out_control=int(left_out[0]),
+        left_out_intervention=int(left_out[1]),
+    )
+
+
+def _analyse_level(
+    study: Study, rows: Flags, primary: Analysis, settings: Settings
+) -> tuple[Analysis, list[Note]]:
+    """The primary analysis of a level's rows, or the crude one if they are too few for that."""
+    if primary.name != "crude":
+        with suppress(InputError):
+            analyses, notes = study_analyses(study.among(rows), settings)
+            if analyses[-1].first_level.has_interval:
+                return analyses[-1], notes
+    analyses, notes = study_analyses(study.among(rows, crude=True), settings)
+    return analyses[-1], notes
 
 
 def _passed_on(notes: list[Note], entry: Subgroup) -> Iterator[Note]:

@@ -54,6 +54,7 @@ def split_imputations(
             "imputation."
         )
     message += " Imputation 0, the incomplete original, was set aside." if original else ""
+    message += " A permutation test is run on each, so it has a combined p-value and no interval."
     return sets, [Kind.imputed.note(message)]
 
 

@@ -1,28 +1,57 @@
 """Which rows are analysed, in which cluster, and the counts at each step."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import compress
-from typing import Any
 
 import numpy as np
 
-from paircal.models.arrays import Flags, Ints
-from paircal.models.assignment import LARGE_STRATUM, Assignment
+from paircal.models.arrays import Flags, Floats, Ints
+from paircal.models.assignment import Assignment
 from paircal.models.errors import InputError
 from paircal.models.runs import Runs
-from paircal.pipelines.design.arms import NO_ARM, OTHER_ARM, Arms
+from paircal.pipelines.design.arms import Arms
 from paircal.pipelines.design.cohort import Cohort, Places
 from paircal.pipelines.design.identifiers import settle_clusters, settle_pairs
+from paircal.pipelines.design.layout_notes import (
+    note_catch_alls,
+    note_dropped_pairs,
+    note_lost_clusters,
+    note_merged,
+    note_other_arms,
+)
 from paircal.pipelines.design.outcome import Outcome
 from paircal.pipelines.limits import MAX_PAIRS
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.results.tables import FlowStep
 from paircal.pipelines.spec.analysis import Columns
-from paircal.pipelines.wording import counted, listed
+from paircal.pipelines.wording import counted
 
 _MOST_NUMBERED = 6
+
+
+@dataclass(frozen=True)
+class Attrition:
+    """Missing outcomes in the pairs that had both arms, whether or not they could be analysed.
+
+    Attributes
+    ----------
+    missing, everyone : ndarray
+        Participants in each arm.
+    lost_clusters : int
+        Those with rows and no outcome.
+    lost_pairs : int
+        Those that this left with no outcome in an arm.
+    """
+
+    missing: Floats
+    everyone: Floats
+    lost_clusters: int
+    lost_pairs: int
+
+    @property
+    def shares(self) -> Floats:
+        """Each arm's share with no outcome."""
+        return self.missing / self.everyone
 
 
 @dataclass(frozen=True)
@@ -32,6 +61,7 @@ class Layout:
     rows: Ints
     assignment: Assignment
     by_cluster: Runs
+    attrition: Attrition
     flow: list[FlowStep]
     notes: list[Note]
 
@@ -67,20 +97,22 @@ def lay_out(table: Table, columns: Columns, arms: Arms, outcome: Outcome, cohort
     if cluster_labels:
         names = pair_labels.names, cluster_labels.names
         notes += _check_clusters(table, places, usable, paired, *names)
-    has_outcomes = np.zeros((max(len(pair_labels.names), int(pair.max()) + 1) + 1, 2), dtype=bool)
+    # There is one place more than there are pairs, for the rows whose pair is −1.
+    pairs = max(len(pair_labels.names), int(pair.max()) + 1) + 1
     seen = paired & (places.sums(usable & observed) > 0)
-    has_outcomes[places.pair[seen], places.arm[seen]] = True
-    complete = has_outcomes[:, 0] & has_outcomes[:, 1]
+    two_armed, complete = (_in_both_arms(places, these, pairs) for these in (paired, seen))
+    randomized = paired & two_armed[places.pair]
     in_complete = paired & complete[places.pair]
     kept, lost = in_complete & seen, in_complete & ~seen
     _check_count(int(complete.sum()), len(np.unique(places.pair[paired])), columns)
 
-    for these, step, reason in (
-        ((arm == 0) | (arm == 1), "in the two arms", "in another arm, or in none"),
-        (pair >= 0, "with a pair", "no pair"),
-        (complete[pair], "in complete pairs", "the pair has no outcome in one arm"),
+    for these, step, reason, always in (
+        ((arm == 0) | (arm == 1), "in the two arms", "in another arm, or in none", True),
+        (pair >= 0, "with a pair", "no pair", True),
+        (two_armed[pair], "in pairs with both arms", "the pair has no cluster in one arm", False),
+        (complete[pair], "in complete pairs", "the pair has no outcome in one arm", True),
     ):
-        cohort = cohort.keep(these, step, reason, always=True)
+        cohort = cohort.keep(these, step, reason, always)
     if lost.any():
         elsewhere = ~places.rows_of(lost, table.rows)
         cohort = cohort.keep(elsewhere, "in clusters with an outcome", "the cluster has no outcome")
@@ -97,12 +129,27 @@ def lay_out(table: Table, columns: Columns, arms: Arms, outcome: Outcome, cohort
     )
     if not kept.all():
         people = places.sums(outcome.count * cohort.once(usable))
-        notes += _left_out(places, people, arms, in_complete, labels)
-        notes += _lost(cluster_names[places.cluster[lost]], int(people[lost].sum()))
+        notes += note_other_arms(places, people, arms)
+        notes += note_dropped_pairs(places, people, randomized, in_complete, labels)
+        notes += note_lost_clusters(cluster_names[places.cluster[lost]], int(people[lost].sum()))
     by_cluster = Runs(lengths[kept])
-    notes += [*_merged(assignment), *_catch_alls(assignment, by_cluster)]
+    notes += [*note_merged(assignment), *note_catch_alls(assignment, by_cluster)]
     rows = places.rows[cohort.kept[places.rows]]
-    return Layout(rows, assignment, by_cluster, measured.flow(places, outcome.count), notes)
+    missing, everyone = (
+        np.bincount(places.arm[randomized], places.sums(outcome.count * these)[randomized])
+        for these in (usable & ~observed, usable)
+    )
+    lost_pairs = int((two_armed & ~complete).sum())
+    attrition = Attrition(missing, everyone, int((randomized & ~seen).sum()), lost_pairs)
+    flow = measured.flow(places, outcome.count)
+    return Layout(rows, assignment, by_cluster, attrition, flow, notes)
+
+
+def _in_both_arms(places: Places, these: Flags, pairs: int) -> Flags:
+    """The pairs that have one of these groups in each arm."""
+    found = np.zeros((pairs, 2), dtype=bool)
+    found[places.pair[these], places.arm[these]] = True
+    return np.asarray(found.all(axis=1))
 
 
 def _check_count(complete: int, found: int, columns: Columns) -> None:
@@ -164,75 +211,3 @@ def _check_clusters(
         f"'{pairs[pair[other]]}': see {where(one)} and {where(other)}. "
         "Check --pair, correct the pair, or give different clusters different ids."
     )
-
-
-def _left_out(places: Places, people: Ints, arms: Arms, kept: Flags, names: Any) -> list[Note]:
-    def participants(these: Flags) -> str:
-        return counted(int(people[these].sum()), "participant")
-
-    compared = (people > 0) & ((places.arm == 0) | (places.arm == 1))
-    paired = compared & (places.pair >= 0)
-    notes = []
-    if (other := (people > 0) & (places.arm == OTHER_ARM)).any():
-        message = (
-            f"Compared '{arms.intervention}' with '{arms.control}', leaving out "
-            f"{participants(other)} in {listed(repr(name) for name in arms.others)}."
-        )
-        notes.append(Kind.other_arms.note(message))
-    if (no_arm := (people > 0) & (places.arm == NO_ARM)).any():
-        notes.append(Kind.dropped_rows.note(f"Left out {participants(no_arm)} with no arm."))
-    parts = []
-    if (broken := paired & ~kept).any():
-        lost = names[np.unique(places.pair[broken])]
-        parts.append(
-            f"{counted(len(lost), 'pair')} ({participants(broken)}) with no outcome in one arm: "
-            f"{listed(lost, 12)}"
-        )
-    if (unpaired := compared & ~paired).any():
-        parts.append(f"{participants(unpaired)} with no pair")
-    if parts:
-        notes.append(Kind.dropped_pairs.note(f"Left out {'; and '.join(parts)}."))
-    return notes
-
-
-def _lost(clusters: Any, participants: int) -> Iterator[Note]:
-    """Note clusters with no outcome whose pairs stay, as another cluster stands for that arm."""
-    if len(clusters):
-        yield Kind.lost_clusters.note(
-            f"Left out {counted(len(clusters), 'cluster')} ({counted(participants, 'participant')}"
-            f") with no outcome: {listed(clusters, 12)}. Their pairs have another in that arm."
-        )
-
-
-def _merged(assignment: Assignment) -> Iterator[Note]:
-    """Note units of several clusters, and a trial that is mostly of larger blocks than pairs."""
-    clusters = assignment.by_stratum.lengths
-    if merged := list(compress(assignment.strata, clusters > 2)):
-        yield Kind.merged_clusters.note(
-            f"In {counted(len(merged), 'pair')} ({listed(merged)}) an arm has several clusters, "
-            "whose means were averaged. Sign flips then only approximate the randomization."
-        )
-    if assignment.mostly_blocks:
-        in_large = int(clusters[clusters >= LARGE_STRATUM].sum())
-        yield Kind.large_strata.note(
-            f"{in_large:,} of the {len(assignment):,} clusters are in 'pairs' of {LARGE_STRATUM} "
-            f"or more, which are strata. Each gives one difference, so mean has at most "
-            f"{counted(len(clusters) - 1, 'degree')} of freedom. The two-level rows miss how "
-            "clusters vary within a stratum, and can be far too confident."
-        )
-
-
-def _catch_alls(assignment: Assignment, by_cluster: Runs) -> Iterator[Note]:
-    """Note pairs so large that their id may stand for no pair."""
-    sizes, noun, factor = assignment.by_stratum.lengths, "cluster", 2.5
-    if not assignment.labels:
-        sizes, noun, factor = by_cluster.joined(assignment.by_stratum).lengths, "row", 10
-    large = np.flatnonzero(sizes > factor * np.median(sizes))
-    if len(large):
-        pairs = assignment.strata
-        found = listed(f"pair {pairs[at]} holds {counted(sizes[at], noun)}" for at in large)
-        yield Kind.large_pair.note(
-            f"{found[0].upper()}{found[1:]}, where {np.median(sizes):g} is typical. Such an id "
-            "may be a catch-all for unmatched clusters. It was analysed as one pair; remove it "
-            "if it is none."
-        )

@@ -24,7 +24,7 @@ from paircal.pipelines.design.covariates import (
     read_covariate,
 )
 from paircal.pipelines.design.formula import categorical_variables, formula_variables
-from paircal.pipelines.design.layout import Layout, lay_out
+from paircal.pipelines.design.layout import Attrition, Layout, lay_out
 from paircal.pipelines.design.outcome import Outcome, read_outcome, refuse_rows
 from paircal.pipelines.design.repeats import check_repeats, explained_by
 from paircal.pipelines.design.selection.choice import choose_rows
@@ -65,6 +65,7 @@ class Sources:
     """The table with the meaning of its columns settled, from which any cohort's data sets come.
 
     `files` has the data's names and hashes, and `selection` says in words how the rows were chosen.
+    `subgroups` has the subgroup columns, which need not come from the rows that covariates do.
     """
 
     table: Table
@@ -76,16 +77,21 @@ class Sources:
     categorical: set[str]
     files: dict[str, Any]
     selection: str
+    subgroups: Table
 
 
 @dataclass(frozen=True)
 class Study:
-    """A checked trial: one data set, or one for each imputation. `flow` describes the first."""
+    """A checked trial: one data set, or one for each imputation.
+
+    `flow` and `attrition` describe the first.
+    """
 
     sources: Sources
     cohorts: list[Cohort]
     sets: list[DataSet]
     flow: list[FlowStep]
+    attrition: Attrition
     notes: list[Note]
 
     @property
@@ -93,10 +99,29 @@ class Study:
         """The columns, under the table's own names."""
         return self.sources.columns
 
-    def among(self, rows: Flags) -> "Study":
-        """The same study on some of the table's rows alone."""
+    def among(self, rows: Flags, crude: bool = False) -> "Study":
+        """The same study on some of the table's rows alone, and if `crude` with no covariates.
+
+        Each row stands for as many people as it does in the whole trial.
+        """
+        sources = self.sources
+        if crude:
+            columns = replace(self.columns, covariates=(), formula=None)
+            sources = replace(sources, columns=columns, in_formula={}, terms=[])
         cohorts = [each.keep(rows, "in the subgroup", "in another") for each in self.cohorts]
-        return _study(self.sources, cohorts, same_rows=False)
+        weights = np.ones(sources.table.rows)
+        for each in self.sets:
+            weights[each.rows] = each.trial.weight
+        return _study(sources, cohorts, weights)
+
+    def filled(self, events_in: int) -> "Study":
+        """With every missing outcome an event in one arm and none in the other, lost or not."""
+        outcome = self.sources.outcome
+        events = outcome.size * (self.sources.arms.codes == events_in)
+        outcome = replace(
+            outcome, values=np.where(np.isnan(outcome.values), events, outcome.values)
+        )
+        return _study(replace(self.sources, outcome=outcome), self.cohorts)
 
 
 def read_study(
@@ -132,7 +157,16 @@ def read_study(
     arms = read_arms(table.labels(columns.arm), columns.arm, columns.control, columns.intervention)
     outcome = read_outcome(table, columns)
     sources = Sources(
-        table, columns, arms, outcome, in_formula, terms, categorical, source.record, choice.methods
+        table,
+        columns,
+        arms,
+        outcome,
+        in_formula,
+        terms,
+        categorical,
+        source.record,
+        choice.methods,
+        choice.subgroups,
     )
     kept = np.flatnonzero(choice.cohorts[0].kept)
     repeats = check_repeats(table, columns, selection, list(covariates), kept)
@@ -141,8 +175,12 @@ def read_study(
     return replace(study, notes=choice.notes + repeats + arms.notes + outcome.notes + study.notes)
 
 
-def _study(sources: Sources, cohorts: list[Cohort], same_rows: bool = True) -> Study:
-    """A subgroup that was itself imputed has other rows in each imputation, in the same pairs."""
+def _study(sources: Sources, cohorts: list[Cohort], weights: Floats | None = None) -> Study:
+    """A subgroup comes with the `weights` that the table's rows have in the whole trial.
+
+    One that was itself imputed has other rows in each imputation, in the same clusters.
+    """
+    same_rows = weights is None
     table, columns = sources.table, sources.columns
     layouts = [lay_out(table, columns, sources.arms, sources.outcome, each) for each in cohorts]
     first = layouts[0]
@@ -158,8 +196,8 @@ def _study(sources: Sources, cohorts: list[Cohort], same_rows: bool = True) -> S
             f"The imputations in '{columns.imputation}' differ in their pairs or arms. Each "
             "must hold the same participants; only covariates and outcomes may be imputed."
         )
-    sets, notes = zip(*(_data_set(sources, layout) for layout in layouts), strict=True)
-    return Study(sources, cohorts, list(sets), first.flow, first.notes + notes[0])
+    sets, notes = zip(*(_data_set(sources, layout, weights) for layout in layouts), strict=True)
+    return Study(sources, cohorts, list(sets), first.flow, first.attrition, first.notes + notes[0])
 
 
 def _resolve(table: Table, columns: Columns, in_formula: set[str], in_terms: set[str]) -> Columns:
@@ -181,8 +219,8 @@ def _resolve(table: Table, columns: Columns, in_formula: set[str], in_terms: set
         raise InputError(f"The outcome '{roles['outcome']}' cannot also be a covariate.")
     if roles["arm"] in in_formula:
         raise InputError(
-            f"--formula cannot use the arm '{roles['arm']}': the clusters' intercepts hold the "
-            "arm, and both arms share the covariates' slopes."
+            f"--formula cannot use the arm '{roles['arm']}': the clusters' intercepts hold it. "
+            "For slopes that differ between the arms, give --slopes by-arm."
         )
     for name in categorical:
         if name not in {*covariates, *in_formula, *in_terms}:
@@ -194,7 +232,9 @@ def _resolve(table: Table, columns: Columns, in_formula: set[str], in_terms: set
 _MAY_SHARE = {("trials", "population"), ("exposure", "population"), ("arm", "cluster")}
 
 
-def _data_set(sources: Sources, layout: Layout) -> tuple[DataSet, list[Note]]:
+def _data_set(
+    sources: Sources, layout: Layout, weights: Floats | None
+) -> tuple[DataSet, list[Note]]:
     table, columns, outcome = sources.table, sources.columns, sources.outcome
     covariates = {
         name: read_covariate(table, name, name in sources.categorical, layout.rows)
@@ -219,7 +259,10 @@ def _data_set(sources: Sources, layout: Layout) -> tuple[DataSet, list[Note]]:
         layout.by_cluster,
         layout.assignment.by_stratum,
     )
-    weight, notes = _population_weights(table, columns.population, layout, count)
+    if weights is None:
+        weight, notes = _population_weights(table, columns.population, layout, count)
+    else:
+        weight, notes = weights[rows], []
     trial = Trial(
         columns.distribution,
         layout.assignment,

@@ -1,15 +1,29 @@
 """The tipping point for missing outcomes, in words."""
 
+import math
+
 from paircal.models.scales import SCALES
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.numbers import Rounding, percent
 from paircal.pipelines.results.phrases import effect_rounding
 from paircal.pipelines.results.tables import MissingExtreme, MissingTipping
+from paircal.pipelines.wording import counted
 
 
 def missing_sentences(content: Content) -> str:
     """A sentence for each arm with missing outcomes, then a binary outcome's two extremes."""
-    sentences = [_tipping(content, entry) for entry in content.tables[MissingTipping]]
+    entries = content.tables[MissingTipping]
+    sentences = [_tipping(content, entry) for entry in entries]
+    lost = entries[0].lost_clusters if entries else 0
+    if lost:
+        left_out = counted(lost, "lost cluster")
+        if pairs := entries[0].pairs_left_out:
+            left_out += f", and so {counted(pairs, 'pair')}"
+        sentences.insert(
+            0,
+            f"A tipping point is for the {content.design.pairs:,} pairs analysed. It leaves out "
+            f"{left_out}, whose outcomes could change the answer by more.",
+        )
     shown = effect_rounding(content.primary)
     extremes = [
         f"{shown(entry.estimate)} ({shown.interval(entry.lower, entry.upper)}) if that is the "
@@ -17,9 +31,10 @@ def missing_sentences(content: Content) -> str:
         for entry in content.tables[MissingExtreme]
     ]
     if extremes:
+        included = ", lost clusters included" if lost else ""
         sentences.append(
-            "With every missing outcome an event in one arm and none in the other, the effect is "
-            f"{', and '.join(extremes)}."
+            f"With every missing outcome an event in one arm and none in the other{included}, the "
+            f"effect is {', and '.join(extremes)}."
         )
     return " ".join(sentences)
 
@@ -29,6 +44,13 @@ def _tipping(content: Content, entry: MissingTipping) -> str:
     none = SCALES[primary.scale].no_effect
     includes = (primary.lower or 0) <= none <= (primary.upper or 0)
     missing = f"the {entry.arm} arm's missing outcomes ({entry.missing_share:.1%} of it)"
+    if entry.analysed_share == 0:
+        return f"All of {missing} are in lost clusters, so that arm has no tipping point."
+    if entry.analysed_share and not math.isclose(entry.analysed_share, entry.missing_share):
+        missing = (
+            f"the {entry.arm} arm's missing outcomes in those pairs ({entry.analysed_share:.1%} "
+            f"of it there, and {entry.missing_share:.1%} in all)"
+        )
     interval = f"the primary {percent(content.estimand.level)} interval"
     change = "exclude no effect" if includes else "reach no effect"
     if entry.shift is None:

@@ -8,20 +8,19 @@ from paircal.pipelines.results.tables import Interaction, Subgroup
 from paircal.pipelines.wording import listed
 
 
-def interaction_sentence(
-    test: Interaction, entries: list[Subgroup], name: str, level: float
-) -> str:
-    """What the test says of one subgroup column, which is called `name`."""
+def interaction_sentence(test: Interaction, entries: list[Subgroup], name: str) -> str:
+    """The test of one subgroup column, which is called `name`."""
     if test.p_value is None:
         return f"Whether the effect differs by {name} cannot be tested with these pairs."
-    evidence = "some" if test.p_value < 1 - level else "no clear"
-    verdict = f"{evidence} evidence that the effect differs by {name}"
+    sentence = f"Test of whether the effect differs by {name}: interaction {p_words(test.p_value)}."
     if untested := [f"'{entry.level}'" for entry in entries if entry.reason]:
-        return (
-            f"The test leaves out {listed(untested, 12)}. Among the other levels, there is "
-            f"{verdict} (interaction {p_words(test.p_value)})."
-        )
-    return f"There is {verdict} (interaction {p_words(test.p_value)})."
+        sentence += f" The test leaves out {listed(untested, 12)}."
+    return sentence
+
+
+def other_analysis(content: Content, entry: Subgroup) -> str | None:
+    """The analysis that gave a level's estimate, if it is not the primary one."""
+    return None if entry.analysis == content.primary.analysis else entry.analysis
 
 
 def subgroup_cells(content: Content, labels: dict[str, str] | None = None) -> list[Cells]:
@@ -31,16 +30,18 @@ def subgroup_cells(content: Content, labels: dict[str, str] | None = None) -> li
     for test in content.tables[Interaction]:
         name = (labels or {}).get(test.variable, test.variable)
         entries = [each for each in content.tables[Subgroup] if each.variable == test.variable]
-        rows = [
-            [
-                entry.level,
+        some_left_out = any(e.left_out_control or e.left_out_intervention for e in entries)
+        rows = []
+        for entry in entries:
+            other = other_analysis(content, entry)
+            row = [
+                f"{entry.level} ({other})" if other else entry.level,
                 f"{entry.pairs:,}",
                 f"{entry.participants_control:,} / {entry.participants_intervention:,}",
-                shown(entry.estimate),
-                shown.interval(entry.lower, entry.upper),
             ]
-            for entry in entries
-        ]
+            if some_left_out:
+                row.append(f"{entry.left_out_control:,} / {entry.left_out_intervention:,}")
+            rows.append([*row, shown(entry.estimate), shown.interval(entry.lower, entry.upper)])
         footer = [
             f"{scale_name(content.design, estimand.scale).capitalize()}, "
             f"{contrast_words(estimand)}.",
@@ -48,7 +49,14 @@ def subgroup_cells(content: Content, labels: dict[str, str] | None = None) -> li
             "Judge a difference between levels by the interaction, not by each level's interval.",
             *(f"'{entry.level}': {entry.reason}" for entry in entries if entry.reason),
         ]
-        title = interaction_sentence(test, entries, name, estimand.level)
-        header = [name, "pairs", "participants", "estimate", interval]
+        if any(other_analysis(content, entry) for entry in entries):
+            footer.append(
+                f"A marked level is not {content.primary.analysis}, as it is too small for a "
+                "regression of its own or its covariates do not vary."
+            )
+        title, counts = interaction_sentence(test, entries, name), ["pairs", "participants"]
+        if some_left_out:
+            counts.append("left out")
+        header = [name, *counts, "estimate", interval]
         tables.append(Cells(title, header, rows, 1, " ".join(footer)))
     return tables

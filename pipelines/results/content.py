@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from paircal.models.differences import PairDifferences
@@ -47,6 +47,7 @@ class Design:
     matching_gain: float | None = None
     labels: dict[str, str] = field(default_factory=dict)
     selection: str | None = None
+    slopes_by_arm: bool = False
 
     @property
     def measure(self) -> str:
@@ -94,8 +95,8 @@ class Provenance:
         return list(self.data.get("joins", [self.data["join"]]))
 
     @property
-    def pools_units(self) -> bool:
-        """Whether the participants of an arm of a pair were pooled, whatever their clusters."""
+    def first_definitions(self) -> bool:
+        """Whether it is from paircal 0.1, whose methods a report must describe as they were."""
         return self.definitions == 1
 
 
@@ -130,7 +131,7 @@ class Content:
     def averages_clusters(self) -> bool:
         """Whether some arm of a pair has a mean that averages those of several clusters."""
         several = any(note.code == Kind.merged_clusters.name for note in self.notes)
-        return several and not self.run.pools_units
+        return several and not self.run.first_definitions
 
     @property
     def warnings(self) -> list[Note]:
@@ -173,7 +174,8 @@ class Content:
         """
         if unknown := saved.keys() - {"format", *TABLES, *cls.__annotations__}:
             raise KeyError(min(unknown))
-        notes = [Kind[note["code"]].note(note["message"]) for note in saved["notes"]]
+        # A note keeps the severity that it was saved with, if it was saved with one.
+        notes = [replace(Kind[each["code"]].note(""), **each) for each in saved["notes"]]
         design, run = _with_later_fields(saved, {Kind[note.code] for note in notes})
         return cls(
             saved["headline"],

@@ -116,6 +116,9 @@ class Subgroup(Entry):
     participants_control: int
     participants_intervention: int
     reason: str | None = None
+    left_out_control: int | None = None
+    left_out_intervention: int | None = None
+    analysis: str | None = None
 
 
 @table("interactions")
@@ -299,6 +302,9 @@ class MissingTipping(Entry):
     missing_share: float
     implied_mean: float | None
     possible: bool | None
+    analysed_share: float | None = None
+    pairs_left_out: int = 0
+    lost_clusters: int = 0
 
 
 @table("missing_shifts")

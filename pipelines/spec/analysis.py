@@ -131,6 +131,13 @@ class Settings(Options):
     )
     scale: str = option(DIFFERENCE.name, choice(SCALES), "How arms are compared.", "Estimand")
     weights: str = option(PAIRS.name, choice(WEIGHTINGS), "What is averaged over.", "Estimand")
+    slopes: str = option(
+        "common",
+        choice(("common", "by-arm")),
+        "The calibration regression's slopes. Those by arm are safer when many outcomes are "
+        "missing.",
+        "Estimand",
+    )
     within_variance: str | None = option(
         None,
         choice(("own", "pooled")),
@@ -163,6 +170,11 @@ class Settings(Options):
     def estimand(self) -> Estimand:
         """The scale, weights and sign."""
         return Estimand.named(self.scale, self.weights, self.contrast)
+
+    @property
+    def slopes_by_arm(self) -> bool:
+        """Whether each arm has slopes of its own."""
+        return self.slopes == "by-arm"
 
     @property
     def sampler(self) -> SamplerSettings:

@@ -63,6 +63,7 @@ def analyze(
     contrast: str | None = None,
     scale: str | None = "difference",
     weights: str | None = "pairs",
+    slopes: str | None = "common",
     within_variance: str | None = None,
     methods: str | Sequence[str] | None = None,
     prior: str | Prior | None = "uniform-shrinkage",
@@ -156,6 +157,9 @@ def analyze(
     weights : str, optional
         What is averaged over. One of pairs, clusters, participants, cluster-size. Default:
         pairs.
+    slopes : str, optional
+        The calibration regression's slopes. Those by arm are safer when many outcomes are
+        missing. One of common, by-arm. Default: common.
     within_variance : str, optional
         The clusters' variance in the two-level rows. By default their own, unless one has no
         events or only events. One of own, pooled.
@@ -335,6 +339,7 @@ def joint_model(
     contrast: str | None = None,
     scale: str | None = "difference",
     weights: str | None = "pairs",
+    slopes: str | None = "common",
     within_variance: str | None = None,
     methods: str | Sequence[str] | None = None,
     prior: str | Prior | None = "uniform-shrinkage",
@@ -428,6 +433,9 @@ def joint_model(
     weights : str, optional
         What is averaged over. One of pairs, clusters, participants, cluster-size. Default:
         pairs.
+    slopes : str, optional
+        The calibration regression's slopes. Those by arm are safer when many outcomes are
+        missing. One of common, by-arm. Default: common.
     within_variance : str, optional
         The clusters' variance in the two-level rows. By default their own, unless one has no
         events or only events. One of own, pooled.
@@ -563,6 +571,7 @@ def pool(
     contrast: str | None = None,
     scale: str | None = "difference",
     weights: str | None = "pairs",
+    slopes: str | None = "common",
     within_variance: str | None = None,
     methods: str | Sequence[str] | None = None,
     prior: str | Prior | None = "uniform-shrinkage",
@@ -613,6 +622,9 @@ def pool(
     weights : str, optional
         What is averaged over. One of pairs, clusters, participants, cluster-size. Default:
         pairs.
+    slopes : str, optional
+        The calibration regression's slopes. Those by arm are safer when many outcomes are
+        missing. One of common, by-arm. Default: common.
     within_variance : str, optional
         The clusters' variance in the two-level rows. By default their own, unless one has no
         events or only events. One of own, pooled.
@@ -840,6 +852,7 @@ def regression_model(
     contrast: str | None = None,
     scale: str | None = "difference",
     weights: str | None = "pairs",
+    slopes: str | None = "common",
     within_variance: str | None = None,
     methods: str | Sequence[str] | None = None,
     prior: str | Prior | None = "uniform-shrinkage",
@@ -933,6 +946,9 @@ def regression_model(
     weights : str, optional
         What is averaged over. One of pairs, clusters, participants, cluster-size. Default:
         pairs.
+    slopes : str, optional
+        The calibration regression's slopes. Those by arm are safer when many outcomes are
+        missing. One of common, by-arm. Default: common.
     within_variance : str, optional
         The clusters' variance in the two-level rows. By default their own, unless one has no
         events or only events. One of own, pooled.
@@ -1043,6 +1059,7 @@ def sensitivity(
     contrast: str | None = None,
     scale: str | None = "difference",
     weights: str | None = "pairs",
+    slopes: str | None = "common",
     within_variance: str | None = None,
     methods: str | Sequence[str] | None = None,
     effect_prior: str | None = None,
@@ -1151,6 +1168,9 @@ def sensitivity(
     weights : str, optional
         What is averaged over. One of pairs, clusters, participants, cluster-size. Default:
         pairs.
+    slopes : str, optional
+        The calibration regression's slopes. Those by arm are safer when many outcomes are
+        missing. One of common, by-arm. Default: common.
     within_variance : str, optional
         The clusters' variance in the two-level rows. By default their own, unless one has no
         events or only events. One of own, pooled.
@@ -1354,6 +1374,7 @@ def two_level_model(
     contrast: str | None = None,
     scale: str | None = "difference",
     weights: str | None = "pairs",
+    slopes: str | None = "common",
     within_variance: str | None = None,
     methods: str | Sequence[str] | None = None,
     prior: str | Prior | None = "uniform-shrinkage",
@@ -1404,6 +1425,9 @@ def two_level_model(
     weights : str, optional
         What is averaged over. One of pairs, clusters, participants, cluster-size. Default:
         pairs.
+    slopes : str, optional
+        The calibration regression's slopes. Those by arm are safer when many outcomes are
+        missing. One of common, by-arm. Default: common.
     within_variance : str, optional
         The clusters' variance in the two-level rows. By default their own, unless one has no
         events or only events. One of own, pooled.

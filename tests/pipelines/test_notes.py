@@ -116,8 +116,8 @@ def test_exports_that_a_new_result_outdates_are_named(command, tmp_path):
         assert command("report", tmp_path).status == 0
     with pytest.warns(UserWarning, match="estimates.csv, estimates.tex"):
         second.save(tmp_path)
-    with pytest.warns(UserWarning, match="holds estimates.tex and pairs.tex from before"):
-        command("report", tmp_path, "--tables csv")
+    ended = command("report", tmp_path, "--tables csv")
+    assert "holds estimates.tex and pairs.tex from before" in ended.err
 
 
 def test_series_are_never_paired_against_their_indexes():

@@ -55,8 +55,10 @@ def leave_out_covariates(sweep: Sweep, analysis: Analysis, study: Study) -> Iter
     everyone = np.ones(len(sweep.differences.pairs), dtype=bool)
     for label, out in choices.items():
         trials = (
-            each.trial.with_columns(np.array([out.isdisjoint(n) for n in each.design.sources]))
-            for each in study.sets
+            trial.with_columns(
+                np.array([out.isdisjoint(each.design.sources[c]) for c in trial.sources])
+            )
+            for trial, each in zip(analysis.trials, study.sets, strict=True)
         )
         yield from _refit(sweep, analysis, "without_covariate", label, trials, everyone)
 

@@ -1,37 +1,50 @@
 """How far the missing outcomes could differ from the observed before the answer changed."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from paircal.models.assignment import ARMS
 from paircal.models.errors import InputError
 from paircal.models.missing_outcomes import MissingOutcomes
-from paircal.pipelines.analysis.analyses import Analysis
+from paircal.pipelines.analysis.analyses import Analysis, study_analyses
 from paircal.pipelines.analysis.findings import Finding
+from paircal.pipelines.design.study import Study
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.results.tables import MissingExtreme, MissingShift, MissingTipping
+from paircal.pipelines.spec.analysis import Settings
 
 _POINTS = 41
 
 
-def vary_missing(analysis: Analysis, level: float) -> Iterator[Finding]:
+def vary_missing(study: Study, analysis: Analysis, settings: Settings) -> Iterator[Finding]:
     """The tipping point of each arm that has missing outcomes, and the effect along the way."""
-    if not (analysis.trials and analysis.first_level.has_interval):
+    attrition, level = study.attrition, settings.level
+    if not (attrition.missing.any() and analysis.first_level.has_interval):
         return
     missing = MissingOutcomes(analysis.first_level, analysis.fitted_trials())
     family = analysis.trials[0].family
-    arms = [arm for arm in (0, 1) if missing.share(arm)]
-    for arm in arms:
+    for arm in map(int, np.flatnonzero(attrition.missing)):
+        entry = MissingTipping(
+            arm=ARMS[arm],
+            shift=None,
+            missing_share=attrition.shares[arm],
+            implied_mean=None,
+            possible=None,
+            analysed_share=missing.share(arm),
+            pairs_left_out=attrition.lost_pairs,
+            lost_clusters=attrition.lost_clusters,
+        )
+        if not entry.analysed_share:
+            yield entry
+            continue
         shift, expected = missing.tipping_point(arm, level), missing.expected(arm)
         low, high = (bound - expected for bound in family.bounds)
-        yield MissingTipping(
-            arm=ARMS[arm],
-            shift=shift,
-            missing_share=missing.share(arm),
-            implied_mean=None if shift is None else expected + shift,
-            possible=None if shift is None else bool(low <= shift <= high),
-        )
+        if shift is not None:
+            possible = bool(low <= shift <= high)
+            entry = replace(entry, shift=shift, implied_mean=expected + shift, possible=possible)
+        yield entry
         reach = max(1.4 * abs(shift or 0), 2 * missing.step(arm))
         for at in np.linspace(max(-reach, low), min(reach, high), _POINTS):
             found = missing.shifted(arm, at).estimate(level)
@@ -42,14 +55,21 @@ def vary_missing(analysis: Analysis, level: float) -> Iterator[Finding]:
                 lower=found.lower,
                 upper=found.upper,
             )
-    for arm in (0, 1) if family.binary and arms else ():
+    if family.binary:
+        yield from _extremes(study, settings)
+
+
+def _extremes(study: Study, settings: Settings) -> Iterator[Finding]:
+    """The whole analysis again with the outcomes filled in, which brings lost clusters back."""
+    for arm in (0, 1):
         try:
-            found = missing.extreme(arm).estimate(level)
+            analyses, _ = study_analyses(study.filled(arm), settings)
         except InputError as error:
             yield Kind.leave_out.note(
                 f"There is no result with the missing outcomes filled in. {error}"
             )
             continue
+        found = analyses[-1].first_level.estimate(settings.level)
         yield MissingExtreme(
             events_in=ARMS[arm],
             estimate=found.estimate,

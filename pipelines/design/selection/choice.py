@@ -58,6 +58,8 @@ class Choice:
     ----------
     table : Table
         Blank in the rows that were left out, so that they cause no error and no note.
+    subgroups : Table
+        The same, but with each subgroup column as a condition would see it.
     cohorts : list of Cohort
         One for each imputation.
     methods : str
@@ -67,6 +69,7 @@ class Choice:
     """
 
     table: Table
+    subgroups: Table
     cohorts: list[Cohort]
     notes: list[Note]
     methods: str = ""
@@ -86,7 +89,7 @@ def choose_rows(
     imputed = {**covariates, columns.outcome: columns.event is not None}
     if not source.selection.given:
         row_sets, notes = split_imputations(table, columns.imputation, imputed)
-        return Choice(table, [Cohort.of(rows, table.rows) for rows in row_sets], notes)
+        return Choice(table, table, [Cohort.of(rows, table.rows) for rows in row_sets], notes)
 
     made = source.baseline
     named = dict.fromkeys([*columns.roles.values(), *covariates, *columns.subgroups])
@@ -109,9 +112,8 @@ def choose_rows(
             analysed = [name for name in used if name not in (*placing, *people.columns)]
             people, disagreements = merge_extra_rows(people, analysed, conditions)
             table, rounds = people.table, people.rounds
-            described = [*covariates, *columns.subgroups]
             drawn = choose_participants(
-                ledger, source, people, columns, ids, described, faults + disagreements
+                ledger, source, people, columns, ids, list(covariates), faults + disagreements
             )
             ids = {r: np.append(c, -1)[drawn.rows[columns.roles[r]]] for r, c in ids.items()}
             kept, involved = ledger.kept, people.having(ledger.kept)
@@ -148,8 +150,13 @@ def choose_rows(
             chosen = with_cluster_baseline(
                 ledger, chosen, table, columns, rounds, cluster, baseline, log
             )
-    methods = " ".join(ledger.methods)
-    return Choice(chosen, ledger.cohorts(roll), ledger.notes, methods, covariate, cluster_covariate)
+    methods, subgroups = " ".join(ledger.methods), chosen
+    if people:
+        own = {n: drawn.for_filters[n] for n in columns.subgroups if n != made}
+        subgroups = chosen.rearranged({n: (table, n, np.where(kept, own[n], -1)) for n in own})
+    return Choice(
+        chosen, subgroups, ledger.cohorts(roll), ledger.notes, methods, covariate, cluster_covariate
+    )
 
 
 def _start(table: Table, column: str | None, imputed: dict[str, bool]) -> Ledger:

@@ -17,7 +17,8 @@ from paircal.pipelines.spec.analysis import Columns
 class Drawn:
     """For each column, the row that every row takes it from, or −1; and that in words.
 
-    A condition sees a covariate that never changes even in someone who has no baseline row.
+    A condition or a subgroup sees a covariate that never changes even in someone who has no
+    baseline row.
     """
 
     rows: dict[str, Ints]
@@ -70,7 +71,9 @@ def draw_columns(
     drawn = {name: draw(name, True, changing) for name in covariates if name not in made}
     others = [name for name in columns.roles.values() if name != columns.imputation]
     drawn |= {name: draw(name, False, "own") for name in others if name not in drawn}
-    for_filters = {name: draw(name, False, changing) for name in filtered if name not in made}
+    asked = [name for name in (*filtered, *columns.subgroups) if name not in made]
+    for_filters = {name: draw(name, False, changing) for name in asked}
+    drawn = for_filters | drawn
     sentences = [
         f"{quoted(names, 12)} came from {places[place]}."
         for place, names in said.items()

@@ -23,6 +23,7 @@ from paircal.pipelines.output.plots.style import (
     label,
     zero_line,
 )
+from paircal.pipelines.output.subgroups import other_analysis
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.exhibits import MethodWording
 from paircal.pipelines.results.numbers import p_words
@@ -175,8 +176,10 @@ def draw_subgroups(content: Content, ax: Canvas) -> Figure:
         found = "not tested" if test.p_value is None else p_words(test.p_value)
         name = labelled(content.design, test.variable)
         lines += [("", None), (f"{label(name, 28)}\ninteraction {found}", None)]
-        own = (entry for entry in content.tables[Subgroup] if entry.variable == test.variable)
-        lines += [(f"{label(e.level, 24)} ({counted(e.pairs, 'pair')})", e) for e in own]
+        for each in content.tables[Subgroup]:
+            if each.variable == test.variable:
+                about = filter(None, [counted(each.pairs, "pair"), other_analysis(content, each)])
+                lines.append((f"{label(each.level, 24)} ({', '.join(about)})", each))
     ax = canvas(ax, 1.1 + _ROW_INCHES * len(lines))
     drawn = {at: (e.estimate, e.lower, e.upper) for at, (_, e) in enumerate(lines) if e}
     _draw(ax, list(drawn.values()), list(drawn), primary.analysis)

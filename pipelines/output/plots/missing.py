@@ -15,15 +15,18 @@ _LINES = {"control": (GREY, "--", "o"), "intervention": (BLUE, "-", "s")}
 
 def draw_missing(content: Content, ax: Canvas) -> Figure:
     """Each arm's curve with its interval, and a mark where the interval ends at no effect."""
-    if not content.tables[MissingTipping]:
+    if not content.tables[MissingShift]:
         raise InputError(
-            "This result has no tipping point. It needs missing outcomes, and paircal.sensitivity."
+            "This result has no tipping point. It needs missing outcomes in the pairs analysed, "
+            "and paircal.sensitivity."
         )
     ax, scale = canvas(ax, 3.8), content.primary.scale
     no_effect = SCALES[scale].no_effect
     for tipping in content.tables[MissingTipping]:
         colour, line, marker = _LINES[tipping.arm]
         own = [each for each in content.tables[MissingShift] if each.arm == tipping.arm]
+        if not own:
+            continue
         points = [(each.shift, each.estimate, each.lower, each.upper) for each in own]
         shift, estimate, lower, upper = np.array(points, dtype=float).T
         ax.fill_between(shift, lower, upper, color=colour, alpha=0.18, linewidth=0)

@@ -85,7 +85,7 @@ def outcome_words(content: Content) -> str:
 
 def group_words(content: Content) -> str:
     """What had an intercept and a variance of its own."""
-    if content.run.pools_units or not content.run.options["cluster"]:
+    if content.run.first_definitions or not content.run.options["cluster"]:
         return "each arm of each pair"
     return "each cluster"
 

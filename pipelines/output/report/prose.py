@@ -16,6 +16,7 @@ from paircal.pipelines.output.report.answer import (
     size_words,
     variance_words,
 )
+from paircal.pipelines.output.subgroups import other_analysis
 from paircal.pipelines.results.content import Content, Provenance
 from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.numbers import percent
@@ -24,9 +25,10 @@ from paircal.pipelines.results.tables import (
     Effect,
     Interaction,
     MissingExtreme,
-    MissingTipping,
+    MissingShift,
     OtherScale,
     SamplerCheck,
+    Subgroup,
     UnderPrior,
 )
 from paircal.pipelines.spec.analysis import ANALYZE, SENSITIVITY
@@ -75,7 +77,7 @@ def methods(exhibits: Exhibits) -> str:
     else:
         codes -= {Kind.missing_covariates.name, Kind.dropped_covariates.name}
     sentences = {kind: kind.value.methods for kind in Kind if kind.value.methods}
-    if content.run.pools_units:
+    if content.run.first_definitions:
         sentences[Kind.merged_clusters] = _POOLED_UNITS
     parts += [sentence for kind, sentence in sentences.items() if kind.name in codes]
     parts += [*_primary(content), *_subgroups(content), *_missing(content)]
@@ -160,7 +162,7 @@ def _primary(content: Content) -> Iterator[str]:
             )
         yield f"To adjust, we regressed {regressed}."
         error = "The standard error was that of the regression's intercept"
-        if weighting.uses_sizes and not content.run.pools_units:
+        if weighting.uses_sizes and not content.run.first_definitions:
             error = "The standard error was the robust (HC3) one of the regression's intercept"
     else:
         yield f"The primary estimate was {_estimate_words(content)}."
@@ -191,6 +193,8 @@ def _subgroups(content: Content) -> Iterator[str]:
         f"{_names(content, [each.variable for each in tests])}, using the pairs that had that "
         "category in both arms."
     )
+    if any(other_analysis(content, each) == "crude" for each in content.tables[Subgroup]):
+        yield "A category that was too small for its own regression was analysed without one."
     for test, words in _TESTS.items():
         if these := [each.variable for each in tests if each.test == test]:
             yield f"Interaction with {_names(content, these)} was tested by {words}."
@@ -199,14 +203,17 @@ def _subgroups(content: Content) -> Iterator[str]:
 
 
 def _missing(content: Content) -> Iterator[str]:
-    if arms := [each.arm for each in content.tables[MissingTipping]]:
+    if arms := list(dict.fromkeys(each.arm for each in content.tables[MissingShift])):
         which = "each arm in turn" if len(arms) > 1 else f"the {arms[0]} arm"
         yield (
             f"To allow for outcomes not missing at random, we shifted those of {which} and sought "
             "the smallest shift at which the primary interval ended at no effect (a tipping point)."
         )
     if content.tables[MissingExtreme]:
-        yield "We also took every missing outcome as an event in one arm and as none in the other."
+        yield (
+            f"We {'also ' if arms else ''}took every missing outcome as an event in one arm and "
+            "as none in the other."
+        )
 
 
 def _clustering(content: Content) -> Iterator[str]:
@@ -225,6 +232,12 @@ def _supporting(exhibits: Exhibits) -> Iterator[str]:
     phrases = dict.fromkeys(each.phrase for name, each in wording.items() if name in ran)
     if used := [phrase.format(**priors) for phrase in phrases if phrase]:
         yield f"Supporting analyses were {listed(used)}."
+    imputed = (content.design.imputations or 1) > 1 and not content.run.first_definitions
+    if imputed and ran & {"mean_permutation", "ml_permutation"}:
+        yield (
+            "Each permutation test was run on every imputation, and the p-values were combined as "
+            "normal scores by Licht and Rubin's rule."
+        )
     if exhibits.by_variance and content.design.within_variance:
         differences = "pooled differences, not ratios, and " if content.primary.is_ratio else ""
         yield (

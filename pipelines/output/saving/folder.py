@@ -14,7 +14,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from paircal.models.errors import InputError
+from paircal.models.errors import InputError, PaircalWarning
 from paircal.pipelines.output.saving.ownership import POSTERIOR as POSTERIOR
 from paircal.pipelines.output.saving.ownership import REPORT as REPORT
 from paircal.pipelines.output.saving.ownership import RESULT as RESULT
@@ -125,6 +125,7 @@ def warn_of_older_exports(folder: Path) -> None:
             warnings.warn(
                 f"{folder / EXPORT} holds {listed(older, 5)} from before this result was saved. "
                 "Export again, or delete what is outdated, before you use it.",
+                PaircalWarning,
                 stacklevel=3,
             )
 

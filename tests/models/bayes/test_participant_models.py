@@ -120,7 +120,7 @@ def test_a_clusters_log_likelihood_is_its_density_given_the_rest_of_its_pair():
     outcomes = Outcomes(prepare_rows(table, ROLES).primary.fitted_trials()[0])
     trial, arm = outcomes.trial, outcomes.trial.assignment.arm
     centres, own, dispersion = np.array([[0.2, -0.4], [0.4, 0.2], [1.5, 0.8]])[:, arm]
-    shared = joint_fit.SharedDraw(centres, 0.5, own, np.zeros(len(table)), dispersion)
+    shared = joint_fit.SharedDraw(centres, 0.5, own, np.zeros(0), np.zeros(len(table)), dispersion)
     found = joint_fit._log_likelihoods(outcomes, shared, np.ones(len(arm)))
 
     def density(clusters):
@@ -151,16 +151,20 @@ def test_both_models_work_by_cluster_in_triples():
     assert az.loo(result.posteriors["calibrated/joint"], pointwise=True).pareto_k.shape == (65,)
 
 
+@pytest.mark.parametrize("slopes", ["common", "by-arm"])
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
-def test_the_regressions_differences_in_triples_are_the_calibrated_ones(family):
+def test_both_models_differences_in_triples_are_the_calibrated_ones(family, slopes):
     trial = with_triples(make_trial(6, family=family, size=(30, 40)), pairs=(1, 4))
-    options = ROLES | {"covariates": "x", "family": family}
+    options = ROLES | {"covariates": "x", "family": family, "slopes": slopes}
     prepared = prepare_rows(trial, options).primary
     fit, outcomes = fit_regression(prepared.trials[0]), Outcomes(prepared.trials[0])
-    model = paircal.regression_model(trial, **options)
     values = {"slope": fit.slopes, "intercept": fit.intercepts + fit.slopes @ outcomes.centres}
-    found = pm.draw(pm.do(model, values)["difference"], mode="FAST_COMPILE")
-    assert found == pytest.approx(prepared.first_level.differences.values)
+    for build, name in (
+        (paircal.regression_model, "difference"),
+        (paircal.joint_model, "pair_effect"),
+    ):
+        found = pm.draw(pm.do(build(trial, **options), values)[name], mode="FAST_COMPILE")
+        assert found == pytest.approx(prepared.first_level.differences.values)
 
 
 @pytest.mark.one_stack

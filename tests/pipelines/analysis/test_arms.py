@@ -1,6 +1,7 @@
 """Each arm's result, the other scales, and the measures of clustering that CONSORT asks for."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from support import ADJUSTED_IN_R, analyze, analyze_reference, assert_agrees, make_trial, row
 
@@ -68,3 +69,21 @@ def test_the_true_matching_correlation_is_the_populations():
     design = analyze(trial, outcome="synthetic_outcome", covariates=None, methods="mean").design
     assert design["true_matching_correlation"] == pytest.approx(0.6, abs=0.05)
     assert design["matching_correlation"] == pytest.approx(0.6 * 0.2 / (0.2 + 0.08), abs=0.05)
+
+
+def extrapolated(low):
+    """Risks that follow a covariate, which adjusting carries beyond the 0 or 1 that they near."""
+    z = np.array([0, 1, 0, 2, 0, 3, 0, 4, 0, 5, 0, 6.0])
+    events = np.array([1, 2, 1, 12, 2, 31, 1, 39, 2, 52, 1, 60])
+    table = {"pair": np.arange(12) // 2, "cluster": range(12), "arm": np.arange(12) % 2, "z": z}
+    return pd.DataFrame(table | {"y": events if low else 100 - events, "n": 100})
+
+
+def test_no_ratio_of_impossible_means_is_given():
+    options = {"family": "binomial", "trials": "n", "covariates": None, "cluster_covariates": "z"}
+    result = analyze(extrapolated(low=True), **options)
+    assert result.arms["mean"].min() < 0
+    assert set(result.scales["analysis"]) == {"crude"}
+    assert "ratio" not in result.headline
+    with pytest.raises(paircal.InputError, match="each must be a risk between 0 and 1"):
+        analyze(extrapolated(low=False), **options, scale="ratio")

@@ -42,10 +42,10 @@ def test_a_level_that_cannot_be_estimated_shows_its_counts_and_stays_out_of_the_
     trial["s"] = trial["g"].mask(trial.index < 3, "rare").mask(trial.index.isin([50, 51]))
     result = analyze(trial, subgroups="s")
     rare = result.subgroups.set_index("level").loc["rare"]
-    assert (rare["participants_control"], rare["pairs"]) == (3, 0)
+    assert list(rare[["participants_control", "left_out_control", "pairs"]]) == [0, 3, 0]
     assert np.isnan(rare["estimate"])
     assert "'rare': Fewer than two pairs" in " ".join(str(result).split())
-    assert "The test leaves out 'rare'. Among the other" in str(result)
+    assert "The test leaves out 'rare'." in " ".join(str(result).split())
     assert "2 participants with no 's'" in note(result, "subgroups")
     without = analyze(trial.assign(s=trial["s"].mask(trial["s"] == "rare")), subgroups="s")
     assert result.interactions.equals(without.interactions)
@@ -88,3 +88,37 @@ def test_a_subgroup_column_may_itself_be_imputed(trial):
     each = [row(analyze(part.query("g == 'a'"), covariates="x"), "mean") for part in sets]
     assert result.subgroups["estimate"][0] == pytest.approx(np.mean([e["estimate"] for e in each]))
     assert result.interactions["levels"][0] == 3
+
+
+def test_a_population_equal_to_the_rows_changes_no_level(trial):
+    trial["served"] = trial.groupby("cluster")["y"].transform("size")
+    options = {"subgroups": "g", "weights": "cluster-size"}
+    pd.testing.assert_frame_equal(
+        analyze(trial, **options, population="served").subgroups,
+        analyze(trial, **options).subgroups,
+    )
+
+
+def test_a_subgroup_comes_from_any_row_though_the_covariate_comes_from_the_baseline(trial):
+    end = trial.assign(id=trial.index, visit=1)
+    start = end.iloc[10:].assign(visit=0, y=np.nan)
+    rounds = {"id": "id", "time": "visit", "at": 1, "baseline_at": 0, "subgroups": "g"}
+    for covariates in ("x", "x,g"):
+        result = analyze(pd.concat([start, end]), **rounds, covariates=covariates)
+        assert "with no 'g'" not in note(result, "subgroups")
+        assert result.subgroups.filter(like="participants").sum().sum() == len(trial)
+    assert "g (10 participants)" in note(result, "missing_covariates")
+
+
+def test_a_level_too_small_for_its_regression_gets_its_crude_row_marked():
+    trial = make_trial(3, family="binomial")
+    few = (trial.groupby("cluster").cumcount() < 2) & (trial["pair"] <= 4)
+    trial["s"] = np.where(few, "few", "most")
+    trial.loc[few, "y"] = 1.0 * (trial["x"] > 0)
+    options = {"family": "binomial", "covariates": "x"}
+    result = analyze(trial, **options, subgroups="s")
+    crude = row(analyze(trial[few], family="binomial", covariates=None), "mean")
+    assert_agrees(result.subgroups.iloc[0], {name: crude[name] for name in ("estimate", "se")})
+    assert result.subgroups["analysis"].tolist() == ["crude", "calibrated"]
+    assert "few (crude)" in str(result)
+    assert "measured with the outcome" not in " ".join(str(result).split())

@@ -15,7 +15,7 @@ def test_broken_pairs_and_rows_with_no_pair_are_left_out_and_counted(trial):
     )
     result, regular = analyze(broken), trial[trial["pair"] > 3]
     assert_same(result, analyze(regular))
-    assert "2 pairs" in note(result, "dropped_pairs")
+    assert note(result, "dropped_pairs").count("1 pair ") == 2
     assert f"{(trial['pair'] == 3).sum()} participants with no pair" in note(
         result, "dropped_pairs"
     )

@@ -84,3 +84,20 @@ def test_after_calibration_the_missing_are_expected_to_be_like_those_with_their_
     filled = trial.assign(y=trial["y"].fillna(1.0 * trial["arm"]))
     expected = row(analyze(filled, **options), "mean")
     assert_agrees(result.missing_extremes.iloc[1], {n: expected[n] for n in ("estimate", "lower")})
+
+
+def test_lost_clusters_count_as_missing_and_are_told_from_pairs_with_one_arm():
+    trial = make_trial(2, 13, "binomial", (20, 21))
+    trial["y"] = trial["y"].mask(trial["cluster"].isin([2, 4, 6, 8]) | (trial.index == 170))
+    options = {"family": "binomial", "sampling": False, "prior": "dumouchel"}
+    result = paircal.sensitivity(trial[trial["cluster"] != 26], **ROLES, **options)
+    warnings = {each.code: each.message for each in result.notes if each.severity == "warning"}
+    assert "0.4% of the control arm and 33.3% of the intervention" in warnings["many_missing"]
+    assert "4 pairs (160 participants) that lost a cluster" in warnings["dropped_pairs"]
+    assert "1 pair (20 participants) with no cluster in one arm: 13" in warnings["dropped_pairs"]
+    assert result.flow["pairs"].tolist()[-4:] == [13, 12, 8, 8]
+    text = " ".join(str(result).split())
+    assert "is for the 8 pairs analysed. It leaves out 4 lost clusters, and so 4 pairs" in text
+    assert "intervention arm's missing outcomes (33.3% of it) are in lost clusters" in text
+    assert "(0.6% of it there, and 0.4% in all)" in text
+    assert len(paircal.plot_missing(result).axes[0].get_legend_handles_labels()[1]) == 1
