@@ -10,6 +10,7 @@ from scipy.special import expit, logit
 from paircal.models.arrays import Floats
 from paircal.models.errors import InputError
 from paircal.models.links import IDENTITY, LOG, LOGIT, Link
+from paircal.models.mentions import mention
 
 _HERMITE_NODES = 15
 # Weak priors allow counts beyond what a generator can draw.
@@ -241,7 +242,8 @@ class Binomial(Family):
         solved = least_squares(excess, start, xtol=1e-13, ftol=1e-13, gtol=1e-13)
         if solved.cost > 1e-10 or np.abs(solved.x[1:]).max() > 8:
             raise InputError(
-                "--icc and --covariate-r2 are too high for a binary outcome with this --baseline."
+                f"{mention('icc')} and {mention('covariate_r2')} are too high for a binary "
+                f"outcome with this {mention('baseline')}."
             )
         return float(solved.x[1] ** 2 * (between > 0)), float(solved.x[2] ** 2 * (within > 0))
 

@@ -1,4 +1,5 @@
 import inspect
+import re
 from types import SimpleNamespace
 
 import pytest
@@ -23,6 +24,7 @@ def command(capsys):
         with pytest.raises(SystemExit) as ended:
             main(words)
         printed = capsys.readouterr()
+        assert not re.search(r"\ufdd0|\\ufdd0", printed.out + printed.err), "an unspelled option"
         return SimpleNamespace(status=ended.value.code or 0, out=printed.out, err=printed.err)
 
     return run

@@ -28,6 +28,7 @@ OUTPUT_MAY_USE = {
     "estimate",
     "families",
     "assignment",
+    "mentions",
     "scales",
     "weightings",
     "process_state",

@@ -14,6 +14,7 @@ from paircal.models.arrays import Floats
 from paircal.models.errors import InputError
 from paircal.models.estimand import Estimand
 from paircal.models.families import normal_grid
+from paircal.models.mentions import mention
 from paircal.models.simulation.scenario import Scenario
 
 # The true means of clusters rarer than this are not looked at.
@@ -137,7 +138,7 @@ def _solved(scenario: Scenario) -> tuple[Population, tuple[float, ...]]:
     varying = 2 * scenario.slope_sd * population.slope * np.hypot(1, population.covariate_sd)
     if scenario.distribution.counts_events and varying > 0.7:
         raise InputError(
-            "--slope-sd is so large that the mean count would be unstable or infinite."
+            f"{mention('slope_sd')} is so large that the mean count would be unstable or infinite."
         )
 
     return population, tuple(
@@ -155,8 +156,9 @@ def true_effect(scenario: Scenario, estimand: Estimand) -> float:
         logs = [population.arm_log_mean(by_arm[arm], bool(arm), by_participant) for arm in (0, 1)]
         if np.isnan(logs).any():
             raise InputError(
-                f"--scale {estimand.scale.name} has no true value here, since a cluster's true "
-                "mean can be 0 or less. Raise --baseline, or use another scale."
+                f"{mention('scale', estimand.scale.name)} has no true value here, since a "
+                f"cluster's true mean can be 0 or less. Raise {mention('baseline')}, or use "
+                "another scale."
             )
         return float(estimand.differences(np.array(logs)))
     if by_participant and scenario.effect_by_size:
@@ -164,7 +166,8 @@ def true_effect(scenario: Scenario, estimand: Estimand) -> float:
     effect = float(estimand.effect(means))
     if not np.isfinite(effect) or not estimand.scale.suits(scenario.distribution):
         raise InputError(
-            f"--scale cannot be {estimand.scale.name} with this --family and --baseline."
+            f"{mention('scale')} cannot be {estimand.scale.name} with this {mention('family')} "
+            f"and {mention('baseline')}."
         )
     return effect
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from paircal.models.errors import InputError
 from paircal.models.families import FAMILIES, Family
+from paircal.models.mentions import mention
 
 _LARGEST = 1e30
 _LARGEST_MEAN_COUNT = 1e9
@@ -15,10 +16,6 @@ _MOST_ROWS = 10_000_000
 
 def _between(default: Any, low: float, high: float, ends: str, meaning: str) -> Any:
     return field(default=default, metadata={"range": (low, high, ends), "meaning": meaning})
-
-
-def _flag(key: str) -> str:
-    return "--" + key.replace("_", "-")
 
 
 @dataclass(frozen=True)
@@ -82,9 +79,11 @@ class Scenario:
         for each in fields(self):
             value = getattr(self, each.name)
             if "range" in each.metadata and not (value is None and each.default is None):
-                _check_range(_flag(each.name), value, each.type is int, *each.metadata["range"])
+                _check_range(mention(each.name), value, each.type is int, *each.metadata["range"])
         if not isinstance(self.family, str) or self.family not in FAMILIES:
-            raise InputError(f"--family must be one of {', '.join(FAMILIES)}, not {self.family!r}.")
+            raise InputError(
+                f"{mention('family')} must be one of {', '.join(FAMILIES)}, not {self.family!r}."
+            )
         if not self.distribution.linear:
             self._check_means()
         for key, needs in (
@@ -97,7 +96,9 @@ class Scenario:
             ("effect_by_size", "cluster_size_cv"),
         ):
             if getattr(self, key) and not getattr(self, needs):
-                raise InputError(f"{_flag(key)} has nothing to act on while {_flag(needs)} is 0.")
+                raise InputError(
+                    f"{mention(key)} has nothing to act on while {mention(needs)} is 0."
+                )
 
     def _check_means(self) -> None:
         what = self.distribution.possible_mean
@@ -107,17 +108,23 @@ class Scenario:
         )
         if self.sd is not None:
             raise InputError(
-                f"--sd is for a gaussian outcome. A {self.family} one's follows from --baseline."
+                f"{mention('sd')} is for a gaussian outcome. A {self.family} one's follows from "
+                f"{mention('baseline')}."
             )
         if self.baseline is None or not low < self.baseline < top:
             found = "" if self.baseline is None else f", not {self.baseline:g}"
-            raise InputError(f"--baseline must give the control arm's mean, {what}{found}.")
+            raise InputError(
+                f"{mention('baseline')} must give the control arm's mean, {what}{found}."
+            )
         if not low < self.means[1] < top:
-            raise InputError(f"--effect added to --baseline must be {what}, not {self.means[1]:g}.")
+            raise InputError(
+                f"{mention('effect')} added to {mention('baseline')} must be {what}, not "
+                f"{self.means[1]:g}."
+            )
         for key in ("effect_sd", "effect_by_size"):
             if abs(getattr(self, key)) > 3:
                 raise InputError(
-                    f"{_flag(key)} is on the link's scale, where more than 3 is impossible in "
+                    f"{mention(key)} is on the link's scale, where more than 3 is impossible in "
                     "practice."
                 )
 
@@ -139,15 +146,18 @@ class Scenario:
     def check_size(self) -> None:
         """Refuse a trial too large to generate."""
         if 2 * self.pairs * self.cluster_size > _MOST_ROWS:
-            raise InputError(f"--pairs and --cluster-size make more than {_MOST_ROWS:,} rows.")
+            raise InputError(
+                f"{mention('pairs')} and {mention('cluster_size')} make more than {_MOST_ROWS:,} "
+                "rows."
+            )
 
     def check_df(self) -> None:
         """Refuse more cluster covariates than the adjusted analysis allows."""
         if self.cluster_covariates > max(self.pairs - 3, 0):
             raise InputError(
-                f"Each cluster covariate costs a degree of freedom, so --cluster-covariates of "
-                f"{self.cluster_covariates} needs at least {self.cluster_covariates + 3} pairs, "
-                f"not {self.pairs}."
+                "Each cluster covariate costs a degree of freedom, so "
+                f"{mention('cluster_covariates')} of {self.cluster_covariates} needs at least "
+                f"{self.cluster_covariates + 3} pairs, not {self.pairs}."
             )
 
 

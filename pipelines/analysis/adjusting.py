@@ -9,6 +9,7 @@ from paircal.models.calibration.cluster_means import ClusterCovariates
 from paircal.models.collinearity import independent_columns
 from paircal.models.errors import InputError
 from paircal.models.first_level import FirstLevel
+from paircal.models.mentions import mention
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.wording import counted, listed
 
@@ -25,8 +26,8 @@ def adjust(
     if any(each.keys() != columns[0].keys() for each in columns):
         odd = set().union(*columns) - set(columns[0]).intersection(*columns)
         raise InputError(
-            f"--cluster-covariates: {listed(sorted(odd))} is in some imputations only. Merge a "
-            "rare category with another."
+            f"{mention('cluster_covariates')}: {listed(sorted(odd))} is in some imputations only. "
+            "Merge a rare category with another."
         )
     design = first_level.design
 
@@ -59,8 +60,9 @@ def adjust(
     adjusted = first_level.adjusted(found)
     if not np.isfinite(adjusted.effect):
         raise InputError(
-            f"The {first_level.estimand.scale.name} does not exist with some pair left out, so "
-            "it cannot be adjusted. Use --scale difference, or leave out --cluster-covariates."
+            f"The {first_level.estimand.scale.name} does not exist with some pair left out, so it "
+            f"cannot be adjusted. Use {mention('scale', 'difference')}, or leave out "
+            f"{mention('cluster_covariates')}."
         )
     return adjusted, notes
 
@@ -91,7 +93,7 @@ def _check_not_the_arm(first_level: FirstLevel, covariates: ClusterCovariates) -
     for z in (design.contrasts(covariates.values).T, adjustment.pseudo_values):
         if not (kept := independent_columns(np.column_stack([np.ones(len(z)), z]))).all():
             raise InputError(
-                f"--cluster-covariates: '{covariates.names[kept.argmin() - 1]}', alone or with "
-                "the others, differs by the same amount in every pair, so it cannot be told from "
-                "the intervention. Leave it out."
+                f"{mention('cluster_covariates')}: '{covariates.names[kept.argmin() - 1]}', alone "
+                "or with the others, differs by the same amount in every pair, so it cannot be "
+                "told from the intervention. Leave it out."
             )

@@ -9,6 +9,7 @@ from paircal.models.calibration.standardising import Calibration, calibrate
 from paircal.models.errors import InputError
 from paircal.models.estimand import Estimand
 from paircal.models.first_level import FirstLevel
+from paircal.models.mentions import mention
 from paircal.models.scales import DIFFERENCE
 from paircal.models.trial import Trial
 from paircal.pipelines.analysis.adjusting import adjust
@@ -121,12 +122,17 @@ def study_analyses(study: Study, settings: Settings) -> tuple[list[Analysis], li
         notes.append(Kind.dropped_covariates.note(message))
     elif settings.slopes_by_arm:
         notes.append(
-            Kind.not_available.note("--slopes changed nothing: there are no --covariates.")
+            Kind.not_available.note(
+                f"{mention('slopes')} changed nothing: there are no {mention('covariates')}."
+            )
         )
     notes += [*note_unmeasured(study), *note_one_arm_covariates(study)]
     notes += note_unadjusted(study, fits[0] if fits else None)
     if study.columns.population and len(analyses) == 1 and not estimand.weighting.uses_sizes:
-        message = "--population changed nothing: it acts through calibration or --weights."
+        message = (
+            f"{mention('population')} changed nothing: it acts through calibration or "
+            f"{mention('weights')}."
+        )
         notes.append(Kind.unused_population.note(message))
     columns = [
         {column.name: column.by_cluster for column in each.cluster_columns if not column.reference}
@@ -150,7 +156,7 @@ def _check_possible(primary: Analysis, trial: Trial) -> None:
         raise InputError(
             f"The {primary.name} {scale.name} would compare {means[0]:.3g} (control) with "
             f"{means[1]:.3g} (intervention), and each must be {trial.family.possible_mean}. Use "
-            "--scale difference or --scale odds-ratio."
+            f"{mention('scale', 'difference')} or {mention('scale', 'odds-ratio')}."
         )
 
 
@@ -158,11 +164,13 @@ def _check_estimand(study: Study, estimand: Estimand) -> None:
     columns, trial = study.columns, study.sets[0].trial
     if not estimand.scale.suits(columns.distribution):
         name = estimand.scale.name
-        raise InputError(f"--scale {name} needs --family binomial, not {columns.family}.")
+        raise InputError(
+            f"{mention('scale', name)} needs {mention('family', 'binomial')}, not {columns.family}."
+        )
     if estimand.weighting.uses_sizes and not columns.population and trial.counts_by_cluster:
         raise InputError(
-            f"With one count a cluster, --weights {estimand.weighting.name} needs the clusters' "
-            "sizes. Give --population, which can be the column of exposures."
+            f"With one count a cluster, {mention('weights', estimand.weighting.name)} needs the "
+            f"clusters' sizes. Give {mention('population')}, which can be the column of exposures."
         )
 
 
@@ -176,4 +184,6 @@ def _checked(first_level: FirstLevel, trial: Trial) -> FirstLevel:
     else:
         control, intervention = first_level.on_scale(DIFFERENCE).arm_means
         cause = f"the arms' means are {control:.4g} (control) and {intervention:.4g} (intervention)"
-    raise InputError(f"The {scale.name} does not exist, as {cause}. Use --scale difference.")
+    raise InputError(
+        f"The {scale.name} does not exist, as {cause}. Use {mention('scale', 'difference')}."
+    )

@@ -9,6 +9,7 @@ from paircal.models.arrays import Floats
 from paircal.models.estimate import Estimate
 from paircal.models.first_level import FirstLevel
 from paircal.models.imputation import pool_p_values
+from paircal.models.mentions import mention
 from paircal.models.pooling import likelihood, mean_permutation, ml_permutation
 from paircal.models.pooling import refitted_permutation as refitted
 from paircal.models.pooling.posterior import (
@@ -50,7 +51,7 @@ def _flips(method: str, limit: int, pairs: int, settings: Settings) -> tuple[Fli
         f"Past {limit} pairs, {method} samples the sign flips: {flips.draws:,} draws "
         f"with seed {flips.seed}. The Monte Carlo error of a p-value is "
         f"{np.sqrt(0.05 * 0.95 / flips.draws):.2g} near 0.05 and at most "
-        f"{0.5 / np.sqrt(flips.draws):.2g}. --permutations sets the draws."
+        f"{0.5 / np.sqrt(flips.draws):.2g}. {mention('permutations')} sets the draws."
     )
     return flips, [Kind.monte_carlo.note(message)]
 
@@ -146,7 +147,7 @@ def posterior_if_any(
     try:
         posterior = exact_posterior(model, prior, effect_prior)
     except ImproperError as error:
-        return None, [Kind.no_posterior.note(str(error))]
+        return None, [Kind.no_posterior.note(error.message)]
     moments = {
         "the effect's mean": posterior.mean,
         "the effect's sd": posterior.sd,

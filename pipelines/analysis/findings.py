@@ -20,7 +20,7 @@ from paircal.pipelines.results.content import (
 from paircal.pipelines.results.entries import Record, Tables, cleaned
 from paircal.pipelines.results.tables import Effect, Entry
 from paircal.pipelines.spec.analysis import Settings
-from paircal.pipelines.spec.spelling import respelled_notes
+from paircal.pipelines.spec.spelling import shown_notes
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def gather(
         design,
         tables,
         next((each for each in found if isinstance(each, Conclusion)), None),
-        respelled_notes([each for each in found if isinstance(each, Note)]),
+        shown_notes([each for each in found if isinstance(each, Note)]),
         Provenance(command, options, source, dict(_versions(bool(posteriors))), DEFINITIONS),
         {each.name: each.differences for each in found if isinstance(each, NamedDifferences)},
         posteriors,

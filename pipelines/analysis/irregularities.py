@@ -12,6 +12,7 @@ from paircal.models.calibration.covariance import constant_clusters
 from paircal.models.calibration.standardising import Calibration
 from paircal.models.errors import InputError
 from paircal.models.estimand import Estimand
+from paircal.models.mentions import mention
 from paircal.models.trial import Trial
 from paircal.pipelines.design.covariates import MISSING_CATEGORY
 from paircal.pipelines.design.study import Study
@@ -38,7 +39,7 @@ def note_clusters(trial: Trial, estimand: Estimand, pooled: bool) -> Iterator[No
             "one."
             if pooled
             else " and its variance uses half an event. Two-level rows weigh pairs by those "
-            "variances and can be biased: prefer mean, or --within-variance pooled."
+            f"variances and can be biased: prefer mean, or {mention('within_variance', 'pooled')}."
         )
         yield Kind.empty_clusters.note(
             f"There are no events{only} in {cluster_names(trial, trial.at_limit)}. Such a "
@@ -48,8 +49,8 @@ def note_clusters(trial: Trial, estimand: Estimand, pooled: bool) -> Iterator[No
         yield Kind.half_events.note(
             "A geometric mean cannot hold the 0 of "
             f"{cluster_names(trial, trial.cluster_means == 0)}, so half an event was added to "
-            "every cluster. With rare events, that draws the ratio towards 1: prefer --scale "
-            "ratio."
+            "every cluster. With rare events, that draws the ratio towards 1: prefer "
+            f"{mention('scale')} ratio."
         )
     if (constant := constant_clusters(trial)).any() and (trial.cluster_outcomes > 1).any():
         yield Kind.singleton_clusters.note(
@@ -155,8 +156,8 @@ def _note_lone_pairs(trial: Trial, kept: Flags) -> Iterator[Note]:
     if found:
         yield Kind.one_pair_covariate.note(
             f"These vary within clusters in one pair only: {listed(found)}. That pair alone sets "
-            "the slope for all. For a covariate of the cluster, give --cluster and "
-            "--cluster-covariates."
+            f"the slope for all. For a covariate of the cluster, give {mention('cluster')} and "
+            f"{mention('cluster_covariates')}."
         )
 
 
@@ -180,7 +181,7 @@ def note_one_arm_covariates(study: Study) -> Iterator[Note]:
                     f"'{covariate.name}' is {value} throughout the {name} arm, and varies in the "
                     "other. If it is the arm times a covariate, or was measured after "
                     "randomization, calibrating on it gives a wrong effect. Leave it out: "
-                    "--slopes by-arm gives each arm its own slopes."
+                    f"{mention('slopes', 'by-arm')} gives each arm its own slopes."
                 )
 
 
@@ -214,7 +215,8 @@ def note_unadjusted(study: Study, calibration: Calibration | None) -> Iterator[N
     if names := [name for name, sources in left.items() if not adjusted >= set(sources)]:
         yield Kind.not_adjusted.note(
             f"The result is not adjusted for {listed(names)}. Calibration cannot reach what "
-            "differs only between clusters. To adjust for that, give it as --cluster-covariates."
+            "differs only between clusters. To adjust for that, give it as "
+            f"{mention('cluster_covariates')}."
         )
 
 

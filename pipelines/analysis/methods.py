@@ -6,6 +6,7 @@ from importlib import import_module
 
 from paircal.models.errors import InputError
 from paircal.models.estimand import Estimand
+from paircal.models.mentions import mention
 from paircal.pipelines.analysis import exact_methods as exact
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.results.exhibits import MethodWording
@@ -62,15 +63,19 @@ def _sampled(name: str) -> Compute:
 
 def _permutation_lacks(analysis: str, estimand: Estimand) -> str | None:
     both = analysis == "adjusted" and estimand.weighting.by_own_size
-    return "There is no adjusted mean_permutation with --weights cluster-size." if both else None
+    return (
+        f"There is no adjusted mean_permutation with {mention('weights', 'cluster-size')}."
+        if both
+        else None
+    )
 
 
 def joint_lacks(analysis: str, estimand: Estimand) -> str | None:
     """Why `joint` cannot give an estimand: its effect compares means over a population of pairs."""
     if estimand.scale.averages_logs:
-        asked = f"--scale {estimand.scale.name}"
+        asked = mention("scale", estimand.scale.name)
     elif estimand.weighting.by_own_size:
-        asked = f"--weights {estimand.weighting.name}"
+        asked = mention("weights", estimand.weighting.name)
     else:
         return None
     return f"joint cannot give {asked}: its effect compares the arms' means over whole pairs."
@@ -200,14 +205,17 @@ WORDING = {name: method.wording for name, method in METHODS.items()}
 
 def choose_methods(settings: Settings, analyses: list[str]) -> list[str]:
     """The methods to run, in the table's order. One that is named but cannot run is an error."""
-    named = {check_choice("--methods", name, METHODS) for name in settings.methods}
+    named = {check_choice(mention("methods"), name, METHODS) for name in settings.methods}
     for name in named:
         if METHODS[name].sampled and not settings.sampling:
-            raise InputError(f"{name}, in --methods, is sampled: it cannot run with --no-sampling.")
+            raise InputError(
+                f"{name}, in {mention('methods')}, is sampled: it cannot run with "
+                f"{mention('sampling', False)}."
+            )
         if not set(analyses) & set(METHODS[name].analyses):
             rows = analyses == ["pooled"]
             needs = "participants' rows" if rows else "a covariate that varies within clusters"
-            raise InputError(f"{name}, in --methods, needs {needs}.")
+            raise InputError(f"{name}, in {mention('methods')}, needs {needs}.")
         if all(reasons := [METHODS[name].lacks(each, settings.estimand) for each in analyses]):
             raise InputError(str(reasons[0]))
     usual = {n for n, m in METHODS.items() if m.default and (settings.sampling or not m.sampled)}

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.analysis.analyses import Analysis, study_analyses
 from paircal.pipelines.design.layout import Attrition
 from paircal.pipelines.design.study import Study
@@ -56,7 +57,7 @@ def _note_slopes(study: Study, primary: Analysis, settings: Settings) -> Iterato
         size = ours.estimate if common.estimand.scale.is_ratio else None
         shown = Rounding.like(common.se * (size or 1))
         yield Kind.slopes_differ.note(
-            f"With --slopes by-arm the estimate is {shown(theirs.estimate)} "
+            f"With {mention('slopes', 'by-arm')} the estimate is {shown(theirs.estimate)} "
             f"({shown.interval(theirs.lower, theirs.upper)}), not {shown(ours.estimate)}. Common "
             "slopes are biased when a covariate predicts both who is missing and how well the "
             "intervention works."

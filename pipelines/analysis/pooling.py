@@ -6,6 +6,7 @@ import numpy as np
 
 from paircal.models.design_checks import dependence
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.models.scales import DIFFERENCE
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.findings import Finding, NamedDifferences, note_if_ratio
@@ -23,7 +24,7 @@ def pool_analyses(analyses: list[Analysis], settings: Settings) -> Iterator[Find
         len(analyses[0].first_level.design.assignment.strata), settings.level
     )
     if settings.effect_prior:
-        yield from note_if_ratio(settings, "--effect-prior")
+        yield from note_if_ratio(settings, mention("effect_prior"))
     for analysis in analyses:
         yield from _describe_pairs(analysis)
         yield from _check_jackknife(analysis)
@@ -43,8 +44,8 @@ def _pool(analysis: Analysis, names: list[str], settings: Settings) -> Iterator[
         names, two_level = [name for name in names if name not in two_level], []
     if two_level and not settings.estimand.plain:
         yield Kind.two_level_estimand.note(
-            "--scale and --weights apply to the mean rows and joint. The two-level rows always "
-            "pool differences, weighing each pair by its precision."
+            f"{mention('scale')} and {mention('weights')} apply to the mean rows and joint. The "
+            "two-level rows always pool differences, weighing each pair by its precision."
         )
     r_squared, p_value = dependence(analysis.first_level.differences)
     if not analysis.adjusted_for:
@@ -69,20 +70,23 @@ def _doubts(analysis: Analysis, method: Method, dependent: bool) -> list[Kind]:
 
 
 def _note_dependence(analysis: Analysis, r_squared: float, p_value: float) -> Note:
-    remedy = " --within-variance pooled weighs them by their sizes alone."
-    return Kind.dependence.note(
+    message = (
         f"The {analysis.name} pairs' standard errors are related to their differences (R² "
         f"{r_squared:.2f}, p = {p_value:.2g}). Rows that weigh pairs by precision are then "
         "biased; mean and the permutation tests are not."
-        + remedy
-        * (bool(analysis.trials) and not analysis.pooled_variance)
     )
+    if analysis.trials and not analysis.pooled_variance:
+        message += f" {mention('within_variance', 'pooled')} weighs them by their sizes alone."
+    return Kind.dependence.note(message)
 
 
 def no_variance_cause(analysis: Analysis) -> str:
     """Why an analysis's pairs have no usable covariance."""
     if not analysis.trials:
-        return "without --se, --variance or --covariance the pairs have no standard errors"
+        return (
+            f"without {mention('se')}, {mention('variance')} or {mention('covariance')} the pairs "
+            "have no standard errors"
+        )
     outcomes = f"the {'calibrated' if analysis.calibrated else 'crude'} outcomes"
     return f"{outcomes} vary too little within clusters, or are too few, to give pairs variances"
 

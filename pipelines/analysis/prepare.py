@@ -6,6 +6,7 @@ from typing import Any
 
 from paircal.models.errors import InputError
 from paircal.models.first_level import FirstLevel
+from paircal.models.mentions import mention
 from paircal.pipelines.analysis.analyses import Analysis, study_analyses, with_adjusted
 from paircal.pipelines.analysis.arms import arm_findings
 from paircal.pipelines.analysis.description import describe, difference_balance
@@ -72,9 +73,12 @@ def prepare_summaries(data: Any, given: Mapping[str, Any]) -> Prepared:
     """Prepare differences with one row a pair."""
     settings, reading = Settings.take(given), ReadOptions.take(given)
     if not settings.estimand.plain:
-        raise InputError("--scale and --weights need the participants' rows, not pair differences.")
+        raise InputError(
+            f"{mention('scale')} and {mention('weights')} need the participants' rows, not pair "
+            "differences."
+        )
     if settings.within_variance or settings.slopes_by_arm:
-        name = "--slopes" if settings.slopes_by_arm else "--within-variance"
+        name = mention("slopes") if settings.slopes_by_arm else mention("within_variance")
         raise InputError(f"{name} needs the participants' rows, not pair differences.")
     choose_methods(settings, ["pooled"])
     summaries = read_summaries(data, SummaryColumns.take(given), reading)

@@ -16,6 +16,7 @@ from paircal.models.bayes.two_level_fit import sample_two_level
 from paircal.models.differences import PairDifferences
 from paircal.models.estimate import Estimate
 from paircal.models.imputation import pool_differences
+from paircal.models.mentions import mention
 from paircal.models.pooling.posterior import SecondLevel, posterior_row
 from paircal.models.priors import DEFAULT_PRIOR
 from paircal.models.sampler_settings import Diagnostics, SamplerSettings
@@ -73,8 +74,8 @@ def joint(analysis: Analysis, settings: Settings) -> Pooled:
     found: list[Finding] = []
     if settings.prior != DEFAULT_PRIOR:
         message = (
-            "joint has pair and cluster sds with weak priors in place of τ, so --prior does not "
-            "reach it."
+            "joint has pair and cluster sds with weak priors in place of τ, so "
+            f"{mention('prior')} does not reach it."
         )
         found.append(Kind.joint_prior.note(message))
     effect = run.draws("effect")
@@ -82,7 +83,7 @@ def joint(analysis: Analysis, settings: Settings) -> Pooled:
         means = run.draws("arm_mean")
         message = (
             f"Under joint an arm's mean is not above 0 in {(means <= 0).any(axis=1).mean():.1%} "
-            "of the draws, so the ratio has no posterior. Use --scale difference."
+            f"of the draws, so the ratio has no posterior. Use {mention('scale', 'difference')}."
         )
         return Estimate(), [*found, Kind.no_posterior.note(message)]
     found += describe_run(run, analysis.name, "joint", settings.level)
@@ -182,8 +183,8 @@ def _diagnose(diagnostics: Diagnostics, analysis: str, method: str) -> Iterator[
     if diagnostics.troubles:
         yield Kind.sampler.note(
             f"Do not rely on {analysis} {method}: it has {listed(diagnostics.troubles)}. The "
-            "chains may not have covered the posterior. Try more --draws and --tune, or report "
-            "bayes_exact, which needs no sampler."
+            f"chains may not have covered the posterior. Try more {mention('draws')} and "
+            f"{mention('tune')}, or report bayes_exact, which needs no sampler."
         )
 
 

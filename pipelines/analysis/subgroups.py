@@ -11,13 +11,14 @@ from paircal.models.assignment import Assignment
 from paircal.models.design_checks import category_counts
 from paircal.models.errors import InputError
 from paircal.models.interaction import SubgroupFit, interaction_test, testable
+from paircal.models.mentions import mention
 from paircal.pipelines.analysis.analyses import Analysis, study_analyses
 from paircal.pipelines.analysis.findings import Finding
 from paircal.pipelines.design.study import Study
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.results.tables import Interaction, Subgroup
 from paircal.pipelines.spec.analysis import Settings
-from paircal.pipelines.spec.spelling import respelled
+from paircal.pipelines.spec.spelling import shown
 from paircal.pipelines.wording import counted, listed
 
 MOST_LEVELS = 12
@@ -40,13 +41,16 @@ def _of_column(study: Study, primary: Analysis, settings: Settings, name: str) -
     used = np.unique(codes[codes >= 0])
     if not 2 <= len(used) <= MOST_LEVELS:
         raise InputError(
-            f"--subgroups: '{name}' has {counted(len(used), 'value')} among the analysed rows, and "
-            f"needs 2 to {MOST_LEVELS}.{' Group them first.' * (len(used) > MOST_LEVELS)}"
+            f"{mention('subgroups')}: '{name}' has {counted(len(used), 'value')} among the "
+            "analysed rows, and needs 2 to "
+            f"{MOST_LEVELS}.{' Group them first.' * (len(used) > MOST_LEVELS)}"
         )
     own = np.where(codes < 0, -1, np.searchsorted(used, codes))
     people = category_counts(trial, own, len(used))
     if not trial.assignment.arm_sums(people).all(axis=1).any():
-        raise InputError(f"--subgroups: no value of '{name}' is in both arms, so it is the arm.")
+        raise InputError(
+            f"{mention('subgroups')}: no value of '{name}' is in both arms, so it is the arm."
+        )
     measured = category_counts(trial, np.where(trial.observed, own, -1), len(used)) > 0
     if lacking := int(trial.count @ (codes < 0)):
         message = f"{counted(lacking, 'participant')} with no '{name}' are in none of its levels."
@@ -61,7 +65,7 @@ def _of_column(study: Study, primary: Analysis, settings: Settings, name: str) -
         try:
             analysis, notes = _analyse_level(study, labels.codes == code, primary, settings)
         except InputError as error:
-            entries.append(replace(entry, reason=respelled(str(error))))
+            entries.append(replace(entry, reason=shown(error.message)))
             continue
         yield from _passed_on(notes, entry)
         first_level, entry.analysis = analysis.first_level, analysis.name

@@ -10,6 +10,7 @@ from paircal.models.calibration.cluster_means import ClusterMeans
 from paircal.models.estimand import Estimand
 from paircal.models.estimate import wald
 from paircal.models.first_level import FirstLevel
+from paircal.models.mentions import mention
 from paircal.models.scales import RATIO
 from paircal.models.trial import Trial
 from paircal.models.weightings import CLUSTER_SIZE, PAIRS
@@ -42,9 +43,9 @@ def _note_unmatched_sizes(trial: Trial) -> Iterator[Note]:
     if factor > _UNMATCHED_SIZES:
         yield Kind.unmatched_sizes.note(
             f"A pair's two arms typically differ in size by a factor of {factor:.1f}. If the "
-            "effect depends on cluster size, --weights participants then gives something between "
-            "the average cluster's effect and the average participant's. --weights cluster-size "
-            "gives the latter."
+            f"effect depends on cluster size, {mention('weights', 'participants')} then gives "
+            "something between the average cluster's effect and the average participant's. "
+            f"{mention('weights', 'cluster-size')} gives the latter."
         )
 
 
@@ -61,8 +62,9 @@ def _note_recruitment(first_level: FirstLevel, trial: Trial) -> Iterator[Note]:
         yield Kind.arm_sizes_differ.note(
             f"The intervention's clusters are {significant(np.exp(found.effect))} times the size "
             f"of the control's {evidence}, more than chance explains. If the arm affected "
-            "recruitment, --weights cluster-size is biased. Use --weights participants, or give "
-            "sizes from before randomization as --population."
+            f"recruitment, {mention('weights', 'cluster-size')} is biased. Use "
+            f"{mention('weights', 'participants')}, or give sizes from before randomization as "
+            f"{mention('population')}."
         )
 
 
@@ -82,13 +84,13 @@ def _note_unlike_observed(analyses: list[Analysis], design: Design) -> Iterator[
     cause = f"The estimate is for the average {estimand.weighting.target}."
     if not _unlike(crude, plain, trials[0])[arms].any():
         cause = f"The crude estimate is nearer, so the {analyses[-1].name} analysis has moved it."
-    options = [f"--weights {CLUSTER_SIZE.name}"]
+    options = [mention("weights", CLUSTER_SIZE.name)]
     if design.exposure:
-        options.append("each cluster's total exposure as --population")
+        options.append(f"each cluster's total exposure as {mention('population')}")
     else:
-        options.append("no --population")
+        options.append(f"no {mention('population')}")
     if estimand.scale.averages_logs:
-        options.append(f"--scale {RATIO.name}")
+        options.append(mention("scale", RATIO.name))
     yield Kind.unlike_observed.note(
         f"The estimated {estimand.scale.arm_measure(design.measure)} is {found}. {cause} A crude "
         f"analysis gives about the plain one with {listed(options)}."

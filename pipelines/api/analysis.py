@@ -3,6 +3,7 @@
 from typing import Any
 
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.analysis.prepare import prepare_rows, prepare_summaries
 from paircal.pipelines.analysis.run import finish
 from paircal.pipelines.analysis.sensitivity.run import check_variable
@@ -87,8 +88,8 @@ def _vary(data: Any, given: dict[str, Any]) -> Result:
     summaries = bool(given.keys() & {o.name for o in POOL} - {o.name for o in ANALYZE})
     if summaries == ("outcome" in given):
         raise InputError(
-            "Give either --outcome, --arm and --pair for participants' rows, or --estimate and "
-            "--se for pair summaries."
+            f"Give either {mention('outcome')}, {mention('arm')} and {mention('pair')} for "
+            f"participants' rows, or {mention('estimate')} and {mention('se')} for pair summaries."
         )
     check_known(
         given,

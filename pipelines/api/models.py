@@ -7,6 +7,7 @@ from paircal.models.bayes.outcomes import Outcomes
 from paircal.models.bayes.regression import build_regression
 from paircal.models.bayes.two_level import build_two_level
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.analysis.methods import joint_lacks
 from paircal.pipelines.analysis.prepare import Prepared, prepare_rows, prepare_summaries
 from paircal.pipelines.spec.analysis import ANALYZE, POOL
@@ -84,7 +85,9 @@ def joint_model(data: Any, **given: Any) -> Any:
 
 def _outcomes(prepared: Prepared) -> Outcomes:
     if prepared.primary.adjusted_for:
-        raise InputError("This model has no term for --cluster-covariates. Leave them out.")
+        raise InputError(
+            f"This model has no term for {mention('cluster_covariates')}. Leave them out."
+        )
     trials = prepared.primary.fitted_trials()
     if len(trials) > 1:
         raise InputError("A model is built for one data set. Pass the rows of one imputation.")

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from paircal.models.errors import InputError, PaircalWarning
+from paircal.models.mentions import mention
 from paircal.pipelines.planning.pairing.listing import Listing
-from paircal.pipelines.spec.declaring import flag
 from paircal.pipelines.spec.pairing import MATCH, RANDOMIZE, Matching, Randomizing, Verifying
 from paircal.pipelines.spec.public import public
 from paircal.pipelines.spec.reading import ReadOptions
@@ -76,11 +76,17 @@ def randomized(data: Any, given: dict[str, Any]) -> Listing:
     from paircal.pipelines.planning.pairing.verify import verify
 
     if (folder := Verifying.take(given).verify) is not None:
-        if others := [flag(n) for n, value in given.items() if n != "verify" and value is not None]:
-            raise InputError(f"--verify reads all it needs from the record. Drop {listed(others)}.")
+        if others := [
+            mention(n) for n, value in given.items() if n != "verify" and value is not None
+        ]:
+            raise InputError(
+                f"{mention('verify')} reads all it needs from the record. Drop {listed(others)}."
+            )
         return verify(as_path(folder), None if data is None else as_path(data))
     if data is None:
-        raise InputError("Give the pairs to randomize, or --verify to check an allocation.")
+        raise InputError(
+            f"Give the pairs to randomize, or {mention('verify')} to check an allocation."
+        )
     out = None if given.get("out") is None else as_path(given["out"])
     return allocate(data, Randomizing.take(given), ReadOptions.take(given), out)
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.models.simulation.generator import generate, true_effect
 from paircal.models.simulation.scenario import Scenario
 from paircal.pipelines.api.plan_result import PlanResult
@@ -19,7 +20,6 @@ from paircal.pipelines.planning.result import PlanningResult
 from paircal.pipelines.planning.simulate import run_grid
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.spec.analysis import Settings
-from paircal.pipelines.spec.declaring import flag
 from paircal.pipelines.spec.planning import (
     GENERATE,
     POWER,
@@ -59,8 +59,10 @@ def power(pairs: int | str | Iterable[int], **given: Any) -> PlanningResult:
     Scenario(effect=0 if question.effect is None else question.effect)
     if question.pilot is None:
         basis = stated(inputs, question.effect)
-    elif replaced := [flag(name) for name in inputs if name not in (*CHANGEABLE, "outcome")]:
-        raise InputError(f"A --pilot stands in for {listed(replaced)}. Give one or the other.")
+    elif replaced := [mention(name) for name in inputs if name not in (*CHANGEABLE, "outcome")]:
+        raise InputError(
+            f"A {mention('pilot')} stands in for {listed(replaced)}. Give one or the other."
+        )
     else:
         changes = {name: inputs[name] for name in CHANGEABLE if name in inputs}
         basis = from_pilot(_pilot(question.pilot, question.outcome), changes)
@@ -77,12 +79,13 @@ def _pilot(pilot: Any, outcome: str | None) -> Content:
     if isinstance(loaded, Result):
         if outcome is not None:
             raise InputError(
-                "--outcome picks one of a plan's outcomes, but this pilot has only one."
+                f"{mention('outcome')} picks one of a plan's outcomes, but this pilot has only one."
             )
         return loaded._saved()
     if outcome not in loaded.results:
         raise InputError(
-            f"The pilot is a plan. Pick one of {listed(loaded.results, 30)} with --outcome."
+            f"The pilot is a plan. Pick one of {listed(loaded.results, 30)} with "
+            f"{mention('outcome')}."
         )
     return loaded.results[outcome]._saved()
 

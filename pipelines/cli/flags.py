@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from paircal.models.mentions import mention, spelled
 from paircal.pipelines.spec.declaring import Option, note_repeat
 from paircal.pipelines.spec.public import described
 from paircal.pipelines.spec.spelling import noting
@@ -25,7 +26,7 @@ def _parameter(option: Option) -> inspect.Parameter:
     flag = typer.Option(
         option.flag,
         metavar=option.value.placeholder or " ",
-        help=described(option),
+        help=spelled(described(option), "flags"),
         rich_help_panel=option.panel,
         show_default=False,
     )
@@ -59,7 +60,7 @@ def with_flags(*options: Option) -> Callable[[Command], Command]:
                     given[name] = not option.default
                     continue
                 if _takes_one_value(option):
-                    repeats += note_repeat(option.flag, value)
+                    repeats += note_repeat(mention(option.name), value)
                     value = value[-1]
                 given[name] = option.value.from_terminal(value)
             with noting(repeats):

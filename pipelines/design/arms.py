@@ -8,6 +8,7 @@ import numpy as np
 
 from paircal.models.arrays import Ints
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading.names import tidy
 from paircal.pipelines.reading.table import Labels
@@ -47,7 +48,10 @@ def read_arms(labels: Labels, column: str, control: str | None, intervention: st
         raise InputError(f"The arm column '{column}' must hold two arms, but has {found}.")
     first, second = (
         None if wanted is None else _find(labels, wanted, option, column, found)
-        for option, wanted in (("--control", control), ("--intervention", intervention))
+        for option, wanted in (
+            (mention("control"), control),
+            (mention("intervention"), intervention),
+        )
     )
     if len(names) == 2:
         if first is None:
@@ -58,10 +62,12 @@ def read_arms(labels: Labels, column: str, control: str | None, intervention: st
         cause = "which is the control" if len(names) == 2 else "which two to compare"
         raise InputError(
             f"The arm column '{column}' has {found}, which does not say {cause}. "
-            "Give --control LABEL and --intervention LABEL."
+            f"Give {mention('control')} and {mention('intervention')}."
         )
     if first == second:
-        raise InputError(f"--control and --intervention both name '{names[first]}'.")
+        raise InputError(
+            f"{mention('control')} and {mention('intervention')} both name '{names[first]}'."
+        )
     recode = np.full(len(names) + 1, OTHER_ARM)
     recode[[first, second, -1]] = 0, 1, NO_ARM
     others = tuple(name for name, code in zip(names, recode, strict=False) if code == OTHER_ARM)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from paircal.models.arrays import Flags, Floats, Ints
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention, renamed
 from paircal.models.trial import Trial
 from paircal.pipelines.design.covariates import Covariate, read_covariate, varies
 from paircal.pipelines.design.formula import formula_columns, formula_variables
@@ -17,7 +18,7 @@ from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.wording import counted, listed
 
-_FLAG = "--cluster-covariates"
+_FLAG = mention("cluster_covariates")
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ def resolve_terms(table: Table, terms: tuple[str, ...]) -> list[Term]:
 
 
 def _renamed(error: InputError) -> InputError:
-    return InputError(str(error).replace("--formula", _FLAG, 1))
+    return InputError(renamed(error.message, "formula", "cluster_covariates"))
 
 
 class ClusterReader:

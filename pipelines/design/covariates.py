@@ -9,6 +9,7 @@ import pandas as pd
 
 from paircal.models.arrays import Flags, Floats, Ints
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.models.runs import Runs
 from paircal.pipelines.design.formula import formula_columns
 from paircal.pipelines.design.outcome import check_magnitude
@@ -224,9 +225,9 @@ def _check_interaction(term: str, of_cluster: list[Covariate], pair_starts: Ints
     for covariate in of_cluster:
         if varies(covariate.values, covariate.missing, pair_starts):
             raise InputError(
-                f"--formula cannot have {term}: '{covariate.name}' describes the cluster and "
-                "differs within some pair, so the result would depend on where the other "
-                "variable's zero lies. Leave out that interaction."
+                f"{mention('formula')} cannot have {term}: '{covariate.name}' describes the "
+                "cluster and differs within some pair, so the result would depend on where the "
+                "other variable's zero lies. Leave out that interaction."
             )
 
 

@@ -17,6 +17,7 @@ import pandas as pd
 
 from paircal.models.arrays import Floats
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines import limits
 from paircal.pipelines.design.formula_syntax import (
     BASES,
@@ -71,7 +72,7 @@ def _evaluate(node: ast.expr, factor: Factor, data: Mapping[str, Any]) -> Any:
         name = factor.variable(node)
         if isinstance(data[name], pd.Categorical):
             raise InputError(
-                f"--formula: {factor.text} needs numbers, but '{name}' holds categories."
+                f"{mention('formula')}: {factor.text} needs numbers, but '{name}' holds categories."
             )
         return np.asarray(data[name], dtype=np.float64)
     if isinstance(node, ast.Call):
@@ -91,8 +92,9 @@ def _evaluate(node: ast.expr, factor: Factor, data: Mapping[str, Any]) -> Any:
     if bad.any():
         values = [f"'{name}' is {data[name][int(bad.argmax())]:g}" for name in factor.variables]
         raise InputError(
-            f"--formula: {factor.text} is not a finite number where {' and '.join(values)}. "
-            "Shift the values or use another transform, such as log1p for counts with zeros."
+            f"{mention('formula')}: {factor.text} is not a finite number where "
+            f"{' and '.join(values)}. Shift the values or use another transform, such as log1p "
+            "for counts with zeros."
         )
     return result
 
@@ -122,7 +124,7 @@ def _check_size(terms: list[Term], categories: Mapping[Factor, Any], rows: int) 
     most = min(limits.MAX_DESIGN_COLUMNS, limits.MAX_DESIGN_CELLS // max(rows, 1))
     if total > most:
         raise InputError(
-            f"--formula would make {total:,} columns, {widths[widest]:,} of them from "
+            f"{mention('formula')} would make {total:,} columns, {widths[widest]:,} of them from "
             f"{':'.join(factor.text for factor in widest)}; the limit for {rows:,} rows is "
             f"{most:,}. An id column used as a category is the usual cause."
         )
@@ -134,14 +136,14 @@ def _basis(factor: Factor, values: Floats) -> dict[int, Floats]:
     distinct = len(pd.unique(values))
     if factor.width >= distinct:
         raise InputError(
-            f"--formula: {factor.text} needs at least {factor.width + 1} distinct values, "
-            f"and there are {distinct}. Ask for fewer degrees of freedom."
+            f"{mention('formula')}: {factor.text} needs at least {factor.width + 1} distinct "
+            f"values, and there are {distinct}. Ask for fewer degrees of freedom."
         )
     settings = dict(factor.settings)
     if not all(values.min() < knot < values.max() for knot in settings.get("knots", ())):
         raise InputError(
-            f"--formula: the knots of {factor.text} must lie between the smallest and largest "
-            f"values, {values.min():g} and {values.max():g}."
+            f"{mention('formula')}: the knots of {factor.text} must lie between the smallest and "
+            f"largest values, {values.min():g} and {values.max():g}."
         )
     if factor.function in ("cr", "cc"):
         # Otherwise the basis holds a constant, which the intercepts already do.
@@ -149,7 +151,7 @@ def _basis(factor: Factor, values: Floats) -> dict[int, Floats]:
     try:
         basis = TRANSFORMS[str(factor.function)](values, **settings)
     except (ValueError, ArithmeticError) as error:
-        raise InputError(f"--formula: {factor.text} cannot be built. {error}") from None
+        raise InputError(f"{mention('formula')}: {factor.text} cannot be built. {error}") from None
     columns = list(basis.values() if isinstance(basis, dict) else np.asarray(basis).T)
     # A B-spline basis comes with one column more, for models that have no intercept.
     return dict(enumerate(columns[-factor.width :], start=1))
@@ -212,6 +214,8 @@ def formula_columns(formula: str, data: Mapping[str, Any]) -> list[FormulaColumn
             variables += factor.variables
         name, values = ":".join(names), matrix[alias].to_numpy(dtype=np.float64)
         if not np.isfinite(values).all():
-            raise InputError(f"--formula: {name} has values too large to hold. Rescale it.")
+            raise InputError(
+                f"{mention('formula')}: {name} has values too large to hold. Rescale it."
+            )
         columns.append(FormulaColumn(name, tuple(dict.fromkeys(variables)), values))
     return columns

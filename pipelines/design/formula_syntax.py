@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines import limits
 from paircal.pipelines.wording import listed
 
@@ -65,7 +66,7 @@ Term = tuple[Factor, ...]
 
 
 def _refuse(problem: str) -> NoReturn:
-    raise InputError(f"--formula: {problem}")
+    raise InputError(f"{mention('formula')}: {problem}")
 
 
 def _check_arithmetic(node: ast.expr, text: str) -> None:
@@ -279,7 +280,10 @@ def parse_formula(formula: str) -> list[Term]:
         _refuse(f"it is longer than {_MOST_CHARACTERS:,} characters.")
     parser = _Parser(formula)
     if any(token[0] == "~" for token in parser.tokens[1:]):
-        _refuse("give only the covariates, with nothing before the ~. --outcome names the outcome.")
+        _refuse(
+            f"give only the covariates, with nothing before the ~. {mention('outcome')} names the "
+            "outcome."
+        )
     parser.take("~")
     try:
         terms = parser.sum() if parser.tokens else []

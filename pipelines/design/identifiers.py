@@ -7,6 +7,7 @@ import numpy as np
 
 from paircal.models.arrays import Ints
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading.table import Labels
 from paircal.pipelines.wording import listed
@@ -53,8 +54,8 @@ def settle_pairs(
         if not one_pair:
             raise InputError(
                 f"The pair column '{column}' has both {spelt}, each with rows in both arms, so "
-                "they could be one pair or two. Spell one pair one way, or give --cluster with "
-                "ids that differ between pairs."
+                "they could be one pair or two. Spell one pair one way, or give "
+                f"{mention('cluster')} with ids that differ between pairs."
             )
         recode[group] = group[0]
         merged.append(spelt)

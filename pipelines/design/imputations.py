@@ -6,6 +6,7 @@ import numpy as np
 
 from paircal.models.arrays import Ints
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.design.likeness import Grouping, Sample
 from paircal.pipelines.design.outcome import refuse_rows
 from paircal.pipelines.notes import Kind, Note
@@ -66,7 +67,8 @@ def refuse_usual_names(table: Table, rows: Ints) -> None:
         ):
             raise InputError(
                 f"{table.name} has the column '{name}', so it seems to hold stacked imputations, "
-                f"which would count each participant several times. Give --imputation={name}."
+                "which would count each participant several times. Give "
+                f"{mention('imputation', name)}."
             )
 
 
@@ -83,9 +85,10 @@ def refuse_stacked(table: Table, sample: Sample, outcome: str, candidates: list[
             raise InputError(
                 f"In {table.name} the same participants seem to recur for each value of '{name}', "
                 "as in stacked imputations, which would count each participant several times. "
-                "Name that column with --imputation. If they are rounds, give --id, --time and "
-                "--at, or keep one with --where. If every row is a different person, give "
-                "--distinct-rows."
+                f"Name that column with {mention('imputation')}. If they are rounds, give "
+                f"{mention('id')}, {mention('time')} and {mention('at')}, or keep one with "
+                f"{mention('where')}. If every row is a different person, give "
+                f"{mention('distinct_rows')}."
             )
 
 

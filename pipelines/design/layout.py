@@ -7,6 +7,7 @@ import numpy as np
 from paircal.models.arrays import Flags, Floats, Ints
 from paircal.models.assignment import Assignment
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.models.runs import Runs
 from paircal.pipelines.design.arms import Arms
 from paircal.pipelines.design.cohort import Cohort, Places
@@ -184,7 +185,7 @@ def _check_clusters(
     if (cluster < 0).any():
         raise InputError(
             f"The cluster is empty in {where(int(cluster.argmin()))}. Fill it in, or leave "
-            "out --cluster to take each arm of a pair as one cluster."
+            f"out {mention('cluster')} to take each arm of a pair as one cluster."
         )
     within_pair = pair * len(clusters) + cluster
     _, place, repeats = np.unique(within_pair, return_inverse=True, return_counts=True)
@@ -209,5 +210,5 @@ def _check_clusters(
     raise InputError(
         f"Cluster '{clusters[cluster[one]]}' is in {both}two pairs, '{pairs[pair[one]]}' and "
         f"'{pairs[pair[other]]}': see {where(one)} and {where(other)}. "
-        "Check --pair, correct the pair, or give different clusters different ids."
+        f"Check {mention('pair')}, correct the pair, or give different clusters different ids."
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from paircal.models.arrays import Flags, Floats
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.analysis import Columns
@@ -54,11 +55,13 @@ def read_outcome(table: Table, columns: Columns) -> Outcome:
         if ((values == 0) | (values == 1) | ~present).all():
             hint = f"'{name}' holds only 0 and 1 and was analysed as gaussian. "
             notes.append(
-                Kind.binary_outcome.note(hint + "--family binomial usually suits it better.")
+                Kind.binary_outcome.note(
+                    hint + f"{mention('family', 'binomial')} usually suits it better."
+                )
             )
         return Outcome(values, ones, ones, notes)
 
-    rule = f"hold whole counts of 0 or more for --family {columns.family}"
+    rule = f"hold whole counts of 0 or more for {mention('family', columns.family)}"
     refuse_rows(table, name, values, (values < 0) | (values % 1 > 0), rule)
     denominator = columns.trials or columns.exposure
     if denominator is None:

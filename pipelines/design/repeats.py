@@ -12,6 +12,7 @@ import numpy as np
 
 from paircal.models.arrays import Ints
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.design.imputations import refuse_stacked, refuse_usual_names
 from paircal.pipelines.design.likeness import Sample
 from paircal.pipelines.notes import Kind, Note
@@ -49,7 +50,7 @@ def check_repeats(
     ends = {*unused[:_COLUMNS_AT_EACH_END], *unused[-_COLUMNS_AT_EACH_END:]}
     unused = [name for name in unused if name in ends or _ROUND.fullmatch(name)]
     sample = Sample(table, rows, _units(table, columns, rows), [*unused, *covariates])
-    time = table.resolve(selection.time, "--time") if selection.time else None
+    time = table.resolve(selection.time, mention("time")) if selection.time else None
     unused = [name for name in unused if name in sample.columns and name != time]
     if columns.imputation is None:
         not_times = [name for name in unused if not _TIME.search(name)]
@@ -67,7 +68,7 @@ def explained_by(repeats: list[Note]) -> Iterator[None]:
     except InputError as error:
         if not repeats:
             raise
-        raise InputError(f"{error} {repeats[0].message}") from None
+        raise InputError(f"{error.message} {repeats[0].message}") from None
 
 
 def _units(table: Table, columns: Columns, rows: Ints) -> list[Labels]:
@@ -88,9 +89,10 @@ def _note_repeats(sample: Sample, unused: list[str], file: str) -> list[Note]:
                 f"There may be several rows for each participant in {file}: within clusters, rows "
                 f"share their {quoted(ids, 3)}, and '{time}' tells them apart. Each row was "
                 "counted as another participant. If these are the same people in several rounds, "
-                "give --id, --time and --at, or keep one round with --where. Stacked imputations "
-                "need --imputation. If they are different people, such as the members of a "
-                "household, give --distinct-rows."
+                f"give {mention('id')}, {mention('time')} and {mention('at')}, or keep one round "
+                f"with {mention('where')}. Stacked imputations need {mention('imputation')}. If "
+                "they are different people, such as the members of a household, give "
+                f"{mention('distinct_rows')}."
             )
             return [Kind.repeated_rows.note(message)]
     return []
@@ -108,9 +110,9 @@ def _note_rounds(sample: Sample, unused: list[str]) -> list[Note]:
             values = {value for value in sample.values[name] if value is not None}
             rounds = sorted(str(value).removesuffix(".0") for value in values)
             message = (
-                f"Clusters have rows at several values of '{name}', such as "
-                f"{listed(rounds, 4)}, and all were analysed together. If one is from before "
-                "the intervention, give --time, --at and --baseline-at."
+                f"Clusters have rows at several values of '{name}', such as {listed(rounds, 4)}, "
+                "and all were analysed together. If one is from before the intervention, give "
+                f"{mention('time')}, {mention('at')} and {mention('baseline_at')}."
             )
             return [Kind.mixed_rounds.note(message)]
     return []

@@ -7,6 +7,7 @@ import numpy as np
 
 from paircal.models.arrays import Flags, Floats, Ints
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.models.trial import Trial
 from paircal.pipelines.design.arms import Arms, read_arms
 from paircal.pipelines.design.cluster_covariates import (
@@ -33,7 +34,6 @@ from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.results.tables import FlowStep
 from paircal.pipelines.spec.analysis import Columns
-from paircal.pipelines.spec.declaring import flag
 from paircal.pipelines.spec.reading import ReadOptions
 from paircal.pipelines.spec.selection import Selection
 
@@ -133,7 +133,7 @@ def read_study(
     wanted += [*wanted_columns(columns.cluster_covariates), *columns.subgroups]
     source = read_source(data, wanted, columns, selection, reading)
     table = source.table
-    in_formula = {name: table.resolve(name, "--formula") for name in typed}
+    in_formula = {name: table.resolve(name, mention("formula")) for name in typed}
     terms = resolve_terms(table, columns.cluster_covariates)
     in_terms = [name for term in terms for name in term.columns.values()]
     made = [source.baseline] if source.baseline else []
@@ -202,29 +202,37 @@ def _study(sources: Sources, cohorts: list[Cohort], weights: Floats | None = Non
 
 def _resolve(table: Table, columns: Columns, in_formula: set[str], in_terms: set[str]) -> Columns:
     """Replace the names as typed by the table's own, and refuse a column in two roles."""
-    roles = {role: table.resolve(name, flag(role)) for role, name in columns.roles.items()}
-    covariates = table.resolve_all(columns.covariates, "--covariates")
-    categorical = table.resolve_all(columns.categorical, "--categorical")
+    roles = {role: table.resolve(name, mention(role)) for role, name in columns.roles.items()}
+    covariates = table.resolve_all(columns.covariates, mention("covariates"))
+    categorical = table.resolve_all(columns.categorical, mention("categorical"))
     seen: dict[str, str] = {}
     for role, name in roles.items():
         # A cluster's trials can be its population, and clusters can be numbered by their arm.
         if seen.setdefault(name, role) != role and (seen[name], role) not in _MAY_SHARE:
-            raise InputError(f"{flag(seen[name])} and {flag(role)} both name the column '{name}'.")
-    subgroups = table.resolve_all(columns.subgroups, "--subgroups")
+            raise InputError(
+                f"{mention(seen[name])} and {mention(role)} both name the column '{name}'."
+            )
+    subgroups = table.resolve_all(columns.subgroups, mention("subgroups"))
     for role in ("arm", "outcome"):
-        for option, names in (("--cluster-covariates", in_terms), ("--subgroups", subgroups)):
+        for option, names in (
+            (mention("cluster_covariates"), in_terms),
+            (mention("subgroups"), subgroups),
+        ):
             if roles[role] in names:
                 raise InputError(f"{option} cannot use the {role}, '{roles[role]}'.")
     if roles["outcome"] in {*covariates, *in_formula}:
         raise InputError(f"The outcome '{roles['outcome']}' cannot also be a covariate.")
     if roles["arm"] in in_formula:
         raise InputError(
-            f"--formula cannot use the arm '{roles['arm']}': the clusters' intercepts hold it. "
-            "For slopes that differ between the arms, give --slopes by-arm."
+            f"{mention('formula')} cannot use the arm '{roles['arm']}': the clusters' intercepts "
+            "hold it. For slopes that differ between the arms, give "
+            f"{mention('slopes', 'by-arm')}."
         )
     for name in categorical:
         if name not in {*covariates, *in_formula, *in_terms}:
-            raise InputError(f"--categorical names '{name}', which is not among the covariates.")
+            raise InputError(
+                f"{mention('categorical')} names '{name}', which is not among the covariates."
+            )
     resolved: dict[str, Any] = {**roles, "covariates": covariates, "categorical": categorical}
     return replace(columns, **resolved, subgroups=tuple(subgroups))
 

@@ -11,6 +11,7 @@ import numpy as np
 from paircal.models.arrays import Floats
 from paircal.models.differences import PairDifferences
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.design.outcome import check_magnitude, refuse_rows
 from paircal.pipelines.limits import MAX_PAIRS
 from paircal.pipelines.notes import Kind, Note
@@ -51,7 +52,10 @@ def read_summaries(data: Any, columns: SummaryColumns, reading: ReadOptions) -> 
     """Check the differences and their standard errors, variances or covariance, if any."""
     spreads = [name for name in ("se", "variance", "covariance") if vars(columns)[name] is not None]
     if len(spreads) > 1:
-        raise InputError("Give one of --se, --variance and --covariance, and no more.")
+        raise InputError(
+            f"Give one of {mention('se')}, {mention('variance')} and {mention('covariance')}, and "
+            "no more."
+        )
     spread = next((name for name in spreads if name in _SPREADS), None)
     covariates: dict[str, Floats] = {}
     if isinstance(data, str | os.PathLike) or hasattr(data, "columns"):
@@ -62,7 +66,9 @@ def read_summaries(data: Any, columns: SummaryColumns, reading: ReadOptions) -> 
             table.source,
         )
     elif columns.cluster_covariates:
-        raise InputError("--cluster-covariates names columns, so the data must be a table.")
+        raise InputError(
+            f"{mention('cluster_covariates')} names columns, so the data must be a table."
+        )
     else:
         values, given = _numbers(data, "The differences", 1), spread and vars(columns)[spread]
         sizes = _numbers(given, spread, 1) if spread else None
@@ -104,7 +110,7 @@ def _note_mistaken(column: object, spread: str | None) -> list[Note]:
         if spread and other != spread and words & usual and not words & _SPREADS[spread][1]:
             message = (
                 f"'{name}' was used as {_SPREADS[spread][0]}, but its name suggests {meaning}. If "
-                f"so, the two-level rows are wrong: give it as --{other}."
+                f"so, the two-level rows are wrong: give it as {mention(other)}."
             )
             return [kind.note(message)]
     return []
@@ -113,9 +119,9 @@ def _note_mistaken(column: object, spread: str | None) -> list[Note]:
 def _pair_covariates(table: Table, columns: SummaryColumns) -> dict[str, Floats]:
     found = {}
     for typed in columns.cluster_covariates:
-        name = table.resolve(typed.strip("`"), "--cluster-covariates")
-        if name == table.resolve(columns.estimate, "--estimate"):
-            raise InputError(f"--cluster-covariates cannot use the estimate, '{name}'.")
+        name = table.resolve(typed.strip("`"), mention("cluster_covariates"))
+        if name == table.resolve(columns.estimate, mention("estimate")):
+            raise InputError(f"{mention('cluster_covariates')} cannot use the estimate, '{name}'.")
         values = found[name] = table.numbers(name)
         refuse_rows(table, name, values, np.isnan(values), "give every pair's difference in it")
         check_magnitude(table, name, values)
@@ -141,8 +147,8 @@ def _from_table(
     data: Any, columns: SummaryColumns, spread: str | None, reading: ReadOptions
 ) -> tuple[Table, Floats, Floats | None, tuple[str, ...] | None]:
     if columns.estimate is None:
-        raise InputError("--estimate must name the column of pair differences.")
-    given = {f"--{key}": vars(columns)[key] for key in ("estimate", *_SPREADS, "pair")}
+        raise InputError(f"{mention('estimate')} must name the column of pair differences.")
+    given = {mention(key): vars(columns)[key] for key in ("estimate", *_SPREADS, "pair")}
     given = {option: name for option, name in given.items() if name is not None}
     for option, name in given.items():
         if not isinstance(name, str):
@@ -151,13 +157,15 @@ def _from_table(
         data, [*given.values(), *(t.strip("`") for t in columns.cluster_covariates)], reading
     )
     names = {option: table.resolve(name, option) for option, name in given.items()}
-    if names["--estimate"] == (of_spread := names.get(f"--{spread}", "")):
-        raise InputError(f"--estimate and --{spread} both name the column '{of_spread}'.")
-    values = np.array(table.numbers(names["--estimate"]))
+    if names[mention("estimate")] == (of_spread := names.get(mention(str(spread)), "")):
+        raise InputError(
+            f"{mention('estimate')} and {mention(str(spread))} both name the column '{of_spread}'."
+        )
+    values = np.array(table.numbers(names[mention("estimate")]))
     refuse_rows(
-        table, names["--estimate"], values, np.isnan(values), "give every pair's difference"
+        table, names[mention("estimate")], values, np.isnan(values), "give every pair's difference"
     )
-    check_magnitude(table, names["--estimate"], values)
+    check_magnitude(table, names[mention("estimate")], values)
     sizes = pairs = None
     if spread:
         sizes = table.numbers(of_spread)
@@ -165,8 +173,8 @@ def _from_table(
             table, of_spread, sizes, ~(sizes > 1e-40), f"hold {_SPREADS[spread][0]} above 0"
         )
         check_magnitude(table, of_spread, sizes)
-    if "--pair" in names:
-        labels = table.labels(names["--pair"])
+    if mention("pair") in names:
+        labels = table.labels(names[mention("pair")])
         if (labels.codes < 0).any():
             raise InputError(f"The pair is empty in {table.where(int(labels.codes.argmin()))}.")
         pairs = tuple(labels.names[code] for code in labels.codes)

@@ -9,13 +9,13 @@ import numpy as np
 
 from paircal.models.errors import InputError
 from paircal.models.families import FAMILIES
+from paircal.models.mentions import mention
 from paircal.models.scales import DIFFERENCE
 from paircal.models.simulation.power import pair_variance
 from paircal.models.simulation.scenario import Scenario
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.output.display import Cells
 from paircal.pipelines.results.entries import Record
-from paircal.pipelines.spec.declaring import flag
 from paircal.pipelines.wording import listed
 
 Variance = Callable[[int, float], float]
@@ -41,21 +41,23 @@ class Basis:
 def stated(inputs: dict[str, Any], effect: float | None) -> Basis:
     """From the ICC and the other inputs that planners state."""
     if "outcome" in inputs:
-        raise InputError("--outcome picks an outcome of a --pilot.")
+        raise InputError(f"{mention('outcome')} picks an outcome of a {mention('pilot')}.")
     gaussian = getattr(FAMILIES.get(str(inputs.get("family", Scenario.family))), "linear", False)
     needed = ("cluster_size", "icc", "sd" if gaussian else "baseline")
-    if absent := [flag(name) for name in needed if name not in inputs]:
-        raise InputError(f"{listed(absent)} must be given, or else a --pilot.")
+    if absent := [mention(name) for name in needed if name not in inputs]:
+        raise InputError(f"{listed(absent)} must be given, or else a {mention('pilot')}.")
     scenario = Scenario(**inputs, effect=effect or 0.0)
     notes = []
     if not scenario.covariate_r2:
         message = (
-            "Without --covariate-r2 and --imbalance, the covariates are taken to explain nothing."
+            f"Without {mention('covariate_r2')} and {mention('imbalance')}, the covariates are "
+            "taken to explain nothing."
         )
         notes.append(Kind.no_covariates.note(message))
     if scenario.cluster_covariates and not scenario.cluster_covariate_r2:
         message = (
-            "Without --cluster-covariate-r2, the cluster covariates are taken to explain nothing."
+            f"Without {mention('cluster_covariate_r2')}, the cluster covariates are taken to "
+            "explain nothing."
         )
         notes.append(Kind.no_covariates.note(message))
     if not gaussian:

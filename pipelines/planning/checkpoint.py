@@ -10,6 +10,7 @@ import numpy as np
 
 from paircal.models.arrays import Floats
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.output.saving.folder import write_errors
 from paircal.pipelines.planning.workers import Batch
 
@@ -33,7 +34,8 @@ class Checkpoint:
             start = file.read(len(_HEADER))
             if start not in (b"", _HEADER):
                 raise InputError(
-                    f"{path} is not a paircal checkpoint. Name another with --checkpoint."
+                    f"{path} is not a paircal checkpoint. Name another with "
+                    f"{mention('checkpoint')}."
                 )
             for line in file:
                 # A line that was cut short does not parse, and its batch is run again.

@@ -7,13 +7,13 @@ from itertools import product
 from typing import Any
 
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.models.simulation.alternatives import ALTERNATIVES, load_failure
 from paircal.models.simulation.generator import true_effect
 from paircal.models.simulation.scenario import Scenario
 from paircal.pipelines.analysis.methods import METHODS, choose_methods
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.spec.analysis import Settings
-from paircal.pipelines.spec.declaring import flag
 from paircal.pipelines.spec.planning import OF_CELL, SCENARIO, SCENARIO_FILE, Repeating
 from paircal.pipelines.spec.toml_files import check_format, keywords
 from paircal.pipelines.spec.values import as_names, check_choice
@@ -83,7 +83,7 @@ def read_grid(table: Mapping[str, Any]) -> Grid:
     }
     if not 0 < math.prod(map(len, lists.values())) <= _MOST_CELLS:
         raise InputError(
-            f"The lists in {listed(map(flag, lists))} must make 1 to {_MOST_CELLS:,} cells."
+            f"The lists in {listed(map(mention, lists))} must make 1 to {_MOST_CELLS:,} cells."
         )
     varied = [dict(zip(lists, values, strict=True)) for values in product(*lists.values())]
     cells = [_cell(given | values, methods, seed) for values in varied]
@@ -98,11 +98,12 @@ def _methods(named: Any) -> tuple[tuple[str, ...], list[Note]]:
         notes = [Kind.not_installed.note(f"Left out: {why}") for why in absent.values()]
         return (*methods, *(name for name in ALTERNATIVES if name not in absent)), notes
     methods = [
-        check_choice("--methods", name, [*METHODS, *ALTERNATIVES]) for name in as_names(named)
+        check_choice(mention("methods"), name, [*METHODS, *ALTERNATIVES])
+        for name in as_names(named)
     ]
     for name in methods:
         if name in ALTERNATIVES and (why := load_failure(name)):
-            raise InputError(f"In --methods, {why}")
+            raise InputError(f"In {mention('methods')}, {why}")
     return tuple(name for name in (*METHODS, *ALTERNATIVES) if name in ("mean", *methods)), []
 
 
@@ -118,7 +119,9 @@ def _cell(values: dict[str, Any], methods: tuple[str, ...], seed: int) -> Cell:
     )
     true_effect(scenario, cell.settings.estimand)
     if "bayes_regression" in methods and not scenario.covariates:
-        raise InputError("--methods names bayes_regression, but --covariates is 0.")
+        raise InputError(
+            f"{mention('methods')} names bayes_regression, but {mention('covariates')} is 0."
+        )
     ours = tuple(name for name in methods if name in METHODS)
     choose_methods(replace(cell.settings, methods=ours), cell.analyses)
     return cell

@@ -13,6 +13,7 @@ from paircal.models.designs.jackknife import UnitAverages
 from paircal.models.errors import InputError
 from paircal.models.estimand import Estimand
 from paircal.models.families import FAMILIES
+from paircal.models.mentions import mention
 from paircal.models.simulation.scenario import Scenario
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.output.display import Cells
@@ -21,8 +22,7 @@ from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.entries import Record
 from paircal.pipelines.results.numbers import percent, significant
 from paircal.pipelines.results.tables import Balance, ClustersByArm, Effect, Pair
-from paircal.pipelines.spec.declaring import flag
-from paircal.pipelines.spec.spelling import respelled
+from paircal.pipelines.spec.spelling import shown
 from paircal.pipelines.wording import listed
 
 # What a planner may change, while the pilot stands in for the rest.
@@ -118,8 +118,8 @@ class _Pilot:
         """The same variance, for clusters of another size or pairs matched more or less closely."""
         if not (self.of_participants and self.estimand.plain):
             raise InputError(
-                f"{flag(next(iter(changes)))} needs a pilot of participants' rows, analysed as a "
-                "difference with pairs weighted equally."
+                f"{mention(next(iter(changes)))} needs a pilot of participants' rows, analysed as "
+                "a difference with pairs weighted equally."
             )
         within, sizes = self.within(mean.analysis)
         between = self._between(mean)
@@ -127,9 +127,10 @@ class _Pilot:
             own, spread = self.matching
             if np.isnan(own):
                 raise InputError(
-                    "--matching-correlation needs a pilot of three or more pairs, without "
-                    "exposures, whose clusters differ by more than chance in both arms. Leave it "
-                    "out, or state the trial with --icc in place of the pilot."
+                    f"{mention('matching_correlation')} needs a pilot of three or more pairs, "
+                    "without exposures, whose clusters differ by more than chance in both arms. "
+                    f"Leave it out, or state the trial with {mention('icc')} in place of the "
+                    "pilot."
                 )
             crude = self._between(self.content.crude or mean)
             # Covariates go on removing the same share of what matching leaves.
@@ -189,7 +190,7 @@ def from_pilot(content: Content, changes: dict[str, Any]) -> Basis:
         f"{(df / chdtri(df, 0.8)) ** 0.5:.2f} times as large."
     )
     if changes:
-        asked = listed(f"{flag(name)} is {value:g}" for name, value in changes.items())
+        asked = listed(f"{mention(name)} is {value:g}" for name, value in changes.items())
         message += f" In place of the pilot's own, {asked}."
     figures = pilot.figures()
     # A negative estimate of either correlation is carried over as 0.
@@ -218,7 +219,7 @@ def _cells(content: Content, figures: dict[str, float]) -> Cells:
         "baseline": f"The control arm's {design.measure}",
         "missing_outcomes": "Share of outcomes missing",
     }
-    rows = [[words[n], respelled(flag(n)), significant(value)] for n, value in figures.items()]
+    rows = [[words[n], shown(mention(n)), significant(value)] for n, value in figures.items()]
     others = {
         "Correlation of a pair's observed means": design.matching_correlation,
         "Crude variance unpaired, over that paired": design.matching_gain,
@@ -235,7 +236,7 @@ def _footer(content: Content, figures: dict[str, float]) -> str:
     if not figures:
         return ""
     design = content.design
-    family = respelled(f", with --family {design.family}") * ("baseline" in figures)
+    family = shown(f", with {mention('family', design.family)}") * ("baseline" in figures)
     sentences = [f"For a stated calculation, give these options in place of the pilot{family}."]
     if min(figures.values()) < 0:
         sentences.append("Give a negative correlation as 0.")

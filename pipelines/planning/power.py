@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.models.scales import SCALES
 from paircal.models.simulation.power import detectable, inflation, t_power
 from paircal.pipelines.output.display import Cells
@@ -23,17 +24,19 @@ def power_table(question: Question, level: float, basis: Basis, inputs: Record) 
     sizes, effect, power = list(question.pairs), question.effect, question.power
     if not isinstance(power, Real) or not 1 - level + 1e-6 < power < 1:
         raise InputError(
-            f"--power must lie between {1 - level:.3g} and 1, such as 0.8, not {power!r}."
+            f"{mention('power')} must lie between {1 - level:.3g} and 1, such as 0.8, not "
+            f"{power!r}."
         )
     ratio = SCALES[basis.scale].is_ratio
     if ratio and effect is not None and effect <= 0:
         raise InputError(
-            f"The pilot's effect is a {basis.scale}, so --effect must be one too, above 0."
+            f"The pilot's effect is a {basis.scale}, so {mention('effect')} must be one too, "
+            "above 0."
         )
     if basis.slopes and sizes[0] < basis.slopes + 3:
         raise InputError(
             f"Each cluster covariate costs a degree of freedom, so with {basis.slopes} of them "
-            f"--pairs must be at least {basis.slopes + 3}, not {sizes[0]}."
+            f"{mention('pairs')} must be at least {basis.slopes + 3}, not {sizes[0]}."
         )
     working = None if effect is None else float(np.log(effect) if ratio else effect)
     limit = basis.limits[working is None or working >= 0]

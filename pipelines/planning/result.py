@@ -21,7 +21,7 @@ from paircal.pipelines.output.text import (
     table_text,
 )
 from paircal.pipelines.results.entries import Record
-from paircal.pipelines.spec.spelling import respelled_notes
+from paircal.pipelines.spec.spelling import shown_notes
 from paircal.pipelines.spec.values import PathLike, as_path
 
 
@@ -52,7 +52,7 @@ class PlanningResult:
         self._name = name
         self.inputs = inputs
         self._rows = rows
-        self.notes = respelled_notes(notes)
+        self.notes = shown_notes(notes)
         self._opening = opening
         self._cells = cells
 

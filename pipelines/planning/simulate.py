@@ -4,6 +4,7 @@ import numpy as np
 
 from paircal.models.arrays import Floats
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.models.scales import SCALES
 from paircal.models.simulation.generator import true_effect
 from paircal.models.simulation.performance import MEASURES, performance
@@ -29,7 +30,10 @@ def run_grid(
 ) -> PlanningResult:
     """Run every cell, resuming from the checkpoint, and save the table if there is a folder."""
     if running.workers and running.scheduler:
-        raise InputError("Give --workers for this machine or --scheduler for a cluster, not both.")
+        raise InputError(
+            f"Give {mention('workers')} for this machine or {mention('scheduler')} for a cluster, "
+            "not both."
+        )
     if out is not None:
         check_destination(out, file_names("simulation"))
     kept = Checkpoint(None if checkpoint is None else as_path(checkpoint))

@@ -7,6 +7,7 @@ from importlib.metadata import version
 
 from paircal.models.arrays import Floats
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.planning.grid import Cell
 from paircal.pipelines.planning.replicates import run_replicates
 
@@ -46,7 +47,9 @@ def on_cluster(batches: list[Batch], address: str) -> Iterator[tuple[Batch, Floa
     try:
         from distributed import Client, KilledWorker, as_completed
     except ImportError:
-        raise InputError('--scheduler needs Dask: pip install "dask[distributed]"') from None
+        raise InputError(
+            f'{mention("scheduler")} needs Dask: pip install "dask[distributed]"'
+        ) from None
     failure = None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines import limits
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading.files import check_rows, open_unpacked, unpacked_blocks
@@ -53,7 +54,7 @@ def _first_bad_line(path: Path, encoding: str) -> int | None:
             line = max(feeds + start.count("\n"), returns + start.count("\r")) + 1
             raise InputError(
                 f"{path.name} is not text in {encoding} (line {line} has a NUL character), nor "
-                "another format that paircal reads. Save it as CSV, or give --encoding."
+                f"another format that paircal reads. Save it as CSV, or give {mention('encoding')}."
             )
         if len(text) > 1 << 21 and "\n" not in text and "\r" not in text:
             raise InputError(f"{path.name} has a line of millions of characters: not a table.")
@@ -91,12 +92,16 @@ def find_encoding(path: Path, given: str | None, wanted: Sequence[str]) -> tuple
     if line is None:
         return encoding, []
     if given or marked:
-        advice = "Check --encoding." if encoding == given else "Save the file again as UTF-8."
+        advice = (
+            f"Check {mention('encoding')}."
+            if encoding == given
+            else "Save the file again as UTF-8."
+        )
         raise InputError(f"Line {line} of {path.name} is not valid {encoding}. {advice}")
     if _has_utf8_lines(path):
         raise InputError(
             f"{path.name} mixes encodings: some lines are UTF-8, but line {line} is not, so one "
-            "label could be read as two. Save it again as UTF-8, or give --encoding."
+            f"label could be read as two. Save it again as UTF-8, or give {mention('encoding')}."
         )
     # Only the column names that the user typed can tell one code page from another.
     keys = [name_key(name) for name in wanted if not name.isascii()]
@@ -109,6 +114,6 @@ def find_encoding(path: Path, given: str | None, wanted: Sequence[str]) -> tuple
     encoding = next(page for page in candidates if _first_bad_line(path, page) is None)
     message = (
         f"{path.name} is not UTF-8 (see line {line}) and was read as {encoding}. If letters in "
-        "its labels look wrong, give its code page with --encoding."
+        f"its labels look wrong, give its code page with {mention('encoding')}."
     )
     return encoding, [Kind.encoding.note(message)]

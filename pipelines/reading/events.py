@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.reading.labels import YES_NO, Labels
 from paircal.pipelines.reading.names import quoted, tidy
 from paircal.pipelines.reading.numerals import read_number
@@ -40,7 +41,8 @@ def _named_event(labels: Labels, event: str, column: str) -> list[int]:
         if any(matches):
             return [int(match) for match in matches]
     raise InputError(
-        f"--event '{event}' is not a value of '{column}', which holds {quoted(labels.names)}."
+        f"{mention('event')} '{event}' is not a value of '{column}', which holds "
+        f"{quoted(labels.names)}."
     )
 
 
@@ -61,14 +63,14 @@ def event_indicators(
         raise InputError(
             f"'{column}' must have two values, but {where(row)} has "
             f"{quoted([labels.names[labels.codes[row]]])}; the column holds "
-            f"{quoted(labels.names, 5)}. Correct it, name a code for missing with --missing, "
-            "or choose another --family."
+            f"{quoted(labels.names, 5)}. Correct it, name a code for missing with "
+            f"{mention('missing')}, or choose another {mention('family')}."
         )
     if event is None:
         if plain is None:
             raise InputError(
                 f"'{column}' holds {quoted(labels.names)}, which does not say what the event is. "
-                "Name it with --event."
+                f"Name it with {mention('event')}."
             )
         return plain
     named = _named_event(labels, event, column)

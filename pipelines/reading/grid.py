@@ -10,6 +10,7 @@ import numpy as np
 
 from paircal.models.arrays import Ints
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.reading import margins
 from paircal.pipelines.reading.columns import SEPARATOR, Contents, Glimpse, TextColumn
@@ -146,7 +147,8 @@ class _Body:
             raise InputError(
                 f"There are {len(row)} cells in row {self.number(index)} of {self.name}, but "
                 f"{width} in the header, so its values may be in the wrong columns. Put quotes "
-                "around values that contain the delimiter, or check --delimiter and --header-row."
+                f"around values that contain the delimiter, or check {mention('delimiter')} and "
+                f"{mention('header_row')}."
             )
         complete = len(row) < width and not filled(self.header[len(row) :])
         if len(row) != width and not (complete or width < len(row) == self.usual_width):
@@ -174,7 +176,7 @@ def read_grid(
     if not any(map(filled, head)):
         raise InputError(f"{name} is empty.")
     if header_index >= len(head) or not filled(head[header_index]):
-        raise InputError(f"--header-row: row {header_index + 1} of {name} is empty.")
+        raise InputError(f"{mention('header_row')}: row {header_index + 1} of {name} is empty.")
     header, below = head[header_index], head[header_index + 1 :]
     widths = Counter(len(row) for row in below if row) or Counter([len(header)])
     usual_width = widths.most_common(1)[0][0] if delimited else None

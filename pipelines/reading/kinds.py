@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from paircal.models.mentions import mention
 from paircal.pipelines.reading.cells import Cells
 from paircal.pipelines.reading.columns import SEPARATOR, Column, NumberColumn, TextColumn
 from paircal.pipelines.reading.labels import distinct_texts
@@ -84,7 +85,7 @@ def not_a_number(column: str, text: str, place: str, reading: Reading, otherwise
     if _DATE.fullmatch(text):
         return (
             f"{start}, a date or time. Turn it into a number, such as an age or days since the "
-            "start, or list a covariate with a few distinct dates in --categorical."
+            f"start, or list a covariate with a few distinct dates in {mention('categorical')}."
         )
     if read_number(text, reading.mark) is not None:
         return f"{start}, while other rows are in {reading.unit}. Write them all the same way."
@@ -92,16 +93,17 @@ def not_a_number(column: str, text: str, place: str, reading: Reading, otherwise
         mark = "point" if reading.mark == "." else "comma"
         return (
             f"{start}, and the column is being read with a decimal {mark}. "
-            "Use one decimal mark throughout; --decimal says which."
+            f"Use one decimal mark throughout; {mention('decimal')} says which."
         )
     if not np.isfinite(reading.values).any():
         return (
             f"{start}, and no row has a number. If it is an outcome with two labels, give "
-            "--family binomial and --event; otherwise check that this is the column you meant."
+            f"{mention('family', 'binomial')} and {mention('event')}; otherwise check that this "
+            "is the column you meant."
         )
     if reading.stray[0] and reading.stray.sum() == 1 < len(reading.stray):
         start += " (if that row holds units or descriptions, delete it)"
     return (
-        f"{start}. Correct it; or, if it stands for a missing value, name it with --missing; "
-        f"or {otherwise}."
+        f"{start}. Correct it; or, if it stands for a missing value, name it with "
+        f"{mention('missing')}; or {otherwise}."
     )

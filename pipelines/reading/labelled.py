@@ -11,6 +11,7 @@ import numpy as np
 
 from paircal.models.arrays import Ints
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines import limits
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading.columns import Column, Contents, Glimpse, NumberColumn, coded_column
@@ -188,13 +189,14 @@ def read_labelled(path: Path, kind: str, wanted: Sequence[str], options: ReadOpt
     except UnicodeError:
         raise InputError(
             f"The text in {path.name} is not in the encoding expected. "
-            "Give the right one with --encoding, such as cp1252."
+            f"Give the right one with {mention('encoding')}, such as cp1252."
         ) from None
     if recode.used and not options.encoding:
         examples = listed(f"{quoted([text])} as {name}" for name, text in recode.used.items())
         message = (
             f"Some text in {path.name} is not in the encoding expected, so each label was decoded "
-            f"by itself: {examples}. If letters look wrong, give the right one with --encoding."
+            f"by itself: {examples}. If letters look wrong, give the right one with "
+            f"{mention('encoding')}."
         )
         contents.notes.append(Kind.encoding.note(message))
     return contents

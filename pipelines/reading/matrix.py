@@ -7,6 +7,7 @@ import numpy as np
 
 from paircal.models.arrays import Floats
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines import limits
 from paircal.pipelines.reading.columns import SEPARATOR, TextColumn
 from paircal.pipelines.reading.grid import Row
@@ -101,6 +102,6 @@ def parse_matrix(
     if reading.doubtful:
         raise InputError(
             f"'{reading.doubtful}' in {name} can be read two ways. "
-            "Give --decimal point or --decimal comma."
+            f"Give {mention('decimal', 'point')} or {mention('decimal', 'comma')}."
         )
     return reading.values.reshape(size, size), _pair_names(name, across, down)

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.wording import listed, suggestion
 
@@ -70,7 +71,7 @@ def named_part(parts: Sequence[str], sheet: str | int, noun: str, file: str) -> 
     if str(sheet).isdecimal() and 1 <= int(sheet) <= len(parts):
         return parts[int(sheet) - 1]
     raise InputError(
-        f"--sheet: {file} has no {noun} '{sheet}'.{suggestion(str(sheet), parts)} "
+        f"{mention('sheet')}: {file} has no {noun} '{sheet}'.{suggestion(str(sheet), parts)} "
         f"It holds {quoted(parts)}; give a name, or a position counted from 1."
     )
 
@@ -84,10 +85,10 @@ def best_part(matches: Mapping[str, int], noun: str, file: str) -> tuple[str, li
     if len(best) > 1:
         raise InputError(
             f"{file} holds more than one {noun} that could be meant: {quoted(best)}. "
-            "Choose one with --sheet."
+            f"Choose one with {mention('sheet')}."
         )
     message = (
         f"The {noun} '{best[0]}' of {file} was read, as the best match for the columns. "
-        "--sheet chooses another."
+        f"{mention('sheet')} chooses another."
     )
     return best[0], [Kind.sheet.note(message)] if len(matches) > 1 else []

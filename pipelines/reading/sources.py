@@ -8,6 +8,7 @@ import pandas as pd
 
 from paircal.models.arrays import Floats
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.reading import frames
 from paircal.pipelines.reading.columns import Contents
 from paircal.pipelines.reading.delimited import read_delimited, text_rows
@@ -30,7 +31,9 @@ def _read_file(path: Path, wanted: Sequence[str], options: ReadOptions) -> Conte
     if kind == "r":
         return read_r(path, wanted, options)
     if options.sheet is not None:
-        raise InputError(f"--sheet is for workbooks and .RData files, and {path.name} is neither.")
+        raise InputError(
+            f"{mention('sheet')} is for workbooks and .RData files, and {path.name} is neither."
+        )
     if kind == "text":
         return read_delimited(path, wanted, options)
     if kind == "parquet":

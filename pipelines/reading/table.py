@@ -9,6 +9,7 @@ import numpy as np
 
 from paircal.models.arrays import Floats, Ints
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading import kinds
 from paircal.pipelines.reading.cells import Cells, Origin
@@ -28,7 +29,7 @@ from paircal.pipelines.spec.reading import ReadOptions
 from paircal.pipelines.wording import counted, listed, suggestion
 
 __all__ = ["Labels", "Table"]
-_AS_CATEGORIES = "list the column in --categorical, if it is a covariate of categories"
+_AS_CATEGORIES = f"list the column in {mention('categorical')}, if it is a covariate of categories"
 
 
 class Table:
@@ -124,7 +125,7 @@ class Table:
         named = [column for column in self.columns if column]
         advice = suggestion(name, named) or f" Its columns are {quoted(named, 12)}."
         if any(note.code == "encoding" for note in self.notes) and not name.isascii():
-            advice += " The file is not UTF-8; give its code page with --encoding."
+            advice += f" The file is not UTF-8; give its code page with {mention('encoding')}."
         raise InputError(f"{option}: {self.name} has no column '{name}'.{advice}")
 
     def resolve_all(self, names: Sequence[str], option: str) -> list[str]:
@@ -289,14 +290,16 @@ class Table:
         if reading.doubtful:
             raise InputError(
                 f"In '{column}' of {cells.origin.name}, the mark in '{reading.doubtful}' could be "
-                "a decimal mark or a thousands separator. Give --decimal point or --decimal comma."
+                f"a decimal mark or a thousands separator. Give {mention('decimal', 'point')} or "
+                f"{mention('decimal', 'comma')}."
             )
         if reading.regrouped and not cells.origin.decimal:
             self._note(
                 Kind.number_format,
                 column,
                 f"In '{column}', '{reading.regrouped}' was read as having a thousands separator, "
-                "going by the other numbers in the file. --decimal sets the decimal mark.",
+                f"going by the other numbers in the file. {mention('decimal')} sets the decimal "
+                "mark.",
             )
         if reading.unit:
             self._note(
@@ -321,7 +324,8 @@ class Table:
                 Kind.value_labels,
                 column,
                 f"'{column}' was read as numbers, including the labelled values "
-                f"{listed(present, 5)}. If any stands for a missing value, name it with --missing.",
+                f"{listed(present, 5)}. If any stands for a missing value, name it with "
+                f"{mention('missing')}.",
             )
         return values
 
@@ -347,16 +351,16 @@ class Table:
                 Kind.missing_codes,
                 column,
                 f"'{column}' has {found}, which may be a code for a missing value. It was used as "
-                f"it stands; if it means missing, give --missing={','.join(counts)}.",
+                f"it stands; if it means missing, give {mention('missing', list(counts))}.",
             )
 
     def _note_na(self, column: str, counts: Mapping[str, int], kept: bool) -> None:
         if counts:
             found = listed(f"'{text}' in {counted(rows, 'row')}" for text, rows in counts.items())
             reading = (
-                f"a category. If it means missing, give --missing={','.join(counts)}"
+                f"a category. If it means missing, give {mention('missing', list(counts))}"
                 if kept
-                else "missing. If it is a category, give --keep-na"
+                else f"missing. If it is a category, give {mention('keep_na')}"
             )
             self._note(
                 Kind.text_na, column, f"In '{column}', the text {found} was read as {reading}."
@@ -367,7 +371,7 @@ class Table:
             self._note(
                 Kind.declared_missing,
                 column,
-                f"--missing made {counted(count, 'value')} of '{column}' missing.",
+                f"{mention('missing')} made {counted(count, 'value')} of '{column}' missing.",
             )
 
     def _note(self, kind: Kind, column: str, message: str) -> None:

@@ -7,12 +7,13 @@ from typing import Any
 from paircal.models.errors import InputError
 from paircal.models.estimand import CONTRASTS, Estimand
 from paircal.models.families import FAMILIES, Family
+from paircal.models.mentions import mention
 from paircal.models.pooling.sign_flips import DEFAULT_DRAWS
 from paircal.models.priors import DEFAULT_PRIOR, EffectPrior, Prior, parse_effect_prior, parse_prior
 from paircal.models.sampler_settings import SamplerSettings
 from paircal.models.scales import DIFFERENCE, SCALES
 from paircal.models.weightings import PAIRS, WEIGHTINGS
-from paircal.pipelines.spec.declaring import REQUIRED, Options, declared, flag, option
+from paircal.pipelines.spec.declaring import REQUIRED, Options, declared, option
 from paircal.pipelines.spec.reading import ReadOptions
 from paircal.pipelines.spec.selection import Selection
 from paircal.pipelines.spec.values import (
@@ -83,9 +84,13 @@ class Columns(Options):
         for family in FAMILIES.values():
             name = family.denominator
             if name and getattr(self, name) and name != self.distribution.denominator:
-                raise InputError(f"{flag(name)} needs --family {family.name}, not {self.family}.")
+                raise InputError(
+                    f"{mention(name)} needs {mention('family', family.name)}, not {self.family}."
+                )
         if self.event is not None and (self.trials or self.distribution.counts_events):
-            raise InputError("--event names one of two outcomes, so it does not go with counts.")
+            raise InputError(
+                f"{mention('event')} names one of two outcomes, so it does not go with counts."
+            )
 
     @property
     def distribution(self) -> Family:
@@ -107,9 +112,11 @@ class SummaryColumns(Options):
 
     estimate: Any = option(None, ValueType(str, "COL"), "The column of pair differences.")
     se: Any = option(None, _COLUMN_OR_VALUES, "Their standard errors.")
-    variance: Any = option(None, _COLUMN_OR_VALUES, "Their variances, in place of --se.")
+    variance: Any = option(
+        None, _COLUMN_OR_VALUES, f"Their variances, in place of {mention('se')}."
+    )
     covariance: Any = option(
-        None, ValueType(Any, "FILE"), "Their covariance matrix, in place of --se."
+        None, ValueType(Any, "FILE"), f"Their covariance matrix, in place of {mention('se')}."
     )
     pair: Any = option(None, _COLUMN_OR_VALUES, "The pairs' labels.")
     cluster_covariates: tuple[str, ...] = option(
@@ -158,7 +165,10 @@ class Settings(Options):
         DEFAULT_DRAWS, whole(99, 10**7), "Random sign flips, where there are too many to list."
     )
     sampling: bool = option(
-        True, SWITCH, "With --no-sampling, all but MCMC runs and PyMC is not imported.", "Sampling"
+        True,
+        SWITCH,
+        f"With {mention('sampling', False)}, all but MCMC runs and PyMC is not imported.",
+        "Sampling",
     )
     draws: int = option(SamplerSettings.draws, whole(10, 10**6), "Draws a chain.", "Sampling")
     tune: int = option(SamplerSettings.tune, whole(0, 10**6), "Warm-up draws a chain.", "Sampling")

@@ -8,16 +8,12 @@ from functools import cache
 from typing import Any, ClassVar, Self
 
 from paircal.models.errors import InputError
+from paircal.models.mentions import flag, mention
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.spec.values import ValueType, join_commas, split_commas
 from paircal.pipelines.wording import listed
 
 REQUIRED = MISSING
-
-
-def flag(name: str) -> str:
-    """An option's name as it is typed on the command line, and written in a message."""
-    return "--" + name.replace("_", "-")
 
 
 @dataclass(frozen=True)
@@ -97,7 +93,7 @@ class Options:
         """Make the group from the keywords that belong to it. None means the default."""
         own = {o.name: given[o.name] for o in cls.declared() if given.get(o.name) is not None}
         if absent := [
-            o.flag for o in cls.declared() if o.default is REQUIRED and o.name not in own
+            mention(o.name) for o in cls.declared() if o.default is REQUIRED and o.name not in own
         ]:
             raise InputError(f"{listed(absent)} must be given.")
         return cls(**own)
@@ -105,7 +101,7 @@ class Options:
     def __post_init__(self) -> None:
         for each in self.declared():
             if (value := getattr(self, each.name)) is not each.default and value is not None:
-                object.__setattr__(self, each.name, each.value.check(flag(each.name), value))
+                object.__setattr__(self, each.name, each.value.check(mention(each.name), value))
 
     def record(self) -> dict[str, Any]:
         """The options that a rerun's command could hold, as plain values."""

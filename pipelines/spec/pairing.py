@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import Any
 
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.spec.declaring import REQUIRED, Option, Options, declared, option
 from paircal.pipelines.spec.reading import ReadOptions
 from paircal.pipelines.spec.values import COLUMN, COLUMNS, SWITCH, PathLike, ValueType, path
@@ -92,7 +93,7 @@ _ALLOCATION_FOLDER = Option(
 MATCH = [*declared(Matching), _PAIRS_FILE, *declared(ReadOptions)]
 # Verifying takes none of the others, so a signature can require none.
 RANDOMIZE = [
-    replace(each, default=None, help=f"{each.help} Required, except with --verify.")
+    replace(each, default=None, help=f"{each.help} Required, except with {mention('verify')}.")
     if each.default is REQUIRED
     else each
     for each in (*declared(Randomizing), _ALLOCATION_FOLDER, *declared(Verifying, ReadOptions))

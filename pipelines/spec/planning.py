@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, make_dataclass, replace
 from typing import Any
 
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.models.simulation.scenario import Scenario
 from paircal.pipelines.limits import MAX_PAIRS
 from paircal.pipelines.spec.analysis import SAVING, Settings
@@ -55,8 +56,8 @@ class Question(Options):
     pilot: Any = option(
         None,
         ValueType(Any, "DIR"),
-        "An earlier result, whose pairs' variation stands in for all but --cluster-size and "
-        "--matching-correlation.",
+        "An earlier result, whose pairs' variation stands in for all but "
+        f"{mention('cluster_size')} and {mention('matching_correlation')}.",
         "The trial",
     )
     outcome: str | None = option(None, text("NAME"), "Which, if the pilot is a plan.", "The trial")

@@ -10,7 +10,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from paircal.models.errors import InputError
 from paircal.pipelines.spec.declaring import REQUIRED, Option, recorded
-from paircal.pipelines.spec.spelling import respelled, speaking
+from paircal.pipelines.spec.spelling import shown, speaking
 from paircal.pipelines.wording import suggestion
 
 _Arguments = ParamSpec("_Arguments")
@@ -56,7 +56,7 @@ def _entry(option: Option) -> str:
     optional = "" if option.default is REQUIRED else ", optional"
     # The command may be the first to import a function, but its docstring is for Python.
     with speaking("keywords"):
-        text = textwrap.indent(textwrap.fill(respelled(described(option)), 88), "    ")
+        text = textwrap.indent(textwrap.fill(shown(described(option)), 88), "    ")
     return f"{option.name} : {type_name(option.value.annotation)}{optional}\n{text}"
 
 

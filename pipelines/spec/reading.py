@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.spec.declaring import Options, option
 from paircal.pipelines.spec.values import NAMES, SWITCH, ValueType
 
@@ -37,7 +38,7 @@ def _encoding(name: str) -> str:
         "a".encode(codecs.lookup(name).name)
     except (LookupError, ValueError):
         raise InputError(
-            f"--encoding '{name}' is not a known text encoding. "
+            f"{mention('encoding')} '{name}' is not a known text encoding. "
             "Examples are utf-8, utf-16, cp1252 and cp1251."
         ) from None
     return name
@@ -47,7 +48,7 @@ def _delimiter(given: str) -> str:
     delimiter = DELIMITER_WORDS.get(given.lower(), given)
     if len(delimiter) != 1 or delimiter in '"\r\n' or delimiter.isalnum():
         raise InputError(
-            f"--delimiter '{given}' cannot separate columns. "
+            f"{mention('delimiter')} '{given}' cannot separate columns. "
             "Give one character, or comma, semicolon, tab, pipe or space."
         )
     return delimiter
@@ -55,7 +56,7 @@ def _delimiter(given: str) -> str:
 
 def _decimal(given: str) -> str:
     if given.lower() not in DECIMAL_WORDS:
-        raise InputError(f"--decimal must be point or comma, not '{given}'.")
+        raise InputError(f"{mention('decimal')} must be point or comma, not '{given}'.")
     return DECIMAL_WORDS[given.lower()]
 
 
@@ -99,7 +100,8 @@ class ReadOptions(Options):
     missing: tuple[str, ...] = option(
         (),
         replace(NAMES, annotation=str | float | Sequence[str | float], check=_codes),
-        "Further codes for a missing value in every column read, as in --missing=-99.",
+        "Further codes for a missing value in every column read, as in "
+        f"{mention('missing', ['-99'])}.",
     )
     keep_na: bool = option(
         False, SWITCH, "Read NA and N/A among words as a category, in a text file or workbook."

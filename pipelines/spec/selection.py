@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from paircal.models.errors import InputError
-from paircal.pipelines.spec.declaring import Options, flag, option, recorded
+from paircal.models.mentions import mention
+from paircal.pipelines.spec.declaring import Options, option, recorded
 from paircal.pipelines.spec.reading import ReadOptions
 from paircal.pipelines.spec.values import COLUMN, COLUMNS, LABEL, SWITCH, ValueType, as_path
 
@@ -59,7 +60,7 @@ def _for_each_file(one: ValueType) -> ValueType:
 
 def _conditions(flag: str, given: Any) -> tuple[str, ...]:
     if not all(isinstance(each, str) for each in _several(given)):
-        example = "change = post - pre" if flag == "--derive" else "round == 2"
+        example = "change = post - pre" if flag == mention("derive") else "round == 2"
         raise InputError(f'{flag} takes text, such as "{example}", and not a mask or a number.')
     return _texts(flag, given)
 
@@ -90,7 +91,7 @@ class Selection(Options):
         (),
         _for_each_file(COLUMN),
         "The column that both files share, or OURS=THEIRS if its names differ. By default, that "
-        "of --cluster. Give one for all the files, or one for each.",
+        f"of {mention('cluster')}. Give one for all the files, or one for each.",
     )
     join_sheet: tuple[str | int, ...] = option(
         (), _for_each_file(_SHEET), "The joined file's sheet or object, given likewise."
@@ -114,7 +115,7 @@ class Selection(Options):
         (),
         _ROUNDS,
         "The baseline round, under one name or several. Its outcome becomes a covariate: the "
-        "participant's with --id, and otherwise the cluster's mean.",
+        f"participant's with {mention('id')}, and otherwise the cluster's mean.",
     )
     distinct_rows: bool = option(
         False, SWITCH, "Take each row as a different participant, though they look repeated."
@@ -124,12 +125,13 @@ class Selection(Options):
         super().__post_init__()
         for name, needed in _NEEDS.items():
             if getattr(self, name) and not getattr(self, needed):
-                raise InputError(f"{flag(name)} needs {flag(needed)}.")
+                raise InputError(f"{mention(name)} needs {mention(needed)}.")
         if len(self.join) > _MOST_FILES:
-            raise InputError(f"--join takes at most {_MOST_FILES} files.")
+            raise InputError(f"{mention('join')} takes at most {_MOST_FILES} files.")
         if len(self.where) > _MOST_CONDITIONS:
             raise InputError(
-                f"--where takes at most {_MOST_CONDITIONS} conditions. Join some with 'and'."
+                f"{mention('where')} takes at most {_MOST_CONDITIONS} conditions. Join some with "
+                "'and'."
             )
 
     @property

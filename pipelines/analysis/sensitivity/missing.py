@@ -66,7 +66,7 @@ def _extremes(study: Study, settings: Settings) -> Iterator[Finding]:
             analyses, _ = study_analyses(study.filled(arm), settings)
         except InputError as error:
             yield Kind.leave_out.note(
-                f"There is no result with the missing outcomes filled in. {error}"
+                f"There is no result with the missing outcomes filled in. {error.message}"
             )
             continue
         found = analyses[-1].first_level.estimate(settings.level)

@@ -7,6 +7,7 @@ import numpy as np
 
 from paircal.models.differences import PairDifferences
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.models.pooling.posterior import SecondLevel
 from paircal.models.pooling.sceptics import default_priors, opposed_priors, tipping_point
 from paircal.models.pooling.variants import dependent_on_se
@@ -64,7 +65,7 @@ def vary(prepared: Prepared, priors: list[Prior], threshold: float | None) -> li
     """The sensitivity tables of the primary analysis, and what they come to."""
     analysis, settings = prepared.primary, prepared.settings
     sweep = Sweep(analysis.name, analysis.first_level.differences, priors[0], threshold, settings)
-    found = [] if threshold is None else note_if_ratio(settings, "--threshold")
+    found = [] if threshold is None else note_if_ratio(settings, mention("threshold"))
     found += sweep_priors(sweep, priors)
     tipping = None
     if baseline := sweep.posterior()[0]:

@@ -76,6 +76,6 @@ class Sweep:
         except InputError as error:
             posterior, notes = (
                 None,
-                [Kind.leave_out.note(f"There is no result for '{label}'. {error}")],
+                [Kind.leave_out.note(f"There is no result for '{label}'. {error.message}")],
             )
         return [*notes, self.entry(kind, label, self.summary(posterior))]

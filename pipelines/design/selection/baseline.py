@@ -4,6 +4,7 @@ import numpy as np
 
 from paircal.models.arrays import Flags, Floats, Ints
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.design.outcome import Outcome, read_outcome
 from paircal.pipelines.design.selection.cells import only, with_column
 from paircal.pipelines.design.selection.ledger import Ledger
@@ -72,8 +73,9 @@ def with_cluster_baseline(
     these &= ~np.isnan(outcome.values) & (outcome.size > 0)
     if not these.any():
         raise InputError(
-            f"--baseline-at: no analysed cluster has a value of '{columns.outcome}' where {when}. "
-            "Any --where applies to the baseline rows too. If the same people recur, give --id."
+            f"{mention('baseline_at')}: no analysed cluster has a value of '{columns.outcome}' "
+            f"where {when}. Any {mention('where')} applies to the baseline rows too. If the same "
+            f"people recur, give {mention('id')}."
         )
     total, size = (
         np.bincount(cluster[these], each[these], int(cluster.max()) + 1)
@@ -105,8 +107,9 @@ def _log_means(means: Floats, out_of: Floats, columns: Columns) -> tuple[Floats,
     empty = bool((means <= 0).any())
     if empty and columns.distribution.linear:
         raise InputError(
-            f"--scale geometric-ratio takes the log of each cluster's mean '{columns.outcome}' at "
-            f"baseline, and one is {np.nanmin(means):.6g}. Use another scale."
+            f"{mention('scale', 'geometric-ratio')} takes the log of each cluster's mean "
+            f"'{columns.outcome}' at baseline, and one is {np.nanmin(means):.6g}. Use another "
+            "scale."
         )
     return np.log(means + 0.5 * empty / out_of), empty
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from paircal.models.arrays import Flags, Floats, Ints
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.design.cohort import Cohort, Roll
 from paircal.pipelines.design.imputations import split_imputations
 from paircal.pipelines.design.selection.baseline import (
@@ -43,7 +44,6 @@ from paircal.pipelines.notes import Note
 from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.analysis import Columns
-from paircal.pipelines.spec.declaring import flag
 from paircal.pipelines.wording import listed
 
 _PLACE = ("arm", "cluster", "pair")
@@ -172,7 +172,7 @@ def _participants(
 ) -> Participants | None:
     """Check that --id and --time have columns of their own, and tell the participants apart."""
     table = source.table
-    named = tuple(table.resolve_all(source.selection.id, "--id"))
+    named = tuple(table.resolve_all(source.selection.id, mention("id")))
     roles = dict(columns.roles)
     # In a file with one row a cluster a round, it is the cluster that is followed. And where ids
     # start again, the place may be a part of them.
@@ -180,7 +180,9 @@ def _participants(
     for option, own in (("time", [rounds.column]), ("id", named)):
         for role, name in roles.items():
             if name in own and not (option == "id" and role in places):
-                raise InputError(f"{flag(option)} and {flag(role)} both name the column '{name}'.")
+                raise InputError(
+                    f"{mention(option)} and {mention(role)} both name the column '{name}'."
+                )
         if rounds.column:
             roles["time"] = rounds.column
     if not named:
@@ -214,7 +216,7 @@ def _check_arms(chosen: Table, column: str, arm: Ints, kept: Flags) -> None:
         found = f"only {quoted(names)}" if names else "no value"
         raise InputError(
             f"In the rows that are chosen, '{column}' has {found}, and two arms are needed. "
-            "Check --where, --at and --join."
+            f"Check {mention('where')}, {mention('at')} and {mention('join')}."
         )
 
 

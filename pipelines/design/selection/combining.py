@@ -6,6 +6,7 @@ import numpy as np
 
 from paircal.models.arrays import Flags, Ints
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.design.selection.baseline import baseline_name, with_own_baseline
 from paircal.pipelines.design.selection.drawing import Drawn, draw_columns
 from paircal.pipelines.design.selection.filters import (
@@ -40,7 +41,7 @@ def choose_participants(
     ledger.keep(people.named, "with an id", f"{people.id_words} is missing")
     candidates = ledger.kept
     if not (candidates & (people.person >= 0)).any():
-        raise InputError(f"--id: {people.id_words} has no value in any row.")
+        raise InputError(f"{mention('id')}: {people.id_words} has no value in any row.")
     filtered = filtered_columns(table, conditions)
     joined = [name for each in source.joins for name in each.added]
     drawn = draw_columns(people, columns, ids, covariates, filtered, joined)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from paircal.models.arrays import Flags
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.design.selection.cells import with_column
 from paircal.pipelines.design.selection.expressions import Expression, IfElse, Value
 from paircal.pipelines.design.selection.judge import Judge
@@ -25,7 +26,7 @@ def derive(table: Table, derivations: Derivations) -> tuple[Table, list[Note]]:
     """The table with each new column, which those after it may use."""
     notes, everywhere = [], np.ones(table.rows, dtype=bool)
     for text, (name, expression) in derivations.items():
-        option = f'--derive "{text}"'
+        option = f'{mention("derive")} "{text}"'
         if table.has(name):
             raise InputError(
                 f"{option}: {table.name} already has a column '{name}'. Give the new one a name "

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from paircal.models.arrays import Ints
+from paircal.models.mentions import mention
 from paircal.pipelines.design.selection.cells import comparable, first_rows, together
 from paircal.pipelines.design.selection.expressions import tested_for_missing
 from paircal.pipelines.design.selection.filters import Conditions, filtered_columns
@@ -58,8 +59,8 @@ def _no_rounds(people: Participants, first: Ints, row: int) -> str:
     table = people.table
     return (
         f"Participant {people.who(row)} has several rows: {table.where(first[row])} and "
-        f"{table.where(row)}. Name the column of rounds with --time, and the round to analyse "
-        "with --at."
+        f"{table.where(row)}. Name the column of rounds with {mention('time')}, and the round to "
+        f"analyse with {mention('at')}."
     )
 
 
@@ -71,13 +72,14 @@ def _disagree(people: Participants, column: str, holder: Ints, row: int) -> str:
     return (
         f"Participant {people.who(row)} has two rows where '{time}' is "
         f"{quoted([table.cell(row, time)])}, and '{column}' is {one} but {other}. Remove one, or "
-        "add to --id a column that tells these people apart."
+        f"add to {mention('id')} a column that tells these people apart."
     )
 
 
 def _filter_on_extra_row(people: Participants, column: str, row: int) -> str:
     return (
-        f"--where asks if '{column}' is missing, and participant {people.who(row)} has it only in "
-        f"an extra row, {people.table.where(row)}. With --id a condition keeps or leaves out "
-        "whole participants. Extra rows are passed over anyway, so they need no condition."
+        f"{mention('where')} asks if '{column}' is missing, and participant {people.who(row)} has "
+        f"it only in an extra row, {people.table.where(row)}. With {mention('id')} a condition "
+        "keeps or leaves out whole participants. Extra rows are passed over anyway, so they need "
+        "no condition."
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from paircal.models.arrays import Flags
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.design.selection.expressions import All, Condition, compared_columns
 from paircal.pipelines.design.selection.judge import Judge
 from paircal.pipelines.design.selection.ledger import Ledger
@@ -47,7 +48,8 @@ def apply_filters(ledger: Ledger, judge: Judge, conditions: Conditions, noun: st
             lost.append(f"{start - judged:,} in which {gaps} is missing")
         if not true.any():
             raise InputError(
-                f'--where "{text}" keeps nothing. Of the {counted(start, noun)} that it was tried '
+                f'{mention("where")} "{text}" keeps nothing. '
+                f"Of the {counted(start, noun)} that it was tried "
                 f"on, it leaves out {listed(lost)}."
             )
         message = f'The condition "{text}" kept {left:,} of {counted(start, noun)}'
@@ -66,8 +68,8 @@ def apply_filters(ledger: Ledger, judge: Judge, conditions: Conditions, noun: st
         ledger.methods.append(f"The analysis was restricted to the {noun}s for which {whole}.")
         if len(set(np.bincount(ledger.imputation + 1, ledger.kept)[1:])) > 1:
             raise InputError(
-                "--where keeps different rows in different imputations. Each must hold the same "
-                "participants, so use only columns that were not imputed."
+                f"{mention('where')} keeps different rows in different imputations. Each must "
+                "hold the same participants, so use only columns that were not imputed."
             )
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from paircal.models.arrays import Flags, Ints
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention, renamed
 from paircal.pipelines.design.selection.cells import (
     as_number,
     comparable,
@@ -64,12 +65,16 @@ class Join:
                     f"{table.where(at)}"
                     for table, at, column in (
                         (self.first, row, name),
-                        (self.second, int(self.rows[row]), self.second.resolve(name, "--join")),
+                        (
+                            self.second,
+                            int(self.rows[row]),
+                            self.second.resolve(name, mention("join")),
+                        ),
                     )
                 ]
                 raise InputError(
-                    f"--join: both files have '{name}', and they differ: it is {sides[0]} but "
-                    f"{sides[1]}. Correct it, or remove the column from one file."
+                    f"{mention('join')}: both files have '{name}', and they differ: it is "
+                    f"{sides[0]} but {sides[1]}. Correct it, or remove the column from one file."
                 )
 
     def notes(self, unmatched: Flags) -> list[Note]:
@@ -99,7 +104,7 @@ class Join:
                 f"{keys}. Check that both files write it the same way."
             )
             if "empty cells" in keys:
-                message += " If NA is a name, and no empty cell, give --keep-na."
+                message += f" If NA is a name, and no empty cell, give {mention('keep_na')}."
             notes.append(Kind.unmatched_rows.note(message))
         return notes
 
@@ -120,13 +125,14 @@ def join_all(
 ) -> tuple[list[Join], list[Note]]:
     """Join each file of --join in turn. `wanted` has the columns that the analysis names."""
     files, joins = selection.join, list[Join]()
-    keys, notes = _for_each_file("--join-on", selection.join_on, len(files))
-    sheets, more = _for_each_file("--join-sheet", selection.join_sheet, len(files))
+    keys, notes = _for_each_file(mention("join_on"), selection.join_on, len(files))
+    sheets, more = _for_each_file(mention("join_sheet"), selection.join_sheet, len(files))
     shared_sheet = len(selection.join_sheet) < len(files)
     for file, key, sheet in zip(files, keys, sheets, strict=True):
         if not (typed := key or cluster):
             raise InputError(
-                "--join needs the column that both files share: give --cluster or --join-on."
+                f"{mention('join')} needs the column that both files share: give "
+                f"{mention('cluster')} or {mention('join_on')}."
             )
         if shared_sheet and not (isinstance(file, Path) and has_sheets(file)):
             sheet = None
@@ -159,11 +165,12 @@ def _keys_of(first: Table, second: Table, typed: str, shared: bool) -> tuple[str
     if shared and not second.has(theirs) and second.has(ours):
         theirs = ours
     try:
-        return first.resolve(ours, "--join"), second.resolve(theirs, "--join")
+        return first.resolve(ours, mention("join")), second.resolve(theirs, mention("join"))
     except InputError as error:
         both = f"{ours}=THEIRS" if first.has(ours) else f"OURS={theirs}"
         raise InputError(
-            f"{error} If the key has another name in each file, give both, as in --join-on={both}."
+            f"{error.message} If the key has another name in each file, give both, as in "
+            f"{mention('join_on', both)}."
         ) from None
 
 
@@ -173,11 +180,11 @@ def _join(first: Table, second: Table, key: str, second_key: str, wanted: list[s
 
     taken, conflicts = {}, {}
     for place in wanted_positions(second.columns, wanted):
-        name = second.resolve(second.columns[place], "--join")
+        name = second.resolve(second.columns[place], mention("join"))
         if not first.has(name):
             taken[name] = second, name, rows
         elif name != second_key:
-            own = first.resolve(name, "--join")
+            own = first.resolve(name, mention("join"))
             with quietly(first), quietly(second):
                 empty = np.isnan(comparable(first, own))
                 conflicts[own] = (rows >= 0) & ~empty & ~_same(first, second, own, name, rows)
@@ -199,10 +206,10 @@ def _read(file: Any, sheet: str | int | None, wanted: list[str], reading: ReadOp
         if reading.encoding and any(note.code == Kind.encoding.name for note in table.notes):
             table = read_table(file, wanted, replace(reading, **own))
     except InputError as error:
-        raise InputError(f"--join: {error}".replace("--sheet", "--join-sheet")) from None
+        message = renamed(error.message, "sheet", "join_sheet")
+        raise InputError(f"{mention('join')}: {message}") from None
     table.notes[:] = [
-        replace(note, message=note.message.replace("--sheet", "--join-sheet"))
-        for note in table.notes
+        replace(note, message=renamed(note.message, "sheet", "join_sheet")) for note in table.notes
     ]
     return table
 
@@ -213,8 +220,8 @@ def _matching_rows(first: Table, second: Table, key: str, second_key: str) -> tu
         other = second.labels(second_key)
     except InputError as error:
         raise InputError(
-            f"--join: {second.name} has {second.rows:,} rows, and should have one for each "
-            f"cluster. {error}"
+            f"{mention('join')}: {second.name} has {second.rows:,} rows, and should have one for "
+            f"each cluster. {error.message}"
         ) from None
     earliest = first_rows(other.codes, other.codes >= 0)
     repeats = np.flatnonzero((earliest >= 0) & (earliest != np.arange(second.rows)))
@@ -229,14 +236,15 @@ def _matching_rows(first: Table, second: Table, key: str, second_key: str) -> tu
     if twice:
         one, again = twice[0]
         raise InputError(
-            f"--join: {second.name} must have one row for each '{second_key}', but "
+            f"{mention('join')}: {second.name} must have one row for each '{second_key}', but "
             f"{quoted([other.names[other.codes[one]]])} is in {second.where(one)} and in "
-            f"{second.where(again)}. Remove the repeat, or name another column with --join-on."
+            f"{second.where(again)}. Remove the repeat, or name another column with "
+            f"{mention('join_on')}."
         )
     matches, by_code = _match(own, other, key)
     if (matches < 0).all():
         raise InputError(
-            f"--join: no '{key}' of {first.name} is in {second.name}. The first has "
+            f"{mention('join')}: no '{key}' of {first.name} is in {second.name}. The first has "
             f"{described(own)}; the second has {described(other)}."
         )
     return row_of[matches][own.codes], by_code
@@ -277,10 +285,10 @@ def _match(own: Labels, other: Labels, column: str) -> tuple[Ints, bool]:
         return by_name, False
     if (clash := (by_name >= 0) & (by_name != by_code)).any():
         raise InputError(
-            f"--join: the labels and the codes of '{column}' match the two files in different "
-            f"ways, as for {quoted([own.names[int(clash.argmax())]])}, and the labels leave some "
-            f"unmatched. The first file has {described(own)}; the second has {described(other)}. "
-            "Save both with the same labels, or with codes alone."
+            f"{mention('join')}: the labels and the codes of '{column}' match the two files in "
+            f"different ways, as for {quoted([own.names[int(clash.argmax())]])}, and the labels "
+            f"leave some unmatched. The first file has {described(own)}; the second has "
+            f"{described(other)}. Save both with the same labels, or with codes alone."
         )
     return by_code, True
 

@@ -14,6 +14,7 @@ import pandas as pd
 
 from paircal.models.arrays import Flags, Floats
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.design.selection.cells import (
     as_number,
     comparable,
@@ -81,7 +82,7 @@ class Judge:
 
     table: Table
     source: Table
-    option: str = "--where"
+    option: str = mention("where")
     r_lists: bool = True
 
     def verdict(self, condition: Condition, asked: Flags) -> Verdict:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple, NoReturn
 
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.design.selection.expressions import (
     All,
     Among,
@@ -44,14 +45,14 @@ _MISSING_WORDS = {"NA", "NaN", "nan", "None", "NULL", "null", ".", "missing"}
 _MIRRORED = {"==": "==", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _MOST_DEPTH = 50
 _EXAMPLES = {
-    "--where": "conditions such as age >= 18, site in ('a', 'b') or score is not missing",
-    "--derive": "columns such as change = post - pre or old = ifelse(age >= 65, 1, 0)",
+    mention("where"): "conditions such as age >= 18, site in ('a', 'b') or score is not missing",
+    mention("derive"): "columns such as change = post - pre or old = ifelse(age >= 65, 1, 0)",
 }
 
 
 def parse_condition(text: str) -> Condition:
     """Read a condition, or say where it stops making sense."""
-    parser = _Parser(text, "--where")
+    parser = _Parser(text, mention("where"))
     condition = parser.condition(parser.either(0))
     parser.end("'and' or 'or'")
     return condition
@@ -59,7 +60,7 @@ def parse_condition(text: str) -> Condition:
 
 def parse_derivation(text: str) -> tuple[str, Expression]:
     """Read "name = expression"."""
-    parser = _Parser(text, "--derive")
+    parser = _Parser(text, mention("derive"))
     if parser.kind() not in ("name", "quoted_name"):
         parser.expected("the new column's name")
     name = parser.next().strip("`")
@@ -160,7 +161,9 @@ class _Parser:
                 f"write it in backticks: `{operand.text}`."
             )
         if not isinstance(operand, str):
-            self.refuse("only a column can be in a list, or missing. Make one with --derive.")
+            self.refuse(
+                f"only a column can be in a list, or missing. Make one with {mention('derive')}."
+            )
         return operand
 
     def either(self, depth: int) -> Expression:

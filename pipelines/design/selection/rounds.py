@@ -6,6 +6,7 @@ import numpy as np
 
 from paircal.models.arrays import Flags, Ints
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.design.selection.cells import as_number, identities
 from paircal.pipelines.design.selection.expressions import Value
 from paircal.pipelines.design.selection.judge import Judge
@@ -48,12 +49,12 @@ def read_rounds(table: Table, selection: Selection) -> Rounds:
     nowhere = np.zeros(table.rows, dtype=bool)
     if selection.time is None:
         return Rounds(None, np.zeros(table.rows, dtype=np.intp), ~nowhere, nowhere)
-    column = table.resolve(selection.time, "--time")
+    column = table.resolve(selection.time, mention("time"))
     labels = table.labels(column)
     if not selection.at:
         raise InputError(
-            f"--time needs --at, the round whose outcome is analysed. '{column}' has "
-            f"{described(labels)}."
+            f"{mention('time')} needs {mention('at')}, the round whose outcome is analysed. "
+            f"'{column}' has {described(labels)}."
         )
 
     def rows(option: str, given: tuple[str, ...]) -> tuple[Flags, tuple[str, ...]]:
@@ -66,14 +67,14 @@ def read_rounds(table: Table, selection: Selection) -> Rounds:
         codes = np.flatnonzero(np.bincount(labels.codes[these & (labels.codes >= 0)]))
         return these, tuple(labels.names[code] for code in codes)
 
-    analysed, at = rows("--at", selection.at)
+    analysed, at = rows(mention("at"), selection.at)
     codes = identities(table, column)
     if not selection.baseline_at:
         return Rounds(column, codes, analysed, nowhere, at)
-    baseline, names = rows("--baseline-at", selection.baseline_at)
+    baseline, names = rows(mention("baseline_at"), selection.baseline_at)
     if (both := baseline & analysed).any():
         name = labels.names[labels.codes[both][0]]
-        raise InputError(f"--at and --baseline-at both name '{name}'.")
+        raise InputError(f"{mention('at')} and {mention('baseline_at')} both name '{name}'.")
     codes = np.where(baseline, codes[baseline][0], codes)
     return Rounds(column, codes, analysed, baseline, at, names)
 
@@ -86,7 +87,8 @@ def take_round(ledger: Ledger, rounds: Rounds) -> None:
     if not (before & rounds.analysed).any():
         raise InputError(
             f"Among the rows that are kept, there is none where {rounds.when}. If only one of a "
-            "participant's rows has the columns of --join or --where, give --id."
+            f"participant's rows has the columns of {mention('join')} or {mention('where')}, give "
+            f"{mention('id')}."
         )
     column = f"'{rounds.column}'"
     ledger.keep(rounds.codes >= 0, f"with a value of {column}", f"{column} is missing")
@@ -98,7 +100,7 @@ def take_round(ledger: Ledger, rounds: Rounds) -> None:
     if timeless := ledger.count(before & (rounds.codes < 0)):
         message += f" {column} is missing in {timeless:,} of the others."
     if len(rounds.at) > 1:
-        message += " Each counts as a participant. If the same people recur, give --id."
+        message += f" Each counts as a participant. If the same people recur, give {mention('id')}."
     ledger.notes.append(Kind.chosen_rows.note(message))
     ledger.methods.append(f"The rows analysed were those where {rounds.when}.")
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.design.selection.baseline import baseline_name
 from paircal.pipelines.design.selection.deriving import derive
 from paircal.pipelines.design.selection.expressions import Condition, columns_of
@@ -57,19 +58,23 @@ def read_source(
     table, derived = derive(table, derivations)
     notes += derived
     if selection.baseline_at:
-        outcome = table.resolve(columns.outcome, "--outcome")
+        outcome = table.resolve(columns.outcome, mention("outcome"))
         name = baseline_name(outcome)
         if table.has(name) and name_key(name) in map(name_key, wanted):
             raise InputError(
-                f"--baseline-at makes the covariate '{name}', and {table.name} has a column of "
-                "that name too. Rename the column, or leave out --baseline-at."
+                f"{mention('baseline_at')} makes the covariate '{name}', and {table.name} has a "
+                "column of that name too. Rename the column, or leave out "
+                f"{mention('baseline_at')}."
             )
         if not selection.id and name_key(name) in map(name_key, filtered):
-            raise InputError(f"--where can use '{name}' only with --id, as a participant's own.")
+            raise InputError(
+                f"{mention('where')} can use '{name}' only with {mention('id')}, as a "
+                "participant's own."
+            )
         # Empty for now, so that a formula or a condition can name it.
         table = table.rearranged({name: (table, outcome, np.full(table.rows, -1))})
     return Source(table, selection, conditions, joins, notes, record, name)
 
 
 def _known(table: Table, names: list[str]) -> list[str]:
-    return [table.resolve(name, "--derive") for name in names if table.has(name)]
+    return [table.resolve(name, mention("derive")) for name in names if table.has(name)]

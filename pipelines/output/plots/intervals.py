@@ -10,6 +10,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from paircal.models.errors import InputError
 from paircal.models.estimate import critical_value
+from paircal.models.mentions import mention
 from paircal.models.scales import DIFFERENCE, SCALES
 from paircal.pipelines.output.display import extremes
 from paircal.pipelines.output.labels import labelled
@@ -169,7 +170,7 @@ def draw_sensitivity(content: Content, ax: Canvas) -> Figure:
 def draw_subgroups(content: Content, ax: Canvas) -> Figure:
     """The primary effect overall and within each subgroup."""
     if not content.tables[Interaction]:
-        raise InputError("This result has no subgroups. Give --subgroups.")
+        raise InputError(f"This result has no subgroups. Give {mention('subgroups')}.")
     primary = content.primary
     lines: list[tuple[str, Effect | Subgroup | None]] = [("Overall", primary)]
     for test in content.tables[Interaction]:

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from paircal.models.mentions import mention
 from paircal.pipelines.output.display import Cells, plan_cells
 from paircal.pipelines.output.plots.files import KINDS
 from paircal.pipelines.output.report.figures import drawn
@@ -38,8 +39,10 @@ def export(
     outcomes: dict[str, Exhibits], plan: PlanContent | None, folder: Path, wanted: Exporting
 ) -> list[Path]:
     """Write one file for each table and figure, in each format named; Word has one for all."""
-    tables = [check_choice("--tables", kind, ("csv", "latex", "docx")) for kind in wanted.tables]
-    figures = [check_choice("--figures", kind, KINDS) for kind in wanted.figures]
+    tables = [
+        check_choice(mention("tables"), kind, ("csv", "latex", "docx")) for kind in wanted.tables
+    ]
+    figures = [check_choice(mention("figures"), kind, KINDS) for kind in wanted.figures]
     files: dict[str, bytes] = {}
     if "docx" in tables:
         from paircal.pipelines.output.report.word import as_word

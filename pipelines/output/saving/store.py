@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.output.saving import netcdf
 from paircal.pipelines.output.saving.folder import POSTERIOR, REPORT, RESULT, replacing, staged
 from paircal.pipelines.results.content import FORMAT, Content, PlanContent
@@ -63,7 +64,9 @@ def _damaged(folder: Path, cause: str) -> InputError:
 
 def _read_json(folder: Path) -> tuple[dict[str, Any], str]:
     if not (folder / RESULT).is_file():
-        raise InputError(f"There is no {RESULT} in {folder}. Give a folder that --out wrote.")
+        raise InputError(
+            f"There is no {RESULT} in {folder}. Give a folder that {mention('out')} wrote."
+        )
     try:
         text = (folder / RESULT).read_bytes()
         content, fingerprint = json.loads(text), _fingerprint(text)

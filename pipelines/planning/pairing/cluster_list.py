@@ -11,6 +11,7 @@ import pandas as pd
 
 from paircal.models.arrays import Ints
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.limits import MAX_LISTED_CLUSTERS
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.output.spreadsheet import unescaped
@@ -60,7 +61,7 @@ class ClusterList:
     ) -> None:
         self._source = source
         table = read_table(source, [cluster, *others], options)
-        self.cluster = table.resolve(cluster, "--cluster")
+        self.cluster = table.resolve(cluster, mention("cluster"))
         if table.rows > most:
             raise InputError(
                 f"{table.name} has {table.rows:,} rows, and the limit is {most:,} clusters. Give "
@@ -112,7 +113,9 @@ class ClusterList:
         row = int(missing.argmax())
         who = f"cluster '{self.labels[row]}', in " if column != self.cluster else ""
         more = f", and in {counted(missing.sum() - 1, 'more row')}" * int(missing.sum() > 1)
-        hint = " If NA is its name, give --keep-na." * (self.table.cell(row, column) == "NA")
+        hint = f" If NA is its name, give {mention('keep_na')}." * (
+            self.table.cell(row, column) == "NA"
+        )
         raise InputError(
             f"'{column}' is missing for {who}{self.table.where(row)}{more}. Every cluster needs a "
             f"{what}: fill it in, or take the cluster off the list.{hint}"
@@ -204,7 +207,7 @@ class ClusterList:
         if names:
             note = Kind.text_na.note(
                 f"In {quoted(names)}, the text NA or N/A is a category, which a CSV file cannot "
-                "show. Give --keep-na whenever you read the file that was written."
+                f"show. Give {mention('keep_na')} whenever you read the file that was written."
             )
             self._own.append(replace(note, severity="warning"))
 

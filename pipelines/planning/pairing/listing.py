@@ -9,7 +9,7 @@ from paircal.pipelines.notes import Note
 from paircal.pipelines.output.display import Cells
 from paircal.pipelines.output.narrow import fitted
 from paircal.pipelines.output.text import notes_text, paragraph, table_text
-from paircal.pipelines.spec.spelling import respelled_notes
+from paircal.pipelines.spec.spelling import shown_notes
 
 
 @dataclass(frozen=True)
@@ -24,10 +24,10 @@ class Listing:
 
     def to_dict(self) -> dict[str, Any]:
         """The facts and notes."""
-        return self.facts | {"notes": [asdict(note) for note in respelled_notes(self.notes)]}
+        return self.facts | {"notes": [asdict(note) for note in shown_notes(self.notes)]}
 
     def __str__(self) -> str:
-        notes = respelled_notes(self.notes)
+        notes = shown_notes(self.notes)
         warnings = [note for note in notes if note.severity == "warning"]
         parts = [
             paragraph(self.headline),

@@ -12,6 +12,7 @@ import pandas as pd
 from paircal.models import matching
 from paircal.models.arrays import Floats, Ints
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.limits import MAX_DESIGN_COLUMNS, MAX_MATCHED_CLUSTERS
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.output.display import Cells
@@ -49,10 +50,10 @@ class _Variable:
 def form_pairs(source: Any, wanted: Matching, reading: ReadOptions, out: Path | None) -> Listing:
     """Pair the clusters and, given a file, write them to it."""
     if not wanted.on:
-        raise InputError("--on must name at least one column.")
+        raise InputError(f"{mention('on')} must name at least one column.")
     if out is not None:
         if out.suffix.lower() != ".csv":
-            raise InputError(f"--out must name a .csv file, not '{out}'.")
+            raise InputError(f"{mention('out')} must name a .csv file, not '{out}'.")
         check_destination(out.parent, [out.name])
     others = [*wanted.on, *possible_names(wanted.within)]
     clusters = ClusterList(source, wanted.cluster, others, reading, MAX_MATCHED_CLUSTERS)
@@ -108,12 +109,16 @@ def form_pairs(source: Any, wanted: Matching, reading: ReadOptions, out: Path | 
 
 def _variables(clusters: ClusterList, wanted: Matching) -> list[_Variable]:
     table, found = clusters.table, []
-    names = table.resolve_all(wanted.on, "--on")
-    codes = table.resolve_all(wanted.categorical, "--categorical")
+    names = table.resolve_all(wanted.on, mention("on"))
+    codes = table.resolve_all(wanted.categorical, mention("categorical"))
     if stray := [name for name in codes if name not in names]:
-        raise InputError(f"--categorical names {quoted(stray)}, which --on does not.")
+        raise InputError(
+            f"{mention('categorical')} names {quoted(stray)}, which {mention('on')} does not."
+        )
     if clusters.cluster in names:
-        raise InputError(f"--on names '{clusters.cluster}', which holds the clusters' labels.")
+        raise InputError(
+            f"{mention('on')} names '{clusters.cluster}', which holds the clusters' labels."
+        )
     for name in names:
         if name not in codes and table.is_numeric(name):
             numbers = table.numbers(name)
@@ -127,8 +132,8 @@ def _variables(clusters: ClusterList, wanted: Matching) -> list[_Variable]:
             found.append(_Variable(name, [read.names[code] for code in own], indicators))
         if sum(each.columns.shape[1] for each in found) > MAX_DESIGN_COLUMNS:
             raise InputError(
-                f"With '{name}', --on has over {MAX_DESIGN_COLUMNS} variables and categories. "
-                "Match on a few that predict the outcome."
+                f"With '{name}', {mention('on')} has over {MAX_DESIGN_COLUMNS} variables and "
+                "categories. Match on a few that predict the outcome."
             )
     return found
 
@@ -148,7 +153,7 @@ def _coordinates(variables: list[_Variable]) -> tuple[Floats, list[Note]]:
     if not used:
         raise InputError(
             f"Every cluster has the same {quoted([each.name for each in variables])}, so there is "
-            "nothing to match on. Give --on a column that varies."
+            f"nothing to match on. Give {mention('on')} a column that varies."
         )
     notes, start = [], 0
     for each in variables:
@@ -249,8 +254,9 @@ def _tables(facts: dict[str, Any], within: str) -> list[Cells]:
     poor = "! A poor pair." * any(each["poor"] for each in facts["pairs"])
     correlations = [[name, Rounding(2)(value)] for name, value in facts["correlations"].items()]
     footer = (
-        "`paircal power --matching-correlation` asks for this correlation in the outcome. The "
-        "outcome's baseline value is the best guide, and overstates it as far as clusters change."
+        f"`paircal power {mention('matching_correlation')}` asks for this correlation in the "
+        "outcome. The outcome's baseline value is the best guide, and overstates it as far as "
+        "clusters change."
     )
     return [
         Cells("Pairs", header, rows, len(header) - 1, poor),

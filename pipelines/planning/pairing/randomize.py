@@ -10,6 +10,7 @@ from typing import Any
 
 from paircal.models.allocation import RULE, control_and_intervention
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.output.display import Cells
 from paircal.pipelines.output.saving.folder import check_destination, write_new_files
@@ -39,10 +40,10 @@ def allocate(source: Any, wanted: Randomizing, reading: ReadOptions, out: Path |
         if taken := [name for name in (TABLE, RECORD) if os.path.lexists(out / name)]:
             raise InputError(
                 f"{out} already holds {listed(taken)}, and an allocation is never overwritten. "
-                "Check it with --verify, or choose another folder."
+                f"Check it with {mention('verify')}, or choose another folder."
             )
     clusters = ClusterList(source, wanted.cluster, [wanted.pair], reading)
-    column = clusters.table.resolve(wanted.pair, "--pair")
+    column = clusters.table.resolve(wanted.pair, mention("pair"))
     pairs = _pairs(clusters, column)
     by_pair = {pair: control_and_intervention(wanted.seed, *two) for pair, two in pairs.items()}
     given = {
@@ -80,7 +81,9 @@ def _pairs(clusters: ClusterList, column: str) -> dict[str, list[str]]:
         members[int(read.codes[row])].append(clusters.labels[row])
     pairs = {name: members[code] for code, name in enumerate(read.names)}
     if not pairs:
-        raise InputError(f"--pair: '{column}' is empty in every row of {clusters.table.name}.")
+        raise InputError(
+            f"{mention('pair')}: '{column}' is empty in every row of {clusters.table.name}."
+        )
     if wrong := [
         f"pair '{name}' has {counted(len(own), 'cluster')} ({quoted(own, 4)})"
         for name, own in pairs.items()

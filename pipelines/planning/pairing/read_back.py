@@ -1,6 +1,7 @@
 """Reading a list before it is written, to see that the file will mean what the list did."""
 
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.output.spreadsheet import rows_as_csv
 from paircal.pipelines.reading import kinds
 from paircal.pipelines.reading.cells import Cells, Origin
@@ -47,6 +48,7 @@ def faithful_csv(rows: list[list[str]], cluster: int, doubtful: list[int]) -> by
         if not doubtful or set(doubtful) <= set(columns_in_doubt(rows, delimiter)):
             return rows_as_csv(rows, delimiter)
     raise InputError(
-        f"In {quoted([rows[0][place] for place in doubtful])}, a point or comma could be a decimal "
-        "mark or a thousands separator. Give --decimal point or --decimal comma."
+        f"In {quoted([rows[0][place] for place in doubtful])}, a point or comma could be a "
+        f"decimal mark or a thousands separator. Give {mention('decimal', 'point')} or "
+        f"{mention('decimal', 'comma')}."
     )

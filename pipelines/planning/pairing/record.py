@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.planning.pairing.read_back import DELIMITERS
 
 TABLE, RECORD = "allocation.csv", "allocation.json"
@@ -92,8 +93,8 @@ def read_file(folder: Path, name: str) -> bytes:
         return (folder / name).read_bytes()
     except OSError as error:
         raise InputError(
-            f"Cannot read {folder / name}: {error.strerror}. Give --verify a folder that "
-            "randomize wrote, with both its files."
+            f"Cannot read {folder / name}: {error.strerror}. Give {mention('verify')} a folder "
+            "that randomize wrote, with both its files."
         ) from None
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from paircal.models.arrays import Ints
 from paircal.models.errors import InputError
+from paircal.models.mentions import mention
 from paircal.pipelines.planning.pairing.cluster_list import ClusterList
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.values import COLUMNS
@@ -25,18 +26,18 @@ class Stratum(NamedTuple):
 
 def possible_names(within: Sequence[str]) -> list[str]:
     """Whatever --within could mean, before the header is known."""
-    return [name for typed in within for name in (typed, *COLUMNS.check("--within", typed))]
+    return [name for typed in within for name in (typed, *COLUMNS.check(mention("within"), typed))]
 
 
 def stratum_columns(table: Table, within: Sequence[str]) -> dict[str, str]:
     """From each column to what it was called. A value is split at commas unless it is a column."""
     found: dict[str, str] = {}
     for typed in within:
-        parts = COLUMNS.check("--within", typed)
+        parts = COLUMNS.check(mention("within"), typed)
         if table.has(typed) or not parts:
-            found.setdefault(table.resolve(typed, "--within"), typed)
+            found.setdefault(table.resolve(typed, mention("within")), typed)
         else:
-            for column in table.resolve_all(parts, "--within"):
+            for column in table.resolve_all(parts, mention("within")):
                 found.setdefault(column, column)
     return found
 
@@ -62,8 +63,8 @@ def find_strata(clusters: ClusterList, columns: Sequence[str]) -> list[Stratum]:
         if len(own) == 1
     ]:
         raise InputError(
-            "--within: a stratum of one cluster cannot be paired, and in "
+            f"{mention('within')}: a stratum of one cluster cannot be paired, and in "
             f"'{JOINER.join(columns)}', {listed(lone, 4)}. Merge strata, take the cluster off the "
-            "list, or move the column to --on."
+            f"list, or move the column to {mention('on')}."
         )
     return strata

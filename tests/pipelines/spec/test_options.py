@@ -10,10 +10,11 @@ from typer.main import get_command
 from write_stubs import stubs
 
 import paircal
+from paircal.models.mentions import mention
 from paircal.pipelines.cli.main import build_app
 from paircal.pipelines.spec import analysis, pairing, planning
 from paircal.pipelines.spec.declaring import REQUIRED, recorded
-from paircal.pipelines.spec.spelling import respelled, speaking
+from paircal.pipelines.spec.spelling import shown, speaking
 
 DECLARED = {
     "analyze": analysis.ANALYZE + analysis.SAVING,
@@ -87,24 +88,25 @@ def test_a_note_names_the_keyword(trial):
 
 
 @pytest.mark.parametrize(
-    ("written", "keywords", "keys"),
+    ("written", "flags", "keywords", "keys"),
     [
         (
+            f"give {mention('missing', ['-99', '-98'])}.",
             "give --missing=-99,-98.",
             'give `missing=["-99", "-98"]`.',
             'give `missing = ["-99", "-98"]`.',
         ),
-        ("with --no-sampling", "with `sampling=False`", "with `sampling = false`"),
-        ("Give --control LABEL and go", "Give `control` and go", "Give `control` and go"),
-        ("--scale and --effect-prior", "`scale` and `effect_prior`", "`scale` and `effect-prior`"),
-        ("a pair's column 'a --level'",) * 3,
-        ("pip --upgrade",) * 3,
+        (mention("sampling", False), "--no-sampling", "`sampling=False`", "`sampling = false`"),
+        (mention("scale", "ratio"), "--scale ratio", '`scale="ratio"`', '`scale = "ratio"`'),
+        (mention("effect_prior"), "--effect-prior", "`effect_prior`", "`effect-prior`"),
+        ("a pair's column a --level",) * 4,
+        ("a damaged \ufdd0 cell",) * 4,
     ],
 )
-def test_respelling(written, keywords, keys):
-    for spelling, expected in (("keywords", keywords), ("keys", keys), ("flags", written)):
+def test_an_option_is_spelled_as_its_reader_would_type_it(written, flags, keywords, keys):
+    for spelling, expected in (("flags", flags), ("keywords", keywords), ("keys", keys)):
         with speaking(spelling):
-            assert respelled(written) == expected
+            assert shown(written) == expected
 
 
 def test_an_unknown_keyword_gets_a_suggestion(trial):

@@ -1,0 +1,64 @@
+"""Messages that hold an option, to be spelled as their reader would type it.
+
+`mention` gives a mark to put in a message. It becomes a flag, a Python keyword or a key of a TOML
+file only when the message is shown, so nothing that a user typed can be taken for an option.
+"""
+
+import json
+from collections.abc import Callable
+from typing import Literal
+
+Spelling = Literal["flags", "keywords", "keys"]
+OptionValue = str | bool | list[str] | None
+# Unicode sets this character aside for a program's own use, and no text holds it.
+_MARK = "\ufdd0"
+
+
+def mention(name: str, value: OptionValue = None) -> str:
+    """The option with this keyword, perhaps with a value. False is a switch turned off."""
+    return f"{_MARK}{json.dumps([name, value])}{_MARK}"
+
+
+def flag(name: str) -> str:
+    """An option's name as it is typed on the command line."""
+    return "--" + name.replace("_", "-")
+
+
+def spelled(message: str, spelling: Spelling) -> str:
+    """The message as it is shown."""
+    if spelling == "flags":
+        return _each_mention(message, _as_flag)
+    return _each_mention(message, _as_keyword if spelling == "keywords" else _as_key)
+
+
+def renamed(message: str, old: str, new: str) -> str:
+    """The message with one option in place of another, for code that serves both."""
+    return _each_mention(message, lambda name, value: mention(new if name == old else name, value))
+
+
+def _each_mention(message: str, write: Callable[[str, OptionValue], str]) -> str:
+    parts = message.split(_MARK)
+    try:
+        parts[1::2] = [write(*json.loads(part)) for part in parts[1::2]]
+    except (ValueError, TypeError, AttributeError):
+        # A damaged file can hold any character, and its message must still be shown.
+        return message
+    return "".join(parts)
+
+
+def _as_flag(name: str, value: OptionValue) -> str:
+    if value is None or isinstance(value, bool):
+        return flag(f"no_{name}" if value is False else name)
+    # A list may start with a negative number, which must not look like another flag.
+    return f"{flag(name)}={','.join(value)}" if isinstance(value, list) else f"{flag(name)} {value}"
+
+
+def _as_keyword(name: str, value: OptionValue) -> str:
+    if value is None:
+        return f"`{name}`"
+    return f"`{name}={value if isinstance(value, bool) else json.dumps(value, ensure_ascii=False)}`"
+
+
+def _as_key(name: str, value: OptionValue) -> str:
+    key = name.replace("_", "-")
+    return f"`{key}`" if value is None else f"`{key} = {json.dumps(value, ensure_ascii=False)}`"
