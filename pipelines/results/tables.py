@@ -180,7 +180,11 @@ class Baseline(Entry):
 
 @table("flow")
 class FlowStep(Entry):
-    """Pairs, clusters and participants after each step, with the reason for any loss."""
+    """Pairs, clusters and participants after each step, with the reason for any loss.
+
+    The first step's `kind` is "rows" if it counts rows that need not be participants, and otherwise
+    "start". Then rows are "combined" into participants or "excluded", and the last is "measured".
+    """
 
     step: str
     pairs: int
@@ -191,6 +195,7 @@ class FlowStep(Entry):
     clusters_intervention: int
     participants_intervention: int
     reason: str | None = None
+    kind: str = "excluded"
 
 
 @table("dependence")
