@@ -40,10 +40,10 @@ def _of_column(study: Study, primary: Analysis, settings: Settings, name: str) -
     trial, codes = first.trial, labels.codes[first.rows]
     used = np.unique(codes[codes >= 0])
     if not 2 <= len(used) <= MOST_LEVELS:
+        remedy = " Group them first." if len(used) > MOST_LEVELS else ""
         raise InputError(
             f"{mention('subgroups')}: '{name}' has {counted(len(used), 'value')} among the "
-            "analysed rows, and needs 2 to "
-            f"{MOST_LEVELS}.{' Group them first.' * (len(used) > MOST_LEVELS)}"
+            f"analysed rows, and needs 2 to {MOST_LEVELS}.{remedy}"
         )
     own = np.where(codes < 0, -1, np.searchsorted(used, codes))
     people = category_counts(trial, own, len(used))

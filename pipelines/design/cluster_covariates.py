@@ -22,7 +22,7 @@ _FLAG = mention("cluster_covariates")
 
 
 @dataclass(frozen=True)
-class Term:
+class ClusterTerm:
     """A term as typed, and the table's column for each name in it. A plain one is a column."""
 
     text: str
@@ -59,13 +59,13 @@ def wanted_columns(terms: tuple[str, ...]) -> list[str]:
     return wanted
 
 
-def resolve_terms(table: Table, terms: tuple[str, ...]) -> list[Term]:
+def resolve_terms(table: Table, terms: tuple[str, ...]) -> list[ClusterTerm]:
     """Find each term's columns."""
     found = []
     for text in terms:
         if table.has(text) or not any(sign in text for sign in "()`:*+"):
             name = table.resolve(text, _FLAG)
-            found.append(Term(name, {name: name}, plain=True))
+            found.append(ClusterTerm(name, {name: name}, plain=True))
             continue
         try:
             columns = {name: table.resolve(name, _FLAG) for name in formula_variables(text)}
@@ -74,7 +74,7 @@ def resolve_terms(table: Table, terms: tuple[str, ...]) -> list[Term]:
         if len(columns) == 1 and text == f"`{next(iter(columns))}`":
             found += resolve_terms(table, tuple(columns))
         else:
-            found.append(Term(text, columns, plain=False))
+            found.append(ClusterTerm(text, columns, plain=False))
     return found
 
 
@@ -90,7 +90,7 @@ class ClusterReader:
         self.notes: list[Note] = []
         self._starts = trial.by_cluster.starts
 
-    def columns(self, term: Term, categorical: set[str]) -> Iterator[ClusterColumn]:
+    def columns(self, term: ClusterTerm, categorical: set[str]) -> Iterator[ClusterColumn]:
         """A term's columns. A row that lacks one of its variables takes its cluster's mean."""
         table, starts = self._table, self._starts
         variables = {
@@ -115,10 +115,9 @@ class ClusterReader:
             yield ClusterColumn(term.text, name, category, by_cluster, reference)
 
     def _values(
-        self, term: Term, variables: dict[str, Covariate]
+        self, term: ClusterTerm, variables: dict[str, Covariate]
     ) -> Iterator[tuple[str, str | None, Floats, bool]]:
         first = next(iter(variables.values()))
-        ones = np.ones(len(first.values))
         if not term.plain:
             data = {
                 typed: pd.Categorical.from_codes(c.values, c.categories)
@@ -140,9 +139,9 @@ class ClusterReader:
             )
         else:
             for code, category in enumerate(first.categories):
-                yield first.name, category, ones * (first.values == code), code == 0
+                yield first.name, category, (first.values == code).astype(float), code == 0
 
-    def _refuse_gaps(self, term: Term, lacking: Flags) -> None:
+    def _refuse_gaps(self, term: ClusterTerm, lacking: Flags) -> None:
         if not lacking.any():
             return
         assignment = self._trial.assignment

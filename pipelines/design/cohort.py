@@ -1,6 +1,7 @@
 """The one way in which rows are left out: step by step, each with a reason that the flow shows."""
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,15 +13,19 @@ from paircal.pipelines.results.tables import FlowStep
 
 @dataclass(frozen=True)
 class Step:
-    """What the rows that pass have, as in "with a pair", and why any others were left out."""
+    """What the rows that pass have, as in "with a pair", and why any others were left out.
 
+    `FlowStep` explains the kinds.
+    """
+
+    kind: Literal["rows", "start", "combined", "excluded", "measured"]
     name: str
     reason: str | None
     counts_people: bool = False
 
 
 @dataclass(frozen=True)
-class Roll:
+class OriginalIds:
     """Every row's ids and trials, kept for the flow when the rows that were left out are blanked.
 
     The ids have a numbering of their own, with −1 for missing.
@@ -47,7 +52,7 @@ class Roll:
 
 
 @dataclass(frozen=True)
-class Places:
+class RowGroups:
     """Rows sorted into groups, one for each pair, arm and cluster id. −1 is a missing id."""
 
     rows: Ints
@@ -57,7 +62,7 @@ class Places:
     cluster: Ints
 
     @classmethod
-    def of(cls, rows: Ints, pair: Ints, arm: Ints, cluster: Ints) -> "Places":
+    def of(cls, rows: Ints, pair: Ints, arm: Ints, cluster: Ints) -> "RowGroups":
         """Sort some rows of a table, given every row's ids."""
         key = ((4 * pair + arm + 5) * (int(cluster.max()) + 2) + cluster + 1)[rows]
         order = np.argsort(key, kind="stable")
@@ -68,10 +73,10 @@ class Places:
         """Add up, within each group, whole numbers given for every row of the table."""
         return np.add.reduceat(by_row[self.rows], self.starts, dtype=float).astype(np.intp)
 
-    def rows_of(self, groups: Flags, table_rows: int) -> Flags:
+    def rows_of(self, these: Flags, table_rows: int) -> Flags:
         """Mark the table's rows that are in these groups."""
         marked = np.zeros(table_rows, dtype=bool)
-        marked[self.rows] = np.repeat(groups, np.diff(self.starts, append=len(self.rows)))
+        marked[self.rows] = np.repeat(these, np.diff(self.starts, append=len(self.rows)))
         return marked
 
     def clusters(self, these: Flags) -> int:
@@ -92,9 +97,9 @@ class Cohort:
     """
 
     passed: NDArray[np.int8]
-    steps: tuple[Step, ...] = (Step("in the data", None),)
+    steps: tuple[Step, ...] = (Step("start", "in the data", None),)
     person: Ints | None = None
-    roll: Roll | None = None
+    original_ids: OriginalIds | None = None
 
     @classmethod
     def of(cls, rows: Ints, table_rows: int) -> "Cohort":
@@ -114,12 +119,18 @@ class Cohort:
         loses = bool((kept & ~these).any())
         if not (loses or always):
             return self
-        step = Step(name, reason if loses else None, self.person is not None)
+        step = Step("excluded", name, reason if loses else None, self.person is not None)
         return replace(self, passed=self.passed + (kept & these), steps=(*self.steps, step))
+
+    def measured(self, observed: Flags) -> "Cohort":
+        """End the flow with the rows that have an outcome."""
+        cohort = self.keep(observed, "with an outcome", "the outcome is missing", always=True)
+        *earlier, last = cohort.steps
+        return replace(cohort, steps=(*earlier, replace(last, kind="measured")))
 
     def of_rows(self) -> "Cohort":
         """Say in the flow that it starts by counting rows, which need not be participants."""
-        return replace(self, steps=(Step("rows in the data", None), *self.steps[1:]))
+        return replace(self, steps=(Step("rows", "rows in the data", None), *self.steps[1:]))
 
     def combined(self, person: Ints | None, standing: Flags, name: str, reason: str) -> "Cohort":
         """Keep the rows that stand for participants. From here on each `person` counts once."""
@@ -127,6 +138,7 @@ class Cohort:
         if person is not None and np.bincount(person[rows]).max(initial=0) <= 1:
             person = None
         step = Step(
+            "combined",
             name,
             reason if person is not None or (rows != self.kept).any() else None,
             person is not None,
@@ -141,25 +153,25 @@ class Cohort:
         first[rows[np.unique(self.person[rows], return_index=True)[1]]] = True
         return first
 
-    def flow(self, places: Places, participants: Floats) -> list[FlowStep]:
+    def flow(self, groups: RowGroups, participants: Floats) -> list[FlowStep]:
         """The counts after each step. `participants` is how many each row stands for."""
         flow = []
-        if self.roll and self.roll.trials is not None:
-            participants = self.roll.trials
+        if self.original_ids and self.original_ids.trials is not None:
+            participants = self.original_ids.trials
         for number, step in enumerate(self.steps):
             if number == 0 or step.reason:
                 left = self.passed > number
                 counted = self.once(left) if step.counts_people else left
-                these, people = places.sums(left) > 0, places.sums(participants * counted)
-                control, intervention = places.arm == 0, places.arm == 1
+                these, people = groups.sums(left) > 0, groups.sums(participants * counted)
+                control, intervention = groups.arm == 0, groups.arm == 1
                 counts = {
-                    "pairs": len(np.unique(places.pair[these & (places.pair >= 0)])),
-                    "clusters": places.clusters(these),
+                    "pairs": len(np.unique(groups.pair[these & (groups.pair >= 0)])),
+                    "clusters": groups.clusters(these),
                     "participants": int(people.sum()),
-                    "clusters_control": places.clusters(these & control),
+                    "clusters_control": groups.clusters(these & control),
                     "participants_control": int(people[control].sum()),
-                    "clusters_intervention": places.clusters(these & intervention),
+                    "clusters_intervention": groups.clusters(these & intervention),
                     "participants_intervention": int(people[intervention].sum()),
                 }
-            flow.append(FlowStep(step=step.name, reason=step.reason, **counts))
+            flow.append(FlowStep(step=step.name, reason=step.reason, kind=step.kind, **counts))
         return flow

@@ -1,4 +1,16 @@
-"""Parse a covariate formula into terms. Nothing is evaluated, and only listed syntax is allowed."""
+"""Parse a covariate formula into terms. Nothing is evaluated, and only listed syntax is allowed.
+
+formulaic's parser evaluates nothing either, but it could replace only `_FormulaParser`, and would
+need more code around it than that class has:
+
+- It leaves the inside of a call as Python text, to be given to `eval`. So the checks of transforms,
+  which are most of this module, would all stay.
+- It parses that text as Python, so `log(class)` is a syntax error, and it rewrites it, so terms
+  would lose the spelling that names their columns in saved results.
+- It reads `age^2` as `age` without a word, as R does.
+- It has no limit on size. It expands `(a + b + ...)^k` through all n^k products before they can be
+  counted: 100 million for ten columns and k = 8.
+"""
 
 import ast
 import re
@@ -63,6 +75,14 @@ class Factor:
 
 
 Term = tuple[Factor, ...]
+
+
+@dataclass(frozen=True)
+class TypedTerm:
+    """What stands between two + signs of a formula, such as sex*C(region), and its columns."""
+
+    text: str
+    columns: tuple[str, ...]
 
 
 def _refuse(problem: str) -> NoReturn:
@@ -189,7 +209,7 @@ def _interactions(left: list[Term], right: list[Term]) -> list[Term]:
     return _distinct(one + other for one in left for other in right)
 
 
-class _Parser:
+class _FormulaParser:
     """R's formula grammar. From loosest to tightest: + and -, * and /, :, ^."""
 
     def __init__(self, formula: str) -> None:
@@ -216,8 +236,7 @@ class _Parser:
         terms: list[Term] = []
         sign: str | None = self.take("+", "-") or "+"
         while sign:
-            # Each cluster has its own intercept, whatever the formula says about one.
-            others = [] if self.take("0", "1") else self.product()
+            others = self.summand()
             if sign == "+":
                 terms = _distinct(terms + others)
             else:
@@ -225,6 +244,10 @@ class _Parser:
                 terms = [term for term in terms if frozenset(term) not in removed]
             sign = self.take("+", "-")
         return terms
+
+    def summand(self) -> list[Term]:
+        # Each cluster has its own intercept, whatever the formula says about one.
+        return [] if self.take("0", "1") else self.product()
 
     def product(self) -> list[Term]:
         terms = self.interaction()
@@ -278,7 +301,7 @@ def parse_formula(formula: str) -> list[Term]:
     """Expand a formula into its terms, each a product of factors."""
     if len(formula) > _MOST_CHARACTERS:
         _refuse(f"it is longer than {_MOST_CHARACTERS:,} characters.")
-    parser = _Parser(formula)
+    parser = _FormulaParser(formula)
     if any(token[0] == "~" for token in parser.tokens[1:]):
         _refuse(
             f"give only the covariates, with nothing before the ~. {mention('outcome')} names the "
@@ -294,3 +317,23 @@ def parse_formula(formula: str) -> list[Term]:
     if not terms:
         _refuse("it has no covariates.")
     return terms
+
+
+def typed_terms(formula: str) -> list[TypedTerm]:
+    """Split a formula that `parse_formula` accepts at its outermost + signs, without expanding it.
+
+    What is subtracted stays with the term before it, and an intercept by itself is left out.
+    """
+    parser, found = _FormulaParser(formula), []
+    parser.take("~")
+    while parser.position < len(parser.tokens):
+        parser.take("+")
+        start = parser.tokens[parser.position].start()
+        parser.take("-")
+        terms = parser.summand()
+        while parser.take("-"):
+            terms += parser.summand()
+        end = parser.tokens[parser.position - 1].end()
+        if names := [name for term in terms for factor in term for name in factor.variables]:
+            found.append(TypedTerm(formula[start:end], tuple(dict.fromkeys(names))))
+    return found

@@ -10,7 +10,7 @@ from paircal.models.errors import InputError
 from paircal.models.mentions import mention
 from paircal.models.runs import Runs
 from paircal.pipelines.design.arms import Arms
-from paircal.pipelines.design.cohort import Cohort, Places
+from paircal.pipelines.design.cohort import Cohort, RowGroups
 from paircal.pipelines.design.identifiers import settle_clusters, settle_pairs
 from paircal.pipelines.design.layout_notes import (
     note_catch_alls,
@@ -79,9 +79,9 @@ def lay_out(table: Table, columns: Columns, arms: Arms, outcome: Outcome, cohort
         cluster, more = settle_clusters(cluster_labels, columns.cluster, 4 * pair + arms.codes)
         notes += more
     arm = arms.codes
-    if cohort.roll:
-        pair, arm, cluster = cohort.roll.completed(cohort.kept, pair, arm, cluster)
-    places = Places.of(np.flatnonzero(cohort.passed), pair, arm, cluster)
+    if cohort.original_ids:
+        pair, arm, cluster = cohort.original_ids.completed(cohort.kept, pair, arm, cluster)
+    groups = RowGroups.of(np.flatnonzero(cohort.passed), pair, arm, cluster)
 
     denominator = columns.trials or columns.exposure
     if denominator and (void := cohort.kept & (outcome.size == 0)).any():
@@ -93,19 +93,19 @@ def lay_out(table: Table, columns: Columns, arms: Arms, outcome: Outcome, cohort
     if not (usable := cohort.kept).any():
         raise InputError(f"{table.name} has no rows to analyse.")
 
-    observed, lengths = ~np.isnan(outcome.values), places.sums(usable)
-    paired = (lengths > 0) & ((places.arm == 0) | (places.arm == 1)) & (places.pair >= 0)
+    observed, lengths = ~np.isnan(outcome.values), groups.sums(usable)
+    paired = (lengths > 0) & ((groups.arm == 0) | (groups.arm == 1)) & (groups.pair >= 0)
     if cluster_labels:
         names = pair_labels.names, cluster_labels.names
-        notes += _check_clusters(table, places, usable, paired, *names)
-    # There is one place more than there are pairs, for the rows whose pair is −1.
+        notes += _check_clusters(table, groups, usable, paired, *names)
+    # There is one slot more than there are pairs, for the rows whose pair is −1.
     pairs = max(len(pair_labels.names), int(pair.max()) + 1) + 1
-    seen = paired & (places.sums(usable & observed) > 0)
-    two_armed, complete = (_in_both_arms(places, these, pairs) for these in (paired, seen))
-    randomized = paired & two_armed[places.pair]
-    in_complete = paired & complete[places.pair]
+    seen = paired & (groups.sums(usable & observed) > 0)
+    two_armed, complete = (_in_both_arms(groups, these, pairs) for these in (paired, seen))
+    randomized = paired & two_armed[groups.pair]
+    in_complete = paired & complete[groups.pair]
     kept, lost = in_complete & seen, in_complete & ~seen
-    _check_count(int(complete.sum()), len(np.unique(places.pair[paired])), columns)
+    _check_count(int(complete.sum()), len(np.unique(groups.pair[paired])), columns)
 
     for these, step, reason, always in (
         ((arm == 0) | (arm == 1), "in the two arms", "in another arm, or in none", True),
@@ -115,41 +115,41 @@ def lay_out(table: Table, columns: Columns, arms: Arms, outcome: Outcome, cohort
     ):
         cohort = cohort.keep(these, step, reason, always)
     if lost.any():
-        elsewhere = ~places.rows_of(lost, table.rows)
+        elsewhere = ~groups.rows_of(lost, table.rows)
         cohort = cohort.keep(elsewhere, "in clusters with an outcome", "the cluster has no outcome")
     # Rows without an outcome end the flow, but stay in their pair's covariate mix.
-    measured = cohort.keep(observed, "with an outcome", "the outcome is missing", always=True)
+    measured = cohort.measured(observed)
 
     labels = np.array(pair_labels.names, dtype=object)
     cluster_names = np.array(cluster_labels.names if cluster_labels else [""], dtype=object)
     assignment = Assignment(
         tuple(labels[complete[: len(labels)]]),
-        (np.cumsum(complete) - 1)[places.pair[kept]],
-        places.arm[kept].astype(np.intp),
-        tuple(cluster_names[places.cluster[kept]]) if cluster_labels else (),
+        (np.cumsum(complete) - 1)[groups.pair[kept]],
+        groups.arm[kept].astype(np.intp),
+        tuple(cluster_names[groups.cluster[kept]]) if cluster_labels else (),
     )
     if not kept.all():
-        people = places.sums(outcome.count * cohort.once(usable))
-        notes += note_other_arms(places, people, arms)
-        notes += note_dropped_pairs(places, people, randomized, in_complete, labels)
-        notes += note_lost_clusters(cluster_names[places.cluster[lost]], int(people[lost].sum()))
+        people = groups.sums(outcome.count * cohort.once(usable))
+        notes += note_other_arms(groups, people, arms)
+        notes += note_dropped_pairs(groups, people, randomized, in_complete, labels)
+        notes += note_lost_clusters(cluster_names[groups.cluster[lost]], int(people[lost].sum()))
     by_cluster = Runs(lengths[kept])
     notes += [*note_merged(assignment), *note_catch_alls(assignment, by_cluster)]
-    rows = places.rows[cohort.kept[places.rows]]
+    rows = groups.rows[cohort.kept[groups.rows]]
     missing, everyone = (
-        np.bincount(places.arm[randomized], places.sums(outcome.count * these)[randomized])
+        np.bincount(groups.arm[randomized], groups.sums(outcome.count * these)[randomized])
         for these in (usable & ~observed, usable)
     )
     lost_pairs = int((two_armed & ~complete).sum())
     attrition = Attrition(missing, everyone, int((randomized & ~seen).sum()), lost_pairs)
-    flow = measured.flow(places, outcome.count)
+    flow = measured.flow(groups, outcome.count)
     return Layout(rows, assignment, by_cluster, attrition, flow, notes)
 
 
-def _in_both_arms(places: Places, these: Flags, pairs: int) -> Flags:
+def _in_both_arms(groups: RowGroups, these: Flags, pairs: int) -> Flags:
     """The pairs that have one of these groups in each arm."""
     found = np.zeros((pairs, 2), dtype=bool)
-    found[places.pair[these], places.arm[these]] = True
+    found[groups.pair[these], groups.arm[these]] = True
     return np.asarray(found.all(axis=1))
 
 
@@ -169,17 +169,17 @@ def _check_count(complete: int, found: int, columns: Columns) -> None:
 
 def _check_clusters(
     table: Table,
-    places: Places,
+    groups: RowGroups,
     usable: Flags,
     paired: Flags,
     pairs: tuple[str, ...],
     clusters: tuple[str, ...],
 ) -> list[Note]:
     """A cluster lies in one arm of one pair, unless ids are numbered afresh within pairs."""
-    pair, cluster = places.pair[paired], places.cluster[paired]
+    pair, cluster = groups.pair[paired], groups.cluster[paired]
 
     def where(group: int) -> str:
-        later = places.rows[places.starts[paired][group] :]
+        later = groups.rows[groups.starts[paired][group] :]
         return table.where(later[usable[later].argmax()])
 
     if (cluster < 0).any():
@@ -206,7 +206,7 @@ def _check_clusters(
         )
         return [Kind.cluster_ids.note(message)]
     one, other = np.flatnonzero(cluster == cluster[reused.argmax()])[:2]
-    both = "both arms and " if places.arm[paired][one] != places.arm[paired][other] else ""
+    both = "both arms and " if groups.arm[paired][one] != groups.arm[paired][other] else ""
     raise InputError(
         f"Cluster '{clusters[cluster[one]]}' is in {both}two pairs, '{pairs[pair[one]]}' and "
         f"'{pairs[pair[other]]}': see {where(one)} and {where(other)}. "

@@ -10,7 +10,7 @@ from paircal.models.arrays import Flags, Ints
 from paircal.models.assignment import LARGE_STRATUM, Assignment
 from paircal.models.runs import Runs
 from paircal.pipelines.design.arms import NO_ARM, OTHER_ARM, Arms
-from paircal.pipelines.design.cohort import Places
+from paircal.pipelines.design.cohort import RowGroups
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.wording import counted, listed
 
@@ -19,29 +19,29 @@ def _participants(people: Ints, these: Flags) -> str:
     return counted(int(people[these].sum()), "participant")
 
 
-def note_other_arms(places: Places, people: Ints, arms: Arms) -> Iterator[Note]:
+def note_other_arms(groups: RowGroups, people: Ints, arms: Arms) -> Iterator[Note]:
     """Note those who are in neither of the arms compared. `people` counts each group's."""
-    if (other := (people > 0) & (places.arm == OTHER_ARM)).any():
+    if (other := (people > 0) & (groups.arm == OTHER_ARM)).any():
         yield Kind.other_arms.note(
             f"Compared '{arms.intervention}' with '{arms.control}', leaving out "
             f"{_participants(people, other)} in {listed(repr(name) for name in arms.others)}."
         )
-    if (no_arm := (people > 0) & (places.arm == NO_ARM)).any():
+    if (no_arm := (people > 0) & (groups.arm == NO_ARM)).any():
         yield Kind.dropped_rows.note(f"Left out {_participants(people, no_arm)} with no arm.")
 
 
 def note_dropped_pairs(
-    places: Places, people: Ints, two_armed: Flags, complete: Flags, names: Any
+    groups: RowGroups, people: Ints, two_armed: Flags, complete: Flags, names: Any
 ) -> Iterator[Note]:
     """Tell a pair that lost a cluster from one that never had both arms, and from no pair."""
-    compared = (people > 0) & ((places.arm == 0) | (places.arm == 1))
-    paired, parts = compared & (places.pair >= 0), []
+    compared = (people > 0) & ((groups.arm == 0) | (groups.arm == 1))
+    paired, parts = compared & (groups.pair >= 0), []
     for these, why in (
         (paired & two_armed & ~complete, "that lost a cluster, leaving no outcome in one arm"),
         (paired & ~two_armed, "with no cluster in one arm"),
     ):
         if these.any():
-            pairs = names[np.unique(places.pair[these])]
+            pairs = names[np.unique(groups.pair[these])]
             size = f"{counted(len(pairs), 'pair')} ({_participants(people, these)})"
             parts.append(f"{size} {why}: {listed(pairs, 12)}")
     if (unpaired := compared & ~paired).any():

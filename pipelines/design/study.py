@@ -13,7 +13,7 @@ from paircal.pipelines.design.arms import Arms, read_arms
 from paircal.pipelines.design.cluster_covariates import (
     ClusterColumn,
     ClusterReader,
-    Term,
+    ClusterTerm,
     resolve_terms,
     wanted_columns,
 )
@@ -25,11 +25,12 @@ from paircal.pipelines.design.covariates import (
     read_covariate,
 )
 from paircal.pipelines.design.formula import categorical_variables, formula_variables
+from paircal.pipelines.design.formula_syntax import TypedTerm, typed_terms
 from paircal.pipelines.design.layout import Attrition, Layout, lay_out
 from paircal.pipelines.design.outcome import Outcome, read_outcome, refuse_rows
 from paircal.pipelines.design.repeats import check_repeats, explained_by
+from paircal.pipelines.design.selection.all_rows import read_all_rows
 from paircal.pipelines.design.selection.choice import choose_rows
-from paircal.pipelines.design.selection.source import read_source
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.results.tables import FlowStep
@@ -73,7 +74,7 @@ class Sources:
     arms: Arms
     outcome: Outcome
     in_formula: dict[str, str]
-    terms: list[Term]
+    terms: list[ClusterTerm]
     categorical: set[str]
     files: dict[str, Any]
     selection: str
@@ -98,6 +99,22 @@ class Study:
     def columns(self) -> Columns:
         """The columns, under the table's own names."""
         return self.sources.columns
+
+    @property
+    def analysed(self) -> FlowStep:
+        """The step that counts everyone who is analysed, with or without an outcome."""
+        return [step for step in self.flow if step.kind != "measured"][-1]
+
+    @property
+    def formula_terms(self) -> list[TypedTerm]:
+        """The formula's terms as they were typed, with the table's names for their columns."""
+        if not self.columns.formula:
+            return []
+        own_name = self.sources.in_formula
+        return [
+            TypedTerm(term.text, tuple(own_name[name] for name in term.columns if name in own_name))
+            for term in typed_terms(self.columns.formula)
+        ]
 
     def among(self, rows: Flags, crude: bool = False) -> "Study":
         """The same study on some of the table's rows alone, and if `crude` with no covariates.
@@ -131,12 +148,12 @@ def read_study(
     typed = formula_variables(columns.formula) if columns.formula else []
     wanted = [*columns.roles.values(), *columns.covariates, *columns.categorical, *typed]
     wanted += [*wanted_columns(columns.cluster_covariates), *columns.subgroups]
-    source = read_source(data, wanted, columns, selection, reading)
-    table = source.table
+    all_rows = read_all_rows(data, wanted, columns, selection, reading)
+    table = all_rows.table
     in_formula = {name: table.resolve(name, mention("formula")) for name in typed}
     terms = resolve_terms(table, columns.cluster_covariates)
     in_terms = [name for term in terms for name in term.columns.values()]
-    made = [source.baseline] if source.baseline else []
+    made = [all_rows.baseline] if all_rows.baseline else []
     columns = _resolve(table, columns, set(in_formula.values()), {*in_terms, *made})
     categorical = set(columns.categorical)
     if columns.formula:
@@ -147,8 +164,8 @@ def read_study(
     }
     # A term such as log(baseline_y) makes its own transform, of the plain mean.
     transformed = {name for term in terms if not term.plain for name in term.columns.values()}
-    logs &= source.baseline not in transformed
-    choice = choose_rows(source, columns, covariates, logs)
+    logs &= all_rows.baseline not in transformed
+    choice = choose_rows(all_rows, columns, covariates, logs)
     table = choice.table
     if choice.covariate and choice.covariate not in [*columns.covariates, *in_formula.values()]:
         columns = replace(columns, covariates=(*columns.covariates, choice.covariate))
@@ -164,7 +181,7 @@ def read_study(
         in_formula,
         terms,
         categorical,
-        source.record,
+        all_rows.record,
         choice.methods,
         choice.subgroups,
     )

@@ -42,14 +42,14 @@ class Origin:
 
 
 @dataclass(frozen=True)
-class Cells:
+class ColumnCells:
     """The column at `place` in `origin`. With `rows`, only those rows of it, −1 being missing."""
 
     origin: Origin
     place: int
     rows: Ints | None = None
 
-    def taken(self, rows: Ints) -> "Cells":
+    def taken(self, rows: Ints) -> "ColumnCells":
         """Take these cells at `rows`."""
         return replace(self, rows=rows if self.rows is None else np.append(self.rows, -1)[rows])
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from paircal.models.mentions import mention
-from paircal.pipelines.reading.cells import Cells
+from paircal.pipelines.reading.cells import ColumnCells
 from paircal.pipelines.reading.columns import SEPARATOR, Column, NumberColumn, TextColumn
 from paircal.pipelines.reading.labels import distinct_texts
 from paircal.pipelines.reading.missing import MissingCodes
@@ -47,7 +47,7 @@ def _starts_with_many_words(column: Column) -> bool:
     return sum(text[:1].isalpha() and not _DATE.fullmatch(text) for text in first) > 1500
 
 
-def is_quantity(cells: Cells) -> bool:
+def is_quantity(cells: ColumnCells) -> bool:
     """Say whether text is mostly numbers, dates or measurements, which make poor categories."""
     if _starts_with_many_words(cells.stored) and (
         cells.rows is None or _starts_with_many_words(cells.coded)

@@ -12,7 +12,7 @@ from paircal.models.errors import InputError
 from paircal.models.mentions import mention
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading import kinds
-from paircal.pipelines.reading.cells import Cells, Origin
+from paircal.pipelines.reading.cells import ColumnCells, Origin
 from paircal.pipelines.reading.columns import (
     Column,
     Contents,
@@ -59,10 +59,10 @@ class Table:
         self.notes = list(contents.notes)
         missing = MissingCodes(options.missing, options.keep_na or contents.marks_missing)
         self._origin = Origin(name, contents, options.decimal, missing)
-        self._cells: dict[str, Cells] = {}
+        self._cells: dict[str, ColumnCells] = {}
         self._labels: dict[str, Labels] = {}
         # The notes on each column by kind, with the cells that they were made for.
-        self._noted: dict[tuple[Kind, str], list[tuple[Cells, Note]]] = {}
+        self._noted: dict[tuple[Kind, str], list[tuple[ColumnCells, Note]]] = {}
 
     @property
     def source(self) -> dict[str, Any]:
@@ -275,9 +275,9 @@ class Table:
         labels = self.labels(column)
         return bool(labels.names) and plain_events(labels) is not None
 
-    def _column(self, column: str) -> Cells:
+    def _column(self, column: str) -> ColumnCells:
         if column not in self._cells:
-            self._cells[column] = Cells(self._origin, self.columns.index(column))
+            self._cells[column] = ColumnCells(self._origin, self.columns.index(column))
         return self._cells[column]
 
     def _text_numbers(self, column: str, otherwise: str) -> Floats:

@@ -135,13 +135,20 @@ def join_commas(words: Iterable[str]) -> str:
 
 
 def as_terms(value: str | Iterable[object]) -> tuple[str, ...]:
-    """Read terms such as "a,log(b)" like names, but keep commas in brackets or backticks."""
+    """Read terms such as "a,log(b)" like names, but keep commas in brackets or backticks.
+
+    It only splits a list. A term may be any column's name, so it is not parsed as a formula here.
+    """
     if not isinstance(value, str):
         return as_names(value)
     terms, depth, quoted = [""], 0, False
     for character in value:
-        quoted ^= character == "`"
-        depth += 0 if quoted else (character in "([") - (character in ")]")
+        if character == "`":
+            quoted = not quoted
+        elif character in "([" and not quoted:
+            depth += 1
+        elif character in ")]" and not quoted:
+            depth -= 1
         if character == "," and depth <= 0 and not quoted:
             terms.append("")
         else:

@@ -49,7 +49,7 @@ def describe_own_baseline(
     if absent := ledger.count(ledger.kept & (rows < 0)):
         message += f" {counted(absent, 'participant')} had no row at that round."
     ledger.notes.append(Kind.baseline.note(message))
-    including = f", including the outcome itself ({name})," * measured
+    including = f", including the outcome itself ({name})," if measured else ""
     ledger.methods.append(f"Covariates{including} were taken where {when}.")
     return name if measured else None
 
@@ -84,12 +84,15 @@ def with_cluster_baseline(
     out_of = np.where(size > 0, size, np.nan)
     means, halves = _log_means(total / out_of, out_of, columns) if log else (total / out_of, False)
 
-    what = f"{'the log of ' * log}each cluster's {_measure(columns, 'mean ')} where {when}"
+    what = f"each cluster's {_measure(columns, 'mean ')} where {when}"
+    if log:
+        what = f"the log of {what}"
     message = (
         f"'{name}', which is {what}, was added as a cluster covariate. It rests on "
         f"{counted(ledger.count(these), 'row')}."
     )
-    message += " Some cluster had no events then, so each was given half an event." * halves
+    if halves:
+        message += " Some cluster had no events then, so each was given half an event."
     if unplaced := ledger.count(baseline & ~placed):
         message += f" Not used: {counted(unplaced, 'row')} of that round in no analysed cluster."
     ledger.notes.append(Kind.baseline.note(message))
@@ -111,7 +114,9 @@ def _log_means(means: Floats, out_of: Floats, columns: Columns) -> tuple[Floats,
             f"'{columns.outcome}' at baseline, and one is {np.nanmin(means):.6g}. Use another "
             "scale."
         )
-    return np.log(means + 0.5 * empty / out_of), empty
+    if empty:
+        means = means + 0.5 / out_of
+    return np.log(means), empty
 
 
 def _measure(columns: Columns, otherwise: str = "") -> str:

@@ -8,8 +8,9 @@ import numpy as np
 from paircal.models.arrays import Flags, Floats, Ints
 from paircal.models.errors import InputError
 from paircal.models.mentions import mention
-from paircal.pipelines.design.cohort import Cohort, Roll
+from paircal.pipelines.design.cohort import Cohort, OriginalIds
 from paircal.pipelines.design.imputations import split_imputations
+from paircal.pipelines.design.selection.all_rows import AllRows
 from paircal.pipelines.design.selection.baseline import (
     describe_own_baseline,
     with_cluster_baseline,
@@ -39,7 +40,6 @@ from paircal.pipelines.design.selection.rounds import (
     read_rounds,
     take_round,
 )
-from paircal.pipelines.design.selection.source import Source
 from paircal.pipelines.notes import Note
 from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.reading.table import Table
@@ -78,46 +78,51 @@ class Choice:
 
 
 def choose_rows(
-    source: Source, columns: Columns, covariates: Mapping[str, bool], log: bool
+    all_rows: AllRows, columns: Columns, covariates: Mapping[str, bool], log: bool
 ) -> Choice:
     """Apply the selection to each imputation's rows.
 
     `columns` must be resolved. `covariates` has the columns of every kind of covariate, and says
     of each whether it is read as labels. With `log`, a cluster's baseline is its mean's log.
     """
-    table, conditions = source.table, source.conditions
+    table, conditions = all_rows.table, all_rows.conditions
     imputed = {**covariates, columns.outcome: columns.event is not None}
-    if not source.selection.given:
+    if not all_rows.selection.given:
         row_sets, notes = split_imputations(table, columns.imputation, imputed)
         return Choice(table, table, [Cohort.of(rows, table.rows) for rows in row_sets], notes)
 
-    made = source.baseline
+    made = all_rows.baseline
     named = dict.fromkeys([*columns.roles.values(), *covariates, *columns.subgroups])
     used = [name for name in named if name not in (columns.imputation, made)]
     with quietly(table):
         ledger = _start(table, columns.imputation, imputed)
-        rounds, filtered = read_rounds(table, source.selection), filtered_columns(table, conditions)
+        rounds, filtered = (
+            read_rounds(table, all_rows.selection),
+            filtered_columns(table, conditions),
+        )
         ids = {r: identities(table, n) for r, n in columns.roles.items() if r in _PLACE}
-        people = _participants(ledger, source, columns, rounds, ids)
+        people = _participants(ledger, all_rows, columns, rounds, ids)
         if people or rounds.column:
             ledger.cohort = ledger.cohort.of_rows()
-        for join in source.joins:
-            _keep_matched(ledger, source, join, people, rounds, filtered)
-        ledger.notes += source.notes
-        if source.selection.derive:
-            ledger.methods.append(f"We derived {listed(source.selection.derive, _ALL)}.")
+        for join in all_rows.joins:
+            _keep_matched(ledger, all_rows, join, people, rounds, filtered)
+        ledger.notes += all_rows.notes
+        if all_rows.selection.derive:
+            ledger.methods.append(f"We derived {listed(all_rows.selection.derive, _ALL)}.")
         if people:
             placing = {columns.roles[role] for role in ids}
             faults = people.faults(ids, columns.roles)
             analysed = [name for name in used if name not in (*placing, *people.columns)]
             people, disagreements = merge_extra_rows(people, analysed, conditions)
             table, rounds = people.table, people.rounds
-            drawn = choose_participants(
-                ledger, source, people, columns, ids, list(covariates), faults + disagreements
+            column_rows = choose_participants(
+                ledger, all_rows, people, columns, ids, list(covariates), faults + disagreements
             )
-            ids = {r: np.append(c, -1)[drawn.rows[columns.roles[r]]] for r, c in ids.items()}
+            ids = {r: np.append(c, -1)[column_rows.rows[columns.roles[r]]] for r, c in ids.items()}
             kept, involved = ledger.kept, people.having(ledger.kept)
-            taken = {name: (table, name, np.where(kept, drawn.rows[name], -1)) for name in used}
+            taken = {
+                name: (table, name, np.where(kept, column_rows.rows[name], -1)) for name in used
+            }
             chosen = table.rearranged(taken)
         else:
             apply_filters(ledger, Judge(table, table), conditions, "row")
@@ -125,10 +130,12 @@ def choose_rows(
             take_round(ledger, rounds)
             kept = ledger.kept
             chosen = only(table, used, kept)
-        for join in source.joins:
+        for join in all_rows.joins:
             join.refuse_conflicts(involved, used)
         _check_arms(chosen, columns.arm, ids["arm"], kept)
-        roll = Roll(ids["pair"], ids["arm"], ids.get("cluster"), _trials(table, columns.trials))
+        original_ids = OriginalIds(
+            ids["pair"], ids["arm"], ids.get("cluster"), _trials(table, columns.trials)
+        )
 
     # A code such as −99 that passes a filter is noted, like one that is analysed.
     passed = only(table, filtered, kept)
@@ -140,7 +147,7 @@ def choose_rows(
     if made:
         cluster = together(clusters_of(ids), ledger.imputation)
         if people and not people.are_clusters(cluster, kept):
-            rows = np.where(kept, drawn.baseline, -1)
+            rows = np.where(kept, column_rows.baseline, -1)
             read = involved & (rounds.baseline | rounds.analysed)
             chosen = with_own_baseline(chosen, table, columns, rows, read)
             with quietly(table):
@@ -152,10 +159,16 @@ def choose_rows(
             )
     methods, subgroups = " ".join(ledger.methods), chosen
     if people:
-        own = {n: drawn.for_filters[n] for n in columns.subgroups if n != made}
+        own = {n: column_rows.for_filters[n] for n in columns.subgroups if n != made}
         subgroups = chosen.rearranged({n: (table, n, np.where(kept, own[n], -1)) for n in own})
     return Choice(
-        chosen, subgroups, ledger.cohorts(roll), ledger.notes, methods, covariate, cluster_covariate
+        chosen,
+        subgroups,
+        ledger.cohorts(original_ids),
+        ledger.notes,
+        methods,
+        covariate,
+        cluster_covariate,
     )
 
 
@@ -168,11 +181,11 @@ def _start(table: Table, column: str | None, imputed: dict[str, bool]) -> Ledger
 
 
 def _participants(
-    ledger: Ledger, source: Source, columns: Columns, rounds: Rounds, ids: Mapping[str, Ints]
+    ledger: Ledger, all_rows: AllRows, columns: Columns, rounds: Rounds, ids: Mapping[str, Ints]
 ) -> Participants | None:
     """Check that --id and --time have columns of their own, and tell the participants apart."""
-    table = source.table
-    named = tuple(table.resolve_all(source.selection.id, mention("id")))
+    table = all_rows.table
+    named = tuple(table.resolve_all(all_rows.selection.id, mention("id")))
     roles = dict(columns.roles)
     # In a file with one row a cluster a round, it is the cluster that is followed. And where ids
     # start again, the place may be a part of them.
@@ -193,7 +206,7 @@ def _participants(
 
 def _keep_matched(
     ledger: Ledger,
-    source: Source,
+    all_rows: AllRows,
     join: Join,
     people: Participants | None,
     rounds: Rounds,
@@ -204,7 +217,7 @@ def _keep_matched(
     join.refuse_conflicts(ledger.kept, [*filtered, *filter(None, deciding)])
     matched = people.having(join.rows >= 0) if people else join.rows >= 0
     lost = ledger.described(ledger.kept & ~matched & (rounds.analysed | rounds.baseline))
-    ledger.notes += join.notes(not_ruled_out(source.table, source.conditions, lost))
+    ledger.notes += join.notes(not_ruled_out(all_rows.table, all_rows.conditions, lost))
     ledger.keep(matched, f"in {join.second.name}", f"no match for '{join.key}'")
     ledger.methods.append(f"The data were joined by {join.key} with {join.second.name}.")
 

@@ -7,8 +7,9 @@ import numpy as np
 from paircal.models.arrays import Flags, Ints
 from paircal.models.errors import InputError
 from paircal.models.mentions import mention
+from paircal.pipelines.design.selection.all_rows import AllRows
 from paircal.pipelines.design.selection.baseline import baseline_name, with_own_baseline
-from paircal.pipelines.design.selection.drawing import Drawn, draw_columns
+from paircal.pipelines.design.selection.drawing import ColumnRows, draw_columns
 from paircal.pipelines.design.selection.filters import (
     apply_filters,
     filtered_columns,
@@ -17,7 +18,6 @@ from paircal.pipelines.design.selection.filters import (
 from paircal.pipelines.design.selection.judge import Judge
 from paircal.pipelines.design.selection.ledger import Ledger
 from paircal.pipelines.design.selection.participants import Fault, Participants, refuse_faults
-from paircal.pipelines.design.selection.source import Source
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.spec.analysis import Columns
 from paircal.pipelines.wording import counted, listed
@@ -25,33 +25,33 @@ from paircal.pipelines.wording import counted, listed
 
 def choose_participants(
     ledger: Ledger,
-    source: Source,
+    all_rows: AllRows,
     people: Participants,
     columns: Columns,
     ids: Mapping[str, Ints],
     covariates: Sequence[str],
     faults: list[Fault],
-) -> Drawn:
+) -> ColumnRows:
     """Combine and filter. `ids` has each row's codes of the arm, pair and cluster.
 
     The `faults` are refused, unless they lie in participants who are left out.
     """
-    table, conditions, rounds = people.table, source.conditions, people.rounds
+    table, conditions, rounds = people.table, all_rows.conditions, people.rounds
     nameless = ledger.described(ledger.kept & ~people.named)
     ledger.keep(people.named, "with an id", f"{people.id_words} is missing")
     candidates = ledger.kept
     if not (candidates & (people.person >= 0)).any():
         raise InputError(f"{mention('id')}: {people.id_words} has no value in any row.")
     filtered = filtered_columns(table, conditions)
-    joined = [name for each in source.joins for name in each.added]
-    drawn = draw_columns(people, columns, ids, covariates, filtered, joined)
-    _combine(ledger, people, drawn, bool(columns.trials))
+    joined = [name for each in all_rows.joins for name in each.added]
+    column_rows = draw_columns(people, columns, ids, covariates, filtered, joined)
+    _combine(ledger, people, column_rows, bool(columns.trials))
 
     if rounds.baseline_at and baseline_name(columns.outcome) in filtered:
         table = with_own_baseline(
-            table, table, columns, drawn.baseline, candidates & rounds.baseline
+            table, table, columns, column_rows.baseline, candidates & rounds.baseline
         )
-    theirs = table.rearranged({n: (table, n, rows) for n, rows in drawn.for_filters.items()})
+    theirs = table.rearranged({n: (table, n, rows) for n, rows in column_rows.for_filters.items()})
     try:
         apply_filters(ledger, Judge(theirs, table), conditions, "participant")
     except InputError:
@@ -68,10 +68,12 @@ def choose_participants(
         )
         ledger.notes.append(Kind.dropped_rows.note(message))
     _count_rounds(ledger, people, ledger.kept & rounds.analysed, columns.trials or columns.exposure)
-    return drawn
+    return column_rows
 
 
-def _combine(ledger: Ledger, people: Participants, drawn: Drawn, aggregated: bool) -> None:
+def _combine(
+    ledger: Ledger, people: Participants, column_rows: ColumnRows, aggregated: bool
+) -> None:
     persons = people.person[ledger.described(ledger.kept)]
     ledger.cohort = ledger.cohort.combined(
         # A row of events out of trials stands for several people, whatever its id.
@@ -80,12 +82,12 @@ def _combine(ledger: Ledger, people: Participants, drawn: Drawn, aggregated: boo
         "participants, with their rows combined",
         f"further rows of the same {people.id_words}",
     )
-    afresh = ", which starts again in each cluster" * people.afresh
+    afresh = ", which starts again in each cluster" if people.afresh else ""
     message = (
         f"By {people.id_words}{afresh}, {counted(len(persons), 'row')} became "
         f"{counted(int(np.count_nonzero(np.bincount(persons + 1)[1:])), 'participant')}."
     )
-    ledger.notes.append(Kind.combined_rows.note(" ".join([message, *drawn.sentences])))
+    ledger.notes.append(Kind.combined_rows.note(" ".join([message, *column_rows.sentences])))
     if people.rounds.column:
         ledger.methods.append(
             f"Each participant's rows were linked by {listed(people.columns)}, and the outcome "

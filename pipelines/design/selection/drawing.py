@@ -14,7 +14,7 @@ from paircal.pipelines.spec.analysis import Columns
 
 
 @dataclass(frozen=True)
-class Drawn:
+class ColumnRows:
     """For each column, the row that every row takes it from, or −1; and that in words.
 
     A condition or a subgroup sees a covariate that never changes even in someone who has no
@@ -34,7 +34,7 @@ def draw_columns(
     covariates: Sequence[str],
     filtered: Sequence[str],
     joined: Sequence[str],
-) -> Drawn:
+) -> ColumnRows:
     """Choose each column's rows. `ids` has the codes of the arm, pair and cluster.
 
     The outcome is the analysed round's, and a covariate the baseline's if there is one. Any other
@@ -68,15 +68,15 @@ def draw_columns(
         return rows if rows is not None else baseline if place == "baseline" else own
 
     changing = "baseline" if rounds.baseline_at else "own"
-    drawn = {name: draw(name, True, changing) for name in covariates if name not in made}
+    rows_of = {name: draw(name, True, changing) for name in covariates if name not in made}
     others = [name for name in columns.roles.values() if name != columns.imputation]
-    drawn |= {name: draw(name, False, "own") for name in others if name not in drawn}
+    rows_of |= {name: draw(name, False, "own") for name in others if name not in rows_of}
     asked = [name for name in (*filtered, *columns.subgroups) if name not in made]
     for_filters = {name: draw(name, False, changing) for name in asked}
-    drawn = for_filters | drawn
+    rows_of = for_filters | rows_of
     sentences = [
         f"{quoted(names, 12)} came from {places[place]}."
         for place, names in said.items()
         if names and rounds.column
     ]
-    return Drawn(drawn, for_filters, baseline, sentences)
+    return ColumnRows(rows_of, for_filters, baseline, sentences)

@@ -46,7 +46,7 @@ class Among:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Compare:
     """By order or for equality. Where either side is a column, the left one is."""
 
     left: "Expression"
@@ -83,7 +83,7 @@ class Either:
     parts: tuple["Condition", ...]
 
 
-Condition = Among | Comparison | Missing | Not | All | Either
+Condition = Among | Compare | Missing | Not | All | Either
 # A string is a column's name. As a number, a condition is 1, 0 or missing.
 Expression = str | Value | Arithmetic | Call | IfElse | Condition
 
@@ -95,7 +95,7 @@ def parts_of(expression: Expression) -> tuple[Expression, ...]:
             return parts
         case Not(part) | Call(_, part) | Among(part) | Missing(part):
             return (part,)
-        case Comparison(left, _, right):
+        case Compare(left, _, right):
             return left, right
         case IfElse(condition, if_true, if_false):
             return condition, if_true, if_false

@@ -26,7 +26,7 @@ from paircal.pipelines.design.selection.expressions import (
     Among,
     Arithmetic,
     Call,
-    Comparison,
+    Compare,
     Condition,
     Either,
     Expression,
@@ -105,7 +105,7 @@ class Judge:
                 holds, known = self.among(self.column(name), values)
                 if as_in_r and self.r_lists:
                     known = np.ones_like(asked)
-            case Comparison(one, sign, other):
+            case Compare(one, sign, other):
                 left, right = self._sides(one, sign, other, asked)
                 holds, known = _SIGNS[sign](left, right), ~(np.isnan(left) | np.isnan(right))
         return Verdict(asked & known & holds, asked & known & ~holds)
@@ -156,7 +156,7 @@ class Judge:
         match expression:
             case str(name):
                 return [self.column(name)]
-            case Comparison(str(name), _, str(other)) if not self.table.has(other):
+            case Compare(str(name), _, str(other)) if not self.table.has(other):
                 raise InputError(
                     f"{self.option}: there is no column '{other}' to compare "
                     f"'{self.column(name)}' with. If it is a value, put it in quotes: '{other}'."

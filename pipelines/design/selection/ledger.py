@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from paircal.models.arrays import Flags, Ints
-from paircal.pipelines.design.cohort import Cohort, Roll
+from paircal.pipelines.design.cohort import Cohort, OriginalIds
 from paircal.pipelines.notes import Note
 
 
@@ -46,9 +46,13 @@ class Ledger:
         """Count rows for a note, or participants once the rows have been combined."""
         return int(self.cohort.once(self.described(these)).sum())
 
-    def cohorts(self, roll: Roll) -> list[Cohort]:
+    def cohorts(self, original_ids: OriginalIds) -> list[Cohort]:
         """Each imputation's own cohort."""
         return [
-            replace(self.cohort, passed=self.cohort.passed * (self.imputation == n), roll=roll)
+            replace(
+                self.cohort,
+                passed=self.cohort.passed * (self.imputation == n),
+                original_ids=original_ids,
+            )
             for n in range(int(self.imputation.max()) + 1)
         ]

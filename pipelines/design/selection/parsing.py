@@ -12,7 +12,7 @@ from paircal.pipelines.design.selection.expressions import (
     Among,
     Arithmetic,
     Call,
-    Comparison,
+    Compare,
     Condition,
     Either,
     Expression,
@@ -52,7 +52,7 @@ _EXAMPLES = {
 
 def parse_condition(text: str) -> Condition:
     """Read a condition, or say where it stops making sense."""
-    parser = _Parser(text, mention("where"))
+    parser = _ExpressionParser(text, mention("where"))
     condition = parser.condition(parser.either(0))
     parser.end("'and' or 'or'")
     return condition
@@ -60,7 +60,7 @@ def parse_condition(text: str) -> Condition:
 
 def parse_derivation(text: str) -> tuple[str, Expression]:
     """Read "name = expression"."""
-    parser = _Parser(text, mention("derive"))
+    parser = _ExpressionParser(text, mention("derive"))
     if parser.kind() not in ("name", "quoted_name"):
         parser.expected("the new column's name")
     name = parser.next().strip("`")
@@ -99,7 +99,7 @@ def _token(found: re.Match[str]) -> _Token:
     return _Token(kind, word, found.start())
 
 
-class _Parser:
+class _ExpressionParser:
     """Recursive descent. From loosest to tightest: or, and, not, comparisons, + −, × ÷, powers."""
 
     def __init__(self, text: str, option: str) -> None:
@@ -221,8 +221,8 @@ class _Parser:
         if isinstance(left, Value):
             self.column(left)
         if sign not in ("==", "!="):
-            return Comparison(left, sign, right)
-        equal: Condition = Comparison(left, "==", right)
+            return Compare(left, sign, right)
+        equal: Condition = Compare(left, "==", right)
         if isinstance(left, str) and isinstance(right, Value):
             equal = Among(left, (right,))
         return equal if sign == "==" else Not(equal)

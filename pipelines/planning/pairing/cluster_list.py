@@ -17,7 +17,7 @@ from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.output.spreadsheet import unescaped
 from paircal.pipelines.planning.pairing.copying import copied, has_decimal_commas, texts_of
 from paircal.pipelines.planning.pairing.read_back import faithful_csv, mark_in_doubt
-from paircal.pipelines.reading.cells import Cells
+from paircal.pipelines.reading.cells import ColumnCells
 from paircal.pipelines.reading.columns import STORED, TextColumn
 from paircal.pipelines.reading.frames import IN_DOUBT
 from paircal.pipelines.reading.labels import Labels, fold
@@ -72,7 +72,7 @@ class ClusterList:
         self.names = list(self.table.columns)
         self._origin = self.table.origin
         self.missing_numbers = self._origin.missing.numbers
-        self._columns = [Cells(self._origin, place) for place in range(len(self.names))]
+        self._columns = [ColumnCells(self._origin, place) for place in range(len(self.names))]
         self._own: list[Note] = []
         self._as_labels: dict[int, list[str]] = {}
         self.labels = self.keep_as_labels(self.cluster, self.complete(self.cluster, "label"))
@@ -112,10 +112,11 @@ class ClusterList:
             return
         row = int(missing.argmax())
         who = f"cluster '{self.labels[row]}', in " if column != self.cluster else ""
-        more = f", and in {counted(missing.sum() - 1, 'more row')}" * int(missing.sum() > 1)
-        hint = f" If NA is its name, give {mention('keep_na')}." * (
-            self.table.cell(row, column) == "NA"
-        )
+        more = hint = ""
+        if others := int(missing.sum()) - 1:
+            more = f", and in {counted(others, 'more row')}"
+        if self.table.cell(row, column) == "NA":
+            hint = f" If NA is its name, give {mention('keep_na')}."
         raise InputError(
             f"'{column}' is missing for {who}{self.table.where(row)}{more}. Every cluster needs a "
             f"{what}: fill it in, or take the cluster off the list.{hint}"

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from paircal.pipelines.reading import kinds
-from paircal.pipelines.reading.cells import Cells, Origin
+from paircal.pipelines.reading.cells import ColumnCells, Origin
 from paircal.pipelines.reading.columns import STORED, NumberColumn, TextColumn, number_text
 from paircal.pipelines.reading.labels import distinct_texts
 from paircal.pipelines.reading.missing import MissingCodes
@@ -28,7 +28,7 @@ def has_decimal_commas(origin: Origin) -> bool:
     return origin.mark == "," or "," in marks_shown(texts)
 
 
-def copied(cells: Cells, mark: str, commas: bool) -> list[str]:
+def copied(cells: ColumnCells, mark: str, commas: bool) -> list[str]:
     """A column's cells as written, except for codes of --missing and numbers such as 1.250.
 
     Parameters

@@ -210,9 +210,10 @@ def _distance_text(distance: float, mark: str | None) -> str:
 def _pair_notes(facts: dict[str, Any], typical: float, strata: bool) -> list[Note]:
     notes, pairs, left = [], facts["pairs"], facts["left_out"]
     if left:
+        where = f" in {len(left)} of the strata" if strata else ""
         notes.append(
             Kind.left_out.note(
-                f"The number of clusters is odd{f' in {len(left)} of the strata' * strata}, so "
+                f"The number of clusters is odd{where}, so "
                 f"{quoted(left, len(left))} {'are' if left[1:] else 'is'} left out, with no pair. "
                 "That choice gives the least total distance."
             )
@@ -243,7 +244,7 @@ def _pair_notes(facts: dict[str, Any], typical: float, strata: bool) -> list[Not
 def _tables(facts: dict[str, Any], within: str) -> list[Cells]:
     rows = [
         [
-            f"{each['pair']}{' !' * each['poor']}",
+            f"{each['pair']} !" if each["poor"] else str(each["pair"]),
             *([each["stratum"]] if within else []),
             *each["clusters"],
             f"{each['distance']:.3f}",
@@ -251,7 +252,7 @@ def _tables(facts: dict[str, Any], within: str) -> list[Cells]:
         for each in facts["pairs"]
     ]
     header = ["pair", *filter(None, [within]), "cluster", "cluster", "distance"]
-    poor = "! A poor pair." * any(each["poor"] for each in facts["pairs"])
+    poor = "! A poor pair." if any(each["poor"] for each in facts["pairs"]) else ""
     correlations = [[name, Rounding(2)(value)] for name, value in facts["correlations"].items()]
     footer = (
         f"`paircal power {mention('matching_correlation')}` asks for this correlation in the "

@@ -4,7 +4,7 @@ from paircal.models.errors import InputError
 from paircal.models.mentions import mention
 from paircal.pipelines.output.spreadsheet import rows_as_csv
 from paircal.pipelines.reading import kinds
-from paircal.pipelines.reading.cells import Cells, Origin
+from paircal.pipelines.reading.cells import ColumnCells, Origin
 from paircal.pipelines.reading.columns import TextColumn
 from paircal.pipelines.reading.delimited import read_rows
 from paircal.pipelines.reading.missing import MissingCodes
@@ -14,7 +14,7 @@ from paircal.pipelines.reading.names import quoted
 DELIMITERS = ",;"
 
 
-def mark_in_doubt(cells: Cells) -> bool:
+def mark_in_doubt(cells: ColumnCells) -> bool:
     """Whether a column of numbers cannot be read without --decimal."""
     if not isinstance(cells.stored, TextColumn) or cells.stored.kind != "text":
         return False
@@ -24,7 +24,7 @@ def mark_in_doubt(cells: Cells) -> bool:
 def columns_in_doubt(rows: list[list[str]], delimiter: str) -> list[int]:
     """The columns of these rows for which a reader of their file would ask for --decimal."""
     origin = Origin("", read_rows("", rows, delimiter), None, MissingCodes(()))
-    return [place for place in origin.contents.columns if mark_in_doubt(Cells(origin, place))]
+    return [place for place in origin.contents.columns if mark_in_doubt(ColumnCells(origin, place))]
 
 
 def faithful_csv(rows: list[list[str]], cluster: int, doubtful: list[int]) -> bytes:

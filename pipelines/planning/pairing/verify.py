@@ -48,7 +48,7 @@ def verify(folder: Path, source: Path | None) -> Listing:
         if intact or isinstance(error, InputError):
             raise
     if found:
-        more = f"; and {len(found) - _MOST_NAMED:,} more" * (len(found) > _MOST_NAMED)
+        more = f"; and {len(found) - _MOST_NAMED:,} more" if len(found) > _MOST_NAMED else ""
         raise InputError(
             f"The allocation in {folder} does not verify: {'; '.join(found[:_MOST_NAMED])}{more}."
         )

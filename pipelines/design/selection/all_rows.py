@@ -22,7 +22,7 @@ from paircal.pipelines.spec.selection import Selection
 
 
 @dataclass(frozen=True)
-class Source:
+class AllRows:
     """All the rows, before any is left out. `record` has the files' names and hashes.
 
     `baseline` names the column that --baseline-at will fill.
@@ -37,9 +37,9 @@ class Source:
     baseline: str | None
 
 
-def read_source(
+def read_all_rows(
     data: Any, wanted: list[str], columns: Columns, selection: Selection, reading: ReadOptions
-) -> Source:
+) -> AllRows:
     """Read the `wanted` columns and those that the selection names."""
     conditions = {text: parse_condition(text) for text in selection.where}
     derivations = {text: parse_derivation(text) for text in selection.derive}
@@ -73,7 +73,7 @@ def read_source(
             )
         # Empty for now, so that a formula or a condition can name it.
         table = table.rearranged({name: (table, outcome, np.full(table.rows, -1))})
-    return Source(table, selection, conditions, joins, notes, record, name)
+    return AllRows(table, selection, conditions, joins, notes, record, name)
 
 
 def _known(table: Table, names: list[str]) -> list[str]:
