@@ -24,7 +24,7 @@ class Clustering:
         return float(trial.crude_squares @ (trial.count / trial.size) / df) if df else np.nan
 
     def _sampling_variance(self, mean: float) -> float:
-        """One outcome's variance about its cluster's mean: the family's, or else the pooled."""
+        """One outcome's variance about its cluster's mean: the family's, or else the trial's."""
         family = self.trial.family
         if family.free_dispersion and not self.trial.counts_by_cluster:
             return self._within

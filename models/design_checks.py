@@ -39,12 +39,12 @@ class Moments:
         return cls(*(each.reshape(-1, len(ARMS)) for each in (count, mean, squares)))
 
     def imbalance(self) -> tuple[Floats, Floats]:
-        """Intervention − control in each pair: over the pooled sd, and as Welch's t."""
+        """Intervention − control in each pair: over the sd within its arms, and as Welch's t."""
         difference = self.mean[:, 1] - self.mean[:, 0]
         with np.errstate(divide="ignore", invalid="ignore"):
-            pooled = np.sqrt(self.squares.sum(1) / (self.count.sum(1) - 2))
+            within_sd = np.sqrt(self.squares.sum(1) / (self.count.sum(1) - 2))
             se = np.sqrt((self.squares / (self.count - 1) / self.count).sum(1))
-            return difference / pooled, difference / se
+            return difference / within_sd, difference / se
 
     def by_arm(self) -> tuple[Floats, Floats, Floats]:
         """The count, mean and sd over all pairs, for control then intervention."""

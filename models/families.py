@@ -245,7 +245,9 @@ class Binomial(Family):
                 f"{mention('icc')} and {mention('covariate_r2')} are too high for a binary "
                 f"outcome with this {mention('baseline')}."
             )
-        return float(solved.x[1] ** 2 * (between > 0)), float(solved.x[2] ** 2 * (within > 0))
+        between_sd = solved.x[1] if between > 0 else 0.0
+        within_sd = solved.x[2] if within > 0 else 0.0
+        return float(between_sd**2), float(within_sd**2)
 
     def intercept_for(self, mean: float, mean_at: Callable[[float], float]) -> float:
         from scipy.optimize import brentq

@@ -12,7 +12,7 @@ from paircal.models.differences import PairDifferences
 
 
 def rubin(estimates: Floats, ses: Floats, complete_df: float) -> tuple[float, float, float]:
-    """The pooled estimate, its standard error, and Barnard and Rubin's degrees of freedom."""
+    """The combined estimate, its standard error, and Barnard and Rubin's degrees of freedom."""
     m = len(estimates)
     if not np.isfinite(estimates).all():
         return np.nan, np.nan, complete_df

@@ -6,6 +6,7 @@ from scipy.spatial.distance import pdist, squareform
 from scipy.special import stdtrit
 
 from paircal.models.arrays import Floats, Ints
+from paircal.models.collinearity import orthonormal_basis
 
 # Below this share of its own spread, what is new in a column is the rounding of single precision.
 _COLLINEAR = 1e-6
@@ -27,15 +28,8 @@ def whitened(values: Floats) -> tuple[Floats, list[int]]:
 
     A column that is constant, or follows from those before it, adds no coordinate.
     """
-    basis, used = np.empty((len(values), 0)), []
-    for place, column in enumerate(centred(values).T):
-        rest = column - basis @ (basis.T @ column)
-        # A second pass removes what rounding left of the first.
-        rest -= basis @ (basis.T @ rest)
-        if np.linalg.norm(rest) > _COLLINEAR * np.linalg.norm(column):
-            basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
-            used.append(place)
-    return basis * np.sqrt(len(values) - 1), used
+    basis, kept = orthonormal_basis(centred(values), _COLLINEAR)
+    return basis * np.sqrt(len(values) - 1), [int(place) for place in np.flatnonzero(kept)]
 
 
 def distance_matrix(coordinates: Floats) -> Floats:
@@ -66,7 +60,7 @@ def within_pair_correlation(values: Floats, pairs: Ints) -> float | None:
     """The one-way ANOVA intraclass correlation, which does not care which of a pair comes first.
 
     The columns are one variable's: its values, or the indicators of all its categories, whose sums
-    of squares are pooled. None if there is one pair, or the paired clusters are all alike.
+    of squares are added. None if there is one pair, or the paired clusters are all alike.
     """
     paired = centred(values[pairs.ravel()])
     one, other = paired[0::2], paired[1::2]

@@ -40,7 +40,8 @@ class Diagnostics:
         """What is wrong with the run, in words."""
         found = []
         if self.divergences:
-            found.append(f"{self.divergences} divergence{'s' * (self.divergences > 1)}")
+            noun = "divergence" if self.divergences == 1 else "divergences"
+            found.append(f"{self.divergences} {noun}")
         if not self.r_hat <= MOST_R_HAT:
             found.append(f"R-hat {self.r_hat:.3f} (it should be at most {MOST_R_HAT})")
         if not self.ess_bulk >= LEAST_ESS:

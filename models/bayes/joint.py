@@ -15,8 +15,8 @@ from paircal.models.bayes.transforms import (
     Between,
     MidpointAndGap,
     Near,
-    PartlyPooled,
-    PartlyPooledPairs,
+    PartlyCentred,
+    PartlyCentredPairs,
     Signed,
 )
 from paircal.models.estimand import Estimand
@@ -99,7 +99,9 @@ def _add_pairs_of_intercepts(
         centres,
         pair_sd**2 + np.eye(2) * cluster_sd**2,
         dims=("pair", "arm"),
-        default_transform=PartlyPooledPairs(likely.reshape(shape), known(precision.reshape(shape))),
+        default_transform=PartlyCentredPairs(
+            likely.reshape(shape), known(precision.reshape(shape))
+        ),
     )
 
 
@@ -115,10 +117,10 @@ def _add_nested_intercepts(
     gaps = likely - current(expected, np.full(len(assignment), mode.intercepts.mean()))
     weights = 1 / (current(sd, _TYPICAL_SPREAD * outcomes.scale) ** 2 + known(1 / mode.precision))
     total = run_sums(weights, assignment.by_stratum)
-    by_pair = PartlyPooled(run_sums(weights * gaps, assignment.by_stratum) / total, total)
+    by_pair = PartlyCentred(run_sums(weights * gaps, assignment.by_stratum) / total, total)
     pair_level = pm.Normal("pair_level", 0, pair_sd, dims="pair", default_transform=by_pair)
 
-    by_cluster = PartlyPooled(likely, known(mode.precision))
+    by_cluster = PartlyCentred(likely, known(mode.precision))
     mean = expected + pair_level[pair]
     return pm.Normal("intercept", mean, sd, dims="cluster", default_transform=by_cluster)
 
@@ -182,7 +184,7 @@ def _level_units(outcomes: Outcomes, slopes: Any, pair_sd: Any, cluster_sd: Any)
     if slopes is not None:
         levels -= outcomes.shifts(current(slopes, mode.slopes))
 
-    def pooled(coefficients: Floats, variances: Any) -> tuple[Any, Any]:
+    def weighted_mean(coefficients: Floats, variances: Any) -> tuple[Any, Any]:
         """The weighted mean of a sum within pairs. Each cluster is given its pair's variance."""
         total = (known(1 / assignment.in_stratum) / variances).sum()
         return (known(coefficients) * levels / variances).sum() / total, total**-0.5
@@ -190,8 +192,8 @@ def _level_units(outcomes: Outcomes, slopes: Any, pair_sd: Any, cluster_sd: Any)
     # A pair of more than two clusters averages some of their variance away.
     averaged = assignment.by_stratum.sums(assignment.contrast**2) / 2
     own = within * known(averaged[assignment.stratum]) + known(noise[assignment.stratum])
-    midpoint = pooled(np.abs(assignment.contrast) / 2, between + own / 4)
-    gap = pooled(assignment.contrast, own)
+    midpoint = weighted_mean(np.abs(assignment.contrast) / 2, between + own / 4)
+    gap = weighted_mean(assignment.contrast, own)
     return MidpointAndGap(*(pt.stack(each) for each in zip(midpoint, gap, strict=True)))
 
 

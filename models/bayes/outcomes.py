@@ -80,8 +80,8 @@ class Outcomes:
         self.slope_sd = SLOPE_SD * self.scale / width[trial.sources]
         # A gaussian intercept is known so well that even a far wider prior costs nothing.
         self.intercept_sd = INTERCEPT_SD * self.scale * (4 if trial.family.linear else 1)
-        self.pooled_dispersion = self.scale**2
-        self.dispersion = np.full(len(trial.assignment), self.pooled_dispersion)
+        self.common_dispersion = self.scale**2
+        self.dispersion = np.full(len(trial.assignment), self.common_dispersion)
         if trial.family.free_dispersion and not trial.counts_by_cluster:
             self.dispersion = self._dispersion(self._find_mode())
 
@@ -130,7 +130,7 @@ class Outcomes:
         return Mode(intercepts, slopes, precision, coupling, root)
 
     def _dispersion(self, mode: Mode) -> Floats:
-        """Each cluster's residual variance over its model variance, partly pooled."""
+        """Each cluster's residual variance over its model variance, shrunk to a common value."""
         trial = self.trial
         fitted = trial.family.mean(self.predictor(mode.intercepts, mode.slopes), np)
         m = trial.cluster_outcomes
@@ -140,9 +140,9 @@ class Outcomes:
         weighted = np.where(df > 0, m * squares / expected, 0.0)
         if weighted.sum() <= 1e-12 * self.scale**2 * df.sum():
             return self.dispersion
-        pooled = self.pooled_dispersion = weighted.sum() / df.sum()
+        common = self.common_dispersion = weighted.sum() / df.sum()
         return np.asarray(
-            (weighted + _DISPERSION_PRIOR_ROWS * pooled) / (df + _DISPERSION_PRIOR_ROWS)
+            (weighted + _DISPERSION_PRIOR_ROWS * common) / (df + _DISPERSION_PRIOR_ROWS)
         )
 
     def add_slopes(self) -> Any:

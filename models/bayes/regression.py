@@ -11,7 +11,7 @@ from paircal.models.bayes.forms import current, known, new_model
 from paircal.models.bayes.nuts import Watcher
 from paircal.models.bayes.outcomes import Outcomes
 from paircal.models.bayes.sampler import Run, sample
-from paircal.models.bayes.transforms import Between, Near, PartlyPooled
+from paircal.models.bayes.transforms import Between, Near, PartlyCentred
 from paircal.models.calibration.covariance import constant_clusters
 from paircal.models.differences import PairDifferences
 from paircal.models.sampler_settings import SamplerSettings
@@ -52,9 +52,9 @@ def _intercept_units(outcomes: Outcomes, slopes: Any, residual_sd: Any) -> Near:
 
 
 def _add_residual_sds(outcomes: Outcomes, clusters: str) -> Any:
-    """A residual sd for each cluster, partly pooled, which stands in for the robust covariance."""
+    """A shrunken residual sd for each cluster, which stands in for the robust covariance."""
     trial, log_scale = outcomes.trial, known(np.log(outcomes.scale))
-    # One outcome, or several equal ones, would pull any sampled sd to 0: it takes the pooled one.
+    # One outcome, or several equal ones, would pull any sampled sd to 0: it takes the common one.
     own = ~constant_clusters(trial)
     guess = known(np.log(outcomes.dispersion) / 2)
     precision = known(2 * (trial.cluster_outcomes - 1) * own)
@@ -65,12 +65,12 @@ def _add_residual_sds(outcomes: Outcomes, clusters: str) -> Any:
     total = weights.sum() + _TYPICAL_SD**-2
     by_typical = Near(((weights * guess).sum() + log_scale * _TYPICAL_SD**-2) / total, total**-0.5)
     typical = pm.Normal("log_sd_typical", log_scale, _TYPICAL_SD, default_transform=by_typical)
-    by_cluster = PartlyPooled(guess, precision)
+    by_cluster = PartlyCentred(guess, precision)
     log_sd = pm.Normal("log_sd", typical, spread, dims=clusters, default_transform=by_cluster)
 
-    pooled = known(np.log(outcomes.pooled_dispersion) / 2)
+    common = known(np.log(outcomes.common_dispersion) / 2)
     return pm.Deterministic(
-        "residual_sd", pt.exp(pooled + known(own) * (log_sd - pooled)), dims=clusters
+        "residual_sd", pt.exp(common + known(own) * (log_sd - common)), dims=clusters
     )
 
 

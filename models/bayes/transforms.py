@@ -39,7 +39,7 @@ def _like(value: Any, result: Any) -> Any:
     return value.type.filter_variable(result)
 
 
-class PartlyPooled(Near):
+class PartlyCentred(Near):
     """For group effects with a location and scale, about which the data say roughly `guess`.
 
     This is the non-centred form for a group with little data (low `precision`) and the centred
@@ -55,8 +55,8 @@ class PartlyPooled(Near):
         return mean + (self.guess - mean) * self.precision / total, total**-0.5
 
 
-class PartlyPooledPairs(Transform):  # type: ignore[misc]
-    """`PartlyPooled` for the two correlated units of each pair (pairs × 2)."""
+class PartlyCentredPairs(Transform):  # type: ignore[misc]
+    """`PartlyCentred` for the two correlated units of each pair (pairs × 2)."""
 
     name = "standard"
 

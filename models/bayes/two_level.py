@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 
 from paircal.models.bayes.forms import current, known, new_model
 from paircal.models.bayes.tau_priors import add_tau
-from paircal.models.bayes.transforms import Near, PartlyPooled, Whitened
+from paircal.models.bayes.transforms import Near, PartlyCentred, Whitened
 from paircal.models.differences import PairDifferences
 from paircal.models.pooling.likelihood import Likelihood
 from paircal.models.pooling.posterior import SecondLevel, exact_posterior
@@ -25,7 +25,7 @@ def build_two_level(
     with new_model(_coords(differences)) as model:
         observed = pm.Data("differences", differences.values, dims="pair")
         mean, tau = _add_priors(differences, prior, effect_prior)
-        units = PartlyPooled(known(differences.values), known(1 / differences.variances))
+        units = PartlyCentred(known(differences.values), known(1 / differences.variances))
         # Level 2′: δ_p ~ N(effect + γ′z_p, τ²)
         pair_effect = _add_pair_effects(mean, tau, nu, units)
         # Level 1′: δ̂ ~ MVN(δ, Σ)
@@ -54,7 +54,7 @@ def collapse_two_level(
                 expected += model["cluster_slope"] @ known(rotated)
             variances += tau**2
         else:
-            units = PartlyPooled(known(differences.values), known(1 / differences.variances))
+            units = PartlyCentred(known(differences.values), known(1 / differences.variances))
             expected = _add_pair_effects(mean, tau, nu, units)
             if spectrum.vectors is not None:
                 expected = expected @ known(spectrum.vectors)
@@ -68,7 +68,7 @@ def _coords(differences: PairDifferences) -> dict[str, Any]:
     return {"pair": differences.pairs} | ({"cluster_covariate": names} if names else {})
 
 
-def _add_pair_effects(mean: Any, tau: Any, nu: float | None, units: PartlyPooled) -> Any:
+def _add_pair_effects(mean: Any, tau: Any, nu: float | None, units: PartlyCentred) -> Any:
     if nu is None:
         return pm.Normal("pair_effect", mean, tau, dims="pair", default_transform=units)
     return pm.StudentT("pair_effect", nu, mu=mean, sigma=tau, dims="pair", default_transform=units)

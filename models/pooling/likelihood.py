@@ -229,7 +229,7 @@ def profile_likelihood(differences: PairDifferences, level: float) -> Estimate:
 
 
 @dataclass(frozen=True)
-class Heterogeneity:
+class PairVariation:
     """Cochran's Q, I² as a share, and the interval for a new pair's true difference."""
 
     q: float
@@ -242,7 +242,7 @@ class Heterogeneity:
 
 def restricted_likelihood(
     differences: PairDifferences, level: float
-) -> tuple[Estimate, Heterogeneity]:
+) -> tuple[Estimate, PairVariation]:
     """The `reml` row with the Knapp–Hartung interval, as metafor's `test="knha"`."""
     likelihood = Likelihood(differences)
     tau2 = likelihood.between_pair_variance(restricted=True)
@@ -253,6 +253,6 @@ def restricted_likelihood(
     prediction = wald(effect, float(np.sqrt(se**2 + tau2)), level, df)
     q = float(common.sum_of_squares)
     i_squared = float(tau2 * common.trace / (tau2 * common.trace + df))
-    return wald(effect, se, level, df, tau2), Heterogeneity(
+    return wald(effect, se, level, df, tau2), PairVariation(
         q, df, float(chdtrc(df, q)), i_squared, prediction.lower, prediction.upper
     )
