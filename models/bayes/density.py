@@ -162,8 +162,10 @@ def _compile(total: Any, position: Any, data: list[Any], numba: bool) -> tuple[A
         )
     function.trust_input = True
     # Numba's own function keeps no state and needs no Python, where PyTensor's wrapper does both.
-    direct = getattr(function.vm, "jit_fn", None)
-    if not hasattr(direct, "targetoptions"):
+    # `jit_fn` and `targetoptions` are private. Without them the wrapper serves, on one thread.
+    direct = getattr(getattr(function, "vm", None), "jit_fn", None)
+    options = getattr(direct, "targetoptions", None)
+    if not isinstance(options, dict):
         return function, False
-    direct.targetoptions["nogil"] = True  # type: ignore[union-attr]
+    options["nogil"] = True
     return direct, numba

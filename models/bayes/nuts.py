@@ -1,4 +1,7 @@
-"""One run of nutpie's NUTS on a compiled density."""
+"""One run of nutpie's NUTS on a compiled density.
+
+nutpie does not document `from_pyfunc` or the raw trace, so pyproject.toml caps its version.
+"""
 
 import ctypes
 from collections.abc import Callable
