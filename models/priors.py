@@ -183,7 +183,7 @@ def custom_prior(name: str, density: Any) -> Prior:
     Parameters
     ----------
     name : str
-        What the results call it.
+        What the results call it. A saved result keeps this name, but not the density.
     density : callable or PyMC distribution
         Either a function `(tau, xp)` that returns the log density up to a constant, using only
         arithmetic and functions of `xp` (which is `numpy` or `pytensor.tensor`), or a
@@ -195,7 +195,9 @@ def custom_prior(name: str, density: Any) -> Prior:
 
     Examples
     --------
-    >>> half_t = custom_prior("half-t(3)", lambda tau, xp: -2 * xp.log1p(tau**2 / 3))
+    >>> import paircal
+    >>> half_t = paircal.custom_prior("half-t(3)", lambda tau, xp: -2 * xp.log1p(tau**2 / 3))
+    >>> result = paircal.pool([0.9, 3.0, 0.1], se=[2.1, 2.4, 1.5], prior=half_t, sampling=False)
     """
     if name.partition(":")[0] in FORMS:
         raise InputError(f"'{name}' is the name of a built-in prior. Give yours another.")

@@ -11,6 +11,7 @@ from paircal.pipelines.api.result import Result, saved_to
 from paircal.pipelines.spec.analysis import (
     ANALYZE,
     POOL,
+    POOL_ACCEPTS,
     SAVING,
     SENSITIVITY,
     Variations,
@@ -25,6 +26,7 @@ def analyze(data: Any, **given: Any) -> Result:
     Parameters
     ----------
     data : path, pandas.DataFrame or polars.DataFrame
+        The trial. A file can be CSV, Excel, Stata, SPSS, SAS, R or Parquet.
     {options}
 
     Returns
@@ -35,11 +37,27 @@ def analyze(data: Any, **given: Any) -> Result:
     ------
     InputError
         If the data or an option cannot be used.
+
+    Examples
+    --------
+    >>> import paircal
+    >>> result = paircal.analyze(
+    ...     paircal.synthetic_trial(),
+    ...     outcome="synthetic_sf36",
+    ...     arm="arm",
+    ...     pair="pair",
+    ...     covariates=["age", "illness_burden", "baseline_physical", "sex"],
+    ...     sampling=False,
+    ... )
+    >>> result.estimates.query("method == 'mean'")[["analysis", "estimate", "se"]].round(2)
+         analysis  estimate    se
+    0       crude      1.27  2.49
+    8  calibrated      3.20  0.74
     """
     return saved_to(given.get("out"), lambda: Result(finish(prepare_rows(data, given))))
 
 
-@public(POOL + SAVING)
+@public(POOL + SAVING, accepts=POOL_ACCEPTS)
 def pool(data: Any, **given: Any) -> Result:
     """Pool pair differences that you already have.
 
@@ -47,8 +65,7 @@ def pool(data: Any, **given: Any) -> Result:
     ----------
     data : sequence of float, path or data frame
         The differences, or a table with one row a pair. With a table, `se` and `pair` name its
-        columns; otherwise they give the values. `scale`, `weights` and `within_variance` need the
-        participants' rows, so here they must keep their defaults.
+        columns; otherwise they give the values.
     {options}
 
     Returns
@@ -57,7 +74,11 @@ def pool(data: Any, **given: Any) -> Result:
 
     Examples
     --------
-    >>> result = pool([0.9, 3.0, 0.1], se=[2.1, 2.4, 1.5], sampling=False)
+    >>> import paircal
+    >>> result = paircal.pool([0.9, 3.0, 0.1], se=[2.1, 2.4, 1.5], sampling=False)
+    >>> result.estimates[["method", "estimate", "lower", "upper"]].head(1).round(2)
+      method  estimate  lower  upper
+    0   mean      1.33  -2.39   5.05
     """
     return saved_to(given.get("out"), lambda: Result(finish(prepare_summaries(data, given))))
 
@@ -78,6 +99,21 @@ def sensitivity(data: Any, **given: Any) -> Result:
     -------
     Result
         With the tables `sensitivity`, `variations` and `power_scaling`.
+
+    Examples
+    --------
+    >>> import paircal
+    >>> result = paircal.sensitivity(
+    ...     paircal.guided_care(),
+    ...     estimate="calibrated_difference",
+    ...     se="calibrated_se",
+    ...     prior=["half-normal:1", "half-normal:4"],
+    ...     sampling=False,
+    ... )
+    >>> result.sensitivity[["prior", "lower", "upper"]].round(1)
+               prior  lower  upper
+    0  half-normal:1   -0.3    2.7
+    1  half-normal:4   -0.4    2.9
     """
     return saved_to(given.pop("out", None), lambda: _vary(data, given))
 
@@ -93,7 +129,7 @@ def _vary(data: Any, given: dict[str, Any]) -> Result:
         )
     check_known(
         given,
-        [o.name for o in (POOL if summaries else ANALYZE)],
+        [o.name for o in (POOL_ACCEPTS if summaries else ANALYZE)],
         "pool" if summaries else "analyze",
     )
     given["prior"] = next(iter(variations.prior), None)

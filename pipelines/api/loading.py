@@ -16,7 +16,7 @@ def load(path: PathLike) -> Result | PlanResult:
     Parameters
     ----------
     path : str or path
-        The folder.
+        The folder, or the result.json in it. What any earlier release saved will open.
 
     Returns
     -------
@@ -26,6 +26,13 @@ def load(path: PathLike) -> Result | PlanResult:
     ------
     InputError
         If the folder is damaged or in a newer format.
+
+    Examples
+    --------
+    >>> import paircal
+    >>> saved = paircal.pool([0.9, 3.0, 0.1], sampling=False, out="three_pairs")
+    >>> paircal.load("three_pairs") == saved
+    True
     """
     folder = as_path(path)
     saved = read_folder(folder.parent if folder.name == RESULT else folder)

@@ -10,11 +10,12 @@ from paircal.models.errors import InputError
 from paircal.models.mentions import mention
 from paircal.pipelines.analysis.methods import joint_lacks
 from paircal.pipelines.analysis.prepare import Prepared, prepare_rows, prepare_summaries
-from paircal.pipelines.spec.analysis import ANALYZE, POOL
+from paircal.pipelines.spec.analysis import ANALYZE, POOL_ACCEPTS
+from paircal.pipelines.spec.models import JOINT_MODEL, REGRESSION_MODEL, TWO_LEVEL_MODEL
 from paircal.pipelines.spec.public import public
 
 
-@public(POOL)
+@public(TWO_LEVEL_MODEL, accepts=POOL_ACCEPTS)
 def two_level_model(data: Any, *, student_t: float | None = None, **given: Any) -> Any:
     """Build the paper's two-level model.
 
@@ -32,6 +33,15 @@ def two_level_model(data: Any, *, student_t: float | None = None, **given: Any) 
     pymc.Model
         Its variables of interest are ``effect``, ``tau`` and ``pair_effect``. It observes
         ``difference``, whose values are the data ``differences``.
+
+    Examples
+    --------
+    >>> import paircal
+    >>> model = paircal.two_level_model([0.9, 3.0, 0.1], se=[2.1, 2.4, 1.5], prior="half-normal:2")
+    >>> sorted(variable.name for variable in model.free_RVs)
+    ['effect', 'pair_effect', 'tau']
+
+    ``pymc.sample(model=model)`` then draws from its posterior.
     """
     prepared = prepare_summaries(data, given)
     settings = prepared.settings
@@ -41,33 +51,42 @@ def two_level_model(data: Any, *, student_t: float | None = None, **given: Any) 
     return build_two_level(*arguments, student_t)
 
 
-@public(ANALYZE)
+@public(REGRESSION_MODEL, accepts=ANALYZE)
 def regression_model(data: Any, **given: Any) -> Any:
     """Build the calibration regression.
 
     Parameters
     ----------
     data : path or data frame
-        As for `analyze`.
+        The trial, as for `analyze`. Of multiply imputed data, give one imputation's rows.
     {options}
 
     Returns
     -------
     pymc.Model
         Its variables of interest are ``difference`` (by pair) and ``slope`` (by covariate).
+
+    Examples
+    --------
+    >>> import paircal
+    >>> trial = paircal.synthetic_trial()
+    >>> columns = {"outcome": "synthetic_sf36", "arm": "arm", "pair": "pair"}
+    >>> model = paircal.regression_model(trial, **columns, covariates=["age", "illness_burden"])
+    >>> model.coords["covariate"]
+    ('age', 'illness_burden')
     """
     prepared = prepare_rows(data, given)
     return build_regression(_outcomes(prepared), prepared.settings.estimand.sign)
 
 
-@public(ANALYZE)
+@public(JOINT_MODEL, accepts=ANALYZE)
 def joint_model(data: Any, **given: Any) -> Any:
     """Build the joint model, from the participants' outcomes up to the effect.
 
     Parameters
     ----------
     data : path or data frame
-        As for `analyze`.
+        The trial, as for `analyze`. Of multiply imputed data, give one imputation's rows.
     {options}
 
     Returns
@@ -75,6 +94,15 @@ def joint_model(data: Any, **given: Any) -> Any:
     pymc.Model
         Its variables of interest are ``effect`` (the logarithm of a ratio), ``arm_mean``,
         ``pair_effect``, ``pair_sd`` and ``cluster_sd``.
+
+    Examples
+    --------
+    >>> import paircal
+    >>> trial = paircal.synthetic_trial()
+    >>> columns = {"outcome": "synthetic_sf36", "arm": "arm", "pair": "pair"}
+    >>> model = paircal.joint_model(trial, **columns, covariates="age")
+    >>> model.named_vars_to_dims["arm_mean"]
+    ('arm',)
     """
     prepared = prepare_rows(data, given)
     settings = prepared.settings

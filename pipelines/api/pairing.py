@@ -22,7 +22,7 @@ def match(data: Any, **given: Any) -> pd.DataFrame:
     Parameters
     ----------
     data : path, pandas.DataFrame or polars.DataFrame
-        One row a cluster.
+        One row a cluster, with what was known of it before randomization.
     {options}
 
     Returns
@@ -31,6 +31,15 @@ def match(data: Any, **given: Any) -> pd.DataFrame:
         The same rows with `pair` and `distance`, which are missing for a cluster left out. Its
         `attrs` hold the `correlations`, `total_distance`, `left_out`, `pairs` and `notes`, and as
         `summary` what the command prints. A note that is a warning is also raised as one.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import paircal
+    >>> clinics = pd.DataFrame({"clinic": list("ABCDEF"), "beds": [10, 52, 31, 12, 50, 30]})
+    >>> pairs = paircal.match(clinics, cluster="clinic", on="beds")
+    >>> sorted(pairs.groupby("pair")["clinic"].agg("".join))
+    ['AD', 'BE', 'CF']
     """
     return _as_frame(matched(data, given))
 
@@ -58,6 +67,18 @@ def randomize(data: Any = None, **given: Any) -> pd.DataFrame:
     ------
     InputError
         If the folder already holds an allocation, or the one to verify has changed.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import paircal
+    >>> pairs = pd.DataFrame({"clinic": ["A", "D", "B", "E"], "pair": [1, 1, 2, 2]})
+    >>> paircal.randomize(pairs, cluster="clinic", seed="words drawn from a hat on the day")
+      clinic  pair           arm
+    0      A     1       control
+    1      D     1  intervention
+    2      B     2       control
+    3      E     2  intervention
     """
     return _as_frame(randomized(data, given))
 

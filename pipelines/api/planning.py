@@ -9,7 +9,6 @@ import pandas as pd
 from paircal.models.errors import InputError
 from paircal.models.mentions import mention
 from paircal.models.simulation.generator import generate, true_effect
-from paircal.models.simulation.scenario import Scenario
 from paircal.pipelines.api.plan_result import PlanResult
 from paircal.pipelines.api.result import Result
 from paircal.pipelines.planning.basis import stated
@@ -23,7 +22,6 @@ from paircal.pipelines.spec.analysis import Settings
 from paircal.pipelines.spec.planning import (
     GENERATE,
     POWER,
-    SCENARIO,
     SCENARIO_FILE,
     SIMULATE,
     STATED,
@@ -31,6 +29,7 @@ from paircal.pipelines.spec.planning import (
     Running,
 )
 from paircal.pipelines.spec.public import public
+from paircal.pipelines.spec.scenario import ScenarioKeys
 from paircal.pipelines.spec.spelling import speaking
 from paircal.pipelines.spec.toml_files import read_toml
 from paircal.pipelines.spec.values import PathLike, as_path
@@ -47,16 +46,25 @@ def power(pairs: int | str | Iterable[int], **given: Any) -> PlanningResult:
     Parameters
     ----------
     pairs : int or list of int
+        The numbers of pairs to try. Each gives a row of the table for each analysis.
     {options}
 
     Returns
     -------
     PlanningResult
+
+    Examples
+    --------
+    >>> import paircal
+    >>> result = paircal.power([6, 12], effect=0.4, sd=1, icc=0.05, cluster_size=30)
+    >>> result.table.query("analysis == 'crude'")[["pairs", "power", "detectable"]].round(2)
+       pairs  power  detectable
+    0      6   0.50        0.58
+    2     12   0.88        0.36
     """
     question, level = Question.take(given | {"pairs": pairs}), Settings.take(given).level
     names = ["outcome", *(option.name for option in STATED)]
     inputs = {name: v for name, v in given.items() if name in names and v is not None}
-    Scenario(effect=0 if question.effect is None else question.effect)
     if question.pilot is None:
         basis = stated(inputs, question.effect)
     elif replaced := [mention(name) for name in inputs if name not in (*CHANGEABLE, "outcome")]:
@@ -100,12 +108,27 @@ def simulate(scenario: PathLike | None = None, **given: Any) -> PlanningResult:
     Parameters
     ----------
     scenario : str or path, optional
-        A TOML file.
+        A TOML file of the keys below. Without one, give them as keywords.
     {options}
 
     Returns
     -------
     PlanningResult
+
+    Examples
+    --------
+    A real study needs a thousand replicates or more.
+
+    >>> import paircal
+    >>> study = paircal.simulate(
+    ...     pairs=6, effect=[0, 0.5], methods="mean", replicates=10, workers=1, progress=False
+    ... )
+    >>> study.table[["analysis", "method", "truth"]]
+         analysis method  truth
+    0       crude   mean    0.0
+    1  calibrated   mean    0.0
+    2       crude   mean    0.5
+    3  calibrated   mean    0.5
     """
     file = None if scenario is None else as_path(scenario)
     table = read_toml(file) if file else {}
@@ -135,12 +158,17 @@ def generate_trial(**given: Any) -> tuple[pd.DataFrame, float]:
         z1, z2… and synthetic_outcome.
     truth : float
         The effect in the population that the pairs were drawn from, for `scale` and `weights`.
+
+    Examples
+    --------
+    >>> import paircal
+    >>> trial, truth = paircal.generate_trial(pairs=8, cluster_size=20, effect=0.5)
+    >>> len(trial), truth
+    (320, 0.5)
     """
-    scenario = Scenario(
-        **{o.name: given[o.name] for o in SCENARIO if given.get(o.name) is not None}
-    )
-    scenario.check_size()
-    settings = Settings.take(given)
+    keys = ScenarioKeys.take(given)
+    keys.check_size()
+    scenario, settings = keys.scenario, Settings.take(given)
     truth = true_effect(scenario, settings.estimand)
     trial = pd.DataFrame(generate(scenario, np.random.default_rng(settings.seed)))
     return trial, float(np.exp(truth) if settings.estimand.scale.is_ratio else truth)

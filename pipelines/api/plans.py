@@ -28,7 +28,7 @@ def run(
     Parameters
     ----------
     plan : str or path
-        A TOML file.
+        A TOML file with the keywords of `analyze` as its keys. Paths start from its folder.
     out : str or path, optional
         A folder to save the results in, in place of the plan's own ``out``.
     sampling : bool, default True
@@ -39,6 +39,23 @@ def run(
     Returns
     -------
     PlanResult
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import paircal
+    >>> paircal.synthetic_trial().to_csv("synthetic.csv", index=False)
+    >>> plan = '''
+    ... data = "synthetic.csv"
+    ... arm = "arm"
+    ... pair = "pair"
+    ... [[outcomes]]
+    ... outcome = "synthetic_sf36"
+    ... '''
+    >>> _ = Path("plan.toml").write_text(plan)
+    >>> paircal.run("plan.toml", sampling=False).summary[["name", "estimate"]].round(2)
+                 name  estimate
+    0  synthetic_sf36      1.27
     """
     read = read_plan(plan)
     return saved_to(read.out if out is None else out, lambda: run_plan(read, sampling, progress))

@@ -40,11 +40,21 @@ def plot_flow(result: Result, ax: Axes | None = None) -> Figure:
     Parameters
     ----------
     result : Result
+        From `analyze`, or from `sensitivity` on participants' rows.
     ax : matplotlib.axes.Axes, optional
+        An axis or an empty figure to draw on. By default, pyplot makes a new figure.
 
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import paircal
+    >>> trial = paircal.synthetic_trial()
+    >>> columns = {"outcome": "synthetic_sf36", "arm": "arm", "pair": "pair"}
+    >>> result = paircal.analyze(trial, **columns, covariates=["age", "sex"], sampling=False)
+    >>> paircal.plot_flow(result).savefig("flow.svg")
     """
     return draw_flow(_content(result), ax)
 
@@ -59,13 +69,23 @@ def plot_forest(result: Result, ax: Axes | None = None, *, pairs: bool = True) -
     Parameters
     ----------
     result : Result
+        From `analyze`, `pool` or `sensitivity`.
     ax : matplotlib.axes.Axes, optional
+        An axis or an empty figure to draw on. By default, pyplot makes a new figure.
     pairs : bool, default True
         False shows only the pooled rows, on the primary result's scale, which may be a ratio.
 
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import paircal
+    >>> trial = paircal.synthetic_trial()
+    >>> columns = {"outcome": "synthetic_sf36", "arm": "arm", "pair": "pair"}
+    >>> result = paircal.analyze(trial, **columns, covariates=["age", "sex"], sampling=False)
+    >>> paircal.plot_forest(result).savefig("forest.svg")
     """
     return draw_forest(_content(result), WORDING, ax, pairs=pairs)
 
@@ -75,19 +95,29 @@ def plot_forest(result: Result, ax: Axes | None = None, *, pairs: bool = True) -
 def plot_balance(result: Result, ax: Axes | None = None) -> Figure:
     """Each covariate's imbalance within each pair (the paper's Table 3).
 
-    A number's is its difference over the pooled sd. A category's is its log odds ratio times
-    √3/π, which puts it on the same scale; of two categories, one is shown. A cluster covariate's
-    is its difference over its sd between clusters. Each row's most imbalanced pair is named. Of
-    more than 30 rows, the most imbalanced are shown.
+    A number's is its difference over the arms' common sd. A category's is its log odds ratio
+    times √3/π, which puts it on the same scale; of two categories, one is shown. A cluster
+    covariate's is its difference over its sd between clusters. Each row's most imbalanced pair is
+    named. Of more than 30 rows, the most imbalanced are shown.
 
     Parameters
     ----------
     result : Result
+        From an analysis that had covariates.
     ax : matplotlib.axes.Axes, optional
+        An axis or an empty figure to draw on. By default, pyplot makes a new figure.
 
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import paircal
+    >>> trial = paircal.synthetic_trial()
+    >>> columns = {"outcome": "synthetic_sf36", "arm": "arm", "pair": "pair"}
+    >>> result = paircal.analyze(trial, **columns, covariates=["age", "sex"], sampling=False)
+    >>> figure = paircal.plot_balance(result)
     """
     return draw_balance(_content(result), ax)
 
@@ -102,11 +132,19 @@ def plot_dependence(result: Result, ax: Axes | None = None) -> Figure:
     Parameters
     ----------
     result : Result
+        With the pairs' standard errors, from `analyze`, `pool` or `sensitivity`.
     ax : matplotlib.axes.Axes, optional
+        An axis or an empty figure to draw on. By default, pyplot makes a new figure.
 
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import paircal
+    >>> result = paircal.pool([0.9, 3.0, 0.1, 1.7], se=[2.1, 2.4, 1.5, 1.8], sampling=False)
+    >>> figure = paircal.plot_dependence(result)
     """
     return draw_dependence(_content(result), ax)
 
@@ -128,16 +166,25 @@ def plot_posterior(
     Parameters
     ----------
     result : Result
+        With the pairs' standard errors, from `analyze`, `pool` or `sensitivity`.
     ax : matplotlib.axes.Axes, optional
+        An axis or an empty figure to draw on. By default, pyplot makes a new figure.
     parameter : {"effect", "tau"}
+        The average effect, or the sd of the pairs' true differences about it.
     analysis : {"crude", "calibrated", "adjusted", "pooled"}, optional
-        By default the primary one.
+        Whose differences are modelled; by default the primary one. "pooled" is that of `pool`.
     prior : str or Prior, optional
         By default the result's. A result keeps only the name of a `custom_prior`, so pass it again.
 
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import paircal
+    >>> result = paircal.pool([0.9, 3.0, 0.1, 1.7], se=[2.1, 2.4, 1.5, 1.8], sampling=False)
+    >>> figure = paircal.plot_posterior(result, parameter="tau", prior="half-normal:2")
     """
     content = _content(result)
     analysis = choose(analysis, content.analyses, "analysis")
@@ -159,13 +206,21 @@ def plot_permutation(
     Parameters
     ----------
     result : Result
+        From `analyze`, `pool` or `sensitivity`.
     ax : matplotlib.axes.Axes, optional
+        An axis or an empty figure to draw on. By default, pyplot makes a new figure.
     analysis : {"crude", "calibrated", "pooled"}, optional
         By default the primary one, before any adjustment.
 
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import paircal
+    >>> result = paircal.pool([0.9, 3.0, 0.1, 1.7], se=[2.1, 2.4, 1.5, 1.8], sampling=False)
+    >>> figure = paircal.plot_permutation(result)
     """
     content = _content(result)
     flips = flipped_means(content, choose(analysis, content.analyses_with_pairs, "analysis"))
@@ -183,11 +238,19 @@ def plot_sensitivity(result: Result, ax: Axes | None = None) -> Figure:
     Parameters
     ----------
     result : Result
+        With the pairs' standard errors, from `analyze`, `pool` or `sensitivity`.
     ax : matplotlib.axes.Axes, optional
+        An axis or an empty figure to draw on. By default, pyplot makes a new figure.
 
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import paircal
+    >>> result = paircal.pool([0.9, 3.0, 0.1, 1.7], se=[2.1, 2.4, 1.5, 1.8], sampling=False)
+    >>> figure = paircal.plot_sensitivity(result)
     """
     return draw_sensitivity(prior_sweep(_content(result)), ax)
 
@@ -202,10 +265,19 @@ def plot_missing(result: Result, ax: Axes | None = None) -> Figure:
     result : Result
         From `sensitivity`, on a trial with missing outcomes.
     ax : matplotlib.axes.Axes, optional
+        An axis or an empty figure to draw on. By default, pyplot makes a new figure.
 
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import paircal
+    >>> trial, _ = paircal.generate_trial(pairs=6, effect=0.8, missing_outcomes=0.2)
+    >>> columns = {"outcome": "synthetic_outcome", "arm": "arm", "pair": "pair"}
+    >>> result = paircal.sensitivity(trial, **columns, sampling=False)
+    >>> figure = paircal.plot_missing(result)
     """
     return draw_missing(_content(result), ax)
 
@@ -218,11 +290,21 @@ def plot_subgroups(result: Result, ax: Axes | None = None) -> Figure:
     Parameters
     ----------
     result : Result
+        From an analysis that was given `subgroups`.
     ax : matplotlib.axes.Axes, optional
+        An axis or an empty figure to draw on. By default, pyplot makes a new figure.
 
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import paircal
+    >>> trial = paircal.synthetic_trial()
+    >>> columns = {"outcome": "synthetic_sf36", "arm": "arm", "pair": "pair"}
+    >>> result = paircal.analyze(trial, **columns, subgroups="sex", sampling=False)
+    >>> figure = paircal.plot_subgroups(result)
     """
     return draw_subgroups(_content(result), ax)
 
@@ -241,7 +323,9 @@ def plot_ranks(
     Parameters
     ----------
     result : Result
+        One that was sampled, so that it has `posteriors`.
     ax : matplotlib.axes.Axes, optional
+        An axis or an empty figure to draw on. By default, pyplot makes a new figure.
     parameter : str, default "effect"
         One with no dimensions of its own, such as "tau".
     posterior : str, optional
@@ -250,6 +334,14 @@ def plot_ranks(
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    With a sampled analysis that was saved by ``out="results"``:
+
+    >>> import paircal
+    >>> result = paircal.load("results")
+    >>> figure = paircal.plot_ranks(result, parameter="tau")
     """
     return draw_ranks(_content(result), ax, parameter=parameter, posterior=posterior)
 
@@ -268,15 +360,25 @@ def plot_predictive(
     Parameters
     ----------
     result : Result
+        One that was sampled, so that it has `posteriors`.
     ax : matplotlib.axes.Axes, optional
+        An axis or an empty figure to draw on. By default, pyplot makes a new figure.
     stage : {"posterior", "prior"}
-        Which predictive distribution.
+        Whether the trials are replicated from the fitted model, or from its priors alone.
     posterior : str, optional
         A key of `result.posteriors`; by default the primary analysis's first.
 
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    With a sampled analysis that was saved by ``out="results"``:
+
+    >>> import paircal
+    >>> result = paircal.load("results")
+    >>> figure = paircal.plot_predictive(result)
     """
     return draw_predictive(_content(result), ax, stage=stage, posterior=posterior)
 
@@ -291,14 +393,21 @@ def plot_power(
     Parameters
     ----------
     result : PlanningResult
-        From `power`.
+        From `power`, best with several numbers of pairs.
     ax : matplotlib.axes.Axes, optional
+        An axis or an empty figure to draw on. By default, pyplot makes a new figure.
     detectable : bool, default False
         Plot the smallest detectable effect, as is done anyway when no effect was given.
 
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import paircal
+    >>> result = paircal.power(range(6, 21), effect=0.4, sd=1, icc=0.05, cluster_size=30)
+    >>> figure = paircal.plot_power(result)
     """
     if not isinstance(result, PlanningResult) or "detectable" not in result.table:
         raise InputError("plot_power needs the result of paircal.power.")
@@ -313,13 +422,21 @@ def plot_pairs(pairs: pd.DataFrame, figure: Figure | None = None) -> Figure:
     Parameters
     ----------
     pairs : pandas.DataFrame
-        From `match`.
+        As `match` returned it, since the plot is drawn from its `attrs`.
     figure : matplotlib.figure.Figure, optional
         An empty figure, since the plot has several axes.
 
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import paircal
+    >>> clinics = pd.DataFrame({"clinic": list("ABCDEF"), "beds": [10, 52, 31, 12, 50, 30]})
+    >>> pairs = paircal.match(clinics, cluster="clinic", on="beds")
+    >>> figure = paircal.plot_pairs(pairs)
     """
     if not isinstance(pairs, pd.DataFrame) or "pairs" not in pairs.attrs:
         raise InputError("plot_pairs needs the data frame that paircal.match returned.")

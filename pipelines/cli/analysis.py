@@ -56,7 +56,7 @@ def analyze(file: File, **given: Any) -> None:
     _show(paircal.analyze, file, given)
 
 
-@with_flags(*(option for option in POOL if option.panel != "Estimand"), *_OUTPUT)
+@with_flags(*POOL, *_OUTPUT)
 def pool(file: File, **given: Any) -> None:
     """Pool differences with one row a pair."""
     _show(paircal.pool, file, given)

@@ -28,11 +28,20 @@ def synthetic_trial(seed: int = 2014) -> pd.DataFrame:
     Parameters
     ----------
     seed : int
+        Another seed gives other patients, in practices of the same sizes.
 
     Returns
     -------
     pandas.DataFrame
         One row a synthetic patient.
+
+    Examples
+    --------
+    >>> import paircal
+    >>> paircal.synthetic_trial()[["pair", "practice", "arm", "age", "synthetic_sf36"]].head(2)
+       pair  practice      arm   age  synthetic_sf36
+    0     1         1  control  74.0            32.2
+    1     1         1  control  85.0            33.3
     """
     generator = np.random.default_rng(seed)
     sizes = guided_care()[["n_control", "n_intervention"]].to_numpy().ravel()

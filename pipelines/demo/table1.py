@@ -14,6 +14,14 @@ def guided_care() -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
+
+    Examples
+    --------
+    >>> import paircal
+    >>> paircal.guided_care()[["crude_difference", "calibrated_difference"]].head(2)
+       crude_difference  calibrated_difference
+    0              -0.8                    0.9
+    1              -0.1                    3.0
     """
     with files("paircal.pipelines.demo").joinpath("guided_care_table1.csv").open() as table:
         return pd.read_csv(table)

@@ -12,10 +12,11 @@ from paircal.models.families import FAMILIES
 from paircal.models.mentions import mention
 from paircal.models.scales import DIFFERENCE
 from paircal.models.simulation.power import pair_variance
-from paircal.models.simulation.scenario import Scenario
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.output.display import Cells
 from paircal.pipelines.results.entries import Record
+from paircal.pipelines.spec.scenario import ScenarioKeys
+from paircal.pipelines.spec.values import check_choice
 from paircal.pipelines.wording import listed
 
 Variance = Callable[[int, float], float]
@@ -42,11 +43,12 @@ def stated(inputs: dict[str, Any], effect: float | None) -> Basis:
     """From the ICC and the other inputs that planners state."""
     if "outcome" in inputs:
         raise InputError(f"{mention('outcome')} picks an outcome of a {mention('pilot')}.")
-    gaussian = getattr(FAMILIES.get(str(inputs.get("family", Scenario.family))), "linear", False)
+    family = check_choice(mention("family"), inputs.get("family", ScenarioKeys.family), FAMILIES)
+    gaussian = FAMILIES[family].linear
     needed = ("cluster_size", "icc", "sd" if gaussian else "baseline")
     if absent := [mention(name) for name in needed if name not in inputs]:
         raise InputError(f"{listed(absent)} must be given, or else a {mention('pilot')}.")
-    scenario = Scenario(**inputs, effect=effect or 0.0)
+    scenario = ScenarioKeys.take(inputs | {"effect": effect}).scenario
     notes = []
     if not scenario.covariate_r2:
         message = (
@@ -72,6 +74,8 @@ def stated(inputs: dict[str, Any], effect: float | None) -> Basis:
 
     low, high = scenario.distribution.bounds
     limits = low - scenario.means[0], high - scenario.means[0]
-    analyses = ["crude", "calibrated", *["adjusted"] * bool(scenario.cluster_covariates)]
+    analyses = ["crude", "calibrated"]
+    if scenario.cluster_covariates:
+        analyses.append("adjusted")
     variances: dict[str, Variance] = {name: partial(variance, name) for name in analyses}
     return Basis(variances, notes, limits=limits, slopes=scenario.cluster_covariates)

@@ -15,6 +15,7 @@ from paircal.pipelines.analysis.methods import METHODS, choose_methods
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.spec.analysis import Settings
 from paircal.pipelines.spec.planning import OF_CELL, SCENARIO, SCENARIO_FILE, Repeating
+from paircal.pipelines.spec.scenario import ScenarioKeys
 from paircal.pipelines.spec.toml_files import check_format, keywords
 from paircal.pipelines.spec.values import as_names, check_choice
 from paircal.pipelines.wording import listed
@@ -41,8 +42,12 @@ class Cell:
     @property
     def analyses(self) -> list[str]:
         """The analyses that the scenario's covariates give."""
-        calibrated, adjusted = self.scenario.covariates, self.scenario.cluster_covariates
-        return ["crude", *["calibrated"] * bool(calibrated), *["adjusted"] * bool(adjusted)]
+        analyses = ["crude"]
+        if self.scenario.covariates:
+            analyses.append("calibrated")
+        if self.scenario.cluster_covariates:
+            analyses.append("adjusted")
+        return analyses
 
     @property
     def reported(self) -> list[tuple[str, str]]:
@@ -108,9 +113,10 @@ def _methods(named: Any) -> tuple[tuple[str, ...], list[Note]]:
 
 
 def _cell(values: dict[str, Any], methods: tuple[str, ...], seed: int) -> Cell:
-    scenario = Scenario(**{key: values[key] for key in _SCENARIO_KEYS if key in values})
-    scenario.check_size()
-    scenario.check_df()
+    keys = ScenarioKeys.take(values)
+    keys.check_size()
+    keys.check_df()
+    scenario = keys.scenario
     cell = Cell(
         scenario,
         tuple((key, values[key]) for key in _CELL_KEYS if key in values.keys() - _SCENARIO_KEYS),

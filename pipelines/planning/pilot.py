@@ -14,7 +14,6 @@ from paircal.models.errors import InputError
 from paircal.models.estimand import Estimand
 from paircal.models.families import FAMILIES
 from paircal.models.mentions import mention
-from paircal.models.simulation.scenario import Scenario
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.output.display import Cells
 from paircal.pipelines.planning.basis import Basis, Variance
@@ -22,6 +21,7 @@ from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.entries import Record
 from paircal.pipelines.results.numbers import percent, significant
 from paircal.pipelines.results.tables import Balance, ClustersByArm, Effect, Pair
+from paircal.pipelines.spec.scenario import ScenarioKeys
 from paircal.pipelines.spec.spelling import shown
 from paircal.pipelines.wording import listed
 
@@ -175,7 +175,7 @@ class _Pilot:
 
 def from_pilot(content: Content, changes: dict[str, Any]) -> Basis:
     """From an earlier result's jackknife, with any of the `CHANGEABLE` inputs changed."""
-    Scenario(**changes)
+    ScenarioKeys.take(changes)  # Refuses an impossible change.
     pilot, slopes = _Pilot(content), len(content.design.adjusted_for)
     variances: dict[str, Variance] = {}
     for mean in filter(None, [content.crude, content.unadjusted, content.primary]):
@@ -183,11 +183,11 @@ def from_pilot(content: Content, changes: dict[str, Any]) -> Basis:
         variances[mean.analysis] = partial(lambda pairs, effect, fixed: fixed, fixed=variance)
     count = content.design.pairs
     df = count - 1 - slopes
+    once_adjusted = f", with {df} degrees of freedom once adjusted" if slopes else ""
     message = (
-        f"The pairs' variation is estimated from the pilot's {count} pairs"
-        f"{f', with {df} degrees of freedom once adjusted' * bool(slopes)}. There is a one in five "
-        "chance that its sd, and so the detectable effect, is more than "
-        f"{(df / chdtri(df, 0.8)) ** 0.5:.2f} times as large."
+        f"The pairs' variation is estimated from the pilot's {count} pairs{once_adjusted}. "
+        "There is a one in five chance that its sd, and so the detectable effect, is more "
+        f"than {(df / chdtri(df, 0.8)) ** 0.5:.2f} times as large."
     )
     if changes:
         asked = listed(f"{mention(name)} is {value:g}" for name, value in changes.items())
@@ -236,7 +236,7 @@ def _footer(content: Content, figures: dict[str, float]) -> str:
     if not figures:
         return ""
     design = content.design
-    family = shown(f", with {mention('family', design.family)}") * ("baseline" in figures)
+    family = shown(f", with {mention('family', design.family)}") if "baseline" in figures else ""
     sentences = [f"For a stated calculation, give these options in place of the pilot{family}."]
     if min(figures.values()) < 0:
         sentences.append("Give a negative correlation as 0.")

@@ -39,11 +39,13 @@ def power_table(question: Question, level: float, basis: Basis, inputs: Record) 
             f"{mention('pairs')} must be at least {basis.slopes + 3}, not {sizes[0]}."
         )
     working = None if effect is None else float(np.log(effect) if ratio else effect)
-    limit = basis.limits[working is None or working >= 0]
+    lowest, highest = basis.limits
+    limit = highest if working is None or working >= 0 else lowest
     rows: list[Record] = []
     for count in sizes:
         for analysis, of_pair in basis.variances.items():
-            variance, slopes = partial(of_pair, count), basis.slopes * (analysis == "adjusted")
+            variance = partial(of_pair, count)
+            slopes = basis.slopes if analysis == "adjusted" else 0
             smallest = detectable(variance, count, level, power, limit, slopes)
             at_effect = variance(working or 0.0)
             found = None if working is None else t_power(working, at_effect, count, level, slopes)

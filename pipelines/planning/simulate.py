@@ -77,8 +77,9 @@ def _summarise(grid: Grid, results: list[Floats]) -> PlanningResult:
     for cell, varied, replicates in zip(grid.cells, grid.varied, results, strict=True):
         own = [varied | row for row in _cell_rows(cell, replicates)]
         rows += own
-        title = ", ".join(f"{key} = {value}" for key, value in varied.items())
-        tables.append(_cells(f"{title}{'; ' * bool(title)}true effect {own[0]['truth']:.4g}", own))
+        values = ", ".join(f"{key} = {value}" for key, value in varied.items())
+        label = f"{values}; true effect" if varied else "True effect"
+        tables.append(_cells(f"{label} {own[0]['truth']:.4g}", own))
     if any(row["failed"] for row in rows):
         message = (
             "A failed replicate was refused, or gave that row no interval or p-value. The other "
@@ -132,6 +133,4 @@ def _cells(title: str, rows: list[Record]) -> Cells:
         ]
         for row in rows
     ]
-    return Cells(
-        title[0].upper() + title[1:] if title.startswith("true") else title, header, body, 2
-    )
+    return Cells(title, header, body, 2)

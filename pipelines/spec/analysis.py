@@ -1,6 +1,6 @@
 """The options of an analysis."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from paircal.models.priors import DEFAULT_PRIOR, EffectPrior, Prior, parse_effec
 from paircal.models.sampler_settings import SamplerSettings
 from paircal.models.scales import DIFFERENCE, SCALES
 from paircal.models.weightings import PAIRS, WEIGHTINGS
-from paircal.pipelines.spec.declaring import REQUIRED, Options, declared, option
+from paircal.pipelines.spec.declaring import REQUIRED, Option, Options, declared, option
 from paircal.pipelines.spec.reading import ReadOptions
 from paircal.pipelines.spec.selection import Selection
 from paircal.pipelines.spec.values import (
@@ -47,6 +47,24 @@ _PRIORS = ValueType(str | Prior | Sequence[str | Prior], "SPEC", read_priors, li
 _EFFECT_PRIOR = ValueType(str, "SPEC", lambda flag, spec: parse_effect_prior(spec))
 _LEVEL = number("SHARE", "a number between 0 and 1, such as 0.95", lambda x: 0 < x <= 0.999999)
 _COLUMN_OR_VALUES = ValueType(Any, "COL")
+# The names in `METHODS`, for the help. That is in a higher layer, and a test compares the two.
+_SUMMARY_METHOD_NAMES = (
+    "mean",
+    "mean_normal",
+    "mean_permutation",
+    "ml",
+    "profile",
+    "ml_permutation",
+    "reml",
+    "bayes_exact",
+    "bayes",
+)
+METHOD_NAMES = (*_SUMMARY_METHOD_NAMES, "bayes_regression", "joint")
+
+
+def methods_help(names: Sequence[str], default: str) -> str:
+    """The help of `methods`, where these can be named."""
+    return f"Give only these methods' estimates, from: {', '.join(names)}. By default, {default}."
 
 
 @dataclass(frozen=True)
@@ -55,28 +73,81 @@ class Columns(Options):
 
     panel = "Columns"
 
-    outcome: str = option(REQUIRED, COLUMN, "The column of outcomes.")
-    arm: str = option(REQUIRED, COLUMN, "The column of arms.")
-    pair: str = option(REQUIRED, COLUMN, "The column of pairs.")
+    outcome: str = option(
+        REQUIRED,
+        COLUMN,
+        "The column of outcomes. A participant without one still counts in the pair's covariate "
+        "mix.",
+    )
+    arm: str = option(
+        REQUIRED,
+        COLUMN,
+        "The column that says which arm each row is in. It must not vary within a cluster.",
+    )
+    pair: str = option(
+        REQUIRED,
+        COLUMN,
+        "The column that says which clusters were matched. A triple or a larger block can stand "
+        "for a pair.",
+    )
     cluster: str | None = option(
         None, COLUMN, "The column of clusters. Without it, each arm of a pair is one cluster."
     )
-    covariates: tuple[str, ...] = option((), COLUMNS, "Participants' columns to calibrate on.")
-    categorical: tuple[str, ...] = option((), COLUMNS, "Covariates whose numbers are codes.")
+    covariates: tuple[str, ...] = option(
+        (),
+        COLUMNS,
+        "Participants' columns, measured before randomization. Both clusters of a pair are "
+        "calibrated to the pair's mix of them.",
+    )
+    categorical: tuple[str, ...] = option(
+        (),
+        COLUMNS,
+        "Covariates whose numbers are codes, so that each value gets a term and not one slope "
+        "for all.",
+    )
     formula: str | None = option(
         None, text("TERMS"), 'Transformed covariates, such as "bs(age, df=4) + sex".'
     )
     cluster_covariates: tuple[str, ...] = option(
         (), TERMS, 'What to adjust for that describes whole clusters, such as "region,log(size)".'
     )
-    subgroups: tuple[str, ...] = option((), COLUMNS, "Columns to give the effect within levels of.")
-    family: str = option("gaussian", choice(FAMILIES), "The kind of outcome.")
-    trials: str | None = option(None, COLUMN, "Each row holds its events out of this many.")
-    exposure: str | None = option(None, COLUMN, "Time at risk, for rates.")
-    population: str | None = option(None, COLUMN, "How many people the row's cluster serves.")
-    imputation: str | None = option(None, COLUMN, "The imputation's number, in stacked data.")
-    control: str | None = option(None, LABEL, "The control arm's label.")
-    intervention: str | None = option(None, LABEL, "The intervention arm's label.")
+    subgroups: tuple[str, ...] = option(
+        (),
+        COLUMNS,
+        "Columns that define subgroups. Each gives the effect in its categories, and a test of "
+        "interaction.",
+    )
+    family: str = option(
+        "gaussian",
+        choice(FAMILIES),
+        "Whether the outcome is a measurement, yes or no, or a count, which sets the "
+        "regression's link.",
+    )
+    trials: str | None = option(
+        None,
+        COLUMN,
+        "For binomial counts, the column that says out of how many each row's events are.",
+    )
+    exposure: str | None = option(
+        None, COLUMN, "For counts, the column of time at risk. The effect then compares rates."
+    )
+    population: str | None = option(
+        None,
+        COLUMN,
+        "The column of each cluster's full size, where its participants are only a sample of it.",
+    )
+    imputation: str | None = option(
+        None,
+        COLUMN,
+        "The column that numbers stacked imputations. Each is analysed, and Rubin's rules "
+        "combine them.",
+    )
+    control: str | None = option(
+        None,
+        LABEL,
+        "The control arm's label, needed where the labels do not say which arm is which.",
+    )
+    intervention: str | None = option(None, LABEL, "The intervention arm's label, likewise.")
     event: str | None = option(None, LABEL, "Which of the outcome's two labels is the event.")
 
     def __post_init__(self) -> None:
@@ -110,15 +181,27 @@ class SummaryColumns(Options):
 
     panel = "Pair summaries"
 
-    estimate: Any = option(None, ValueType(str, "COL"), "The column of pair differences.")
-    se: Any = option(None, _COLUMN_OR_VALUES, "Their standard errors.")
+    estimate: Any = option(
+        None,
+        ValueType(str, "COL"),
+        "The column of differences between the arms, with one for each pair.",
+    )
+    se: Any = option(
+        None,
+        _COLUMN_OR_VALUES,
+        "The differences' standard errors, by which the two-level model weighs the pairs.",
+    )
     variance: Any = option(
         None, _COLUMN_OR_VALUES, f"Their variances, in place of {mention('se')}."
     )
     covariance: Any = option(
         None, ValueType(Any, "FILE"), f"Their covariance matrix, in place of {mention('se')}."
     )
-    pair: Any = option(None, _COLUMN_OR_VALUES, "The pairs' labels.")
+    pair: Any = option(
+        None,
+        _COLUMN_OR_VALUES,
+        "The pairs' labels. A labelled covariance matrix is put in their order.",
+    )
     cluster_covariates: tuple[str, ...] = option(
         (), TERMS, "Columns of within-pair differences to adjust for."
     )
@@ -136,8 +219,18 @@ class Settings(Options):
         "The sign, by default intervention-control. For pair summaries it names the direction "
         "that they already have.",
     )
-    scale: str = option(DIFFERENCE.name, choice(SCALES), "How arms are compared.", "Estimand")
-    weights: str = option(PAIRS.name, choice(WEIGHTINGS), "What is averaged over.", "Estimand")
+    scale: str = option(
+        DIFFERENCE.name,
+        choice(SCALES),
+        "Whether the arms' means are subtracted or divided.",
+        "Estimand",
+    )
+    weights: str = option(
+        PAIRS.name,
+        choice(WEIGHTINGS),
+        "Whose average effect is estimated. It matters if the effect depends on a cluster's size.",
+        "Estimand",
+    )
     slopes: str = option(
         "common",
         choice(("common", "by-arm")),
@@ -152,14 +245,28 @@ class Settings(Options):
         "events or only events.",
         "Estimand",
     )
-    methods: tuple[str, ...] = option(
-        (), replace(NAMES, choices=("joint",)), "Only these rows. joint runs only when named."
+    methods: tuple[str, ...] = option((), NAMES, methods_help(METHOD_NAMES, "all but joint"))
+    prior: Prior = option(
+        DEFAULT_PRIOR,
+        _PRIOR,
+        "The prior on τ, the sd of the pairs' true differences, such as half-normal:2. With few "
+        "pairs it sets much of a Bayesian interval's width.",
     )
-    prior: Prior = option(DEFAULT_PRIOR, _PRIOR, "The prior on τ.")
-    effect_prior: EffectPrior | None = option(None, _EFFECT_PRIOR, "flat (default) or normal:M,S.")
-    level: float = option(0.95, _LEVEL, "The intervals' level.")
+    effect_prior: EffectPrior | None = option(
+        None,
+        _EFFECT_PRIOR,
+        "The prior on the difference between the arms: flat (the default), or normal:M,S with "
+        "mean M and sd S.",
+    )
+    level: float = option(
+        0.95, _LEVEL, "The level of every confidence and credible interval, as a share."
+    )
     seed: int = option(
-        SamplerSettings.seed, whole(0, 2**63 - 1), "One seed gives one set of numbers.", "Sampling"
+        SamplerSettings.seed,
+        whole(0, 2**63 - 1),
+        "Starts the random numbers. The same seed, on the same installation, gives the same "
+        "result.",
+        "Sampling",
     )
     permutations: int = option(
         DEFAULT_DRAWS, whole(99, 10**7), "Random sign flips, where there are too many to list."
@@ -170,10 +277,25 @@ class Settings(Options):
         f"With {mention('sampling', False)}, all but MCMC runs and PyMC is not imported.",
         "Sampling",
     )
-    draws: int = option(SamplerSettings.draws, whole(10, 10**6), "Draws a chain.", "Sampling")
-    tune: int = option(SamplerSettings.tune, whole(0, 10**6), "Warm-up draws a chain.", "Sampling")
+    draws: int = option(
+        SamplerSettings.draws,
+        whole(10, 10**6),
+        "The draws kept from each chain. Four times as many halve the Monte Carlo error.",
+        "Sampling",
+    )
+    tune: int = option(
+        SamplerSettings.tune,
+        whole(0, 10**6),
+        "The draws in which each chain adapts its steps. They are not kept.",
+        "Sampling",
+    )
     # R-hat compares chains, so one chain could never be shown to have converged.
-    chains: int = option(SamplerSettings.chains, whole(2, 64), "Chains a model.", "Sampling")
+    chains: int = option(
+        SamplerSettings.chains,
+        whole(2, 64),
+        "Independent runs of each sampled model, which R-hat compares.",
+        "Sampling",
+    )
     progress: bool = option(True, SWITCH, "Whether to show progress on standard error.", panel="")
 
     @property
@@ -228,15 +350,31 @@ class Exporting(Options):
 
     panel = "Files in DIR/export"
 
-    tables: tuple[str, ...] = option((), NAMES, "csv, latex or docx.")
-    figures: tuple[str, ...] = option((), NAMES, "pdf, svg or png.")
+    tables: tuple[str, ...] = option((), NAMES, "Write the report's tables as csv, latex or docx.")
+    figures: tuple[str, ...] = option((), NAMES, "Write the report's figures as pdf, svg or png.")
+
+
+def _with_help(options: Iterable[Option], name: str, help: str) -> list[Option]:
+    """The options, with another help for one of them."""
+    return [replace(each, help=help) if each.name == name else each for each in options]
 
 
 ANALYZE = declared(Columns, Selection, Settings, ReadOptions)
-POOL = declared(SummaryColumns, Settings, ReadOptions)
+# Programs may pass any of these with pair summaries. `POOL` has those that can do something.
+POOL_ACCEPTS = declared(SummaryColumns, Settings, ReadOptions)
+_NEED_ROWS = ("scale", "weights", "slopes", "within_variance")
+POOL = _with_help(
+    (each for each in POOL_ACCEPTS if each.name not in _NEED_ROWS),
+    "methods",
+    methods_help(_SUMMARY_METHOD_NAMES, "all"),
+)
 # It takes the columns of either, so none is required.
-SENSITIVITY = [
-    replace(each, default=None) if each.default is REQUIRED else each
-    for each in declared(Variations, Columns, Selection, SummaryColumns, Settings, ReadOptions)
-]
+SENSITIVITY = _with_help(
+    (
+        replace(each, default=None) if each.default is REQUIRED else each
+        for each in declared(Variations, Columns, Selection, SummaryColumns, Settings, ReadOptions)
+    ),
+    "methods",
+    methods_help(METHOD_NAMES, "mean and bayes_exact"),
+)
 SAVING = declared(Saving)

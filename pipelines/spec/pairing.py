@@ -24,11 +24,17 @@ class Matching(Options):
 
     panel = "Columns"
 
-    cluster: str = option(REQUIRED, COLUMN, "The clusters' labels, one to a row.")
+    cluster: str = option(
+        REQUIRED, COLUMN, "The column that names the clusters, each of which has one row."
+    )
     on: tuple[str, ...] = option(
         REQUIRED, COLUMNS, "The variables on which a pair's clusters should be alike."
     )
-    categorical: tuple[str, ...] = option((), COLUMNS, "Those of them whose numbers are codes.")
+    categorical: tuple[str, ...] = option(
+        (),
+        COLUMNS,
+        "Matching variables whose numbers are codes, so that 1 is no nearer to 2 than to 9.",
+    )
     within: tuple[str, ...] = option(
         (),
         ValueType(str | Sequence[str], "A,B", _unsplit, list[str], repeated=True),
@@ -58,13 +64,15 @@ class Randomizing(Options):
 
     panel = "Randomizing"
 
-    cluster: str = option(REQUIRED, COLUMN, "The clusters' labels, one to a row.")
+    cluster: str = option(
+        REQUIRED, COLUMN, "The column that names the clusters, each of which has one row."
+    )
     seed: str = option(
         REQUIRED,
         ValueType(str | int, "TEXT", _seed),
         "Any text. Whoever knows it can work out the allocation, and a short one can be guessed.",
     )
-    pair: str = option("pair", COLUMN, "The pairs' labels.")
+    pair: str = option("pair", COLUMN, "The column that says which two clusters form each pair.")
 
 
 @dataclass(frozen=True)

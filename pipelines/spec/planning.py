@@ -1,31 +1,21 @@
 """The options of a simulation study and of a power calculation."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields, make_dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from paircal.models.errors import InputError
 from paircal.models.mentions import mention
-from paircal.models.simulation.scenario import Scenario
 from paircal.pipelines.limits import MAX_PAIRS
-from paircal.pipelines.spec.analysis import SAVING, Settings
+from paircal.pipelines.spec.analysis import METHOD_NAMES, SAVING, Settings, methods_help
 from paircal.pipelines.spec.declaring import REQUIRED, Option, Options, declared, option
+from paircal.pipelines.spec.scenario import FINITE, ScenarioKeys
 from paircal.pipelines.spec.values import PathLike, ValueType, as_names, path, text, whole
 
 _SETTINGS = {each.name: each for each in Settings.declared()}
-
-
-def _scenario_field(each: Any) -> tuple[str, Any, Any]:
-    kind = each.type if each.type in (int, str) else float
-    value = ValueType(kind, {int: "N", str: "NAME"}.get(kind, "X"), typed_as=kind)
-    return each.name, each.type, option(each.default, value, each.metadata["meaning"], "The trial")
-
-
-# A scenario declares and checks its own keys. This group lets flags and keywords come from them.
-_ScenarioKeys = make_dataclass(
-    "ScenarioKeys", map(_scenario_field, fields(Scenario)), bases=(Options,), frozen=True
-)
-SCENARIO = declared(_ScenarioKeys)
+SCENARIO = declared(ScenarioKeys)
+# The names in `ALTERNATIVES`, which is too slow to import for the help. A test compares the two.
+ALTERNATIVE_NAMES = ("mixed_model", "unmatched", "fixed_by_cluster", "fixed_by_pair")
 
 
 def _pair_counts(flag: str, given: Any) -> tuple[int, ...]:
@@ -42,11 +32,13 @@ class Question(Options):
     panel = "The question"
 
     pairs: tuple[int, ...] = option(
-        REQUIRED, ValueType(int | str | Iterable[int], "6,8,10", _pair_counts), "Numbers of pairs."
+        REQUIRED,
+        ValueType(int | str | Iterable[int], "6,8,10", _pair_counts),
+        "The numbers of pairs to try. Each gives a line of the table.",
     )
     effect: float | None = option(
         None,
-        ValueType(float, "D", typed_as=float),
+        replace(FINITE, placeholder="D"),
         "The effect to detect: a difference, or a ratio if the pilot's was. Without it, only the "
         "smallest detectable effect is given.",
     )
@@ -60,7 +52,12 @@ class Question(Options):
         f"{mention('cluster_size')} and {mention('matching_correlation')}.",
         "The trial",
     )
-    outcome: str | None = option(None, text("NAME"), "Which, if the pilot is a plan.", "The trial")
+    outcome: str | None = option(
+        None,
+        text("NAME"),
+        "Which outcome to plan for, if the pilot is a plan's results.",
+        "The trial",
+    )
 
 
 @dataclass(frozen=True)
@@ -87,8 +84,17 @@ class Repeating(Options):
 
     panel = ""
 
-    replicates: int = option(1000, whole(2, 10**7), "Trials in each cell.", "Running")
-    format: int = option(1, ValueType(int, "N"), "The scenario's format.")
+    replicates: int = option(
+        1000,
+        whole(2, 10**7),
+        "Trials in each cell. With 1,000, a coverage of 95% has a Monte Carlo error of 0.7 points.",
+        "Running",
+    )
+    format: int = option(
+        1,
+        ValueType(int, "N"),
+        "The version of the scenario file's format. One that is too new is refused.",
+    )
 
 
 def _unset(options: Iterable[Option]) -> list[Option]:
@@ -127,7 +133,11 @@ STATED = _unset(each for each in SCENARIO if each.name not in _OF_GENERATOR)
 POWER = [*Question.declared(), replace(_SETTINGS["level"], panel=Question.panel), *STATED, *SAVING]
 # A list of values for one of these makes a cell for each.
 OF_CELL = [_or_list(each) for each in (*SCENARIO, *map(_SETTINGS.__getitem__, _OF_ANALYSIS))]
-_OF_STUDY = [replace(_SETTINGS["seed"], panel="Running"), replace(_SETTINGS["methods"], panel="")]
+_METHODS_HELP = methods_help([*METHOD_NAMES, *ALTERNATIVE_NAMES], "those that need no sampling")
+_OF_STUDY = [
+    replace(_SETTINGS["seed"], panel="Running"),
+    replace(_SETTINGS["methods"], help=_METHODS_HELP, panel=""),
+]
 SCENARIO_FILE = _unset([*Repeating.declared(), *_OF_STUDY, *OF_CELL])
 SIMULATE = [*Running.declared(), *SAVING, _SETTINGS["progress"], *SCENARIO_FILE]
 GENERATE = [*(_SETTINGS[name] for name in ("seed", "scale", "weights")), *SCENARIO]

@@ -84,7 +84,9 @@ class ReadOptions(Options):
         "A workbook's sheet or an .RData file's object, by name or by position from 1.",
     )
     encoding: str | None = option(
-        None, _checked_text(_encoding, "NAME"), "The text encoding, such as cp1250."
+        None,
+        _checked_text(_encoding, "NAME"),
+        "The text encoding, such as cp1250. Give it if accented letters come out wrong.",
     )
     delimiter: str | None = option(
         None,
@@ -92,7 +94,9 @@ class ReadOptions(Options):
         "What separates the columns: one character, or comma, semicolon, tab, pipe or space.",
     )
     decimal: str | None = option(
-        None, _checked_text(_decimal, "MARK", "point", "comma"), "The decimal mark."
+        None,
+        _checked_text(_decimal, "MARK", "point", "comma"),
+        "The decimal mark, for a file in which 1,234 could be read either way.",
     )
     header_row: int | None = option(
         None, ValueType(int, "N", _header_row, int), "The row with the column names, from 1."

@@ -90,38 +90,47 @@ def analyze(
     Parameters
     ----------
     data : path, pandas.DataFrame or polars.DataFrame
+        The trial. A file can be CSV, Excel, Stata, SPSS, SAS, R or Parquet.
     outcome : str
-        The column of outcomes. Required.
+        The column of outcomes. A participant without one still counts in the pair's covariate
+        mix. Required.
     arm : str
-        The column of arms. Required.
+        The column that says which arm each row is in. It must not vary within a cluster.
+        Required.
     pair : str
-        The column of pairs. Required.
+        The column that says which clusters were matched. A triple or a larger block can stand
+        for a pair. Required.
     cluster : str, optional
         The column of clusters. Without it, each arm of a pair is one cluster.
     covariates : str | Sequence[str], optional
-        Participants' columns to calibrate on.
+        Participants' columns, measured before randomization. Both clusters of a pair are
+        calibrated to the pair's mix of them.
     categorical : str | Sequence[str], optional
-        Covariates whose numbers are codes.
+        Covariates whose numbers are codes, so that each value gets a term and not one slope for
+        all.
     formula : str, optional
         Transformed covariates, such as "bs(age, df=4) + sex".
     cluster_covariates : str | Sequence[str], optional
         What to adjust for that describes whole clusters, such as "region,log(size)".
     subgroups : str | Sequence[str], optional
-        Columns to give the effect within levels of.
+        Columns that define subgroups. Each gives the effect in its categories, and a test of
+        interaction.
     family : str, optional
-        The kind of outcome. One of gaussian, binomial, poisson. Default: gaussian.
+        Whether the outcome is a measurement, yes or no, or a count, which sets the regression's
+        link. One of gaussian, binomial, poisson. Default: gaussian.
     trials : str, optional
-        Each row holds its events out of this many.
+        For binomial counts, the column that says out of how many each row's events are.
     exposure : str, optional
-        Time at risk, for rates.
+        For counts, the column of time at risk. The effect then compares rates.
     population : str, optional
-        How many people the row's cluster serves.
+        The column of each cluster's full size, where its participants are only a sample of it.
     imputation : str, optional
-        The imputation's number, in stacked data.
+        The column that numbers stacked imputations. Each is analysed, and Rubin's rules combine
+        them.
     control : str | float, optional
-        The control arm's label.
+        The control arm's label, needed where the labels do not say which arm is which.
     intervention : str | float, optional
-        The intervention arm's label.
+        The intervention arm's label, likewise.
     event : str | float, optional
         Which of the outcome's two labels is the event.
     where : str | Sequence[str], optional
@@ -152,11 +161,11 @@ def analyze(
         The sign, by default intervention-control. For pair summaries it names the direction
         that they already have. One of intervention-control, control-intervention.
     scale : str, optional
-        How arms are compared. One of difference, ratio, odds-ratio, geometric-ratio. Default:
-        difference.
+        Whether the arms' means are subtracted or divided. One of difference, ratio, odds-ratio,
+        geometric-ratio. Default: difference.
     weights : str, optional
-        What is averaged over. One of pairs, clusters, participants, cluster-size. Default:
-        pairs.
+        Whose average effect is estimated. It matters if the effect depends on a cluster's size.
+        One of pairs, clusters, participants, cluster-size. Default: pairs.
     slopes : str, optional
         The calibration regression's slopes. Those by arm are safer when many outcomes are
         missing. One of common, by-arm. Default: common.
@@ -164,35 +173,42 @@ def analyze(
         The clusters' variance in the two-level rows. By default their own, unless one has no
         events or only events. One of own, pooled.
     methods : str | Sequence[str], optional
-        Only these rows. joint runs only when named.
+        Give only these methods' estimates, from: mean, mean_normal, mean_permutation, ml,
+        profile, ml_permutation, reml, bayes_exact, bayes, bayes_regression, joint. By default,
+        all but joint.
     prior : str | Prior, optional
-        The prior on τ. Default: uniform-shrinkage.
+        The prior on τ, the sd of the pairs' true differences, such as half-normal:2. With few
+        pairs it sets much of a Bayesian interval's width. Default: uniform-shrinkage.
     effect_prior : str, optional
-        flat (default) or normal:M,S.
+        The prior on the difference between the arms: flat (the default), or normal:M,S with
+        mean M and sd S.
     level : float, optional
-        The intervals' level. Default: 0.95.
+        The level of every confidence and credible interval, as a share. Default: 0.95.
     seed : int, optional
-        One seed gives one set of numbers. Default: 2014.
+        Starts the random numbers. The same seed, on the same installation, gives the same
+        result. Default: 2014.
     permutations : int, optional
         Random sign flips, where there are too many to list. Default: 9999.
     sampling : bool, optional
         With `sampling=False`, all but MCMC runs and PyMC is not imported.
     draws : int, optional
-        Draws a chain. Default: 1000.
+        The draws kept from each chain. Four times as many halve the Monte Carlo error. Default:
+        1000.
     tune : int, optional
-        Warm-up draws a chain. Default: 500.
+        The draws in which each chain adapts its steps. They are not kept. Default: 500.
     chains : int, optional
-        Chains a model. Default: 4.
+        Independent runs of each sampled model, which R-hat compares. Default: 4.
     progress : bool, optional
         Whether to show progress on standard error.
     sheet : str | int, optional
         A workbook's sheet or an .RData file's object, by name or by position from 1.
     encoding : str, optional
-        The text encoding, such as cp1250.
+        The text encoding, such as cp1250. Give it if accented letters come out wrong.
     delimiter : str, optional
         What separates the columns: one character, or comma, semicolon, tab, pipe or space.
     decimal : str, optional
-        The decimal mark. One of point, comma.
+        The decimal mark, for a file in which 1,234 could be read either way. One of point,
+        comma.
     header_row : int, optional
         The row with the column names, from 1.
     missing : str | float | Sequence[str | float], optional
@@ -210,6 +226,22 @@ def analyze(
     ------
     InputError
         If the data or an option cannot be used.
+
+    Examples
+    --------
+    >>> import paircal
+    >>> result = paircal.analyze(
+    ...     paircal.synthetic_trial(),
+    ...     outcome="synthetic_sf36",
+    ...     arm="arm",
+    ...     pair="pair",
+    ...     covariates=["age", "illness_burden", "baseline_physical", "sex"],
+    ...     sampling=False,
+    ... )
+    >>> result.estimates.query("method == 'mean'")[["analysis", "estimate", "se"]].round(2)
+         analysis  estimate    se
+    0       crude      1.27  2.49
+    8  calibrated      3.20  0.74
     """
 
 def generate_trial(
@@ -245,23 +277,25 @@ def generate_trial(
     Parameters
     ----------
     seed : int, optional
-        One seed gives one set of numbers. Default: 2014.
+        Starts the random numbers. The same seed, on the same installation, gives the same
+        result. Default: 2014.
     scale : str, optional
-        How arms are compared. One of difference, ratio, odds-ratio, geometric-ratio. Default:
-        difference.
+        Whether the arms' means are subtracted or divided. One of difference, ratio, odds-ratio,
+        geometric-ratio. Default: difference.
     weights : str, optional
-        What is averaged over. One of pairs, clusters, participants, cluster-size. Default:
-        pairs.
+        Whose average effect is estimated. It matters if the effect depends on a cluster's size.
+        One of pairs, clusters, participants, cluster-size. Default: pairs.
     pairs : int, optional
-        Pairs of clusters. Default: 10.
+        How many pairs of clusters are randomized. Default: 10.
     cluster_size : float, optional
         Participants in a cluster, on average. Default: 30.0.
     cluster_size_cv : float, optional
-        The cluster sizes' sd over their mean. Default: 0.0.
+        The cluster sizes' sd over their mean. At 0 all are of one size. Default: 0.0.
     size_correlation : float, optional
-        Between a pair's two log sizes. Default: 0.0.
+        The correlation of a pair's two log sizes, from matching on size. Default: 0.0.
     family : str, optional
-        One of gaussian, binomial, poisson. Default: gaussian.
+        Whether the outcome is a measurement, yes or no, or a count. One of gaussian, binomial,
+        poisson. Default: gaussian.
     baseline : float, optional
         The control arm's mean, risk or mean count.
     sd : float, optional
@@ -269,9 +303,10 @@ def generate_trial(
     icc : float, optional
         The intracluster correlation, before matching and calibration. Default: 0.05.
     matching_correlation : float, optional
-        Between the true means of a pair's clusters. Default: 0.0.
+        The correlation of the true means of a pair's clusters. At 0 matching gains nothing.
+        Default: 0.0.
     effect : float, optional
-        The difference in the arms' means. Default: 0.0.
+        The intervention arm's mean less the control arm's. Default: 0.0.
     effect_sd : float, optional
         The effect's sd between pairs, on the link's scale. Default: 0.0.
     effect_by_size : float, optional
@@ -289,9 +324,11 @@ def generate_trial(
     cluster_covariates : int, optional
         How many covariates each cluster has. Each costs a degree of freedom. Default: 0.
     cluster_covariate_r2 : float, optional
-        Their share of the variance between clusters that nothing else removes. Default: 0.0.
+        The cluster covariates' share of the variance between clusters that nothing else
+        removes. Default: 0.0.
     cluster_covariate_skew : float, optional
-        Their skewness. Above 0 they are log-normal, and act by their logs. Default: 0.0.
+        The cluster covariates' skewness. Above 0 they are log-normal, and act by their logs.
+        Default: 0.0.
     missing_outcomes : float, optional
         The share of outcomes that are missing. Default: 0.0.
     missing_covariates : float, optional
@@ -304,6 +341,13 @@ def generate_trial(
         z1, z2… and synthetic_outcome.
     truth : float
         The effect in the population that the pairs were drawn from, for `scale` and `weights`.
+
+    Examples
+    --------
+    >>> import paircal
+    >>> trial, truth = paircal.generate_trial(pairs=8, cluster_size=20, effect=0.5)
+    >>> len(trial), truth
+    (320, 0.5)
     """
 
 def joint_model(
@@ -316,13 +360,10 @@ def joint_model(
     covariates: str | Sequence[str] | None = None,
     categorical: str | Sequence[str] | None = None,
     formula: str | None = None,
-    cluster_covariates: str | Sequence[str] | None = None,
-    subgroups: str | Sequence[str] | None = None,
     family: str | None = "gaussian",
     trials: str | None = None,
     exposure: str | None = None,
     population: str | None = None,
-    imputation: str | None = None,
     control: str | float | None = None,
     intervention: str | float | None = None,
     event: str | float | None = None,
@@ -337,21 +378,10 @@ def joint_model(
     baseline_at: str | float | Sequence[str | float] | None = None,
     distinct_rows: bool | None = False,
     contrast: str | None = None,
+    slopes: str | None = "common",
     scale: str | None = "difference",
     weights: str | None = "pairs",
-    slopes: str | None = "common",
-    within_variance: str | None = None,
-    methods: str | Sequence[str] | None = None,
-    prior: str | Prior | None = "uniform-shrinkage",
     effect_prior: str | None = None,
-    level: float | None = 0.95,
-    seed: int | None = 2014,
-    permutations: int | None = 9999,
-    sampling: bool | None = True,
-    draws: int | None = 1000,
-    tune: int | None = 500,
-    chains: int | None = 4,
-    progress: bool | None = True,
     sheet: str | int | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -365,39 +395,39 @@ def joint_model(
     Parameters
     ----------
     data : path or data frame
-        As for `analyze`.
+        The trial, as for `analyze`. Of multiply imputed data, give one imputation's rows.
     outcome : str
-        The column of outcomes. Required.
+        The column of outcomes. A participant without one still counts in the pair's covariate
+        mix. Required.
     arm : str
-        The column of arms. Required.
+        The column that says which arm each row is in. It must not vary within a cluster.
+        Required.
     pair : str
-        The column of pairs. Required.
+        The column that says which clusters were matched. A triple or a larger block can stand
+        for a pair. Required.
     cluster : str, optional
         The column of clusters. Without it, each arm of a pair is one cluster.
     covariates : str | Sequence[str], optional
-        Participants' columns to calibrate on.
+        Participants' columns, measured before randomization. Both clusters of a pair are
+        calibrated to the pair's mix of them.
     categorical : str | Sequence[str], optional
-        Covariates whose numbers are codes.
+        Covariates whose numbers are codes, so that each value gets a term and not one slope for
+        all.
     formula : str, optional
         Transformed covariates, such as "bs(age, df=4) + sex".
-    cluster_covariates : str | Sequence[str], optional
-        What to adjust for that describes whole clusters, such as "region,log(size)".
-    subgroups : str | Sequence[str], optional
-        Columns to give the effect within levels of.
     family : str, optional
-        The kind of outcome. One of gaussian, binomial, poisson. Default: gaussian.
+        Whether the outcome is a measurement, yes or no, or a count, which sets the regression's
+        link. One of gaussian, binomial, poisson. Default: gaussian.
     trials : str, optional
-        Each row holds its events out of this many.
+        For binomial counts, the column that says out of how many each row's events are.
     exposure : str, optional
-        Time at risk, for rates.
+        For counts, the column of time at risk. The effect then compares rates.
     population : str, optional
-        How many people the row's cluster serves.
-    imputation : str, optional
-        The imputation's number, in stacked data.
+        The column of each cluster's full size, where its participants are only a sample of it.
     control : str | float, optional
-        The control arm's label.
+        The control arm's label, needed where the labels do not say which arm is which.
     intervention : str | float, optional
-        The intervention arm's label.
+        The intervention arm's label, likewise.
     event : str | float, optional
         Which of the outcome's two labels is the event.
     where : str | Sequence[str], optional
@@ -425,50 +455,29 @@ def joint_model(
     distinct_rows : bool, optional
         Take each row as a different participant, though they look repeated.
     contrast : str, optional
-        The sign, by default intervention-control. For pair summaries it names the direction
-        that they already have. One of intervention-control, control-intervention.
-    scale : str, optional
-        How arms are compared. One of difference, ratio, odds-ratio, geometric-ratio. Default:
-        difference.
-    weights : str, optional
-        What is averaged over. One of pairs, clusters, participants, cluster-size. Default:
-        pairs.
+        The effect's sign, by default intervention-control. One of intervention-control,
+        control-intervention.
     slopes : str, optional
         The calibration regression's slopes. Those by arm are safer when many outcomes are
         missing. One of common, by-arm. Default: common.
-    within_variance : str, optional
-        The clusters' variance in the two-level rows. By default their own, unless one has no
-        events or only events. One of own, pooled.
-    methods : str | Sequence[str], optional
-        Only these rows. joint runs only when named.
-    prior : str | Prior, optional
-        The prior on τ. Default: uniform-shrinkage.
+    scale : str, optional
+        Whether the arms' means are subtracted or divided. One of difference, ratio, odds-ratio.
+        Default: difference.
+    weights : str, optional
+        Whose average effect is estimated. It matters if the effect depends on a cluster's size.
+        One of pairs, clusters, participants. Default: pairs.
     effect_prior : str, optional
-        flat (default) or normal:M,S.
-    level : float, optional
-        The intervals' level. Default: 0.95.
-    seed : int, optional
-        One seed gives one set of numbers. Default: 2014.
-    permutations : int, optional
-        Random sign flips, where there are too many to list. Default: 9999.
-    sampling : bool, optional
-        With `sampling=False`, all but MCMC runs and PyMC is not imported.
-    draws : int, optional
-        Draws a chain. Default: 1000.
-    tune : int, optional
-        Warm-up draws a chain. Default: 500.
-    chains : int, optional
-        Chains a model. Default: 4.
-    progress : bool, optional
-        Whether to show progress on standard error.
+        The prior on the difference between the arms: flat (the default), or normal:M,S with
+        mean M and sd S.
     sheet : str | int, optional
         A workbook's sheet or an .RData file's object, by name or by position from 1.
     encoding : str, optional
-        The text encoding, such as cp1250.
+        The text encoding, such as cp1250. Give it if accented letters come out wrong.
     delimiter : str, optional
         What separates the columns: one character, or comma, semicolon, tab, pipe or space.
     decimal : str, optional
-        The decimal mark. One of point, comma.
+        The decimal mark, for a file in which 1,234 could be read either way. One of point,
+        comma.
     header_row : int, optional
         The row with the column names, from 1.
     missing : str | float | Sequence[str | float], optional
@@ -481,6 +490,15 @@ def joint_model(
     pymc.Model
         Its variables of interest are ``effect`` (the logarithm of a ratio), ``arm_mean``,
         ``pair_effect``, ``pair_sd`` and ``cluster_sd``.
+
+    Examples
+    --------
+    >>> import paircal
+    >>> trial = paircal.synthetic_trial()
+    >>> columns = {"outcome": "synthetic_sf36", "arm": "arm", "pair": "pair"}
+    >>> model = paircal.joint_model(trial, **columns, covariates="age")
+    >>> model.named_vars_to_dims["arm_mean"]
+    ('arm',)
     """
 
 def load(path: str | PathLike[str]) -> Result | PlanResult:
@@ -489,7 +507,7 @@ def load(path: str | PathLike[str]) -> Result | PlanResult:
     Parameters
     ----------
     path : str or path
-        The folder.
+        The folder, or the result.json in it. What any earlier release saved will open.
 
     Returns
     -------
@@ -499,6 +517,13 @@ def load(path: str | PathLike[str]) -> Result | PlanResult:
     ------
     InputError
         If the folder is damaged or in a newer format.
+
+    Examples
+    --------
+    >>> import paircal
+    >>> saved = paircal.pool([0.9, 3.0, 0.1], sampling=False, out="three_pairs")
+    >>> paircal.load("three_pairs") == saved
+    True
     """
 
 def match(
@@ -523,13 +548,13 @@ def match(
     Parameters
     ----------
     data : path, pandas.DataFrame or polars.DataFrame
-        One row a cluster.
+        One row a cluster, with what was known of it before randomization.
     cluster : str
-        The clusters' labels, one to a row. Required.
+        The column that names the clusters, each of which has one row. Required.
     on : str | Sequence[str]
         The variables on which a pair's clusters should be alike. Required.
     categorical : str | Sequence[str], optional
-        Those of them whose numbers are codes.
+        Matching variables whose numbers are codes, so that 1 is no nearer to 2 than to 9.
     within : str | Sequence[str], optional
         Strata. Both clusters of a pair have the same value in each of these columns.
     progress : bool, optional
@@ -539,11 +564,12 @@ def match(
     sheet : str | int, optional
         A workbook's sheet or an .RData file's object, by name or by position from 1.
     encoding : str, optional
-        The text encoding, such as cp1250.
+        The text encoding, such as cp1250. Give it if accented letters come out wrong.
     delimiter : str, optional
         What separates the columns: one character, or comma, semicolon, tab, pipe or space.
     decimal : str, optional
-        The decimal mark. One of point, comma.
+        The decimal mark, for a file in which 1,234 could be read either way. One of point,
+        comma.
     header_row : int, optional
         The row with the column names, from 1.
     missing : str | float | Sequence[str | float], optional
@@ -557,6 +583,15 @@ def match(
         The same rows with `pair` and `distance`, which are missing for a cluster left out. Its
         `attrs` hold the `correlations`, `total_distance`, `left_out`, `pairs` and `notes`, and as
         `summary` what the command prints. A note that is a warning is also raised as one.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import paircal
+    >>> clinics = pd.DataFrame({"clinic": list("ABCDEF"), "beds": [10, 52, 31, 12, 50, 30]})
+    >>> pairs = paircal.match(clinics, cluster="clinic", on="beds")
+    >>> sorted(pairs.groupby("pair")["clinic"].agg("".join))
+    ['AD', 'BE', 'CF']
     """
 
 def pool(
@@ -569,10 +604,6 @@ def pool(
     pair: Any | None = None,
     cluster_covariates: str | Sequence[str] | None = None,
     contrast: str | None = None,
-    scale: str | None = "difference",
-    weights: str | None = "pairs",
-    slopes: str | None = "common",
-    within_variance: str | None = None,
     methods: str | Sequence[str] | None = None,
     prior: str | Prior | None = "uniform-shrinkage",
     effect_prior: str | None = None,
@@ -599,65 +630,58 @@ def pool(
     ----------
     data : sequence of float, path or data frame
         The differences, or a table with one row a pair. With a table, `se` and `pair` name its
-        columns; otherwise they give the values. `scale`, `weights` and `within_variance` need the
-        participants' rows, so here they must keep their defaults.
+        columns; otherwise they give the values.
     estimate : str, optional
-        The column of pair differences.
+        The column of differences between the arms, with one for each pair.
     se : Any, optional
-        Their standard errors.
+        The differences' standard errors, by which the two-level model weighs the pairs.
     variance : Any, optional
         Their variances, in place of `se`.
     covariance : Any, optional
         Their covariance matrix, in place of `se`.
     pair : Any, optional
-        The pairs' labels.
+        The pairs' labels. A labelled covariance matrix is put in their order.
     cluster_covariates : str | Sequence[str], optional
         Columns of within-pair differences to adjust for.
     contrast : str, optional
         The sign, by default intervention-control. For pair summaries it names the direction
         that they already have. One of intervention-control, control-intervention.
-    scale : str, optional
-        How arms are compared. One of difference, ratio, odds-ratio, geometric-ratio. Default:
-        difference.
-    weights : str, optional
-        What is averaged over. One of pairs, clusters, participants, cluster-size. Default:
-        pairs.
-    slopes : str, optional
-        The calibration regression's slopes. Those by arm are safer when many outcomes are
-        missing. One of common, by-arm. Default: common.
-    within_variance : str, optional
-        The clusters' variance in the two-level rows. By default their own, unless one has no
-        events or only events. One of own, pooled.
     methods : str | Sequence[str], optional
-        Only these rows. joint runs only when named.
+        Give only these methods' estimates, from: mean, mean_normal, mean_permutation, ml,
+        profile, ml_permutation, reml, bayes_exact, bayes. By default, all.
     prior : str | Prior, optional
-        The prior on τ. Default: uniform-shrinkage.
+        The prior on τ, the sd of the pairs' true differences, such as half-normal:2. With few
+        pairs it sets much of a Bayesian interval's width. Default: uniform-shrinkage.
     effect_prior : str, optional
-        flat (default) or normal:M,S.
+        The prior on the difference between the arms: flat (the default), or normal:M,S with
+        mean M and sd S.
     level : float, optional
-        The intervals' level. Default: 0.95.
+        The level of every confidence and credible interval, as a share. Default: 0.95.
     seed : int, optional
-        One seed gives one set of numbers. Default: 2014.
+        Starts the random numbers. The same seed, on the same installation, gives the same
+        result. Default: 2014.
     permutations : int, optional
         Random sign flips, where there are too many to list. Default: 9999.
     sampling : bool, optional
         With `sampling=False`, all but MCMC runs and PyMC is not imported.
     draws : int, optional
-        Draws a chain. Default: 1000.
+        The draws kept from each chain. Four times as many halve the Monte Carlo error. Default:
+        1000.
     tune : int, optional
-        Warm-up draws a chain. Default: 500.
+        The draws in which each chain adapts its steps. They are not kept. Default: 500.
     chains : int, optional
-        Chains a model. Default: 4.
+        Independent runs of each sampled model, which R-hat compares. Default: 4.
     progress : bool, optional
         Whether to show progress on standard error.
     sheet : str | int, optional
         A workbook's sheet or an .RData file's object, by name or by position from 1.
     encoding : str, optional
-        The text encoding, such as cp1250.
+        The text encoding, such as cp1250. Give it if accented letters come out wrong.
     delimiter : str, optional
         What separates the columns: one character, or comma, semicolon, tab, pipe or space.
     decimal : str, optional
-        The decimal mark. One of point, comma.
+        The decimal mark, for a file in which 1,234 could be read either way. One of point,
+        comma.
     header_row : int, optional
         The row with the column names, from 1.
     missing : str | float | Sequence[str | float], optional
@@ -673,7 +697,11 @@ def pool(
 
     Examples
     --------
-    >>> result = pool([0.9, 3.0, 0.1], se=[2.1, 2.4, 1.5], sampling=False)
+    >>> import paircal
+    >>> result = paircal.pool([0.9, 3.0, 0.1], se=[2.1, 2.4, 1.5], sampling=False)
+    >>> result.estimates[["method", "estimate", "lower", "upper"]].head(1).round(2)
+      method  estimate  lower  upper
+    0   mean      1.33  -2.39   5.05
     """
 
 def power(
@@ -708,6 +736,7 @@ def power(
     Parameters
     ----------
     pairs : int or list of int
+        The numbers of pairs to try. Each gives a row of the table for each analysis.
     effect : float, optional
         The effect to detect: a difference, or a ratio if the pilot's was. Without it, only the
         smallest detectable effect is given.
@@ -717,15 +746,16 @@ def power(
         An earlier result, whose pairs' variation stands in for all but `cluster_size` and
         `matching_correlation`.
     outcome : str, optional
-        Which, if the pilot is a plan.
+        Which outcome to plan for, if the pilot is a plan's results.
     level : float, optional
-        The intervals' level. Default: 0.95.
+        The level of every confidence and credible interval, as a share. Default: 0.95.
     cluster_size : float, optional
         Participants in a cluster, on average.
     cluster_size_cv : float, optional
-        The cluster sizes' sd over their mean.
+        The cluster sizes' sd over their mean. At 0 all are of one size.
     family : str, optional
-        One of gaussian, binomial, poisson.
+        Whether the outcome is a measurement, yes or no, or a count. One of gaussian, binomial,
+        poisson.
     baseline : float, optional
         The control arm's mean, risk or mean count.
     sd : float, optional
@@ -733,7 +763,7 @@ def power(
     icc : float, optional
         The intracluster correlation, before matching and calibration.
     matching_correlation : float, optional
-        Between the true means of a pair's clusters.
+        The correlation of the true means of a pair's clusters. At 0 matching gains nothing.
     effect_sd : float, optional
         The effect's sd between pairs, on the link's scale.
     covariates : int, optional
@@ -745,7 +775,8 @@ def power(
     cluster_covariates : int, optional
         How many covariates each cluster has. Each costs a degree of freedom.
     cluster_covariate_r2 : float, optional
-        Their share of the variance between clusters that nothing else removes.
+        The cluster covariates' share of the variance between clusters that nothing else
+        removes.
     missing_outcomes : float, optional
         The share of outcomes that are missing.
     out : str | PathLike[str], optional
@@ -754,6 +785,15 @@ def power(
     Returns
     -------
     PlanningResult
+
+    Examples
+    --------
+    >>> import paircal
+    >>> result = paircal.power([6, 12], effect=0.4, sd=1, icc=0.05, cluster_size=30)
+    >>> result.table.query("analysis == 'crude'")[["pairs", "power", "detectable"]].round(2)
+       pairs  power  detectable
+    0      6   0.50        0.58
+    2     12   0.88        0.36
     """
 
 def randomize(
@@ -781,12 +821,13 @@ def randomize(
     data : path, pandas.DataFrame or polars.DataFrame
         One row a cluster, as from `match`. With `verify`, optionally the file that was randomized.
     cluster : str, optional
-        The clusters' labels, one to a row. Required, except with `verify`.
+        The column that names the clusters, each of which has one row. Required, except with
+        `verify`.
     seed : str | int, optional
         Any text. Whoever knows it can work out the allocation, and a short one can be guessed.
         Required, except with `verify`.
     pair : str, optional
-        The pairs' labels. Default: pair.
+        The column that says which two clusters form each pair. Default: pair.
     out : str | PathLike[str], optional
         A folder for allocation.csv and its record, allocation.json. They are never overwritten.
     verify : str | PathLike[str], optional
@@ -794,11 +835,12 @@ def randomize(
     sheet : str | int, optional
         A workbook's sheet or an .RData file's object, by name or by position from 1.
     encoding : str, optional
-        The text encoding, such as cp1250.
+        The text encoding, such as cp1250. Give it if accented letters come out wrong.
     delimiter : str, optional
         What separates the columns: one character, or comma, semicolon, tab, pipe or space.
     decimal : str, optional
-        The decimal mark. One of point, comma.
+        The decimal mark, for a file in which 1,234 could be read either way. One of point,
+        comma.
     header_row : int, optional
         The row with the column names, from 1.
     missing : str | float | Sequence[str | float], optional
@@ -817,6 +859,18 @@ def randomize(
     ------
     InputError
         If the folder already holds an allocation, or the one to verify has changed.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import paircal
+    >>> pairs = pd.DataFrame({"clinic": ["A", "D", "B", "E"], "pair": [1, 1, 2, 2]})
+    >>> paircal.randomize(pairs, cluster="clinic", seed="words drawn from a hat on the day")
+      clinic  pair           arm
+    0      A     1       control
+    1      D     1  intervention
+    2      B     2       control
+    3      E     2  intervention
     """
 
 def regression_model(
@@ -829,13 +883,10 @@ def regression_model(
     covariates: str | Sequence[str] | None = None,
     categorical: str | Sequence[str] | None = None,
     formula: str | None = None,
-    cluster_covariates: str | Sequence[str] | None = None,
-    subgroups: str | Sequence[str] | None = None,
     family: str | None = "gaussian",
     trials: str | None = None,
     exposure: str | None = None,
     population: str | None = None,
-    imputation: str | None = None,
     control: str | float | None = None,
     intervention: str | float | None = None,
     event: str | float | None = None,
@@ -850,21 +901,7 @@ def regression_model(
     baseline_at: str | float | Sequence[str | float] | None = None,
     distinct_rows: bool | None = False,
     contrast: str | None = None,
-    scale: str | None = "difference",
-    weights: str | None = "pairs",
     slopes: str | None = "common",
-    within_variance: str | None = None,
-    methods: str | Sequence[str] | None = None,
-    prior: str | Prior | None = "uniform-shrinkage",
-    effect_prior: str | None = None,
-    level: float | None = 0.95,
-    seed: int | None = 2014,
-    permutations: int | None = 9999,
-    sampling: bool | None = True,
-    draws: int | None = 1000,
-    tune: int | None = 500,
-    chains: int | None = 4,
-    progress: bool | None = True,
     sheet: str | int | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -878,39 +915,39 @@ def regression_model(
     Parameters
     ----------
     data : path or data frame
-        As for `analyze`.
+        The trial, as for `analyze`. Of multiply imputed data, give one imputation's rows.
     outcome : str
-        The column of outcomes. Required.
+        The column of outcomes. A participant without one still counts in the pair's covariate
+        mix. Required.
     arm : str
-        The column of arms. Required.
+        The column that says which arm each row is in. It must not vary within a cluster.
+        Required.
     pair : str
-        The column of pairs. Required.
+        The column that says which clusters were matched. A triple or a larger block can stand
+        for a pair. Required.
     cluster : str, optional
         The column of clusters. Without it, each arm of a pair is one cluster.
     covariates : str | Sequence[str], optional
-        Participants' columns to calibrate on.
+        Participants' columns, measured before randomization. Both clusters of a pair are
+        calibrated to the pair's mix of them.
     categorical : str | Sequence[str], optional
-        Covariates whose numbers are codes.
+        Covariates whose numbers are codes, so that each value gets a term and not one slope for
+        all.
     formula : str, optional
         Transformed covariates, such as "bs(age, df=4) + sex".
-    cluster_covariates : str | Sequence[str], optional
-        What to adjust for that describes whole clusters, such as "region,log(size)".
-    subgroups : str | Sequence[str], optional
-        Columns to give the effect within levels of.
     family : str, optional
-        The kind of outcome. One of gaussian, binomial, poisson. Default: gaussian.
+        Whether the outcome is a measurement, yes or no, or a count, which sets the regression's
+        link. One of gaussian, binomial, poisson. Default: gaussian.
     trials : str, optional
-        Each row holds its events out of this many.
+        For binomial counts, the column that says out of how many each row's events are.
     exposure : str, optional
-        Time at risk, for rates.
+        For counts, the column of time at risk. The effect then compares rates.
     population : str, optional
-        How many people the row's cluster serves.
-    imputation : str, optional
-        The imputation's number, in stacked data.
+        The column of each cluster's full size, where its participants are only a sample of it.
     control : str | float, optional
-        The control arm's label.
+        The control arm's label, needed where the labels do not say which arm is which.
     intervention : str | float, optional
-        The intervention arm's label.
+        The intervention arm's label, likewise.
     event : str | float, optional
         Which of the outcome's two labels is the event.
     where : str | Sequence[str], optional
@@ -938,50 +975,20 @@ def regression_model(
     distinct_rows : bool, optional
         Take each row as a different participant, though they look repeated.
     contrast : str, optional
-        The sign, by default intervention-control. For pair summaries it names the direction
-        that they already have. One of intervention-control, control-intervention.
-    scale : str, optional
-        How arms are compared. One of difference, ratio, odds-ratio, geometric-ratio. Default:
-        difference.
-    weights : str, optional
-        What is averaged over. One of pairs, clusters, participants, cluster-size. Default:
-        pairs.
+        The effect's sign, by default intervention-control. One of intervention-control,
+        control-intervention.
     slopes : str, optional
         The calibration regression's slopes. Those by arm are safer when many outcomes are
         missing. One of common, by-arm. Default: common.
-    within_variance : str, optional
-        The clusters' variance in the two-level rows. By default their own, unless one has no
-        events or only events. One of own, pooled.
-    methods : str | Sequence[str], optional
-        Only these rows. joint runs only when named.
-    prior : str | Prior, optional
-        The prior on τ. Default: uniform-shrinkage.
-    effect_prior : str, optional
-        flat (default) or normal:M,S.
-    level : float, optional
-        The intervals' level. Default: 0.95.
-    seed : int, optional
-        One seed gives one set of numbers. Default: 2014.
-    permutations : int, optional
-        Random sign flips, where there are too many to list. Default: 9999.
-    sampling : bool, optional
-        With `sampling=False`, all but MCMC runs and PyMC is not imported.
-    draws : int, optional
-        Draws a chain. Default: 1000.
-    tune : int, optional
-        Warm-up draws a chain. Default: 500.
-    chains : int, optional
-        Chains a model. Default: 4.
-    progress : bool, optional
-        Whether to show progress on standard error.
     sheet : str | int, optional
         A workbook's sheet or an .RData file's object, by name or by position from 1.
     encoding : str, optional
-        The text encoding, such as cp1250.
+        The text encoding, such as cp1250. Give it if accented letters come out wrong.
     delimiter : str, optional
         What separates the columns: one character, or comma, semicolon, tab, pipe or space.
     decimal : str, optional
-        The decimal mark. One of point, comma.
+        The decimal mark, for a file in which 1,234 could be read either way. One of point,
+        comma.
     header_row : int, optional
         The row with the column names, from 1.
     missing : str | float | Sequence[str | float], optional
@@ -993,6 +1000,15 @@ def regression_model(
     -------
     pymc.Model
         Its variables of interest are ``difference`` (by pair) and ``slope`` (by covariate).
+
+    Examples
+    --------
+    >>> import paircal
+    >>> trial = paircal.synthetic_trial()
+    >>> columns = {"outcome": "synthetic_sf36", "arm": "arm", "pair": "pair"}
+    >>> model = paircal.regression_model(trial, **columns, covariates=["age", "illness_burden"])
+    >>> model.coords["covariate"]
+    ('age', 'illness_burden')
     """
 
 def run(
@@ -1007,7 +1023,7 @@ def run(
     Parameters
     ----------
     plan : str or path
-        A TOML file.
+        A TOML file with the keywords of `analyze` as its keys. Paths start from its folder.
     out : str or path, optional
         A folder to save the results in, in place of the plan's own ``out``.
     sampling : bool, default True
@@ -1018,6 +1034,23 @@ def run(
     Returns
     -------
     PlanResult
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import paircal
+    >>> paircal.synthetic_trial().to_csv("synthetic.csv", index=False)
+    >>> plan = '''
+    ... data = "synthetic.csv"
+    ... arm = "arm"
+    ... pair = "pair"
+    ... [[outcomes]]
+    ... outcome = "synthetic_sf36"
+    ... '''
+    >>> _ = Path("plan.toml").write_text(plan)
+    >>> paircal.run("plan.toml", sampling=False).summary[["name", "estimate"]].round(2)
+                 name  estimate
+    0  synthetic_sf36      1.27
     """
 
 def sensitivity(
@@ -1094,37 +1127,44 @@ def sensitivity(
     threshold : float, optional
         A difference that would matter. Each row gives the probability of one beyond it.
     outcome : str, optional
-        The column of outcomes.
+        The column of outcomes. A participant without one still counts in the pair's covariate
+        mix.
     arm : str, optional
-        The column of arms.
+        The column that says which arm each row is in. It must not vary within a cluster.
     pair : str | Any, optional
-        The column of pairs.
+        The column that says which clusters were matched. A triple or a larger block can stand
+        for a pair.
     cluster : str, optional
         The column of clusters. Without it, each arm of a pair is one cluster.
     covariates : str | Sequence[str], optional
-        Participants' columns to calibrate on.
+        Participants' columns, measured before randomization. Both clusters of a pair are
+        calibrated to the pair's mix of them.
     categorical : str | Sequence[str], optional
-        Covariates whose numbers are codes.
+        Covariates whose numbers are codes, so that each value gets a term and not one slope for
+        all.
     formula : str, optional
         Transformed covariates, such as "bs(age, df=4) + sex".
     cluster_covariates : str | Sequence[str], optional
         What to adjust for that describes whole clusters, such as "region,log(size)".
     subgroups : str | Sequence[str], optional
-        Columns to give the effect within levels of.
+        Columns that define subgroups. Each gives the effect in its categories, and a test of
+        interaction.
     family : str, optional
-        The kind of outcome. One of gaussian, binomial, poisson. Default: gaussian.
+        Whether the outcome is a measurement, yes or no, or a count, which sets the regression's
+        link. One of gaussian, binomial, poisson. Default: gaussian.
     trials : str, optional
-        Each row holds its events out of this many.
+        For binomial counts, the column that says out of how many each row's events are.
     exposure : str, optional
-        Time at risk, for rates.
+        For counts, the column of time at risk. The effect then compares rates.
     population : str, optional
-        How many people the row's cluster serves.
+        The column of each cluster's full size, where its participants are only a sample of it.
     imputation : str, optional
-        The imputation's number, in stacked data.
+        The column that numbers stacked imputations. Each is analysed, and Rubin's rules combine
+        them.
     control : str | float, optional
-        The control arm's label.
+        The control arm's label, needed where the labels do not say which arm is which.
     intervention : str | float, optional
-        The intervention arm's label.
+        The intervention arm's label, likewise.
     event : str | float, optional
         Which of the outcome's two labels is the event.
     where : str | Sequence[str], optional
@@ -1152,9 +1192,9 @@ def sensitivity(
     distinct_rows : bool, optional
         Take each row as a different participant, though they look repeated.
     estimate : str, optional
-        The column of pair differences.
+        The column of differences between the arms, with one for each pair.
     se : Any, optional
-        Their standard errors.
+        The differences' standard errors, by which the two-level model weighs the pairs.
     variance : Any, optional
         Their variances, in place of `se`.
     covariance : Any, optional
@@ -1163,11 +1203,11 @@ def sensitivity(
         The sign, by default intervention-control. For pair summaries it names the direction
         that they already have. One of intervention-control, control-intervention.
     scale : str, optional
-        How arms are compared. One of difference, ratio, odds-ratio, geometric-ratio. Default:
-        difference.
+        Whether the arms' means are subtracted or divided. One of difference, ratio, odds-ratio,
+        geometric-ratio. Default: difference.
     weights : str, optional
-        What is averaged over. One of pairs, clusters, participants, cluster-size. Default:
-        pairs.
+        Whose average effect is estimated. It matters if the effect depends on a cluster's size.
+        One of pairs, clusters, participants, cluster-size. Default: pairs.
     slopes : str, optional
         The calibration regression's slopes. Those by arm are safer when many outcomes are
         missing. One of common, by-arm. Default: common.
@@ -1175,33 +1215,39 @@ def sensitivity(
         The clusters' variance in the two-level rows. By default their own, unless one has no
         events or only events. One of own, pooled.
     methods : str | Sequence[str], optional
-        Only these rows. joint runs only when named.
+        Give only these methods' estimates, from: mean, mean_normal, mean_permutation, ml,
+        profile, ml_permutation, reml, bayes_exact, bayes, bayes_regression, joint. By default,
+        mean and bayes_exact.
     effect_prior : str, optional
-        flat (default) or normal:M,S.
+        The prior on the difference between the arms: flat (the default), or normal:M,S with
+        mean M and sd S.
     level : float, optional
-        The intervals' level. Default: 0.95.
+        The level of every confidence and credible interval, as a share. Default: 0.95.
     seed : int, optional
-        One seed gives one set of numbers. Default: 2014.
+        Starts the random numbers. The same seed, on the same installation, gives the same
+        result. Default: 2014.
     permutations : int, optional
         Random sign flips, where there are too many to list. Default: 9999.
     sampling : bool, optional
         With `sampling=False`, all but MCMC runs and PyMC is not imported.
     draws : int, optional
-        Draws a chain. Default: 1000.
+        The draws kept from each chain. Four times as many halve the Monte Carlo error. Default:
+        1000.
     tune : int, optional
-        Warm-up draws a chain. Default: 500.
+        The draws in which each chain adapts its steps. They are not kept. Default: 500.
     chains : int, optional
-        Chains a model. Default: 4.
+        Independent runs of each sampled model, which R-hat compares. Default: 4.
     progress : bool, optional
         Whether to show progress on standard error.
     sheet : str | int, optional
         A workbook's sheet or an .RData file's object, by name or by position from 1.
     encoding : str, optional
-        The text encoding, such as cp1250.
+        The text encoding, such as cp1250. Give it if accented letters come out wrong.
     delimiter : str, optional
         What separates the columns: one character, or comma, semicolon, tab, pipe or space.
     decimal : str, optional
-        The decimal mark. One of point, comma.
+        The decimal mark, for a file in which 1,234 could be read either way. One of point,
+        comma.
     header_row : int, optional
         The row with the column names, from 1.
     missing : str | float | Sequence[str | float], optional
@@ -1215,6 +1261,21 @@ def sensitivity(
     -------
     Result
         With the tables `sensitivity`, `variations` and `power_scaling`.
+
+    Examples
+    --------
+    >>> import paircal
+    >>> result = paircal.sensitivity(
+    ...     paircal.guided_care(),
+    ...     estimate="calibrated_difference",
+    ...     se="calibrated_se",
+    ...     prior=["half-normal:1", "half-normal:4"],
+    ...     sampling=False,
+    ... )
+    >>> result.sensitivity[["prior", "lower", "upper"]].round(1)
+               prior  lower  upper
+    0  half-normal:1   -0.3    2.7
+    1  half-normal:4   -0.4    2.9
     """
 
 def simulate(
@@ -1270,7 +1331,7 @@ def simulate(
     Parameters
     ----------
     scenario : str or path, optional
-        A TOML file.
+        A TOML file of the keys below. Without one, give them as keywords.
     workers : int, optional
         Processes on this machine; one a core by default.
     scheduler : str, optional
@@ -1283,23 +1344,28 @@ def simulate(
     progress : bool, optional
         Whether to show progress on standard error.
     replicates : int, optional
-        Trials in each cell.
+        Trials in each cell. With 1,000, a coverage of 95% has a Monte Carlo error of 0.7
+        points.
     format : int, optional
-        The scenario's format.
+        The version of the scenario file's format. One that is too new is refused.
     seed : int, optional
-        One seed gives one set of numbers.
+        Starts the random numbers. The same seed, on the same installation, gives the same
+        result.
     methods : str | Sequence[str], optional
-        Only these rows. joint runs only when named.
+        Give only these methods' estimates, from: mean, mean_normal, mean_permutation, ml,
+        profile, ml_permutation, reml, bayes_exact, bayes, bayes_regression, joint, mixed_model,
+        unmatched, fixed_by_cluster, fixed_by_pair. By default, those that need no sampling.
     pairs : int | Sequence[int], optional
-        Pairs of clusters.
+        How many pairs of clusters are randomized.
     cluster_size : float | Sequence[float], optional
         Participants in a cluster, on average.
     cluster_size_cv : float | Sequence[float], optional
-        The cluster sizes' sd over their mean.
+        The cluster sizes' sd over their mean. At 0 all are of one size.
     size_correlation : float | Sequence[float], optional
-        Between a pair's two log sizes.
+        The correlation of a pair's two log sizes, from matching on size.
     family : str | Sequence[str], optional
-        One of gaussian, binomial, poisson.
+        Whether the outcome is a measurement, yes or no, or a count. One of gaussian, binomial,
+        poisson.
     baseline : float | Sequence[float], optional
         The control arm's mean, risk or mean count.
     sd : float | Sequence[float], optional
@@ -1307,9 +1373,9 @@ def simulate(
     icc : float | Sequence[float], optional
         The intracluster correlation, before matching and calibration.
     matching_correlation : float | Sequence[float], optional
-        Between the true means of a pair's clusters.
+        The correlation of the true means of a pair's clusters. At 0 matching gains nothing.
     effect : float | Sequence[float], optional
-        The difference in the arms' means.
+        The intervention arm's mean less the control arm's.
     effect_sd : float | Sequence[float], optional
         The effect's sd between pairs, on the link's scale.
     effect_by_size : float | Sequence[float], optional
@@ -1327,38 +1393,58 @@ def simulate(
     cluster_covariates : int | Sequence[int], optional
         How many covariates each cluster has. Each costs a degree of freedom.
     cluster_covariate_r2 : float | Sequence[float], optional
-        Their share of the variance between clusters that nothing else removes.
+        The cluster covariates' share of the variance between clusters that nothing else
+        removes.
     cluster_covariate_skew : float | Sequence[float], optional
-        Their skewness. Above 0 they are log-normal, and act by their logs.
+        The cluster covariates' skewness. Above 0 they are log-normal, and act by their logs.
     missing_outcomes : float | Sequence[float], optional
         The share of outcomes that are missing.
     missing_covariates : float | Sequence[float], optional
         The share of covariate values that are missing.
     scale : str | Sequence[str], optional
-        How arms are compared. One of difference, ratio, odds-ratio, geometric-ratio.
+        Whether the arms' means are subtracted or divided. One of difference, ratio, odds-ratio,
+        geometric-ratio.
     weights : str | Sequence[str], optional
-        What is averaged over. One of pairs, clusters, participants, cluster-size.
+        Whose average effect is estimated. It matters if the effect depends on a cluster's size.
+        One of pairs, clusters, participants, cluster-size.
     within_variance : str | Sequence[str], optional
         The clusters' variance in the two-level rows. By default their own, unless one has no
         events or only events. One of own, pooled.
     level : float | Sequence[float], optional
-        The intervals' level.
+        The level of every confidence and credible interval, as a share.
     prior : str | Prior | Sequence[str | Prior], optional
-        The prior on τ.
+        The prior on τ, the sd of the pairs' true differences, such as half-normal:2. With few
+        pairs it sets much of a Bayesian interval's width.
     effect_prior : str | Sequence[str], optional
-        flat (default) or normal:M,S.
+        The prior on the difference between the arms: flat (the default), or normal:M,S with
+        mean M and sd S.
     permutations : int | Sequence[int], optional
         Random sign flips, where there are too many to list.
     draws : int | Sequence[int], optional
-        Draws a chain.
+        The draws kept from each chain. Four times as many halve the Monte Carlo error.
     tune : int | Sequence[int], optional
-        Warm-up draws a chain.
+        The draws in which each chain adapts its steps. They are not kept.
     chains : int | Sequence[int], optional
-        Chains a model.
+        Independent runs of each sampled model, which R-hat compares.
 
     Returns
     -------
     PlanningResult
+
+    Examples
+    --------
+    A real study needs a thousand replicates or more.
+
+    >>> import paircal
+    >>> study = paircal.simulate(
+    ...     pairs=6, effect=[0, 0.5], methods="mean", replicates=10, workers=1, progress=False
+    ... )
+    >>> study.table[["analysis", "method", "truth"]]
+         analysis method  truth
+    0       crude   mean    0.0
+    1  calibrated   mean    0.0
+    2       crude   mean    0.5
+    3  calibrated   mean    0.5
     """
 
 def two_level_model(
@@ -1371,22 +1457,8 @@ def two_level_model(
     covariance: Any | None = None,
     pair: Any | None = None,
     cluster_covariates: str | Sequence[str] | None = None,
-    contrast: str | None = None,
-    scale: str | None = "difference",
-    weights: str | None = "pairs",
-    slopes: str | None = "common",
-    within_variance: str | None = None,
-    methods: str | Sequence[str] | None = None,
     prior: str | Prior | None = "uniform-shrinkage",
     effect_prior: str | None = None,
-    level: float | None = 0.95,
-    seed: int | None = 2014,
-    permutations: int | None = 9999,
-    sampling: bool | None = True,
-    draws: int | None = 1000,
-    tune: int | None = 500,
-    chains: int | None = 4,
-    progress: bool | None = True,
     sheet: str | int | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -1405,62 +1477,32 @@ def two_level_model(
     student_t : float, optional
         Degrees of freedom of a Student-t second level, in place of the normal one.
     estimate : str, optional
-        The column of pair differences.
+        The column of differences between the arms, with one for each pair.
     se : Any, optional
-        Their standard errors.
+        The differences' standard errors, by which the two-level model weighs the pairs.
     variance : Any, optional
         Their variances, in place of `se`.
     covariance : Any, optional
         Their covariance matrix, in place of `se`.
     pair : Any, optional
-        The pairs' labels.
+        The pairs' labels. A labelled covariance matrix is put in their order.
     cluster_covariates : str | Sequence[str], optional
         Columns of within-pair differences to adjust for.
-    contrast : str, optional
-        The sign, by default intervention-control. For pair summaries it names the direction
-        that they already have. One of intervention-control, control-intervention.
-    scale : str, optional
-        How arms are compared. One of difference, ratio, odds-ratio, geometric-ratio. Default:
-        difference.
-    weights : str, optional
-        What is averaged over. One of pairs, clusters, participants, cluster-size. Default:
-        pairs.
-    slopes : str, optional
-        The calibration regression's slopes. Those by arm are safer when many outcomes are
-        missing. One of common, by-arm. Default: common.
-    within_variance : str, optional
-        The clusters' variance in the two-level rows. By default their own, unless one has no
-        events or only events. One of own, pooled.
-    methods : str | Sequence[str], optional
-        Only these rows. joint runs only when named.
     prior : str | Prior, optional
-        The prior on τ. Default: uniform-shrinkage.
+        The prior on τ, the sd of the pairs' true differences, such as half-normal:2. With few
+        pairs it sets much of a Bayesian interval's width. Default: uniform-shrinkage.
     effect_prior : str, optional
-        flat (default) or normal:M,S.
-    level : float, optional
-        The intervals' level. Default: 0.95.
-    seed : int, optional
-        One seed gives one set of numbers. Default: 2014.
-    permutations : int, optional
-        Random sign flips, where there are too many to list. Default: 9999.
-    sampling : bool, optional
-        With `sampling=False`, all but MCMC runs and PyMC is not imported.
-    draws : int, optional
-        Draws a chain. Default: 1000.
-    tune : int, optional
-        Warm-up draws a chain. Default: 500.
-    chains : int, optional
-        Chains a model. Default: 4.
-    progress : bool, optional
-        Whether to show progress on standard error.
+        The prior on the difference between the arms: flat (the default), or normal:M,S with
+        mean M and sd S.
     sheet : str | int, optional
         A workbook's sheet or an .RData file's object, by name or by position from 1.
     encoding : str, optional
-        The text encoding, such as cp1250.
+        The text encoding, such as cp1250. Give it if accented letters come out wrong.
     delimiter : str, optional
         What separates the columns: one character, or comma, semicolon, tab, pipe or space.
     decimal : str, optional
-        The decimal mark. One of point, comma.
+        The decimal mark, for a file in which 1,234 could be read either way. One of point,
+        comma.
     header_row : int, optional
         The row with the column names, from 1.
     missing : str | float | Sequence[str | float], optional
@@ -1473,4 +1515,13 @@ def two_level_model(
     pymc.Model
         Its variables of interest are ``effect``, ``tau`` and ``pair_effect``. It observes
         ``difference``, whose values are the data ``differences``.
+
+    Examples
+    --------
+    >>> import paircal
+    >>> model = paircal.two_level_model([0.9, 3.0, 0.1], se=[2.1, 2.4, 1.5], prior="half-normal:2")
+    >>> sorted(variable.name for variable in model.free_RVs)
+    ['effect', 'pair_effect', 'tau']
+
+    ``pymc.sample(model=model)`` then draws from its posterior.
     """

@@ -7,7 +7,7 @@ from support import analyze, row
 
 import paircal
 from paircal.models.simulation.performance import performance
-from paircal.models.simulation.scenario import Scenario
+from paircal.pipelines.spec.scenario import ScenarioKeys
 
 HARD = {
     "cluster_size_cv": 0.7,
@@ -72,7 +72,7 @@ def test_calibration_removes_the_variance_that_the_scenario_says():
 @pytest.mark.parametrize("weights", ["pairs", "cluster-size"])
 def test_a_geometric_ratios_truth_is_that_of_the_clusters_true_means(family, weights, monkeypatch):
     # With each outcome replaced by its expectation, a cluster's mean is near its true one.
-    distribution = Scenario(**family).distribution
+    distribution = ScenarioKeys(**family).scenario.distribution
     monkeypatch.setattr(distribution, "draw", lambda generator, mean, residual: mean)
     keys = HARD | family | {"effect_sd": 0.8, "effect": 0.1, "weights": weights}
     found = []

@@ -2,7 +2,9 @@
 
 import inspect
 import json
+import re
 from dataclasses import FrozenInstanceError
+from functools import partial
 
 import pytest
 from support import ROLES, ROOT, analyze, note
@@ -11,8 +13,10 @@ from write_stubs import stubs
 
 import paircal
 from paircal.models.mentions import mention
+from paircal.models.simulation.alternatives import ALTERNATIVES
+from paircal.pipelines.analysis.methods import METHODS
 from paircal.pipelines.cli.main import build_app
-from paircal.pipelines.spec import analysis, pairing, planning
+from paircal.pipelines.spec import analysis, models, pairing, planning
 from paircal.pipelines.spec.declaring import REQUIRED, recorded
 from paircal.pipelines.spec.spelling import shown, speaking
 
@@ -20,9 +24,9 @@ DECLARED = {
     "analyze": analysis.ANALYZE + analysis.SAVING,
     "pool": analysis.POOL + analysis.SAVING,
     "sensitivity": analysis.SENSITIVITY + analysis.SAVING,
-    "two_level_model": analysis.POOL,
-    "regression_model": analysis.ANALYZE,
-    "joint_model": analysis.ANALYZE,
+    "two_level_model": models.TWO_LEVEL_MODEL,
+    "regression_model": models.REGRESSION_MODEL,
+    "joint_model": models.JOINT_MODEL,
     "power": planning.POWER,
     "simulate": planning.SIMULATE,
     "match": pairing.MATCH,
@@ -30,6 +34,24 @@ DECLARED = {
     "generate_trial": planning.GENERATE,
 }
 RELEASED = json.loads((ROOT / "tests" / "saved" / "released_interface.json").read_text())
+# What each function accepts without offering it, with a value that it has always taken.
+NEEDING_ROWS = {
+    "scale": "difference",
+    "weights": "pairs",
+    "slopes": "common",
+    "within_variance": None,
+}
+RUNNING = {"methods": "mean", "level": 0.9, "seed": 1, "permutations": 99, "sampling": False}
+RUNNING |= {"draws": 10, "tune": 10, "chains": 2, "progress": False}
+NOT_MODELLED = {"cluster_covariates": [], "subgroups": [], "imputation": None}
+NOT_MODELLED |= {"prior": "jeffreys", "within_variance": "pooled"}
+OF_THE_EFFECT = {"scale": "difference", "weights": "participants", "effect_prior": "normal:0,1"}
+UNLISTED = {
+    "pool": NEEDING_ROWS,
+    "two_level_model": NEEDING_ROWS | RUNNING | {"contrast": "control-intervention"},
+    "regression_model": RUNNING | NOT_MODELLED | OF_THE_EFFECT,
+    "joint_model": RUNNING | NOT_MODELLED,
+}
 
 
 @pytest.mark.parametrize("name", DECLARED)
@@ -48,7 +70,7 @@ def test_every_parameter_is_named_typed_and_documented(name):
     for parameter in inspect.signature(function).parameters.values():
         assert parameter.kind is not parameter.VAR_KEYWORD
         assert parameter.annotation is not parameter.empty
-        assert f"\n{parameter.name} : " in inspect.getdoc(function)
+        assert re.search(rf"\n{parameter.name} : .*\n    \S", inspect.getdoc(function)), parameter
 
 
 def test_the_stubs_are_up_to_date():
@@ -58,10 +80,64 @@ def test_the_stubs_are_up_to_date():
 
 def test_every_released_keyword_and_flag_is_still_there():
     for name, keywords in RELEASED["keywords"].items():
-        assert set(keywords) <= set(inspect.signature(getattr(paircal, name)).parameters), name
+        listed = set(inspect.signature(getattr(paircal, name)).parameters)
+        assert set(keywords) <= listed | set(UNLISTED.get(name, ())), name
     commands = get_command(build_app()).commands
     for name, flags in RELEASED["flags"].items():
         assert set(flags) <= {flag for each in commands[name].params for flag in each.opts}, name
+
+
+@pytest.mark.parametrize("name", UNLISTED)
+def test_an_option_without_a_use_is_not_offered_but_is_still_accepted(name, trial):
+    function, unlisted = getattr(paircal, name), UNLISTED[name]
+    assert not unlisted.keys() & inspect.signature(function).parameters.keys()
+    assert [each for each in unlisted if f"\n{each} : " in function.__doc__] == []
+    if name == "pool":
+        run = partial(function, [1, 3, 0], se=[2, 2, 1], sampling=False)
+        assert run(**unlisted) == run()
+        with pytest.raises(paircal.InputError, match="need the participants' rows"):
+            run(scale="ratio")
+        return
+    if name == "two_level_model":
+        build = partial(function, [1, 3, 0], se=[2, 2, 1])
+    else:
+        build = partial(function, trial, **ROLES)
+    assert build(**unlisted).str_repr() == build().str_repr()
+
+
+def test_the_help_lists_the_methods_that_can_be_named():
+    def offered(text):
+        return re.search(r"estimates, from: (.*?)\.", " ".join(text.split()))[1].split(", ")
+
+    commands = get_command(build_app()).commands
+    of_summaries = [name for name, method in METHODS.items() if "pooled" in method.analyses]
+    for name, methods in {"analyze": list(METHODS), "pool": of_summaries}.items():
+        (flag,) = (each for each in commands[name].params if each.name == "methods")
+        assert offered(flag.help) == offered(getattr(paircal, name).__doc__) == methods
+    assert offered(paircal.simulate.__doc__) == [*METHODS, *ALTERNATIVES]
+
+
+def test_no_help_holds_an_unspelled_option():
+    commands = get_command(build_app()).commands.values()
+    texts = [each.help or "" for command in commands for each in (command, *command.params)]
+    texts += [getattr(paircal, name).__doc__ for name in paircal.__all__]
+    assert [text for text in texts if "\ufdd0" in text] == []
+
+
+def test_a_power_calculation_spells_its_options_in_every_output(trial):
+    stated = paircal.power(8, cluster_size=20, icc=0.1, sd=1)
+    pilot = analyze(trial.assign(y=trial["y"] > trial["y"].median()), family="binomial")
+    piloted = paircal.power(8, pilot=pilot, cluster_size=20)
+    for result, keyword in ((stated, "covariate_r2"), (piloted, "cluster_size")):
+        for text in (str(result), result._repr_html_(), result.to_json()):
+            assert keyword in text
+            assert not re.search(r"\ufdd0|\\ufdd0", text)
+
+
+def test_a_scenarios_number_cannot_be_true_or_text():
+    for value in (True, "0.5"):
+        with pytest.raises(paircal.InputError, match=r"^`matching_correlation` must be a number"):
+            paircal.generate_trial(matching_correlation=value)
 
 
 def test_options_are_frozen():

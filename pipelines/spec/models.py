@@ -1,0 +1,45 @@
+"""The options of an analysis that shape each PyMC model."""
+
+from dataclasses import replace
+
+from paircal.models.scales import SCALES
+from paircal.models.weightings import WEIGHTINGS
+from paircal.pipelines.spec.analysis import Columns, Settings, SummaryColumns
+from paircal.pipelines.spec.declaring import Option, declared
+from paircal.pipelines.spec.reading import ReadOptions
+from paircal.pipelines.spec.selection import Selection
+
+_SETTINGS = {each.name: each for each in Settings.declared()}
+
+
+def _offering(option: Option, choices: list[str]) -> Option:
+    return replace(option, value=replace(option.value, choices=tuple(choices)))
+
+
+_ROWS = [
+    each
+    for each in declared(Columns, Selection)
+    if each.name not in ("cluster_covariates", "subgroups", "imputation")
+]
+_REGRESSION = [
+    replace(_SETTINGS["contrast"], help="The effect's sign, by default intervention-control."),
+    _SETTINGS["slopes"],
+]
+_JOINT_SCALES = [name for name, scale in SCALES.items() if not scale.averages_logs]
+_JOINT_WEIGHTS = [name for name, weighting in WEIGHTINGS.items() if not weighting.by_own_size]
+
+TWO_LEVEL_MODEL = [
+    *declared(SummaryColumns),
+    _SETTINGS["prior"],
+    _SETTINGS["effect_prior"],
+    *declared(ReadOptions),
+]
+REGRESSION_MODEL = [*_ROWS, *_REGRESSION, *declared(ReadOptions)]
+JOINT_MODEL = [
+    *_ROWS,
+    *_REGRESSION,
+    _offering(_SETTINGS["scale"], _JOINT_SCALES),
+    _offering(_SETTINGS["weights"], _JOINT_WEIGHTS),
+    _SETTINGS["effect_prior"],
+    *declared(ReadOptions),
+]
