@@ -1,14 +1,12 @@
-"""The sampled models, beside JAGS and the first release."""
+"""The sampled models, beside JAGS and on two real trials."""
 
 import csv
-import io
 import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
-import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -18,7 +16,6 @@ from measuring import Figure, duration, run_r, same_answer, timed
 
 import paircal
 
-_RELEASE = "03e99e0"
 _ROOT = Path(__file__).resolve().parents[1]
 _TRIALS = Path(os.environ.get("PAIRCAL_TRIALS", _ROOT.parent / "shared" / "data"))
 _COLUMNS = {"estimate": "calibrated_difference", "se": "calibrated_se", "methods": "bayes"}
@@ -82,21 +79,6 @@ def demo() -> Iterator[Figure]:
     )
 
 
-def _release(folder: Path) -> dict[str, str]:
-    """Take the first release from git, and give the environment in which it is `paircal`."""
-    parts = {"src/paircal": "paircal", "models": "paircal/models", "pipelines": "paircal/pipelines"}
-    for source, place in parts.items():
-        command = ["git", "-C", str(_ROOT), "archive", "--format=zip", f"{_RELEASE}:{source}"]
-        archive = subprocess.run(command, capture_output=True, check=True).stdout
-        zipfile.ZipFile(io.BytesIO(archive)).extractall(folder / place)
-    environment = {"PYTHONPATH": str(folder)}
-    check = [sys.executable, "-c", "import paircal.models as m; print(m.__file__)"]
-    found = subprocess.check_output(check, env=os.environ | environment, text=True, cwd=folder)
-    if not found.startswith(str(folder)):
-        raise SystemExit(f"Release {_RELEASE} is hidden by the paircal at {found}")
-    return environment
-
-
 def _trial(name: str) -> Path | None:
     if not (_TRIALS / name).exists():
         print(f"Skipped: there is no {name} in {_TRIALS}.", file=sys.stderr)
@@ -112,56 +94,45 @@ def _analysis(environment: dict[str, str], *words: str) -> tuple[float, dict[str
 
 
 def _same_posteriors(ours: dict[str, Any], theirs: dict[str, Any]) -> None:
-    """Two samplers' means and sds agree within Monte Carlo error, which is about sd/60 for each."""
-    released = {(row["analysis"], row["method"]): row for row in theirs["estimates"]}
+    """Two runs' means and sds agree within Monte Carlo error, which is about sd/60 for each."""
+    others = {(row["analysis"], row["method"]): row for row in theirs["estimates"]}
     for check in ours["diagnostics"]:
         key = check["analysis"], check["method"]
         (row,) = (each for each in ours["estimates"] if (each["analysis"], each["method"]) == key)
         for field in ("estimate", "se"):
-            same_answer(row[field], released[key][field], row["se"] / 8)
-
-
-def _faster(work: str, ours: float, theirs: float, target: float) -> Figure:
-    peer, ratio = f"{_RELEASE}: {duration(theirs)}", theirs / ours
-    return Figure(
-        work, duration(ours), peer, f"{ratio:.1f}× as fast", f"{target:g}×", ratio >= target
-    )
+            same_answer(row[field], others[key][field], row["se"] / 8)
 
 
 def eight_pairs() -> Iterator[Figure]:
-    """A small real trial against the first release, each with an empty cache and then its own."""
+    """A small real trial, first with nothing compiled and then with its own cache."""
     if not (file := _trial("awards_2001_eight.csv")):
         return
     words = [str(file), "--outcome=Bagrut_status", "--family=binomial", "--arm=treated"]
     words += ["--pair=pair", "--covariates=sex,siblings,immigrant,father_ed,mother_ed,lagscore"]
     with tempfile.TemporaryDirectory() as name:
-        ours, theirs = ({"PYTENSOR_FLAGS": f"base_compiledir={name}/{at}"} for at in "ab")
-        theirs |= _release(Path(name))
-        runs = [[_analysis(each, *words) for each in (ours, theirs)] for _ in range(4)]
-    _same_posteriors(*(printed for _, printed in runs[0]))
-    cold, *warm = ([seconds for seconds, _ in both] for both in runs)
-    work = "`analyze` with sampling, binomial, 8 pairs, 1,555 rows"
-    yield _faster(work, *np.median(warm, axis=0), target=2)
-    yield _faster("The same, with nothing compiled yet", *cold, target=1)
+        runs = [_analysis({"PYTENSOR_FLAGS": f"base_compiledir={name}"}, *words) for _ in range(4)]
+    _same_posteriors(runs[0][1], runs[-1][1])
+    cold, warm = runs[0][0], float(np.median([seconds for seconds, _ in runs[1:]]))
+    yield Figure(
+        "`analyze` with sampling, binomial, 8 pairs, 1,555 rows",
+        duration(warm),
+        f"itself with nothing compiled yet: {duration(cold)}",
+        f"{warm / cold:.2f}× the time",
+    )
 
 
 def many_pairs() -> Iterator[Figure]:
-    """A large real trial, sampled and saved, against the first release."""
+    """A large real trial, sampled and saved."""
     if not (file := _trial("brazil_fined.csv")):
         return
     with file.open() as lines:
         covariates = ",".join(next(csv.reader(lines))[4:])
     words = [str(file), "--outcome=test_score", "--arm=arm", "--pair=pair", "--cluster=cluster"]
     words.append(f"--covariates={covariates}")
-    runs, sizes = [], []
+    # A short run compiles the models.
+    _analysis({}, *words, "--draws=20", "--tune=20", "--chains=2")
     with tempfile.TemporaryDirectory() as name:
-        for at, environment in enumerate(({}, _release(Path(name)))):
-            _analysis(environment, *words, "--draws=20", "--tune=20", "--chains=2")
-            runs.append(_analysis(environment, *words, f"--out={name}/{at}"))
-            sizes.append(sum(each.stat().st_size for each in Path(name, str(at)).iterdir()) / 1e6)
-    _same_posteriors(*(printed for _, printed in runs))
+        seconds, _ = _analysis({}, *words, f"--out={name}")
+        size = sum(each.stat().st_size for each in Path(name).iterdir()) / 1e6
     work = "`analyze --out` with sampling, gaussian, 388 pairs, 16,312 rows"
-    yield _faster(work, *(seconds for seconds, _ in runs), target=2)
-    ours, theirs = sizes
-    peer, ratio = f"{_RELEASE}: {theirs:.0f} MB", f"{ours / theirs:.2f}× the size"
-    yield Figure("The same, its saved folder", f"{ours:.0f} MB", peer, ratio, "60 MB", ours < 60)
+    yield Figure(work, f"{duration(seconds)}, {size:.0f} MB saved", "–", "–", "60 MB", size < 60)

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import zipfile
 
+import pandas as pd
 import pytest
 from support import ROOT
 from typer.main import get_command
@@ -64,6 +65,14 @@ def test_every_note_code_is_in_the_docs_under_its_severity():
     warnings, others = docs("notes.md").split("\n## ", 2)[1:]
     for kind in Kind:
         assert f"`{kind.name}`" in (warnings if kind.value.severity == "warning" else others)
+
+
+def test_the_readme_shows_rows_of_the_synthetic_trial():
+    trial = pd.read_csv(ROOT / "docs" / "synthetic.csv")
+    pd.testing.assert_frame_equal(trial, paircal.synthetic_trial(), check_exact=True)
+    table = re.search(r"^\| pair \|.*?\n\n", (ROOT / "README.md").read_text("utf-8"), re.M | re.S)
+    header, _, *rows = (line.strip("| ").split(" | ") for line in table[0].strip().splitlines())
+    assert rows == trial.groupby("practice").head(1).head(4)[header].astype(str).values.tolist()
 
 
 def test_links_in_the_docs_lead_somewhere():
