@@ -7,10 +7,12 @@ import importlib
 import io
 import lzma
 import re
+import traceback
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.metadata import version
 from pathlib import Path
 from typing import IO, Any, cast
 
@@ -136,6 +138,26 @@ def optional_reader(module: str, path: Path) -> Any:
             f"Reading {path.name} needs the package {package}. "
             f"Install it with: pip install {package}"
         ) from None
+
+
+@contextmanager
+def private_parts(package: str) -> Iterator[None]:
+    """Surround the use of a library's private parts, so that their change is not blamed on a file.
+
+    A part that has moved or takes other arguments fails in paircal's own code. A bad file fails
+    inside the library, and is left to `reader_errors`.
+    """
+    try:
+        yield
+    except (ImportError, AttributeError, TypeError) as error:
+        innermost, _ = list(traceback.walk_tb(error.__traceback__))[-1]
+        in_paircal = innermost.f_globals["__name__"].startswith("paircal.")
+        if not (in_paircal or isinstance(error, ImportError)):
+            raise
+        raise InputError(
+            f"This paircal does not work with {package} {version(package)}, which is no fault of "
+            f"your file. Update paircal, install an earlier {package}, or save the data as CSV."
+        ) from error
 
 
 @contextmanager

@@ -75,7 +75,8 @@ def read_pandas(frame: Any, wanted: Sequence[str]) -> Contents:
         return every[place] if every else frame.iloc[:, place]
 
     def glimpse(rows: Ints, places: list[int]) -> Glimpse:
-        # The public way builds a series for each column, at ten times the cost.
+        # The public way builds a series for each column, at ten times the cost. It is taken if
+        # pandas no longer has this private one.
         stored = getattr(frame, "_get_column_array", None)
         return {
             place: _objects(

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from paircal.models.errors import InputError
-from paircal.pipelines.reading.files import optional_reader, unpacked_blocks
+from paircal.pipelines.reading.files import optional_reader, private_parts, unpacked_blocks
 
 # R's unbound value and base namespace. Like NULL they have no contents, and no column holds one.
 _MARKERS = (b"\0\0\0\xfc", b"\0\0\0\xfa")
@@ -49,7 +49,10 @@ def parse_r(path: Path) -> Any:
         try:
             return rdata.parser.parse_data(data)
         except ValueError:
-            return _parse_past_markers(rdata, data)
+            with private_parts("rdata"):
+                return _parse_past_markers(rdata, data)
+    except InputError:
+        raise
     except (ValueError, KeyError, NotImplementedError, RecursionError) as error:
         raise InputError(
             f"{path.name} holds an R object that paircal cannot read, such as a model fit. In R, "

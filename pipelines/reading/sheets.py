@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from paircal.models.errors import InputError
 from paircal.pipelines.reading.columns import cell_text
-from paircal.pipelines.reading.files import BLOCK_BYTES, check_bytes, optional_reader
+from paircal.pipelines.reading.files import BLOCK_BYTES, check_bytes, optional_reader, private_parts
 from paircal.pipelines.reading.grid import Row
 
 # Stands in for a formula that was saved without its result, which would otherwise read as blank.
@@ -68,9 +68,10 @@ def _xlsx_rows(sheet: Any, calculated: set[int]) -> Iterator[Row]:
     Its public rows show a formula or its result but not both, and are padded out to the last
     formatted cell, which can be 16,000 columns away.
     """
-    from openpyxl.worksheet._reader import FORMULA_TAG, VALUE_TAG, WorkSheetParser
+    with private_parts("openpyxl"):
+        from openpyxl.worksheet._reader import FORMULA_TAG, VALUE_TAG, WorkSheetParser
 
-    book, parse_cell, number = sheet.parent, WorkSheetParser.parse_cell, 0
+        book, parse_cell, number = sheet.parent, WorkSheetParser.parse_cell, 0
 
     def place_and_text(element: Any) -> tuple[int, str]:
         try:
@@ -87,7 +88,7 @@ def _xlsx_rows(sheet: Any, calculated: set[int]) -> Iterator[Row]:
             return column, NO_RESULT
         return column, _result_text(value, column, calculated)
 
-    with sheet._get_source() as xml:
+    with private_parts("openpyxl"), sheet._get_source() as xml:
         formats = book._date_formats, book._timedelta_formats
         parser = WorkSheetParser(xml, sheet._shared_strings, True, book.epoch, *formats)
         parser.parse_cell = place_and_text
@@ -102,7 +103,7 @@ def _xlsx_merges(sheet: Any) -> list[Merge]:
 
     # openpyxl reports merged cells only if it holds every cell in memory, so look in the XML.
     found, tail = set(), b""
-    with sheet._get_source() as xml:
+    with private_parts("openpyxl"), sheet._get_source() as xml:
         while block := xml.read(BLOCK_BYTES):
             found.update(_MERGED.findall(tail + block))
             tail = block[-100:]
@@ -182,7 +183,8 @@ def xls_sheets(path: Path) -> dict[str, Sheet]:
     }
 
     def rows(sheet: Any, calculated: set[int]) -> Iterator[Row]:
-        formulas = _xls_formulas(book.mem, book._sh_abs_posn[sheet.number])
+        with private_parts("xlrd"):
+            formulas = _xls_formulas(book.mem, book._sh_abs_posn[sheet.number])
         for index, row in enumerate(sheet.get_rows()):
             values = [convert[c.ctype](c.value) if c.ctype in convert else c.value for c in row]
             yield [
