@@ -16,6 +16,7 @@ from paircal.pipelines.analysis.missing_checks import note_missing
 from paircal.pipelines.analysis.subgroups import subgroup_findings
 from paircal.pipelines.analysis.weighting_checks import note_weighting
 from paircal.pipelines.design.cluster_covariates import ClusterColumn
+from paircal.pipelines.design.reading_notes import reading_notes
 from paircal.pipelines.design.study import Study, read_study
 from paircal.pipelines.design.summaries import read_summaries
 from paircal.pipelines.notes import Kind
@@ -59,12 +60,9 @@ def prepare_rows(data: Any, given: Mapping[str, Any]) -> Prepared:
     of_arms = list(arm_findings(analyses, design, study.flow, settings.level))
     of_arms += note_weighting(analyses, design)
     notes = [*note_missing(study, analyses[-1], settings), *notes]
-    of_subgroups, table = (
-        list(subgroup_findings(study, analyses[-1], settings)),
-        study.sources.table,
-    )
-    # The table's notes grow as its columns are read, so they are taken last.
-    found = [*table.notes, *study.notes, *study.flow, *described, *notes, *of_arms, *of_subgroups]
+    of_subgroups = list(subgroup_findings(study, analyses[-1], settings))
+    found: list[Finding] = [*reading_notes(study), *study.notes, *study.flow, *described, *notes]
+    found += [*of_arms, *of_subgroups]
     options = columns.record() | selection.record() | settings.record() | reading.record()
     return Prepared(analyses, settings, design, found, options, study.sources.files, study)
 

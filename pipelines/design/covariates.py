@@ -71,9 +71,14 @@ class DesignColumns:
     notes: list[Note]
 
 
+def is_categorical(table: Table, name: str, declared: bool) -> bool:
+    """Whether a covariate is read as categories: it is `declared` to be, or is not numbers."""
+    return declared or not table.is_numeric(name)
+
+
 def read_covariate(table: Table, name: str, categorical: bool, rows: Ints) -> Covariate:
     """Read one covariate, keeping only the categories that the analysed rows use."""
-    if categorical or not table.is_numeric(name):
+    if is_categorical(table, name, categorical):
         labels = table.labels(name)
         codes = labels.codes[rows]
         used = np.bincount(codes + 1, minlength=len(labels.names) + 1)[1:] > 0

@@ -8,6 +8,7 @@ from paircal.models.arrays import Flags, Floats
 from paircal.models.errors import InputError
 from paircal.models.mentions import mention
 from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.reading.column_notes import ColumnUse
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.analysis import Columns
 
@@ -23,6 +24,7 @@ class Outcome:
     count: Floats
     size: Floats
     notes: list[Note]
+    uses: list[ColumnUse]
 
 
 def refuse_rows(table: Table, column: str, values: Floats, bad: Flags, rule: str) -> None:
@@ -47,8 +49,13 @@ def read_outcome(table: Table, columns: Columns) -> Outcome:
     two_labels = columns.event is not None or table.is_yes_no(name)
     if not columns.trials and (two_labels or columns.distribution.binary):
         values = table.binary(name, columns.event)
+        uses = [ColumnUse(table, name, "binary", columns.event)]
     else:
         values = table.numbers(name)
+        uses = [ColumnUse(table, name, "numbers")]
+        if not table.is_numeric(name):
+            # The numbers are the codes of labels, and one such as "Refused" may mean missing.
+            uses.insert(0, ColumnUse(table, name, "labels"))
     check_magnitude(table, name, values)
     present = ~np.isnan(values)
     if columns.distribution.linear:
@@ -59,14 +66,15 @@ def read_outcome(table: Table, columns: Columns) -> Outcome:
                     hint + f"{mention('family', 'binomial')} usually suits it better."
                 )
             )
-        return Outcome(values, ones, ones, notes)
+        return Outcome(values, ones, ones, notes, uses)
 
     rule = f"hold whole counts of 0 or more for {mention('family', columns.family)}"
     refuse_rows(table, name, values, (values < 0) | (values % 1 > 0), rule)
     denominator = columns.trials or columns.exposure
     if denominator is None:
-        return Outcome(values, ones, ones, notes)
+        return Outcome(values, ones, ones, notes, uses)
     size = table.numbers(denominator)
+    uses.append(ColumnUse(table, denominator, "numbers"))
     check_magnitude(table, denominator, size)
     refuse_rows(table, denominator, size, size < 0, "not be negative")
     refuse_rows(
@@ -79,4 +87,4 @@ def read_outcome(table: Table, columns: Columns) -> Outcome:
         refuse_rows(table, denominator, size, size % 1 > 0, "hold whole numbers of trials")
         refuse_rows(table, name, values, values > size, f"not exceed the trials in '{denominator}'")
     size = np.nan_to_num(size)
-    return Outcome(values, size if columns.trials else ones, size, notes)
+    return Outcome(values, size if columns.trials else ones, size, notes, uses)

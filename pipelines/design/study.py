@@ -32,6 +32,7 @@ from paircal.pipelines.design.repeats import check_repeats, explained_by
 from paircal.pipelines.design.selection.all_rows import read_all_rows
 from paircal.pipelines.design.selection.choice import choose_rows
 from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.reading.column_notes import ColumnUse
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.results.tables import FlowStep
 from paircal.pipelines.spec.analysis import Columns
@@ -67,6 +68,7 @@ class Sources:
 
     `files` has the data's names and hashes, and `selection` says in words how the rows were chosen.
     `subgroups` has the subgroup columns, which need not come from the rows that covariates do.
+    `selection_uses` has the columns that were read in choosing the rows.
     """
 
     table: Table
@@ -78,6 +80,7 @@ class Sources:
     categorical: set[str]
     files: dict[str, Any]
     selection: str
+    selection_uses: list[ColumnUse]
     subgroups: Table
 
 
@@ -85,7 +88,8 @@ class Sources:
 class Study:
     """A checked trial: one data set, or one for each imputation.
 
-    `flow` and `attrition` describe the first.
+    `flow` and `attrition` describe the first. `reading_notes` gives what `notes` lacks: the notes
+    on the files and their columns.
     """
 
     sources: Sources
@@ -183,6 +187,7 @@ def read_study(
         categorical,
         all_rows.record,
         choice.methods,
+        choice.uses,
         choice.subgroups,
     )
     kept = np.flatnonzero(choice.cohorts[0].kept)

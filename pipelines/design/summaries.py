@@ -15,6 +15,7 @@ from paircal.models.mentions import mention
 from paircal.pipelines.design.outcome import check_magnitude, refuse_rows
 from paircal.pipelines.limits import MAX_PAIRS
 from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.reading.column_notes import ColumnUse, notes_on
 from paircal.pipelines.reading.sources import read_matrix, read_table
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.analysis import SummaryColumns
@@ -61,10 +62,9 @@ def read_summaries(data: Any, columns: SummaryColumns, reading: ReadOptions) -> 
     if isinstance(data, str | os.PathLike) or hasattr(data, "columns"):
         table, values, sizes, pairs = _from_table(data, columns, spread, reading)
         covariates = _pair_covariates(table, columns)
-        notes, source = (
-            [*table.notes, *_note_mistaken(vars(columns).get(spread or ""), spread)],
-            table.source,
-        )
+        notes = _reading_notes(table, columns, list(covariates))
+        notes += _note_mistaken(vars(columns).get(spread or ""), spread)
+        source = table.source
     elif columns.cluster_covariates:
         raise InputError(
             f"{mention('cluster_covariates')} names columns, so the data must be a table."
@@ -100,6 +100,16 @@ def read_summaries(data: Any, columns: SummaryColumns, reading: ReadOptions) -> 
     options = {k: os.path.basename(v) if k == "covariance" else v for k, v in named.items()}
     options["cluster_covariates"] = list(columns.cluster_covariates)
     return Summaries(differences, covariates, notes, source, options)
+
+
+def _reading_notes(table: Table, columns: SummaryColumns, covariates: list[str]) -> list[Note]:
+    uses = []
+    for option in ("estimate", *_SPREADS, "pair"):
+        if (typed := vars(columns)[option]) is not None:
+            name = table.resolve(typed, mention(option))
+            uses.append(ColumnUse(table, name, "labels" if option == "pair" else "numbers"))
+    uses += [ColumnUse(table, name, "numbers") for name in covariates]
+    return [*table.notes, *notes_on(uses)]
 
 
 def _note_mistaken(column: object, spread: str | None) -> list[Note]:

@@ -10,7 +10,6 @@ import numpy as np
 from paircal.models.arrays import Floats, Ints
 from paircal.models.errors import InputError
 from paircal.models.mentions import mention
-from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading import kinds
 from paircal.pipelines.reading.cells import ColumnCells, Origin
 from paircal.pipelines.reading.columns import (
@@ -22,11 +21,11 @@ from paircal.pipelines.reading.columns import (
 )
 from paircal.pipelines.reading.events import event_indicators, plain_events
 from paircal.pipelines.reading.frames import FRAME_NAME
-from paircal.pipelines.reading.labels import Labels, fold, id_codes
-from paircal.pipelines.reading.missing import SUSPECT_WORDS, MissingCodes, suspect_codes, with_none
+from paircal.pipelines.reading.labels import Folded, Labels, fold, id_codes
+from paircal.pipelines.reading.missing import MissingCodes, with_none
 from paircal.pipelines.reading.names import quoted, tidy, wanted_positions
 from paircal.pipelines.spec.reading import ReadOptions
-from paircal.pipelines.wording import counted, listed, suggestion
+from paircal.pipelines.wording import listed, suggestion
 
 __all__ = ["Labels", "Table"]
 _AS_CATEGORIES = f"list the column in {mention('categorical')}, if it is a covariate of categories"
@@ -48,7 +47,7 @@ class Table:
     rows : int
         The number of data rows.
     notes : list of Note
-        What was assumed or noticed. It grows as columns are read.
+        What was assumed or noticed in reading the file. `column_notes` gives those on its columns.
     """
 
     def __init__(self, name: str, sha256: str, contents: Contents, options: ReadOptions) -> None:
@@ -60,9 +59,7 @@ class Table:
         missing = MissingCodes(options.missing, options.keep_na or contents.marks_missing)
         self._origin = Origin(name, contents, options.decimal, missing)
         self._cells: dict[str, ColumnCells] = {}
-        self._labels: dict[str, Labels] = {}
-        # The notes on each column by kind, with the cells that they were made for.
-        self._noted: dict[tuple[Kind, str], list[tuple[ColumnCells, Note]]] = {}
+        self._folded: dict[str, Folded] = {}
 
     @property
     def source(self) -> dict[str, Any]:
@@ -92,19 +89,17 @@ class Table:
         ----------
         columns : mapping
             From a column's name to a table, its column, and the row of it that each row here
-            takes, or −1 for a missing value. From then on all these tables share their `notes`.
+            takes, or −1 for a missing value. The new table has the `notes` of them all.
         """
         table = copy.copy(self)
         table.columns = [*self.columns, *(name for name in columns if name not in self.columns)]
-        table._labels = {name: kept for name, kept in self._labels.items() if name not in columns}
+        table._folded = {name: kept for name, kept in self._folded.items() if name not in columns}
         table._cells = dict(self._cells)
         for name, (other, column, rows) in columns.items():
             if len(rows) != self.rows:
                 raise ValueError(f"'{name}' takes {len(rows)} rows, and there are {self.rows}.")
-            table._cells[name] = other._column(column).taken(rows)
-            if other.notes is not self.notes:
-                self.notes += [note for note in other.notes if note not in self.notes]
-                other.notes = self.notes
+            table._cells[name] = other.cells(column).taken(rows)
+            table.notes = list(dict.fromkeys([*table.notes, *other.notes]))
         return table
 
     def has(self, name: str) -> bool:
@@ -159,7 +154,7 @@ class Table:
 
     def cell(self, row_index: int, column: str) -> str:
         """Write one value as it is stored, for a message."""
-        stored, row = self._column(column).stored, int(row_index)
+        stored, row = self.cells(column).stored, int(row_index)
         if isinstance(stored, TextColumn):
             return stored.cell(row)
         return "" if np.isnan(stored.values[row]) else number_text(stored.values[row])
@@ -178,7 +173,7 @@ class Table:
 
     def variable_label(self, column: str) -> str | None:
         """Give the description that a Stata, SPSS, SAS or R file has for a column."""
-        cells = self._column(column)
+        cells = self.cells(column)
         return tidy(cells.origin.contents.variable_labels.get(cells.place) or "") or None
 
     def numbers(self, column: str, otherwise: str = _AS_CATEGORIES) -> Floats:
@@ -187,62 +182,52 @@ class Table:
         The array is read-only, as it may share its memory with the user's frame. `otherwise` is
         the last remedy that is offered for a stray word.
         """
-        cells = self._column(column)
+        cells, values = self.cells(column), self.numbers_as_written(column, otherwise)
         stored, missing = cells.stored, cells.origin.missing
+        codes = list(missing.numbers)
         if isinstance(stored, NumberColumn):
-            values = self._without_labelled_codes(column, stored, missing)
-        elif stored.kind == "boolean":
-            values = self.binary(column, None)
-        else:
-            values = self._text_numbers(column, otherwise)
-        if missing.numbers:
-            values = self._recoded(column, values, missing.numbers)
-        low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
-        if low == -np.inf or high == np.inf:
+            codes += kinds.missing_by_label(stored, missing)
+        if codes and (coded := np.isin(values, codes)).any():
+            values = np.where(coded, np.nan, values)
+        if np.isinf(values).any():
             row = int(np.isinf(values).argmax())
             raise InputError(
                 f"'{column}' must hold finite numbers, but {self.where(row, column)} has "
                 f"'{self.cell(row, column)}'. Correct it, or leave the cell empty if the value "
                 "is missing."
             )
-        codes = suspect_codes(values, low, high)
-        self._note_codes(column, {f"{code:.9g}": int(np.sum(values == code)) for code in codes})
         values = values.view()
         values.flags.writeable = False
         return values
 
+    def numbers_as_written(self, column: str, otherwise: str = _AS_CATEGORIES) -> Floats:
+        """Read a column as numbers, keeping those that --missing names."""
+        stored = self.cells(column).stored
+        if isinstance(stored, NumberColumn):
+            return np.asarray(stored.values, dtype=np.float64)
+        if stored.kind == "boolean":
+            return self.binary(column, None)
+        return self._text_numbers(column, otherwise)
+
     def labels(self, column: str) -> Labels:
         """Read a column as levels, ignoring letter case and stray spaces."""
-        if column not in self._labels:
-            cells = self._column(column)
-            origin = cells.origin
-            labels, merged, recoded, na_words = fold(
-                cells.coded, column, origin.missing, origin.mark
-            )
-            if merged:
-                groups = listed((" = ".join(map(repr, group[:4])) for group in merged), 4)
-                message = f"In '{column}', these were read as one: {groups}."
-                self._note(Kind.merged_labels, column, message)
-            self._note_recoded(column, recoded)
-            self._note_na(column, na_words, origin.missing.keep_na)
-            self._note_codes(column, self._suspect_levels(labels))
-            if rounded := kinds.rounded_id(labels.names):
-                self._note(
-                    Kind.rounded_ids,
-                    column,
-                    f"'{column}' holds values such as {rounded}. If these are long ids that were "
-                    "rounded on saving, different ids may have become one: save them as text.",
-                )
-            labels.codes.flags.writeable = False
-            self._labels[column] = labels
-        return self._labels[column]
+        return self.folded(column).labels
+
+    def folded(self, column: str) -> Folded:
+        """Give a column's levels, with what was merged or made missing on the way to them."""
+        if column not in self._folded:
+            cells = self.cells(column)
+            folded = fold(cells.coded, column, cells.origin.missing, cells.origin.mark)
+            folded.labels.codes.flags.writeable = False
+            self._folded[column] = folded
+        return self._folded[column]
 
     def id_codes(self, column: str) -> Ints:
         """Number a column's distinct values from 0, with −1 for missing.
 
         Unlike `labels` it has no limit and stays quick when most rows have a value of their own.
         """
-        cells = self._column(column)
+        cells = self.cells(column)
         return id_codes(cells.coded, cells.origin.missing)
 
     def is_numeric(self, column: str) -> bool:
@@ -250,23 +235,21 @@ class Table:
 
         Dates, and numbers with stray text, count: `numbers` then explains what is wrong with them.
         """
-        cells = self._column(column)
+        cells = self.cells(column)
         if isinstance(stored := cells.stored, NumberColumn):
             return not kinds.fully_labelled(stored, cells.origin.missing)
         return stored.kind == "text" and kinds.is_quantity(cells)
 
     def binary(self, column: str, event: str | None) -> Floats:
         """Read a column as 1 for the event, 0 otherwise and NaN for missing."""
-        labels = self.labels(column)
+        indicators = self.events(column, event)
+        return np.array([*indicators, np.nan], dtype=np.float64)[self.labels(column).codes]
+
+    def events(self, column: str, event: str | None) -> list[int]:
+        """Give 1 for each of a column's levels that is the event, and 0 for the others."""
         event = None if event is None else str(event)
-        indicators = event_indicators(labels, event, column, partial(self.where, column=column))
-        if list(labels.names) != [str(indicator) for indicator in indicators]:
-            events = [name for name, hit in zip(labels.names, indicators, strict=True) if hit]
-            others = [name for name in labels.names if name not in events]
-            parts = [f"the event is {quoted(events)}" if events else "no row has the event"]
-            parts += [f"{quoted(others)} is no event"] if others else []
-            self._note(Kind.event, column, f"In '{column}', {'; '.join(parts)}.")
-        return np.array([*indicators, np.nan], dtype=np.float64)[labels.codes]
+        where = partial(self.where, column=column)
+        return event_indicators(self.labels(column), event, column, where)
 
     def is_yes_no(self, column: str) -> bool:
         """Say whether a column is not numeric and `binary` can read it unaided."""
@@ -275,13 +258,14 @@ class Table:
         labels = self.labels(column)
         return bool(labels.names) and plain_events(labels) is not None
 
-    def _column(self, column: str) -> ColumnCells:
+    def cells(self, column: str) -> ColumnCells:
+        """Give a column's cells, with the file that they came from."""
         if column not in self._cells:
             self._cells[column] = ColumnCells(self._origin, self.columns.index(column))
         return self._cells[column]
 
     def _text_numbers(self, column: str, otherwise: str) -> Floats:
-        cells = self._column(column)
+        cells = self.cells(column)
         reading = cells.reading
         if reading.stray.any():
             row = int(reading.stray.argmax())
@@ -293,93 +277,4 @@ class Table:
                 f"a decimal mark or a thousands separator. Give {mention('decimal', 'point')} or "
                 f"{mention('decimal', 'comma')}."
             )
-        if reading.regrouped and not cells.origin.decimal:
-            self._note(
-                Kind.number_format,
-                column,
-                f"In '{column}', '{reading.regrouped}' was read as having a thousands separator, "
-                f"going by the other numbers in the file. {mention('decimal')} sets the decimal "
-                "mark.",
-            )
-        if reading.unit:
-            self._note(
-                Kind.number_format, column, f"'{column}' was read without its {reading.unit} sign."
-            )
         return reading.values
-
-    def _without_labelled_codes(
-        self, column: str, stored: NumberColumn, missing: MissingCodes
-    ) -> Floats:
-        values = np.asarray(stored.values, dtype=np.float64)
-        if not stored.value_labels:
-            return values
-        values = self._recoded(column, values, kinds.missing_by_label(stored, missing))
-        present = [
-            f"{number_text(code)} = '{text}'"
-            for code, text in stored.value_labels.items()
-            if code not in missing.numbers and code in values
-        ]
-        if present:
-            self._note(
-                Kind.value_labels,
-                column,
-                f"'{column}' was read as numbers, including the labelled values "
-                f"{listed(present, 5)}. If any stands for a missing value, name it with "
-                f"{mention('missing')}.",
-            )
-        return values
-
-    def _recoded(self, column: str, values: Floats, codes: list[float]) -> Floats:
-        coded = np.isin(values, codes)
-        self._note_recoded(column, int(coded.sum()))
-        return np.where(coded, np.nan, values) if coded.any() else values
-
-    def _suspect_levels(self, labels: Labels) -> dict[str, int]:
-        values = np.array([value for value in labels.values if value is not None])
-        codes = suspect_codes(values, values.min(), values.max()) if values.size > 1 else []
-        return {
-            name: int(np.sum(labels.codes == code))
-            for code, (name, value) in enumerate(zip(labels.names, labels.values, strict=True))
-            # Among ids a 9 is only the next id.
-            if (value in codes and value != 9) or name.casefold() in SUSPECT_WORDS
-        }
-
-    def _note_codes(self, column: str, counts: dict[str, int]) -> None:
-        if counts:
-            found = listed(f"{code} in {counted(count, 'row')}" for code, count in counts.items())
-            self._note(
-                Kind.missing_codes,
-                column,
-                f"'{column}' has {found}, which may be a code for a missing value. It was used as "
-                f"it stands; if it means missing, give {mention('missing', list(counts))}.",
-            )
-
-    def _note_na(self, column: str, counts: Mapping[str, int], kept: bool) -> None:
-        if counts:
-            found = listed(f"'{text}' in {counted(rows, 'row')}" for text, rows in counts.items())
-            reading = (
-                f"a category. If it means missing, give {mention('missing', list(counts))}"
-                if kept
-                else f"missing. If it is a category, give {mention('keep_na')}"
-            )
-            self._note(
-                Kind.text_na, column, f"In '{column}', the text {found} was read as {reading}."
-            )
-
-    def _note_recoded(self, column: str, count: int) -> None:
-        if count:
-            self._note(
-                Kind.declared_missing,
-                column,
-                f"{mention('missing')} made {counted(count, 'value')} of '{column}' missing.",
-            )
-
-    def _note(self, kind: Kind, column: str, message: str) -> None:
-        """Note something once. It replaces the same remark on rows that the column had before."""
-        cells, note = self._column(column), kind.note(message)
-        noted = self._noted.setdefault((kind, column), [])
-        stale = [old for made_for, old in noted if made_for is not cells]
-        noted[:] = [*(entry for entry in noted if entry[0] is cells), (cells, note)]
-        self.notes[:] = [old for old in self.notes if old not in stale]
-        if note not in self.notes:
-            self.notes.append(note)

@@ -13,6 +13,7 @@ from paircal.pipelines.design.selection.expressions import Condition, columns_of
 from paircal.pipelines.design.selection.join import Join, join_all, key_names
 from paircal.pipelines.design.selection.parsing import parse_condition, parse_derivation
 from paircal.pipelines.notes import Note
+from paircal.pipelines.reading.column_notes import ColumnUse
 from paircal.pipelines.reading.names import name_key
 from paircal.pipelines.reading.sources import read_table
 from paircal.pipelines.reading.table import Table
@@ -25,7 +26,8 @@ from paircal.pipelines.spec.selection import Selection
 class AllRows:
     """All the rows, before any is left out. `record` has the files' names and hashes.
 
-    `baseline` names the column that --baseline-at will fill.
+    `uses` has the columns that --derive read. `baseline` names the column that --baseline-at
+    will fill.
     """
 
     table: Table
@@ -33,6 +35,7 @@ class AllRows:
     conditions: dict[str, Condition]
     joins: list[Join]
     notes: list[Note]
+    uses: list[ColumnUse]
     record: dict[str, Any]
     baseline: str | None
 
@@ -55,7 +58,7 @@ def read_all_rows(
         record |= {"join": files[0], "joins": files}
     for each in joins:
         each.refuse_conflicts(np.ones(table.rows, dtype=bool), _known(table, inputs))
-    table, derived = derive(table, derivations)
+    table, derived, uses = derive(table, derivations)
     notes += derived
     if selection.baseline_at:
         outcome = table.resolve(columns.outcome, mention("outcome"))
@@ -73,7 +76,7 @@ def read_all_rows(
             )
         # Empty for now, so that a formula or a condition can name it.
         table = table.rearranged({name: (table, outcome, np.full(table.rows, -1))})
-    return AllRows(table, selection, conditions, joins, notes, record, name)
+    return AllRows(table, selection, conditions, joins, notes, uses, record, name)
 
 
 def _known(table: Table, names: list[str]) -> list[str]:

@@ -25,11 +25,8 @@ def outcome_columns(columns: Columns) -> list[str]:
     return [name for name in (columns.outcome, columns.trials, columns.exposure) if name]
 
 
-def with_own_baseline(
-    table: Table, whole: Table, columns: Columns, rows: Ints, read: Flags
-) -> Table:
-    """Give each row the outcome, share or rate at its place in `rows`. Only `read` are read."""
-    outcome = _outcome_in(whole, columns, read)
+def with_own_baseline(table: Table, outcome: Outcome, columns: Columns, rows: Ints) -> Table:
+    """Give each row the outcome, share or rate at its place in `rows`."""
     rates = outcome.values / np.where(outcome.size > 0, outcome.size, np.nan)
     return with_column(table, baseline_name(columns.outcome), rates, rows)
 
@@ -69,7 +66,8 @@ def with_cluster_baseline(
     analysed = np.bincount(cluster[kept] + 1, minlength=int(cluster.max()) + 2) > 0
     placed = (cluster >= 0) & analysed[cluster + 1]
     these = baseline & placed
-    outcome = _outcome_in(whole, columns, (kept & rounds.analysed) | these)
+    outcome = outcome_in(whole, columns, (kept & rounds.analysed) | these)
+    ledger.uses += outcome.uses
     these &= ~np.isnan(outcome.values) & (outcome.size > 0)
     if not these.any():
         raise InputError(
@@ -100,7 +98,7 @@ def with_cluster_baseline(
     return with_column(table, name, means, np.where(kept, cluster, -1))
 
 
-def _outcome_in(table: Table, columns: Columns, these: Flags) -> Outcome:
+def outcome_in(table: Table, columns: Columns, these: Flags) -> Outcome:
     """The outcome in these rows, which get the checks that analysed rows get."""
     return read_outcome(only(table, outcome_columns(columns), these), columns)
 

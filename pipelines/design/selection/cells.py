@@ -1,8 +1,8 @@
 """Looking at a table's values before it is known which rows are analysed."""
 
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
@@ -18,16 +18,6 @@ from paircal.pipelines.spec.reading import ReadOptions
 # Whole numbers from here on are not all distinct as floats.
 EXACT = 2**53
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)")
-
-
-@contextmanager
-def quietly(table: Table) -> Iterator[None]:
-    """Forget the notes raised meanwhile, which may concern rows that will be left out."""
-    before = list(table.notes)
-    try:
-        yield
-    finally:
-        table.notes[:] = before
 
 
 def only(table: Table, columns: Iterable[str], these: Flags) -> Table:

@@ -13,6 +13,7 @@ from paircal.pipelines.design.imputations import split_imputations
 from paircal.pipelines.design.selection.all_rows import AllRows
 from paircal.pipelines.design.selection.baseline import (
     describe_own_baseline,
+    outcome_in,
     with_cluster_baseline,
     with_own_baseline,
 )
@@ -20,7 +21,6 @@ from paircal.pipelines.design.selection.cells import (
     identities,
     numbers_if_any,
     only,
-    quietly,
     together,
 )
 from paircal.pipelines.design.selection.combining import choose_participants
@@ -41,6 +41,7 @@ from paircal.pipelines.design.selection.rounds import (
     take_round,
 )
 from paircal.pipelines.notes import Note
+from paircal.pipelines.reading.column_notes import ColumnUse
 from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.analysis import Columns
@@ -62,6 +63,8 @@ class Choice:
         The same, but with each subgroup column as a condition would see it.
     cohorts : list of Cohort
         One for each imputation.
+    uses : list of ColumnUse
+        The columns that choosing read, where the reader should hear of anything odd in them.
     methods : str
         What was done, for a paper's methods section.
     covariate, cluster_covariate : str or None
@@ -72,6 +75,7 @@ class Choice:
     subgroups: Table
     cohorts: list[Cohort]
     notes: list[Note]
+    uses: list[ColumnUse]
     methods: str = ""
     covariate: str | None = None
     cluster_covariate: str | None = None
@@ -89,69 +93,71 @@ def choose_rows(
     imputed = {**covariates, columns.outcome: columns.event is not None}
     if not all_rows.selection.given:
         row_sets, notes = split_imputations(table, columns.imputation, imputed)
-        return Choice(table, table, [Cohort.of(rows, table.rows) for rows in row_sets], notes)
+        cohorts = [Cohort.of(rows, table.rows) for rows in row_sets]
+        uses = [ColumnUse(table, columns.imputation, "labels")] if columns.imputation else []
+        return Choice(table, table, cohorts, notes, uses)
 
     made = all_rows.baseline
     named = dict.fromkeys([*columns.roles.values(), *covariates, *columns.subgroups])
     used = [name for name in named if name not in (columns.imputation, made)]
-    with quietly(table):
-        ledger = _start(table, columns.imputation, imputed)
-        rounds, filtered = (
-            read_rounds(table, all_rows.selection),
-            filtered_columns(table, conditions),
+    ledger = _start(table, columns.imputation, imputed)
+    rounds = read_rounds(table, all_rows.selection)
+    filtered = filtered_columns(table, conditions)
+    ids = {r: identities(table, n) for r, n in columns.roles.items() if r in _PLACE}
+    people = _participants(ledger, all_rows, columns, rounds, ids)
+    if people or rounds.column:
+        ledger.cohort = ledger.cohort.of_rows()
+    for join in all_rows.joins:
+        _keep_matched(ledger, all_rows, join, people, rounds, filtered)
+    ledger.notes += all_rows.notes
+    ledger.uses += all_rows.uses
+    if all_rows.selection.derive:
+        ledger.methods.append(f"We derived {listed(all_rows.selection.derive, _ALL)}.")
+    if people:
+        placing = {columns.roles[role] for role in ids}
+        faults = people.faults(ids, columns.roles)
+        analysed = [name for name in used if name not in (*placing, *people.columns)]
+        people, disagreements = merge_extra_rows(people, analysed, conditions)
+        table, rounds = people.table, people.rounds
+        column_rows = choose_participants(
+            ledger, all_rows, people, columns, ids, list(covariates), faults + disagreements
         )
-        ids = {r: identities(table, n) for r, n in columns.roles.items() if r in _PLACE}
-        people = _participants(ledger, all_rows, columns, rounds, ids)
-        if people or rounds.column:
-            ledger.cohort = ledger.cohort.of_rows()
-        for join in all_rows.joins:
-            _keep_matched(ledger, all_rows, join, people, rounds, filtered)
-        ledger.notes += all_rows.notes
-        if all_rows.selection.derive:
-            ledger.methods.append(f"We derived {listed(all_rows.selection.derive, _ALL)}.")
-        if people:
-            placing = {columns.roles[role] for role in ids}
-            faults = people.faults(ids, columns.roles)
-            analysed = [name for name in used if name not in (*placing, *people.columns)]
-            people, disagreements = merge_extra_rows(people, analysed, conditions)
-            table, rounds = people.table, people.rounds
-            column_rows = choose_participants(
-                ledger, all_rows, people, columns, ids, list(covariates), faults + disagreements
-            )
-            ids = {r: np.append(c, -1)[column_rows.rows[columns.roles[r]]] for r, c in ids.items()}
-            kept, involved = ledger.kept, people.having(ledger.kept)
-            taken = {
-                name: (table, name, np.where(kept, column_rows.rows[name], -1)) for name in used
-            }
-            chosen = table.rearranged(taken)
-        else:
-            apply_filters(ledger, Judge(table, table), conditions, "row")
-            involved = ledger.kept & (rounds.analysed | rounds.baseline)
-            take_round(ledger, rounds)
-            kept = ledger.kept
-            chosen = only(table, used, kept)
-        for join in all_rows.joins:
-            join.refuse_conflicts(involved, used)
-        _check_arms(chosen, columns.arm, ids["arm"], kept)
-        original_ids = OriginalIds(
-            ids["pair"], ids["arm"], ids.get("cluster"), _trials(table, columns.trials)
-        )
+        ids = {
+            r: np.append(c, -1)[column_rows.for_analysis[columns.roles[r]]] for r, c in ids.items()
+        }
+        kept, involved = ledger.kept, people.having(ledger.kept)
+        taken = {
+            name: (table, name, np.where(kept, column_rows.for_analysis[name], -1)) for name in used
+        }
+        chosen = table.rearranged(taken)
+    else:
+        apply_filters(ledger, Judge(table, table), conditions, "row")
+        involved = ledger.kept & (rounds.analysed | rounds.baseline)
+        take_round(ledger, rounds)
+        kept = ledger.kept
+        chosen = only(table, used, kept)
+    for join in all_rows.joins:
+        join.refuse_conflicts(involved, used)
+    _check_arms(chosen, columns.arm, ids["arm"], kept)
+    original_ids = OriginalIds(
+        ids["pair"], ids["arm"], ids.get("cluster"), _trials(table, columns.trials)
+    )
 
     # A code such as −99 that passes a filter is noted, like one that is analysed.
     passed = only(table, filtered, kept)
     for name in filtered:
-        if name not in named:
-            numbers_if_any(passed, name)
+        if name not in named and numbers_if_any(passed, name) is not None:
+            ledger.uses.append(ColumnUse(passed, name, "numbers"))
     covariate = cluster_covariate = None
     ledger.notes += note_late_baseline(rounds)
     if made:
         cluster = together(clusters_of(ids), ledger.imputation)
         if people and not people.are_clusters(cluster, kept):
             rows = np.where(kept, column_rows.baseline, -1)
-            read = involved & (rounds.baseline | rounds.analysed)
-            chosen = with_own_baseline(chosen, table, columns, rows, read)
-            with quietly(table):
-                covariate = describe_own_baseline(ledger, chosen, columns, rounds, rows)
+            outcome = outcome_in(table, columns, involved & (rounds.baseline | rounds.analysed))
+            ledger.uses += outcome.uses
+            chosen = with_own_baseline(chosen, outcome, columns, rows)
+            covariate = describe_own_baseline(ledger, chosen, columns, rounds, rows)
         else:
             cluster_covariate, baseline = made, involved & rounds.baseline
             chosen = with_cluster_baseline(
@@ -166,6 +172,7 @@ def choose_rows(
         subgroups,
         ledger.cohorts(original_ids),
         ledger.notes,
+        ledger.uses,
         methods,
         covariate,
         cluster_covariate,

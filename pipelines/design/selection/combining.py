@@ -8,7 +8,7 @@ from paircal.models.arrays import Flags, Ints
 from paircal.models.errors import InputError
 from paircal.models.mentions import mention
 from paircal.pipelines.design.selection.all_rows import AllRows
-from paircal.pipelines.design.selection.baseline import baseline_name, with_own_baseline
+from paircal.pipelines.design.selection.baseline import baseline_name, outcome_in, with_own_baseline
 from paircal.pipelines.design.selection.drawing import ColumnRows, draw_columns
 from paircal.pipelines.design.selection.filters import (
     apply_filters,
@@ -48,9 +48,8 @@ def choose_participants(
     _combine(ledger, people, column_rows, bool(columns.trials))
 
     if rounds.baseline_at and baseline_name(columns.outcome) in filtered:
-        table = with_own_baseline(
-            table, table, columns, column_rows.baseline, candidates & rounds.baseline
-        )
+        outcome = outcome_in(table, columns, candidates & rounds.baseline)
+        table = with_own_baseline(table, outcome, columns, column_rows.baseline)
     theirs = table.rearranged({n: (table, n, rows) for n, rows in column_rows.for_filters.items()})
     try:
         apply_filters(ledger, Judge(theirs, table), conditions, "participant")

@@ -14,6 +14,7 @@ from paircal.pipelines.design.selection.expressions import Expression, IfElse, V
 from paircal.pipelines.design.selection.judge import Judge
 from paircal.pipelines.design.selection.lookup import typed_number
 from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.reading.column_notes import ColumnUse
 from paircal.pipelines.reading.names import tidy
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.wording import counted
@@ -22,9 +23,10 @@ from paircal.pipelines.wording import counted
 Derivations = Mapping[str, tuple[str, Expression]]
 
 
-def derive(table: Table, derivations: Derivations) -> tuple[Table, list[Note]]:
-    """The table with each new column, which those after it may use."""
-    notes, everywhere = [], np.ones(table.rows, dtype=bool)
+def derive(table: Table, derivations: Derivations) -> tuple[Table, list[Note], list[ColumnUse]]:
+    """The table with each new column, which those after it may use, and what they read."""
+    notes, uses = [], []
+    everywhere = np.ones(table.rows, dtype=bool)
     for text, (name, expression) in derivations.items():
         option = f'{mention("derive")} "{text}"'
         if table.has(name):
@@ -36,12 +38,13 @@ def derive(table: Table, derivations: Derivations) -> tuple[Table, list[Note]]:
         judge.columns(expression)
         read = _texts if _gives_text(expression) else Judge.numbers
         values = pd.Series(read(judge, expression, everywhere))
+        uses += judge.uses
         table = with_column(table, tidy(name), values, np.arange(table.rows))
         message = f'The column "{text}" was derived.'
         if lacking := int(values.isna().sum()):
             message += f" It is missing in {lacking:,} of {counted(table.rows, 'row')}."
         notes.append(Kind.derived.note(message))
-    return table, notes
+    return table, notes, uses
 
 
 def _gives_text(expression: Expression) -> bool:
@@ -59,7 +62,7 @@ def _texts(judge: Judge, expression: Expression, asked: Flags) -> NDArray[np.obj
         for rows, branch in zip(judge.verdict(expression.condition, asked), branches, strict=True):
             found[rows] = _texts(judge, branch, rows)[rows]
     elif isinstance(expression, str):
-        labels = judge.table.labels(judge.column(expression))
+        labels = judge.labels(judge.column(expression))
         found = np.array([*labels.names, None], dtype=object)[labels.codes]
     elif isinstance(expression, Value) and expression.number is None:
         found[:] = expression.text

@@ -21,7 +21,7 @@ class ColumnRows:
     baseline row.
     """
 
-    rows: dict[str, Ints]
+    for_analysis: dict[str, Ints]
     for_filters: dict[str, Ints]
     baseline: Ints
     sentences: list[str]

@@ -17,7 +17,6 @@ from paircal.pipelines.design.selection.cells import (
     comparable,
     first_rows,
     numbers_if_any,
-    quietly,
 )
 from paircal.pipelines.design.selection.lookup import described, is_labelled
 from paircal.pipelines.notes import Kind, Note
@@ -89,16 +88,14 @@ class Join:
         message = f"{added} came from {name}, matched on {how}."
         unused = np.bincount(self.rows + 1, minlength=self.second.rows + 1)[1:] == 0
         if unused.any():
-            with quietly(self.table):
-                keys = _keys(self.second.labels(self.second_key), unused)
+            keys = _keys(self.second.labels(self.second_key), unused)
             message += (
                 f" {counted(int(unused.sum()), 'row')} of it matched nothing in "
                 f"{self.first.name}: {keys}."
             )
         notes = [Kind.joined.note(message)]
         if unmatched.any():
-            with quietly(self.table):
-                keys = _keys(self.first.labels(key), unmatched)
+            keys = _keys(self.first.labels(key), unmatched)
             message = (
                 f"Left out {counted(int(unmatched.sum()), 'row')} whose '{key}' is not in {name}: "
                 f"{keys}. Check that both files write it the same way."
@@ -175,8 +172,7 @@ def _keys_of(first: Table, second: Table, typed: str, shared: bool) -> tuple[str
 
 
 def _join(first: Table, second: Table, key: str, second_key: str, wanted: list[str]) -> Join:
-    with quietly(first), quietly(second):
-        rows, by_code = _matching_rows(first, second, key, second_key)
+    rows, by_code = _matching_rows(first, second, key, second_key)
 
     taken, conflicts = {}, {}
     for place in wanted_positions(second.columns, wanted):
@@ -185,9 +181,8 @@ def _join(first: Table, second: Table, key: str, second_key: str, wanted: list[s
             taken[name] = second, name, rows
         elif name != second_key:
             own = first.resolve(name, mention("join"))
-            with quietly(first), quietly(second):
-                empty = np.isnan(comparable(first, own))
-                conflicts[own] = (rows >= 0) & ~empty & ~_same(first, second, own, name, rows)
+            empty = np.isnan(comparable(first, own))
+            conflicts[own] = (rows >= 0) & ~empty & ~_same(first, second, own, name, rows)
             if (empty & (rows >= 0)).any():
                 taken[own] = second, name, rows
     table = first.rearranged(taken)
@@ -208,7 +203,7 @@ def _read(file: Any, sheet: str | int | None, wanted: list[str], reading: ReadOp
     except InputError as error:
         message = renamed(error.message, "sheet", "join_sheet")
         raise InputError(f"{mention('join')}: {message}") from None
-    table.notes[:] = [
+    table.notes = [
         replace(note, message=renamed(note.message, "sheet", "join_sheet")) for note in table.notes
     ]
     return table

@@ -6,7 +6,7 @@ only if the whole condition is true, so `x != 1` and `not x == 1` keep the same 
 
 import operator
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -17,7 +17,6 @@ from paircal.models.errors import InputError
 from paircal.models.mentions import mention
 from paircal.pipelines.design.selection.cells import (
     as_number,
-    comparable,
     numbers_if_any,
     only,
 )
@@ -39,6 +38,7 @@ from paircal.pipelines.design.selection.expressions import (
 from paircal.pipelines.design.selection.lookup import (
     ISO_DATE,
     MOST_LISTED,
+    are_found_by_number,
     as_stored,
     categories_meant,
     described,
@@ -47,8 +47,9 @@ from paircal.pipelines.design.selection.lookup import (
     shared_codes,
     typed_number,
 )
+from paircal.pipelines.reading.column_notes import ColumnUse
 from paircal.pipelines.reading.kinds import is_date
-from paircal.pipelines.reading.table import Table
+from paircal.pipelines.reading.table import Labels, Table
 from paircal.pipelines.wording import suggestion
 
 _SIGNS: dict[str, Callable[[Any, Any], Any]] = {
@@ -77,13 +78,15 @@ class Verdict(NamedTuple):
 class Judge:
     """Works on `table`. Whether a column ever has a value is asked of `source`.
 
-    Without `r_lists`, %in% is unknown for a missing value, as other comparisons are.
+    Without `r_lists`, %in% is unknown for a missing value, as other comparisons are. `uses` lists
+    the columns that it has read so far, for a caller who wants their notes.
     """
 
     table: Table
     source: Table
     option: str = mention("where")
     r_lists: bool = True
+    uses: list[ColumnUse] = field(default_factory=list)
 
     def verdict(self, condition: Condition, asked: Flags) -> Verdict:
         """Judge the `asked` rows. Nothing that the others hold is an error."""
@@ -163,13 +166,32 @@ class Judge:
                 )
         return list(dict.fromkeys(n for part in parts_of(expression) for n in self.columns(part)))
 
+    def labels(self, column: str) -> Labels:
+        """A column as categories."""
+        labels = self.table.labels(column)
+        self.uses.append(ColumnUse(self.table, column, "labels"))
+        return labels
+
+    def _numbers_if_any(self, column: str) -> Floats | None:
+        if (numbers := numbers_if_any(self.table, column)) is not None:
+            self.uses.append(ColumnUse(self.table, column, "numbers"))
+        return numbers
+
     def missing(self, column: str) -> Flags:
         """The rows without a value."""
-        return np.asarray(np.isnan(comparable(self.table, column)))
+        if (numbers := self._numbers_if_any(column)) is not None:
+            return np.isnan(numbers)
+        try:
+            return self.labels(column).codes < 0
+        except InputError:
+            # There are too many values to name.
+            return self.table.id_codes(column) < 0
 
     def among(self, column: str, values: Sequence[Value]) -> tuple[Flags, Flags]:
         """The rows that have one of the values, and those that have any value."""
         holds, known, absent = find_values(self.table, column, values)
+        by_number = are_found_by_number(self.table, column, values)
+        self.uses.append(ColumnUse(self.table, column, "numbers" if by_number else "labels"))
         if absent and self.source is not self.table:
             absent = find_values(self.source, column, absent)[2]
         if absent:
@@ -202,7 +224,7 @@ class Judge:
             if all(self._holds_dates(name) for name in both):
                 return self._days(both[0], asked), self._days(both[1], asked)
             if sign == "==" and not all(map(self.table.is_numeric, both)):
-                return shared_codes(*map(self.table.labels, both))
+                return shared_codes(*map(self.labels, both))
             return self._quantities(both[0], asked), self._quantities(both[1], asked)
         if ISO_DATE.fullmatch(other.text):
             if np.isnan(day := _as_days([other.text])[0]):
@@ -217,6 +239,7 @@ class Judge:
         number = other.number if other.number is not None else as_number(other.text)
         if number is None:
             labels = self.source.labels(column)
+            self.uses.append(ColumnUse(self.source, column, "labels"))
             codes = [labels.values[at] for at in categories_meant(labels, other)]
             if not codes or codes[0] is None:
                 self._refuse_absent(column, other)
@@ -225,17 +248,18 @@ class Judge:
 
     def _quantities(self, column: str, asked: Flags) -> Floats:
         """A column's numbers: its labels if those are numbers, and otherwise its codes."""
-        table = self.table
-        if (numbers := numbers_if_any(table, column)) is not None:
+        if (numbers := self._numbers_if_any(column)) is not None:
             return numbers
         if self._holds_dates(column):
             raise InputError(
                 f"{self.option}: '{column}' holds dates. It can only be compared with a date, "
                 f"and both must be {_DATE_FORM}."
             )
-        table = only(table, [column], asked)
+        table = only(self.table, [column], asked)
         if table.is_numeric(column):
+            self.uses.append(ColumnUse(table, column, "numbers"))
             return table.numbers(column, _OTHERWISE)
+        self.uses.append(ColumnUse(table, column, "labels"))
         labels = table.labels(column)
         spelt = [as_number(name) for name in labels.names]
         if None not in spelt:
@@ -249,12 +273,12 @@ class Judge:
         return np.array([*labels.values, np.nan], dtype=float)[labels.codes]
 
     def _holds_dates(self, column: str) -> bool:
-        if numbers_if_any(self.table, column) is not None:
+        if self._numbers_if_any(column) is not None:
             return False
-        return any(ISO_DATE.match(n) or is_date(n) for n in self.table.labels(column).names)
+        return any(ISO_DATE.match(n) or is_date(n) for n in self.labels(column).names)
 
     def _days(self, column: str, asked: Flags) -> Floats:
-        labels = self.table.labels(column)
+        labels = self.labels(column)
         days = np.append(_as_days(labels.names), np.nan)[labels.codes]
         if (unread := asked & np.isnan(days) & (labels.codes >= 0)).any():
             row = int(unread.argmax())

@@ -7,19 +7,22 @@ import numpy as np
 from paircal.models.arrays import Flags, Ints
 from paircal.pipelines.design.cohort import Cohort, OriginalIds
 from paircal.pipelines.notes import Note
+from paircal.pipelines.reading.column_notes import ColumnUse
 
 
 @dataclass
 class Ledger:
     """One cohort of all the imputations' rows, with notes, and sentences for a methods section.
 
-    `imputation` numbers each row's from 0, and is −1 for a row that is in none.
+    `imputation` numbers each row's from 0, and is −1 for a row that is in none. `uses` has the
+    columns whose own notes the reader should get.
     """
 
     cohort: Cohort
     imputation: Ints
     notes: list[Note]
     methods: list[str] = field(default_factory=list)
+    uses: list[ColumnUse] = field(default_factory=list)
 
     @classmethod
     def of(cls, row_sets: list[Ints], table_rows: int, notes: list[Note]) -> "Ledger":

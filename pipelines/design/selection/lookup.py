@@ -62,15 +62,22 @@ def categories_meant(labels: Labels, value: Value) -> list[int]:
     return [at for at, own in enumerate(labels.values) if own == code]
 
 
+def are_found_by_number(table: Table, column: str, values: Sequence[Value]) -> bool:
+    """Whether these values are looked for among a column's numbers, and not among its labels."""
+    plain = all(value.number is not None and abs(value.number) < EXACT for value in values)
+    return plain and numbers_if_any(table, column) is not None
+
+
 def find_values(
     table: Table, column: str, values: Sequence[Value]
 ) -> tuple[Flags, Flags, list[Value]]:
     """The rows with one of the values, those with any value, and the values that none has."""
-    plain = [v.number for v in values if v.number is not None and abs(v.number) < EXACT]
-    if len(plain) == len(values) and (numbers := numbers_if_any(table, column)) is not None:
+    if are_found_by_number(table, column, values):
+        numbers = table.numbers(column)
         holds, absent = np.zeros(table.rows, dtype=bool), []
-        for value, number in zip(values, plain, strict=True):
-            equal = numbers == as_stored(number, numbers)
+        for value in values:
+            assert value.number is not None
+            equal = numbers == as_stored(value.number, numbers)
             holds |= equal
             absent += [] if equal.any() else [value]
         return holds, ~np.isnan(numbers), absent

@@ -18,6 +18,7 @@ from paircal.pipelines.output.spreadsheet import unescaped
 from paircal.pipelines.planning.pairing.copying import copied, has_decimal_commas, texts_of
 from paircal.pipelines.planning.pairing.read_back import faithful_csv, mark_in_doubt
 from paircal.pipelines.reading.cells import ColumnCells
+from paircal.pipelines.reading.column_notes import ColumnUse, notes_on
 from paircal.pipelines.reading.columns import STORED, TextColumn
 from paircal.pipelines.reading.frames import IN_DOUBT
 from paircal.pipelines.reading.labels import Labels, fold
@@ -81,14 +82,15 @@ class ClusterList:
             sorted(range(table.rows), key=lambda r: _natural(self.labels[r]))
         )
 
-    @property
-    def notes(self) -> list[Note]:
-        """What reading found. A row passed over may be a cluster, so here that is a warning."""
+    def notes(self, uses: Sequence[ColumnUse]) -> list[Note]:
+        """What reading found in the file, its labels, and the other columns that were used."""
+        of_columns = notes_on([ColumnUse(self.table, self.cluster, "labels"), *uses])
+        # A row passed over may be a cluster, so here that is a warning.
         read = (
             replace(note, severity="warning") if note.code == Kind.skipped_rows.name else note
             for note in self.table.notes
         )
-        return [*read, *self._own]
+        return [*read, *of_columns, *self._own]
 
     def check_none_passed_over(self) -> None:
         """Refuse a row that was read as a footnote, as a last cluster without values would be."""

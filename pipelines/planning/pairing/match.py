@@ -27,6 +27,7 @@ from paircal.pipelines.planning.pairing.strata import (
     stratum_columns,
 )
 from paircal.pipelines.progress import announce
+from paircal.pipelines.reading.column_notes import ColumnUse
 from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.results.numbers import Rounding
 from paircal.pipelines.spec.pairing import Matching
@@ -45,6 +46,7 @@ class _Variable:
     name: str
     values: list[Any]
     columns: Floats
+    use: ColumnUse
 
 
 def form_pairs(source: Any, wanted: Matching, reading: ReadOptions, out: Path | None) -> Listing:
@@ -103,7 +105,9 @@ def form_pairs(source: Any, wanted: Matching, reading: ReadOptions, out: Path | 
         f"{f' within {listed(within.values())}' if within else ''}. The total Mahalanobis "
         f"distance is {apart.sum():.3f}, the least possible."
     )
-    notes += _pair_notes(facts, typical, bool(within)) + clusters.notes
+    uses = [each.use for each in variables]
+    uses += [ColumnUse(clusters.table, column, "labels") for column in within]
+    notes += _pair_notes(facts, typical, bool(within)) + clusters.notes(uses)
     return Listing(frame, headline, _tables(facts, JOINER.join(within.values())), facts, notes)
 
 
@@ -124,12 +128,14 @@ def _variables(clusters: ClusterList, wanted: Matching) -> list[_Variable]:
             numbers = table.numbers(name)
             clusters.check_complete(name, np.isnan(numbers), "value to be matched on")
             numbers = numbers[clusters.order]
-            found.append(_Variable(name, numbers.tolist(), numbers[:, None]))
+            use = ColumnUse(table, name, "numbers")
+            found.append(_Variable(name, numbers.tolist(), numbers[:, None], use))
         else:
             read = clusters.complete(name, "value to be matched on")
             own = read.codes[clusters.order]
             indicators = np.equal.outer(own, np.arange(len(read.names))).astype(float)
-            found.append(_Variable(name, [read.names[code] for code in own], indicators))
+            use = ColumnUse(table, name, "labels")
+            found.append(_Variable(name, [read.names[code] for code in own], indicators, use))
         if sum(each.columns.shape[1] for each in found) > MAX_DESIGN_COLUMNS:
             raise InputError(
                 f"With '{name}', {mention('on')} has over {MAX_DESIGN_COLUMNS} variables and "
@@ -255,9 +261,8 @@ def _tables(facts: dict[str, Any], within: str) -> list[Cells]:
     poor = "! A poor pair." if any(each["poor"] for each in facts["pairs"]) else ""
     correlations = [[name, Rounding(2)(value)] for name, value in facts["correlations"].items()]
     footer = (
-        f"`paircal power {mention('matching_correlation')}` asks for this correlation in the "
-        "outcome. The outcome's baseline value is the best guide, and overstates it as far as "
-        "clusters change."
+        "`paircal power --matching-correlation` asks for this correlation in the outcome. The "
+        "outcome's baseline value is the best guide, and overstates it as far as clusters change."
     )
     return [
         Cells("Pairs", header, rows, len(header) - 1, poor),

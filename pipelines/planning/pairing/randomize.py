@@ -25,6 +25,7 @@ from paircal.pipelines.planning.pairing.record import (
     digest,
     parsed,
 )
+from paircal.pipelines.reading.column_notes import ColumnUse
 from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.spec.pairing import Randomizing
 from paircal.pipelines.spec.reading import ReadOptions
@@ -68,7 +69,8 @@ def allocate(source: Any, wanted: Randomizing, reading: ReadOptions, out: Path |
         facts["fingerprint"] = record.fingerprint
         headline += f" The record's fingerprint is {record.fingerprint}."
     rows = [[pair, *two] for pair, two in by_pair.items()]
-    notes = [*_notes(wanted.seed, left_out), *fragile_notes(given), *clusters.notes]
+    notes = [*_notes(wanted.seed, left_out), *fragile_notes(given)]
+    notes += clusters.notes([ColumnUse(clusters.table, column, "labels")])
     return Listing(frame, headline, [Cells("Allocation", ["pair", *ARMS], rows, 3)], facts, notes)
 
 

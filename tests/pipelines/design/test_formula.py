@@ -11,6 +11,7 @@ from paircal.pipelines.design.formula import (
     formula_columns,
     formula_variables,
 )
+from paircal.pipelines.design.formula_syntax import typed_terms
 
 ROWS = 600
 AGE = np.random.default_rng(1).uniform(20, 80, ROWS)
@@ -169,3 +170,12 @@ def test_the_limit_on_cells(monkeypatch):
     monkeypatch.setattr(limits, "MAX_DESIGN_CELLS", 2 * ROWS)
     with pytest.raises(InputError, match="limit for 600 rows is 2"):
         formula_columns("poly(age, 3)", DATA)
+
+
+def test_terms_as_they_were_typed():
+    terms = typed_terms("~ 1 + I(a + `b+c`) +(d + e)^2 - d:e + bs(f,df=4)*d")
+    assert [(term.text, term.columns) for term in terms] == [
+        ("I(a + `b+c`)", ("a", "b+c")),
+        ("(d + e)^2 - d:e", ("d", "e")),
+        ("bs(f,df=4)*d", ("f", "d")),
+    ]

@@ -10,6 +10,7 @@ from support import ROLES, SHARED, analyze, make_trial, needs_shared, note
 
 import paircal
 from paircal.models.errors import InputError
+from paircal.models.mentions import spelled
 from paircal.pipelines.design.repeats import check_repeats
 from paircal.pipelines.output.report.prose import command_line
 from paircal.pipelines.reading.sources import read_table
@@ -64,7 +65,7 @@ def warning(data, covariates=("x", "g", "a", "b"), rows=None, code="repeated_row
     table = read_table(data, [*columns.roles.values(), *covariates], ReadOptions())
     rows = np.arange(table.rows) if rows is None else np.flatnonzero(rows)
     notes = check_repeats(table, columns, Selection(), list(covariates), rows)
-    return " ".join(each.message for each in notes if each.code == code)
+    return " ".join(spelled(each.message, "flags") for each in notes if each.code == code)
 
 
 @pytest.mark.parametrize("order", ORDERS)
@@ -156,7 +157,7 @@ def test_only_the_rows_that_are_kept_count():
     for frame in (rounds(), imputations(), imputations().rename(columns={"v": ".imp"})):
         assert not warning(frame, rows=frame.iloc[:, -1] == 2)
         if ".imp" in frame:
-            with pytest.raises(InputError, match=r"--imputation=\.imp"):
+            with pytest.raises(InputError, match=r"--imputation \.imp"):
                 warning(frame, rows=frame[".imp"] > 2)
     frame = imputations()
     assert "--imputation" in warning(frame, rows=frame.x > -1)

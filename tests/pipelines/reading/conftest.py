@@ -1,5 +1,7 @@
 import pytest
 
+from paircal.models.mentions import spelled
+from paircal.pipelines.reading.column_notes import ColumnUse, notes_on
 from paircal.pipelines.reading.sources import read_table
 from paircal.pipelines.spec.reading import ReadOptions
 
@@ -31,8 +33,21 @@ def column(read):
 
 @pytest.fixture
 def notes():
-    """A table's notes, as messages by code."""
-    return lambda table: {note.code: note.message for note in table.notes}
+    """The notes on a table and on columns read as in `numbers="x,y"`, as messages by code."""
+
+    def by_code(table, event=None, **columns):
+        uses = [
+            ColumnUse(table, name, read_as, event)
+            for read_as, names in columns.items()
+            for name in names.split(",")
+        ]
+        found = [*table.notes, *notes_on(uses)]
+        messages = {note.code: "" for note in found}
+        for note in found:
+            messages[note.code] += spelled(note.message, "flags")
+        return messages
+
+    return by_code
 
 
 @pytest.fixture

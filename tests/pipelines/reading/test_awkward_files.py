@@ -62,11 +62,11 @@ def test_placeholder_results_are_refused(results, edits, xlsx, read):
 
 
 @pytest.mark.parametrize(("results", "edits"), [((0, 0, 3), ()), ((1, 0, 0), [CALCULATED])])
-def test_a_calculated_zero_is_zero(results, edits, xlsx, read):
+def test_a_calculated_zero_is_zero(results, edits, xlsx, read, notes):
     table = read(xlsx([*FORMULAS, [4, 0, 1]], results, edits), "y")
     assert_array_equal(table.numbers("y"), [5, *results[1:], 0])
     assert "0" in table.labels("y").names
-    assert not table.notes
+    assert not notes(table, numbers="y", labels="y")
 
 
 def test_a_placeholder_in_a_total_does_no_harm(xlsx, read):
@@ -147,15 +147,15 @@ def test_na_can_be_a_category(kind, read, texts, notes, tmp_path):
     elif kind == "csv":
         table = read(source := source.to_csv(index=False), "land")
         assert texts(table, "land") == [None, "ZA", None, None]
-        assert "'NA' in 1 row was read as missing" in notes(table)["text_na"]
-        assert "--keep-na" in notes(table)["text_na"]
+        assert "'NA' in 1 row was read as missing" in notes(table, labels="land")["text_na"]
+        assert "--keep-na" in notes(table, labels="land")["text_na"]
     table = read(source, "land,pair,died", keep_na=kind == "csv")
     assert texts(table, "pair") == [None, *"122"]
     assert_array_equal(table.numbers("pair"), [np.nan, 1, 2, 2])
     assert_array_equal(table.binary("died", None), [np.nan, 1, 0, np.nan])
-    assert "text_na" not in notes(table)
+    assert "text_na" not in notes(table, labels="pair", numbers="pair", binary="died")
     assert texts(table, "land") == ["NA", "ZA", None, None]
-    assert "--missing=NA" in notes(table)["text_na"]
+    assert "--missing=NA" in notes(table, labels="land")["text_na"]
     assert texts(read(source, "land", missing="NA"), "land") == [None, "ZA", None, None]
 
 
@@ -180,7 +180,7 @@ def labelled(tmp_path):
 @pytest.mark.parametrize("kind", ["dta117", "dta118", "xport"])
 def test_a_stray_byte_matters_only_where_it_is_used(kind, labelled, read, texts, notes):
     table = read(labelled(kind, two=b"a\x9db", six=b"a\x9db"), "town")
-    assert (texts(table, "town"), table.notes) == (["ONE", "b"], [])
+    assert (texts(table, "town"), notes(table, labels="town")) == (["ONE", "b"], {})
     assert table.glimpse(np.arange(2), ["other"])["other"][1] == "c"
     for spelling in ("Sü".encode(), "Sü ".encode("cp1252")):
         table = read(labelled(kind, one=spelling, two=b"a\x9db"), "town,other")

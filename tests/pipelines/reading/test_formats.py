@@ -174,7 +174,7 @@ def test_value_labels_and_declared_missing(kind, read, texts, notes, tmp_path):
     assert_array_equal(table.numbers("y"), [1.5, np.nan, 2.5])
     assert_array_equal(table.numbers("age"), [40, -99, 50])
     assert [name for name in frame if table.is_numeric(name)] == ["age", "y"]
-    assert "-99 = 'Refused'" in notes(table)["value_labels"]
+    assert "-99 = 'Refused'" in notes(table, numbers="age")["value_labels"]
     assert_array_equal(read(path, "age", missing=("refused",)).numbers("age"), [40, np.nan, 50])
 
 

@@ -6,7 +6,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from paircal.models.errors import InputError
+from paircal.models.mentions import spelled
 from paircal.pipelines.reading import cells
+from paircal.pipelines.reading.column_notes import ColumnUse, notes_on
 
 
 def taken(table, rows, column="x"):
@@ -41,10 +43,10 @@ def test_taking_rows_equals_reading_only_those_rows(seed, read, texts):
 
 
 @pytest.mark.parametrize("left_out", ["refused", "12%", "1,234", "Inf", "999", "3,5"])
-def test_what_was_not_taken_is_neither_refused_nor_noted(left_out, column):
+def test_what_was_not_taken_is_neither_refused_nor_noted(left_out, column, notes):
     table = taken(column("1.5", left_out, "2.5"), [0, -1, 2])
     assert_array_equal(table.numbers("x"), [1.5, np.nan, 2.5])
-    assert not table.notes
+    assert not notes(table, numbers="x")
 
 
 def test_the_kind_of_a_column_follows_the_rows_taken(column):
@@ -70,15 +72,23 @@ def test_a_joined_column_keeps_its_own_file(read, tmp_path, notes):
         table.numbers("beds")
     assert table.where(0) == table.where(0, "y") == "row 2 of trial.csv"
     assert table.where(2, "size") == "row 4 of trial.csv"
-    assert table.notes is people.notes is sites.notes
+    assert (table.notes, people.notes) == (sites.notes, [])
     assert "sites.csv" in notes(table)["encoding"]
 
 
 def test_a_note_on_the_rows_taken_replaces_the_one_on_all_rows(column):
     table = column(-99, -99, 1, missing="-99")
+    uses = [ColumnUse(each, "x", "numbers") for each in (table, taken(table, [0, -1, 2]))]
+    (note,) = notes_on(uses)
+    assert spelled(note.message, "flags") == "--missing made 1 value of 'x' missing."
+
+
+def test_reading_a_column_leaves_its_table_as_it_was(column, notes):
+    table = column(1, 2, 3, 999)
     table.numbers("x")
-    taken(table, [0, -1, 2]).numbers("x")
-    assert [note.message for note in table.notes] == ["--missing made 1 value of 'x' missing."]
+    table.labels("x")
+    assert table.notes == []
+    assert list(notes(table, numbers="x")) == ["missing_codes"]
 
 
 def test_text_is_parsed_once(column, monkeypatch):

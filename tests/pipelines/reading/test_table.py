@@ -5,6 +5,7 @@ from numpy.testing import assert_array_equal
 
 from paircal.models.errors import InputError
 from paircal.pipelines.reading import labels
+from paircal.pipelines.reading.column_notes import ColumnUse, notes_on
 
 
 def test_resolve(read):
@@ -43,7 +44,7 @@ def test_numbers(cells, options, expected, column):
 def test_other_columns_settle_the_decimal_mark_with_a_note(read, notes):
     table = read("a;b;c\n1.234;0,5;1,234\n", "a,c")
     assert [table.numbers("a")[0], table.numbers("c")[0]] == [1234, 1.234]
-    assert "'1.234'" in notes(table)["number_format"]
+    assert "'1.234'" in notes(table, numbers="a,c")["number_format"]
 
 
 @pytest.mark.parametrize(
@@ -94,18 +95,18 @@ def test_text_is_not_numeric(cells, column):
 def test_likely_missing_codes_are_pointed_out_but_kept(values, codes, column, notes):
     table = column(*values)
     assert_array_equal(table.numbers("x"), list(values))
-    table.numbers("x")
-    assert len(table.notes) == (codes is not None)
-    assert codes is None or f"--missing={codes}." in notes(table)["missing_codes"]
+    twice = notes_on([ColumnUse(table, "x", "numbers")] * 2)
+    assert len(twice) == (codes is not None)
+    assert codes is None or f"--missing={codes}." in notes(table, numbers="x")["missing_codes"]
 
 
 def test_missing_codes_among_labels(column, notes, texts):
     table = column(1, 2, 3, 999)
     assert texts(table, "x") == ["1", "2", "3", "999"]
-    assert "999 in 1 row" in notes(table)["missing_codes"]
+    assert "999 in 1 row" in notes(table, labels="x")["missing_codes"]
     table = column(1, 2, 999, missing=("999",))
     assert texts(table, "x") == ["1", "2", None]
-    assert "1 value of 'x'" in notes(table)["declared_missing"]
+    assert "1 value of 'x'" in notes(table, labels="x")["declared_missing"]
 
 
 def test_ids_keep_their_spelling_and_sort_naturally(column):
@@ -120,13 +121,13 @@ def test_ids_keep_their_spelling_and_sort_naturally(column):
 def test_spellings_fold_to_the_commonest(column, texts, notes):
     table = column("usual  care ", "Usual care", "Usual care", "USUAL CARE.", "New")
     assert texts(table, "x") == ["Usual care"] * 4 + ["New"]
-    assert "'usual care'" in notes(table)["merged_labels"]
+    assert "'usual care'" in notes(table, labels="x")["merged_labels"]
 
 
 def test_ids_rounded_by_a_spreadsheet_are_pointed_out(column, notes):
     table = column("1.23457E+15", "7")
     assert table.labels("x").names == ("7", "1.23457E+15")
-    assert "1.23457E+15" in notes(table)["rounded_ids"]
+    assert "1.23457E+15" in notes(table, labels="x")["rounded_ids"]
 
 
 def test_an_id_column_is_refused_as_labels(column, monkeypatch):
@@ -152,7 +153,8 @@ def test_an_id_column_is_refused_as_labels(column, monkeypatch):
 def test_binary(cells, event, expected, named, column, notes):
     table = column(*cells)
     assert_array_equal(table.binary("x", event), expected)
-    assert f"the event is {named};" in notes(table)["event"] if named else not table.notes
+    found = notes(table, event, binary="x")
+    assert f"the event is {named};" in found["event"] if named else not found
 
 
 @pytest.mark.parametrize(

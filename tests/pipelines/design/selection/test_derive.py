@@ -11,7 +11,6 @@ from support import analyze, assert_same, make_trial, note
 import paircal
 from paircal.pipelines.design.selection.deriving import derive
 from paircal.pipelines.design.selection.parsing import parse_derivation
-from paircal.pipelines.output.report import page
 from paircal.pipelines.output.report.prose import command_line
 from paircal.pipelines.reading.sources import read_table
 from paircal.pipelines.spec.reading import ReadOptions
@@ -106,7 +105,6 @@ def test_derived_columns_serve_every_role_and_are_recorded(command, tmp_path, mo
     options = {"outcome": "change", "covariates": "square", "subgroups": "high"}
     options |= {"where": "square < 5"}
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(page, "drawn", lambda result, kind: {})
     trial.to_csv("trial.csv", index=False)
     result, expected = analyze("trial.csv", derive=formulas, **options), analyze(made, **options)
     assert_same(result, expected)
