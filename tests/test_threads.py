@@ -2,10 +2,12 @@
 
 import csv
 import logging
+import re
 import subprocess
 import sys
 import threading
 import warnings
+from base64 import b64decode
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
@@ -35,6 +37,7 @@ def process_state():
 
 def assert_same_in_threads(jobs):
     alone = [job() for job in jobs]
+    assert len(set(alone)) == len(jobs), "equal answers would hide any mixing"
     with matplotlib.rc_context({"font.size": 13}), threadpool_limits(2):
         before = process_state()
         with ThreadPoolExecutor(len(jobs)) as pool:
@@ -56,6 +59,7 @@ def test_sampled_results_do_not_mix():
     assert_same_in_threads([pooled(1), pooled(-1), simulated(1), simulated(2)])
 
 
+@pytest.mark.figures
 @pytest.mark.one_stack
 def test_reading_and_reports_do_not_mix(tmp_path):
     def reported(seed):
@@ -64,7 +68,10 @@ def test_reading_and_reports_do_not_mix(tmp_path):
         def job():
             analyze(file, methods="mean").save(tmp_path / str(seed))
             page = (tmp_path / str(seed) / "report.html").read_text("utf-8")
-            return [part.partition("</svg>")[0] for part in page.split("<svg")[1:]]
+            figures = tuple(map(b64decode, re.findall(r'svg\+xml;base64,([^"]+)', page)))
+            assert len(figures) >= 3
+            assert all(b"</svg>" in figure for figure in figures)
+            return figures
 
         return job
 
