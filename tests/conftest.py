@@ -1,5 +1,8 @@
+import gc
 import inspect
+import os
 import re
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -8,6 +11,19 @@ from support import ROOT, make_trial
 import paircal
 from paircal.pipelines.cli.main import main
 from paircal.pipelines.notes import Kind
+from paircal.pipelines.output.report import figures
+
+# The compilers make millions of objects, which the collector would go through again and again.
+gc.set_threshold(200_000)
+
+# Numba's cache has no lock, so each of pytest-xdist's later workers gets a folder of its own.
+if (worker := os.environ.get("PYTEST_XDIST_WORKER", "gw0")) != "gw0":
+    folder = Path.home() / ".pytensor" / worker
+    os.environ["PYTENSOR_FLAGS"] = ",".join(
+        filter(None, [f"base_compiledir='{folder}'", os.environ.get("PYTENSOR_FLAGS")])
+    )
+
+ABOUT_FIGURES = [ROOT / "tests/pipelines/output" / folder for folder in ("plots", "report")]
 
 
 @pytest.fixture
@@ -30,13 +46,35 @@ def command(capsys):
     return run
 
 
+@pytest.fixture
+def uncompiled():
+    """Compiling would be nearly all of a test that evaluates a model a few times."""
+    import pytensor
+
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        yield
+
+
 @pytest.fixture(scope="session")
 def sampled():
     """A sampled result, saved by an earlier release, so that using it costs no sampling."""
     return paircal.load(ROOT / "tests" / "saved" / "format-1" / "pymc5")
 
 
+@pytest.fixture(autouse=True)
+def _figures_only_where_wanted(request):
+    """Drawing is most of a save, so reports have figures only in the tests that are about them."""
+    wanted = request.node.get_closest_marker("figures") or request.path.parent in ABOUT_FIGURES
+    with pytest.MonkeyPatch.context() as patch:
+        if not wanted:
+            patch.setattr(figures, "drawn", lambda exhibits, kind: {})
+        yield
+
+
 def pytest_addoption(parser):
+    parser.addoption(
+        "--notes-file", type=Path, help="add the kinds of note raised to those of other runs, here"
+    )
     parser.addoption(
         "--every-note", action="store_true", help="fail unless each kind of note is raised"
     )
@@ -47,7 +85,7 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _kinds_raised():
+def _kinds_raised(pytestconfig):
     raised, make = set(), Kind.note
 
     def watched(kind, message):
@@ -59,6 +97,10 @@ def _kinds_raised():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Kind, "note", watched)
         yield raised
+    if path := pytestconfig.getoption("--notes-file"):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("a") as file:
+            file.write("".join(f"{kind.name}\n" for kind in raised))
 
 
 @pytest.fixture
@@ -66,4 +108,6 @@ def raised_notes(request, _kinds_raised):
     """The kinds of note that the other tests raised. A test that asks for this runs last."""
     if not request.config.getoption("--every-note"):
         pytest.skip("needs the whole suite, and --every-note")
-    return _kinds_raised
+    path = request.config.getoption("--notes-file")
+    earlier = path.read_text().split() if path else []
+    return _kinds_raised | {Kind[name] for name in earlier}

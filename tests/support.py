@@ -1,6 +1,12 @@
 """What the tests share: synthetic trials, and short ways to run and read an analysis."""
 
+import io
 import json
+import runpy
+import subprocess
+import sys
+import warnings
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +15,7 @@ import pytest
 
 import paircal
 from paircal.models.differences import PairDifferences
+from paircal.pipelines.cli.main import main
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
@@ -19,6 +26,11 @@ ROLES = {"outcome": "y", "arm": "arm", "pair": "pair", "cluster": "cluster"}
 NUMBERS = ["estimate", "lower", "upper", "se", "tau2", "p_value"]
 
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real trials are not here")
+
+
+def newest_only(*values):
+    """A case of a test that the older stack leaves out."""
+    return pytest.param(*values, marks=pytest.mark.one_stack)
 
 
 def make_trial(seed=1, pairs=7, family="gaussian", size=(15, 30)):
@@ -86,6 +98,36 @@ def assert_same(one, other, rtol=1e-6):
 def note(result, code):
     """The messages of a result's notes with one code, joined; empty if there are none."""
     return " ".join(each.message for each in result.notes if each.code == code)
+
+
+def _captured(function):
+    """Call what ends a process, and give its status and output as `subprocess.run` would."""
+    with (
+        redirect_stdout(io.StringIO()) as out,
+        redirect_stderr(io.StringIO()) as err,
+        warnings.catch_warnings(record=True) as raised,
+        pytest.raises(SystemExit) as ended,
+    ):
+        function()
+    err.writelines(f"{each.category.__name__}: {each.message}\n" for each in raised)
+    return subprocess.CompletedProcess([], ended.value.code or 0, out.getvalue(), err.getvalue())
+
+
+def run_check(script, *arguments):
+    """Run a script from `shared`, with its paircal commands in this process to spare imports."""
+    start_process = subprocess.run
+
+    def run(command, **options):
+        if command[0] != "paircal":
+            return start_process(command, **options)
+        with chdir(options.get("cwd", ".")):
+            return _captured(lambda: main(command[1:]))
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PAIRCAL", "paircal")
+        patch.setattr(subprocess, "run", run)
+        patch.setattr(sys, "argv", [str(script), *map(str, arguments)])
+        return _captured(lambda: runpy.run_path(str(script), run_name="__main__"))
 
 
 NASTY = ["<b>", "$x$", "%_&", "=1+1"]

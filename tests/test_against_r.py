@@ -1,13 +1,8 @@
 """Values that R computed: pinned from synthetic trials, and from real ones where present."""
 
-import os
-import shlex
-import subprocess
-import sys
-
 import numpy as np
 import pytest
-from support import FROM_R, REFERENCE, SHARED, assert_agrees, needs_shared, note, row
+from support import FROM_R, REFERENCE, SHARED, assert_agrees, needs_shared, note, row, run_check
 
 import paircal
 
@@ -53,9 +48,7 @@ def test_rubins_rules_match_mice():
 
 
 def check(*words):
-    environment = os.environ | {"PAIRCAL": shlex.join([sys.executable, "-m", "paircal"])}
-    command = [sys.executable, SHARED / "check", "--reference", *words]
-    return subprocess.run(command, env=environment, capture_output=True, text=True)
+    return run_check(SHARED / "check", "--reference", *words)
 
 
 @needs_shared

@@ -9,9 +9,10 @@ from support import ROOT
 FIRST = ("README.md", "tutorial.md")
 
 
+@pytest.mark.figures
 @pytest.mark.parametrize(
     "page",
-    [pytest.param(p, marks=() if p.name in FIRST else pytest.mark.one_stack) for p in PAGES],
+    [pytest.param(p, marks=() if p.name == "README.md" else pytest.mark.one_stack) for p in PAGES],
     ids=lambda page: page.name,
 )
 def test_examples_print_what_the_page_shows(page):

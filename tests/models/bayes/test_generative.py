@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytest
 from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import stats
@@ -28,13 +27,6 @@ MODERATED = replace(GIVEN, moderators=np.c_[np.arange(7.0) - 2], moderator_names
 PLAIN = {"chains": 2, "cores": 1, "random_seed": 1, "progressbar": False}
 PRIORS = {name: Prior(form, (0.8, 1.5)[: len(form.parameters)]) for name, form in FORMS.items()}
 IMPROPER = ("jeffreys", "berger-deely", "uniform")
-
-
-@pytest.fixture
-def uncompiled():
-    """Compiling would be nearly all of a test that evaluates a model a few times."""
-    with pytensor.config.change_flags(mode="FAST_COMPILE"):
-        yield
 
 
 def small_trial(family):
@@ -130,6 +122,7 @@ def test_a_prior_of_your_own_is_normalised_and_cut_off_at_zero():
         assert pm.draw(model["tau"], 50, random_seed=1).min() > 0
 
 
+@pytest.mark.quick
 def test_the_two_level_model_prints_as_the_paper_has_it():
     lines = [line.strip() for line in two_level().str_repr().splitlines()]
     for start in (

@@ -8,7 +8,17 @@ import pymc as pm
 import pytest
 from scipy.special import expit
 from scipy.stats import multivariate_normal
-from support import ROLES, SHARED, analyze, make_trial, needs_shared, note, row, with_triples
+from support import (
+    ROLES,
+    SHARED,
+    analyze,
+    make_trial,
+    needs_shared,
+    newest_only,
+    note,
+    row,
+    with_triples,
+)
 
 import paircal
 from paircal.models.arviz_versions import az, to_groups
@@ -22,7 +32,8 @@ from paircal.pipelines.analysis.methods import METHODS
 from paircal.pipelines.analysis.prepare import prepare_rows
 
 pytestmark = pytest.mark.sampling
-FAMILIES = ["gaussian", "binomial", "poisson"]
+# The older stack samples both models in one family, and test_generative.py checks the rest.
+FAMILIES = [newest_only("gaussian"), "binomial", newest_only("poisson")]
 SAMPLED = {"sampling": True, "chains": 2}
 
 
@@ -47,6 +58,7 @@ def test_the_regression_agrees_with_the_robust_fit(family):
     assert slopes["covariate"][0] == "x"
 
 
+@pytest.mark.one_stack
 def test_units_with_equal_outcomes_do_not_collapse_the_residual_sds():
     trial = make_trial(5, size=(20, 30))
     trial["y"] = np.random.default_rng(0).normal(size=len(trial)) * (trial["cluster"] % 3 == 0)
@@ -72,6 +84,7 @@ def test_the_regression_on_an_irregular_imputed_trial():
 
 
 @needs_shared
+@pytest.mark.one_stack
 def test_the_regression_on_a_real_trial():
     result = paircal.analyze(
         SHARED / "data" / "awards_2001_eight.csv",
@@ -105,7 +118,9 @@ def calibrated_only(monkeypatch):
 
 
 @pytest.mark.usefixtures("calibrated_only")
-@pytest.mark.parametrize(("family", "scale"), [("gaussian", "difference"), ("binomial", "ratio")])
+@pytest.mark.parametrize(
+    ("family", "scale"), [newest_only("gaussian", "difference"), ("binomial", "ratio")]
+)
 def test_joint_lands_beside_the_mean(family, scale):
     trial = make_trial(7, 25, family)
     result = analyze(trial, family=family, scale=scale, methods="mean,bayes,joint", **SAMPLED)
@@ -115,6 +130,7 @@ def test_joint_lands_beside_the_mean(family, scale):
         az.compare({name: result.posteriors[f"calibrated/{name}"] for name in ("joint", "bayes")})
 
 
+@pytest.mark.quick
 def test_a_clusters_log_likelihood_is_its_density_given_the_rest_of_its_pair():
     table = with_triples(make_trial(2, 3, size=(9, 12)), pairs=[2])
     outcomes = Outcomes(prepare_rows(table, ROLES).primary.fitted_trials()[0])
@@ -134,6 +150,7 @@ def test_a_clusters_log_likelihood_is_its_density_given_the_rest_of_its_pair():
 
 
 @pytest.mark.usefixtures("calibrated_only")
+@pytest.mark.one_stack
 def test_both_models_work_by_cluster_in_triples():
     trial = with_triples(make_trial(7, 25, size=(30, 40)), pairs=range(1, 16))
     # The small control clusters lie higher, so pooling participants would miss by two se.
@@ -191,6 +208,7 @@ def test_joint_on_a_real_trial_with_rare_events():
     assert_joint_agrees(result, "calibrated", 90)
 
 
+@pytest.mark.usefixtures("uncompiled")
 def test_the_joint_effect_is_a_population_average_and_not_a_coefficient():
     trial = make_trial(7, 25, "binomial")
     model = paircal.joint_model(trial, **ROLES, covariates="x", family="binomial")

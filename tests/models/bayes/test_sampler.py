@@ -98,6 +98,7 @@ def test_a_home_that_cannot_be_written_gives_the_same_numbers_cold_and_warm(pool
     assert json.loads(cold.stdout)["estimates"][-1] == row(usual, "bayes")
 
 
+@pytest.mark.quick
 def test_the_worst_of_many_parameters_is_the_one_that_arviz_finds():
     generator = np.random.default_rng(0)
     draws = generator.standard_t(3, (4, 201, 150))
@@ -109,6 +110,7 @@ def test_the_worst_of_many_parameters_is_the_one_that_arviz_finds():
     assert convergence(posterior.assign(fixed=0 * posterior["many"])) == pytest.approx(expected)
 
 
+@pytest.mark.quick
 def test_only_large_arrays_are_rounded_and_by_far_less_than_their_spread():
     sds = np.append(0, np.geomspace(1e-9, 1e9, 69))
     draws = 7 * sds + 1e-9 + sds * np.random.default_rng(0).standard_t(2, (4, 1000, 70))

@@ -4,6 +4,7 @@ import sbc
 pytestmark = pytest.mark.sampling
 
 
+@pytest.mark.one_stack
 def test_ranks_are_uniform():
     for name, shares in sbc.ranks(sbc.COVARIANCE, 60, 75, seed=1).items():
         assert sbc.uniformity(shares) > 0.003, name

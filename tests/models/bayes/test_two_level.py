@@ -90,6 +90,7 @@ def guided():
     return paircal.pool(paircal.guided_care(), **GUIDED)
 
 
+@pytest.mark.quick
 def test_the_papers_posterior(guided):
     sampled, exact = row(guided, "bayes"), row(guided, "bayes_exact")
     checks = guided.diagnostics.iloc[0]
@@ -99,6 +100,7 @@ def test_the_papers_posterior(guided):
     assert sampled["lower"] == pytest.approx(exact["lower"], abs=4 * 3 * error)
 
 
+@pytest.mark.quick
 def test_arviz_accepts_the_posterior(guided):
     posterior = guided.posteriors["pooled/bayes"]
     assert posterior.posterior["pair_effect"].dims == ("chain", "draw", "pair")
@@ -124,6 +126,7 @@ def test_a_bad_run_is_retried_once_and_flagged_beside_the_result():
     assert "bayes ! unreliable" in str(result)
 
 
+@pytest.mark.figures
 def test_a_sweep_keeps_its_posteriors_and_compiles_each_form_once(monkeypatch, tmp_path):
     options = GUIDED | {"draws": 700, "chains": 2}
     paircal.pool(paircal.guided_care(), prior="half-normal:3", **options)

@@ -29,6 +29,7 @@ def test_power_is_the_paired_t_tests():
 @pytest.mark.parametrize(
     "family", [{"sd": 1, "effect": 0.3}, {"family": "binomial", "baseline": 0.4, "effect": -0.14}]
 )
+@pytest.mark.slow
 def test_power_agrees_with_simulated_trials(family):
     keys = {
         "pairs": 8,

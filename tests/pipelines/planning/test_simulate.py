@@ -73,6 +73,7 @@ def test_another_file_is_never_taken_for_a_checkpoint(tmp_path):
     assert (tmp_path / "mine").read_text() == "keep"
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(tmp_path, monkeypatch):
     address_file, keys = tmp_path / "scheduler.json", SMALL | {"replicates": 200}
     with ExitStack() as stack:
