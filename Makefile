@@ -6,23 +6,53 @@ ifeq ($(strip $(STACKS)),)
 $(error paircal needs Python 3.11 or later, with its venv module)
 endif
 MAIN := .venv-$(lastword $(STACKS))
+WORKERS ?= 2
 
-.PHONY: demo test lint lowest sbc validity benchmarks notebooks stubs site examples
+# Nothing is byte-compiled on installing, so what is imported must be kept.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test slow check lint lowest sbc validity benchmarks notebooks stubs site examples
+.PRECIOUS: .venv-%/.created
 .PRECIOUS: .venv-%/.documenting .venv-%/.installed .venv-%/.developing .venv-lowest-%/.installed
 
 demo: $(MAIN)/.installed
 	$(MAIN)/bin/paircal demo
 
-# The stacks run side by side, and each one's output is printed whole when it ends.
+# Each job's output is printed whole when it ends.
+SIDE_BY_SIDE := --no-print-directory -j3 $(if $(filter output-sync,$(.FEATURES)),-O)
+PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(1)/bin/python -m pytest -q -p no:cacheprovider
+SLOW := slow or (sampling and not quick)
+NOTES := build/notes-raised.txt
+# The older stack runs the tests that reach what differs there: PyMC, ArviZ and Matplotlib, and for
+# Python, NumPy and SciPy, the pinned numbers and the commands.
+CAN_DIFFER := $(addprefix tests/,models/bayes models/pooling pipelines/api pipelines/cli \
+	pipelines/output/plots pipelines/output/saving/test_store.py test_against_r.py test_manual.py \
+	test_notebooks.py test_threads.py)
+# The tests of stack $(1) that have the marks $(2).
+STACK_TESTS = $(call PYTEST,.venv-$(1)) $(if $(filter $(MAIN),.venv-$(1)), \
+	-n $(WORKERS) --dist worksteal --notes-file=$(NOTES) -m '$(2)', \
+	$(CAN_DIFFER) -m '($(2)) and not one_stack') $(PYTEST_OPTIONS)
+
 test:
 	@echo "Testing on: $(STACKS)"
-	@$(MAKE) --no-print-directory -j2 $(if $(filter output-sync,$(.FEATURES)),-O) \
-		$(STACKS:%=test-%) lint
+	@$(MAKE) $(SIDE_BY_SIDE) $(STACKS:%=test-%) lint
+
+slow:
+	@$(MAKE) $(SIDE_BY_SIDE) $(STACKS:%=slow-%)
+
+# Only the two together raise every kind of note.
+check:
+	rm -f $(NOTES)
+	@$(MAKE) $(SIDE_BY_SIDE) $(STACKS:%=.venv-%/.developing) $(MAIN)/.documenting
+	@$(MAKE) --no-print-directory test
+	@$(MAKE) $(SIDE_BY_SIDE) $(STACKS:%=slow-%) site
+	$(call PYTEST,$(MAIN)) --notes-file=$(NOTES) --every-note tests/test_package.py -k every_kind
 
 test-%: .venv-%/.developing
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv-$*/bin/python -m pytest -q \
-		-p no:cacheprovider $(if $(filter $(MAIN),.venv-$*),$(if $(PYTEST_OPTIONS),,--every-note),-m 'not one_stack') \
-		$(PYTEST_OPTIONS)
+	$(call STACK_TESTS,$*,not ($(SLOW)))
+
+slow-%: .venv-%/.developing
+	$(call STACK_TESTS,$*,$(SLOW))
 
 # mypy cannot follow an editable install's folder mapping, so it gets the installed layout.
 lint: $(MAIN)/.developing
@@ -36,8 +66,7 @@ lint: $(MAIN)/.developing
 lowest: $(STACKS:%=lowest-%)
 
 lowest-%: .venv-lowest-%/.installed
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv-lowest-$*/bin/python -m pytest -q \
-		-p no:cacheprovider -m 'not one_stack' $(PYTEST_OPTIONS)
+	$(call PYTEST,.venv-lowest-$*) -m 'not one_stack' $(PYTEST_OPTIONS)
 
 .venv-lowest-%/.installed: pyproject.toml
 	$(PYTHON_$*) -m venv --clear .venv-lowest-$*
@@ -69,15 +98,25 @@ site: $(MAIN)/.documenting
 		--doctree-dir build/site/doctrees . build/site/html
 	@echo "Open build/site/html/index.html"
 
-.venv-%/.installed: pyproject.toml
+COMMA := ,
+PIP = .venv-$*/bin/python -m pip install --quiet --disable-pip-version-check --no-compile
+# uv is many times faster, but does not read pip's settings, such as a private index.
+INSTALL = .venv-$*/bin/uv pip install --quiet --python .venv-$*/bin/python -e "$(1)" \
+	|| $(PIP) -e "$(1)"
+
+.venv-%/.created:
 	$(PYTHON_$*) -m venv .venv-$*
-	.venv-$*/bin/python -m pip install --quiet --disable-pip-version-check -e .
+	$(PIP) uv
 	touch $@
 
-.venv-%/.developing: .venv-%/.installed
-	.venv-$*/bin/python -m pip install --quiet --disable-pip-version-check -e ".[test,lint]"
+.venv-%/.installed: pyproject.toml .venv-%/.created
+	$(PIP) -e .
 	touch $@
 
-.venv-%/.documenting: .venv-%/.installed
-	.venv-$*/bin/python -m pip install --quiet --disable-pip-version-check -e ".[site]"
+.venv-%/.developing: pyproject.toml .venv-%/.created
+	$(call INSTALL,.[test$(COMMA)lint])
+	touch .venv-$*/.installed $@
+
+.venv-%/.documenting: .venv-%/.developing
+	$(call INSTALL,.[site])
 	touch $@
