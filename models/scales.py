@@ -85,12 +85,6 @@ class Scale:
             return measure
         return "geometric mean" if measure == "mean" else f"geometric mean {measure}"
 
-    def compared(self, measure: str) -> str:
-        """What is compared between the arms, before the outcome's name."""
-        if self.link == LOGIT:
-            return "the odds of"
-        return "mean" if measure == "mean" else f"the {measure} of"
-
 
 DIFFERENCE = Scale(
     name="difference",

@@ -12,7 +12,7 @@ def counted(count: int, noun: str) -> str:
 def listed(names: Iterable[object], most: int = 8) -> str:
     """Write "a, b and c", or "a, b and 40 more" for a long list."""
     words = [str(name) for name in names]
-    if len(words) > most:
+    if len(words) > most + 1:
         words = [*words[:most], f"{len(words) - most:,} more"]
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 

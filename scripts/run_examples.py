@@ -1,8 +1,9 @@
 """Run the manual's examples and store their outputs, so that the pages stay true.
 
-A code block under the line `<!-- run -->` is run, with the page's earlier ones, in an empty folder.
-What it prints belongs in a `text` block right after it. A block under `<!-- file NAME -->` is
-written to that file. These comments do not show on a code host or in the site.
+A code block under the line `<!-- run -->` is run, with the page's earlier ones, in a folder that
+holds only docs/synthetic.csv. What it prints belongs in a `text` block right after it. A block
+under `<!-- file NAME -->` is written to that file. These comments do not show on a code host or in
+the site.
 """
 
 import contextlib
@@ -10,6 +11,7 @@ import io
 import os
 import re
 import shlex
+import shutil
 import tempfile
 from pathlib import Path
 from unittest import mock
@@ -67,6 +69,8 @@ def refreshed(text: str) -> str:
         contextlib.chdir(folder),
         mock.patch.dict(os.environ, COLUMNS="100"),
     ):
+        Path("docs").mkdir()
+        shutil.copy(ROOT / "docs" / "synthetic.csv", "docs")
         return EXAMPLE.sub(run, text)
 
 

@@ -21,7 +21,9 @@ def share(row: Any, name: str, goal: float | None = None) -> str:
     """A percentage; in bold if it misses its goal, and marked if by over two Monte Carlo errors."""
     text = f"{100 * row[name]:.1f}"
     miss = 0 if goal is None else (goal - row[name] if name == "coverage" else row[name] - goal)
-    return text if miss <= 1e-9 else f"**{text}**" + " †" * int(miss > 2 * row[f"{name}_mcse"])
+    if miss <= 1e-9:
+        return text
+    return f"**{text}** †" if miss > 2 * row[f"{name}_mcse"] else f"**{text}**"
 
 
 def bias(row: Any) -> str:

@@ -25,6 +25,7 @@ def docs(name):
     return (ROOT / "docs" / name).read_text("utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.one_stack
 def test_the_wheel_holds_everything_and_runs_outside_the_checkout(tmp_path):
     source, expected = tmp_path / "source", set()

@@ -23,7 +23,7 @@ _SINGLE_CONDITION, _SINGLE_ERROR = 1e4, 2e-4
 
 def p_value(differences: PairDifferences, flips: Flips) -> float:
     """The share of sign flips whose refitted estimate is at least as far from 0."""
-    refits = Refits(differences)
+    refits = FlippedFits(differences)
     observed = refits.exact(differences.spectrum.rotate(np.ones((1, flips.pairs))))[0]
     threshold = abs(observed) - _TIE * np.abs(differences.values).mean()
     hits = 0
@@ -34,7 +34,7 @@ def p_value(differences: PairDifferences, flips: Flips) -> float:
     return flips.p_value(hits)
 
 
-class Refits:
+class FlippedFits:
     """Maximum-likelihood fits of one set of differences on many rotated sign patterns."""
 
     def __init__(self, differences: PairDifferences) -> None:

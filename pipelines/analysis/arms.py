@@ -14,10 +14,10 @@ from paircal.pipelines.results.tables import Arm, FlowStep, OtherScale
 
 
 def arm_findings(
-    analyses: list[Analysis], design: Design, flow: list[FlowStep], level: float
+    analyses: list[Analysis], design: Design, analysed: FlowStep, level: float
 ) -> Iterator[Finding]:
-    """The tables `arms` and `scales`. The flow's last step but one counts those analysed."""
-    trials, analysed = analyses[0].trials, flow[-2]
+    """The tables `arms` and `scales`."""
+    trials = analyses[0].trials
     family = trials[0].family
     events = np.mean([trial.arm_sums(trial.total) for trial in trials], axis=0)
     exposure = trials[0].arm_sums(trials[0].observed_size)

@@ -53,10 +53,11 @@ def _design(study: Study, primary: Analysis, clusterings: list[Clustering], leve
     used = {name for column in in_fit for name in first.design.sources[column]}
     named = [columns.outcome, *covariates, *columns.subgroups]
     named += [term.text for term in study.sources.terms if term.plain]
+    in_use = [term.text for term in study.formula_terms if used.issuperset(term.columns)]
     return Design(
         pairs=len(trial.strata),
         clusters=len(trial.assignment),
-        participants=study.flow[-2].participants,
+        participants=study.analysed.participants,
         outcomes=int(trial.cluster_outcomes.sum()),
         icc=icc,
         outcome=columns.outcome,
@@ -68,6 +69,7 @@ def _design(study: Study, primary: Analysis, clusterings: list[Clustering], leve
         imputations=len(study.sets) if columns.imputation else None,
         cluster_counts=trial.counts_by_cluster,
         calibrated_on=[name for name in covariates if name in used],
+        formula=" + ".join(in_use) or None,
         slopes_by_arm=primary.common is not None,
         adjusted_for=list(primary.adjusted_for),
         df=finite(primary.first_level.comparison.df),

@@ -9,7 +9,6 @@ from paircal.models.arrays import Floats
 from paircal.models.estimate import Estimate
 from paircal.models.first_level import FirstLevel
 from paircal.models.imputation import pool_p_values
-from paircal.models.mentions import mention
 from paircal.models.pooling import likelihood, mean_permutation, ml_permutation
 from paircal.models.pooling import refitted_permutation as refitted
 from paircal.models.pooling.posterior import (
@@ -22,7 +21,7 @@ from paircal.models.pooling.quadrature import ImproperError
 from paircal.models.pooling.sign_flips import Flips
 from paircal.models.priors import EffectPrior, Prior
 from paircal.pipelines.analysis.analyses import Analysis
-from paircal.pipelines.analysis.findings import Finding
+from paircal.pipelines.analysis.findings import Finding, SampledFlips
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.results.tables import Heterogeneity, PairEffect, Prediction
 from paircal.pipelines.spec.analysis import Settings
@@ -45,15 +44,7 @@ def mean_normal(analysis: Analysis, settings: Settings) -> Pooled:
 
 def _flips(method: str, limit: int, pairs: int, settings: Settings) -> tuple[Flips, list[Finding]]:
     flips = Flips.up_to(limit, pairs, settings.permutations, settings.seed)
-    if not flips.draws:
-        return flips, []
-    message = (
-        f"Past {limit} pairs, {method} samples the sign flips: {flips.draws:,} draws "
-        f"with seed {flips.seed}. The Monte Carlo error of a p-value is "
-        f"{np.sqrt(0.05 * 0.95 / flips.draws):.2g} near 0.05 and at most "
-        f"{0.5 / np.sqrt(flips.draws):.2g}. {mention('permutations')} sets the draws."
-    )
-    return flips, [Kind.monte_carlo.note(message)]
+    return flips, [SampledFlips(method)] if flips.draws else []
 
 
 def _over_imputations(first: FirstLevel, test: Callable[[FirstLevel], SignedTest]) -> float:
@@ -71,7 +62,9 @@ def permuted_mean(analysis: Analysis, settings: Settings) -> Pooled:
     first, level = analysis.permuted, settings.level
     name, limit = "mean_permutation", mean_permutation.EXACT_LIMIT
     if is_refitted := bool(first.covariates) or first.estimand.weighting.by_own_size:
-        name, limit = f"the {analysis.name} mean_permutation", refitted.EXACT_LIMIT
+        limit = refitted.EXACT_LIMIT
+    if first.covariates:
+        name = "the adjusted mean_permutation"
     flips, notes = _flips(name, limit, len(first.design.assignment.strata), settings)
 
     def test(each: FirstLevel) -> SignedTest:
@@ -93,7 +86,9 @@ def _with_zero_explained(estimate: Estimate, *found: Finding) -> Pooled:
         "likelihood is highest at the boundary. That does not show that the true differences "
         "are equal, and ml's interval ignores the doubt; the Bayesian rows carry it."
     )
-    return estimate, [*found, *[Kind.tau2_zero.note(message)] * (estimate.tau2 == 0)]
+    if estimate.tau2 == 0:
+        return estimate, [*found, Kind.tau2_zero.note(message)]
+    return estimate, list(found)
 
 
 def ml(analysis: Analysis, settings: Settings) -> Pooled:

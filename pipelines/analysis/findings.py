@@ -39,7 +39,14 @@ class NamedPosterior:
     draws: Any
 
 
-Finding = Entry | Note | NamedDifferences | NamedPosterior | Conclusion
+@dataclass(frozen=True)
+class SampledFlips:
+    """A permutation test that sampled its assignments, for the one note that names them all."""
+
+    test: str
+
+
+Finding = Entry | Note | SampledFlips | NamedDifferences | NamedPosterior | Conclusion
 
 
 def note_if_ratio(settings: Settings, flag: str) -> list[Finding]:
@@ -50,7 +57,9 @@ def note_if_ratio(settings: Settings, flag: str) -> list[Finding]:
 
 @cache
 def _versions(sampled: bool) -> dict[str, str]:
-    names = ["paircal", "numpy", "scipy", "pandas", *["pymc", "pytensor", "arviz"] * sampled]
+    names = ["paircal", "numpy", "scipy", "pandas"]
+    if sampled:
+        names += ["pymc", "pytensor", "arviz"]
     return {"python": platform.python_version()} | {name: version(name) for name in names}
 
 

@@ -1,91 +1,85 @@
-"""The primary result in sentences that a paper could use."""
+"""The primary result in two sentences that a paper could use."""
 
+from collections.abc import Callable
+
+from paircal.models.families import FAMILIES
 from paircal.models.scales import DIFFERENCE, RATIO, SCALES
-from paircal.models.weightings import WEIGHTINGS
 from paircal.pipelines.results.content import Design, Target
 from paircal.pipelines.results.entries import Tables
+from paircal.pipelines.results.labels import labelled
 from paircal.pipelines.results.numbers import Rounding, p_words, percent
-from paircal.pipelines.results.phrases import (
-    contrast_words,
-    effect_rounding,
-    scale_name,
-)
+from paircal.pipelines.results.phrases import contrast_words, effect_rounding, scale_name
 from paircal.pipelines.results.tables import Arm, Effect, OtherScale
-from paircal.pipelines.wording import counted, listed
 
-_MOST_NAMED = 4
+_MOST_WORDS = 50
+# The file's description of the outcome can be a whole question. Past this, its name is used.
+_MOST_LABEL_WORDS = 12
 
 
 def headline(design: Design, estimand: Target, primary: Effect, tables: Tables) -> str:
-    """Name the estimand, the direction, the interval and what was used; then give each arm."""
-    shown, value = effect_rounding(primary), primary.estimate or 0.0
+    """Each arm's mean, then the effect with its interval. A second scale is added if it fits."""
+    estimate, interval = _numbers(design, primary)
     uncertainty = "no interval can be given: see the notes"
     if primary.lower is not None:
-        interval = shown.interval(primary.lower, primary.upper)
         uncertainty = f"{percent(estimand.level)} CI {interval}; {p_words(primary.p_value)}"
-    used = {"calibrated on": design.calibrated_on, "adjusted for": design.adjusted_for}
-    basis = "; ".join(f"{how} {listed(names, _MOST_NAMED)}" for how, names in used.items() if names)
+    effect = (
+        f"{scale_name(design, estimand.scale)} ({contrast_words(estimand)}) was {estimate} "
+        f"({uncertainty})"
+    )
     if design.outcome is None:
-        return (
-            f"Over {design.pairs} pairs, the mean difference ({contrast_words(estimand)}) is "
-            f"{shown(value)} ({uncertainty}{'; ' * bool(basis)}{basis})."
-        )
-
-    first, second = "the intervention", "control"
-    if estimand.contrast == "control-intervention":
-        first, second = second, first
-    scale = SCALES[estimand.scale]
-    what = scale.compared(design.measure)
-    if scale.is_ratio:
-        compared = f"{shown(value)} times as high as"
-    else:
-        compared = f"{shown(abs(value))} {'lower' if value < 0 else 'higher'} than"
-    return (
-        f"If every cluster had {first}, {what} {design.outcome} would be an estimated {compared} "
-        f"if every cluster had {second} ({scale_name(design, estimand.scale)}, "
-        f"{contrast_words(estimand)}: {shown(value)}; {uncertainty}; {basis or 'crude'}; "
-        f"{design.pairs} pairs, {WEIGHTINGS[estimand.weights].brief}). "
-        f"{_arms(design, estimand, primary, tables)}"
-        f"{_other_scale(design, estimand, primary, tables)}"
-    )
+        return f"Over {design.pairs:,} pairs, the {effect}."
+    plain = f"{_arms(design, primary, tables)} The {effect}"
+    fuller = plain + _other_scale(design, primary, tables)
+    return f"{fuller if len(fuller.split()) <= _MOST_WORDS else plain}."
 
 
-def _arms(design: Design, estimand: Target, primary: Effect, tables: Tables) -> str:
-    control, intervention = (arm for arm in tables[Arm] if arm.analysis == primary.analysis)
+def _in_percent(design: Design) -> bool:
+    return design.family is not None and FAMILIES[design.family].binary
+
+
+def _hundredfold(shown: Rounding) -> Callable[[float | None], str]:
+    """The same digits, for a share in percent."""
+    return lambda value: Rounding(shown.decimals - 2)(None if value is None else 100 * value)
+
+
+def _numbers(design: Design, effect: Effect | OtherScale) -> tuple[str, str]:
+    """An estimate and its interval. A risk difference is in percentage points."""
+    shown = effect_rounding(effect)
+    if effect.is_ratio or not _in_percent(design):
+        return shown(effect.estimate), shown.interval(effect.lower, effect.upper)
+    points = _hundredfold(shown)
+    interval = f"{points(effect.lower)} to {points(effect.upper)}"
+    return f"{points(effect.estimate)} percentage points", interval
+
+
+def _arms(design: Design, primary: Effect, tables: Tables) -> str:
+    means = [arm.mean for arm in tables[Arm] if arm.analysis == primary.analysis]
     shown = effect_rounding(primary)
-    if SCALES[estimand.scale].is_ratio:
-        shown = Rounding.like(abs(control.mean or 0) * min(primary.se or 1, 1))
-
-    source = "observed or imputed" if design.imputations else "observed"
-
-    def described(arm: Arm) -> str:
-        seen = counted(arm.outcomes, "outcome")
-        if arm.exposure is not None:
-            seen = f"{Rounding.like(arm.exposure / 100)(arm.exposure)} {design.exposure}"
-        if arm.events is not None:
-            events = counted(round(arm.events), "event")
-            seen = (
-                events if design.cluster_counts and not design.exposure else f"{events} in {seen}"
-            )
-        return f"{shown(arm.mean)} ({source}: {seen}, {counted(arm.clusters, 'cluster')})"
-
-    measure = SCALES[estimand.scale].arm_measure(design.measure)
+    if primary.is_ratio:
+        shown = Rounding.like(abs(means[0] or 0) * min(primary.se or 1, 1))
+    control, intervention = (
+        f"{_hundredfold(shown)(mean)}%" if _in_percent(design) else shown(mean) for mean in means
+    )
+    outcome = labelled(design, str(design.outcome))
+    if len(outcome.split()) > _MOST_LABEL_WORDS:
+        outcome = str(design.outcome)
+    if design.exposure:
+        outcome += f" per unit of {design.exposure}"
     return (
-        f"The estimated {measure} is {described(intervention)} with the intervention and "
-        f"{described(control)} with control."
+        f"The estimated {SCALES[primary.scale].arm_measure(design.measure)} of {outcome} was "
+        f"{intervention} with the intervention and {control} with control."
     )
 
 
-def _other_scale(design: Design, estimand: Target, primary: Effect, tables: Tables) -> str:
+def _other_scale(design: Design, primary: Effect, tables: Tables) -> str:
     """The relative effect beside an absolute one, or the absolute beside a relative one."""
-    own = SCALES[estimand.scale]
-    scale = DIFFERENCE.name if own.is_ratio else RATIO.name
+    wanted = DIFFERENCE if primary.is_ratio else RATIO
+    # Beside geometric means, a comparison of arithmetic ones would seem not to add up.
+    if SCALES[primary.scale].averages_logs:
+        return ""
     for other in tables[OtherScale]:
-        if (other.analysis, other.scale) == (primary.analysis, scale) and other.lower is not None:
-            shown = effect_rounding(other)
-            opening = "Between arithmetic means, the" if own.averages_logs else "The"
-            return (
-                f" {opening} {scale_name(design, scale)} is {shown(other.estimate)} "
-                f"({shown.interval(other.lower, other.upper)})."
-            )
+        same = (other.analysis, other.scale) == (primary.analysis, wanted.name)
+        if same and other.lower is not None:
+            estimate, interval = _numbers(design, other)
+            return f", and the {scale_name(design, wanted.name)} {estimate} ({interval})"
     return ""

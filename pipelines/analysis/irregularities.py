@@ -197,7 +197,7 @@ def note_unmeasured(study: Study) -> Iterator[Note]:
         clusters = np.any(list(first.design.unmeasured.values()), axis=0)
         yield Kind.unmeasured_units.note(
             "No one with an outcome has a value of "
-            f"{'one or more of ' * (len(found) > 1)}{listed(found, 4)} in "
+            f"{'one or more of ' if len(found) > 1 else ''}{listed(found, 4)} in "
             f"{cluster_names(first.trial, clusters)}. Such a cluster's pair was not calibrated on "
             "what it lacks, so any imbalance in that remains. Consider imputing."
         )

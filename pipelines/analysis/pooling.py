@@ -9,16 +9,35 @@ from paircal.models.errors import InputError
 from paircal.models.mentions import mention
 from paircal.models.scales import DIFFERENCE
 from paircal.pipelines.analysis.analyses import Analysis
-from paircal.pipelines.analysis.findings import Finding, NamedDifferences, note_if_ratio
+from paircal.pipelines.analysis.findings import (
+    Finding,
+    NamedDifferences,
+    SampledFlips,
+    note_if_ratio,
+)
 from paircal.pipelines.analysis.methods import METHODS, Method, choose_methods
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.results.numbers import percent
 from paircal.pipelines.results.tables import Dependence, Effect, Pair
 from paircal.pipelines.spec.analysis import Settings
+from paircal.pipelines.wording import listed
 
 
 def pool_analyses(analyses: list[Analysis], settings: Settings) -> Iterator[Finding]:
-    """Every analysis's pairs and pooled effects."""
+    """Every analysis's pairs and pooled effects, with one note for all the tests that sampled."""
+    found = list(_pool_each(analyses, settings))
+    yield from (each for each in found if not isinstance(each, SampledFlips))
+    if sampled := [each.test for each in found if isinstance(each, SampledFlips)]:
+        draws = settings.permutations
+        yield Kind.monte_carlo.note(
+            f"There are too many ways to swap the arms to list for {listed(dict.fromkeys(sampled))}"
+            f", so {draws:,} draws were made, with seed {settings.seed}. The Monte Carlo error of "
+            f"a p-value is {np.sqrt(0.05 * 0.95 / draws):.2g} near 0.05 and at most "
+            f"{0.5 / np.sqrt(draws):.2g}. {mention('permutations')} sets the draws."
+        )
+
+
+def _pool_each(analyses: list[Analysis], settings: Settings) -> Iterator[Finding]:
     names = choose_methods(settings, [analysis.name for analysis in analyses])
     yield from _note_few_pairs(
         len(analyses[0].first_level.design.assignment.strata), settings.level
@@ -103,6 +122,7 @@ def apply(
         method=name,
         **vars(estimate),
         scale=DIFFERENCE.name if method.two_level else settings.scale,
+        primary=analysis.primary and name == "mean",
         caution=" ".join(kind.name for kind in dict.fromkeys(kinds) if kind.value.caution) or None,
     )
     return effect, found

@@ -57,7 +57,7 @@ def prepare_rows(data: Any, given: Mapping[str, Any]) -> Prepared:
     analyses, notes = study_analyses(study, settings)
     choose_methods(settings, [analysis.name for analysis in analyses])
     design, described = describe(study, analyses[-1], settings)
-    of_arms = list(arm_findings(analyses, design, study.flow, settings.level))
+    of_arms = list(arm_findings(analyses, design, study.analysed, settings.level))
     of_arms += note_weighting(analyses, design)
     notes = [*note_missing(study, analyses[-1], settings), *notes]
     of_subgroups = list(subgroup_findings(study, analyses[-1], settings))

@@ -6,7 +6,8 @@ import pandas as pd
 
 from paircal.pipelines.api.result import Result, Saveable
 from paircal.pipelines.output.display import plan_cells
-from paircal.pipelines.output.text import html_text, paragraph, table_html, table_text
+from paircal.pipelines.output.notebook import html_text, table_html
+from paircal.pipelines.output.text import paragraph, table_text
 from paircal.pipelines.results.content import PlanContent
 
 
@@ -30,7 +31,9 @@ class PlanResult(Saveable):
     def summary(self) -> pd.DataFrame:
         """Each outcome's primary row, with `p_holm` where the plan marks it."""
         numbers = ("estimate", "lower", "upper", "se", "p_value", "p_holm")
-        table = pd.DataFrame(self._summary).drop(columns=["tau2", "caution"])
+        table = pd.DataFrame(self._summary).drop(
+            columns=["tau2", "caution", "primary"], errors="ignore"
+        )
         return table.astype(dict.fromkeys(numbers, float))
 
     def _saved(self) -> PlanContent:

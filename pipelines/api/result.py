@@ -14,12 +14,16 @@ from paircal.models.errors import InputError
 from paircal.pipelines.analysis.exhibits import exhibits_of
 from paircal.pipelines.analysis.methods import METHODS
 from paircal.pipelines.notes import Note
+from paircal.pipelines.output.display import plan_cells
 from paircal.pipelines.output.narrow import fitted
+from paircal.pipelines.output.notebook import as_notebook_html
+from paircal.pipelines.output.outline import View, sections, title
 from paircal.pipelines.output.saving.folder import check_destination, warn_of_older_exports
-from paircal.pipelines.output.text import as_notebook_html, as_text
-from paircal.pipelines.results.content import Content, PlanContent
+from paircal.pipelines.output.text import as_text, paragraph, table_text
+from paircal.pipelines.results.content import Conclusion, Content, PlanContent
 from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.frames import Frames
+from paircal.pipelines.results.tables import Effect
 from paircal.pipelines.spec.analysis import Exporting
 from paircal.pipelines.spec.spelling import speaking
 from paircal.pipelines.spec.values import PathLike, as_path
@@ -52,6 +56,18 @@ class Saveable(ABC):
         from paircal.pipelines.output.report.page import render
 
         return render(*self._exhibits())
+
+    def _whole_text(self) -> str:
+        """The report without its figures, for a terminal."""
+        outcomes, plan = self._exhibits()
+        parts = [paragraph(title(outcomes, plan))]
+        if plan:
+            parts.append(table_text(plan_cells(plan)))
+        for name, exhibits in outcomes.items():
+            if plan:
+                parts.append(paragraph(f"══ {name} ══"))
+            parts.append(as_text(sections(View(exhibits.content, exhibits, plan=plan))))
+        return "\n\n".join(parts)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the posterior draws and covariances, as plain Python values."""
@@ -98,7 +114,7 @@ class Saveable(ABC):
         ----------
         folder : str or path
         tables : "csv", "latex", "docx", a list of them, or None
-            "docx" is one Word file, with all the tables and the methods paragraph.
+            "docx" is the whole report as one Word file.
         figures : "pdf", "svg", "png", a list of them, or None
 
         Returns
@@ -164,8 +180,18 @@ class Result(Frames, Saveable):
 
     @property
     def headline(self) -> str:
-        """The primary result, as a sentence."""
+        """The primary result, in sentences that a paper could use."""
         return self._content.headline
+
+    @property
+    def primary(self) -> Effect:
+        """The primary row, with the columns of `estimates` as attributes: `.estimate`, `.lower`."""
+        return replace(self._content.primary)
+
+    @property
+    def conclusion(self) -> Conclusion | None:
+        """From `sensitivity`, its `.sentence`, `.threshold` and `.tipping_point`; else None."""
+        return self._content.conclusion
 
     def posterior_summary(self, name: str) -> pd.DataFrame:
         """ArviZ's summary of one of `posteriors`, with highest-density intervals at this level."""
@@ -197,7 +223,7 @@ class Result(Frames, Saveable):
         # Rows that were asked for by name are always shown.
         brief = [name for name, method in METHODS.items() if method.brief]
         whole = all_rows or self._content.run.options["methods"]
-        return as_text(self._content, None if whole else brief)
+        return as_text(sections(View(self._content, only=None if whole else brief)))
 
     def _repr_html_(self) -> str:
-        return as_notebook_html(self._content)
+        return as_notebook_html(sections(View(self._content)))

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from paircal.pipelines.api.result import Saveable
 
 _ALL_ROWS = Option("all_rows", False, SWITCH, "Print every row, not only the main ones.", "Output")
+_TEXT = Option("text", False, SWITCH, "Print the report, without its figures.", "Output")
 _OUTPUT = [_ALL_ROWS, JSON, *SAVING]
 File = Annotated[
     Path, typer.Argument(metavar="FILE", help="CSV, Excel, Stata, SPSS, SAS, R or Parquet.")
@@ -78,11 +79,15 @@ def run(plan: Annotated[Path, typer.Argument(metavar="PLAN.toml")], **given: Any
     _show(run_plan, read, {"out": read.out} | given)
 
 
-@with_flags(*Exporting.declared())
+@with_flags(_TEXT, *Exporting.declared())
 def report(folder: Annotated[Path, typer.Argument(metavar="DIR")], **given: Any) -> None:
     """Rebuild the report from saved results, without the data and without sampling."""
     saved = paircal.load(folder)
     folder = folder.parent if folder.is_file() else folder
+    if given.pop("text", False):
+        print(fitted(saved._whole_text()))
+        if not given:
+            return
     check_destination(folder, [REPORT])
     if given:
         print(*saved.export(folder / EXPORT, **{"tables": (), "figures": ()} | given), sep="\n")

@@ -7,8 +7,8 @@ from typing import TypeVar
 import numpy as np
 
 from paircal.models.arrays import Floats
-from paircal.pipelines.output.labels import labelled
 from paircal.pipelines.results.content import Content, Design
+from paircal.pipelines.results.labels import labelled
 from paircal.pipelines.results.tables import Balance, Baseline
 
 _Described = TypeVar("_Described", Balance, Baseline)

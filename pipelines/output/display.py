@@ -1,7 +1,7 @@
 """A result's tables as rounded text cells, for the terminal and notebooks alike."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from paircal.models.scales import SCALES
 from paircal.pipelines.notes import Kind
@@ -31,13 +31,23 @@ _MOST_PAIRS_SHOWN = 12
 
 @dataclass(frozen=True)
 class Cells:
-    """A table ready to show. The first `labels` columns are text and the rest numbers."""
+    """A table ready to show. The first `labels` columns are text and the rest numbers.
+
+    `primary` is the place of the row that holds the primary result, if one does.
+    """
 
     title: str
     header: list[str]
     rows: list[list[str]]
     labels: int
     footer: str = ""
+    primary: int | None = None
+
+    def explaining_blanks(self, reason: str) -> "Cells":
+        """With the reason for its blank cells in the footer, if it has any."""
+        if not any(ABSENT in row for row in self.rows):
+            return self
+        return replace(self, footer=f"{self.footer} {ABSENT} {reason}".strip())
 
 
 def _rounding(content: Content, scale: str) -> Rounding:
@@ -52,56 +62,71 @@ def estimate_cells(content: Content, only: Collection[str] | None = None) -> Cel
 
     With `only`, it has each analysis's `mean` and these methods of the primary analysis.
     """
-    estimand, primary = content.estimand, content.primary
-    rows, cautions = [], {}
-    every = content.tables[Effect]
-    for entry in every:
-        chosen = only is None or (entry.analysis == primary.analysis and entry.method in only)
-        if not (chosen or entry.method == "mean"):
-            continue
-        shown = _rounding(content, entry.scale)
-        se = Rounding.like(primary.se) if entry.is_ratio else shown
-        mark = "*" if (entry.analysis, entry.method) == (primary.analysis, "mean") else ""
-        mark += "†" if entry.scale != estimand.scale else ""
-        for code in (entry.caution or "").split():
-            mark += " !" if "!" not in mark else ""
-            cautions[Kind[code].value.caution] = True
-        if "sampler" in (entry.caution or ""):
-            mark += " unreliable"
-        numbers = [
-            shown(entry.estimate),
-            shown.interval(entry.lower, entry.upper),
-            se(entry.se),
-        ]
-        rows.append(
-            [
-                entry.analysis,
-                entry.method + mark,
-                *numbers,
-                significant(entry.tau2),
-                probability(entry.p_value),
-            ]
-        )
-    footer = ["* The primary result."] if any("*" in row[1] for row in rows) else []
+    estimand, primary, every = content.estimand, content.primary, content.tables[Effect]
+    entries = [
+        entry
+        for entry in every
+        if only is None
+        or entry.method == "mean"
+        or (entry.analysis == primary.analysis and entry.method in only)
+    ]
+    place = next((at for at, entry in enumerate(entries) if entry.primary), None)
+    codes = dict.fromkeys(code for entry in entries for code in (entry.caution or "").split())
+    footer = [] if place is None else ["* The primary result."]
     if primary.is_ratio:
         footer.append("The se of a ratio is on the log scale.")
-    if any("†" in row[1] for row in rows):
+    if any(entry.scale != estimand.scale for entry in entries):
         footer.append("† A difference, not a ratio: two-level rows always pool differences.")
-    if cautions:
-        footer.append(f"! Caution, as {'; '.join(cautions)}. See the notes.")
-    if len(rows) < len(every):
+    if codes:
+        reasons = "; ".join(Kind[code].value.caution for code in codes)
+        footer.append(f"! Caution, as {reasons}. See the notes.")
+    if blanks := _reasons_for_blanks(entries):
+        footer.append(f"{ABSENT} {'; '.join(blanks)}.")
+    if len(entries) < len(every):
         footer.append(f"--all-rows shows all {len(every)} rows.")
-    header = [
-        "analysis",
-        "method",
-        "estimate",
-        f"{percent(estimand.level)} interval",
-        "se",
-        "τ²",
-        "p",
-    ]
+    interval = f"{percent(estimand.level)} interval"
+    header = ["analysis", "method", "estimate", interval, "se", "τ²", "p"]
     title = f"{SCALES[estimand.scale].title}, {contrast_words(estimand)}"
-    return Cells(title, header, rows, 2, " ".join(footer))
+    rows = [_estimate_row(content, entry) for entry in entries]
+    return Cells(title, header, rows, 2, " ".join(footer), place)
+
+
+def _estimate_row(content: Content, entry: Effect) -> list[str]:
+    shown, name = _rounding(content, entry.scale), entry.method
+    se = Rounding.like(content.primary.se) if entry.is_ratio else shown
+    if entry.primary:
+        name += "*"
+    if entry.scale != content.estimand.scale:
+        name += "†"
+    if entry.caution:
+        name += " ! unreliable" if Kind.sampler.name in entry.caution.split() else " !"
+    return [
+        entry.analysis,
+        name,
+        shown(entry.estimate),
+        shown.interval(entry.lower, entry.upper),
+        se(entry.se),
+        significant(entry.tau2),
+        probability(entry.p_value),
+    ]
+
+
+def _reasons_for_blanks(entries: list[Effect]) -> list[str]:
+    """What these rows lack by their nature. A note explains any other blank."""
+    tests = [entry for entry in entries if entry.method.endswith("_permutation")]
+    reasons = []
+    if any(entry.tau2 is None for entry in entries):
+        reasons.append("Only a fitted two-level model has a τ²")
+    if any(entry.lower is None and entry.upper is None for entry in tests):
+        reasons.append("a permutation test has no se, and not always an interval")
+    elif tests:
+        reasons.append("a permutation test has no se")
+    if any(entry.method == "profile" for entry in entries):
+        reasons.append("profile gives only an interval")
+    others = (entry for entry in entries if entry not in tests and entry.method != "profile")
+    if any(None in (entry.estimate, entry.lower, entry.se) for entry in others):
+        reasons.append("the notes say why other numbers do not exist")
+    return reasons
 
 
 def diagnostic_cells(content: Content) -> Cells:
@@ -146,7 +171,8 @@ def _posterior_cells(
         ][: len(header)]
         for label, entry in labelled
     ]
-    return Cells(title, header, rows, 1, footer)
+    cells = Cells(title, header, rows, 1, footer)
+    return cells.explaining_blanks("The posterior, or its mean, does not exist: see the notes.")
 
 
 def extremes(entries: list[Variation]) -> list[Variation]:
@@ -173,10 +199,10 @@ def sensitivity_cells(content: Content) -> list[Cells]:
     }.items():
         every = [entry for entry in content.tables[Variation] if entry.kind == kind]
         labelled = [(entry.label, entry) for entry in extremes(every)]
-        footer = f"The 3 lowest and 3 highest of {len(every)}; the JSON has them all."
-        tables.append(
-            _posterior_cells(content, title, labelled, footer * (len(labelled) < len(every)))
-        )
+        footer = ""
+        if len(labelled) < len(every):
+            footer = f"The 3 lowest and 3 highest of {len(every)}; the JSON has them all."
+        tables.append(_posterior_cells(content, title, labelled, footer))
     scaling = [
         [
             entry.parameter,
@@ -189,24 +215,20 @@ def sensitivity_cells(content: Content) -> list[Cells]:
     header = ["parameter", "diagnosis", "prior", "likelihood"]
     return [
         *tables,
-        Cells("Power-scaling", header, scaling, 2, "Values above 0.05 show sensitivity."),
+        Cells(
+            "Power-scaling", header, scaling, 2, "Values above 0.05 show sensitivity."
+        ).explaining_blanks("There is nothing to diagnose."),
     ]
 
 
-def design_line(content: Content) -> str:
-    """The size of the trial and the checks on its design, in a sentence or two."""
+def clustering_line(content: Content) -> str:
+    """How alike a cluster's participants are, and a pair's clusters."""
     design, parts = content.design, []
-    if design.participants is not None:
-        people = f" and {design.participants:,} participants, with {design.outcomes:,} outcomes"
-        parts.append(
-            f"{design.pairs:,} pairs, {design.clusters:,} clusters"
-            f"{'' if design.cluster_counts else people}. Control is '{design.control}' and "
-            f"intervention is '{design.intervention}'."
-        )
     if design.icc is not None:
-        known = design.icc_lower is not None
-        interval = f" ({Rounding(3).interval(design.icc_lower, design.icc_upper)})" * known
-        parts.append(f"Intracluster correlation {design.icc:z.3f}{interval}.")
+        icc = f"Intracluster correlation {design.icc:z.3f}"
+        if design.icc_lower is not None:
+            icc += f" ({Rounding(3).interval(design.icc_lower, design.icc_upper)})"
+        parts.append(f"{icc}.")
     if design.matching_correlation is not None:
         parts.append(f"Matching correlation {design.matching_correlation:z.2f}.")
     if sizes := [
@@ -217,14 +239,17 @@ def design_line(content: Content) -> str:
         parts.append(
             f"Largest imbalance of a numeric covariate within a pair: {max(sizes):.2f} sd."
         )
+    return " ".join(parts)
+
+
+def dependence_line(content: Content) -> str:
+    """How far the standard errors are related to the differences, or nothing if that is unknown."""
     found = [
-        f"{entry.r_squared:.2f} {entry.analysis}".removesuffix(" pooled")
+        f"{entry.r_squared:.2f}" + (f" {entry.analysis}" if content.design.outcome else "")
         for entry in content.tables[Dependence]
         if entry.r_squared is not None
     ]
-    if found:
-        parts.append(f"Dependence of se on difference: R² {', '.join(found)}.")
-    return " ".join(parts)
+    return f"Dependence of se on difference: R² {', '.join(found)}." if found else ""
 
 
 def plan_cells(plan: PlanContent) -> Cells:

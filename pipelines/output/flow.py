@@ -29,17 +29,17 @@ def nouns(content: Content) -> list[str]:
     """What each step's `participants` counts: "row" until rows are known to be participants."""
     flow = content.tables[FlowStep]
     # With --trials, the flow counts the participants that the rows stand for.
-    rows = bool(flow) and flow[0].step.startswith("rows") and not content.run.options["trials"]
+    rows = bool(flow) and flow[0].kind == "rows" and not content.run.options["trials"]
     found = []
     for step in flow:
-        rows = rows and not step.step.startswith("participants")
+        rows = rows and step.kind != "combined"
         found.append("row" if rows or content.design.cluster_counts else "participant")
     return found
 
 
 def verb(step: FlowStep) -> str:
     """What became of the rows that a step loses. Turning rows into participants excludes no one."""
-    return "combined" if step.step.startswith("participants") else "left out"
+    return "combined" if step.kind == "combined" else "left out"
 
 
 def _counts(step: FlowStep, arm: str | None) -> tuple[int, int]:
@@ -50,12 +50,15 @@ def _counts(step: FlowStep, arm: str | None) -> tuple[int, int]:
 def _amount(clusters: int, people: int, noun: str) -> list[str]:
     # Where a row is a cluster, a count of rows would only repeat that of clusters.
     repeats = noun == "row" and people == clusters
-    return [counted(clusters, "cluster"), *[counted(people, noun)] * (not repeats)]
+    if repeats:
+        return [counted(clusters, "cluster")]
+    return [counted(clusters, "cluster"), counted(people, noun)]
 
 
 def _left(heading: str, step: FlowStep, arm: str | None, noun: str, pairs: bool) -> Box:
     clusters, *people = _amount(*_counts(step, arm), noun)
-    clusters += f" in {counted(step.pairs, 'pair')}" * pairs
+    if pairs:
+        clusters += f" in {counted(step.pairs, 'pair')}"
     return Box(heading[0].upper() + heading[1:], (", ".join([clusters, *people]),))
 
 

@@ -2,6 +2,7 @@
 
 from paircal.pipelines.output.display import Cells
 from paircal.pipelines.results.content import Content
+from paircal.pipelines.results.labels import labelled
 from paircal.pipelines.results.numbers import p_words, percent
 from paircal.pipelines.results.phrases import contrast_words, effect_rounding, scale_name
 from paircal.pipelines.results.tables import Interaction, Subgroup
@@ -23,12 +24,12 @@ def other_analysis(content: Content, entry: Subgroup) -> str | None:
     return None if entry.analysis == content.primary.analysis else entry.analysis
 
 
-def subgroup_cells(content: Content, labels: dict[str, str] | None = None) -> list[Cells]:
-    """A table for each subgroup column, titled by its test. `labels` renames the columns."""
+def subgroup_cells(content: Content) -> list[Cells]:
+    """A table for each subgroup column, titled by its test."""
     estimand, shown, tables = content.estimand, effect_rounding(content.primary), []
     interval = f"{percent(estimand.level)} interval"
     for test in content.tables[Interaction]:
-        name = (labels or {}).get(test.variable, test.variable)
+        name = labelled(content.design, test.variable)
         entries = [each for each in content.tables[Subgroup] if each.variable == test.variable]
         some_left_out = any(e.left_out_control or e.left_out_intervention for e in entries)
         rows = []

@@ -10,16 +10,10 @@ import pandas as pd
 from paircal.pipelines.notes import Note
 from paircal.pipelines.output.display import Cells
 from paircal.pipelines.output.narrow import fitted
+from paircal.pipelines.output.notebook import html_text, notes_html, table_html
 from paircal.pipelines.output.saving.folder import write_files
 from paircal.pipelines.output.spreadsheet import as_csv
-from paircal.pipelines.output.text import (
-    html_text,
-    notes_html,
-    notes_text,
-    paragraph,
-    table_html,
-    table_text,
-)
+from paircal.pipelines.output.text import notes_text, paragraph, table_text
 from paircal.pipelines.results.entries import Record
 from paircal.pipelines.spec.spelling import shown_notes
 from paircal.pipelines.spec.values import PathLike, as_path

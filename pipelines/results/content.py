@@ -9,6 +9,7 @@ from paircal.models.differences import PairDifferences
 from paircal.models.families import FAMILIES
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.results.entries import Record, Tables, as_record
+from paircal.pipelines.results.migrating import with_later_fields
 from paircal.pipelines.results.tables import TABLES, Effect, Pair, SamplerCheck
 
 FORMAT = 1
@@ -48,6 +49,7 @@ class Design:
     labels: dict[str, str] = field(default_factory=dict)
     selection: str | None = None
     slopes_by_arm: bool = False
+    formula: str | None = None
 
     @property
     def measure(self) -> str:
@@ -176,33 +178,21 @@ class Content:
             raise KeyError(min(unknown))
         # A note keeps the severity that it was saved with, if it was saved with one.
         notes = [replace(Kind[each["code"]].note(""), **each) for each in saved["notes"]]
-        design, run = _with_later_fields(saved, {Kind[note.code] for note in notes})
+        saved = with_later_fields(saved)
         return cls(
             saved["headline"],
             Target(**saved["estimand"]),
             Effect(**saved["primary"]),
             saved["crude"] and Effect(**saved["crude"]),
             saved.get("unadjusted") and Effect(**saved["unadjusted"]),
-            Design(**design),
+            Design(**saved["design"]),
             Tables(kind(**each) for name, kind in TABLES.items() for each in saved.get(name, ())),
             saved["conclusion"] and Conclusion(**saved["conclusion"]),
             notes,
-            Provenance(**run),
+            Provenance(**saved["run"]),
             differences,
             posteriors,
         )
-
-
-def _with_later_fields(saved: Mapping[str, Any], noted: set[Kind]) -> tuple[Record, Record]:
-    """The design and the run, saying outright what the first release left implicit."""
-    design, run = saved["design"], saved["run"]
-    if "within_variance" in design or design["outcome"] is None:
-        return design, run
-    design = design | {"cluster_counts": Kind.cluster_counts in noted, "within_variance": "own"}
-    if Kind.empty_clusters in noted:
-        # The default for such a trial is now pooled, so running it again needs the option.
-        run = run | {"options": run["options"] | {"within_variance": "own"}}
-    return design, run
 
 
 @dataclass(frozen=True)

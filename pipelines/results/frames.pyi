@@ -31,7 +31,12 @@ class Frames:
         """The covariates by arm, of participants or of clusters."""
     @property
     def flow(self) -> DataFrame:
-        """Pairs, clusters and participants after each step, with the reason for any loss."""
+        """Pairs, clusters and participants after each step, with the reason for any loss.
+
+        The first step's `kind` is "rows" if it counts rows that need not be participants, and
+        otherwise "start". Then rows are "combined" into participants or "excluded", and the last
+        step is "measured".
+        """
     @property
     def dependence(self) -> DataFrame:
         """R² of the pairs' standard errors against their differences."""

@@ -71,6 +71,7 @@ class Effect(Entry, OnScale):
     p_value: float | None
     scale: str
     caution: str | None
+    primary: bool = False
 
 
 @table("arms")
@@ -182,8 +183,9 @@ class Baseline(Entry):
 class FlowStep(Entry):
     """Pairs, clusters and participants after each step, with the reason for any loss.
 
-    The first step's `kind` is "rows" if it counts rows that need not be participants, and otherwise
-    "start". Then rows are "combined" into participants or "excluded", and the last is "measured".
+    The first step's `kind` is "rows" if it counts rows that need not be participants, and
+    otherwise "start". Then rows are "combined" into participants or "excluded", and the last
+    step is "measured".
     """
 
     step: str

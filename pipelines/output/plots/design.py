@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 
 from paircal.models.errors import InputError
 from paircal.pipelines.output.balance import Imbalance, imbalances
-from paircal.pipelines.output.labels import labelled
 from paircal.pipelines.output.plots.style import (
     BLUE,
     MARKS,
@@ -20,6 +19,7 @@ from paircal.pipelines.output.plots.style import (
     zero_line,
 )
 from paircal.pipelines.results.content import Content
+from paircal.pipelines.results.labels import labelled
 from paircal.pipelines.results.phrases import difference_words
 from paircal.pipelines.results.tables import (
     Dependence,

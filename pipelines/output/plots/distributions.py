@@ -51,12 +51,12 @@ def draw_permutation(content: Content, flips: FlippedMeans, ax: Canvas) -> Figur
         linewidth=0.4,
         label=names,
     )
-    which = flips.analysis + ", not adjusted" * bool(content.design.adjusted_for)
+    which = flips.analysis + (", not adjusted" if content.design.adjusted_for else "")
     ax.axvline(flips.observed, color="black", linestyle="--", label=f"observed, {which}")
     if flips.logarithmic:
         title = effect_label(content, content.estimand.scale)
         ax.set_xlabel(f"Log of the {title[0].lower()}{title[1:]}")
     else:
         ax.set_xlabel(effect_label(content))
-    ax.set_ylabel(f"{len(means):,} {'random ' * flips.sampled}sign flips")
+    ax.set_ylabel(f"{len(means):,} {'random ' if flips.sampled else ''}sign flips")
     return finish(ax, 3)

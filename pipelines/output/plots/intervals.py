@@ -13,7 +13,6 @@ from paircal.models.estimate import critical_value
 from paircal.models.mentions import mention
 from paircal.models.scales import DIFFERENCE, SCALES
 from paircal.pipelines.output.display import extremes
-from paircal.pipelines.output.labels import labelled
 from paircal.pipelines.output.plots.style import (
     GREY,
     MARKS,
@@ -27,6 +26,7 @@ from paircal.pipelines.output.plots.style import (
 from paircal.pipelines.output.subgroups import other_analysis
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.exhibits import MethodWording
+from paircal.pipelines.results.labels import labelled
 from paircal.pipelines.results.numbers import p_words
 from paircal.pipelines.results.tables import (
     Effect,
@@ -82,7 +82,7 @@ def draw_forest(
     end = first + _METHOD_ROWS * (len(methods) - 0.4)
     ax = canvas(ax, 1.4 + _ROW_INCHES * end)
     labels = _draw_pairs(ax, content, block) if pairs else {}
-    drawn = {entry.analysis for entry in pooled} | set(content.analyses_with_pairs * pairs)
+    drawn = {entry.analysis for entry in pooled} | set(content.analyses_with_pairs if pairs else ())
     for name, offset in zip(names, _offsets(len(names)), strict=True):
         own = [entry for entry in pooled if entry.analysis == name]
         heights = [places[entry.method] + _METHOD_ROWS * offset for entry in own]
@@ -100,7 +100,7 @@ def draw_forest(
         _log_axis(ax)
     zero_line(ax, SCALES[scale].is_ratio)
     ax.set_xlabel(effect_label(content, scale))
-    return finish(ax, len(names) * (len(names) > 1))
+    return finish(ax, len(names) if len(names) > 1 else 0)
 
 
 def _offsets(count: int) -> list[float]:
@@ -153,7 +153,7 @@ def draw_sensitivity(content: Content, ax: Canvas) -> Figure:
         groups[title] = [(entry.label, entry) for entry in entries]
     lines: list[tuple[str, PosteriorSummary | None]] = []
     for title, members in groups.items():
-        lines += [(title, None)] * bool(members)
+        lines += [(title, None)] if members else []
         lines += [(label(name, 34), entry) for name, entry in members]
     ax = canvas(ax, 1 + 0.2 * len(lines))
     drawn = {at: (e.estimate, e.lower, e.upper) for at, (_, e) in enumerate(lines) if e}
@@ -189,7 +189,7 @@ def draw_subgroups(content: Content, ax: Canvas) -> Figure:
             ax.text(0.01, at, "not estimated", transform=ax.get_yaxis_transform(), **_ABSENT)
     headings = [text for text, entry in lines if not isinstance(entry, Subgroup)]
     # A heading has two lines, and rises into the blank one above it.
-    labels = {at - 0.3 * (entry is None): text for at, (text, entry) in enumerate(lines) if text}
+    labels = {(at if entry else at - 0.3): text for at, (text, entry) in enumerate(lines) if text}
     _label_rows(ax, labels, headings)
     ax.tick_params(axis="y", labelsize=9)
     ax.set_ylim(len(lines) - 0.3, -0.7)

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from paircal.models.errors import InputError
 from paircal.models.scales import DIFFERENCE
-from paircal.pipelines.output.labels import labelled
 from paircal.pipelines.results.content import Content
+from paircal.pipelines.results.labels import labelled
 from paircal.pipelines.results.phrases import contrast_words, scale_name
 from paircal.pipelines.wording import listed, printable
 

@@ -4,9 +4,9 @@ import math
 
 from paircal.models.scales import SCALES
 from paircal.models.weightings import WEIGHTINGS
-from paircal.pipelines.output.labels import column_labels
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.exhibits import Exhibits
+from paircal.pipelines.results.labels import column_labels
 from paircal.pipelines.results.numbers import Rounding, percent
 from paircal.pipelines.results.phrases import contrast_words
 from paircal.pipelines.results.tables import Effect
@@ -99,7 +99,7 @@ def estimand(content: Content) -> str:
     """What is estimated, in words."""
     design, target = content.design, content.estimand
     if design.outcome is None:
-        adjusted = " if their covariates did not differ," * bool(design.adjusted_for)
+        adjusted = " if their covariates did not differ," if design.adjusted_for else ""
         return (
             f"The mean of the pairs' true differences ({contrast_words(target)}){adjusted} in the "
             f"population that these {design.pairs:,} pairs were drawn from."
@@ -127,6 +127,31 @@ def matching(content: Content) -> str:
         f"had an estimated {gain:.2f} times its variance. That takes pairs as equal in weight, and "
         "does not count the degrees of freedom that pairing costs."
     )
+
+
+def primary_row(exhibits: Exhibits) -> str:
+    """Which of all the rows is the answer."""
+    return (
+        f"The primary result is the {exhibits.content.primary.analysis} "
+        f"{exhibits.methods['mean'].name.lower()} (mean). Wu et al. make this comparison in their "
+        "Table 2."
+    )
+
+
+def analyses(content: Content) -> str:
+    """What the calibrated and the adjusted rows are, where there are any."""
+    sentences = []
+    if "calibrated" in content.analyses:
+        sentences.append(
+            "Crude rows compare the arms as observed, and calibrated rows after giving both the "
+            "same covariate mix."
+        )
+    if content.unadjusted:
+        sentences.append(
+            f"Adjusted rows regress the {content.unadjusted.analysis} results on the cluster "
+            "covariates' differences within pairs."
+        )
+    return " ".join(sentences)
 
 
 def variance_words(content: Content) -> str:

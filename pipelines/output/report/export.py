@@ -5,9 +5,9 @@ from pathlib import Path
 
 from paircal.models.mentions import mention
 from paircal.pipelines.output.display import Cells, plan_cells
+from paircal.pipelines.output.outline import report_tables
 from paircal.pipelines.output.plots.files import KINDS
-from paircal.pipelines.output.report.figures import drawn
-from paircal.pipelines.output.report.tables import report_tables
+from paircal.pipelines.output.report import figures
 from paircal.pipelines.output.saving.folder import write_files
 from paircal.pipelines.output.spreadsheet import as_csv
 from paircal.pipelines.results.content import PlanContent
@@ -42,7 +42,7 @@ def export(
     tables = [
         check_choice(mention("tables"), kind, ("csv", "latex", "docx")) for kind in wanted.tables
     ]
-    figures = [check_choice(mention("figures"), kind, KINDS) for kind in wanted.figures]
+    formats = [check_choice(mention("figures"), kind, KINDS) for kind in wanted.figures]
     files: dict[str, bytes] = {}
     if "docx" in tables:
         from paircal.pipelines.output.report.word import as_word
@@ -55,8 +55,8 @@ def export(
         records = {table: content.tables.records(kind) for table, kind in TABLES.items()}
         records[UnderPrior.table] = (sweep or content).tables.records(UnderPrior)
         own = _table_files(records, report_tables(exhibits), tables)
-        for kind in figures:
-            own |= {f"{figure}.{kind}": data for figure, data in drawn(exhibits, kind).items()}
+        for kind in formats:
+            own |= {f"{name}.{kind}": data for name, data in figures.drawn(exhibits, kind).items()}
         prefix = f"{number}-{re.sub(r'[^A-Za-z0-9]+', '_', name)[:40]}-" if plan else ""
         files |= {prefix + file: data for file, data in own.items()}
     return write_files(folder, files)

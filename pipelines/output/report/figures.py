@@ -8,6 +8,8 @@ from matplotlib.figure import Figure
 
 from paircal.models.errors import InputError
 from paircal.pipelines.output.balance import cluster_sd_words, imbalances
+from paircal.pipelines.output.blocks import Picture
+from paircal.pipelines.output.outline import View
 from paircal.pipelines.output.plots.design import draw_balance, draw_dependence
 from paircal.pipelines.output.plots.distributions import draw_permutation, draw_posterior
 from paircal.pipelines.output.plots.files import as_file
@@ -16,6 +18,7 @@ from paircal.pipelines.output.plots.intervals import draw_forest, draw_sensitivi
 from paircal.pipelines.output.plots.missing import draw_missing
 from paircal.pipelines.output.plots.sampling import draw_predictive, draw_ranks
 from paircal.pipelines.output.plots.style import Canvas
+from paircal.pipelines.results.content import PlanContent
 from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.tables import Arm
 
@@ -89,3 +92,12 @@ def drawn(exhibits: Exhibits, kind: str) -> dict[str, bytes]:
         with suppress(InputError):
             files[name] = as_file(drawings[name], kind)
     return files
+
+
+def illustrated(exhibits: Exhibits, plan: PlanContent | None, kind: str) -> View:
+    """The whole outline of a result, with its figures as SVG or PNG."""
+    pictures = {
+        name: Picture(name, image, caption(exhibits, name))
+        for name, image in drawn(exhibits, kind).items()
+    }
+    return View(exhibits.content, exhibits, pictures=pictures, plan=plan)

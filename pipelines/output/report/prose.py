@@ -1,6 +1,5 @@
 """What a paper needs to be repeated: the methods paragraph, its references, and the command."""
 
-import re
 import shlex
 from collections.abc import Iterator
 
@@ -9,7 +8,6 @@ from paircal.models.scales import DIFFERENCE, SCALES
 from paircal.models.weightings import PAIRS, WEIGHTINGS
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.output.balance import adjusted_covariates
-from paircal.pipelines.output.labels import labelled
 from paircal.pipelines.output.report.answer import (
     group_words,
     outcome_words,
@@ -17,8 +15,10 @@ from paircal.pipelines.output.report.answer import (
     variance_words,
 )
 from paircal.pipelines.output.subgroups import other_analysis
-from paircal.pipelines.results.content import Content, Provenance
+from paircal.pipelines.results.content import Content, PlanContent, Provenance
+from paircal.pipelines.results.entries import Record
 from paircal.pipelines.results.exhibits import Exhibits
+from paircal.pipelines.results.labels import labelled
 from paircal.pipelines.results.numbers import percent
 from paircal.pipelines.results.phrases import contrast_words, scale_name
 from paircal.pipelines.results.tables import (
@@ -54,7 +54,7 @@ _ALL = 100
 
 def references(content: Content) -> list[str]:
     """The papers behind what was done."""
-    return [_WU, *[_FOGARTY] * bool(content.design.adjusted_for)]
+    return [_WU, _FOGARTY] if content.design.adjusted_for else [_WU]
 
 
 def methods(exhibits: Exhibits) -> str:
@@ -91,11 +91,10 @@ def _names(content: Content, columns: list[str]) -> str:
 
 def _calibration(content: Content, dropped: bool) -> Iterator[str]:
     design, options = content.design, content.run.options
-    used, formula = design.calibrated_on, options["formula"]
-    if used is None:
+    if (used := design.calibrated_on) is None:
         # The first release recorded which covariates were given, but not which were dropped.
-        given = listed([*options["covariates"], *filter(None, [formula])], _ALL)
-        terms, formula = f"terms from among {given}" if dropped else given, None
+        given = listed([*options["covariates"], *filter(None, [options["formula"]])], _ALL)
+        terms = f"terms from among {given}" if dropped else given
     else:
         terms = _names(content, used)
     yield (
@@ -103,30 +102,12 @@ def _calibration(content: Content, dropped: bool) -> Iterator[str]:
         f"distribution, using a {FAMILIES[str(design.family)].regression} regression on {terms} "
         f"with an intercept for {group_words(content)}."
     )
-    unused = set(design.covariates or ()) - set(used or ())
-    if formula and (kept := _without(formula, unused)):
-        yield f"Its terms included {kept}."
+    if design.formula:
+        yield f"Its terms included {design.formula}."
     if design.exposure:
         yield f"The logarithm of {design.exposure} was an offset."
     if options["population"]:
         yield "That distribution weighted each cluster by its population."
-
-
-def _without(formula: str, columns: set[str]) -> str:
-    """A formula less its terms that use any of these columns."""
-    terms, depth = [""], 0
-    for token in re.findall(r"`[^`]*`|.", formula, re.DOTALL):
-        depth += (token in ("(", "[")) - (token in (")", "]"))
-        if token == "+" and not depth:
-            terms.append("")
-        else:
-            terms[-1] += token
-    unwanted = {name.lower() for name in columns}
-    return " + ".join(
-        term.strip()
-        for term in terms
-        if not unwanted & {w.strip("`") for w in re.findall(r"`[^`]*`|[\w.]+", term.lower())}
-    )
 
 
 def _estimate_words(content: Content) -> str:
@@ -157,8 +138,8 @@ def _primary(content: Content) -> Iterator[str]:
             regressed = f"{scale.pair_values} on the covariates' differences within pairs"
         else:
             regressed = (
-                f"the estimate's pseudo-values from {jackknife}{',' * calibrated} on those of the "
-                "covariates' differences between the arms"
+                f"the estimate's pseudo-values from {jackknife}{',' if calibrated else ''} on "
+                "those of the covariates' differences between the arms"
             )
         yield f"To adjust, we regressed {regressed}."
         error = "The standard error was that of the regression's intercept"
@@ -253,7 +234,7 @@ def _supporting(exhibits: Exhibits) -> Iterator[str]:
             f"{counted(priors_tried, 'prior')} on the between-pair sd."
         )
     if checks := content.tables[SamplerCheck]:
-        retried = ", doubled where a run was repeated" * any(entry.retried for entry in checks)
+        retried = ", doubled where a run was repeated" if any(e.retried for e in checks) else ""
         yield (
             f"Posteriors were sampled by NUTS in PyMC {versions['pymc']}, with {options['chains']} "
             f"chains of {options['draws']:,} draws{retried}."
@@ -272,3 +253,18 @@ def command_line(run: Provenance) -> str:
         if name == "seed" or value not in (None, recorded(options[name].default)):
             words += options[name].command_words(value)
     return " ".join(words)
+
+
+def provenance(run: Provenance, plan: PlanContent | None) -> dict[str, str]:
+    """The files with their hashes, the seed and the versions."""
+
+    def described(data: Record) -> str:
+        kind = "SHA-256" if data["file"] else "fingerprint"
+        return f"{data['name']}, {data['rows']:,} rows, {kind} {data['sha256']}"
+
+    items = {"plan": f"{plan.plan['name']}, SHA-256 {plan.plan['sha256']}"} if plan else {}
+    items["data"] = described(run.data)
+    if run.joined:
+        items["joined with"] = "; ".join(map(described, run.joined))
+    versions = ", ".join(f"{name} {version}" for name, version in run.versions.items())
+    return items | {"seed": str(run.options["seed"]), "versions": versions}

@@ -1,4 +1,4 @@
-"""The report's tables by name, and those of them that hold effects."""
+"""The report's tables that hold effects."""
 
 import re
 from dataclasses import replace
@@ -9,13 +9,7 @@ import numpy as np
 from paircal.models.scales import SCALES
 from paircal.pipelines.output.display import (
     Cells,
-    diagnostic_cells,
-    estimate_cells,
-    sensitivity_cells,
 )
-from paircal.pipelines.output.labels import column_labels
-from paircal.pipelines.output.report import trial_tables as trial
-from paircal.pipelines.output.subgroups import subgroup_cells
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.numbers import ABSENT, Rounding, percent, probability
@@ -39,42 +33,21 @@ from paircal.pipelines.results.tables import (
 _TWO = Rounding(2)
 
 
-def report_tables(exhibits: Exhibits) -> dict[str, list[Cells]]:
-    """Every table with rows, by name and in the report's order."""
-    content, sweep = exhibits.content, exhibits.sweep
-    ran = {entry.method for entry in content.tables[Effect]}
+def with_plain_names(exhibits: Exhibits, cells: Cells) -> Cells:
+    """Put each method's plain name before its code, which starts the second column.
 
-    def named(cells: Cells) -> Cells:
-        """Put each method's plain name before its code, which starts the second column.
+    A sensitivity analysis names its runs there by their priors, and those stay as they are.
+    """
+    ran = {entry.method for entry in exhibits.content.tables[Effect]}
 
-        A sensitivity analysis names its runs there by their priors, and those stay as they are.
-        """
+    def both(code: re.Match[str]) -> str:
+        return f"{exhibits.methods[code[0]].name} ({code[0]})" if code[0] in ran else code[0]
 
-        def both(code: re.Match[str]) -> str:
-            return f"{exhibits.methods[code[0]].name} ({code[0]})" if code[0] in ran else code[0]
-
-        rows = [[row[0], re.sub(r"^[\w-]+", both, row[1]), *row[2:]] for row in cells.rows]
-        return replace(cells, rows=rows)
-
-    sections = {
-        "arms": [trial.arm_cells(content)],
-        "effects": [_effects(content)],
-        "flow": [trial.flow_cells(content)],
-        "baseline": [trial.baseline_cells(content, of) for of in ("participants", "clusters")],
-        "clusters": [trial.cluster_cells(content), trial.correlation_cells(content)],
-        "subgroups": subgroup_cells(content, column_labels(content.design)),
-        "pairs": _pairs(content),
-        "estimates": [named(estimate_cells(content))],
-        "heterogeneity": [_heterogeneity(content), named(_predictions(content))],
-        "balance": [trial.balance_cells(content), trial.cluster_balance_cells(content)],
-        "balance_by_pair": trial.balance_by_pair(content),
-        "sensitivity": sensitivity_cells(sweep) if sweep else [],
-        "diagnostics": [named(diagnostic_cells(content)), _predictive_checks(content)],
-    }
-    return {name: [table for table in tables if table.rows] for name, tables in sections.items()}
+    rows = [[row[0], re.sub(r"^[\w-]+", both, row[1]), *row[2:]] for row in cells.rows]
+    return replace(cells, rows=rows)
 
 
-def _effects(content: Content) -> Cells:
+def effect_cells(content: Content) -> Cells:
     """The primary effect, the same on the other scales, then the analyses that led up to it."""
     primary, estimand = content.primary, content.estimand
     others = [each for each in content.tables[OtherScale] if each.analysis == primary.analysis]
@@ -86,7 +59,7 @@ def _effects(content: Content) -> Cells:
         rows.append(
             [
                 scale_name(content.design, effect.scale),
-                effect.analysis + "*" * (effect is primary),
+                f"{effect.analysis}*" if effect is primary else effect.analysis,
                 shown(effect.estimate),
                 shown.interval(effect.lower, effect.upper),
                 probability(effect.p_value),
@@ -106,7 +79,8 @@ def _effects(content: Content) -> Cells:
     if earlier:
         footer += [meanings[name] for name in content.analyses if name in meanings]
     header = ["effect", "analysis", "estimate", f"{percent(estimand.level)} interval", "p"]
-    return Cells("The effect", header, rows, 2, " ".join(footer))
+    cells = Cells("The effect", header, rows, 2, " ".join(footer), primary=0)
+    return cells.explaining_blanks("There is no standard error: see the notes.")
 
 
 def _pair_rounding(content: Content) -> Rounding:
@@ -115,7 +89,8 @@ def _pair_rounding(content: Content) -> Rounding:
     return Rounding.like(float(np.median(ses) if ses else spread))
 
 
-def _pairs(content: Content) -> list[Cells]:
+def pair_cells(content: Content) -> list[Cells]:
+    """Each analysis's pairs (the paper's Table 1)."""
     shown, what, tables = _pair_rounding(content), content.design.measure, []
     shrunken = {
         (entry.analysis, entry.pair): shown(entry.estimate)
@@ -141,13 +116,13 @@ def _pairs(content: Content) -> list[Cells]:
             footer += f" Outcomes are counted control / intervention; each arm's {what} follows."
         if shrunken:
             footer += " The shrunken difference is the pair's posterior mean under bayes_exact."
-        tables.append(
-            Cells(f"{analysis.capitalize()} differences by pair", list(cells), rows, 1, footer)
-        )
+        table = Cells(f"{analysis.capitalize()} differences by pair", list(cells), rows, 1, footer)
+        tables.append(table.explaining_blanks("No variance was given, or could be estimated."))
     return tables
 
 
-def _heterogeneity(content: Content) -> Cells:
+def heterogeneity_cells(content: Content) -> Cells:
+    """Cochran's Q and I²."""
     rows = [
         [
             entry.analysis,
@@ -160,18 +135,23 @@ def _heterogeneity(content: Content) -> Cells:
     return Cells("Heterogeneity between pairs (reml)", ["analysis", "Q (df)", "p", "I²"], rows, 1)
 
 
-def _predictions(content: Content) -> Cells:
+def prediction_cells(content: Content) -> Cells:
+    """Each method's interval for a new pair."""
     shown = _pair_rounding(content)
     rows = [
         [entry.analysis, entry.method, shown.interval(entry.lower, entry.upper)]
         for entry in content.tables[Prediction]
     ]
     header = ["analysis", "method", f"{percent(content.estimand.level)} interval"]
-    footer = "An adjusted interval is for a pair whose cluster covariates do not differ."
-    return Cells("A new pair's true difference", header, rows, 2, footer * bool(content.unadjusted))
+    footer = ""
+    if content.unadjusted:
+        footer = "An adjusted interval is for a pair whose cluster covariates do not differ."
+    cells = Cells("A new pair's true difference", header, rows, 2, footer)
+    return cells.explaining_blanks("There are too few pairs for one.")
 
 
-def _predictive_checks(content: Content) -> Cells:
+def predictive_check_cells(content: Content) -> Cells:
+    """The data beside trials replicated from each posterior."""
     shown = _pair_rounding(content)
     rows = [
         [

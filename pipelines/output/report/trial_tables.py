@@ -94,8 +94,9 @@ def baseline_cells(content: Content, of: str) -> Cells:
     for name, arms in lines(design, entries):
         shown = Rounding.like(*(entry.sd for entry in arms), *(entry.mean for entry in arms))
         missing = " / ".join(f"{entry.missing:,}" for entry in arms)
-        name += ": 1" * (arms[0].covariate in zero_or_one)
-        rows.append([name, *(cell(entry, shown) for entry in arms), *[missing] * gaps])
+        row = [f"{name}: 1" if arms[0].covariate in zero_or_one else name]
+        row += [cell(entry, shown) for entry in arms]
+        rows.append([*row, missing] if gaps else row)
     sizes = (f"{entry.arm} (n={entry.n + entry.missing:,})" for entry in entries[:2])
     footer = ["Mean (sd), or count (share)."]
     if gaps:
@@ -105,7 +106,7 @@ def baseline_cells(content: Content, of: str) -> Cells:
     if (design.imputations or 1) > 1:
         footer.append("From the first imputation.")
     who = "rows" if design.cluster_counts and of == "participants" else of
-    header = ["covariate", *sizes, *["missing"] * gaps]
+    header = ["covariate", *sizes, "missing"] if gaps else ["covariate", *sizes]
     return Cells(f"The {who} at baseline", header, rows, 1, " ".join(footer))
 
 
@@ -128,7 +129,8 @@ def cluster_cells(content: Content) -> Cells:
             f"arm's clusters, divided by the arm's overall {content.design.measure}."
         )
     rows = [[name, *map(cell, arms)] for name, cell in cells.items() if arms]
-    return Cells("The clusters", ["", *ARMS], rows, 1, footer.strip())
+    table = Cells("The clusters", ["", *ARMS], rows, 1, footer.strip())
+    return table.explaining_blanks("It does not exist where a mean is negative or 0.")
 
 
 def correlation_cells(content: Content) -> Cells:
@@ -230,5 +232,6 @@ def balance_by_pair(content: Content) -> list[Cells]:
         for first in range(0, len(pairs), _PAIRS_ACROSS):
             these = slice(first, first + _PAIRS_ACROSS)
             rows = [[name, *values[these]] for name, values in found]
-            tables.append(Cells(title, ["covariate", *pairs[these]], rows, 1))
+            table = Cells(title, ["covariate", *pairs[these]], rows, 1)
+            tables.append(table.explaining_blanks("The pair has too few values, or all alike."))
     return tables

@@ -1,4 +1,4 @@
-"""The report's tables and methods paragraph as one Word file."""
+"""The report as one Word file."""
 
 import io
 import re
@@ -12,13 +12,21 @@ from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
-from docx.shared import Mm, Pt, RGBColor
+from docx.shared import Emu, Mm, Pt, RGBColor
 
+from paircal.pipelines.output import outline
+from paircal.pipelines.output.blocks import (
+    Block,
+    Caution,
+    Definitions,
+    NoteList,
+    Paragraph,
+    Picture,
+    TableGroup,
+    visible,
+)
 from paircal.pipelines.output.display import Cells, plan_cells
-from paircal.pipelines.output.missing import missing_sentences
-from paircal.pipelines.output.report import answer, outline, prose
-from paircal.pipelines.output.report.outline import visible
-from paircal.pipelines.output.report.tables import report_tables
+from paircal.pipelines.output.report.figures import illustrated
 from paircal.pipelines.results.content import PlanContent
 from paircal.pipelines.results.exhibits import Exhibits
 
@@ -28,54 +36,49 @@ _TEXT_MM, _LEAST_LABELS_MM = _PAGE_MM[0] - 2 * _MARGIN_MM, 35
 # A digit of the tables' font, or of a wider one that stands in for it, and a cell's two margins.
 _FONT, _CHARACTER_MM, _PADDING_MM = "Arial", 1.9, 4.2
 _LONGEST_CELL = 48
-_TABLES = {
-    "result": ("arms", "effects"),
-    "baseline": ("baseline", "clusters"),
-    "estimates": ("estimates", "heterogeneity"),
-    "balance": ("balance", "balance_by_pair"),
-}
+_PICTURE_MM = 135, 215
+# Past this many cells, tables that the page folds away would fill dozens of pages.
+_MOST_FOLDED_CELLS = 3_000
 
 
 def as_word(outcomes: dict[str, Exhibits], plan: PlanContent | None) -> bytes:
     """The file's bytes, for a plan's outcomes or for one result."""
-    writer, multiplicity = _Writer(outline.title(outcomes, plan)), ""
+    writer = _Writer(outline.title(outcomes, plan))
     if plan:
-        writer.table(summary := plan_cells(plan))
-        multiplicity = summary.footer
+        writer.table(plan_cells(plan))
     for name, exhibits in outcomes.items():
         if plan:
             writer.text(name, "Heading 1")
-        _write_outcome(writer, exhibits, f"Heading {2 if plan else 1}", multiplicity)
+        for section in outline.sections(illustrated(exhibits, plan, "png")):
+            if section.title:
+                writer.text(section.title, "Heading 2" if plan else "Heading 1")
+            for block in section.blocks:
+                _write(writer, block)
     file = io.BytesIO()
     writer.document.save(file)
     return file.getvalue()
 
 
-def _write_outcome(writer: "_Writer", exhibits: Exhibits, style: str, multiplicity: str) -> None:
-    content, tables = exhibits.content, report_tables(exhibits)
-    writer.text(content.headline)
-    for note in content.warnings:
-        writer.text(f"Caution. {note.message}")
-    paragraphs = {
-        "result": [f"What is estimated. {answer.estimand(content)}", *answer.precision(content)],
-        "baseline": [answer.matching(content)],
-        "missing": [missing_sentences(content)],
-        "methods": [f"{prose.methods(exhibits)} {multiplicity}", *prose.references(content)],
-        # The tables' footers point to the notes.
-        "notes": [note.message for note in content.notes if note not in content.warnings],
-        "estimates": [answer.within_variance(exhibits)],
-    }
-    if content.design.pairs > outline.MOST_PAIRS_OPEN and tables.pop("balance_by_pair"):
-        paragraphs["balance"] = ["The values by pair are in the report and in the CSV export."]
-    for part, heading in outline.headings(content).items():
-        own = [cells for name in _TABLES.get(part, (part,)) for cells in tables.get(name, ())]
-        texts = [text.strip() for text in paragraphs.get(part, ()) if text]
-        if own or texts:
-            writer.text(heading, style)
-        for cells in own:
-            writer.table(cells)
-        for text in texts:
-            writer.text(text)
+def _write(writer: "_Writer", block: Block) -> None:
+    match block:
+        case Paragraph(text, style, lead):
+            writer.text(text, "Table Note" if style == "small" else "Normal", lead)
+        case Caution(note):
+            writer.text(note.message, lead="Caution.")
+        case NoteList(notes):
+            for note in notes:
+                writer.text(note.message, "List Bullet")
+        case Definitions(items):
+            for term, meaning in items.items():
+                writer.text(meaning, "Table Note", f"{term}:")
+        case Picture():
+            writer.picture(block)
+        case TableGroup(_, tables, folded):
+            if folded and sum(len(t.rows) * len(t.header) for t in tables) > _MOST_FOLDED_CELLS:
+                writer.text(f"{folded}: see the report, or the CSV export.")
+                return
+            for cells in tables:
+                writer.table(cells)
 
 
 def _element(tag: str, **attributes: str) -> Any:
@@ -119,10 +122,10 @@ def _widths(cells: Cells) -> list[float]:
 
 
 class _Writer:
-    """A document in plain black styles, which takes paragraphs and numbered tables."""
+    """A document in plain black styles, which takes paragraphs, tables and figures."""
 
     def __init__(self, title: str) -> None:
-        self.document, self._tables = docx.Document(), 0
+        self.document, self._tables, self._figures = docx.Document(), 0, 0
         about, page = self.document.core_properties, self.document.sections[0]
         about.author, about.comments = "paircal", ""
         about.created = about.modified = datetime.now(UTC)
@@ -152,9 +155,23 @@ class _Writer:
         styles["Table Text"].paragraph_format.line_spacing = 1
         styles["Caption"].paragraph_format.keep_with_next = True
 
-    def text(self, text: str, style: str = "Normal") -> None:
-        """Add a paragraph."""
-        self.document.add_paragraph(visible(text), style)
+    def text(self, text: str, style: str = "Normal", lead: str = "") -> None:
+        """Add a paragraph, after any `lead` in bold."""
+        paragraph = self.document.add_paragraph(style=style)
+        if lead:
+            paragraph.add_run(f"{visible(lead)} ").bold = True
+        paragraph.add_run(visible(text))
+
+    def picture(self, picture: Picture) -> None:
+        """Add a numbered figure that fits on a page, above its caption."""
+        self._figures += 1
+        shape = self.document.add_picture(io.BytesIO(picture.image))
+        widest, tallest = map(Mm, _PICTURE_MM)
+        scale = min(widest / shape.width, tallest / shape.height)
+        shape.width, shape.height = Emu(int(shape.width * scale)), Emu(int(shape.height * scale))
+        holder = self.document.paragraphs[-1]
+        holder.alignment, holder.paragraph_format.keep_with_next = WD_ALIGN_PARAGRAPH.CENTER, True
+        self.text(picture.caption, "Table Note", f"Figure {self._figures}.")
 
     def table(self, cells: Cells) -> None:
         """Add a table with three rules, whose header repeats on each page."""

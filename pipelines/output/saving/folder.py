@@ -33,7 +33,7 @@ def write_errors(place: Path) -> Iterator[None]:
         yield
     except OSError as error:
         locked = isinstance(error, PermissionError) and os.path.isfile(place)
-        hint = " If it is open in another program, close it and try again." * locked
+        hint = " If it is open in another program, close it and try again." if locked else ""
         raise InputError(f"Cannot write to {place}: {error.strerror or error}.{hint}") from error
 
 

@@ -95,7 +95,7 @@ def test_screening_on_the_grid_never_misjudges_a_flip(seed):
     se = 10 ** generator.uniform(-2 if seed < 6 else -0.5, 1, 11)
     covariance = np.outer(se, se) * (0.3 + 0.7 * np.eye(11)) if seed % 2 else se**2
     given = PairDifferences(tuple("abcdefghijk"), generator.normal(0.3, se + 0.2), covariance)
-    refits = ml_permutation.Refits(given)
+    refits = ml_permutation.FlippedFits(given)
     signs = np.concatenate(list(exact(11).others(given.values)))
     sizes = np.abs(refits.exact(given.spectrum.rotate(signs)))
     for threshold in np.quantile(sizes, [0.1, 0.5, 0.95]):

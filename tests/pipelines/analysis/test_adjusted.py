@@ -45,7 +45,7 @@ def test_a_crude_difference_is_adjusted_as_by_lm():
     methods = result.estimates.query("analysis == 'adjusted'")["method"]
     assert list(methods) == ["mean", "mean_permutation", "ml", "reml", "bayes_exact"]
     assert "4 degrees of freedom" in note(result, "many_cluster_covariates")
-    assert "adjusted for log(serves) and age" in result.headline
+    assert "adjusted for log(serves) and age" in " ".join(str(result).split())
 
 
 def test_a_geometric_ratio_is_a_paired_t_test_of_log_rates():
@@ -162,7 +162,7 @@ def test_a_cluster_covariate_among_the_covariates_is_said_to_be_unused(options, 
     assert_same(result, analyze(trial, covariates="x"))
     assert f"not adjusted for {name}. " in note(result, "not_adjusted")
     assert "`cluster_covariates`" in note(result, "not_adjusted")
-    assert "calibrated on x; " in result.headline
+    assert "calibrated on x." in " ".join(str(result).split())
     both = analyze(trial, **options, cluster_covariates=name)
     assert not note(both, "not_adjusted")
 
@@ -234,7 +234,7 @@ def test_an_imputed_category_is_adjusted_for_whichever_is_commoner(term):
     )
     assert found.design["adjusted_for"]
     assert_same(found, expected)
-    assert "observed or imputed" in found.headline
+    assert "Observed or imputed" in " ".join(str(found).split())
 
 
 def test_a_value_held_only_by_someone_with_no_outcome_does_not_calibrate_the_pair(trial):

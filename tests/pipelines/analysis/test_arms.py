@@ -17,9 +17,11 @@ def test_each_arm_has_its_risk_and_counts():
         counts = {"participants": len(own), "outcomes": own["y"].count(), "events": own["y"].sum()}
         risk = own.groupby("cluster")["y"].mean().mean()
         assert_agrees(entry, counts | {"clusters": 7, "mean": risk})
-        assert f"{risk:.3f}" in result.headline
-        assert f"{own['y'].sum():.0f} events in {own['y'].count()} outcomes" in result.headline
-    assert "The risk ratio is" in result.headline
+        assert f"{risk:.1%}" in result.headline
+        assert f"{own['y'].sum():.0f} events in {own['y'].count()} outcomes" in " ".join(
+            str(result).split()
+        )
+    assert "and the risk ratio" in result.headline
 
 
 @pytest.mark.parametrize("asked", ["difference", "geometric-ratio"])

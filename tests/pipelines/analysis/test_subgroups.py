@@ -62,15 +62,9 @@ def test_a_level_with_too_few_pairs_for_the_test_keeps_its_estimate(trial):
 def test_the_text_leads_with_the_interaction_and_gives_no_levels_p_value(trial):
     result = analyze(trial, subgroups="g")
     table = next(part for part in str(result).split("\n\n") if "differs by g" in part)
-    assert f"interaction p = {result.interactions['p_value'][0]:.3f}" in table.splitlines()[0]
-    assert table.splitlines()[1].split() == [
-        "g",
-        "pairs",
-        "participants",
-        "estimate",
-        "95%",
-        "interval",
-    ]
+    _title, caption, header, *_ = table.splitlines()
+    assert f"interaction p = {result.interactions['p_value'][0]:.3f}" in caption
+    assert header.split() == ["g", "pairs", "participants", "estimate", "95%", "interval"]
 
 
 @pytest.mark.parametrize(

@@ -98,3 +98,12 @@ def test_a_result_is_saved_though_its_reader_has_gone(command, tmp_path, monkeyp
     words = "--estimate crude_difference --no-sampling --out"
     assert command("pool", tmp_path / "t.csv", words, tmp_path / "saved").status == 1
     assert paircal.load(tmp_path / "saved").design["pairs"] == 7
+
+
+def test_a_saved_report_can_be_read_in_the_terminal(command, sampled, tmp_path):
+    folder = sampled.save(tmp_path)
+    (folder / "report.html").unlink()
+    ended = command("report", folder, "--text")
+    assert sampled.headline in " ".join(ended.out.split())
+    assert "We used paircal" in " ".join(ended.out.split())
+    assert not (folder / "report.html").exists()

@@ -5,7 +5,7 @@ import pytest
 
 import paircal
 from paircal.pipelines.output.plots.files import as_file
-from paircal.pipelines.output.report import page
+from paircal.pipelines.output.report import figures
 
 
 def labelled(text):
@@ -27,10 +27,11 @@ def test_a_figure_that_shows_its_labels_gets_no_warning(kind, text):
 
 
 def test_an_export_warns_once_and_plainly(command, tmp_path, monkeypatch):
-    monkeypatch.setattr(page, "drawn", lambda result, kind: {})
     (tmp_path / "d.csv").write_text("pair,d,se\n水,1,1\nक,3,2\nc,2,1\n", "utf-8")
     options = {"estimate": "d", "se": "se", "pair": "pair", "sampling": False}
-    paircal.pool(tmp_path / "d.csv", **options, out=tmp_path)
+    with monkeypatch.context() as patch:
+        patch.setattr(figures, "drawn", lambda exhibits, kind: {})
+        paircal.pool(tmp_path / "d.csv", **options, out=tmp_path)
     ended = command("report", tmp_path, "--figures pdf")
     assert ended.status == 0
     assert ended.err.startswith("paircal: warning: The figures' font lacks")

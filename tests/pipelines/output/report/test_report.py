@@ -13,8 +13,8 @@ from support import NASTY, ROLES, ROOT, analyze, make_trial, nasty_result
 import paircal
 from paircal.pipelines.analysis.exhibits import exhibits_of
 from paircal.pipelines.cli.main import main
+from paircal.pipelines.output.outline import report_tables
 from paircal.pipelines.output.report import prose
-from paircal.pipelines.output.report.tables import report_tables
 
 
 @pytest.fixture(scope="module")

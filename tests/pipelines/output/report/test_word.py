@@ -4,8 +4,8 @@ import docx
 from support import NASTY, ROOT, analyze, make_trial, nasty_result
 
 from paircal.pipelines.analysis.exhibits import exhibits_of
+from paircal.pipelines.output.outline import report_tables
 from paircal.pipelines.output.report import prose
-from paircal.pipelines.output.report.tables import report_tables
 
 
 def read(file):

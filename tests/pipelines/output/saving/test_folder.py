@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 from support import ROOT, make_trial
 
 import paircal
-from paircal.pipelines.output.report import page
 from paircal.pipelines.output.saving.folder import write_files, write_new_files
 from paircal.pipelines.output.saving.ownership import is_ours
 
@@ -34,7 +33,6 @@ outcome = "y"
 def out(tmp_path, monkeypatch):
     """A working folder with inputs, and in it a result that the first release saved."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(page, "drawn", lambda result, kind: {})
     make_trial().to_csv("trial.csv", index=False)
     Path("pairs.csv").write_text("d,se\n1,1\n3,2\n2,1\n")
     Path("plan.toml").write_text(PLAN)

@@ -1,3 +1,4 @@
+import base64
 import errno
 import html
 import json
@@ -17,17 +18,10 @@ from support import FROM_R, ROOT, analyze, make_trial, nasty_result, row
 import paircal
 from paircal.models.arviz_versions import az
 from paircal.pipelines.api import analysis
-from paircal.pipelines.output.report import page
 from paircal.pipelines.results.tables import TABLES
 
 FORMAT_1 = ROOT / "tests" / "saved" / "format-1"
 FILES = ["posterior.nc", "report.html", "result.json"]
-
-
-@pytest.fixture
-def no_report(monkeypatch):
-    """Drawing the figures is most of a save, and these tests are about the other files."""
-    monkeypatch.setattr(page, "drawn", lambda result, kind: {})
 
 
 def pooled(shift):
@@ -54,7 +48,6 @@ def test_a_table_that_was_not_saved_loads_as_empty(sampled):
     assert list(heterogeneity) == list(sampled.heterogeneity)
 
 
-@pytest.mark.usefixtures("no_report")
 def test_a_table_from_a_later_release_is_refused_and_not_dropped(tmp_path):
     pooled(0).save(tmp_path)
     # Unlike monkeypatch, this restores the order, which the JSON and the stubs follow.
@@ -92,7 +85,6 @@ def test_an_adjusted_result_opens_whole_with_its_moderators():
     assert 'class="subgroups' in saved._page()
 
 
-@pytest.mark.usefixtures("no_report")
 def test_a_result_that_pooled_its_units_keeps_its_numbers_and_its_wording():
     folder = FORMAT_1 / "triples"
     saved = paircal.load(folder)
@@ -113,6 +105,7 @@ def test_a_format_1_plan_from_pymc_6_opens_whole_and_still_runs():
     np.testing.assert_allclose(again.summary["p_holm"], saved.summary["p_holm"])
 
 
+@pytest.mark.figures
 @pytest.mark.parametrize("name", ["pymc5", "pymc6"])
 def test_report_needs_only_the_folder(command, tmp_path, name):
     folder = shutil.copytree(
@@ -125,7 +118,6 @@ def test_report_needs_only_the_folder(command, tmp_path, name):
         assert set(re.findall(part, old)) <= set(re.findall(part, new))
 
 
-@pytest.mark.usefixtures("no_report")
 def test_a_saved_result_equals_the_original(sampled, tmp_path):
     no_variance = analyze(make_trial(size=(1, 2)), covariates=None)
     for result in (
@@ -153,6 +145,7 @@ def test_arviz_opens_the_primary_posterior_directly(sampled):
     )
 
 
+@pytest.mark.figures
 @pytest.mark.sampling
 def test_a_fresh_run_saves_whole_and_holds_no_participants_value(tmp_path):
     trial = make_trial()
@@ -164,10 +157,12 @@ def test_a_fresh_run_saves_whole_and_holds_no_participants_value(tmp_path):
         for values in data.data_vars.values():
             assert not np.isin(values, private).any()
     text = (tmp_path / "result.json").read_text() + (tmp_path / "report.html").read_text("utf-8")
+    drawings = re.findall(r"base64,([^\"]+)", text)
+    assert len(drawings) > 5
+    text += "".join(base64.b64decode(each).decode() for each in drawings)
     assert not [value for value in private if f"{value:.12f}"[:-1] in text]
 
 
-@pytest.mark.usefixtures("no_report")
 @pytest.mark.parametrize("failure", [KeyboardInterrupt(), OSError(errno.ENOSPC, "No space left")])
 @pytest.mark.parametrize(("owner", "step"), [(Path, "write_bytes"), (os, "fsync"), (os, "replace")])
 @pytest.mark.parametrize("call", [0, 1, 2])
@@ -192,15 +187,14 @@ def test_a_stopped_save_leaves_one_whole_result(tmp_path, monkeypatch, failure, 
 
 _KILLED = """
 import os, sys, paircal
-from paircal.pipelines.output.report import page
-page.drawn, move, left = lambda *_: {}, os.replace, iter(range(int(sys.argv[2]), -1, -1))
+from paircal.pipelines.output.report import figures
+figures.drawn, move, left = lambda *_: {}, os.replace, iter(range(int(sys.argv[2]), -1, -1))
 os.replace = lambda *paths: move(*paths) if next(left) else os._exit(9)
 sys.dont_write_bytecode = True
 paircal.pool([11, 13, 12], se=[1, 2, 1], sampling=False, out=sys.argv[1])
 """
 
 
-@pytest.mark.usefixtures("no_report")
 @pytest.mark.parametrize("moves", [0, 1])
 def test_a_killed_save_leaves_one_whole_result(tmp_path, moves):
     pooled(0).save(tmp_path)

@@ -1,0 +1,289 @@
+"""The one outline of a result: its sections in order, and what each holds.
+
+The report, the Word file and `paircal report --text` have all of it. A terminal or a notebook has
+the same sections in the same order, with only their main parts.
+"""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+
+from paircal.pipelines.notes import Kind
+from paircal.pipelines.output import display
+from paircal.pipelines.output.basis import basis
+from paircal.pipelines.output.blocks import (
+    Block,
+    Caution,
+    Definitions,
+    NoteList,
+    Paragraph,
+    Picture,
+    Section,
+    TableGroup,
+)
+from paircal.pipelines.output.display import Cells
+from paircal.pipelines.output.missing import missing_sentences
+from paircal.pipelines.output.report import answer, prose, tables, trial_tables
+from paircal.pipelines.output.subgroups import subgroup_cells
+from paircal.pipelines.results.content import Content, PlanContent
+from paircal.pipelines.results.exhibits import Exhibits
+from paircal.pipelines.results.labels import labelled
+from paircal.pipelines.results.tables import Balance, Effect, SamplerCheck
+
+# Past this many pairs, the tables by pair are folded away.
+_MOST_PAIRS_OPEN = 24
+# The first section that a co-author can skip.
+FIRST_FOR_A_STATISTICIAN = "pairs"
+
+
+@dataclass(frozen=True)
+class View:
+    """A result, and how much of it to show.
+
+    Attributes
+    ----------
+    content : Content
+    exhibits : Exhibits or None
+        With them the outline is whole. Without, it has what a terminal shows.
+    only : collection of str or None
+        The methods that a short terminal shows, or None for every row.
+    pictures : mapping
+        The figures that were drawn, by name.
+    plan : PlanContent or None
+        The plan that the result is one outcome of.
+    """
+
+    content: Content
+    exhibits: Exhibits | None = None
+    only: Collection[str] | None = None
+    pictures: Mapping[str, Picture] = field(default_factory=dict)
+    plan: PlanContent | None = None
+
+    @property
+    def short(self) -> bool:
+        """Whether it is the terminal's default."""
+        return self.only is not None
+
+    def figures(self, *names: str) -> list[Picture]:
+        """Those of these figures that there are."""
+        return [self.pictures[name] for name in names if name in self.pictures]
+
+    def by_pair(self, name: str, what: str, cells: list[Cells]) -> TableGroup:
+        """Tables with an entry for each pair."""
+        pairs = self.content.design.pairs
+        folded = f"{what} for all {pairs:,} pairs" if pairs > _MOST_PAIRS_OPEN else ""
+        return TableGroup(name, cells, folded)
+
+
+def _answer(view: View) -> Iterator[Block]:
+    yield Paragraph(view.content.headline, "headline")
+    yield Paragraph(basis(view.content))
+    yield from map(Caution, view.content.warnings)
+
+
+def _result(view: View) -> Iterator[Block]:
+    content = view.content
+    if not view.exhibits:
+        yield TableGroup("estimates", [display.estimate_cells(content, view.only)])
+        return
+    yield TableGroup("arms", [trial_tables.arm_cells(content)])
+    yield TableGroup("effects", [tables.effect_cells(content)])
+    yield Paragraph(answer.estimand(content), lead="What is estimated.")
+    yield from map(Paragraph, answer.precision(content))
+
+
+def _flow(view: View) -> Iterator[Block]:
+    if view.exhibits:
+        yield from view.figures("flow")
+        yield TableGroup("flow", [trial_tables.flow_cells(view.content)])
+
+
+def _baseline(view: View) -> Iterator[Block]:
+    content = view.content
+    if view.exhibits:
+        kinds = "participants", "clusters"
+        yield TableGroup("baseline", [trial_tables.baseline_cells(content, of) for of in kinds])
+        of_clusters = trial_tables.cluster_cells(content), trial_tables.correlation_cells(content)
+        yield TableGroup("clusters", list(of_clusters))
+        yield Paragraph(answer.matching(content))
+    elif not view.short:
+        yield Paragraph(display.clustering_line(content))
+
+
+def _subgroups(view: View) -> Iterator[Block]:
+    yield TableGroup("subgroups", subgroup_cells(view.content))
+    yield from view.figures("subgroups")
+
+
+def _missing(view: View) -> Iterator[Block]:
+    yield Paragraph(missing_sentences(view.content))
+    yield from view.figures("missing")
+
+
+def _methods(view: View) -> Iterator[Block]:
+    if view.exhibits:
+        multiplicity = display.plan_cells(view.plan).footer if view.plan else ""
+        yield Paragraph(f"{prose.methods(view.exhibits)} {multiplicity}".strip(), "methods")
+        yield from (Paragraph(each, "small") for each in prose.references(view.content))
+
+
+def _notes(view: View) -> Iterator[Block]:
+    content = view.content
+    notes = [note for note in content.notes if note not in content.warnings]
+    if view.short:
+        notes = [note for note in notes if Kind[note.code].value.brief]
+    yield NoteList(notes)
+    if view.exhibits and not notes:
+        nothing = "Nothing else" if content.warnings else "Nothing"
+        yield Paragraph(f"{nothing} was left out or found doubtful.")
+
+
+def _pairs(view: View) -> Iterator[Block]:
+    if view.exhibits:
+        yield view.by_pair("pairs", "Differences", tables.pair_cells(view.content))
+        yield from view.figures("forest")
+
+
+def _estimates(view: View) -> Iterator[Block]:
+    content, exhibits = view.content, view.exhibits
+    if not exhibits:
+        return
+    yield Paragraph(answer.primary_row(exhibits))
+    yield TableGroup(
+        "estimates", [tables.with_plain_names(exhibits, display.estimate_cells(content))]
+    )
+    yield from view.figures("pooled")
+    ran = {
+        name: exhibits.methods[name]
+        for name in ("mean", *(e.method for e in content.tables[Effect]))
+    }
+    yield Definitions({f"{each.name} ({name})": each.description for name, each in ran.items()})
+    yield Paragraph(answer.within_variance(exhibits))
+    yield Paragraph(answer.analyses(content))
+    predictions = tables.with_plain_names(exhibits, tables.prediction_cells(content))
+    yield TableGroup("heterogeneity", [tables.heterogeneity_cells(content), predictions])
+
+
+def _balance(view: View) -> Iterator[Block]:
+    content = view.content
+    if not (view.exhibits and content.tables[Balance]):
+        return
+    both = trial_tables.balance_cells(content), trial_tables.cluster_balance_cells(content)
+    yield TableGroup("balance", list(both))
+    yield from view.figures("balance")
+    if by_pair := trial_tables.balance_by_pair(content):
+        yield view.by_pair("balance_by_pair", "Balance", by_pair)
+    else:
+        yield Paragraph("The values by pair are too many to show. They are in result.json.")
+
+
+def _checks(view: View) -> Iterator[Block]:
+    calls_for_action = any(note.code == Kind.dependence.name for note in view.content.notes)
+    if calls_for_action or not view.short:
+        yield Paragraph(display.dependence_line(view.content))
+    yield from view.figures("dependence", "permutation", "effect", "tau")
+
+
+def _sensitivity(view: View) -> Iterator[Block]:
+    varied = view.exhibits.sweep if view.exhibits else view.content
+    if varied is None:
+        yield Paragraph("There are no usable standard errors, so no two-level model to vary.")
+    elif varied.conclusion:
+        opening = "This varies the two-level model, on which the primary result does not depend."
+        yield Paragraph(f"{opening} {varied.conclusion.sentence}")
+        yield from view.figures("sensitivity")
+        yield TableGroup("sensitivity", display.sensitivity_cells(varied))
+        if not view.content.conclusion:
+            yield Paragraph(
+                "These are the default priors, by quadrature from the saved differences. paircal "
+                "sensitivity also varies the second level, and leaves out each pair and covariate.",
+                "small",
+            )
+
+
+def _diagnostics(view: View) -> Iterator[Block]:
+    content, exhibits = view.content, view.exhibits
+    if not exhibits:
+        if not view.short:
+            yield TableGroup("diagnostics", [display.diagnostic_cells(content)])
+    elif not content.tables[SamplerCheck]:
+        yield Paragraph("Nothing was sampled.")
+    else:
+        yield Paragraph(
+            "A sound run has R-hat of at most 1.01, an effective sample size (ESS) of at least 400 "
+            "and no divergences. Each figure is the worst over the model's parameters."
+        )
+        sampler = tables.with_plain_names(exhibits, display.diagnostic_cells(content))
+        yield TableGroup("diagnostics", [sampler, tables.predictive_check_cells(content)])
+        yield from view.figures("ranks", "tau_ranks", "predictive")
+
+
+def _rerun(view: View) -> Iterator[Block]:
+    if not view.exhibits:
+        return
+    run = view.content.run
+    if view.plan:
+        yield Paragraph(
+            f"Run the plan, {view.plan.plan['name']}, with paircal run. This outcome's primary "
+            "result alone comes from:"
+        )
+    yield Paragraph(prose.command_line(run), "command")
+    if run.first_definitions:
+        yield Paragraph(
+            "This result was made under earlier definitions, so running it again can give other "
+            "numbers. The manual's page on upgrading says when."
+        )
+    yield Definitions(prose.provenance(run, view.plan))
+
+
+_SECTIONS: dict[str, tuple[str, Callable[[View], Iterator[Block]]]] = {
+    "answer": ("", _answer),
+    "result": ("The result", _result),
+    "flow": ("Who was analysed", _flow),
+    "baseline": ("Baseline and clustering", _baseline),
+    "subgroups": ("Subgroups", _subgroups),
+    "missing": ("Missing outcomes", _missing),
+    "methods": ("Methods, ready to paste", _methods),
+    "notes": ("Notes", _notes),
+    "pairs": ("The pairs", _pairs),
+    "estimates": ("All methods compared", _estimates),
+    "balance": ("Covariate balance", _balance),
+    "checks": ("Checks and posteriors", _checks),
+    "sensitivity": ("Sensitivity to the model", _sensitivity),
+    "diagnostics": ("Diagnostics", _diagnostics),
+    "rerun": ("To run it again", _rerun),
+}
+
+
+def sections(view: View) -> list[Section]:
+    """The sections that have anything to show, without their empty blocks."""
+    found = []
+    for name, (title, make) in _SECTIONS.items():
+        if blocks := [shown for block in make(view) if (shown := _unless_empty(block))]:
+            found.append(Section(name, title, blocks))
+    return found
+
+
+def _unless_empty(block: Block) -> Block | None:
+    match block:
+        case TableGroup(name, every, folded):
+            with_rows = [cells for cells in every if cells.rows]
+            return TableGroup(name, with_rows, folded) if with_rows else None
+        case Paragraph(text="") | NoteList(notes=[]):
+            return None
+    return block
+
+
+def report_tables(exhibits: Exhibits) -> dict[str, list[Cells]]:
+    """Every table of the whole outline, by name."""
+    blocks = (block for each in sections(View(exhibits.content, exhibits)) for block in each.blocks)
+    return {block.name: block.tables for block in blocks if isinstance(block, TableGroup)}
+
+
+def title(outcomes: Mapping[str, Exhibits], plan: PlanContent | None) -> str:
+    """The plan's title, or one made from the outcome."""
+    if plan:
+        return plan.plan["title"]
+    design = outcomes[""].content.design
+    if design.outcome is None:
+        return "Pooled pair differences"
+    return f"Effect on {labelled(design, design.outcome)}"
