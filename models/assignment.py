@@ -8,6 +8,7 @@ import numpy as np
 
 from paircal.models.arrays import Flags, Floats, Ints
 from paircal.models.runs import Runs
+from paircal.models.schemes import PAIRED, Scheme
 
 ARMS = ("control", "intervention")
 LARGE_STRATUM = 4
@@ -29,12 +30,15 @@ class Assignment:
         Each cluster's arm: 0 for control, 1 for the intervention.
     labels : tuple of str
         The clusters' own labels, or none where the clusters are not named.
+    scheme : Scheme
+        Whether the strata are analysed as pairs.
     """
 
     strata: tuple[str, ...]
     stratum: Ints
     arm: Ints
     labels: tuple[str, ...] = ()
+    scheme: Scheme = PAIRED
 
     @classmethod
     def of_pairs(cls, pairs: tuple[str, ...]) -> "Assignment":
@@ -46,13 +50,13 @@ class Assignment:
 
     @property
     def plain_pairs(self) -> bool:
-        """Whether every stratum is one cluster in each arm."""
-        return len(self) == 2 * len(self.strata)
+        """Whether it is in pairs, each of one cluster in each arm."""
+        return self.scheme.paired and len(self) == 2 * len(self.strata)
 
     @property
     def mostly_blocks(self) -> bool:
-        """Whether over half the clusters are in strata larger than triples."""
-        return bool((self.in_stratum >= LARGE_STRATUM).mean() > 0.5)
+        """Whether it is in pairs, and over half the clusters are in ones larger than triples."""
+        return self.scheme.paired and bool((self.in_stratum >= LARGE_STRATUM).mean() > 0.5)
 
     @cached_property
     def by_stratum(self) -> Runs:
@@ -104,7 +108,15 @@ class Assignment:
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        """Each cluster as "3 control", with its own label too where its unit has several."""
+        """Each cluster of a pair as "3 control", with its own label too where its unit has several.
+
+        Outside pairs it goes by its label, with its stratum's if the labels start again in each.
+        """
+        if not self.scheme.paired:
+            if len(set(self.labels)) == len(self):
+                return self.labels
+            places = zip(self.labels, self.stratum, strict=True)
+            return tuple(f"{label} in {self.strata[stratum]}" for label, stratum in places)
         names = []
         for cluster, (stratum, arm) in enumerate(zip(self.stratum, self.arm, strict=True)):
             name = f"{self.strata[stratum]} {ARMS[arm]}"
@@ -113,13 +125,35 @@ class Assignment:
             names.append(name)
         return tuple(names)
 
+    @cached_property
+    def part(self) -> Ints:
+        """Each cluster's independent part of the trial, which has one term: its pair, or itself."""
+        return self.stratum if self.scheme.paired else np.arange(len(self))
+
+    @cached_property
+    def parts(self) -> tuple[tuple[str, ...], ...]:
+        """What tells each part from the others, in any subset of the trial."""
+        if self.scheme.paired:
+            return tuple((pair,) for pair in self.strata)
+        places = zip(self.labels, self.stratum, strict=True)
+        return tuple((self.strata[stratum], label) for label, stratum in places)
+
+    def described(self, these: Flags) -> list[str]:
+        """Some clusters for a message: "pair 3 control", or outside pairs a label in quotes."""
+        names = compress(self.names, these)
+        return [f"pair {name}" if self.scheme.paired else f"'{name}'" for name in names]
+
     def same_as(self, other: "Assignment") -> bool:
         """Whether two data sets have the same clusters in the same places."""
-        return self.names == other.names
+        return (
+            self.names == other.names
+            and np.array_equal(self.arm, other.arm)
+            and self.parts == other.parts
+        )
 
     def among(self, clusters: Flags) -> "Assignment":
         """Only these clusters, which must leave each stratum with both arms or neither."""
         kept, stratum = np.unique(self.stratum[clusters], return_inverse=True)
         strata = tuple(self.strata[place] for place in kept)
         labels = tuple(compress(self.labels, clusters))
-        return Assignment(strata, stratum, self.arm[clusters], labels)
+        return Assignment(strata, stratum, self.arm[clusters], labels, self.scheme)

@@ -65,6 +65,8 @@ class Clustering:
         variance as they were.
         """
         trial, assignment = self.trial, self.trial.assignment
+        if not assignment.scheme.paired:
+            return np.full(3, np.nan)
         means, sizes = assignment.unit_means(trial.cluster_means), trial.cluster_denominators
         covariance = np.cov(means.T)
         spread, shared = np.diag(covariance), covariance[0, 1]

@@ -7,7 +7,7 @@ from scipy.special import stdtr
 
 from paircal.models.arrays import Floats, Ints
 from paircal.models.assignment import ARMS
-from paircal.models.differences import PairDifferences
+from paircal.models.differences import LevelOne
 from paircal.models.trial import Trial
 
 
@@ -69,9 +69,9 @@ def odds_ratios(having: Floats, out_of: Floats) -> Floats:
     return odds[..., 1] / odds[..., 0]
 
 
-def dependence(differences: PairDifferences) -> tuple[float, float]:
+def dependence(differences: LevelOne) -> tuple[float, float]:
     """R² of √v_p against δ_p (the paper's Figure 3) and its p-value; NaN where undefined."""
-    se, values = np.sqrt(differences.variances), differences.values
+    se, values = np.sqrt(differences.variances), differences.differences
     df = len(values) - 2
     if df < 1 or not all(np.ptp(part) > 1e-10 * np.abs(part).max() for part in (se, values)):
         return np.nan, np.nan

@@ -1,7 +1,9 @@
-"""Pair differences with their covariance: what every pooling method starts from."""
+"""Level 1′: estimates with their sampling covariance, which every two-level method starts from."""
 
-from dataclasses import dataclass, replace
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -20,18 +22,18 @@ class Spectrum:
     ----------
     values : ndarray
     vectors : ndarray or None
-        U, or None when Σ is diagonal.
+        U, or None when Σ is diagonal. For contrasts within strata, it has fewer columns than rows.
     """
 
     values: Floats
     vectors: Floats | None
 
     def rotate(self, by_pair: Floats) -> Floats:
-        """Take vectors over pairs (the last axis) into the eigenbasis."""
+        """Take vectors over pairs or clusters (the last axis) into the eigenbasis."""
         return by_pair if self.vectors is None else by_pair @ self.vectors
 
     def restore(self, rotated: Floats) -> Floats:
-        """Undo `rotate`."""
+        """The transpose of `rotate`, which undoes it if U is square."""
         return rotated if self.vectors is None else rotated @ self.vectors.T
 
     def diagonal(self, values: Floats) -> Floats:
@@ -39,27 +41,52 @@ class Spectrum:
         return values if self.vectors is None else values @ (self.vectors**2).T
 
 
-@dataclass(frozen=True, eq=False)
-class PairDifferences:
-    """One difference a pair (δ̂) and their sampling covariance (Σ).
+def decompose(covariance: Floats) -> Spectrum:
+    """The spectrum of a matrix, or of a diagonal. Refused unless it is positive definite."""
+    if covariance.ndim == 1:
+        return Spectrum(covariance, None)
+    values, vectors = np.linalg.eigh(covariance)
+    if values[0] > _ILL_CONDITIONED * values[-1]:
+        return Spectrum(values, vectors)
+    # Small eigenvalues are lost in the rounding of large ones. Judge definiteness on the
+    # correlations, which ignore scale, and decompose a square root, which halves the loss.
+    se = np.sqrt(np.diag(covariance))
+    values, vectors = np.linalg.eigh(covariance / np.outer(se, se))
+    if values[0] <= _SINGULAR:
+        raise InputError(
+            "The covariance is not positive definite: the smallest eigenvalue of its "
+            f"correlation matrix is {values[0]:.2g}."
+        )
+    vectors, roots, _ = np.linalg.svd(se[:, None] * vectors * np.sqrt(values))
+    return Spectrum(roots**2, vectors)
 
-    Crude, calibrated and user-supplied differences are all of this type.
+
+@dataclass(frozen=True, eq=False)
+class LevelOne(ABC):
+    """An estimate for each pair or each cluster, and their sampling covariance (Σ).
 
     Attributes
     ----------
-    pairs : tuple of str
-        The pairs' labels.
+    labels : tuple of str
     values : ndarray
-        The differences.
     covariance : ndarray
-        Σ as a matrix, or its diagonal alone when the differences are independent.
+        Σ as a matrix, or its diagonal alone when the estimates are independent.
     moderators : ndarray or None
-        Each pair's difference in each cluster covariate (z; pairs × k), not centred. With them,
-        level 2′ is δ_p ~ N(effect + γ′z_p, τ²), and the effect is that of a balanced pair.
+        The cluster covariates that level 2′ regresses on (z; estimates × k), not centred.
     moderator_names : tuple of str
+    unit : str
+        What has an estimate.
+    contrast_noun : str
+        What `contrast_count` counts.
+    tau_factor : float
+        Level 2′'s sd, over τ.
     """
 
-    pairs: tuple[str, ...]
+    unit: ClassVar[str]
+    contrast_noun: ClassVar[str]
+    tau_factor: ClassVar[float]
+
+    labels: tuple[str, ...]
     values: Floats
     covariance: Floats
     moderators: Floats | None = None
@@ -67,16 +94,17 @@ class PairDifferences:
 
     def __post_init__(self) -> None:
         if self.moderator_matrix.shape != (len(self.values), len(self.moderator_names)):
-            raise ValueError("The moderators need a row for each pair and a name for each column.")
+            raise ValueError(
+                f"The moderators need a row for each {self.unit} and a name for each column."
+            )
 
     def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, PairDifferences)
-            and self.pairs == other.pairs
-            and np.array_equal(self.values, other.values)
-            and np.array_equal(self.covariance, other.covariance, equal_nan=True)
-            and self.moderator_names == other.moderator_names
-            and np.array_equal(self.moderator_matrix, other.moderator_matrix)
+        if not isinstance(other, type(self)):
+            return False
+        return np.array_equal(self.covariance, other.covariance, equal_nan=True) and all(
+            np.array_equal(getattr(self, each.name), getattr(other, each.name))
+            for each in fields(self)
+            if each.name != "covariance"
         )
 
     @property
@@ -84,8 +112,8 @@ class PairDifferences:
         """The moderators, with no columns if there are none."""
         return np.empty((len(self.values), 0)) if self.moderators is None else self.moderators
 
-    def moderated(self, moderators: Floats | None, names: tuple[str, ...]) -> "PairDifferences":
-        """The same differences with other moderators, sharing Σ's decomposition if it is made."""
+    def moderated(self, moderators: Floats | None, names: tuple[str, ...]) -> Self:
+        """The same estimates with other moderators, sharing Σ's decomposition if it is made."""
         other = replace(self, moderators=moderators, moderator_names=names)
         if "spectrum" in vars(self):
             vars(other)["spectrum"] = self.spectrum
@@ -101,29 +129,101 @@ class PairDifferences:
         """Σ as a matrix."""
         return np.diag(self.covariance) if self.covariance.ndim == 1 else self.covariance
 
-    @cached_property
-    def spectrum(self) -> Spectrum:
-        """The eigendecomposition of Σ, which serves every τ², prior and sign flip."""
+    @property
+    def differences(self) -> Floats:
+        """What each pair or cluster, by itself, says that the effect is."""
+        return self.as_differences(self.values)
+
+    def _check_numbers(self) -> None:
         if not np.isfinite(self.values).all():
-            raise InputError("A pair's difference is not finite.")
+            raise InputError(f"A {self.unit}'s estimate is not finite.")
         if not (np.isfinite(self.covariance).all() and (self.variances > 0).all()):
             raise InputError("The covariance is not positive definite: a variance is not above 0.")
-        if self.covariance.ndim == 1:
-            return Spectrum(self.covariance, None)
-        values, vectors = np.linalg.eigh(self.covariance)
-        if values[0] > _ILL_CONDITIONED * values[-1]:
-            return Spectrum(values, vectors)
-        # Small eigenvalues are lost in the rounding of large ones. Judge definiteness on the
-        # correlations, which ignore scale, and decompose a square root, which halves the loss.
-        se = np.sqrt(self.variances)
-        values, vectors = np.linalg.eigh(self.covariance / np.outer(se, se))
-        if values[0] <= _SINGULAR:
-            raise InputError(
-                "The covariance is not positive definite: the smallest eigenvalue of its "
-                f"correlation matrix is {values[0]:.2g}."
-            )
-        vectors, roots, _ = np.linalg.svd(se[:, None] * vectors * np.sqrt(values))
-        return Spectrum(roots**2, vectors)
+
+    @cached_property
+    def own_spectrum(self) -> Spectrum:
+        """The eigendecomposition of Σ itself."""
+        return decompose(self.covariance)
+
+    @cached_property
+    @abstractmethod
+    def spectrum(self) -> Spectrum:
+        """The basis in which the likelihood is a weighted regression, for every τ² and prior."""
+
+    @property
+    @abstractmethod
+    def regressor(self) -> Floats:
+        """What the effect multiplies in level 2′."""
+
+    @property
+    @abstractmethod
+    def contrast_count(self) -> int:
+        """How many independent comparisons there are."""
+
+    @abstractmethod
+    def contrast_of(self, unit: int) -> int:
+        """The place of a contrast that goes if this pair or cluster is left out."""
+
+    @property
+    @abstractmethod
+    def prior_variances(self) -> Floats:
+        """A variance for each contrast, which some priors on τ are scaled to."""
+
+    @abstractmethod
+    def levelled(self, values: Floats) -> Floats:
+        """Take out, along the last axis, any levels that the strata have of their own."""
+
+    @abstractmethod
+    def as_differences(self, values: Floats) -> Floats:
+        """Turn the last axis into estimates of the effect, one for each pair or cluster."""
+
+
+@dataclass(frozen=True, eq=False)
+class PairDifferences(LevelOne):
+    """One difference a pair (δ̂): crude, calibrated or the user's own.
+
+    Level 2′ is δ_p ~ N(effect + γ′z_p, τ²), where z_p is the pair's difference in each cluster
+    covariate. So the effect is that of a balanced pair.
+    """
+
+    unit: ClassVar[str] = "pair"
+    contrast_noun: ClassVar[str] = "pair"
+    tau_factor: ClassVar[float] = 1.0
+
+    @property
+    def pairs(self) -> tuple[str, ...]:
+        """The pairs' labels."""
+        return self.labels
+
+    @cached_property
+    def own_spectrum(self) -> Spectrum:
+        return self.spectrum
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        self._check_numbers()
+        return decompose(self.covariance)
+
+    @property
+    def regressor(self) -> Floats:
+        return np.ones(len(self.values))
+
+    @property
+    def contrast_count(self) -> int:
+        return len(self.values)
+
+    def contrast_of(self, unit: int) -> int:
+        return unit
+
+    @property
+    def prior_variances(self) -> Floats:
+        return self.variances
+
+    def levelled(self, values: Floats) -> Floats:
+        return values
+
+    def as_differences(self, values: Floats) -> Floats:
+        return values
 
 
 def harmonic_mean(variances: Floats) -> float:

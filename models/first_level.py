@@ -14,23 +14,30 @@ from paircal.models.calibration.standardising import Calibration
 from paircal.models.designs.comparison import Comparison
 from paircal.models.designs.jackknife import UnitAverages
 from paircal.models.designs.paired import PairedDesign
-from paircal.models.differences import PairDifferences
+from paircal.models.designs.stratified import StratifiedDesign
+from paircal.models.differences import LevelOne, PairDifferences
 from paircal.models.estimand import Estimand
 from paircal.models.estimate import Estimate, wald
 from paircal.models.imputation import pool_comparisons, pool_differences
 from paircal.models.scales import Scale
+from paircal.models.schemes import Scheme
 from paircal.models.trial import Trial
 
 
-def crude_differences(trial: Trial, sign: int, pooled: bool) -> PairDifferences:
-    """δ̂ and Σ from the observed means. `pooled` takes Σ from one within-cluster variance."""
+def design_of(assignment: Assignment) -> PairedDesign | StratifiedDesign:
+    """The design that its scheme calls for."""
+    return PairedDesign(assignment) if assignment.scheme.paired else StratifiedDesign(assignment)
+
+
+def crude_differences(trial: Trial, sign: int, pooled: bool) -> LevelOne:
+    """Level 1′ from the observed means. `pooled` takes Σ from one within-cluster variance."""
     covariance = crude_covariance(trial, pooled)
-    return PairedDesign(trial.assignment).differences(trial.cluster_means, covariance, sign)
+    return design_of(trial.assignment).differences(trial.cluster_means, covariance, sign)
 
 
-def calibrated_differences(calibration: Calibration, sign: int, pooled: bool) -> PairDifferences:
+def calibrated_differences(calibration: Calibration, sign: int, pooled: bool) -> LevelOne:
     """The same from the calibrated means."""
-    design = PairedDesign(calibration.trial.assignment)
+    design = design_of(calibration.trial.assignment)
     return design.differences(calibration.means, calibration.covariance(pooled), sign)
 
 
@@ -40,22 +47,22 @@ class FirstLevel:
 
     Attributes
     ----------
-    design : PairedDesign
+    design : PairedDesign or StratifiedDesign
     estimand : Estimand
     sets : tuple of ClusterMeans
         The data set's, or each imputation's.
     make_differences : callable
-        Gives δ̂ and Σ, whose covariance the first-level methods never need.
+        Gives level 1′, whose covariance the first-level methods never need.
     covariates : tuple of ClusterCovariates
         For each set, what it is adjusted for. Empty if it is not adjusted.
     imputations : tuple of FirstLevel
         Each imputation by itself, for a test to be run on. Empty unless there are several.
     """
 
-    design: PairedDesign
+    design: PairedDesign | StratifiedDesign
     estimand: Estimand
     sets: tuple[ClusterMeans, ...]
-    make_differences: Callable[[], PairDifferences]
+    make_differences: Callable[[], LevelOne]
     covariates: tuple[ClusterCovariates, ...] = ()
     imputations: tuple["FirstLevel", ...] = ()
 
@@ -63,7 +70,7 @@ class FirstLevel:
     def crude(cls, trial: Trial, estimand: Estimand, pooled: bool = False) -> "FirstLevel":
         """From the observed means."""
         return cls(
-            PairedDesign(trial.assignment),
+            design_of(trial.assignment),
             estimand,
             (ClusterMeans.of(trial.cluster_means, trial, estimand),),
             lambda: crude_differences(trial, estimand.sign, pooled),
@@ -72,7 +79,7 @@ class FirstLevel:
     @classmethod
     def calibrated(cls, fit: Calibration, estimand: Estimand, pooled: bool = False) -> "FirstLevel":
         """From the calibrated means."""
-        design = PairedDesign(fit.trial.assignment)
+        design = design_of(fit.trial.assignment)
         return cls(
             design,
             estimand,
@@ -103,7 +110,7 @@ class FirstLevel:
     def adjusted(self, covariates: Sequence[ClusterCovariates]) -> "FirstLevel":
         """Adjusted for cluster covariates, which become the moderators of its differences."""
         values = np.mean([each.values for each in covariates], axis=0)
-        z = self.estimand.sign * self.design.contrasts(values).T
+        z = self.design.moderators(values, self.estimand.sign)
         each_with_own = zip(self.imputations, covariates, strict=bool(self.imputations))
         return replace(
             self,
@@ -121,9 +128,14 @@ class FirstLevel:
         sets = tuple(means.shifted(own) for means, own in zip(self.sets, by, strict=True))
         return replace(self, sets=sets, imputations=())
 
+    @property
+    def scheme(self) -> Scheme:
+        """Pairs, strata or neither."""
+        return self.design.assignment.scheme
+
     @cached_property
-    def differences(self) -> PairDifferences:
-        """δ̂ and Σ."""
+    def differences(self) -> LevelOne:
+        """The pairs' differences, or the clusters' means, with Σ."""
         return self.make_differences()
 
     @cached_property
@@ -166,7 +178,7 @@ class FirstLevel:
     def units(self) -> UnitAverages:
         """What the scale averages, by pair and arm: the clusters' means, or their logs."""
         values = np.mean([each.averaged(self.estimand.scale) for each in self.sets], axis=0)
-        return self.design.units(values, self.sets[0].weights)
+        return UnitAverages.of(self.design.assignment, values, self.sets[0].weights)
 
     def estimate(self, level: float, normal: bool = False) -> Estimate:
         """The estimate of `mean`, or with `normal` that of `mean_normal`."""

@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri, stdtr
 
 from paircal.models.arrays import Floats
+from paircal.models.cluster_estimates import MOST_MODELLED
 from paircal.models.designs.comparison import Comparison
-from paircal.models.differences import PairDifferences
+from paircal.models.differences import LevelOne
 
 
 def rubin(estimates: Floats, ses: Floats, complete_df: float) -> tuple[float, float, float]:
@@ -46,13 +47,16 @@ def pool_comparisons(sets: Sequence[Comparison]) -> Comparison:
     return Comparison(effect, se, df, terms, arms.mean(axis=0))
 
 
-def pool_differences(sets: Sequence[PairDifferences]) -> PairDifferences:
-    """Average δ̂ over imputations; Σ is the average plus (1 + 1/m) times their covariance."""
+def pool_differences(sets: Sequence[LevelOne]) -> LevelOne:
+    """Average over imputations; Σ is the average plus (1 + 1/m) times their covariance."""
     if len(sets) == 1:
         return sets[0]
     values = np.array([differences.values for differences in sets])
-    within = sum(differences.matrix for differences in sets) / len(sets)
-    covariance = within + (1 + 1 / len(sets)) * np.cov(values, rowvar=False)
+    if values.shape[1] > MOST_MODELLED:
+        within, between = sum(each.variances for each in sets), values.var(axis=0, ddof=1)
+    else:
+        within, between = sum(each.matrix for each in sets), np.cov(values, rowvar=False)
+    covariance = within / len(sets) + (1 + 1 / len(sets)) * between
     moderators = None
     if sets[0].moderator_names:
         moderators = np.mean([differences.moderator_matrix for differences in sets], axis=0)

@@ -11,10 +11,10 @@ from paircal.models.designs.comparison import Comparison
 
 @dataclass(frozen=True)
 class SubgroupFit:
-    """One subgroup's effect, and where its pairs stand among the trial's."""
+    """One subgroup's effect, and where the pairs or clusters of its terms stand in the trial."""
 
     found: Comparison
-    pairs: Ints
+    parts: Ints
 
 
 @dataclass(frozen=True)
@@ -32,31 +32,31 @@ class FTest:
         return float(fdtrc(self.df, self.denominator_df, self.f))
 
 
-def share_pairs(fits: list[SubgroupFit]) -> bool:
-    """Whether some pair is in two subgroups, which makes their estimates correlated."""
-    return bool(fits) and bool(np.bincount(np.concatenate([f.pairs for f in fits])).max() > 1)
+def overlap(fits: list[SubgroupFit]) -> bool:
+    """Whether some pair or cluster is in two subgroups, which makes their estimates correlated."""
+    return bool(fits) and bool(np.bincount(np.concatenate([f.parts for f in fits])).max() > 1)
 
 
 def testable(fits: list[SubgroupFit]) -> list[SubgroupFit]:
-    """Set aside the subgroups with fewest pairs until the test has a degree of freedom."""
+    """Set aside the subgroups with fewest df until the test has a degree of freedom."""
     fits = sorted(fits, key=lambda fit: fit.found.df)
-    while share_pairs(fits) and fits[0].found.df - len(fits) + 2 <= 0:
+    while overlap(fits) and fits[0].found.df - len(fits) + 2 <= 0:
         fits = [fit for fit in fits if fit.found.df > fits[0].found.df]
     return fits
 
 
 def interaction_test(fits: list[SubgroupFit]) -> FTest | None:
-    """Hotelling's F if the subgroups share pairs, and otherwise Welch's. None if there is none."""
+    """Hotelling's F if the subgroups share parts, and otherwise Welch's. None if there is none."""
     if len(fits) < 2:
         return None
     effects, ses, dfs = np.array([fit.found[:3] for fit in fits]).T
-    return _hotelling(fits, effects, dfs.min()) if share_pairs(fits) else _welch(effects, ses, dfs)
+    return _hotelling(fits, effects, dfs.min()) if overlap(fits) else _welch(effects, ses, dfs)
 
 
 def _hotelling(fits: list[SubgroupFit], effects: Floats, df: float) -> FTest | None:
-    spread = np.zeros((max(fit.pairs.max() for fit in fits) + 1, len(fits)))
+    spread = np.zeros((max(fit.parts.max() for fit in fits) + 1, len(fits)))
     for column, fit in enumerate(fits):
-        spread[fit.pairs, column] = fit.found.terms
+        spread[fit.parts, column] = fit.found.terms
     contrasts, gaps, q = np.diff(spread, axis=1), np.diff(effects), len(fits) - 1
     if np.linalg.matrix_rank(contrasts, tol=1e-8 * np.abs(spread).max()) < q:
         return None

@@ -43,6 +43,11 @@ class Runs:
         """Average the last axis within groups."""
         return self.sums(values) / self.lengths
 
+    def centred(self, values: Floats) -> Floats:
+        """Subtract each group's mean. Equal values give exactly 0."""
+        moved = values - self.spread(values[..., self.starts])
+        return moved - self.spread(self.means(moved))
+
     def spread(self, values: NDArray[_Kind]) -> NDArray[_Kind]:
         """Repeat each group's value, on the last axis, for each of its members."""
         return np.repeat(values, self.lengths, axis=-1)

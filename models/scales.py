@@ -99,7 +99,7 @@ RATIO = Scale(
     link=LOG,
     comparison="a ratio",
     effect="{measure} ratio",
-    estimate="the ratio of the arms' {measure}s, each averaged over pairs",
+    estimate="the ratio of the arms' {measure}s, each averaged over {units}",
 )
 ODDS_RATIO = Scale(
     name="odds-ratio",
@@ -108,7 +108,7 @@ ODDS_RATIO = Scale(
     needs_binary=True,
     comparison="an odds ratio",
     effect="odds ratio",
-    estimate="the odds ratio of the arms' {measure}s, each averaged over pairs",
+    estimate="the odds ratio of the arms' {measure}s, each averaged over {units}",
 )
 GEOMETRIC_RATIO = Scale(
     name="geometric-ratio",

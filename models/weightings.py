@@ -7,11 +7,14 @@ import numpy as np
 
 from paircal.models.arrays import Floats
 from paircal.models.assignment import Assignment
+from paircal.models.schemes import Scheme
 
 
 @dataclass(frozen=True, kw_only=True)
 class Weighting:
-    """Whose average the effect is. In the wording, {size} is what measures a cluster's size.
+    """Whose average the effect is.
+
+    In the wording, {size} is what measures a cluster's size, and a `Scheme` fills in the rest.
 
     Attributes
     ----------
@@ -69,28 +72,27 @@ def _own_size(assignment: Assignment, sizes: Floats) -> Floats:
 PAIRS = Weighting(
     name="pairs",
     importance=_share_of_stratum,
-    target="pair",
-    brief="weighted equally",
-    sentence="Pairs are weighted equally",
-    methods="pairs equally",
+    target="{group}",
+    brief="each {group} weighted equally",
+    sentence="{Groups} are weighted equally",
+    methods="{groups} equally",
 )
 CLUSTERS = Weighting(
     name="clusters",
     importance=_one,
     target="cluster",
     brief="each cluster weighted equally",
-    sentence="Each pair is weighted by its number of clusters, so the effect is that on the "
-    "average cluster",
-    methods="each pair by its number of clusters",
+    sentence="Each cluster counts equally, so the effect is that on the average cluster",
+    methods="clusters equally",
 )
 PARTICIPANTS = Weighting(
     name="participants",
     importance=_stratum_mean_size,
     uses_sizes=True,
-    target="participant's pair",
-    brief="weighted by size",
-    sentence="Each pair is weighted by its {size}",
-    methods="each pair by its {size}",
+    target="participant's {group}",
+    brief="each {group} weighted by its size",
+    sentence="Each {group} is weighted by its {size}",
+    methods="each {group} by its {size}",
 )
 CLUSTER_SIZE = Weighting(
     name="cluster-size",
@@ -104,3 +106,9 @@ CLUSTER_SIZE = Weighting(
     methods="each cluster within its arm by its {size} (Hájek's estimator)",
 )
 WEIGHTINGS = {each.name: each for each in (PAIRS, CLUSTERS, PARTICIPANTS, CLUSTER_SIZE)}
+
+
+def weighting_in(scheme: Scheme, name: str) -> Weighting:
+    """What these weights amount to. In one stratum, only a cluster's own size can set it apart."""
+    weighting = WEIGHTINGS[name]
+    return weighting if scheme.grouped or weighting.by_own_size else CLUSTERS

@@ -1,7 +1,7 @@
 """The largest inputs accepted. Past them paircal refuses before it spends the memory."""
 
 MAX_PAIRS = 5_000
-MAX_LISTED_CLUSTERS = 2 * MAX_PAIRS
+MAX_CLUSTERS = 2 * MAX_PAIRS
 # The time to match grows with the cube of the clusters.
 MAX_MATCHED_CLUSTERS = 2_000
 MAX_ROWS = 20_000_000

@@ -36,7 +36,7 @@ class About:
     caution : str
         For a kind that puts one method's estimate in doubt, the reason in a table's footer.
     methods : str
-        What the report's methods paragraph says when a result has such a note.
+        What the report's methods paragraph says when a result has such a note. A `Scheme` words it.
     brief : bool
         Whether the short terminal shows it. Not if it explains only rows that are left out there.
     """
@@ -96,6 +96,7 @@ class Kind(Enum):
     repeated_rows = About("warning")
     mixed_rounds = About("warning")
     late_baseline = About("warning")
+    rows_as_clusters = About("warning")
     reversed_arms = About("warning")
     se_as_variance = About("warning")
     separation = About("warning")
@@ -114,8 +115,8 @@ class Kind(Enum):
     )
     dropped_pairs = About(
         "warning",
-        methods="Pairs without an outcome in both arms, and participants without a pair, were "
-        "excluded.",
+        methods="{Groups} without an outcome in both arms, and participants without a {group}, "
+        "were excluded.",
     )
     dropped_rows = About()
     empty_clusters = About(caution="clusters with no events make the weights unreliable")

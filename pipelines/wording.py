@@ -6,7 +6,12 @@ from difflib import get_close_matches
 
 def counted(count: int, noun: str) -> str:
     """Write "1 pair" or "1,200 pairs"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{count:,} {noun if count == 1 else plural(noun)}"
+
+
+def plural(noun: str) -> str:
+    """Write "pairs" or "strata"."""
+    return "strata" if noun == "stratum" else f"{noun}s"
 
 
 def listed(names: Iterable[object], most: int = 8) -> str:

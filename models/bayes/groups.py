@@ -1,5 +1,7 @@
 """ArviZ groups with named dimensions, from plain arrays."""
 
+from typing import NamedTuple
+
 import numpy as np
 import xarray as xr
 
@@ -9,19 +11,27 @@ _MOST_EXACT_NUMBERS = 250_000
 _BITS_BELOW_SD = 8
 
 
-def dataset(pairs: tuple[str, ...], **variables: Floats) -> xr.Dataset:
-    """Draws as a dataset. A variable's axes are chain and draw, then pair if it has a third."""
+class Along(NamedTuple):
+    """A dimension, "pair" or "cluster", with its labels."""
+
+    name: str
+    labels: tuple[str, ...]
+
+
+def dataset(along: Along, **variables: Floats) -> xr.Dataset:
+    """Draws as a dataset. A variable's axes are chain and draw, then `along` if it has a third."""
     chains, draws = next(iter(variables.values())).shape[:2]
     coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
-    coords["pair"] = np.array(pairs)
+    coords[along.name] = np.array(along.labels)
     dims = tuple(coords)[: max(values.ndim for values in variables.values())]
     coords = {name: coords[name] for name in dims}
     return xr.Dataset({name: (dims[: v.ndim], v) for name, v in variables.items()}, coords)
 
 
-def observed(pairs: tuple[str, ...], differences: Floats) -> xr.Dataset:
-    """The `observed_data` group: one difference a pair, never a participant's outcome."""
-    return xr.Dataset({"difference": ("pair", differences)}, {"pair": np.array(pairs)})
+def observed(along: Along, differences: Floats) -> xr.Dataset:
+    """The `observed_data` group: one difference a pair or cluster, never anyone's outcome."""
+    coords = {along.name: np.array(along.labels)}
+    return xr.Dataset({"difference": (along.name, differences)}, coords)
 
 
 def stack(runs: list[dict[str, xr.Dataset]]) -> dict[str, xr.Dataset]:

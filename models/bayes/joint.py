@@ -22,9 +22,9 @@ from paircal.models.bayes.transforms import (
 from paircal.models.estimand import Estimand
 from paircal.models.priors import EffectPrior
 
-_SIZE_SLOPE_SD, _LOG_SD_SD = 1.0, 2.0
+SIZE_SLOPE_SD, _LOG_SD_SD = 1.0, 2.0
 # A guess at an sd between clusters, as a share of its prior's scale, for the sampler's units.
-_TYPICAL_SPREAD = 0.4
+TYPICAL_SPREAD = 0.4
 
 
 def log_sizes(outcomes: Outcomes, estimand: Estimand) -> Floats | None:
@@ -59,15 +59,15 @@ def build_joint(
     by_cluster = cluster_coords(outcomes)
     with new_model(outcomes.coords | by_cluster, collapsed) as model:
         slopes = outcomes.add_slopes()
-        pair_sd = _add_spread("pair_sd", outcomes)
-        cluster_sd = _add_spread("cluster_sd", outcomes, "arm")
+        pair_sd = add_spread("pair_sd", outcomes)
+        cluster_sd = add_spread("cluster_sd", outcomes, "arm")
         centres = _add_centres(outcomes, estimand, slopes, pair_sd, cluster_sd)
 
         add = _add_pairs_of_intercepts if assignment.plain_pairs else _add_nested_intercepts
         intercept = add(outcomes, centres, slopes, pair_sd, cluster_sd)
         residual_sd = None
         if outcomes.trial.family.linear:
-            residual_sd = _add_residual_sds(outcomes)[known(assignment.arm)]
+            residual_sd = add_residual_sds(outcomes)[known(assignment.arm)]
         outcomes.observe(intercept.ravel(), slopes, residual_sd)
 
         levels = intercept.ravel() - outcomes.shifts(slopes)
@@ -75,15 +75,28 @@ def build_joint(
         pm.Deterministic("unit_level", shaped, dims=tuple(by_cluster))
         by_pair = known(sign) * outcomes.pair_differences(levels, slopes)
         pm.Deterministic("pair_effect", by_pair, dims="pair")
-        means = _population_means(outcomes, estimand, centres, slopes, pair_sd**2 + cluster_sd**2)
-        pm.Deterministic("arm_mean", means, dims="arm")
-        compared = estimand.scale.link.apply(means, pt)
-        pm.Deterministic("effect", known(sign) * (compared[1] - compared[0]))
-        if effect_prior:
-            # The effect follows from the other variables, so a prior on it can only be a factor.
-            belief = pm.Normal.dist(known(effect_prior.mean), known(effect_prior.sd))
-            pm.Potential("effect_prior", pm.logp(belief, known(sign) * (means[1] - means[0])))
+        add_effect(outcomes, estimand, effect_prior, centres, slopes, pair_sd**2 + cluster_sd**2)
     return model
+
+
+def add_effect(
+    outcomes: Outcomes,
+    estimand: Estimand,
+    effect_prior: EffectPrior | None,
+    centres: Any,
+    slopes: Any,
+    variances: Any,
+) -> None:
+    """Add `arm_mean` and `effect`. In each arm, levels vary about `centres` with its variance."""
+    sign = known(estimand.sign)
+    means = _population_means(outcomes, estimand, centres, slopes, variances)
+    pm.Deterministic("arm_mean", means, dims="arm")
+    compared = estimand.scale.link.apply(means, pt)
+    pm.Deterministic("effect", sign * (compared[1] - compared[0]))
+    if effect_prior:
+        # The effect follows from the other variables, so a prior on it can only be a factor.
+        belief = pm.Normal.dist(known(effect_prior.mean), known(effect_prior.sd))
+        pm.Potential("effect_prior", pm.logp(belief, sign * (means[1] - means[0])))
 
 
 def _add_pairs_of_intercepts(
@@ -115,7 +128,7 @@ def _add_nested_intercepts(
     likely, sd = outcomes.likely_intercepts(slopes), cluster_sd[arm]
 
     gaps = likely - current(expected, np.full(len(assignment), mode.intercepts.mean()))
-    weights = 1 / (current(sd, _TYPICAL_SPREAD * outcomes.scale) ** 2 + known(1 / mode.precision))
+    weights = 1 / (current(sd, TYPICAL_SPREAD * outcomes.scale) ** 2 + known(1 / mode.precision))
     total = run_sums(weights, assignment.by_stratum)
     by_pair = PartlyCentred(run_sums(weights * gaps, assignment.by_stratum) / total, total)
     pair_level = pm.Normal("pair_level", 0, pair_sd, dims="pair", default_transform=by_pair)
@@ -139,13 +152,15 @@ def _bivariate_normal(name: str, mean: Any, covariance: Any, **options: Any) -> 
     return pm.CustomDist(name, mean, covariance, **parts, **options)
 
 
-def _add_spread(name: str, outcomes: Outcomes, dims: str | None = None) -> Any:
+def add_spread(name: str, outcomes: Outcomes, dims: str | None = None) -> Any:
+    """Add an sd between pairs or clusters, on the link's scale."""
     scale = known(outcomes.trial.family.spread_scale * outcomes.scale)
-    units = Signed(_TYPICAL_SPREAD * scale, 0.3 * scale)
+    units = Signed(TYPICAL_SPREAD * scale, 0.3 * scale)
     return pm.HalfNormal(name, scale, dims=dims, default_transform=units)
 
 
-def _add_residual_sds(outcomes: Outcomes) -> Any:
+def add_residual_sds(outcomes: Outcomes) -> Any:
+    """Add a gaussian outcome's residual sd in each arm."""
     typical, width = outcomes.dispersion.mean() ** 0.5, outcomes.trial.observed.sum() ** -0.5
     units = Between(log, known(typical * np.exp(-width)), known(typical * np.exp(width)))
     log_scale = known(np.log(outcomes.scale))
@@ -167,9 +182,7 @@ def _add_centres(
     if sizes is None:
         return levels * known(np.ones(len(outcomes.trial.strata)))[:, None]
     units = Near(0, 0.3 * scale)
-    by_size = pm.Normal(
-        "size_slope", 0, _SIZE_SLOPE_SD * scale, dims="arm", default_transform=units
-    )
+    by_size = pm.Normal("size_slope", 0, SIZE_SLOPE_SD * scale, dims="arm", default_transform=units)
     return levels + by_size * known(sizes)[:, None]
 
 

@@ -10,11 +10,13 @@ import xarray as xr
 from paircal.models.arrays import Floats
 from paircal.models.bayes.density import UNCOMPILED
 from paircal.models.bayes.forms import using_pytensor
-from paircal.models.bayes.groups import dataset, observed
+from paircal.models.bayes.groups import Along, dataset, observed
 from paircal.models.bayes.joint import build_joint, log_sizes
 from paircal.models.bayes.nuts import Watcher
 from paircal.models.bayes.outcomes import Outcomes
 from paircal.models.bayes.sampler import Run, sample
+from paircal.models.bayes.stratified_joint import build_stratified_joint, unit_centres
+from paircal.models.cluster_estimates import differences_from_other_arm
 from paircal.models.estimand import Estimand
 from paircal.models.priors import EffectPrior
 from paircal.models.sampler_settings import SamplerSettings
@@ -22,6 +24,7 @@ from paircal.models.sampler_settings import SamplerSettings
 _PRIOR_DRAWS = 500
 _NEWTON_STEPS = 3
 _SHARED = ["arm_level", "pair_sd", "cluster_sd", "slope", "residual_sd", "size_slope"]
+_SHARED += ["arm_gap", "stratum_level"]
 _KEPT = [*_SHARED, "unit_level", "pair_effect", "arm_mean", "effect"]
 
 
@@ -34,7 +37,7 @@ class SharedDraw:
     centres : ndarray
         Each cluster's expected level.
     pair_variance : float
-        Of the effect that a pair's clusters share.
+        Of the effect that a pair's clusters share. A stratum's level is in `centres` instead.
     own_variances : ndarray
         Of each cluster's own effect.
     slopes : ndarray
@@ -52,6 +55,17 @@ class SharedDraw:
     dispersion: Floats
 
 
+def joint_for_design(
+    outcomes: Outcomes,
+    estimand: Estimand,
+    effect_prior: EffectPrior | None,
+    collapsed: bool = False,
+) -> pm.Model:
+    """The model for pairs, or that for strata."""
+    build = build_joint if outcomes.trial.assignment.scheme.paired else build_stratified_joint
+    return build(outcomes, estimand, effect_prior, collapsed)
+
+
 def sample_joint(
     outcomes: Outcomes,
     estimand: Estimand,
@@ -60,8 +74,18 @@ def sample_joint(
     watcher: Watcher | None = None,
 ) -> Run:
     """Sample the model, then add its predictive groups and pointwise log-likelihood."""
-    trial = outcomes.trial
-    model = build_joint(outcomes, estimand, effect_prior, collapsed=True)
+    trial, assignment = outcomes.trial, outcomes.trial.assignment
+    along = Along(
+        assignment.scheme.unit, trial.strata if assignment.scheme.paired else assignment.names
+    )
+
+    def differences(means: Floats) -> Floats:
+        if assignment.scheme.paired:
+            return estimand.differences(assignment.unit_means(means))
+        treated = assignment.arm.astype(float)
+        return estimand.sign * differences_from_other_arm(assignment.by_stratum, treated, means)
+
+    model = joint_for_design(outcomes, estimand, effect_prior, collapsed=True)
     # With few pairs the three sds trade off sharply, and the usual steps diverge.
     run = sample(model, _KEPT, replace(settings, target_accept=0.95), watcher, outcomes.costly)
     generator = np.random.default_rng([settings.seed, 2])
@@ -70,7 +94,7 @@ def sample_joint(
     replicated, new_pair, pointwise = [], [], []
     for index, shared in enumerate(_shared_draws(outcomes, estimand, draws)):
         levels = _new_levels(outcomes, shared, generator)
-        replicated.append(estimand.differences(_replicate(outcomes, shared, levels, generator)))
+        replicated.append(differences(_replicate(outcomes, shared, levels, generator)))
         new_pair.append(estimand.differences(_one_pair(outcomes, shared, levels, generator)))
         pointwise.append(_log_likelihoods(outcomes, shared, draws["unit_level"][index].ravel()))
 
@@ -81,19 +105,17 @@ def sample_joint(
     imagined = []
     for shared in _shared_draws(outcomes, estimand, prior):
         levels = _new_levels(outcomes, shared, generator)
-        imagined.append(estimand.differences(_replicate(outcomes, shared, levels, generator)))
+        imagined.append(differences(_replicate(outcomes, shared, levels, generator)))
     sampled_levels = posterior["unit_level"]
     log_likelihoods = sampled_levels.copy(data=np.reshape(pointwise, sampled_levels.shape))
     groups = run.groups | {
-        "posterior": posterior.merge(dataset(trial.strata, new_pair=shaped(new_pair))),
-        "posterior_predictive": dataset(trial.strata, difference=shaped(replicated)),
+        "posterior": posterior.merge(dataset(along, new_pair=shaped(new_pair))),
+        "posterior_predictive": dataset(along, difference=shaped(replicated)),
         # This is a likelihood of outcomes, and the two-level model's is one of differences. ArviZ
         # compares any two that have as many points, so here a point is a cluster, there a pair.
         "log_likelihood": log_likelihoods.to_dataset(name="outcomes"),
-        "observed_data": observed(
-            trial.strata, estimand.differences(trial.assignment.unit_means(trial.cluster_means))
-        ),
-        "prior_predictive": dataset(trial.strata, difference=np.array([imagined])),
+        "observed_data": observed(along, differences(trial.cluster_means)),
+        "prior_predictive": dataset(along, difference=np.array([imagined])),
         "prior": xr.Dataset(
             {name: (posterior[name].dims, values[None]) for name, values in prior.items()},
             {"chain": [0], "draw": np.arange(_PRIOR_DRAWS)}
@@ -117,15 +139,20 @@ def _shared_draws(
 ) -> Iterator[SharedDraw]:
     trial, sizes = outcomes.trial, log_sizes(outcomes, estimand)
     arm, pair = trial.assignment.arm, trial.assignment.stratum
-    for index, levels in enumerate(draws["arm_level"]):
-        centres = levels[arm]
-        if sizes is not None:
-            centres += sizes[pair] * draws["size_slope"][index][arm]
+    for index in range(len(draws["cluster_sd"])):
+        size_slope = 0.0 if sizes is None else draws["size_slope"][index]
+        if trial.assignment.scheme.paired:
+            centres, pair_sd = draws["arm_level"][index][arm], draws["pair_sd"][index]
+            if sizes is not None:
+                centres += sizes[pair] * draws["size_slope"][index][arm]
+        else:
+            levels, gap = draws["stratum_level"][index], draws["arm_gap"][index]
+            centres, pair_sd = unit_centres(levels, gap, size_slope, sizes)[pair, arm], 0.0
         slopes = draws["slope"][index] if trial.columns else np.zeros(0)
         sd = draws.get("residual_sd")
         yield SharedDraw(
             centres,
-            draws["pair_sd"][index] ** 2,
+            pair_sd**2,
             draws["cluster_sd"][index][arm] ** 2,
             slopes,
             outcomes.predictor(slopes @ outcomes.imbalance, slopes),
@@ -143,26 +170,32 @@ def _new_levels(outcomes: Outcomes, shared: SharedDraw, generator: np.random.Gen
 def _replicate(
     outcomes: Outcomes, shared: SharedDraw, levels: Floats, generator: np.random.Generator
 ) -> Floats:
-    """The crude unit means of a new trial with the same participants' covariates."""
+    """The crude cluster means of a new trial with the same participants' covariates."""
     trial, by_cluster = outcomes.trial, outcomes.trial.by_cluster
     with np.errstate(over="ignore"):
         means = trial.family.mean(by_cluster.spread(levels) + shared.linear, np)
     totals = trial.family.draw_totals(
         generator, means, trial.observed_size, by_cluster.sums, shared.dispersion
     )
-    return trial.assignment.unit_means(totals / trial.cluster_denominators)
+    return totals / trial.cluster_denominators
 
 
 def _one_pair(
     outcomes: Outcomes, shared: SharedDraw, levels: Floats, generator: np.random.Generator
 ) -> Floats:
-    """The true calibrated unit means of a new pair, made up like a random observed one."""
+    """The true calibrated unit means of a new pair, made up like a random observed one.
+
+    Outside pairs, it is one cluster from each arm of a random stratum.
+    """
     trial, assignment = outcomes.trial, outcomes.trial.assignment
     pair = int(generator.integers(len(trial.strata)))
     rows, clusters = trial.by_stratum.places(pair), assignment.by_stratum.places(pair)
     effects = shared.slopes @ trial.loadings @ outcomes.within_pairs[:, rows]
     eta = levels[clusters, None] + effects[assignment.arm[clusters]]
     means = trial.family.mean(eta, np) @ trial.mix[rows]
+    if not assignment.scheme.paired:
+        # A stratum's first cluster is a control, and its last has the intervention.
+        return np.asarray(means[[0, -1]])
     return np.asarray(np.bincount(assignment.arm[clusters], means / assignment.in_unit[clusters]))
 
 

@@ -17,6 +17,7 @@ from paircal.models.assignment import ARMS
 from paircal.models.bayes.forms import current, is_collapsed, known
 from paircal.models.bayes.transforms import Whitened
 from paircal.models.calibration.regression import solve
+from paircal.models.calibration.standardising import standardised_means
 from paircal.models.runs import Runs
 from paircal.models.trial import Trial
 
@@ -88,7 +89,7 @@ class Outcomes:
     @property
     def coords(self) -> dict[str, Any]:
         """The models' named dimensions."""
-        coords = {"pair": self.trial.strata, "arm": ARMS}
+        coords = {self.trial.assignment.scheme.group: self.trial.strata, "arm": ARMS}
         if self.trial.columns:
             coords["covariate"] = self.trial.columns
         return coords
@@ -216,24 +217,35 @@ class Outcomes:
         outer = shift[known(one)] * shift[known(other)]
         return squares - 2 * linear + known(products * np.where(one == other, 1, 2)) @ outer
 
-    def pair_differences(self, levels: Any, slopes: Any) -> Any:
-        """Each pair's calibrated difference, intervention − control, from its clusters' `levels`.
+    def calibrated_means(self, levels: Any, slopes: Any) -> Any:
+        """Each cluster's mean over its stratum's rows.
 
-        A level is a cluster's η at its pair's mean covariates.
+        A level is a cluster's η at its stratum's mean covariates.
         """
         trial, assignment = self.trial, self.trial.assignment
         if slopes is None or trial.family.linear:
-            signed = known(assignment.contrast) * trial.family.mean(levels, pt)
-            return run_sums(signed, assignment.by_stratum)
-        # Every cluster meets every row of its pair.
+            return trial.family.mean(levels, pt)
+        # Every cluster meets every row of its stratum.
         meetings = Runs(trial.by_stratum.lengths[assignment.stratum])
         cluster = meetings.spread(np.arange(len(assignment)))
         offsets = trial.by_stratum.starts[assignment.stratum] - meetings.starts
         row = np.arange(len(cluster)) + meetings.spread(offsets)
         place = assignment.arm[cluster] * len(trial.outcome) + row
         eta = levels[known(cluster)] + pt.concatenate(self.covariate_effects(slopes))[known(place)]
-        signed = known(assignment.contrast[cluster] * trial.mix[row]) * trial.family.mean(eta, pt)
-        return run_sums(signed, meetings.joined(assignment.by_stratum))
+        return run_sums(known(trial.mix[row]) * trial.family.mean(eta, pt), meetings)
+
+    def calibrated_draws(self, intercepts: Floats, slopes: Floats) -> Floats:
+        """The same from draws (the first axis), at a cost that large strata can bear."""
+        if self.trial.family.linear:
+            return intercepts - slopes @ self.imbalance
+        each_draw = zip(intercepts - slopes @ self.centres, slopes, strict=True)
+        return np.array([standardised_means(self.trial, *each) for each in each_draw])
+
+    def pair_differences(self, levels: Any, slopes: Any) -> Any:
+        """Each pair's calibrated difference, intervention − control."""
+        assignment = self.trial.assignment
+        signed = known(assignment.contrast) * self.calibrated_means(levels, slopes)
+        return run_sums(signed, assignment.by_stratum)
 
     def covariate_effects(self, slopes: Any) -> list[Any]:
         """β′(x − x̄_pair) for every row, as if it were in each arm."""

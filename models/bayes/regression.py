@@ -1,5 +1,6 @@
 """The calibration regression in PyMC, and the first level that its posterior gives."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from paircal.models.bayes.outcomes import Outcomes
 from paircal.models.bayes.sampler import Run, sample
 from paircal.models.bayes.transforms import Between, Near, PartlyCentred
 from paircal.models.calibration.covariance import constant_clusters
-from paircal.models.differences import PairDifferences
+from paircal.models.differences import LevelOne, PairDifferences
 from paircal.models.sampler_settings import SamplerSettings
 
 _TYPICAL_SD, _SPREAD_SCALE = 2.0, 0.5
@@ -38,8 +39,12 @@ def build_regression(outcomes: Outcomes, sign: int, collapsed: bool = False) -> 
         )
         outcomes.observe(intercepts, slopes, residual_sd)
         levels = intercepts - outcomes.shifts(slopes)
-        difference = known(sign) * outcomes.pair_differences(levels, slopes)
-        pm.Deterministic("difference", difference, dims="pair")
+        if trial.assignment.scheme.paired:
+            difference = known(sign) * outcomes.pair_differences(levels, slopes)
+            pm.Deterministic("difference", difference, dims="pair")
+        elif not collapsed:
+            means = outcomes.calibrated_means(levels, slopes)
+            pm.Deterministic("calibrated_mean", means, dims="cluster")
     return model
 
 
@@ -79,19 +84,28 @@ def sample_regression(
 ) -> Run:
     """Sample the regression. The run holds nothing by participant."""
     model = build_regression(outcomes, sign, collapsed=True)
-    return sample(model, _KEPT, settings, watcher, outcomes.costly)
+    run = sample(model, _KEPT, settings, watcher, outcomes.costly)
+    if outcomes.trial.assignment.scheme.paired:
+        return run
+    posterior = run.groups["posterior"]
+    means = outcomes.calibrated_draws(run.draws("intercept"), run.draws("slope"))
+    by_draw = posterior["intercept"].copy(data=means.reshape(posterior["intercept"].shape))
+    return Run(
+        run.groups | {"posterior": posterior.assign(calibrated_mean=by_draw)}, run.diagnostics
+    )
 
 
-def first_level(run: Run, pairs: tuple[str, ...]) -> PairDifferences:
-    """The posterior mean and covariance of the calibrated differences.
+def first_level(run: Run, like: LevelOne) -> LevelOne:
+    """The posterior mean and covariance of the pairs' differences, or the clusters' means.
 
     Pairs covary only through the slopes. Using that, the covariance of hundreds of pairs needs
     no more draws than that of seven, where a plain sample covariance would be mostly noise.
     """
-    draws, slopes = run.draws("difference"), run.draws("slope")
+    name = "difference" if isinstance(like, PairDifferences) else "calibrated_mean"
+    draws, slopes = run.draws(name), run.draws("slope")
     mean = draws.mean(axis=0)
     basis = np.linalg.qr(slopes - slopes.mean(axis=0))[0]
     loadings = (draws - mean).T @ basis / np.sqrt(len(draws) - 1)
     covariance = loadings @ loadings.T
     np.fill_diagonal(covariance, draws.var(axis=0, ddof=1))
-    return PairDifferences(pairs, mean, covariance)
+    return replace(like, values=mean, covariance=covariance)

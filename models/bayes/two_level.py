@@ -1,6 +1,6 @@
 """The paper's two-level model in PyMC."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -9,53 +9,55 @@ import pytensor.tensor as pt
 from paircal.models.bayes.forms import current, known, new_model
 from paircal.models.bayes.tau_priors import add_tau
 from paircal.models.bayes.transforms import Near, PartlyCentred, Whitened
-from paircal.models.differences import PairDifferences
+from paircal.models.differences import LevelOne
 from paircal.models.pooling.likelihood import Likelihood
 from paircal.models.pooling.posterior import SecondLevel, exact_posterior
 from paircal.models.priors import EffectPrior, Prior
 
+TRUE_VALUES = {"pair": "pair_effect", "cluster": "cluster_mean"}
+
 
 def build_two_level(
-    differences: PairDifferences,
+    differences: LevelOne,
     prior: Prior,
     effect_prior: EffectPrior | None,
     nu: float | None = None,
 ) -> pm.Model:
     """The generative model. With `nu`, level 2′ is Student's t, and an outlier counts for less."""
-    with new_model(_coords(differences)) as model:
+    with new_model(coords_of(differences)) as model:
         observed = pm.Data("differences", differences.values, dims="pair")
-        mean, tau = _add_priors(differences, prior, effect_prior)
-        units = PartlyCentred(known(differences.values), known(1 / differences.variances))
+        priors = add_priors(differences, prior, effect_prior)
         # Level 2′: δ_p ~ N(effect + γ′z_p, τ²)
-        pair_effect = _add_pair_effects(mean, tau, nu, units)
+        pair_effect = add_true_values(differences, priors.effect + priors.moderated, priors.tau, nu)
         # Level 1′: δ̂ ~ MVN(δ, Σ)
         pm.MvNormal("difference", pair_effect, differences.matrix, observed=observed, dims="pair")
     return model
 
 
 def collapse_two_level(
-    differences: PairDifferences,
+    differences: LevelOne,
     prior: Prior,
     effect_prior: EffectPrior | None,
     nu: float | None = None,
 ) -> pm.Model:
     """The collapsed form, in the eigenbasis of Σ, where the differences are independent.
 
-    Under a normal level 2′ δ is integrated out too, which adds τ² to each eigenvalue.
+    Under a normal level 2′ δ is integrated out too, which adds τ² to each eigenvalue. That form
+    also serves clusters, whose contrasts leave out the strata's levels.
     """
     spectrum = differences.spectrum
-    with new_model(_coords(differences), collapsed=True) as model:
-        mean, tau = _add_priors(differences, prior, effect_prior)
+    with new_model(coords_of(differences), collapsed=True) as model:
+        priors = add_priors(differences, prior, effect_prior)
         variances = known(spectrum.values)
         if nu is None:
-            expected = model["effect"] * known(spectrum.rotate(np.ones(len(differences.pairs))))
+            expected = priors.effect * known(spectrum.rotate(differences.regressor))
             if differences.moderator_names:
                 rotated = spectrum.rotate(differences.moderator_matrix.T)
                 expected += model["cluster_slope"] @ known(rotated)
-            variances += tau**2
+            variances += priors.tau**2
         else:
-            units = PartlyCentred(known(differences.values), known(1 / differences.variances))
-            expected = _add_pair_effects(mean, tau, nu, units)
+            mean = priors.effect + priors.moderated
+            expected = add_true_values(differences, mean, priors.tau, nu)
             if spectrum.vectors is not None:
                 expected = expected @ known(spectrum.vectors)
         residual = known(spectrum.rotate(differences.values)) - expected
@@ -63,35 +65,52 @@ def collapse_two_level(
     return model
 
 
-def _coords(differences: PairDifferences) -> dict[str, Any]:
-    names = differences.moderator_names
-    return {"pair": differences.pairs} | ({"cluster_covariate": names} if names else {})
+def coords_of(estimates: LevelOne) -> dict[str, Any]:
+    """The pairs or clusters, and any cluster covariates."""
+    names = estimates.moderator_names
+    return {estimates.unit: estimates.labels} | ({"cluster_covariate": names} if names else {})
 
 
-def _add_pair_effects(mean: Any, tau: Any, nu: float | None, units: PartlyCentred) -> Any:
+def add_true_values(estimates: LevelOne, mean: Any, scale: Any, nu: float | None) -> Any:
+    """Add level 2′: each pair's true difference, or each cluster's true mean."""
+    units = PartlyCentred(known(estimates.values), known(1 / estimates.variances))
+    name, options = (
+        TRUE_VALUES[estimates.unit],
+        {"dims": estimates.unit, "default_transform": units},
+    )
     if nu is None:
-        return pm.Normal("pair_effect", mean, tau, dims="pair", default_transform=units)
-    return pm.StudentT("pair_effect", nu, mu=mean, sigma=tau, dims="pair", default_transform=units)
+        return pm.Normal(name, mean, scale, **options)
+    return pm.StudentT(name, nu, mu=mean, sigma=scale, **options)
 
 
-def _add_priors(
-    differences: PairDifferences, prior: Prior, effect_prior: EffectPrior | None
-) -> tuple[Any, Any]:
-    """Add `tau`, `effect` and any `cluster_slope` (γ). Give level 2′'s mean and scale."""
+class Priors(NamedTuple):
+    """The model's top level. `moderated` is γ′z, and the typical values set samplers' units."""
+
+    effect: Any
+    tau: Any
+    moderated: Any
+    typical_effect: float
+    typical_tau: float
+
+
+def add_priors(estimates: LevelOne, prior: Prior, effect_prior: EffectPrior | None) -> Priors:
+    """Add `tau`, `effect` and any `cluster_slope` (γ)."""
     # The quadrature only sets the units that the sampler works in; the posterior ignores them.
-    exact = exact_posterior(SecondLevel.normal(differences), prior, effect_prior)
-    tau = add_tau(prior, differences.variances, exact.grid.quantiles(np.array([0.16, 0.84])))
-    units = _Units(differences, effect_prior, current(tau, exact.tau_median), exact.tau_median)
+    exact = exact_posterior(SecondLevel.normal(estimates), prior, effect_prior)
+    typical_effect, typical_tau = exact.quantile(0.5), exact.tau_median
+    tau = add_tau(prior, estimates.prior_variances, exact.grid.quantiles(np.array([0.16, 0.84])))
+    units = _Units(estimates, effect_prior, current(tau, typical_tau), typical_tau)
     if effect_prior is None:
         effect = pm.Flat("effect", default_transform=units.effect)
     else:
         belief = known(effect_prior.mean), known(effect_prior.sd)
         effect = pm.Normal("effect", *belief, default_transform=units.effect)
-    if not differences.moderator_names:
-        return effect, tau
-    by_slope = units.slopes(current(effect, exact.quantile(0.5)))
-    slopes = pm.Flat("cluster_slope", dims="cluster_covariate", default_transform=by_slope)
-    return effect + known(differences.moderator_matrix) @ slopes, tau
+    moderated = 0
+    if estimates.moderator_names:
+        by_slope = units.slopes(current(effect, typical_effect))
+        slopes = pm.Flat("cluster_slope", dims="cluster_covariate", default_transform=by_slope)
+        moderated = slopes @ known(estimates.levelled(estimates.moderator_matrix.T))
+    return Priors(effect, tau, moderated, typical_effect, typical_tau)
 
 
 class _Units:
@@ -99,7 +118,7 @@ class _Units:
 
     def __init__(
         self,
-        differences: PairDifferences,
+        differences: LevelOne,
         effect_prior: EffectPrior | None,
         tau: Any,
         typical_tau: float,
@@ -122,6 +141,6 @@ class _Units:
         root = np.linalg.inv(inverse)
         at_zero, fall = (
             known(root @ (root_weights * given.spectrum.rotate(values) @ basis))
-            for values in (given.values, np.ones_like(given.values))
+            for values in (given.values, given.regressor)
         )
         return Whitened(at_zero - fall * effect, known(root), known(inverse), self.stretch)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from paircal.models.arrays import Floats
+from paircal.models.calibration.covariance import MeanCovariance
 from paircal.models.estimand import Estimand
 from paircal.models.scales import Scale
 from paircal.models.trial import Trial
@@ -39,12 +40,15 @@ class ClusterMeans:
         For a geometric mean, the half events.
     refits : Refits or None
         For calibrated means that are to be jackknifed.
+    through_slopes : MeanCovariance or None
+        For calibrated means whose design adds the slopes' error to its own.
     """
 
     values: Floats
     weights: Floats
     added: Floats | None = None
     refits: Refits | None = None
+    through_slopes: MeanCovariance | None = None
 
     @classmethod
     def of(cls, values: Floats, trial: Trial, estimand: Estimand) -> "ClusterMeans":

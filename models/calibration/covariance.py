@@ -10,7 +10,7 @@ from paircal.models.trial import Trial
 
 @dataclass(frozen=True, eq=False)
 class MeanCovariance:
-    """diag(`own`) + L′R + R′L, which is never built for all the clusters at once.
+    """diag(`own`) + L′R + R′L, which pairs never need to build whole.
 
     Attributes
     ----------
@@ -29,6 +29,20 @@ class MeanCovariance:
         """For means that share nothing."""
         none = np.empty((0, len(variances)))
         return cls(variances, none, none)
+
+    def variances(self) -> Floats:
+        """Its diagonal."""
+        return np.asarray(self.own + 2 * (self.left * self.right).sum(axis=0))
+
+    def matrix(self) -> Floats:
+        """The whole of it."""
+        half = self.left.T @ self.right
+        return np.asarray(half + half.T + np.diag(self.own))
+
+    def of_sum(self, coefficients: Floats) -> float:
+        """The variance of a weighted sum of the means."""
+        shared = (self.left @ coefficients) @ (self.right @ coefficients)
+        return float(self.own @ coefficients**2 + 2 * shared)
 
 
 def constant_clusters(trial: Trial) -> Flags:

@@ -18,6 +18,8 @@ from paircal.models.runs import Runs
 from paircal.models.trial import Trial
 
 _RUNAWAY = 1e3
+# In a stratum of more clusters, a few levels stand in for all of theirs.
+_MOST_ONE_BY_ONE = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +84,11 @@ class Calibration:
         with_intercept *= by_total * ~constant_clusters(trial)
         return MeanCovariance(own, by_score, of_slopes + with_intercept)
 
+    def covariance_through_slopes(self) -> MeanCovariance:
+        """The slopes' term alone."""
+        by_score = solve(self.fit.hessian, self.by_slopes)
+        return MeanCovariance(np.zeros(len(self.means)), by_score, self._meat()[0] @ by_score / 2)
+
     def _meat(self) -> tuple[Floats, Floats]:
         """Σ r²x̃x̃′ over all rows, and Σ r²x̃ for each cluster; x̃ is centred within clusters."""
         trial, kept = self.trial, self.fit.kept
@@ -101,7 +108,8 @@ def calibrate(trial: Trial) -> Calibration:
     fit, assignment, clusters = fit_regression(trial), trial.assignment, len(trial.assignment)
     means, by_intercept = np.empty(clusters), np.empty(clusters)
     by_slopes = np.empty((len(trial.columns), clusters))
-    for each in _predictions(trial, fit):
+    effects = trial.covariate_effects(fit.slopes)
+    for each in _predictions(trial, fit.intercepts, effects):
         means[each.clusters] = each.by_stratum.sums(each.values * each.mix)
         gradient = trial.family.variance(each.values) * each.mix
         by_intercept[each.clusters] = each.by_stratum.sums(gradient)
@@ -109,6 +117,15 @@ def calibrate(trial: Trial) -> Calibration:
             x = trial.shared_covariates[:, trial.by_stratum.places(assignment.stratum[cluster])]
             by_shared = x @ gradient[each.by_stratum.places(place)]
             by_slopes[:, cluster] = trial.loadings[assignment.arm[cluster]] @ by_shared
+    for large in _large_strata(trial, fit.intercepts, effects):
+        x, mix = trial.shared_covariates[:, large.rows], trial.mix[large.rows]
+        at_nodes = []
+        for values in large.at_nodes(trial):
+            gradient = trial.family.variance(values) * mix
+            at_nodes.append([values @ mix, gradient.sum(), *(x @ gradient)])
+        found = (large.weights @ np.array(at_nodes)).T
+        means[large.clusters], by_intercept[large.clusters] = found[:2]
+        by_slopes[:, large.clusters] = trial.loadings[large.arm] @ found[2:]
     by_slopes -= by_intercept * fit.centres
     by_slopes[:, trial.at_limit] = 0
     return Calibration(trial, fit, _with_limits(trial, means), by_intercept, by_slopes[fit.kept])
@@ -116,10 +133,18 @@ def calibrate(trial: Trial) -> Calibration:
 
 def calibrated_means(trial: Trial, fit: Fit) -> Floats:
     """The clusters' calibrated means alone, under any fit."""
-    means = np.empty(len(trial.assignment))
-    for each in _predictions(trial, fit):
+    return _with_limits(trial, standardised_means(trial, fit.intercepts, fit.slopes))
+
+
+def standardised_means(trial: Trial, intercepts: Floats, slopes: Floats) -> Floats:
+    """Each cluster's fitted mean over its stratum's rows, at these coefficients."""
+    means, effects = np.empty(len(trial.assignment)), trial.covariate_effects(slopes)
+    for each in _predictions(trial, intercepts, effects):
         means[each.clusters] = each.by_stratum.sums(each.values * each.mix)
-    return _with_limits(trial, means)
+    for large in _large_strata(trial, intercepts, effects):
+        at_nodes = [values @ trial.mix[large.rows] for values in large.at_nodes(trial)]
+        means[large.clusters] = large.weights @ at_nodes
+    return means
 
 
 @dataclass(frozen=True)
@@ -132,13 +157,14 @@ class _Predictions:
     mix: Floats
 
 
-def _predictions(trial: Trial, fit: Fit) -> Iterator[_Predictions]:
-    """For every stratum's first cluster, then its second, and so on while it has more.
+def _predictions(trial: Trial, intercepts: Floats, effects: Floats) -> Iterator[_Predictions]:
+    """For every small stratum's first cluster, then its second, and so on while it has more.
 
     Taken in such rounds, they never need more memory than the rows do.
     """
     first, left = trial.assignment.by_stratum.starts, trial.assignment.by_stratum.lengths
-    by_stratum, effects, mix = trial.by_stratum, trial.covariate_effects(fit.slopes), trial.mix
+    left = np.where(left > _MOST_ONE_BY_ONE, 0, left)
+    by_stratum, mix = trial.by_stratum, trial.mix
     for place in range(left.max()):
         if not (more := left > place).all():
             rows = by_stratum.spread(more)
@@ -146,8 +172,36 @@ def _predictions(trial: Trial, fit: Fit) -> Iterator[_Predictions]:
             by_stratum = Runs(by_stratum.lengths[more])
         clusters = first + place
         treated = by_stratum.spread(trial.assignment.arm[clusters] == 1)
-        eta = by_stratum.spread(fit.intercepts[clusters]) + np.where(treated, *effects[::-1])
+        eta = by_stratum.spread(intercepts[clusters]) + np.where(treated, *effects[::-1])
         yield _Predictions(clusters, by_stratum, trial.family.mean(eta, np), mix)
+
+
+@dataclass(frozen=True)
+class _LargeStratum:
+    """Clusters that share their rows and slopes, with the nodes that stand in for their levels."""
+
+    clusters: slice
+    rows: slice
+    arm: int
+    effects: Floats
+    nodes: Floats
+    weights: Floats
+
+    def at_nodes(self, trial: Trial) -> Iterator[Floats]:
+        """The rows' fitted means, were the intercept at each node."""
+        return (trial.family.mean(node + self.effects, np) for node in self.nodes)
+
+
+def _large_strata(trial: Trial, intercepts: Floats, effects: Floats) -> Iterator[_LargeStratum]:
+    """Each of the other strata, or each of its arms if those have slopes of their own."""
+    assignment = trial.assignment
+    for stratum in np.flatnonzero(assignment.by_stratum.lengths > _MOST_ONE_BY_ONE).tolist():
+        rows, groups = trial.by_stratum.places(stratum), [assignment.by_stratum.places(stratum)]
+        if trial.by_arm:
+            groups = [assignment.by_unit.places(2 * stratum + arm) for arm in (0, 1)]
+        for arm, clusters in enumerate(groups):
+            spanning = trial.family.link.spanning(intercepts[clusters])
+            yield _LargeStratum(clusters, rows, arm, effects[arm, rows], *spanning)
 
 
 def _with_limits(trial: Trial, means: Floats) -> Floats:

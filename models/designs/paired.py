@@ -29,6 +29,16 @@ class PairedDesign:
 
     assignment: Assignment
 
+    @property
+    def contrast_count(self) -> int:
+        """How many independent comparisons there are: one a pair."""
+        return len(self.assignment.strata)
+
+    @property
+    def smallest_p_value(self) -> float:
+        """Of a test that flips the pairs' signs."""
+        return float(2.0 ** (1 - self.contrast_count))
+
     def calibrated_means(self, calibration: Calibration, estimand: Estimand) -> ClusterMeans:
         """The calibrated means, with what the jackknife needs to refit the regression."""
         means = ClusterMeans.of(calibration.means, calibration.trial, estimand)
@@ -43,7 +53,7 @@ class PairedDesign:
         terms = jackknife_terms(estimand.differences(arms_without), magnitude)
         df = len(terms) - 1
         if covariates:
-            adjustment = self.adjustment(covariates, means.weights)
+            adjustment = self._adjustment(covariates, means.weights)
             df = adjustment.df
             if not np.isfinite(terms).all():
                 return Comparison(np.nan, np.nan, df, terms, arms * np.nan)
@@ -61,7 +71,7 @@ class PairedDesign:
 
     def _arms(self, means: ClusterMeans, scale: Scale) -> tuple[Floats, Floats]:
         """The two arms' means on the working scale: over all pairs, and without each."""
-        units = self.units(means.averaged(scale), means.weights)
+        units = UnitAverages.of(self.assignment, means.averaged(scale), means.weights)
         arms, without = units.arms(), units.arms_without_each()
         if means.refits:
             without += means.refits.of_logs if scale.averages_logs else means.refits.of_means
@@ -69,14 +79,20 @@ class PairedDesign:
             return arms, without
         return scale.working(arms), scale.working(without)
 
-    def units(self, values: Floats, weights: Floats) -> UnitAverages:
-        """The two units of each pair, which a permutation test swaps."""
-        return UnitAverages.of(self.assignment, values, weights)
-
-    def adjustment(self, covariates: ClusterCovariates, weights: Floats) -> Adjustment:
-        """The regression that adjusts for these covariates."""
+    def _adjustment(self, covariates: ClusterCovariates, weights: Floats) -> Adjustment:
         # Measured from the first cluster, a large mean costs the differences no digits.
-        return Adjustment.of(self.units(covariates.values - covariates.values[:, :1], weights))
+        moved = covariates.values - covariates.values[:, :1]
+        return Adjustment.of(UnitAverages.of(self.assignment, moved, weights))
+
+    def regressors(self, covariates: ClusterCovariates, weights: Floats) -> list[Floats]:
+        """The matrices that adjusting regresses on, each with the effect's column first."""
+        pseudo = self._adjustment(covariates, weights).pseudo_values
+        both = self.contrasts(covariates.values).T, pseudo
+        return [np.column_stack([np.ones(self.contrast_count), z]) for z in both]
+
+    def moderators(self, values: Floats, sign: int) -> Floats:
+        """The two-level model's regressors, from cluster covariates (columns × clusters)."""
+        return sign * self.contrasts(values).T
 
     def contrasts(self, values: Floats) -> Floats:
         """Intervention − control in each pair, for values whose last axis runs over clusters."""

@@ -1,4 +1,7 @@
-"""The two-level likelihood δ̂ ~ N(effect·1 + Zγ, Σ + τ²I): ML, its profile interval, and REML."""
+"""The two-level likelihood δ̂ ~ N(effect·1 + Zγ, Σ + τ²I): ML, its profile interval, and REML.
+
+For clusters in strata, δ̂ is their contrasts, and the arm's contrasts take the place of 1.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -7,7 +10,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from paircal.models.arrays import Floats, Ints
-from paircal.models.differences import PairDifferences
+from paircal.models.differences import LevelOne
 from paircal.models.errors import InputError
 from paircal.models.estimate import Estimate, critical_value, wald
 from paircal.models.pooling.maximise import maximise, search_grid
@@ -111,28 +114,29 @@ def _basis(columns: Floats) -> Floats:
     return np.asarray(vectors.T[roots > _COLLINEAR])
 
 
-def moderator_basis(differences: PairDifferences, extra: Floats | None = None) -> Floats:
+def moderator_basis(differences: LevelOne, extra: Floats | None = None) -> Floats:
     """Orthonormal rows that span the moderators and any `extra` one, which may add nothing."""
-    columns, pairs = differences.moderator_matrix, len(differences.values)
+    columns, unit = differences.levelled(differences.moderator_matrix.T).T, differences.unit
     if not columns.size and extra is None:
         return columns.T
     names = ", ".join(differences.moderator_names)
     if not np.isfinite(columns).all():
-        raise InputError(f"A pair's difference in a cluster covariate ({names}) is not finite.")
+        raise InputError(f"A {unit}'s value of a cluster covariate ({names}) is not finite.")
     basis = _basis(columns)
     if len(basis) < columns.shape[1]:
         raise InputError(
-            f"Of the cluster covariates ({names}), one never differs within a pair or follows "
+            f"Of the cluster covariates ({names}), one never differs where it could, or follows "
             "from the others. Leave it out."
         )
     if extra is not None:
-        basis = _basis(np.column_stack([basis.T, extra]))
-    if columns.size and len(basis) > pairs - 2:
-        raise InputError(f"There are too few pairs for these cluster covariates ({names}).")
-    if len(_basis(np.column_stack([basis.T, np.ones(pairs)]))) == len(basis):
+        basis = _basis(np.column_stack([basis.T, differences.levelled(extra)]))
+    if columns.size and len(basis) > differences.contrast_count - 2:
+        raise InputError(f"There are too few {unit}s for these cluster covariates ({names}).")
+    regressor = differences.levelled(differences.regressor)
+    if len(_basis(np.column_stack([basis.T, regressor]))) == len(basis):
         raise InputError(
             f"The effect cannot be told apart from the cluster covariates ({names}): they differ "
-            "by the same amount in every pair. Leave one out."
+            f"between the arms by the same amount in every {unit}. Leave one out."
         )
     return basis
 
@@ -142,30 +146,30 @@ class Likelihood:
 
     Parameters
     ----------
-    differences : PairDifferences
+    differences : LevelOne
     extra : ndarray, optional
         One more moderator.
     """
 
-    def __init__(self, differences: PairDifferences, extra: Floats | None = None) -> None:
-        spectrum = differences.spectrum
-        self.centre = float(differences.values.mean())
+    def __init__(self, differences: LevelOne, extra: Floats | None = None) -> None:
+        spectrum, self.noun = differences.spectrum, differences.contrast_noun
+        self.centre = float(differences.differences.mean())
         self.eigenvalues = spectrum.values
-        centred = differences.values - self.centre
-        if np.abs(centred).max() <= _ROUNDING * abs(self.centre):
+        centred = differences.levelled(differences.values - self.centre * differences.regressor)
+        if np.abs(centred).max() <= _ROUNDING * np.abs(differences.values).max():
             centred = np.zeros_like(centred)
         self.data = spectrum.rotate(centred)
-        self.ones = spectrum.rotate(np.ones_like(centred))
+        self.regressor = spectrum.rotate(differences.regressor)
         self.moderators = spectrum.rotate(moderator_basis(differences, extra))
-        self.df = len(centred) - 1 - len(self.moderators)
+        self.df = len(self.data) - 1 - len(self.moderators)
         # Each moderator takes a degree of freedom, so the same squares allow a larger τ².
-        squares = float(self.data @ self.data) * (len(centred) - 1) / max(self.df, 1)
+        squares = float(self.data @ self.data) * (len(self.data) - 1) / max(self.df, 1)
         self.grid = search_grid(self.eigenvalues, squares)
 
     def at(self, tau2: Floats | float) -> Weighted:
         """The fit at given τ². Its effect is measured from `centre`."""
         tau2 = np.asarray(tau2)
-        return Weighted.fit(self.eigenvalues, self.data, self.ones, tau2, self.moderators)
+        return Weighted.fit(self.eigenvalues, self.data, self.regressor, tau2, self.moderators)
 
     def between_pair_variance(self, restricted: bool = False) -> float:
         """The τ² of the highest likelihood, or the highest restricted likelihood."""
@@ -178,7 +182,7 @@ class Likelihood:
 
     def between_pair_variance_given(self, effects: Floats) -> Floats:
         """The τ² of the highest likelihood with the effect held at each of `effects`."""
-        residual = self.data - effects[:, None] * self.ones
+        residual = self.data - effects[:, None] * self.regressor
 
         def objective(which: Ints, tau2: Floats) -> tuple[Floats, Floats]:
             if not len(self.moderators):
@@ -191,7 +195,7 @@ class Likelihood:
         return maximise(objective, len(effects), grid)
 
 
-def maximum_likelihood(differences: PairDifferences, level: float) -> Estimate:
+def maximum_likelihood(differences: LevelOne, level: float) -> Estimate:
     """The `ml` row: the global maximum, with a normal interval."""
     likelihood = Likelihood(differences)
     tau2 = likelihood.between_pair_variance()
@@ -199,7 +203,7 @@ def maximum_likelihood(differences: PairDifferences, level: float) -> Estimate:
     return wald(likelihood.centre + float(fit.effect), float(fit.precision**-0.5), level, tau2=tau2)
 
 
-def profile_likelihood(differences: PairDifferences, level: float) -> Estimate:
+def profile_likelihood(differences: LevelOne, level: float) -> Estimate:
     """The `profile` row: the outermost effects whose profile likelihood is within χ²₁/2 of its top.
 
     At fixed τ² the limits are the roots of a quadratic. Solving that, and maximising τ² again
@@ -240,9 +244,7 @@ class PairVariation:
     prediction_upper: float | None
 
 
-def restricted_likelihood(
-    differences: PairDifferences, level: float
-) -> tuple[Estimate, PairVariation]:
+def restricted_likelihood(differences: LevelOne, level: float) -> tuple[Estimate, PairVariation]:
     """The `reml` row with the Knapp–Hartung interval, as metafor's `test="knha"`."""
     likelihood = Likelihood(differences)
     tau2 = likelihood.between_pair_variance(restricted=True)

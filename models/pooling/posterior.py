@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from paircal.models.arrays import Floats
-from paircal.models.differences import PairDifferences, harmonic_mean
+from paircal.models.differences import LevelOne, PairDifferences, harmonic_mean
 from paircal.models.estimate import Estimate, critical_value
 from paircal.models.pooling.likelihood import Likelihood
 from paircal.models.pooling.quadrature import ImproperError, TauGrid, integrate
@@ -27,16 +27,19 @@ class SecondLevel:
         That likelihood falls like τ^−df.
     variances : ndarray
         The first-level variances, which some priors depend on.
+    noun : str
+        What has each of those.
     """
 
     given: Callable[[Floats], tuple[Floats, Floats, Floats]]
     df: int
     variances: Floats
+    noun: str = "pair"
 
     @classmethod
-    def normal(cls, differences: PairDifferences) -> "SecondLevel":
+    def normal(cls, differences: LevelOne) -> "SecondLevel":
         """The paper's level 2′: δ_p ~ N(effect, τ²), or N(effect + γ′z_p, τ²) with γ flat."""
-        return cls.of(Likelihood(differences), differences.variances)
+        return cls.of(Likelihood(differences), differences.prior_variances)
 
     @classmethod
     def of(cls, likelihood: Likelihood, variances: Floats) -> "SecondLevel":
@@ -47,7 +50,7 @@ class SecondLevel:
             value = np.log(fit.weights).sum(-1) - fit.sum_of_squares - fit.log_determinant
             return value / 2, likelihood.centre + fit.effect, 1 / fit.precision
 
-        return cls(given, likelihood.df, variances)
+        return cls(given, likelihood.df, variances, likelihood.noun)
 
 
 @dataclass(frozen=True)
@@ -150,8 +153,9 @@ def exact_posterior(
         grid = integrate(log_density, harmonic_mean(model.variances) ** 0.5, tail)
     except ImproperError as error:
         raise ImproperError(
-            f"With {len(model.variances)} pairs, the posterior under the prior {prior} does not "
-            f"exist: {error}. Choose a proper prior, such as uniform-shrinkage or half-normal."
+            f"With {len(model.variances)} {model.noun}s, the posterior under the prior {prior} "
+            f"does not exist: {error}. Choose a proper prior, such as uniform-shrinkage or "
+            "half-normal."
         ) from None
     return Posterior(grid, *given(grid.tau)[1:], flat=effect_prior is None)
 

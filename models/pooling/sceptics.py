@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
-from paircal.models.differences import PairDifferences, harmonic_mean
+from paircal.models.differences import LevelOne, harmonic_mean
 from paircal.models.pooling.posterior import Posterior, SecondLevel, exact_posterior
 from paircal.models.priors import FORMS, EffectPrior, Prior
 
@@ -14,12 +14,13 @@ def _rounded(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def default_priors(differences: PairDifferences) -> list[Prior]:
+def default_priors(differences: LevelOne) -> list[Prior]:
     """The priors without parameters, then a tight, a wide and a heavy-tailed one.
 
     Their scale is the spread of the observed differences, which τ is unlikely to exceed.
     """
-    spread = max(differences.values.std(ddof=1), harmonic_mean(differences.variances) ** 0.5)
+    s0 = harmonic_mean(differences.prior_variances) ** 0.5
+    spread = max(differences.differences.std(ddof=1), s0)
     scaled = [("half-normal", 0.5), ("half-normal", 2.0), ("half-cauchy", 1.0)]
     return [
         *(Prior(form) for form in FORMS.values() if not form.parameters),

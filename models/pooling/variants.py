@@ -5,25 +5,26 @@ from dataclasses import replace
 import numpy as np
 
 from paircal.models.arrays import Floats
-from paircal.models.differences import PairDifferences
+from paircal.models.differences import LevelOne
 from paircal.models.errors import InputError
 from paircal.models.pooling.likelihood import Likelihood, Weighted, moderator_basis
 from paircal.models.pooling.posterior import SecondLevel
 
 
-def dependent_on_se(differences: PairDifferences) -> SecondLevel:
+def dependent_on_se(differences: LevelOne) -> SecondLevel:
     """The modified second level of the paper's section 4.2: δ_p's mean is linear in √v_p.
 
     √v_p is centred, so the effect is still the average over pairs. That average is over the
     population of pairs, so the uncertainty in √v_p's mean is added to the effect's variance.
+    For clusters, it is each one's effect that is linear in its standard error.
     """
     se = np.sqrt(differences.variances)
-    standard = (se - se.mean()) / se.std(ddof=1)
+    standard = (se - se.mean()) / se.std(ddof=1) * differences.regressor
     likelihood, rotate = Likelihood(differences, standard), differences.spectrum.rotate
-    others = [likelihood.ones, *rotate(moderator_basis(differences))]
+    others = [likelihood.regressor, *rotate(moderator_basis(differences))]
     if len(others) > len(likelihood.moderators):
         raise InputError("The standard errors follow from the cluster covariates.")
-    model, regressor = SecondLevel.of(likelihood, differences.variances), rotate(standard)
+    model, regressor = SecondLevel.of(likelihood, differences.prior_variances), rotate(standard)
 
     def given(tau2: Floats) -> tuple[Floats, Floats, Floats]:
         value, mean, variance = model.given(tau2)
@@ -33,12 +34,12 @@ def dependent_on_se(differences: PairDifferences) -> SecondLevel:
     return replace(model, given=given)
 
 
-def without_pair(differences: PairDifferences, pair: int) -> SecondLevel:
-    """The second level with one pair left out, reusing the eigendecomposition of the whole Σ.
+def without_pair(differences: LevelOne, pair: int) -> SecondLevel:
+    """The second level without one pair or cluster, reusing the whole Σ's eigendecomposition.
 
     Giving the pair a free mean of its own removes all that it says about the rest. A moderator
     that differs in this pair alone goes with it.
     """
     indicator = (np.arange(len(differences.values)) == pair).astype(float)
-    variances = np.delete(differences.variances, pair)
+    variances = np.delete(differences.prior_variances, differences.contrast_of(pair))
     return SecondLevel.of(Likelihood(differences, indicator), variances)

@@ -189,22 +189,25 @@ def _cluster_covariates(
 
 
 def generate(scenario: Scenario, generator: np.random.Generator) -> dict[str, Any]:
-    """One trial's columns: pair, cluster, arm, x1, x2…, z1, z2… and synthetic_outcome."""
+    """The columns: pair or stratum, cluster, arm, x1, x2…, z1, z2… and synthetic_outcome."""
     population, by_arm = _solved(scenario)
-    clusters, normal = 2 * scenario.pairs, generator.standard_normal
+    layout, normal = np.array(scenario.layout), generator.standard_normal
+    stratum = np.repeat(np.arange(len(layout)), layout.sum(axis=1))
+    clusters = len(stratum)
 
     def by_pair() -> Floats:
-        return np.repeat(normal(scenario.pairs), 2)
+        return normal(len(layout))[stratum]
 
     shared = scenario.size_correlation
     score = shared**0.5 * by_pair() + (1 - shared) ** 0.5 * normal(clusters)
     cluster = np.repeat(np.arange(clusters), _sizes(scenario, score).astype(int))
-    # A pair's clusters are exchangeable, so treating the second is the same as randomizing.
-    treated = np.arange(clusters) % 2
+    # A stratum's clusters are exchangeable, so treating its last ones is the same as randomizing.
+    treated = np.repeat(np.tile([0, 1], len(layout)), layout.ravel())
     intercepts = np.take(by_arm, treated) + population.pair_sd * by_pair()
     own_effects = normal(clusters)
     intercepts += population.cluster_sd * own_effects
-    intercepts += treated * (scenario.effect_sd * by_pair() + scenario.effect_by_size * score)
+    responses = by_pair() if scenario.scheme.paired else normal(clusters)
+    intercepts += treated * (scenario.effect_sd * responses + scenario.effect_by_size * score)
     slopes = population.slope * (1 + scenario.slope_sd * normal(clusters))
     x = normal((scenario.covariates, len(cluster)))
     x += population.covariate_sd * normal((scenario.covariates, clusters))[:, cluster]
@@ -216,7 +219,11 @@ def generate(scenario: Scenario, generator: np.random.Generator) -> dict[str, An
     for values, share in ((outcome, scenario.missing_outcomes), (x, scenario.missing_covariates)):
         if share:
             values[generator.random(values.shape) < share] = np.nan
-    columns = {"pair": cluster // 2 + 1, "cluster": cluster + 1, "arm": cluster % 2}
+    columns = {
+        scenario.scheme.group: stratum[cluster] + 1,
+        "cluster": cluster + 1,
+        "arm": treated[cluster],
+    }
     columns |= {f"x{at + 1}": values for at, values in enumerate(x)}
     if scenario.cluster_covariates:
         # Drawn last, so that a seed gives the same participants with or without them.

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from paircal.models.families import FAMILIES, Family
+from paircal.models.schemes import PAIRED, STRATIFIED, Scheme
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,7 @@ class Scenario:
     """
 
     pairs: int
+    strata: tuple[tuple[int, int], ...] | None
     cluster_size: float
     cluster_size_cv: float
     size_correlation: float
@@ -40,6 +42,16 @@ class Scenario:
     def distribution(self) -> Family:
         """The family that `family` names."""
         return FAMILIES[self.family]
+
+    @property
+    def scheme(self) -> Scheme:
+        """How its trials are analysed. One stratum is an unmatched trial."""
+        return STRATIFIED if self.strata else PAIRED
+
+    @property
+    def layout(self) -> tuple[tuple[int, int], ...]:
+        """Each pair's or stratum's numbers of control and intervention clusters."""
+        return self.strata or ((1, 1),) * self.pairs
 
     @property
     def means(self) -> tuple[float, float]:

@@ -19,7 +19,7 @@ _ROUNDING = 1e-12
 def adjust(
     first_level: FirstLevel, columns: list[dict[str, Floats]]
 ) -> tuple[FirstLevel | None, list[Note]]:
-    """The adjusted first level, or None if no column differs within a pair.
+    """The adjusted first level, or None if no column differs within a pair or stratum.
 
     `columns` has, for each data set, each column's value in each cluster.
     """
@@ -29,14 +29,14 @@ def adjust(
             f"{mention('cluster_covariates')}: {listed(sorted(odd))} is in some imputations only. "
             "Merge a rare category with another."
         )
-    design = first_level.design
+    design, scheme = first_level.design, first_level.scheme
 
     def differs(values: Floats) -> bool:
         return bool(np.abs(design.contrasts(values)).max() > _ROUNDING * np.abs(values).max())
 
     names = [name for name in columns[0] if all(differs(each[name]) for each in columns)]
     notes = list(
-        _note_dropped([n for n in columns[0] if n not in names], "never differing within a pair")
+        _note_dropped([n for n in columns[0] if n not in names], f"never differing {scheme.within}")
     )
     if not names:
         return None, notes
@@ -45,15 +45,14 @@ def adjust(
         values = (np.array([each[name] for name in names]) for each in columns)
         return [ClusterCovariates(tuple(names), each) for each in values]
 
-    pairs = len(design.assignment.strata)
-    by_pair = [design.contrasts(each.values).T for each in chosen()]
-    kept = np.all([independent_columns(z) for z in by_pair], axis=0)
-    # Columns as many as the pairs must be collinear, and are refused below for their number.
-    if kept.sum() < pairs:
+    contrasts = [design.contrasts(each.values).T for each in chosen()]
+    kept = np.all([independent_columns(z) for z in contrasts], axis=0)
+    # Columns as many as the contrasts must be collinear, and are refused below for their number.
+    if kept.sum() < design.contrast_count:
         copies = [name for name, keep in zip(names, kept, strict=True) if not keep]
-        notes += _note_dropped(copies, "being collinear with earlier ones within pairs")
+        notes += _note_dropped(copies, f"being collinear with earlier ones {scheme.within}")
         names = [name for name in names if name not in copies]
-    notes += _check_number(names, pairs)
+    notes += _check_number(names, first_level)
     found = chosen()
     for each in found:
         _check_not_the_arm(first_level, each)
@@ -72,28 +71,29 @@ def _note_dropped(names: list[str], reason: str) -> Iterator[Note]:
         yield Kind.dropped_cluster_covariates.note(f"Not adjusted for, {reason}: {listed(names)}.")
 
 
-def _check_number(names: list[str], pairs: int) -> Iterator[Note]:
+def _check_number(names: list[str], first_level: FirstLevel) -> Iterator[Note]:
+    free, assignment = first_level.design.contrast_count, first_level.design.assignment
+    units = counted(len(assignment.parts), assignment.scheme.unit)
     used = f"The cluster covariates make {counted(len(names), 'column')} ({listed(names)})"
-    if len(names) > pairs - 3:
+    if len(names) > free - 3:
         raise InputError(
-            f"{used}, too many for {pairs} pairs, which allow at most {max(pairs - 3, 0)}. Each "
+            f"{used}, too many for {units}, which allow at most {max(free - 3, 0)}. Each "
             "costs a degree of freedom. Use fewer."
         )
-    if len(names) > pairs / 5:
+    if len(names) > free / 5:
         yield Kind.many_cluster_covariates.note(
-            f"{used}, over one for every five of the {pairs} pairs. That leaves "
-            f"{pairs - 1 - len(names)} degrees of freedom, and can cost more precision than it "
+            f"{used}, over one for every five of the {units}. That leaves at most "
+            f"{free - 1 - len(names)} degrees of freedom, and can cost more precision than it "
             "gains. Choose them before seeing the outcomes."
         )
 
 
 def _check_not_the_arm(first_level: FirstLevel, covariates: ClusterCovariates) -> None:
-    design = first_level.design
-    adjustment = design.adjustment(covariates, first_level.sets[0].weights)
-    for z in (design.contrasts(covariates.values).T, adjustment.pseudo_values):
-        if not (kept := independent_columns(np.column_stack([np.ones(len(z)), z]))).all():
+    for columns in first_level.design.regressors(covariates, first_level.sets[0].weights):
+        if not (kept := independent_columns(columns)).all():
             raise InputError(
                 f"{mention('cluster_covariates')}: '{covariates.names[kept.argmin() - 1]}', alone "
-                "or with the others, differs by the same amount in every pair, so it cannot be "
-                "told from the intervention. Leave it out."
+                "or with the others, differs between the arms by the same amount in every "
+                f"{first_level.scheme.unit}, so it cannot be told from the intervention. Leave it "
+                "out."
             )

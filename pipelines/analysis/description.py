@@ -69,6 +69,7 @@ def _design(study: Study, primary: Analysis, clusterings: list[Clustering], leve
         imputations=len(study.sets) if columns.imputation else None,
         cluster_counts=trial.counts_by_cluster,
         calibrated_on=[name for name in covariates if name in used],
+        randomized=columns.scheme.name,
         formula=" + ".join(in_use) or None,
         slopes_by_arm=primary.common is not None,
         adjusted_for=list(primary.adjusted_for),

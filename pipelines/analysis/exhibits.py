@@ -6,15 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from paircal.models.arrays import Floats
-from paircal.models.differences import PairDifferences
+from paircal.models.assignment import ARMS, Assignment
+from paircal.models.designs.stratified import StratifiedDesign
+from paircal.models.differences import LevelOne
 from paircal.models.errors import InputError
 from paircal.models.estimand import Estimand
 from paircal.models.pooling.mean_permutation import distribution
 from paircal.models.pooling.posterior import SecondLevel, exact_posterior, prior_grid
 from paircal.models.pooling.quadrature import ImproperError, TauGrid
+from paircal.models.pooling.reassignment import reassign
 from paircal.models.pooling.sign_flips import DEFAULT_DRAWS, Flips
 from paircal.models.priors import Prior, parse_effect_prior, parse_prior
-from paircal.pipelines.analysis.methods import METHODS, WORDING
+from paircal.pipelines.analysis.methods import METHODS, wording_for
 from paircal.pipelines.analysis.sensitivity.conclusion import conclude
 from paircal.pipelines.analysis.sensitivity.run import priors_to_try, sweep_priors
 from paircal.pipelines.analysis.sensitivity.sweep import Sweep
@@ -22,7 +25,7 @@ from paircal.pipelines.notes import Kind
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.entries import Tables
 from paircal.pipelines.results.exhibits import Densities, Exhibits, FlippedMeans
-from paircal.pipelines.results.tables import Effect, Pair, UnderPrior
+from paircal.pipelines.results.tables import ClusterMean, Effect, Pair, UnderPrior
 from paircal.pipelines.spec.analysis import Settings, Variations
 
 _MOST_PAIRS_LISTED = 16
@@ -39,14 +42,17 @@ def exhibits_of(content: Content) -> Exhibits:
         flips = flipped_means(content, analysis)
     ran = {entry.method: METHODS[entry.method] for entry in content.tables[Effect]}
     by_variance = [name for name, each in ran.items() if each.two_level and not each.own_variances]
-    return Exhibits(content, sweep, densities, flips, WORDING, by_variance)
+    return Exhibits(
+        content, sweep, densities, flips, wording_for(content.design.scheme), by_variance
+    )
 
 
-def _with_variances(content: Content, analysis: str) -> PairDifferences:
+def _with_variances(content: Content, analysis: str) -> LevelOne:
     try:
         _ = content.differences[analysis].spectrum
     except InputError:
-        message = "The pairs have no usable standard errors, so there is no two-level model."
+        units = content.design.scheme.units
+        message = f"The {units} have no usable standard errors, so there is no two-level model."
         raise InputError(message) from None
     return content.differences[analysis]
 
@@ -84,10 +90,10 @@ def densities_of(
         before = _normal(x, belief.mean, belief.sd**2) if belief else np.full(400, after.max() / 8)
         return Densities(analysis, parameter, x, after, before, str(belief or "flat, not to scale"))
     x = np.linspace(0, 1.15 * posterior.grid.quantiles(np.array([0.98]))[0], 401)[1:]
-    after, shape = _density(posterior.grid, x), prior.log_density(x, differences.variances)
+    after, shape = _density(posterior.grid, x), prior.log_density(x, differences.prior_variances)
     before, name = np.exp(shape - shape.max()) * after.max() / 2, f"{prior}, not to scale"
     with suppress(ImproperError):
-        before, name = _density(prior_grid(prior, differences.variances), x), str(prior)
+        before, name = _density(prior_grid(prior, differences.prior_variances), x), str(prior)
     return Densities(analysis, parameter, x, after, before, name)
 
 
@@ -109,6 +115,8 @@ def flipped_means(content: Content, analysis: str) -> FlippedMeans:
     estimand = Estimand.named(target.scale, target.weights, target.contrast)
     if reason := _not_plain_flips(content, analysis, estimand):
         raise InputError(f"This permutation test cannot be drawn: {reason}.")
+    if not content.design.scheme.paired:
+        return _reassigned_means(content, analysis, estimand)
     pairs = [pair for pair in content.tables[Pair] if pair.analysis == analysis]
     values = np.array([pair.difference for pair in pairs])
     if logs := estimand.scale.averages_logs:
@@ -123,20 +131,37 @@ def flipped_means(content: Content, analysis: str) -> FlippedMeans:
     return FlippedMeans(analysis, flipped, observed, extreme, bool(flips.draws), logs)
 
 
+def _reassigned_means(content: Content, analysis: str, estimand: Estimand) -> FlippedMeans:
+    entries = [each for each in content.tables[ClusterMean] if each.analysis == analysis]
+    strata = {name: at for at, name in enumerate(dict.fromkeys(e.stratum for e in entries))}
+    places = np.array([(strata[each.stratum], ARMS.index(each.arm)) for each in entries])
+    assignment, logs = Assignment(tuple(strata), *places.T), estimand.scale.averages_logs
+    values, importance = np.array([(each.mean, each.weight) for each in entries]).T
+    if not np.ptp(assignment.by_stratum.centred(values)):
+        raise InputError("The clusters do not differ, so reassigning them has no distribution.")
+    values = estimand.sign * (np.log(values) if logs else values)
+    listed = StratifiedDesign(assignment).assignments <= 2**_MOST_PAIRS_LISTED
+    draws, seed = None if listed else DEFAULT_DRAWS, content.run.options["seed"]
+    found = reassign(assignment, values, importance / assignment.arm_share, draws, seed)
+    return FlippedMeans(
+        analysis, found.of_values, found.observed, found.as_extreme, not listed, logs
+    )
+
+
 def _not_plain_flips(content: Content, analysis: str, estimand: Estimand) -> str | None:
     if analysis == "adjusted":
-        return "the adjusted test refits its regression for each flip"
-    if estimand.weighting.by_own_size:
+        return "the adjusted test refits its regression, or tests what that leaves"
+    if estimand.weighting.by_own_size and content.design.scheme.paired:
         return "with cluster-size weights it swaps whole units, each with its size"
     halves = any(note.code == Kind.half_events.name for note in content.notes)
     imputed = (content.design.imputations or 1) > 1
     if imputed and not content.run.first_definitions:
         return "it is run on each imputation, and their p-values are combined"
     if analysis == "calibrated" and content.design.slopes_by_arm:
-        return "it keeps common slopes, and the pairs' differences have slopes by arm"
+        return "it keeps common slopes, and the saved means have slopes by arm"
     if estimand.scale.averages_logs and (halves or imputed or content.averages_clusters):
         return (
-            "with half events, imputations or several clusters in an arm of a pair, a result does "
-            "not keep the pairs' log ratios"
+            "with half events, imputations or clusters that were averaged, a result does "
+            "not keep the logs that it compares"
         )
     return None

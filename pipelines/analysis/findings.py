@@ -6,7 +6,7 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-from paircal.models.differences import PairDifferences
+from paircal.models.differences import LevelOne
 from paircal.pipelines.analysis.headline import headline
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.results.content import (
@@ -28,7 +28,7 @@ class NamedDifferences:
     """Pair differences with their covariance, to keep under a name."""
 
     name: str
-    differences: PairDifferences
+    differences: LevelOne
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def gather(
 ) -> Content:
     """Close a run. `means` has each analysis's `mean`, the primary one last."""
     contrast = settings.estimand.contrast if design.outcome else settings.contrast
-    estimand = Target(settings.scale, settings.weights, contrast, settings.level)
+    estimand = Target(settings.scale, settings.estimand.weighting.name, contrast, settings.level)
     primary = cleaned(means[-1])
     tables = Tables(each for each in found if isinstance(each, Entry))
     found = [each for each in found if not isinstance(each, Entry)]

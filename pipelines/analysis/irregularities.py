@@ -1,7 +1,6 @@
 """Notes on a trial's irregular clusters and design columns, and the refusals that go with them."""
 
 from collections.abc import Iterator
-from itertools import compress
 
 import numpy as np
 
@@ -25,20 +24,21 @@ _FEW_EVENTS = 10
 
 def cluster_names(trial: Trial, these: Flags) -> str:
     """Write "2 clusters (pair 3 control and pair 8 intervention)"."""
-    names = (f"pair {name}" for name in compress(trial.assignment.names, these))
+    names = trial.assignment.described(these)
     return f"{counted(int(these.sum()), 'cluster')} ({listed(names, 5)})"
 
 
 def note_clusters(trial: Trial, estimand: Estimand, pooled: bool) -> Iterator[Note]:
     """Note few events, and clusters whose mean or variance needs a rule."""
     yield from _note_few_events(trial)
+    units = trial.assignment.scheme.units
     if trial.at_limit.any():
         only = ", or only events" if trial.cluster_means[trial.at_limit].any() else ""
         variance = (
             ". It has no variance of its own, so the two-level rows use the pooled within-cluster "
             "one."
             if pooled
-            else " and its variance uses half an event. Two-level rows weigh pairs by those "
+            else f" and its variance uses half an event. Two-level rows weigh {units} by those "
             f"variances and can be biased: prefer mean, or {mention('within_variance', 'pooled')}."
         )
         yield Kind.empty_clusters.note(
@@ -56,11 +56,11 @@ def note_clusters(trial: Trial, estimand: Estimand, pooled: bool) -> Iterator[No
         yield Kind.singleton_clusters.note(
             f"There is one outcome, or a constant one, in {cluster_names(trial, constant)}. The "
             "pooled within-cluster variance stands in for such a cluster's own. Its mean is a "
-            "participant's own value: mind that before sharing the table of pairs."
+            f"participant's own value: mind that before sharing the table of {units}."
         )
     if trial.counts_by_cluster:
         yield Kind.cluster_counts.note(
-            "The rows are whole clusters' counts, so the pairs' standard errors assume Poisson "
+            f"The rows are whole clusters' counts, so the {units}' standard errors assume Poisson "
             "variation. The first-level rows do not rely on that. The counts of participants are "
             "counts of rows."
         )
@@ -141,23 +141,24 @@ def note_columns(calibration: Calibration) -> Iterator[Note]:
 
 
 def _note_lone_pairs(trial: Trial, kept: Flags) -> Iterator[Note]:
-    """Name the columns whose slope is learned from a single pair."""
+    """Name the columns whose slope is learned from a single pair, or else a single cluster."""
     assignment, starts, found = trial.assignment, trial.by_cluster.starts, []
-    # A column that varies in the first two pairs needs no pass over the other rows.
+    unit = assignment.scheme.unit
+    # A column that varies in the first cluster and the last needs no pass over the other rows.
     early = (
         np.ptp(trial.covariates[:, trial.by_cluster.places(cluster)], axis=1) > 0
-        for cluster in assignment.by_stratum.starts[:2]
+        for cluster in (0, len(assignment) - 1)
     )
     for column in np.flatnonzero(kept & ~np.logical_and(*early)):
         values = trial.covariates[column]
         varying = np.maximum.reduceat(values, starts) > np.minimum.reduceat(values, starts)
-        if len(pairs := np.unique(assignment.stratum[varying])) == 1:
-            found.append(f"{trial.columns[column]} (pair {trial.strata[pairs[0]]})")
+        if len(parts := np.unique(assignment.part[varying])) == 1:
+            found.append(f"{trial.columns[column]} ({unit} {assignment.parts[parts[0]][-1]})")
     if found:
         yield Kind.one_pair_covariate.note(
-            f"These vary within clusters in one pair only: {listed(found)}. That pair alone sets "
-            f"the slope for all. For a covariate of the cluster, give {mention('cluster')} and "
-            f"{mention('cluster_covariates')}."
+            f"These vary within clusters in one {unit} only: {listed(found)}. That {unit} alone "
+            f"sets the slope for all. For a covariate of the cluster, give {mention('cluster')} "
+            f"and {mention('cluster_covariates')}."
         )
 
 
@@ -191,15 +192,20 @@ def _varies(values: Floats) -> bool:
 
 
 def note_unmeasured(study: Study) -> Iterator[Note]:
-    """Name the pairs that are not calibrated on a covariate, as a cluster lacks it."""
+    """Name the clusters that lack a covariate wholly, and say what was done."""
     first = study.sets[0]
     if found := list(first.design.unmeasured):
         clusters = np.any(list(first.design.unmeasured.values()), axis=0)
+        done = (
+            "Such a cluster's pair was not calibrated on what it lacks"
+            if study.columns.scheme.paired
+            else "Such a cluster was given its stratum's mean of what it lacks"
+        )
         yield Kind.unmeasured_units.note(
             "No one with an outcome has a value of "
             f"{'one or more of ' if len(found) > 1 else ''}{listed(found, 4)} in "
-            f"{cluster_names(first.trial, clusters)}. Such a cluster's pair was not calibrated on "
-            "what it lacks, so any imbalance in that remains. Consider imputing."
+            f"{cluster_names(first.trial, clusters)}. {done}, "
+            "so any imbalance in that remains. Consider imputing."
         )
 
 

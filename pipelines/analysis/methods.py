@@ -1,14 +1,16 @@
 """The pooling methods, each declared once, and which of them a run uses."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from importlib import import_module
 
 from paircal.models.errors import InputError
 from paircal.models.estimand import Estimand
 from paircal.models.mentions import mention
+from paircal.models.schemes import PAIRED, Scheme
 from paircal.pipelines.analysis import exact_methods as exact
 from paircal.pipelines.analysis.analyses import Analysis
+from paircal.pipelines.analysis.permutation_methods import permuted_mean, permuted_ml
 from paircal.pipelines.results.exhibits import MethodWording
 from paircal.pipelines.spec.analysis import Settings
 from paircal.pipelines.spec.values import check_choice
@@ -25,6 +27,7 @@ class Method:
     ----------
     compute : callable
     wording : MethodWording
+        Templates, which a `Scheme` fills in.
     two_level : bool
         Whether it pools differences by their covariance, whatever the scale and weights.
     own_variances : bool
@@ -32,12 +35,13 @@ class Method:
     sampled : bool
     analyses : tuple of str
         The analyses that it applies to.
+    paired_only : bool
     default : bool
         Whether it runs without being named.
     brief : bool
         Whether the command prints it for the primary analysis without being asked for all rows.
     lacks : callable
-        From an analysis's name and the estimand to why the method cannot serve them, if it cannot.
+        From an analysis's name, the estimand and the scheme to any reason that it cannot run.
     """
 
     compute: Compute
@@ -46,9 +50,10 @@ class Method:
     own_variances: bool = False
     sampled: bool = False
     analyses: tuple[str, ...] = (*_UNADJUSTED, "adjusted")
+    paired_only: bool = False
     default: bool = True
     brief: bool = False
-    lacks: Callable[[str, Estimand], str | None] = lambda analysis, estimand: None
+    lacks: Callable[[str, Estimand, Scheme], str | None] = lambda analysis, estimand, scheme: None
 
 
 def _sampled(name: str) -> Compute:
@@ -61,8 +66,8 @@ def _sampled(name: str) -> Compute:
     return compute
 
 
-def _permutation_lacks(analysis: str, estimand: Estimand) -> str | None:
-    both = analysis == "adjusted" and estimand.weighting.by_own_size
+def _permutation_lacks(analysis: str, estimand: Estimand, scheme: Scheme) -> str | None:
+    both = scheme.paired and analysis == "adjusted" and estimand.weighting.by_own_size
     return (
         f"There is no adjusted mean_permutation with {mention('weights', 'cluster-size')}."
         if both
@@ -70,30 +75,32 @@ def _permutation_lacks(analysis: str, estimand: Estimand) -> str | None:
     )
 
 
-def joint_lacks(analysis: str, estimand: Estimand) -> str | None:
-    """Why `joint` cannot give an estimand: its effect compares means over a population of pairs."""
+def joint_lacks(analysis: str, estimand: Estimand, scheme: Scheme) -> str | None:
+    """Why `joint` cannot give an estimand: its effect compares means over whole pairs or strata."""
     if estimand.scale.averages_logs:
         asked = mention("scale", estimand.scale.name)
     elif estimand.weighting.by_own_size:
         asked = mention("weights", estimand.weighting.name)
     else:
         return None
-    return f"joint cannot give {asked}: its effect compares the arms' means over whole pairs."
+    return (
+        f"joint cannot give {asked}: its effect compares the arms' means over whole "
+        f"{scheme.groups}."
+    )
 
 
-_FLIPS = "permutation tests that swapped the arms within pairs"
+_FLIPS = "permutation tests, {reassigning}"
 _LIKELIHOOD = "a two-level model fitted by likelihood"
 _BAYES = (
-    "a Bayesian two-level model (prior on the between-pair sd: {prior}; on the effect: "
-    "{effect_prior})"
+    "a Bayesian two-level model (prior on τ, {tau}: {{prior}}; on the effect: {{effect_prior}})"
 )
 METHODS = {
     "mean": Method(
         exact.mean,
         MethodWording(
-            "Average over pairs",
-            "The average over pairs, with a jackknife standard error and a t interval. It needs no "
-            "model for how pairs differ, which is why it is primary.",
+            "Average over {units}",
+            "The average over {units}, with {error} and a t interval. It needs no "
+            "model for how {units} differ, which is why it is primary.",
         ),
     ),
     "mean_normal": Method(
@@ -102,14 +109,15 @@ METHODS = {
             "Average, normal interval",
             "The same with a normal quantile, as in the paper. Too narrow with few pairs.",
         ),
+        paired_only=True,
         analyses=_UNADJUSTED,
     ),
     "mean_permutation": Method(
-        exact.permuted_mean,
+        permuted_mean,
         MethodWording(
             "Permutation test",
-            "The same estimate. Its p-value, and any interval, come from swapping the arms within "
-            "pairs, and rest on the randomization.",
+            "The same estimate. Its p-value, and any interval, come from {reassigning}, "
+            "and rest on the randomization.",
             _FLIPS,
         ),
         brief=True,
@@ -119,8 +127,9 @@ METHODS = {
         exact.ml,
         MethodWording(
             "Maximum likelihood",
-            "Two-level maximum likelihood. Precise pairs weigh more, which moves the estimate, and "
-            "biases it if precision is related to the difference. Its interval takes τ² as known.",
+            "Two-level maximum likelihood. Precise {units} weigh more, which moves the estimate, "
+            "and biases it if precision is related to the difference. Its interval takes τ² as "
+            "known.",
             _LIKELIHOOD,
         ),
         two_level=True,
@@ -136,11 +145,12 @@ METHODS = {
         analyses=_UNADJUSTED,
     ),
     "ml_permutation": Method(
-        exact.permuted_ml,
+        permuted_ml,
         MethodWording(
             "Permuted likelihood", "The ml estimate, tested by flipping the pairs' signs.", _FLIPS
         ),
         two_level=True,
+        paired_only=True,
         analyses=_UNADJUSTED,
     ),
     "reml": Method(
@@ -156,8 +166,8 @@ METHODS = {
         exact.bayes_exact,
         MethodWording(
             "Bayesian, exact",
-            "The two-level model's posterior by quadrature. It averages over τ, so with few pairs "
-            "it depends on the prior.",
+            "The two-level model's posterior by quadrature. It averages over τ, so with few "
+            "{units} it depends on the prior.",
             _BAYES,
         ),
         two_level=True,
@@ -178,7 +188,7 @@ METHODS = {
         _sampled("bayes_regression"),
         MethodWording(
             "Bayesian regression",
-            "As bayes, with the pair differences from a Bayesian regression.",
+            "As bayes, with the first level from a Bayesian regression.",
             _BAYES,
         ),
         two_level=True,
@@ -200,10 +210,17 @@ METHODS = {
         lacks=joint_lacks,
     ),
 }
-WORDING = {name: method.wording for name, method in METHODS.items()}
 
 
-def choose_methods(settings: Settings, analyses: list[str]) -> list[str]:
+def wording_for(scheme: Scheme) -> dict[str, MethodWording]:
+    """Each method's name and description, in a design's own words."""
+    return {
+        name: MethodWording(*map(scheme.worded, astuple(method.wording)))
+        for name, method in METHODS.items()
+    }
+
+
+def choose_methods(settings: Settings, analyses: list[str], scheme: Scheme = PAIRED) -> list[str]:
     """The methods to run, in the table's order. One that is named but cannot run is an error."""
     named = {check_choice(mention("methods"), name, METHODS) for name in settings.methods}
     for name in named:
@@ -212,11 +229,16 @@ def choose_methods(settings: Settings, analyses: list[str]) -> list[str]:
                 f"{name}, in {mention('methods')}, is sampled: it cannot run with "
                 f"{mention('sampling', False)}."
             )
+        if METHODS[name].paired_only and not scheme.paired:
+            raise InputError(f"{name}, in {mention('methods')}, needs {mention('pair')}.")
         if not set(analyses) & set(METHODS[name].analyses):
             rows = analyses == ["pooled"]
             needs = "participants' rows" if rows else "a covariate that varies within clusters"
             raise InputError(f"{name}, in {mention('methods')}, needs {needs}.")
-        if all(reasons := [METHODS[name].lacks(each, settings.estimand) for each in analyses]):
+        if all(
+            reasons := [METHODS[name].lacks(each, settings.estimand, scheme) for each in analyses]
+        ):
             raise InputError(str(reasons[0]))
     usual = {n for n, m in METHODS.items() if m.default and (settings.sampling or not m.sampled)}
-    return [name for name in METHODS if name in (named or usual)]
+    suited = [name for name, each in METHODS.items() if scheme.paired or not each.paired_only]
+    return [name for name in suited if name in (named or usual)]

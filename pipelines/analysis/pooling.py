@@ -4,21 +4,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from paircal.models.cluster_estimates import MOST_MODELLED
 from paircal.models.design_checks import dependence
 from paircal.models.errors import InputError
+from paircal.models.first_level import FirstLevel
 from paircal.models.mentions import mention
 from paircal.models.scales import DIFFERENCE
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.findings import (
     Finding,
-    NamedDifferences,
     SampledFlips,
     note_if_ratio,
 )
+from paircal.pipelines.analysis.first_level_tables import first_level_findings
 from paircal.pipelines.analysis.methods import METHODS, Method, choose_methods
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.results.numbers import percent
-from paircal.pipelines.results.tables import Dependence, Effect, Pair
+from paircal.pipelines.results.tables import Dependence, Effect
 from paircal.pipelines.spec.analysis import Settings
 from paircal.pipelines.wording import listed
 
@@ -30,7 +32,7 @@ def pool_analyses(analyses: list[Analysis], settings: Settings) -> Iterator[Find
     if sampled := [each.test for each in found if isinstance(each, SampledFlips)]:
         draws = settings.permutations
         yield Kind.monte_carlo.note(
-            f"There are too many ways to swap the arms to list for {listed(dict.fromkeys(sampled))}"
+            f"There are too many assignments to list for {listed(dict.fromkeys(sampled))}"
             f", so {draws:,} draws were made, with seed {settings.seed}. The Monte Carlo error of "
             f"a p-value is {np.sqrt(0.05 * 0.95 / draws):.2g} near 0.05 and at most "
             f"{0.5 / np.sqrt(draws):.2g}. {mention('permutations')} sets the draws."
@@ -38,17 +40,18 @@ def pool_analyses(analyses: list[Analysis], settings: Settings) -> Iterator[Find
 
 
 def _pool_each(analyses: list[Analysis], settings: Settings) -> Iterator[Finding]:
-    names = choose_methods(settings, [analysis.name for analysis in analyses])
-    yield from _note_few_pairs(
-        len(analyses[0].first_level.design.assignment.strata), settings.level
-    )
+    scheme = analyses[0].first_level.scheme
+    names = choose_methods(settings, [analysis.name for analysis in analyses], scheme)
+    yield from _note_few_pairs(analyses[0].first_level, settings.level)
     if settings.effect_prior:
         yield from note_if_ratio(settings, mention("effect_prior"))
     for analysis in analyses:
-        yield from _describe_pairs(analysis)
-        yield from _check_jackknife(analysis)
+        yield from first_level_findings(analysis)
+        yield from _check_standard_error(analysis)
         wanted = [name for name in names if analysis.name in METHODS[name].analyses]
-        reasons = {name: METHODS[name].lacks(analysis.name, settings.estimand) for name in wanted}
+        reasons = {
+            name: METHODS[name].lacks(analysis.name, settings.estimand, scheme) for name in wanted
+        }
         yield from (Kind.not_available.note(reason) for reason in reasons.values() if reason)
         yield from _pool(analysis, [name for name in wanted if not reasons[name]], settings)
 
@@ -61,10 +64,11 @@ def _pool(analysis: Analysis, names: list[str], settings: Settings) -> Iterator[
             "rows need none."
         )
         names, two_level = [name for name in names if name not in two_level], []
-    if two_level and not settings.estimand.plain:
+    scheme = analysis.first_level.scheme
+    if two_level and (settings.scale, settings.weights) != (DIFFERENCE.name, scheme.weights):
         yield Kind.two_level_estimand.note(
             f"{mention('scale')} and {mention('weights')} apply to the mean rows and joint. The "
-            "two-level rows always pool differences, weighing each pair by its precision."
+            f"two-level rows always pool differences, weighing each {scheme.unit} by its precision."
         )
     r_squared, p_value = dependence(analysis.first_level.differences)
     if not analysis.adjusted_for:
@@ -89,9 +93,10 @@ def _doubts(analysis: Analysis, method: Method, dependent: bool) -> list[Kind]:
 
 
 def _note_dependence(analysis: Analysis, r_squared: float, p_value: float) -> Note:
+    units = analysis.first_level.scheme.units
     message = (
-        f"The {analysis.name} pairs' standard errors are related to their differences (R² "
-        f"{r_squared:.2f}, p = {p_value:.2g}). Rows that weigh pairs by precision are then "
+        f"The {analysis.name} {units}' standard errors are related to their differences (R² "
+        f"{r_squared:.2f}, p = {p_value:.2g}). Rows that weigh {units} by precision are then "
         "biased; mean and the permutation tests are not."
     )
     if analysis.trials and not analysis.pooled_variance:
@@ -100,14 +105,17 @@ def _note_dependence(analysis: Analysis, r_squared: float, p_value: float) -> No
 
 
 def no_variance_cause(analysis: Analysis) -> str:
-    """Why an analysis's pairs have no usable covariance."""
+    """Why an analysis's pairs or clusters have no usable covariance."""
     if not analysis.trials:
         return (
             f"without {mention('se')}, {mention('variance')} or {mention('covariance')} the pairs "
             "have no standard errors"
         )
+    if len(analysis.first_level.differences.values) > MOST_MODELLED:
+        return f"there are over {MOST_MODELLED:,} clusters, more than that model takes"
+    units = analysis.first_level.scheme.units
     outcomes = f"the {'calibrated' if analysis.calibrated else 'crude'} outcomes"
-    return f"{outcomes} vary too little within clusters, or are too few, to give pairs variances"
+    return f"{outcomes} vary too little within clusters, or are too few, to give {units} variances"
 
 
 def apply(
@@ -129,61 +137,40 @@ def apply(
 
 
 def has_covariance(analysis: Analysis) -> bool:
-    """Whether the pairs' covariance can carry a second level."""
+    """Whether level 1′'s covariance can carry a second level."""
     try:
         return analysis.first_level.differences.spectrum is not None
     except InputError:
         return False
 
 
-def _note_few_pairs(pairs: int, level: float) -> Iterator[Note]:
-    smallest = 2.0 ** (1 - pairs)
+def _note_few_pairs(first_level: FirstLevel, level: float) -> Iterator[Note]:
+    smallest, scheme = first_level.design.smallest_p_value, first_level.scheme
     if smallest > 1 - level + 1e-12:
+        count = len(first_level.design.assignment.parts)
         yield Kind.few_pairs.note(
-            f"With {pairs} pairs the smallest p-value that a permutation test can give is "
+            f"With {count} {scheme.units} the smallest p-value that a permutation test can give is "
             f"{smallest:.3g}, so it cannot reach {1 - level:.3g} and its {percent(level)} "
-            "interval is unbounded. The other intervals rest on normal pair differences, which "
-            "so few pairs cannot check."
+            f"interval is unbounded. The other intervals rest on normal {scheme.differences}, "
+            f"which so few {scheme.units} cannot check."
         )
 
 
-def _describe_pairs(analysis: Analysis) -> Iterator[Finding]:
-    first_level, name = analysis.first_level, analysis.name
-    differences = first_level.differences
-    yield NamedDifferences(name, differences)
-    if analysis.adjusted_for:
-        return
-    sizes = means = [(None, None)] * len(differences.pairs)
-    if analysis.trials:
-        assignment = first_level.design.assignment
-        sizes = assignment.unit_sums(analysis.trials[0].cluster_outcomes).astype(int).tolist()
-        means = assignment.unit_means(first_level.means).tolist()
-    weights = first_level.units.pair_shares
-    ses = np.sqrt(np.where(differences.variances > 0, differences.variances, np.nan))
-    for at, pair in enumerate(differences.pairs):
-        yield Pair(
-            analysis=name,
-            pair=pair,
-            n_control=sizes[at][0],
-            n_intervention=sizes[at][1],
-            mean_control=means[at][0],
-            mean_intervention=means[at][1],
-            difference=differences.values[at],
-            se=ses[at],
-            weight=weights[at],
-        )
-
-
-def _check_jackknife(analysis: Analysis) -> Iterator[Note]:
-    first_level, name = analysis.first_level, analysis.name
+def _check_standard_error(analysis: Analysis) -> Iterator[Note]:
+    first_level, name, scheme = analysis.first_level, analysis.name, analysis.first_level.scheme
     if first_level.se == 0:
         yield Kind.no_variation.note(
-            f"Every {name} pair shows the same effect, so the jackknife's standard error is "
-            "0 and supports no interval or p-value. Real data rarely do this: check them."
+            f"Every {name} {scheme.unit} shows the same effect, so the standard error is 0 and "
+            "supports no interval or p-value. Real data rarely do this: check them."
         )
     elif not first_level.has_interval:
+        needs = (
+            "A ratio needs events in at least two pairs of each arm, and a regression enough "
+            "events for its covariates. mean_permutation needs neither."
+            if scheme.paired
+            else "Use fewer cluster covariates."
+        )
         yield Kind.no_jackknife.note(
             f"The {name} estimate has no standard error, as it does not exist with some "
-            "pair left out. A ratio needs events in at least two pairs of each arm, and a "
-            "regression enough events for its covariates. mean_permutation needs neither."
+            f"{scheme.unit} left out. {needs}"
         )

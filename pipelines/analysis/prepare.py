@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from paircal.models.designs.paired import PairedDesign
 from paircal.models.errors import InputError
 from paircal.models.first_level import FirstLevel
 from paircal.models.mentions import mention
+from paircal.models.schemes import PAIRED
 from paircal.pipelines.analysis.analyses import Analysis, study_analyses, with_adjusted
 from paircal.pipelines.analysis.arms import arm_findings
 from paircal.pipelines.analysis.description import describe, difference_balance
@@ -51,11 +53,12 @@ class Prepared:
 def prepare_rows(data: Any, given: Mapping[str, Any]) -> Prepared:
     """Prepare a trial with one row a participant, or a cluster."""
     columns, settings, reading = Columns.take(given), Settings.take(given), ReadOptions.take(given)
-    choose_methods(settings, ["crude", "calibrated"])
+    settings = settings.for_scheme(columns.scheme)
+    choose_methods(settings, ["crude", "calibrated"], columns.scheme)
     selection, logs = Selection.take(given), settings.estimand.scale.averages_logs
     study = read_study(data, columns, selection, reading, logs)
     analyses, notes = study_analyses(study, settings)
-    choose_methods(settings, [analysis.name for analysis in analyses])
+    choose_methods(settings, [analysis.name for analysis in analyses], columns.scheme)
     design, described = describe(study, analyses[-1], settings)
     of_arms = list(arm_findings(analyses, design, study.analysed, settings.level))
     of_arms += note_weighting(analyses, design)
@@ -69,7 +72,7 @@ def prepare_rows(data: Any, given: Mapping[str, Any]) -> Prepared:
 
 def prepare_summaries(data: Any, given: Mapping[str, Any]) -> Prepared:
     """Prepare differences with one row a pair."""
-    settings, reading = Settings.take(given), ReadOptions.take(given)
+    settings, reading = Settings.take(given).for_scheme(PAIRED), ReadOptions.take(given)
     if not settings.estimand.plain:
         raise InputError(
             f"{mention('scale')} and {mention('weights')} need the participants' rows, not pair "
@@ -89,7 +92,7 @@ def prepare_summaries(data: Any, given: Mapping[str, Any]) -> Prepared:
         found.append(Kind.contrast.note(message))
     pairs = summaries.differences.pairs
     pooled = Analysis("pooled", FirstLevel.given(summaries.differences))
-    paired = pooled.first_level.design
+    paired = PairedDesign(pooled.first_level.design.assignment)
     columns = {name: paired.with_differences(z) for name, z in summaries.covariates.items()}
     analyses, notes = with_adjusted([pooled], [columns])
     for name, z in summaries.covariates.items():

@@ -13,7 +13,7 @@ from paircal.models.bayes.outcomes import Outcomes
 from paircal.models.bayes.regression import first_level, sample_regression
 from paircal.models.bayes.sampler import Run
 from paircal.models.bayes.two_level_fit import sample_two_level
-from paircal.models.differences import PairDifferences
+from paircal.models.differences import LevelOne
 from paircal.models.estimate import Estimate
 from paircal.models.imputation import pool_differences
 from paircal.models.mentions import mention
@@ -54,7 +54,7 @@ def bayes_regression(analysis: Analysis, settings: Settings) -> Pooled:
         with progress_bar(_label(analysis, "regression", number), settings.progress) as watcher:
             sign, seeded = settings.estimand.sign, _seeded(settings, number)
             runs.append(sample_regression(Outcomes(trial), sign, seeded, watcher))
-        each_set.append(first_level(runs[-1], trial.strata))
+        each_set.append(first_level(runs[-1], analysis.first_level.differences))
     regression, differences = _mixed(runs).coarsened(), pool_differences(each_set)
     estimate, found = _two_level(
         differences, analysis.name, "bayes_regression", [regression.diagnostics], settings
@@ -74,7 +74,7 @@ def joint(analysis: Analysis, settings: Settings) -> Pooled:
     found: list[Finding] = []
     if settings.prior != DEFAULT_PRIOR:
         message = (
-            "joint has pair and cluster sds with weak priors in place of τ, so "
+            "joint has sds of its own, with weak priors, in place of τ, so "
             f"{mention('prior')} does not reach it."
         )
         found.append(Kind.joint_prior.note(message))
@@ -94,8 +94,8 @@ def joint(analysis: Analysis, settings: Settings) -> Pooled:
     if apart and not settings.effect_prior:
         message = (
             f"The {analysis.name} joint row is far from mean, or far wider. It rests on normal "
-            "pair and cluster effects on the link's scale, which an extreme cluster or very few "
-            "pairs can strain."
+            "random effects on the link's scale, which an extreme cluster or very few "
+            f"{first.scheme.units} can strain."
         )
         found.append(Kind.joint_differs.note(message))
     return estimate.exponentiated() if settings.estimand.scale.is_ratio else estimate, found
@@ -126,7 +126,7 @@ def _mixed(runs: list[Run]) -> Run:
 
 
 def _two_level(
-    differences: PairDifferences,
+    differences: LevelOne,
     analysis: str,
     method: str,
     earlier: list[Diagnostics],
@@ -158,9 +158,10 @@ def describe_run(run: Run, analysis: str, method: str, level: float) -> Iterator
     yield from _diagnose(run.diagnostics, analysis, method)
     lower, upper = equal_tailed(run.draws("new_pair"), level)
     yield Prediction(analysis=analysis, method=method, lower=lower, upper=upper)
-    draws, pairs = run.draws("pair_effect"), run.groups["posterior"]["pair"].to_numpy()
-    summaries = np.vstack([draws.mean(0), draws.std(0, ddof=1), equal_tailed(draws, level)])
-    yield from pair_effects(analysis, method, map(str, pairs), summaries)
+    if "pair_effect" in run.groups["posterior"]:
+        draws, pairs = run.draws("pair_effect"), run.groups["posterior"]["pair"].to_numpy()
+        summaries = np.vstack([draws.mean(0), draws.std(0, ddof=1), equal_tailed(draws, level)])
+        yield from pair_effects(analysis, method, map(str, pairs), summaries)
     yield from _predictive_checks(run, analysis, method, level)
 
 
@@ -189,7 +190,8 @@ def _diagnose(diagnostics: Diagnostics, analysis: str, method: str) -> Iterator[
 
 
 def _predictive_checks(run: Run, analysis: str, method: str, level: float) -> Iterator[Finding]:
-    seen = run.groups["observed_data"]["difference"].to_numpy()
+    differences = run.groups["observed_data"]["difference"]
+    seen, (unit,) = differences.to_numpy(), differences.dims
     for stage in ("prior", "posterior"):
         if f"{stage}_predictive" not in run.groups:
             yield Kind.improper_prior.note(
@@ -214,7 +216,7 @@ def _predictive_checks(run: Run, analysis: str, method: str, level: float) -> It
             )
             if stage == "posterior" and p_value < 0.01:
                 yield Kind.poor_fit.note(
-                    f"The {name} of the pair differences is greater than in {1 - p_value:.1%} of "
-                    f"trials replicated from {analysis} {method}. Look for an outlying pair or too "
-                    "tight a prior on τ."
+                    f"The {name} of the {unit}s' differences is greater than in {1 - p_value:.1%} "
+                    f"of trials replicated from {analysis} {method}. Look for an outlying {unit} "
+                    "or too tight a prior on τ."
                 )

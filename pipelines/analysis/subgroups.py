@@ -56,11 +56,15 @@ def _of_column(study: Study, primary: Analysis, settings: Settings, name: str) -
         message = f"{counted(lacking, 'participant')} with no '{name}' are in none of its levels."
         yield Kind.subgroups.note(message)
 
-    entries, fits, place = [], {}, {pair: at for at, pair in enumerate(trial.strata)}
+    scheme, place = (
+        study.columns.scheme,
+        {part: at for at, part in enumerate(trial.assignment.parts)},
+    )
+    entries, fits = [], {}
     for code, counts, has_outcomes in zip(used, people, measured, strict=True):
         entry = _counted(name, labels.names[code], trial.assignment, counts, has_outcomes)
-        if entry.pairs < 2:
-            entries.append(replace(entry, reason="Fewer than two pairs have it in both arms."))
+        if entry.reason:
+            entries.append(entry)
             continue
         try:
             analysis, notes = _analyse_level(study, labels.codes == code, primary, settings)
@@ -74,24 +78,26 @@ def _of_column(study: Study, primary: Analysis, settings: Settings, name: str) -
         if first_level.has_interval:
             fits[entry.level] = SubgroupFit(
                 first_level.comparison,
-                np.array([place[pair] for pair in analysis.trials[0].strata]),
+                np.array([place[part] for part in first_level.design.assignment.parts]),
             )
         else:
-            entry.reason = "Its pairs give no standard error."
+            entry.reason = f"Its {scheme.units} give no standard error."
         entries.append(entry)
 
     tested = testable(list(fits.values()))
     for entry in entries:
         if entry.level in fits and not any(fits[entry.level] is each for each in tested):
-            entry.reason = "It has too few pairs to be in the interaction test."
+            entry.reason = f"It has too few {scheme.units} to be in the interaction test."
     test = interaction_test(tested)
     values = {"p_value": test.p_value, **vars(test)} if test else {}
     yield Interaction(variable=name, levels=len(tested), **values)
     yield from entries
-    if partial := [f"{e.pairs_left_out} of '{e.level}'" for e in entries if e.pairs_left_out]:
+    if scheme.grouped and (
+        partial := [f"{e.pairs_left_out} of '{e.level}'" for e in entries if e.pairs_left_out]
+    ):
         yield Kind.subgroups.note(
-            f"A pair with no outcome at a level of '{name}' in one arm is left out of that level. "
-            f"Pairs left out: {listed(partial, MOST_LEVELS)}."
+            f"A {scheme.group} with no outcome at a level of '{name}' in one arm is left out of "
+            f"that level. {scheme.groups.capitalize()} left out: {listed(partial, MOST_LEVELS)}."
         )
 
 
@@ -102,7 +108,13 @@ def _counted(
     whole = assignment.unit_sums(has_outcomes.astype(float)).all(axis=1)
     analysed = has_outcomes & whole[assignment.stratum]
     kept, left_out = (assignment.arm_sums(people * these) for these in (analysed, ~analysed))
+    clusters, scheme = assignment.arm_sums(analysed.astype(float)), assignment.scheme
+    too_few = (
+        f"Fewer than two {scheme.units} have it in {'both arms' if scheme.paired else 'an arm'}."
+    )
     return Subgroup(
+        reason=None if scheme.has_df(int(whole.sum()), int(clusters.min())) else too_few,
+        clusters=int(clusters.sum()),
         variable=variable,
         level=level,
         pairs=int(whole.sum()),

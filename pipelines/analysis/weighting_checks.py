@@ -13,7 +13,7 @@ from paircal.models.first_level import FirstLevel
 from paircal.models.mentions import mention
 from paircal.models.scales import RATIO
 from paircal.models.trial import Trial
-from paircal.models.weightings import CLUSTER_SIZE, PAIRS
+from paircal.models.weightings import CLUSTER_SIZE, PAIRS, weighting_in
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.results.content import Design
@@ -38,11 +38,14 @@ def note_weighting(analyses: list[Analysis], design: Design) -> Iterator[Note]:
 
 def _note_unmatched_sizes(trial: Trial) -> Iterator[Note]:
     """A pair weighs by all its clusters' sizes, but each cluster shows only its own response."""
-    logs = trial.assignment.unit_means(np.log(trial.cluster_sizes))
-    factor = np.exp(np.abs(np.diff(logs)).mean())
-    if factor > _UNMATCHED_SIZES:
+    assignment, logs = trial.assignment, np.log(trial.cluster_sizes)
+    if assignment.scheme.paired:
+        which, gaps = "A pair's two arms", np.diff(assignment.unit_means(logs))
+    else:
+        which, gaps = "Clusters that are weighted alike", 2 * assignment.by_stratum.centred(logs)
+    if (factor := np.exp(np.abs(gaps).mean())) > _UNMATCHED_SIZES:
         yield Kind.unmatched_sizes.note(
-            f"A pair's two arms typically differ in size by a factor of {factor:.1f}. If the "
+            f"{which} typically differ in size by a factor of {factor:.1f}. If the "
             f"effect depends on cluster size, {mention('weights', 'participants')} then gives "
             "something between the average cluster's effect and the average participant's. "
             f"{mention('weights', 'cluster-size')} gives the latter."
@@ -58,7 +61,9 @@ def _note_recruitment(first_level: FirstLevel, trial: Trial) -> Iterator[Note]:
         return
     p_value = wald(found.effect, found.se, 0.95, found.df).p_value
     if p_value is None or p_value < 0.05:
-        evidence = "in every pair" if p_value is None else f"({p_words(p_value)})"
+        evidence = (
+            f"in every {first_level.scheme.unit}" if p_value is None else f"({p_words(p_value)})"
+        )
         yield Kind.arm_sizes_differ.note(
             f"The intervention's clusters are {significant(np.exp(found.effect))} times the size "
             f"of the control's {evidence}, more than chance explains. If the arm affected "
@@ -81,7 +86,8 @@ def _note_unlike_observed(analyses: list[Analysis], design: Design) -> Iterator[
         for arm in arms
     )
     estimand, crude = primary.estimand, analyses[0].first_level.arm_means
-    cause = f"The estimate is for the average {estimand.weighting.target}."
+    target = primary.scheme.worded(weighting_in(primary.scheme, estimand.weighting.name).target)
+    cause = f"The estimate is for the average {target}."
     if not _unlike(crude, plain, trials[0])[arms].any():
         cause = f"The crude estimate is nearer, so the {analyses[-1].name} analysis has moved it."
     options = [mention("weights", CLUSTER_SIZE.name)]

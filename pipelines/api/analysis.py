@@ -124,7 +124,7 @@ def _vary(data: Any, given: dict[str, Any]) -> Result:
     summaries = bool(given.keys() & {o.name for o in POOL} - {o.name for o in ANALYZE})
     if summaries == ("outcome" in given):
         raise InputError(
-            f"Give either {mention('outcome')}, {mention('arm')} and {mention('pair')} for "
+            f"Give either {mention('outcome')}, {mention('arm')} and the design for "
             f"participants' rows, or {mention('estimate')} and {mention('se')} for pair summaries."
         )
     check_known(

@@ -2,16 +2,23 @@
 
 from typing import Any
 
-from paircal.models.bayes.joint import build_joint
+from paircal.models.bayes.cluster_level import build_cluster_level
+from paircal.models.bayes.joint_fit import joint_for_design
 from paircal.models.bayes.outcomes import Outcomes
 from paircal.models.bayes.regression import build_regression
 from paircal.models.bayes.two_level import build_two_level
+from paircal.models.cluster_estimates import ClusterEstimates
 from paircal.models.errors import InputError
 from paircal.models.mentions import mention
 from paircal.pipelines.analysis.methods import joint_lacks
 from paircal.pipelines.analysis.prepare import Prepared, prepare_rows, prepare_summaries
 from paircal.pipelines.spec.analysis import ANALYZE, POOL_ACCEPTS
-from paircal.pipelines.spec.models import JOINT_MODEL, REGRESSION_MODEL, TWO_LEVEL_MODEL
+from paircal.pipelines.spec.models import (
+    CLUSTER_MODEL,
+    JOINT_MODEL,
+    REGRESSION_MODEL,
+    TWO_LEVEL_MODEL,
+)
 from paircal.pipelines.spec.public import public
 
 
@@ -46,9 +53,49 @@ def two_level_model(data: Any, *, student_t: float | None = None, **given: Any) 
     prepared = prepare_summaries(data, given)
     settings = prepared.settings
     arguments = prepared.primary.first_level.differences, settings.prior, settings.effect_prior
+    return build_two_level(*arguments, _checked_df(student_t))
+
+
+@public(CLUSTER_MODEL)
+def cluster_model(data: Any, *, student_t: float | None = None, **given: Any) -> Any:
+    """Build the two-level model for clusters, of a stratified or an unmatched trial.
+
+    Level 1′ is μ̂ ~ MVN(μ, Σ), for the clusters' calibrated means, or crude ones if there are no
+    covariates. Level 2′ is μ_c ~ N(α_stratum + effect × treated + γ′z_c, τ²/2).
+
+    Parameters
+    ----------
+    data : path or data frame
+        The trial, as for `analyze`.
+    student_t : float, optional
+        Degrees of freedom of a Student-t second level, in place of the normal one.
+    {options}
+
+    Returns
+    -------
+    pymc.Model
+        Its variables of interest are ``effect``, ``tau``, ``stratum_level`` and ``cluster_mean``.
+        It observes ``observed_mean``, whose values are the data ``means``.
+
+    Examples
+    --------
+    >>> import paircal
+    >>> trial = paircal.synthetic_trial()
+    >>> columns = {"outcome": "synthetic_sf36", "arm": "arm", "cluster": "practice"}
+    >>> model = paircal.cluster_model(trial, **columns, unmatched=True, prior="half-normal:2")
+    >>> sorted(variable.name for variable in model.free_RVs)
+    ['cluster_mean', 'effect', 'stratum_level', 'tau']
+    """
+    prepared = prepare_rows(data, given)
+    means, settings = prepared.primary.first_level.differences, prepared.settings
+    assert isinstance(means, ClusterEstimates)
+    return build_cluster_level(means, settings.prior, settings.effect_prior, _checked_df(student_t))
+
+
+def _checked_df(student_t: float | None) -> float | None:
     if student_t is not None and not student_t > 1:
         raise InputError(f"student_t must be above 1 for the effect to be a mean, not {student_t}.")
-    return build_two_level(*arguments, student_t)
+    return student_t
 
 
 @public(REGRESSION_MODEL, accepts=ANALYZE)
@@ -65,6 +112,7 @@ def regression_model(data: Any, **given: Any) -> Any:
     -------
     pymc.Model
         Its variables of interest are ``difference`` (by pair) and ``slope`` (by covariate).
+        Outside pairs it has ``calibrated_mean`` (by cluster) in place of ``difference``.
 
     Examples
     --------
@@ -93,7 +141,7 @@ def joint_model(data: Any, **given: Any) -> Any:
     -------
     pymc.Model
         Its variables of interest are ``effect`` (the logarithm of a ratio), ``arm_mean``,
-        ``pair_effect``, ``pair_sd`` and ``cluster_sd``.
+        ``cluster_sd``, and either ``pair_effect`` and ``pair_sd``, or ``stratum_level``.
 
     Examples
     --------
@@ -106,9 +154,9 @@ def joint_model(data: Any, **given: Any) -> Any:
     """
     prepared = prepare_rows(data, given)
     settings = prepared.settings
-    if reason := joint_lacks(prepared.primary.name, settings.estimand):
+    if reason := joint_lacks(prepared.primary.name, settings.estimand, prepared.design.scheme):
         raise InputError(reason)
-    return build_joint(_outcomes(prepared), settings.estimand, settings.effect_prior)
+    return joint_for_design(_outcomes(prepared), settings.estimand, settings.effect_prior)
 
 
 def _outcomes(prepared: Prepared) -> Outcomes:

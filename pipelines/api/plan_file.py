@@ -7,7 +7,7 @@ from typing import Any
 
 from paircal.models.errors import InputError
 from paircal.models.priors import DEFAULT_PRIOR
-from paircal.pipelines.spec.analysis import ANALYZE, Variations
+from paircal.pipelines.spec.analysis import ANALYZE, DESIGN_OPTIONS, Variations
 from paircal.pipelines.spec.spelling import speaking
 from paircal.pipelines.spec.toml_files import check_format, check_kinds, keywords, read_toml
 from paircal.pipelines.spec.values import PathLike, as_path
@@ -62,7 +62,9 @@ def read_plan(path: PathLike) -> Plan:
             with speaking("keys", f"outcome {number}"):
                 if misplaced := next((key for key in own if key in _WHOLE_PLAN), None):
                     raise InputError(f"'{misplaced}' belongs at the top, before any [[outcomes]].")
-                outcomes.append(_outcome(shared | _options(own, _OUTCOME_KEYS), file.parent))
+                outcomes.append(
+                    _outcome(_merged(shared, _options(own, _OUTCOME_KEYS)), file.parent)
+                )
         names = [outcome.name for outcome in outcomes]
         if twice := next((name for name in names if names.count(name) > 1), None):
             raise InputError(f"Two outcomes are called '{twice}'. Give each its own name.")
@@ -73,6 +75,13 @@ def read_plan(path: PathLike) -> Plan:
     }
     out = file.parent / as_path(whole["out"]) if "out" in whole else None
     return Plan(outcomes, out, record)
+
+
+def _merged(shared: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """An outcome's keys replace the plan's, and its design replaces the plan's design."""
+    if any(own.get(name) for name in DESIGN_OPTIONS):
+        shared = {key: value for key, value in shared.items() if key not in DESIGN_OPTIONS}
+    return shared | own
 
 
 def _options(table: dict[str, Any], known: list[str]) -> dict[str, Any]:

@@ -154,8 +154,8 @@ def generate_trial(**given: Any) -> tuple[pd.DataFrame, float]:
     Returns
     -------
     trial : pandas.DataFrame
-        With the columns pair, cluster, arm, participants' covariates x1, x2…, clusters' covariates
-        z1, z2… and synthetic_outcome.
+        With the columns pair (or stratum), cluster, arm, participants' covariates x1, x2…,
+        clusters' covariates z1, z2… and synthetic_outcome.
     truth : float
         The effect in the population that the pairs were drawn from, for `scale` and `weights`.
 

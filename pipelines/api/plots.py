@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from paircal.models.errors import InputError
 from paircal.models.priors import Prior
 from paircal.pipelines.analysis.exhibits import densities_of, flipped_means, prior_sweep
-from paircal.pipelines.analysis.methods import WORDING
+from paircal.pipelines.analysis.methods import wording_for
 from paircal.pipelines.api.result import Result
 from paircal.pipelines.output.plots.design import draw_balance, draw_dependence
 from paircal.pipelines.output.plots.distributions import draw_permutation, draw_posterior
@@ -64,7 +64,8 @@ def plot_flow(result: Result, ax: Axes | None = None) -> Figure:
 def plot_forest(result: Result, ax: Axes | None = None, *, pairs: bool = True) -> Figure:
     """Each pair's difference, crude beside calibrated, above the pooled rows with intervals.
 
-    Past 30 pairs, the pairs are sorted by their difference and not labelled.
+    Past 30 pairs, the pairs are sorted by their difference and not labelled. For a stratified or
+    unmatched trial, it shows the clusters' means by arm within strata, and no pooled rows.
 
     Parameters
     ----------
@@ -87,7 +88,8 @@ def plot_forest(result: Result, ax: Axes | None = None, *, pairs: bool = True) -
     >>> result = paircal.analyze(trial, **columns, covariates=["age", "sex"], sampling=False)
     >>> paircal.plot_forest(result).savefig("forest.svg")
     """
-    return draw_forest(_content(result), WORDING, ax, pairs=pairs)
+    content = _content(result)
+    return draw_forest(content, wording_for(content.design.scheme), ax, pairs=pairs)
 
 
 @speaking()
@@ -200,8 +202,9 @@ def plot_permutation(
     """The mean difference under each sign flip, with the observed one.
 
     For a geometric ratio it is the mean log ratio. Past 16 pairs the picture uses a seeded sample
-    of the flips. It is never adjusted for cluster covariates, and says so. The test under
-    cluster-size weights is no sign flip, and is refused.
+    of the flips. It is never adjusted for cluster covariates, and says so. In pairs, the test
+    under cluster-size weights is no sign flip, and is refused. Outside pairs, it shows the
+    reassignments of clusters.
 
     Parameters
     ----------

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from paircal.models.differences import PairDifferences
+from paircal.models.differences import LevelOne
 from paircal.models.errors import InputError
 from paircal.pipelines.analysis.exhibits import exhibits_of
 from paircal.pipelines.analysis.methods import METHODS
@@ -149,6 +149,7 @@ class Result(Frames, Saveable):
     ----------
     differences : dict
         For each analysis, the pair differences (`pairs`, `values`) and their covariance (`matrix`).
+        Outside pairs it has the clusters' means (`labels`, `values`, `treated`).
     posteriors : dict
         An ArviZ object for each sampled model, under names such as ``"calibrated/bayes"``.
     """
@@ -156,7 +157,7 @@ class Result(Frames, Saveable):
     def __init__(
         self,
         content: Content | Mapping[str, Any],
-        differences: dict[str, PairDifferences] | None = None,
+        differences: dict[str, LevelOne] | None = None,
         posteriors: dict[str, Any] | None = None,
     ) -> None:
         if not isinstance(content, Content):

@@ -133,9 +133,10 @@ class ClusterReader:
         elif first.categories is None:
             yield first.name, None, first.values, False
         elif len(first.categories) > len(self._starts) // 2:
+            assignment = self._trial.assignment
             raise InputError(
                 f"{_FLAG}: '{first.name}' has {len(first.categories):,} categories, too many for "
-                f"{len(self._trial.strata)} pairs. If it is an id, leave it out."
+                f"{len(assignment.parts)} {assignment.scheme.units}. If it is an id, leave it out."
             )
         else:
             for code, category in enumerate(first.categories):
@@ -148,7 +149,7 @@ class ClusterReader:
         if assignment.labels:
             names = [f"'{label}'" for label in compress(assignment.labels, lacking)]
         else:
-            names = [f"pair {name}" for name in compress(assignment.names, lacking)]
+            names = assignment.described(lacking)
         raise InputError(
             f"{_FLAG}: '{term.text}' has no value in {counted(len(names), 'cluster')} "
             f"({listed(names)}). Fill it in, impute it, or leave it out."

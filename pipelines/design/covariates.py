@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from paircal.models.arrays import Flags, Floats, Ints
+from paircal.models.assignment import Assignment
 from paircal.models.errors import InputError
 from paircal.models.mentions import mention
 from paircal.models.runs import Runs
+from paircal.models.schemes import Scheme
 from paircal.pipelines.design.formula import formula_columns
 from paircal.pipelines.design.outcome import check_magnitude
 from paircal.pipelines.limits import MAX_DESIGN_CELLS, MAX_DESIGN_COLUMNS
@@ -60,7 +62,7 @@ class DesignColumns:
     """Centred design columns, their names, and the covariates that each was made from.
 
     `unadjusted` has the terms that describe clusters and differ within pairs, with their sources.
-    `unmeasured` has, for a covariate, the clusters whose pairs cannot be calibrated on it.
+    `unmeasured` has, for a covariate, the clusters that lack it wholly.
     """
 
     matrix: Floats
@@ -99,7 +101,7 @@ def varies(values: Any, missing: Flags | None, starts: Ints) -> bool:
     """Whether two values that are present differ within some cluster."""
     if missing is not None and missing.any():
         values = np.where(missing, np.nan, values)
-    head = values[: starts[1]]
+    head = values[: starts[1]] if len(starts) > 1 else values
     if np.fmax.reduce(head) > np.fmin.reduce(head):
         return True
     return bool((np.fmax.reduceat(values, starts) > np.fmin.reduceat(values, starts)).any())
@@ -133,14 +135,16 @@ def build_design(
     count: Floats,
     observed: Flags,
     by_cluster: Runs,
-    pairs: Runs,
+    assignment: Assignment,
 ) -> DesignColumns:
     """Make the design columns of --covariates, then those of --formula.
 
     `count` is each row's participants, and `observed` marks those with an outcome.
-    `by_cluster` groups the rows, and `pairs` the clusters.
+    `by_cluster` groups the rows.
     """
-    starts, pair_starts = by_cluster.starts, by_cluster.joined(pairs).starts
+    pairs, scheme = assignment.by_stratum, assignment.scheme
+    by_stratum = by_cluster.joined(pairs)
+    starts, pair_starts = by_cluster.starts, by_stratum.starts
     incomplete = {c.name: c for c in [*plain, *in_formula.values()] if c.missing.any()}
     unmeasured = {
         name: clusters
@@ -150,6 +154,8 @@ def build_design(
     }
     usable = incomplete | {
         name: _missing_in_pairs(incomplete[name], clusters, by_cluster, pairs)
+        if scheme.paired
+        else _like_stratum(incomplete[name], by_cluster.spread(clusters), count, by_stratum)
         for name, clusters in unmeasured.items()
     }
     plain = [usable.get(c.name, c) for c in plain]
@@ -178,7 +184,10 @@ def build_design(
             made_from = tuple(in_formula[typed].name for typed in column.variables)
             if not of_cluster.keys() >= set(made_from) and varies(column.values, None, starts):
                 _check_interaction(
-                    column.name, [of_cluster[n] for n in made_from if n in of_cluster], pair_starts
+                    column.name,
+                    [of_cluster[n] for n in made_from if n in of_cluster],
+                    pair_starts,
+                    scheme,
                 )
                 columns.setdefault(column.name, (column.values, made_from))
             else:
@@ -190,6 +199,14 @@ def build_design(
         has_category = covariate.categories is not None and name not in constant
         if not has_category and varies(covariate.missing, None, starts):
             columns[f"{name}[{MISSING_CATEGORY}]"] = covariate.missing, (name,)
+    for name, clusters in unmeasured.items():
+        if not scheme.paired and incomplete[name].categories is not None:
+            gaps = by_cluster.spread(clusters) & incomplete[name].missing
+            columns |= {
+                term: (_stratum_means_in(gaps, values, count, by_stratum), source)
+                for term, (values, source) in columns.items()
+                if name in source
+            }
     if len(columns) > MAX_DESIGN_COLUMNS:
         raise InputError(
             f"The covariates make {len(columns):,} design columns; the limit is "
@@ -225,13 +242,36 @@ def _missing_in_pairs(
     return replace(covariate, values=np.where(blank, gap, covariate.values))
 
 
-def _check_interaction(term: str, of_cluster: list[Covariate], pair_starts: Ints) -> None:
+def _like_stratum(covariate: Covariate, rows: Flags, count: Floats, by_stratum: Runs) -> Covariate:
+    """Close the gaps in these rows with their stratum's mean, so that the rest are calibrated.
+
+    A category gets a stand-in here, and its design columns get their stratum's shares later.
+    """
+    gaps, values = rows & covariate.missing, covariate.values
+    if covariate.categories is not None:
+        return replace(covariate, values=np.where(gaps, values.max(), values))
+    means = _stratum_means_in(covariate.missing, values, count, by_stratum)
+    return replace(covariate, values=np.where(gaps, means, values))
+
+
+def _stratum_means_in(gaps: Flags, values: Any, count: Floats, by_stratum: Runs) -> Floats:
+    """The values, with each gap holding the mean of its stratum's other rows."""
+    weights = count * ~gaps
+    totals = by_stratum.sums(np.where(gaps, 0, values) * weights)
+    return np.where(
+        gaps, by_stratum.spread(totals / np.maximum(by_stratum.sums(weights), 1)), values
+    )
+
+
+def _check_interaction(
+    term: str, of_cluster: list[Covariate], pair_starts: Ints, scheme: Scheme
+) -> None:
     """Calibration moves participants between a pair's clusters, but not a cluster's own traits."""
     for covariate in of_cluster:
         if varies(covariate.values, covariate.missing, pair_starts):
             raise InputError(
                 f"{mention('formula')} cannot have {term}: '{covariate.name}' describes the "
-                "cluster and differs within some pair, so the result would depend on where the "
+                f"cluster and differs {scheme.within}, so the result would depend on where the "
                 "other variable's zero lies. Leave out that interaction."
             )
 

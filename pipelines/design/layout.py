@@ -7,11 +7,11 @@ import numpy as np
 from paircal.models.arrays import Flags, Floats, Ints
 from paircal.models.assignment import Assignment
 from paircal.models.errors import InputError
-from paircal.models.mentions import mention
 from paircal.models.runs import Runs
 from paircal.pipelines.design.arms import Arms
+from paircal.pipelines.design.cluster_checks import check_clusters, check_rows_as_clusters
 from paircal.pipelines.design.cohort import Cohort, RowGroups
-from paircal.pipelines.design.identifiers import settle_clusters, settle_pairs
+from paircal.pipelines.design.identifiers import read_ids
 from paircal.pipelines.design.layout_notes import (
     note_catch_alls,
     note_dropped_pairs,
@@ -20,14 +20,12 @@ from paircal.pipelines.design.layout_notes import (
     note_other_arms,
 )
 from paircal.pipelines.design.outcome import Outcome
-from paircal.pipelines.limits import MAX_PAIRS
+from paircal.pipelines.limits import MAX_CLUSTERS, MAX_PAIRS
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.results.tables import FlowStep
 from paircal.pipelines.spec.analysis import Columns
 from paircal.pipelines.wording import counted
-
-_MOST_NUMBERED = 6
 
 
 @dataclass(frozen=True)
@@ -68,17 +66,12 @@ class Layout:
 
 
 def lay_out(table: Table, columns: Columns, arms: Arms, outcome: Outcome, cohort: Cohort) -> Layout:
-    """Sort a cohort's rows into pairs, leaving out, with a note, those that cannot be used."""
-    pair_labels = table.labels(columns.pair)
-    cluster_labels = table.labels(columns.cluster) if columns.cluster else None
-    cluster = cluster_labels.codes if cluster_labels else np.zeros(table.rows, dtype=np.intp)
-    pair, notes = settle_pairs(
-        pair_labels, columns.pair, arms.codes, cluster if cluster_labels else None
-    )
-    if cluster_labels and columns.cluster:
-        cluster, more = settle_clusters(cluster_labels, columns.cluster, 4 * pair + arms.codes)
-        notes += more
-    arm = arms.codes
+    """Sort a cohort's rows into pairs or strata, leaving out with a note any that are of no use.
+
+    Here a stratum is called a pair too, and an unmatched trial has one.
+    """
+    scheme, arm = columns.scheme, arms.codes
+    (pair, pair_names, cluster, cluster_names), notes = read_ids(table, columns, arm)
     if cohort.original_ids:
         pair, arm, cluster = cohort.original_ids.completed(cohort.kept, pair, arm, cluster)
     groups = RowGroups.of(np.flatnonzero(cohort.passed), pair, arm, cluster)
@@ -95,46 +88,60 @@ def lay_out(table: Table, columns: Columns, arms: Arms, outcome: Outcome, cohort
 
     observed, lengths = ~np.isnan(outcome.values), groups.sums(usable)
     paired = (lengths > 0) & ((groups.arm == 0) | (groups.arm == 1)) & (groups.pair >= 0)
-    if cluster_labels:
-        names = pair_labels.names, cluster_labels.names
-        notes += _check_clusters(table, groups, usable, paired, *names)
+    if columns.cluster:
+        notes += check_clusters(table, groups, usable, paired, pair_names, cluster_names, scheme)
     # There is one slot more than there are pairs, for the rows whose pair is −1.
-    pairs = max(len(pair_labels.names), int(pair.max()) + 1) + 1
+    pairs = max(len(pair_names), int(pair.max()) + 1) + 1
     seen = paired & (groups.sums(usable & observed) > 0)
     two_armed, complete = (_in_both_arms(groups, these, pairs) for these in (paired, seen))
     randomized = paired & two_armed[groups.pair]
     in_complete = paired & complete[groups.pair]
     kept, lost = in_complete & seen, in_complete & ~seen
-    _check_count(int(complete.sum()), len(np.unique(groups.pair[paired])), columns)
+    by_arm = np.bincount(groups.arm[kept if kept.any() else seen], minlength=2)
+    _check_count(int(complete.sum()), len(np.unique(groups.pair[paired])), by_arm, columns)
+    if columns.rows_are_clusters:
+        notes += check_rows_as_clusters(columns, outcome, usable & observed)
 
     for these, step, reason, always in (
         ((arm == 0) | (arm == 1), "in the two arms", "in another arm, or in none", True),
-        (pair >= 0, "with a pair", "no pair", True),
-        (two_armed[pair], "in pairs with both arms", "the pair has no cluster in one arm", False),
-        (complete[pair], "in complete pairs", "the pair has no outcome in one arm", True),
+        (pair >= 0, "with a {group}", "no {group}", scheme.grouped),
+        (
+            two_armed[pair],
+            "in {groups} with both arms",
+            "the {group} has no cluster in one arm",
+            False,
+        ),
+        (
+            complete[pair],
+            "in complete {groups}",
+            "the {group} has no outcome in one arm",
+            scheme.grouped,
+        ),
     ):
-        cohort = cohort.keep(these, step, reason, always)
+        cohort = cohort.keep(these, scheme.worded(step), scheme.worded(reason), always)
     if lost.any():
         elsewhere = ~groups.rows_of(lost, table.rows)
         cohort = cohort.keep(elsewhere, "in clusters with an outcome", "the cluster has no outcome")
     # Rows without an outcome end the flow, but stay in their pair's covariate mix.
     measured = cohort.measured(observed)
 
-    labels = np.array(pair_labels.names, dtype=object)
-    cluster_names = np.array(cluster_labels.names if cluster_labels else [""], dtype=object)
+    labels = np.array(pair_names, dtype=object)
+    named = np.array(cluster_names or [""], dtype=object)
     assignment = Assignment(
         tuple(labels[complete[: len(labels)]]),
         (np.cumsum(complete) - 1)[groups.pair[kept]],
         groups.arm[kept].astype(np.intp),
-        tuple(cluster_names[groups.cluster[kept]]) if cluster_labels else (),
+        tuple(named[groups.cluster[kept]]) if cluster_names else (),
+        scheme,
     )
     if not kept.all():
         people = groups.sums(outcome.count * cohort.once(usable))
         notes += note_other_arms(groups, people, arms)
-        notes += note_dropped_pairs(groups, people, randomized, in_complete, labels)
-        notes += note_lost_clusters(cluster_names[groups.cluster[lost]], int(people[lost].sum()))
+        notes += note_dropped_pairs(groups, people, randomized, in_complete, labels, scheme)
+        notes += note_lost_clusters(named[groups.cluster[lost]], int(people[lost].sum()))
     by_cluster = Runs(lengths[kept])
-    notes += [*note_merged(assignment), *note_catch_alls(assignment, by_cluster)]
+    if scheme.paired:
+        notes += [*note_merged(assignment), *note_catch_alls(assignment, by_cluster)]
     rows = groups.rows[cohort.kept[groups.rows]]
     missing, everyone = (
         np.bincount(groups.arm[randomized], groups.sums(outcome.count * these)[randomized])
@@ -153,62 +160,26 @@ def _in_both_arms(groups: RowGroups, these: Flags, pairs: int) -> Flags:
     return np.asarray(found.all(axis=1))
 
 
-def _check_count(complete: int, found: int, columns: Columns) -> None:
-    if complete < 2:
+def _check_count(complete: int, found: int, by_arm: Ints, columns: Columns) -> None:
+    """`complete` of the pairs or strata `found` have outcomes in both arms."""
+    scheme = columns.scheme
+    if scheme.grouped and complete < (2 if scheme.paired else 1):
+        needed = "two pairs are" if scheme.paired else "one stratum is"
         raise InputError(
-            f"At least two pairs are needed. '{columns.pair}' has {counted(found, 'pair')}, of "
+            f"At least {needed} needed. '{columns.group}' has {counted(found, scheme.group)}, of "
             f"which {complete} {'has' if complete == 1 else 'have'} a value of "
             f"'{columns.outcome}' in both arms."
         )
-    if complete > MAX_PAIRS:
+    if not scheme.has_df(complete, int(by_arm.min())):
         raise InputError(
-            f"'{columns.pair}' has {complete:,} pairs and the limit is {MAX_PAIRS:,}. "
-            "Check that it is the column of pairs."
+            "A standard error needs at least two clusters with an outcome in each arm. There "
+            f"{'is' if by_arm[0] == 1 else 'are'} {by_arm[0]} in the control arm and {by_arm[1]} "
+            "in the intervention arm."
         )
-
-
-def _check_clusters(
-    table: Table,
-    groups: RowGroups,
-    usable: Flags,
-    paired: Flags,
-    pairs: tuple[str, ...],
-    clusters: tuple[str, ...],
-) -> list[Note]:
-    """A cluster lies in one arm of one pair, unless ids are numbered afresh within pairs."""
-    pair, cluster = groups.pair[paired], groups.cluster[paired]
-
-    def where(group: int) -> str:
-        later = groups.rows[groups.starts[paired][group] :]
-        return table.where(later[usable[later].argmax()])
-
-    if (cluster < 0).any():
+    count, limit = (complete, MAX_PAIRS) if scheme.paired else (by_arm.sum(), MAX_CLUSTERS)
+    if count > limit:
+        column = columns.pair or columns.cluster
         raise InputError(
-            f"The cluster is empty in {where(int(cluster.argmin()))}. Fill it in, or leave "
-            f"out {mention('cluster')} to take each arm of a pair as one cluster."
+            f"'{column}' has {count:,} {scheme.units} and the limit is {limit:,}. Check that it is "
+            f"the column of {scheme.units}."
         )
-    within_pair = pair * len(clusters) + cluster
-    _, place, repeats = np.unique(within_pair, return_inverse=True, return_counts=True)
-    if (repeats > 1).any():
-        one, other = np.flatnonzero(place == repeats.argmax())[:2]
-        raise InputError(
-            f"Cluster '{clusters[cluster[one]]}' of pair '{pairs[pair[one]]}' is in both arms: "
-            f"see {where(one)} and {where(other)}. A cluster is randomized "
-            "whole, so correct the arm or the cluster."
-        )
-    reused = np.bincount(cluster)[cluster] > 1
-    if not reused.any():
-        return []
-    # A wrong pair column repeats the ids too, but puts many clusters in each pair.
-    if reused.mean() > 0.5 and len(pair) <= _MOST_NUMBERED * len(np.unique(pair)):
-        message = (
-            "Cluster ids repeat from pair to pair, so they were read as numbered within each pair."
-        )
-        return [Kind.cluster_ids.note(message)]
-    one, other = np.flatnonzero(cluster == cluster[reused.argmax()])[:2]
-    both = "both arms and " if groups.arm[paired][one] != groups.arm[paired][other] else ""
-    raise InputError(
-        f"Cluster '{clusters[cluster[one]]}' is in {both}two pairs, '{pairs[pair[one]]}' and "
-        f"'{pairs[pair[other]]}': see {where(one)} and {where(other)}. "
-        f"Check {mention('pair')}, correct the pair, or give different clusters different ids."
-    )

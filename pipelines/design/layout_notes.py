@@ -8,7 +8,9 @@ import numpy as np
 
 from paircal.models.arrays import Flags, Ints
 from paircal.models.assignment import LARGE_STRATUM, Assignment
+from paircal.models.mentions import mention
 from paircal.models.runs import Runs
+from paircal.models.schemes import Scheme
 from paircal.pipelines.design.arms import NO_ARM, OTHER_ARM, Arms
 from paircal.pipelines.design.cohort import RowGroups
 from paircal.pipelines.notes import Kind, Note
@@ -31,7 +33,7 @@ def note_other_arms(groups: RowGroups, people: Ints, arms: Arms) -> Iterator[Not
 
 
 def note_dropped_pairs(
-    groups: RowGroups, people: Ints, two_armed: Flags, complete: Flags, names: Any
+    groups: RowGroups, people: Ints, two_armed: Flags, complete: Flags, names: Any, scheme: Scheme
 ) -> Iterator[Note]:
     """Tell a pair that lost a cluster from one that never had both arms, and from no pair."""
     compared = (people > 0) & ((groups.arm == 0) | (groups.arm == 1))
@@ -42,10 +44,10 @@ def note_dropped_pairs(
     ):
         if these.any():
             pairs = names[np.unique(groups.pair[these])]
-            size = f"{counted(len(pairs), 'pair')} ({_participants(people, these)})"
+            size = f"{counted(len(pairs), scheme.group)} ({_participants(people, these)})"
             parts.append(f"{size} {why}: {listed(pairs, 12)}")
     if (unpaired := compared & ~paired).any():
-        parts.append(f"{_participants(people, unpaired)} with no pair")
+        parts.append(f"{_participants(people, unpaired)} with no {scheme.group}")
     if parts:
         yield Kind.dropped_pairs.note(f"Left out {'; and '.join(parts)}.")
 
@@ -55,7 +57,7 @@ def note_lost_clusters(clusters: Any, participants: int) -> Iterator[Note]:
     if len(clusters):
         yield Kind.lost_clusters.note(
             f"Left out {counted(len(clusters), 'cluster')} ({counted(participants, 'participant')}"
-            f") with no outcome: {listed(clusters, 12)}. Their pairs have another in that arm."
+            f") with no outcome: {listed(clusters, 12)}. Other clusters stand for that arm."
         )
 
 
@@ -65,7 +67,8 @@ def note_merged(assignment: Assignment) -> Iterator[Note]:
     if merged := list(compress(assignment.strata, clusters > 2)):
         yield Kind.merged_clusters.note(
             f"In {counted(len(merged), 'pair')} ({listed(merged)}) an arm has several clusters, "
-            "whose means were averaged. Sign flips then only approximate the randomization."
+            "whose means were averaged. Sign flips then only approximate the randomization; "
+            f"{mention('stratum')} has the exact test."
         )
     if assignment.mostly_blocks:
         in_large = int(clusters[clusters >= LARGE_STRATUM].sum())
@@ -73,7 +76,8 @@ def note_merged(assignment: Assignment) -> Iterator[Note]:
             f"{in_large:,} of the {len(assignment):,} clusters are in 'pairs' of {LARGE_STRATUM} "
             f"or more, which are strata. Each gives one difference, so mean has at most "
             f"{counted(len(clusters) - 1, 'degree')} of freedom. The two-level rows miss how "
-            "clusters vary within a stratum, and can be far too confident."
+            "clusters vary within a stratum, and can be far too confident. "
+            f"Give the column as {mention('stratum')}."
         )
 
 

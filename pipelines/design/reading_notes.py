@@ -18,9 +18,8 @@ def _uses(study: Study) -> Iterator[ColumnUse]:
     yield from sources.selection_uses
     yield ColumnUse(table, columns.arm, "labels")
     yield from sources.outcome.uses
-    yield ColumnUse(table, columns.pair, "labels")
-    if columns.cluster:
-        yield ColumnUse(table, columns.cluster, "labels")
+    for name in filter(None, [columns.group, columns.cluster]):
+        yield ColumnUse(table, name, "labels")
     for covariate in study.sets[0].covariates:
         yield ColumnUse(table, covariate.name, "labels" if covariate.categories else "numbers")
     if columns.population:

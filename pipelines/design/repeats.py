@@ -73,7 +73,7 @@ def explained_by(repeats: list[Note]) -> Iterator[None]:
 
 def _units(table: Table, columns: Columns, rows: Ints) -> list[Labels]:
     """The columns that make a cluster, less any that is given in only some of a person's rows."""
-    units = [table.labels(name) for name in (columns.pair, columns.arm, columns.cluster) if name]
+    units = [table.labels(name) for name in (columns.group, columns.arm, columns.cluster) if name]
     some = np.random.default_rng(0).choice(rows, 1000)
     return [labels for labels in units if np.mean(labels.codes[some] < 0) < 0.2]
 

@@ -149,6 +149,7 @@ def read_study(
     data: Any, columns: Columns, selection: Selection, reading: ReadOptions, logs: bool
 ) -> Study:
     """Read a file or data frame and check its design. With `logs` the estimand averages logs."""
+    _check_rows_as_clusters(columns, selection)
     typed = formula_variables(columns.formula) if columns.formula else []
     wanted = [*columns.roles.values(), *columns.covariates, *columns.categorical, *typed]
     wanted += [*wanted_columns(columns.cluster_covariates), *columns.subgroups]
@@ -197,6 +198,14 @@ def read_study(
     return replace(study, notes=choice.notes + repeats + arms.notes + outcome.notes + study.notes)
 
 
+def _check_rows_as_clusters(columns: Columns, selection: Selection) -> None:
+    """Refuse the options that mean that a cluster has several rows, if no column names it."""
+    given = vars(columns) | vars(selection)
+    for name in ("covariates", "formula", "imputation", "id", "time"):
+        if columns.rows_are_clusters and given[name]:
+            raise InputError(f"Without pairs, {mention(name)} needs {mention('cluster')}.")
+
+
 def _study(sources: Sources, cohorts: list[Cohort], weights: Floats | None = None) -> Study:
     """A subgroup comes with the `weights` that the table's rows have in the whole trial.
 
@@ -209,14 +218,15 @@ def _study(sources: Sources, cohorts: list[Cohort], weights: Floats | None = Non
     others = layouts[1:]
     other_clusters = not all(each.assignment.same_as(first.assignment) for each in others)
     if other_clusters and not same_rows:
-        raise InputError("The pairs or clusters that have it differ between the imputations.")
+        raise InputError("The clusters that have it differ between the imputations.")
     lengths = first.by_cluster.lengths
     if other_clusters or (
         same_rows and any((e.by_cluster.lengths != lengths).any() for e in others)
     ):
         raise InputError(
-            f"The imputations in '{columns.imputation}' differ in their pairs or arms. Each "
-            "must hold the same participants; only covariates and outcomes may be imputed."
+            f"The imputations in '{columns.imputation}' differ in their {columns.scheme.units} or "
+            "arms. Each must hold the same participants; only covariates and outcomes may be "
+            "imputed."
         )
     sets, notes = zip(*(_data_set(sources, layout, weights) for layout in layouts), strict=True)
     return Study(sources, cohorts, list(sets), first.flow, first.attrition, first.notes + notes[0])
@@ -287,7 +297,7 @@ def _data_set(
         count,
         ~np.isnan(values),
         layout.by_cluster,
-        layout.assignment.by_stratum,
+        layout.assignment,
     )
     if weights is None:
         weight, notes = _population_weights(table, columns.population, layout, count)

@@ -1,10 +1,11 @@
 """The line under the headline: what the effect is of, and what it rests on."""
 
-from paircal.models.weightings import WEIGHTINGS
+from paircal.models.weightings import weighting_in
 from paircal.pipelines.output.balance import adjusted_covariates
 from paircal.pipelines.results.content import Content, Design
 from paircal.pipelines.results.labels import labelled
 from paircal.pipelines.results.numbers import Rounding
+from paircal.pipelines.results.phrases import trial_size
 from paircal.pipelines.results.tables import Arm
 from paircal.pipelines.wording import counted, listed
 
@@ -18,10 +19,11 @@ def basis(content: Content) -> str:
         return ""
     if design.outcome is None:
         return _covariates(content) or ""
+    weights = design.scheme.worded(weighting_in(design.scheme, content.estimand.weights).brief)
     return " ".join(
         [
             "This compares every cluster having the intervention with every cluster having "
-            f"control, in {design.pairs:,} pairs, {WEIGHTINGS[content.estimand.weights].brief}.",
+            f"control, in {trial_size(design)}, {weights}.",
             _covariates(content) or "It is crude: no covariates were used.",
             _observed(content),
         ]

@@ -195,7 +195,7 @@ def sensitivity_cells(content: Content) -> list[Cells]:
         "effect_prior": "Priors on the effect",
         "second_level": "Other second levels",
         "without_covariate": "Leaving out each covariate",
-        "without_pair": "Leaving out each pair",
+        "without_pair": f"Leaving out each {content.design.scheme.unit}",
     }.items():
         every = [entry for entry in content.tables[Variation] if entry.kind == kind]
         labelled = [(entry.label, entry) for entry in extremes(every)]
@@ -236,9 +236,8 @@ def clustering_line(content: Content) -> str:
         for entry in content.tables[Balance]
         if entry.effect_size is not None and entry.of == "participants"
     ]:
-        parts.append(
-            f"Largest imbalance of a numeric covariate within a pair: {max(sizes):.2f} sd."
-        )
+        where = f"within a {design.scheme.group}" if design.scheme.grouped else "between the arms"
+        parts.append(f"Largest imbalance of a numeric covariate {where}: {max(sizes):.2f} sd.")
     return " ".join(parts)
 
 

@@ -55,10 +55,10 @@ def _amount(clusters: int, people: int, noun: str) -> list[str]:
     return [counted(clusters, "cluster"), counted(people, noun)]
 
 
-def _left(heading: str, step: FlowStep, arm: str | None, noun: str, pairs: bool) -> Box:
+def _left(heading: str, step: FlowStep, arm: str | None, noun: str, group: str | None) -> Box:
     clusters, *people = _amount(*_counts(step, arm), noun)
-    if pairs:
-        clusters += f" in {counted(step.pairs, 'pair')}"
+    if group:
+        clusters += f" in {counted(step.pairs, group)}"
     return Box(heading[0].upper() + heading[1:], (", ".join([clusters, *people]),))
 
 
@@ -88,22 +88,23 @@ def is_shown(flow: list[FlowStep], step: FlowStep) -> bool:
 def stages(content: Content) -> list[Stage]:
     """The diagram's stages. It forks into arms as soon as all who are left are in one of them."""
     flow, noun = content.tables[FlowStep], nouns(content)
-    found = [Stage((), (_left(flow[0].step, flow[0], None, noun[0], pairs=True),))]
+    group = content.design.scheme.group if content.design.scheme.grouped else None
+    found = [Stage((), (_left(flow[0].step, flow[0], None, noun[0], group),))]
     arms: tuple[str | None, ...] = (None,)
     for at, (before, step) in enumerate(pairwise(flow)):
         in_arms = before.participants_control + before.participants_intervention
         if arms == (None,) and in_arms == before.participants:
             arms = ARMS
-            boxes = (_left(arm_name(content, a), before, a, noun[at], pairs=False) for a in ARMS)
+            boxes = (_left(arm_name(content, a), before, a, noun[at], None) for a in ARMS)
             found.append(Stage((), tuple(boxes)))
         last = step is flow[-1]
         if is_shown(flow, step):
             heading = f"analysed, {step.step}" if last else step.step
-            pairs = last or arms == (None,)
+            grouped_in = group if last or arms == (None,) else None
             found.append(
                 Stage(
                     tuple(_lost(before, step, arm, noun[at]) for arm in arms),
-                    tuple(_left(heading, step, arm, noun[at + 1], pairs) for arm in arms),
+                    tuple(_left(heading, step, arm, noun[at + 1], grouped_in) for arm in arms),
                 )
             )
     return found

@@ -5,7 +5,7 @@ import math
 from paircal.models.scales import SCALES
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.numbers import Rounding, percent
-from paircal.pipelines.results.phrases import effect_rounding
+from paircal.pipelines.results.phrases import effect_rounding, trial_size
 from paircal.pipelines.results.tables import MissingExtreme, MissingTipping
 from paircal.pipelines.wording import counted
 
@@ -18,10 +18,10 @@ def missing_sentences(content: Content) -> str:
     if lost:
         left_out = counted(lost, "lost cluster")
         if pairs := entries[0].pairs_left_out:
-            left_out += f", and so {counted(pairs, 'pair')}"
+            left_out += f", and so {counted(pairs, content.design.scheme.group)}"
         sentences.insert(
             0,
-            f"A tipping point is for the {content.design.pairs:,} pairs analysed. It leaves out "
+            f"A tipping point is for the {trial_size(content.design)} analysed. It leaves out "
             f"{left_out}, whose outcomes could change the answer by more.",
         )
     shown = effect_rounding(content.primary)
@@ -48,8 +48,8 @@ def _tipping(content: Content, entry: MissingTipping) -> str:
         return f"All of {missing} are in lost clusters, so that arm has no tipping point."
     if entry.analysed_share and not math.isclose(entry.analysed_share, entry.missing_share):
         missing = (
-            f"the {entry.arm} arm's missing outcomes in those pairs ({entry.analysed_share:.1%} "
-            f"of it there, and {entry.missing_share:.1%} in all)"
+            f"the {entry.arm} arm's missing outcomes in those {content.design.scheme.units} "
+            f"({entry.analysed_share:.1%} of it there, and {entry.missing_share:.1%} in all)"
         )
     interval = f"the primary {percent(content.estimand.level)} interval"
     change = "exclude no effect" if includes else "reach no effect"

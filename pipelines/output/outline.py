@@ -68,9 +68,9 @@ class View:
         return [self.pictures[name] for name in names if name in self.pictures]
 
     def by_pair(self, name: str, what: str, cells: list[Cells]) -> TableGroup:
-        """Tables with an entry for each pair."""
-        pairs = self.content.design.pairs
-        folded = f"{what} for all {pairs:,} pairs" if pairs > _MOST_PAIRS_OPEN else ""
+        """Tables with an entry for each pair or stratum."""
+        pairs, groups = self.content.design.pairs, self.content.design.scheme.groups
+        folded = f"{what} for all {pairs:,} {groups}" if pairs > _MOST_PAIRS_OPEN else ""
         return TableGroup(name, cells, folded)
 
 
@@ -141,6 +141,10 @@ def _pairs(view: View) -> Iterator[Block]:
     if view.exhibits:
         yield view.by_pair("pairs", "Differences", tables.pair_cells(view.content))
         yield from view.figures("forest")
+        clusters = tables.cluster_mean_cells(view.content)
+        many = len(clusters.rows) > _MOST_PAIRS_OPEN
+        folded = f"Means of all {len(clusters.rows):,} clusters" if many else ""
+        yield TableGroup("cluster_means", [clusters], folded)
 
 
 def _estimates(view: View) -> Iterator[Block]:
@@ -173,7 +177,10 @@ def _balance(view: View) -> Iterator[Block]:
     if by_pair := trial_tables.balance_by_pair(content):
         yield view.by_pair("balance_by_pair", "Balance", by_pair)
     else:
-        yield Paragraph("The values by pair are too many to show. They are in result.json.")
+        yield Paragraph(
+            f"The values by {content.design.scheme.group} are too many to show. They are in "
+            "result.json."
+        )
 
 
 def _checks(view: View) -> Iterator[Block]:
@@ -195,7 +202,8 @@ def _sensitivity(view: View) -> Iterator[Block]:
         if not view.content.conclusion:
             yield Paragraph(
                 "These are the default priors, by quadrature from the saved differences. paircal "
-                "sensitivity also varies the second level, and leaves out each pair and covariate.",
+                "sensitivity also varies the second level, and leaves out each "
+                f"{view.content.design.scheme.unit} and covariate.",
                 "small",
             )
 
@@ -244,7 +252,7 @@ _SECTIONS: dict[str, tuple[str, Callable[[View], Iterator[Block]]]] = {
     "missing": ("Missing outcomes", _missing),
     "methods": ("Methods, ready to paste", _methods),
     "notes": ("Notes", _notes),
-    "pairs": ("The pairs", _pairs),
+    "pairs": ("The {units}", _pairs),
     "estimates": ("All methods compared", _estimates),
     "balance": ("Covariate balance", _balance),
     "checks": ("Checks and posteriors", _checks),
@@ -259,7 +267,7 @@ def sections(view: View) -> list[Section]:
     found = []
     for name, (title, make) in _SECTIONS.items():
         if blocks := [shown for block in make(view) if (shown := _unless_empty(block))]:
-            found.append(Section(name, title, blocks))
+            found.append(Section(name, view.content.design.scheme.worded(title), blocks))
     return found
 
 

@@ -12,7 +12,7 @@ from paircal.pipelines.wording import listed
 def interaction_sentence(test: Interaction, entries: list[Subgroup], name: str) -> str:
     """The test of one subgroup column, which is called `name`."""
     if test.p_value is None:
-        return f"Whether the effect differs by {name} cannot be tested with these pairs."
+        return f"Whether the effect differs by {name} cannot be tested with these data."
     sentence = f"Test of whether the effect differs by {name}: interaction {p_words(test.p_value)}."
     if untested := [f"'{entry.level}'" for entry in entries if entry.reason]:
         sentence += f" The test leaves out {listed(untested, 12)}."
@@ -22,6 +22,11 @@ def interaction_sentence(test: Interaction, entries: list[Subgroup], name: str) 
 def other_analysis(content: Content, entry: Subgroup) -> str | None:
     """The analysis that gave a level's estimate, if it is not the primary one."""
     return None if entry.analysis == content.primary.analysis else entry.analysis
+
+
+def units_in(content: Content, entry: Subgroup) -> int:
+    """How many pairs a level's estimate rests on, or outside pairs how many clusters."""
+    return entry.pairs if content.design.scheme.paired else entry.clusters or 0
 
 
 def subgroup_cells(content: Content) -> list[Cells]:
@@ -37,7 +42,7 @@ def subgroup_cells(content: Content) -> list[Cells]:
             other = other_analysis(content, entry)
             row = [
                 f"{entry.level} ({other})" if other else entry.level,
-                f"{entry.pairs:,}",
+                f"{units_in(content, entry):,}",
                 f"{entry.participants_control:,} / {entry.participants_intervention:,}",
             ]
             if some_left_out:
@@ -55,7 +60,10 @@ def subgroup_cells(content: Content) -> list[Cells]:
                 f"A marked level is not {content.primary.analysis}, as it is too small for a "
                 "regression of its own or its covariates do not vary."
             )
-        title, counts = interaction_sentence(test, entries, name), ["pairs", "participants"]
+        title, counts = (
+            interaction_sentence(test, entries, name),
+            [content.design.scheme.units, "participants"],
+        )
         if some_left_out:
             counts.append("left out")
         header = [name, *counts, "estimate", interval]

@@ -37,7 +37,7 @@ class Cell:
     @property
     def settings(self) -> Settings:
         """The analysis options."""
-        return Settings(**dict(self.options))
+        return Settings(**dict(self.options)).for_scheme(self.scenario.scheme)
 
     @property
     def analyses(self) -> list[str]:
@@ -52,12 +52,14 @@ class Cell:
     @property
     def reported(self) -> list[tuple[str, str]]:
         """Each reported analysis and method. Variances are compared with the first."""
-        estimand = self.settings.estimand
+        estimand, scheme = self.settings.estimand, self.scenario.scheme
         ours = [
             (a, m)
             for a in self.analyses
             for m in self.methods
-            if m in METHODS and a in METHODS[m].analyses and not METHODS[m].lacks(a, estimand)
+            if m in METHODS
+            and a in METHODS[m].analyses
+            and not METHODS[m].lacks(a, estimand, scheme)
         ]
         return ours + [("alternative", name) for name in self.methods if name in ALTERNATIVES]
 
@@ -81,7 +83,7 @@ def read_grid(table: Mapping[str, Any]) -> Grid:
         Repeating.take(keys).replicates,
         Settings.take({"seed": keys.get("seed")}).seed,
     )
-    methods, notes = _methods(keys.get("methods"))
+    methods, notes = _methods(keys.get("methods"), paired=keys.get("strata") is None)
     given = {key: value for key, value in keys.items() if key in _CELL_KEYS}
     lists = {
         key: list(value) for key, value in given.items() if isinstance(value, list | tuple | range)
@@ -96,9 +98,11 @@ def read_grid(table: Mapping[str, Any]) -> Grid:
     return Grid(cells, varied, replicates, record, notes)
 
 
-def _methods(named: Any) -> tuple[tuple[str, ...], list[Note]]:
+def _methods(named: Any, paired: bool) -> tuple[tuple[str, ...], list[Note]]:
     if named is None:
         methods = [name for name, method in METHODS.items() if not method.sampled]
+        if not paired:
+            return tuple(name for name in methods if not METHODS[name].paired_only), []
         absent = {name: why for name in ALTERNATIVES if (why := load_failure(name))}
         notes = [Kind.not_installed.note(f"Left out: {why}") for why in absent.values()]
         return (*methods, *(name for name in ALTERNATIVES if name not in absent)), notes
@@ -107,6 +111,8 @@ def _methods(named: Any) -> tuple[tuple[str, ...], list[Note]]:
         for name in as_names(named)
     ]
     for name in methods:
+        if name in ALTERNATIVES and not paired:
+            raise InputError(f"{name}, in {mention('methods')}, needs {mention('pairs')}.")
         if name in ALTERNATIVES and (why := load_failure(name)):
             raise InputError(f"In {mention('methods')}, {why}")
     return tuple(name for name in (*METHODS, *ALTERNATIVES) if name in ("mean", *methods)), []
@@ -129,5 +135,5 @@ def _cell(values: dict[str, Any], methods: tuple[str, ...], seed: int) -> Cell:
             f"{mention('methods')} names bayes_regression, but {mention('covariates')} is 0."
         )
     ours = tuple(name for name in methods if name in METHODS)
-    choose_methods(replace(cell.settings, methods=ours), cell.analyses)
+    choose_methods(replace(cell.settings, methods=ours), cell.analyses, scenario.scheme)
     return cell

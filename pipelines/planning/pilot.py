@@ -175,6 +175,10 @@ class _Pilot:
 
 def from_pilot(content: Content, changes: dict[str, Any]) -> Basis:
     """From an earlier result's jackknife, with any of the `CHANGEABLE` inputs changed."""
+    if not content.design.scheme.paired:
+        raise InputError(
+            f"Power is for pairs, so the pilot must be analysed with {mention('pair')}."
+        )
     ScenarioKeys.take(changes)  # Refuses an impossible change.
     pilot, slopes = _Pilot(content), len(content.design.adjusted_for)
     variances: dict[str, Variance] = {}

@@ -16,6 +16,7 @@ from paircal.models.simulation.generator import generate
 from paircal.models.simulation.performance import FIELDS
 from paircal.models.weightings import PAIRS
 from paircal.pipelines.analysis.methods import METHODS
+from paircal.pipelines.analysis.permutation_methods import is_inverted
 from paircal.pipelines.analysis.prepare import prepare_rows
 from paircal.pipelines.analysis.run import finish
 from paircal.pipelines.planning.grid import Cell
@@ -45,11 +46,11 @@ def run_replicates(cell: Cell, first: int, count: int) -> Floats:
 
 def _replicate(cell: Cell, number: int) -> Floats:
     generator, settings = np.random.default_rng([cell.seed, number]), cell.settings
-    trial = generate(cell.scenario, generator)
+    trial, scheme = generate(cell.scenario, generator), cell.scenario.scheme
     options = dict(cell.options) | {
         "outcome": "synthetic_outcome",
         "arm": "arm",
-        "pair": "pair",
+        **({"pair": "pair"} if scheme.paired else {"stratum": "stratum", "cluster": "cluster"}),
         "family": cell.scenario.family,
         "covariates": [name for name in trial if name[0] == "x"],
         "cluster_covariates": [name for name in trial if name[0] == "z"],
@@ -62,7 +63,7 @@ def _replicate(cell: Cell, number: int) -> Floats:
     except InputError:
         estimates = []
     found = {
-        (effect.analysis, effect.method): _working(effect, settings.estimand)
+        (effect.analysis, effect.method): _working(effect, is_inverted(settings.estimand, scheme))
         for effect in estimates
     }
     for analysis, name in cell.reported:
@@ -72,13 +73,12 @@ def _replicate(cell: Cell, number: int) -> Floats:
     return np.array([found.get(key, np.full(len(FIELDS), np.nan)) for key in cell.reported])
 
 
-def _working(effect: Effect, estimand: Estimand) -> Floats:
+def _working(effect: Effect, inverted: bool) -> Floats:
     values = np.array([getattr(effect, field) for field in FIELDS], dtype=float)
     if effect.is_ratio:
         with np.errstate(divide="ignore"):
             values[:3] = np.log(np.maximum(values[:3], 0))
     # Where the permutation test has an interval at all, a missing limit is an unbounded one.
-    inverted = estimand.scale.has_constant_effect and not estimand.weighting.by_own_size
     if effect.method == "mean_permutation" and inverted and effect.analysis != "adjusted":
         values[1:3] = np.where(np.isnan(values[1:3]), [-np.inf, np.inf], values[1:3])
     return values

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from paircal.models.differences import PairDifferences
+from paircal.models.differences import LevelOne
 from paircal.models.families import FAMILIES
+from paircal.models.schemes import PAIRED, SCHEMES, Scheme
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.results.entries import Record, Tables, as_record
 from paircal.pipelines.results.migrating import with_later_fields
@@ -50,6 +51,12 @@ class Design:
     selection: str | None = None
     slopes_by_arm: bool = False
     formula: str | None = None
+    randomized: str = PAIRED.name
+
+    @property
+    def scheme(self) -> Scheme:
+        """Pairs, strata or neither. Outside pairs, `pairs` counts the strata."""
+        return SCHEMES[self.randomized]
 
     @property
     def measure(self) -> str:
@@ -116,7 +123,7 @@ class Content:
     conclusion: Conclusion | None
     notes: list[Note]
     run: Provenance
-    differences: dict[str, PairDifferences] = field(default_factory=dict)
+    differences: dict[str, LevelOne] = field(default_factory=dict)
     posteriors: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -168,7 +175,7 @@ class Content:
 
     @classmethod
     def from_dict(
-        cls, saved: Mapping[str, Any], differences: dict[str, PairDifferences], posteriors: Record
+        cls, saved: Mapping[str, Any], differences: dict[str, LevelOne], posteriors: Record
     ) -> "Content":
         """Undo `to_dict`, filling in what an earlier release did not save.
 

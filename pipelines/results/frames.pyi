@@ -4,7 +4,10 @@ from pandas import DataFrame
 class Frames:
     @property
     def pairs(self) -> DataFrame:
-        """Each pair's means and difference (the paper's Table 1)."""
+        """Each pair's means and difference (the paper's Table 1), or each stratum's."""
+    @property
+    def cluster_means(self) -> DataFrame:
+        """Outside pairs, each cluster's mean. Its se is from within it alone."""
     @property
     def estimates(self) -> DataFrame:
         """The pooled effect, by analysis and method."""

@@ -4,6 +4,7 @@ from paircal.models.scales import DIFFERENCE, SCALES
 from paircal.pipelines.results.content import Design, Target
 from paircal.pipelines.results.numbers import Rounding
 from paircal.pipelines.results.tables import Effect, OtherScale
+from paircal.pipelines.wording import counted
 
 
 def scale_name(design: Design, scale: str) -> str:
@@ -21,6 +22,15 @@ def contrast_words(estimand: Target, scale: str | None = None) -> str:
 def difference_words(estimand: Target) -> str:
     """The direction of a result's differences, whatever the scale of its primary effect."""
     return contrast_words(estimand, DIFFERENCE.name)
+
+
+def trial_size(design: Design) -> str:
+    """Such as "7 pairs", "42 clusters in 3 strata" or "20 unmatched clusters"."""
+    if design.scheme.paired:
+        return counted(design.pairs, "pair")
+    if design.scheme.grouped:
+        return f"{design.clusters:,} clusters in {counted(design.pairs, 'stratum')}"
+    return f"{design.clusters:,} unmatched clusters"
 
 
 def effect_rounding(effect: Effect | OtherScale) -> Rounding:

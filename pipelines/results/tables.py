@@ -44,7 +44,7 @@ class OnScale:
 
 @table("pairs")
 class Pair(Entry):
-    """Each pair's means and difference (the paper's Table 1)."""
+    """Each pair's means and difference (the paper's Table 1), or each stratum's."""
 
     analysis: str
     pair: str
@@ -53,6 +53,20 @@ class Pair(Entry):
     mean_control: float | None = None
     mean_intervention: float | None = None
     difference: float
+    se: float | None
+    weight: float
+
+
+@table("cluster_means")
+class ClusterMean(Entry):
+    """Outside pairs, each cluster's mean. Its se is from within it alone."""
+
+    analysis: str
+    stratum: str
+    cluster: str
+    arm: str
+    outcomes: int
+    mean: float
     se: float | None
     weight: float
 
@@ -120,6 +134,7 @@ class Subgroup(Entry):
     left_out_control: int | None = None
     left_out_intervention: int | None = None
     analysis: str | None = None
+    clusters: int | None = None
 
 
 @table("interactions")

@@ -12,6 +12,7 @@ from paircal.models.pooling.sign_flips import DEFAULT_DRAWS
 from paircal.models.priors import DEFAULT_PRIOR, EffectPrior, Prior, parse_effect_prior, parse_prior
 from paircal.models.sampler_settings import SamplerSettings
 from paircal.models.scales import DIFFERENCE, SCALES
+from paircal.models.schemes import PAIRED, STRATIFIED, UNMATCHED, Scheme
 from paircal.models.weightings import PAIRS, WEIGHTINGS
 from paircal.pipelines.spec.declaring import REQUIRED, Option, Options, declared, option
 from paircal.pipelines.spec.reading import ReadOptions
@@ -31,6 +32,7 @@ from paircal.pipelines.spec.values import (
     text,
     whole,
 )
+from paircal.pipelines.wording import listed
 
 
 def read_priors(flag: str, given: Any) -> tuple[Prior, ...]:
@@ -59,6 +61,7 @@ _SUMMARY_METHOD_NAMES = (
     "bayes_exact",
     "bayes",
 )
+DESIGN_OPTIONS = ("pair", "stratum", "unmatched")
 METHOD_NAMES = (*_SUMMARY_METHOD_NAMES, "bayes_regression", "joint")
 
 
@@ -76,28 +79,39 @@ class Columns(Options):
     outcome: str = option(
         REQUIRED,
         COLUMN,
-        "The column of outcomes. A participant without one still counts in the pair's covariate "
-        "mix.",
+        "The column of outcomes. A participant without one still counts in the covariate mix.",
     )
     arm: str = option(
         REQUIRED,
         COLUMN,
         "The column that says which arm each row is in. It must not vary within a cluster.",
     )
-    pair: str = option(
-        REQUIRED,
+    pair: str | None = option(
+        None,
         COLUMN,
-        "The column that says which clusters were matched. A triple or a larger block can stand "
-        "for a pair.",
+        "The column that says which clusters were matched. A triple can stand for a pair. Give "
+        f"this, {mention('stratum')} or {mention('unmatched')}.",
+    )
+    stratum: str | None = option(
+        None,
+        COLUMN,
+        "The column of the blocks that clusters were randomized within. The uncertainty then "
+        "comes from how clusters vary within them.",
+    )
+    unmatched: bool = option(
+        False, SWITCH, "Treat the whole trial as one stratum, whether or not it was matched."
     )
     cluster: str | None = option(
-        None, COLUMN, "The column of clusters. Without it, each arm of a pair is one cluster."
+        None,
+        COLUMN,
+        "The column of clusters. Without it, each arm of a pair is one cluster. The other designs "
+        "need it, unless each row is a whole cluster's count.",
     )
     covariates: tuple[str, ...] = option(
         (),
         COLUMNS,
-        "Participants' columns, measured before randomization. Both clusters of a pair are "
-        "calibrated to the pair's mix of them.",
+        "Participants' columns, measured before randomization. Each cluster is calibrated to its "
+        "pair's or stratum's mix of them.",
     )
     categorical: tuple[str, ...] = option(
         (),
@@ -152,6 +166,7 @@ class Columns(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self._check_design()
         for family in FAMILIES.values():
             name = family.denominator
             if name and getattr(self, name) and name != self.distribution.denominator:
@@ -162,6 +177,38 @@ class Columns(Options):
             raise InputError(
                 f"{mention('event')} names one of two outcomes, so it does not go with counts."
             )
+
+    def _check_design(self) -> None:
+        given = [mention(name) for name in DESIGN_OPTIONS if getattr(self, name)]
+        if len(given) > 1:
+            raise InputError(f"{listed(given)} are different designs. Give only one.")
+        if not given:
+            raise InputError(
+                f"Say how the clusters were randomized: {mention('pair')} or {mention('stratum')} "
+                f"with a column, or {mention('unmatched')}."
+            )
+        if self.rows_are_clusters and not (self.trials or self.exposure):
+            raise InputError(
+                f"{given[0]} needs {mention('cluster')}, unless each row is a whole cluster's "
+                f"count, with {mention('trials')} or {mention('exposure')}."
+            )
+
+    @property
+    def scheme(self) -> Scheme:
+        """The design that was chosen."""
+        if self.pair:
+            return PAIRED
+        return STRATIFIED if self.stratum else UNMATCHED
+
+    @property
+    def group(self) -> str | None:
+        """The column of pairs or strata, if there is one."""
+        return self.pair or self.stratum
+
+    @property
+    def rows_are_clusters(self) -> bool:
+        """Whether each row is a cluster, there being no column of them and no pairs."""
+        return not (self.cluster or self.pair)
 
     @property
     def distribution(self) -> Family:
@@ -225,10 +272,11 @@ class Settings(Options):
         "Whether the arms' means are subtracted or divided.",
         "Estimand",
     )
-    weights: str = option(
-        PAIRS.name,
+    weights: str | None = option(
+        None,
         choice(WEIGHTINGS),
-        "Whose average effect is estimated. It matters if the effect depends on a cluster's size.",
+        "Whose average effect is estimated. It matters if the effect depends on a cluster's size. "
+        "By default pairs count equally, or in the other designs clusters do.",
         "Estimand",
     )
     slopes: str = option(
@@ -269,7 +317,9 @@ class Settings(Options):
         "Sampling",
     )
     permutations: int = option(
-        DEFAULT_DRAWS, whole(99, 10**7), "Random sign flips, where there are too many to list."
+        DEFAULT_DRAWS,
+        whole(99, 10**7),
+        "Random assignments for a permutation test, where there are too many to list.",
     )
     sampling: bool = option(
         True,
@@ -301,7 +351,11 @@ class Settings(Options):
     @property
     def estimand(self) -> Estimand:
         """The scale, weights and sign."""
-        return Estimand.named(self.scale, self.weights, self.contrast)
+        return Estimand.named(self.scale, self.weights or PAIRS.name, self.contrast)
+
+    def for_scheme(self, scheme: Scheme) -> "Settings":
+        """With the design's own weights, unless others were asked for."""
+        return replace(self, weights=self.weights or scheme.weights)
 
     @property
     def slopes_by_arm(self) -> bool:

@@ -34,6 +34,12 @@ TWO_LEVEL_MODEL = [
     _SETTINGS["effect_prior"],
     *declared(ReadOptions),
 ]
+CLUSTER_MODEL = [
+    *(each for each in declared(Columns, Selection) if each.name not in ("pair", "subgroups")),
+    *_REGRESSION,
+    *(_SETTINGS[name] for name in ("within_variance", "prior", "effect_prior")),
+    *declared(ReadOptions),
+]
 REGRESSION_MODEL = [*_ROWS, *_REGRESSION, *declared(ReadOptions)]
 JOINT_MODEL = [
     *_ROWS,

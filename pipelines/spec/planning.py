@@ -109,6 +109,7 @@ def _or_list(each: Option) -> Option:
 
 _OF_GENERATOR = [
     "pairs",
+    "strata",
     "size_correlation",
     "effect",
     "effect_by_size",

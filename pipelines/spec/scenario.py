@@ -1,14 +1,16 @@
 """The options that describe a trial that might be run. docs/planning.md explains them."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 from paircal.models.errors import InputError
 from paircal.models.families import FAMILIES
 from paircal.models.mentions import mention
 from paircal.models.simulation.scenario import Scenario
+from paircal.pipelines.limits import MAX_CLUSTERS
 from paircal.pipelines.spec.declaring import Options, option
 from paircal.pipelines.spec.values import ValueType, choice, number, whole
 
@@ -42,6 +44,27 @@ def _between(least: int, most: int) -> ValueType:
     return _quantity(f"at least {least:,} and at most {most:,}", lambda x: least <= x <= most)
 
 
+def read_strata(flag: str, given: Any) -> tuple[tuple[int, int], ...]:
+    """Read such as "5 of 1+1, 3 of 2+1" into each stratum's control and intervention clusters."""
+    found: list[tuple[int, int]] = []
+    for part in str(given).split(","):
+        match = re.fullmatch(
+            r"\s*(?:([1-9]\d{0,3})\s+of\s+)?([1-9]\d{0,3})\s*\+\s*([1-9]\d{0,3})\s*", part
+        )
+        if not match:
+            raise InputError(
+                f'{flag} must be such as "3 of 7+7", for three strata of seven clusters in each '
+                f"arm, not {given!r}."
+            )
+        found += [(int(match[2]), int(match[3]))] * int(match[1] or 1)
+    by_arm = [sum(counts) for counts in zip(*found, strict=True)]
+    if min(by_arm) < 2 or sum(by_arm) > MAX_CLUSTERS:
+        raise InputError(
+            f"{flag} needs two clusters in each arm, and at most {MAX_CLUSTERS:,} in all."
+        )
+    return tuple(found)
+
+
 FINITE = _quantity("finite", lambda x: abs(x) <= _LARGEST)
 _POSITIVE = _quantity("above 0", lambda x: 0 < x <= _LARGEST)
 _NOT_NEGATIVE = _quantity("at least 0", lambda x: 0 <= x <= _LARGEST)
@@ -55,6 +78,12 @@ class ScenarioKeys(Options):
     panel = "The trial"
 
     pairs: int = option(10, whole(2, 5_000), "How many pairs of clusters are randomized.")
+    strata: tuple[tuple[int, int], ...] | None = option(
+        None,
+        ValueType(str, "LAYOUT", read_strata),
+        'In place of pairs, the strata with their control + intervention clusters, such as "3 of '
+        '7+7" or "5 of 1+1, 5 of 2+1". One stratum, such as "12+4", is an unmatched trial.',
+    )
     cluster_size: float = option(
         30.0, _between(2, 1_000_000), "Participants in a cluster, on average."
     )
@@ -81,7 +110,9 @@ class ScenarioKeys(Options):
     )
     effect: float = option(0.0, FINITE, "The intervention arm's mean less the control arm's.")
     effect_sd: float = option(
-        0.0, _NOT_NEGATIVE, "The effect's sd between pairs, on the link's scale."
+        0.0,
+        _NOT_NEGATIVE,
+        "The effect's sd between pairs, or in strata between clusters, on the link's scale.",
     )
     effect_by_size: float = option(
         0.0, FINITE, "The effect's change for one sd of log cluster size."
@@ -116,6 +147,12 @@ class ScenarioKeys(Options):
     missing_covariates: float = option(
         0.0, _BELOW_ONE, "The share of covariate values that are missing."
     )
+
+    @classmethod
+    def take(cls, given: Mapping[str, Any]) -> Self:
+        if given.get("pairs") is not None and given.get("strata") is not None:
+            raise InputError(f"Give {mention('pairs')} or {mention('strata')}, not both.")
+        return super().take(given)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -160,17 +197,20 @@ class ScenarioKeys(Options):
 
     def check_size(self) -> None:
         """Refuse a trial too large to generate."""
-        if 2 * self.pairs * self.cluster_size > _MOST_ROWS:
+        scenario = self.scenario
+        if sum(map(sum, scenario.layout)) * self.cluster_size > _MOST_ROWS:
             raise InputError(
-                f"{mention('pairs')} and {mention('cluster_size')} make more than {_MOST_ROWS:,} "
-                "rows."
+                f"{mention(scenario.scheme.groups)} and {mention('cluster_size')} make more than "
+                f"{_MOST_ROWS:,} rows."
             )
 
     def check_df(self) -> None:
         """Refuse more cluster covariates than the adjusted analysis allows."""
-        if self.cluster_covariates > max(self.pairs - 3, 0):
+        contrasts = sum(sum(counts) - 1 for counts in self.scenario.layout)
+        if self.cluster_covariates > max(contrasts - 3, 0):
+            noun = "clusters more than strata" if self.strata else "pairs"
             raise InputError(
                 "Each cluster covariate costs a degree of freedom, so "
                 f"{mention('cluster_covariates')} of {self.cluster_covariates} needs at least "
-                f"{self.cluster_covariates + 3} pairs, not {self.pairs}."
+                f"{self.cluster_covariates + 3} {noun}, not {contrasts}."
             )

@@ -13,7 +13,7 @@ _NAMES = {
     "models.priors": "custom_prior",
     "pipelines.api.analysis": "analyze pool sensitivity",
     "pipelines.api.loading": "load",
-    "pipelines.api.models": "joint_model regression_model two_level_model",
+    "pipelines.api.models": "cluster_model joint_model regression_model two_level_model",
     "pipelines.api.pairing": "match randomize",
     "pipelines.api.plan_result": "PlanResult",
     "pipelines.api.planning": "generate_trial power simulate",

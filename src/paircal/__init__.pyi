@@ -35,7 +35,9 @@ def analyze(
     *,
     outcome: str,
     arm: str,
-    pair: str,
+    pair: str | None = None,
+    stratum: str | None = None,
+    unmatched: bool | None = False,
     cluster: str | None = None,
     covariates: str | Sequence[str] | None = None,
     categorical: str | Sequence[str] | None = None,
@@ -62,7 +64,7 @@ def analyze(
     distinct_rows: bool | None = False,
     contrast: str | None = None,
     scale: str | None = "difference",
-    weights: str | None = "pairs",
+    weights: str | None = None,
     slopes: str | None = "common",
     within_variance: str | None = None,
     methods: str | Sequence[str] | None = None,
@@ -92,19 +94,25 @@ def analyze(
     data : path, pandas.DataFrame or polars.DataFrame
         The trial. A file can be CSV, Excel, Stata, SPSS, SAS, R or Parquet.
     outcome : str
-        The column of outcomes. A participant without one still counts in the pair's covariate
-        mix. Required.
+        The column of outcomes. A participant without one still counts in the covariate mix.
+        Required.
     arm : str
         The column that says which arm each row is in. It must not vary within a cluster.
         Required.
-    pair : str
-        The column that says which clusters were matched. A triple or a larger block can stand
-        for a pair. Required.
+    pair : str, optional
+        The column that says which clusters were matched. A triple can stand for a pair. Give
+        this, `stratum` or `unmatched`.
+    stratum : str, optional
+        The column of the blocks that clusters were randomized within. The uncertainty then
+        comes from how clusters vary within them.
+    unmatched : bool, optional
+        Treat the whole trial as one stratum, whether or not it was matched.
     cluster : str, optional
-        The column of clusters. Without it, each arm of a pair is one cluster.
+        The column of clusters. Without it, each arm of a pair is one cluster. The other designs
+        need it, unless each row is a whole cluster's count.
     covariates : str | Sequence[str], optional
-        Participants' columns, measured before randomization. Both clusters of a pair are
-        calibrated to the pair's mix of them.
+        Participants' columns, measured before randomization. Each cluster is calibrated to its
+        pair's or stratum's mix of them.
     categorical : str | Sequence[str], optional
         Covariates whose numbers are codes, so that each value gets a term and not one slope for
         all.
@@ -165,7 +173,8 @@ def analyze(
         geometric-ratio. Default: difference.
     weights : str, optional
         Whose average effect is estimated. It matters if the effect depends on a cluster's size.
-        One of pairs, clusters, participants, cluster-size. Default: pairs.
+        By default pairs count equally, or in the other designs clusters do. One of pairs,
+        clusters, participants, cluster-size.
     slopes : str, optional
         The calibration regression's slopes. Those by arm are safer when many outcomes are
         missing. One of common, by-arm. Default: common.
@@ -188,7 +197,8 @@ def analyze(
         Starts the random numbers. The same seed, on the same installation, gives the same
         result. Default: 2014.
     permutations : int, optional
-        Random sign flips, where there are too many to list. Default: 9999.
+        Random assignments for a permutation test, where there are too many to list. Default:
+        9999.
     sampling : bool, optional
         With `sampling=False`, all but MCMC runs and PyMC is not imported.
     draws : int, optional
@@ -244,12 +254,181 @@ def analyze(
     8  calibrated      3.20  0.74
     """
 
+def cluster_model(
+    data: Any,
+    *,
+    student_t: float | None = None,
+    outcome: str,
+    arm: str,
+    stratum: str | None = None,
+    unmatched: bool | None = False,
+    cluster: str | None = None,
+    covariates: str | Sequence[str] | None = None,
+    categorical: str | Sequence[str] | None = None,
+    formula: str | None = None,
+    cluster_covariates: str | Sequence[str] | None = None,
+    family: str | None = "gaussian",
+    trials: str | None = None,
+    exposure: str | None = None,
+    population: str | None = None,
+    imputation: str | None = None,
+    control: str | float | None = None,
+    intervention: str | float | None = None,
+    event: str | float | None = None,
+    where: str | Sequence[str] | None = None,
+    join: Any | None = None,
+    join_on: str | Sequence[str] | None = None,
+    join_sheet: str | int | Sequence[str] | None = None,
+    derive: str | Sequence[str] | None = None,
+    id: str | Sequence[str] | None = None,
+    time: str | None = None,
+    at: str | float | Sequence[str | float] | None = None,
+    baseline_at: str | float | Sequence[str | float] | None = None,
+    distinct_rows: bool | None = False,
+    contrast: str | None = None,
+    slopes: str | None = "common",
+    within_variance: str | None = None,
+    prior: str | Prior | None = "uniform-shrinkage",
+    effect_prior: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header_row: int | None = None,
+    missing: str | float | Sequence[str | float] | None = None,
+    keep_na: bool | None = False,
+) -> Any:
+    """Build the two-level model for clusters, of a stratified or an unmatched trial.
+
+    Level 1′ is μ̂ ~ MVN(μ, Σ), for the clusters' calibrated means, or crude ones if there are no
+    covariates. Level 2′ is μ_c ~ N(α_stratum + effect × treated + γ′z_c, τ²/2).
+
+    Parameters
+    ----------
+    data : path or data frame
+        The trial, as for `analyze`.
+    student_t : float, optional
+        Degrees of freedom of a Student-t second level, in place of the normal one.
+    outcome : str
+        The column of outcomes. A participant without one still counts in the covariate mix.
+        Required.
+    arm : str
+        The column that says which arm each row is in. It must not vary within a cluster.
+        Required.
+    stratum : str, optional
+        The column of the blocks that clusters were randomized within. The uncertainty then
+        comes from how clusters vary within them.
+    unmatched : bool, optional
+        Treat the whole trial as one stratum, whether or not it was matched.
+    cluster : str, optional
+        The column of clusters. Without it, each arm of a pair is one cluster. The other designs
+        need it, unless each row is a whole cluster's count.
+    covariates : str | Sequence[str], optional
+        Participants' columns, measured before randomization. Each cluster is calibrated to its
+        pair's or stratum's mix of them.
+    categorical : str | Sequence[str], optional
+        Covariates whose numbers are codes, so that each value gets a term and not one slope for
+        all.
+    formula : str, optional
+        Transformed covariates, such as "bs(age, df=4) + sex".
+    cluster_covariates : str | Sequence[str], optional
+        What to adjust for that describes whole clusters, such as "region,log(size)".
+    family : str, optional
+        Whether the outcome is a measurement, yes or no, or a count, which sets the regression's
+        link. One of gaussian, binomial, poisson. Default: gaussian.
+    trials : str, optional
+        For binomial counts, the column that says out of how many each row's events are.
+    exposure : str, optional
+        For counts, the column of time at risk. The effect then compares rates.
+    population : str, optional
+        The column of each cluster's full size, where its participants are only a sample of it.
+    imputation : str, optional
+        The column that numbers stacked imputations. Each is analysed, and Rubin's rules combine
+        them.
+    control : str | float, optional
+        The control arm's label, needed where the labels do not say which arm is which.
+    intervention : str | float, optional
+        The intervention arm's label, likewise.
+    event : str | float, optional
+        Which of the outcome's two labels is the event.
+    where : str | Sequence[str], optional
+        Keep the rows for which this is true, such as "age >= 18 and site in ('a', 'b')".
+        Several must all be true.
+    join : Any, optional
+        Another file, with one row a cluster, whose columns are added. There can be several.
+    join_on : str | Sequence[str], optional
+        The column that both files share, or OURS=THEIRS if its names differ. By default, that
+        of `cluster`. Give one for all the files, or one for each.
+    join_sheet : str | int | Sequence[str], optional
+        The joined file's sheet or object, given likewise.
+    derive : str | Sequence[str], optional
+        A new column, such as "change = post - pre" or "old = age >= 65". There can be several.
+    id : str | Sequence[str], optional
+        The column of participants, where each has a row for each round, or the columns that
+        name one together.
+    time : str, optional
+        The column of rounds: visits, events or years.
+    at : str | float | Sequence[str | float], optional
+        The round whose outcome is analysed. Several are analysed together.
+    baseline_at : str | float | Sequence[str | float], optional
+        The baseline round, under one name or several. Its outcome becomes a covariate: the
+        participant's with `id`, and otherwise the cluster's mean.
+    distinct_rows : bool, optional
+        Take each row as a different participant, though they look repeated.
+    contrast : str, optional
+        The effect's sign, by default intervention-control. One of intervention-control,
+        control-intervention.
+    slopes : str, optional
+        The calibration regression's slopes. Those by arm are safer when many outcomes are
+        missing. One of common, by-arm. Default: common.
+    within_variance : str, optional
+        The clusters' variance in the two-level rows. By default their own, unless one has no
+        events or only events. One of own, pooled.
+    prior : str | Prior, optional
+        The prior on τ, the sd of the pairs' true differences, such as half-normal:2. With few
+        pairs it sets much of a Bayesian interval's width. Default: uniform-shrinkage.
+    effect_prior : str, optional
+        The prior on the difference between the arms: flat (the default), or normal:M,S with
+        mean M and sd S.
+    sheet : str | int, optional
+        A workbook's sheet or an .RData file's object, by name or by position from 1.
+    encoding : str, optional
+        The text encoding, such as cp1250. Give it if accented letters come out wrong.
+    delimiter : str, optional
+        What separates the columns: one character, or comma, semicolon, tab, pipe or space.
+    decimal : str, optional
+        The decimal mark, for a file in which 1,234 could be read either way. One of point,
+        comma.
+    header_row : int, optional
+        The row with the column names, from 1.
+    missing : str | float | Sequence[str | float], optional
+        Further codes for a missing value in every column read, as in `missing=["-99"]`.
+    keep_na : bool, optional
+        Read NA and N/A among words as a category, in a text file or workbook.
+
+    Returns
+    -------
+    pymc.Model
+        Its variables of interest are ``effect``, ``tau``, ``stratum_level`` and ``cluster_mean``.
+        It observes ``observed_mean``, whose values are the data ``means``.
+
+    Examples
+    --------
+    >>> import paircal
+    >>> trial = paircal.synthetic_trial()
+    >>> columns = {"outcome": "synthetic_sf36", "arm": "arm", "cluster": "practice"}
+    >>> model = paircal.cluster_model(trial, **columns, unmatched=True, prior="half-normal:2")
+    >>> sorted(variable.name for variable in model.free_RVs)
+    ['cluster_mean', 'effect', 'stratum_level', 'tau']
+    """
+
 def generate_trial(
     *,
     seed: int | None = 2014,
     scale: str | None = "difference",
-    weights: str | None = "pairs",
+    weights: str | None = None,
     pairs: int | None = 10,
+    strata: str | None = None,
     cluster_size: float | None = 30.0,
     cluster_size_cv: float | None = 0.0,
     size_correlation: float | None = 0.0,
@@ -284,9 +463,13 @@ def generate_trial(
         geometric-ratio. Default: difference.
     weights : str, optional
         Whose average effect is estimated. It matters if the effect depends on a cluster's size.
-        One of pairs, clusters, participants, cluster-size. Default: pairs.
+        By default pairs count equally, or in the other designs clusters do. One of pairs,
+        clusters, participants, cluster-size.
     pairs : int, optional
         How many pairs of clusters are randomized. Default: 10.
+    strata : str, optional
+        In place of pairs, the strata with their control + intervention clusters, such as "3 of
+        7+7" or "5 of 1+1, 5 of 2+1". One stratum, such as "12+4", is an unmatched trial.
     cluster_size : float, optional
         Participants in a cluster, on average. Default: 30.0.
     cluster_size_cv : float, optional
@@ -308,7 +491,8 @@ def generate_trial(
     effect : float, optional
         The intervention arm's mean less the control arm's. Default: 0.0.
     effect_sd : float, optional
-        The effect's sd between pairs, on the link's scale. Default: 0.0.
+        The effect's sd between pairs, or in strata between clusters, on the link's scale.
+        Default: 0.0.
     effect_by_size : float, optional
         The effect's change for one sd of log cluster size. Default: 0.0.
     covariates : int, optional
@@ -355,7 +539,9 @@ def joint_model(
     *,
     outcome: str,
     arm: str,
-    pair: str,
+    pair: str | None = None,
+    stratum: str | None = None,
+    unmatched: bool | None = False,
     cluster: str | None = None,
     covariates: str | Sequence[str] | None = None,
     categorical: str | Sequence[str] | None = None,
@@ -380,7 +566,7 @@ def joint_model(
     contrast: str | None = None,
     slopes: str | None = "common",
     scale: str | None = "difference",
-    weights: str | None = "pairs",
+    weights: str | None = None,
     effect_prior: str | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
@@ -397,19 +583,25 @@ def joint_model(
     data : path or data frame
         The trial, as for `analyze`. Of multiply imputed data, give one imputation's rows.
     outcome : str
-        The column of outcomes. A participant without one still counts in the pair's covariate
-        mix. Required.
+        The column of outcomes. A participant without one still counts in the covariate mix.
+        Required.
     arm : str
         The column that says which arm each row is in. It must not vary within a cluster.
         Required.
-    pair : str
-        The column that says which clusters were matched. A triple or a larger block can stand
-        for a pair. Required.
+    pair : str, optional
+        The column that says which clusters were matched. A triple can stand for a pair. Give
+        this, `stratum` or `unmatched`.
+    stratum : str, optional
+        The column of the blocks that clusters were randomized within. The uncertainty then
+        comes from how clusters vary within them.
+    unmatched : bool, optional
+        Treat the whole trial as one stratum, whether or not it was matched.
     cluster : str, optional
-        The column of clusters. Without it, each arm of a pair is one cluster.
+        The column of clusters. Without it, each arm of a pair is one cluster. The other designs
+        need it, unless each row is a whole cluster's count.
     covariates : str | Sequence[str], optional
-        Participants' columns, measured before randomization. Both clusters of a pair are
-        calibrated to the pair's mix of them.
+        Participants' columns, measured before randomization. Each cluster is calibrated to its
+        pair's or stratum's mix of them.
     categorical : str | Sequence[str], optional
         Covariates whose numbers are codes, so that each value gets a term and not one slope for
         all.
@@ -465,7 +657,8 @@ def joint_model(
         Default: difference.
     weights : str, optional
         Whose average effect is estimated. It matters if the effect depends on a cluster's size.
-        One of pairs, clusters, participants. Default: pairs.
+        By default pairs count equally, or in the other designs clusters do. One of pairs,
+        clusters, participants.
     effect_prior : str, optional
         The prior on the difference between the arms: flat (the default), or normal:M,S with
         mean M and sd S.
@@ -489,7 +682,7 @@ def joint_model(
     -------
     pymc.Model
         Its variables of interest are ``effect`` (the logarithm of a ratio), ``arm_mean``,
-        ``pair_effect``, ``pair_sd`` and ``cluster_sd``.
+        ``cluster_sd``, and either ``pair_effect`` and ``pair_sd``, or ``stratum_level``.
 
     Examples
     --------
@@ -661,7 +854,8 @@ def pool(
         Starts the random numbers. The same seed, on the same installation, gives the same
         result. Default: 2014.
     permutations : int, optional
-        Random sign flips, where there are too many to list. Default: 9999.
+        Random assignments for a permutation test, where there are too many to list. Default:
+        9999.
     sampling : bool, optional
         With `sampling=False`, all but MCMC runs and PyMC is not imported.
     draws : int, optional
@@ -765,7 +959,7 @@ def power(
     matching_correlation : float, optional
         The correlation of the true means of a pair's clusters. At 0 matching gains nothing.
     effect_sd : float, optional
-        The effect's sd between pairs, on the link's scale.
+        The effect's sd between pairs, or in strata between clusters, on the link's scale.
     covariates : int, optional
         How many covariates each participant has.
     covariate_r2 : float, optional
@@ -878,7 +1072,9 @@ def regression_model(
     *,
     outcome: str,
     arm: str,
-    pair: str,
+    pair: str | None = None,
+    stratum: str | None = None,
+    unmatched: bool | None = False,
     cluster: str | None = None,
     covariates: str | Sequence[str] | None = None,
     categorical: str | Sequence[str] | None = None,
@@ -917,19 +1113,25 @@ def regression_model(
     data : path or data frame
         The trial, as for `analyze`. Of multiply imputed data, give one imputation's rows.
     outcome : str
-        The column of outcomes. A participant without one still counts in the pair's covariate
-        mix. Required.
+        The column of outcomes. A participant without one still counts in the covariate mix.
+        Required.
     arm : str
         The column that says which arm each row is in. It must not vary within a cluster.
         Required.
-    pair : str
-        The column that says which clusters were matched. A triple or a larger block can stand
-        for a pair. Required.
+    pair : str, optional
+        The column that says which clusters were matched. A triple can stand for a pair. Give
+        this, `stratum` or `unmatched`.
+    stratum : str, optional
+        The column of the blocks that clusters were randomized within. The uncertainty then
+        comes from how clusters vary within them.
+    unmatched : bool, optional
+        Treat the whole trial as one stratum, whether or not it was matched.
     cluster : str, optional
-        The column of clusters. Without it, each arm of a pair is one cluster.
+        The column of clusters. Without it, each arm of a pair is one cluster. The other designs
+        need it, unless each row is a whole cluster's count.
     covariates : str | Sequence[str], optional
-        Participants' columns, measured before randomization. Both clusters of a pair are
-        calibrated to the pair's mix of them.
+        Participants' columns, measured before randomization. Each cluster is calibrated to its
+        pair's or stratum's mix of them.
     categorical : str | Sequence[str], optional
         Covariates whose numbers are codes, so that each value gets a term and not one slope for
         all.
@@ -1000,6 +1202,7 @@ def regression_model(
     -------
     pymc.Model
         Its variables of interest are ``difference`` (by pair) and ``slope`` (by covariate).
+        Outside pairs it has ``calibrated_mean`` (by cluster) in place of ``difference``.
 
     Examples
     --------
@@ -1061,6 +1264,8 @@ def sensitivity(
     outcome: str | None = None,
     arm: str | None = None,
     pair: str | Any | None = None,
+    stratum: str | None = None,
+    unmatched: bool | None = False,
     cluster: str | None = None,
     covariates: str | Sequence[str] | None = None,
     categorical: str | Sequence[str] | None = None,
@@ -1091,7 +1296,7 @@ def sensitivity(
     covariance: Any | None = None,
     contrast: str | None = None,
     scale: str | None = "difference",
-    weights: str | None = "pairs",
+    weights: str | None = None,
     slopes: str | None = "common",
     within_variance: str | None = None,
     methods: str | Sequence[str] | None = None,
@@ -1127,18 +1332,23 @@ def sensitivity(
     threshold : float, optional
         A difference that would matter. Each row gives the probability of one beyond it.
     outcome : str, optional
-        The column of outcomes. A participant without one still counts in the pair's covariate
-        mix.
+        The column of outcomes. A participant without one still counts in the covariate mix.
     arm : str, optional
         The column that says which arm each row is in. It must not vary within a cluster.
     pair : str | Any, optional
-        The column that says which clusters were matched. A triple or a larger block can stand
-        for a pair.
+        The column that says which clusters were matched. A triple can stand for a pair. Give
+        this, `stratum` or `unmatched`.
+    stratum : str, optional
+        The column of the blocks that clusters were randomized within. The uncertainty then
+        comes from how clusters vary within them.
+    unmatched : bool, optional
+        Treat the whole trial as one stratum, whether or not it was matched.
     cluster : str, optional
-        The column of clusters. Without it, each arm of a pair is one cluster.
+        The column of clusters. Without it, each arm of a pair is one cluster. The other designs
+        need it, unless each row is a whole cluster's count.
     covariates : str | Sequence[str], optional
-        Participants' columns, measured before randomization. Both clusters of a pair are
-        calibrated to the pair's mix of them.
+        Participants' columns, measured before randomization. Each cluster is calibrated to its
+        pair's or stratum's mix of them.
     categorical : str | Sequence[str], optional
         Covariates whose numbers are codes, so that each value gets a term and not one slope for
         all.
@@ -1207,7 +1417,8 @@ def sensitivity(
         geometric-ratio. Default: difference.
     weights : str, optional
         Whose average effect is estimated. It matters if the effect depends on a cluster's size.
-        One of pairs, clusters, participants, cluster-size. Default: pairs.
+        By default pairs count equally, or in the other designs clusters do. One of pairs,
+        clusters, participants, cluster-size.
     slopes : str, optional
         The calibration regression's slopes. Those by arm are safer when many outcomes are
         missing. One of common, by-arm. Default: common.
@@ -1227,7 +1438,8 @@ def sensitivity(
         Starts the random numbers. The same seed, on the same installation, gives the same
         result. Default: 2014.
     permutations : int, optional
-        Random sign flips, where there are too many to list. Default: 9999.
+        Random assignments for a permutation test, where there are too many to list. Default:
+        9999.
     sampling : bool, optional
         With `sampling=False`, all but MCMC runs and PyMC is not imported.
     draws : int, optional
@@ -1291,6 +1503,7 @@ def simulate(
     seed: int | None = None,
     methods: str | Sequence[str] | None = None,
     pairs: int | Sequence[int] | None = None,
+    strata: str | Sequence[str] | None = None,
     cluster_size: float | Sequence[float] | None = None,
     cluster_size_cv: float | Sequence[float] | None = None,
     size_correlation: float | Sequence[float] | None = None,
@@ -1357,6 +1570,9 @@ def simulate(
         unmatched, fixed_by_cluster, fixed_by_pair. By default, those that need no sampling.
     pairs : int | Sequence[int], optional
         How many pairs of clusters are randomized.
+    strata : str | Sequence[str], optional
+        In place of pairs, the strata with their control + intervention clusters, such as "3 of
+        7+7" or "5 of 1+1, 5 of 2+1". One stratum, such as "12+4", is an unmatched trial.
     cluster_size : float | Sequence[float], optional
         Participants in a cluster, on average.
     cluster_size_cv : float | Sequence[float], optional
@@ -1377,7 +1593,7 @@ def simulate(
     effect : float | Sequence[float], optional
         The intervention arm's mean less the control arm's.
     effect_sd : float | Sequence[float], optional
-        The effect's sd between pairs, on the link's scale.
+        The effect's sd between pairs, or in strata between clusters, on the link's scale.
     effect_by_size : float | Sequence[float], optional
         The effect's change for one sd of log cluster size.
     covariates : int | Sequence[int], optional
@@ -1406,7 +1622,8 @@ def simulate(
         geometric-ratio.
     weights : str | Sequence[str], optional
         Whose average effect is estimated. It matters if the effect depends on a cluster's size.
-        One of pairs, clusters, participants, cluster-size.
+        By default pairs count equally, or in the other designs clusters do. One of pairs,
+        clusters, participants, cluster-size.
     within_variance : str | Sequence[str], optional
         The clusters' variance in the two-level rows. By default their own, unless one has no
         events or only events. One of own, pooled.
@@ -1419,7 +1636,7 @@ def simulate(
         The prior on the difference between the arms: flat (the default), or normal:M,S with
         mean M and sd S.
     permutations : int | Sequence[int], optional
-        Random sign flips, where there are too many to list.
+        Random assignments for a permutation test, where there are too many to list.
     draws : int | Sequence[int], optional
         The draws kept from each chain. Four times as many halve the Monte Carlo error.
     tune : int | Sequence[int], optional

@@ -1,4 +1,4 @@
-"""Leaving out each pair, and each covariate."""
+"""Leaving out each pair or cluster, and each covariate."""
 
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -9,7 +9,7 @@ import numpy as np
 from paircal.models.arrays import Flags
 from paircal.models.calibration.standardising import calibrate
 from paircal.models.collinearity import independent_columns
-from paircal.models.differences import PairDifferences
+from paircal.models.differences import LevelOne
 from paircal.models.first_level import calibrated_differences, crude_differences
 from paircal.models.imputation import pool_differences
 from paircal.models.pooling.posterior import SecondLevel
@@ -26,19 +26,19 @@ _MOST_PAIRS_REFITTED = 100
 
 
 def leave_out_pairs(sweep: Sweep, analysis: Analysis) -> Iterator[Finding]:
-    """The effect without each pair."""
-    pairs = sweep.differences.pairs
+    """The effect without each pair, or outside pairs without each cluster."""
+    pairs, scheme = sweep.differences.labels, analysis.first_level.scheme
     if len(pairs) < 3:
         yield Kind.few_pairs.note("With two pairs, neither can be left out.")
         return
-    refit = analysis.calibrated and len(pairs) <= _MOST_PAIRS_REFITTED
+    refit = analysis.calibrated and scheme.paired and len(pairs) <= _MOST_PAIRS_REFITTED
     if analysis.calibrated and not refit:
         yield Kind.leave_out.note(
-            f"Past {_MOST_PAIRS_REFITTED} pairs, the sensitivity analysis leaves out each pair "
+            f"The sensitivity analysis leaves out each of the {len(pairs):,} {scheme.units} "
             "without refitting the slopes."
         )
     for pair, name in enumerate(pairs):
-        kind, label = "without_pair", f"without pair {name}"
+        kind, label = "without_pair", f"without {scheme.unit} {name}"
         if refit:
             trials = (each.without(pair) for each in analysis.trials)
             yield from _refit(sweep, analysis, kind, label, trials, np.arange(len(pairs)) != pair)
@@ -52,7 +52,7 @@ def leave_out_covariates(sweep: Sweep, analysis: Analysis, study: Study) -> Iter
     choices = {f"without {name}": {name} for name in used}
     if len(used) > 1:
         choices["not calibrated" if analysis.adjusted_for else "without any (crude)"] = set(used)
-    everyone = np.ones(len(sweep.differences.pairs), dtype=bool)
+    everyone = np.ones(len(sweep.differences.labels), dtype=bool)
     for label, out in choices.items():
         trials = (
             trial.with_columns(
@@ -75,8 +75,8 @@ def leave_out_cluster_covariates(sweep: Sweep) -> Iterator[Finding]:
 
 
 def _moderated(
-    differences: PairDifferences, whole: PairDifferences, pairs: Flags | slice, columns: Flags
-) -> PairDifferences:
+    differences: LevelOne, whole: LevelOne, pairs: Flags | slice, columns: Flags
+) -> LevelOne:
     """`differences` with some of the moderators of `whole`, on some of its pairs."""
     names = tuple(compress(whole.moderator_names, columns))
     moderators = whole.moderator_matrix[pairs][:, columns] if names else None
@@ -88,7 +88,7 @@ def _refit(
 ) -> list[Finding]:
     sign, pooled = sweep.settings.estimand.sign, analysis.pooled_variance
 
-    def differences(trial: Trial) -> PairDifferences:
+    def differences(trial: Trial) -> LevelOne:
         if trial.columns and (calibration := calibrate(trial)).fit.kept.any():
             return calibrated_differences(calibration, sign, pooled)
         return crude_differences(trial, sign, pooled)

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from paircal.models.differences import PairDifferences
+from paircal.models.differences import LevelOne
 from paircal.models.errors import InputError
 from paircal.models.mentions import mention
 from paircal.models.pooling.posterior import SecondLevel
@@ -35,9 +35,7 @@ def check_variable(prepared: Prepared) -> None:
         raise InputError(f"There is no two-level model to vary: {cause}.")
 
 
-def priors_to_try(
-    differences: PairDifferences, settings: Settings, asked: Variations
-) -> list[Prior]:
+def priors_to_try(differences: LevelOne, settings: Settings, asked: Variations) -> list[Prior]:
     """The priors named, or else the run's own and a set scaled to the data."""
     return list(asked.prior or dict.fromkeys([settings.prior, *default_priors(differences)]))
 
@@ -104,11 +102,12 @@ def _effect_priors(sweep: Sweep) -> tuple[float | None, list[Finding]]:
 
 def _dependent_second_level(sweep: Sweep) -> list[Finding]:
     se = np.sqrt(sweep.differences.variances)
-    if len(se) < 3 or np.ptp(se) <= 1e-6 * se.max():
+    unit = sweep.differences.unit
+    if sweep.differences.contrast_count < 3 or np.ptp(se) <= 1e-6 * se.max():
         message = (
-            "A second level that depends on the standard errors needs three pairs with unequal "
-            "ones."
+            "A second level that depends on the standard errors needs three "
+            f"{sweep.differences.contrast_noun}s with unequal ones."
         )
         return [Kind.no_dependence_model.note(message)]
     model = partial(dependent_on_se, sweep.differences)
-    return sweep.vary("second_level", "mean depends on the pair's se", model)
+    return sweep.vary("second_level", f"mean depends on the {unit}'s se", model)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from paircal.models.differences import PairDifferences
+from paircal.models.differences import LevelOne
 from paircal.models.errors import InputError
 from paircal.models.pooling.posterior import Posterior, SecondLevel
 from paircal.models.priors import EffectPrior, Prior
@@ -19,7 +19,7 @@ class Sweep:
     """What every variation starts from: one analysis's differences and the baseline prior."""
 
     analysis: str
-    differences: PairDifferences
+    differences: LevelOne
     prior: Prior
     threshold: float | None
     settings: Settings

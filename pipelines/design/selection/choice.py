@@ -33,7 +33,7 @@ from paircal.pipelines.design.selection.filters import (
 from paircal.pipelines.design.selection.join import Join
 from paircal.pipelines.design.selection.judge import Judge
 from paircal.pipelines.design.selection.ledger import Ledger
-from paircal.pipelines.design.selection.participants import Participants, clusters_of
+from paircal.pipelines.design.selection.participants import Participants, clusters_of, groups_of
 from paircal.pipelines.design.selection.rounds import (
     Rounds,
     note_late_baseline,
@@ -47,7 +47,7 @@ from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.analysis import Columns
 from paircal.pipelines.wording import listed
 
-_PLACE = ("arm", "cluster", "pair")
+_PLACE = ("arm", "cluster", "pair", "stratum")
 _ALL = 1000
 
 
@@ -140,7 +140,7 @@ def choose_rows(
         join.refuse_conflicts(involved, used)
     _check_arms(chosen, columns.arm, ids["arm"], kept)
     original_ids = OriginalIds(
-        ids["pair"], ids["arm"], ids.get("cluster"), _trials(table, columns.trials)
+        groups_of(ids), ids["arm"], ids.get("cluster"), _trials(table, columns.trials)
     )
 
     # A code such as −99 that passes a filter is noted, like one that is analysed.

@@ -12,16 +12,22 @@ from paircal.pipelines.design.selection.cells import comparable, first_rows, tog
 from paircal.pipelines.design.selection.rounds import Rounds
 from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.reading.table import Table
+from paircal.pipelines.wording import plural
 
 # The rows that show a fault, and its message for one of them.
 Fault = tuple[Flags, Callable[[int], str]]
 
 
+def groups_of(ids: Mapping[str, Ints]) -> Ints:
+    """Each row's pair or stratum. An unmatched trial is all one."""
+    return ids.get("pair", ids.get("stratum", np.zeros_like(ids["arm"])))
+
+
 def clusters_of(ids: Mapping[str, Ints]) -> Ints:
     """Number the clusters, given each row's pair, arm and perhaps cluster id."""
     if "cluster" not in ids:
-        return together(ids["pair"], ids["arm"])
-    within_pair = together(ids["pair"], ids["cluster"])
+        return together(groups_of(ids), ids["arm"])
+    within_pair = together(groups_of(ids), ids["cluster"])
     # The id alone also places rows that have no pair, but will do only if no two pairs share one.
     paired = np.count_nonzero(np.bincount(ids["cluster"][within_pair >= 0]))
     return within_pair if within_pair.max() + 1 > paired else ids["cluster"]
@@ -114,8 +120,9 @@ class Participants:
             f"{quoted([table.cell(at, column)])} in {table.where(at)}" for at in (first[row], row)
         )
         return (
-            f"Participant {self.who(row)} is in two {role}s: '{column}' is {one} and {other}. "
-            f"Give the {role} as randomized in every row, or give different people different ids."
+            f"Participant {self.who(row)} is in two {plural(role)}: '{column}' is {one} and "
+            f"{other}. Give the {role} as randomized in every row, or give different people "
+            "different ids."
         )
 
 

@@ -23,6 +23,7 @@ from paircal.pipelines.results.labels import labelled
 from paircal.pipelines.results.phrases import difference_words
 from paircal.pipelines.results.tables import (
     Dependence,
+    Pair,
 )
 
 _MOST_COVARIATES = 30
@@ -33,14 +34,15 @@ _CLUSTERS = _POINTS | MARKS["adjusted"]
 
 def draw_balance(content: Content, ax: Canvas) -> Figure:
     """Each covariate's imbalance within each pair (the paper's Table 3)."""
-    pairs = content.differences[content.analyses[0]].pairs
+    scheme, first = content.design.scheme, content.analyses[0]
+    pairs = [entry.pair for entry in content.tables[Pair] if entry.analysis == first]
     every = [each for each in imbalances(content) if np.isfinite(each.values).any()]
     if not every:
         raise InputError("This result has no covariates whose balance can be plotted.")
     largest = sorted(every, key=lambda each: -np.nanmean(np.abs(_in_sds(each))))[:_MOST_COVARIATES]
     shown = [each for each in every if each in largest]
     ax = canvas(ax, 1.3 + 0.38 * len(shown))
-    spread = np.linspace(-0.28, 0.28, len(pairs))
+    spread = np.linspace(-0.28, 0.28, len(pairs)) if len(pairs) > 1 else np.zeros(1)
     size = float(np.clip(30 / len(pairs) ** 0.5, 1.8, 5))
     for at, each in enumerate(shown):
         values = _in_sds(each)
@@ -50,7 +52,7 @@ def draw_balance(content: Content, ax: Canvas) -> Figure:
         worst = int(np.nanargmax(np.abs(values)))
         side = 1 if values[worst] >= 0 else -1
         ax.annotate(
-            label(pairs[worst], 7),
+            label(pairs[worst], 7) if scheme.grouped else "",
             (values[worst], at + spread[worst]),
             xytext=(5 * side, 0),
             textcoords="offset points",
@@ -63,7 +65,7 @@ def draw_balance(content: Content, ax: Canvas) -> Figure:
     ax.set_ylim(len(shown) - 0.5, -0.5)
     zero_line(ax)
     direction = difference_words(content.estimand)
-    ax.set_xlabel(f"Imbalance within each pair, in sds\n({direction})")
+    ax.set_xlabel(f"Imbalance within {scheme.each}, in sds\n({direction})")
     if len(shown) < len(every):
         ax.set_ylabel(f"The {len(shown)} most imbalanced of {len(every)}")
     if not any(each.of_clusters for each in shown):
@@ -90,10 +92,15 @@ def draw_dependence(content: Content, ax: Canvas) -> Figure:
     """Each pair's standard error against its difference (the paper's Figure 3)."""
     names = content.analyses_with_pairs
     if not any((content.differences[name].variances > 0).any() for name in names):
-        raise InputError("This result's pairs have no standard errors to plot.")
+        raise InputError(
+            f"This result's {content.design.scheme.units} have no standard errors to plot."
+        )
     ax = canvas(ax, 3.6)
     for name, check in zip(names, content.tables[Dependence], strict=True):
-        values, se = content.differences[name].values, content.differences[name].variances ** 0.5
+        values, se = (
+            content.differences[name].differences,
+            content.differences[name].variances ** 0.5,
+        )
         legend = name if check.r_squared is None else f"{name}, R² {check.r_squared:.2f}"
         size = float(np.clip(45 / len(se) ** 0.5, 2.5, 6))
         ax.plot(values, se, linestyle="", markersize=size, label=legend, alpha=0.8, **MARKS[name])
@@ -102,5 +109,5 @@ def draw_dependence(content: Content, ax: Canvas) -> Figure:
             line = np.polynomial.Polynomial.fit(values, se, 1)(ends)
             ax.plot(ends, line, "--" if name == "crude" else "-", color=MARKS[name]["color"])
     ax.set_xlabel(effect_label(content))
-    ax.set_ylabel("The pair's standard error")
+    ax.set_ylabel(f"The {content.design.scheme.unit}'s standard error")
     return finish(ax, len(names))

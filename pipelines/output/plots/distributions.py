@@ -22,7 +22,7 @@ def draw_posterior(content: Content, densities: Densities, ax: Canvas) -> Figure
     """The two-level model's prior and posterior."""
     x, title = densities.x, effect_label(content)
     if densities.parameter == "tau":
-        title = "τ, the sd of the pairs' true differences"
+        title = f"τ, {content.design.scheme.tau}"
     ax = canvas(ax, 2.7)
     ax.fill_between(x, densities.posterior, color=PALE)
     ax.plot(x, densities.posterior, color=BLUE, label=f"{densities.analysis} posterior")
@@ -58,5 +58,6 @@ def draw_permutation(content: Content, flips: FlippedMeans, ax: Canvas) -> Figur
         ax.set_xlabel(f"Log of the {title[0].lower()}{title[1:]}")
     else:
         ax.set_xlabel(effect_label(content))
-    ax.set_ylabel(f"{len(means):,} {'random ' if flips.sampled else ''}sign flips")
+    counted = "sign flips" if content.design.scheme.paired else "assignments"
+    ax.set_ylabel(f"{len(means):,} {'random ' if flips.sampled else ''}{counted}")
     return finish(ax, 3)

@@ -13,6 +13,7 @@ from paircal.models.estimate import critical_value
 from paircal.models.mentions import mention
 from paircal.models.scales import DIFFERENCE, SCALES
 from paircal.pipelines.output.display import extremes
+from paircal.pipelines.output.plots.clusters import draw_clusters
 from paircal.pipelines.output.plots.style import (
     GREY,
     MARKS,
@@ -23,7 +24,7 @@ from paircal.pipelines.output.plots.style import (
     label,
     zero_line,
 )
-from paircal.pipelines.output.subgroups import other_analysis
+from paircal.pipelines.output.subgroups import other_analysis, units_in
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.exhibits import MethodWording
 from paircal.pipelines.results.labels import labelled
@@ -65,6 +66,8 @@ def draw_forest(
     content: Content, wording: dict[str, MethodWording], ax: Canvas, *, pairs: bool = True
 ) -> Figure:
     """Each pair's difference, crude beside calibrated, above every analysis's pooled effects."""
+    if pairs and not content.design.scheme.paired:
+        return draw_clusters(content, ax)
     names = content.analyses
     scale = DIFFERENCE.name if pairs else content.primary.scale
     pooled = [
@@ -123,7 +126,7 @@ def _draw_pairs(ax: Axes, content: Content, block: int) -> dict[float, str]:
     names = content.analyses_with_pairs
     offsets = dict(zip(names, _offsets(len(names)), strict=True))
     main = content.differences[list(offsets)[-1]]
-    count, z = len(main.pairs), critical_value(content.estimand.level)
+    count, z = len(main.labels), critical_value(content.estimand.level)
     named = count == block
     place = np.arange(count) if named else np.argsort(np.argsort(main.values))
     for name, offset in offsets.items():
@@ -136,7 +139,7 @@ def _draw_pairs(ax: Axes, content: Content, block: int) -> dict[float, str]:
             size = float(np.clip(250 / count, 1.6, 3.5))
             _draw(ax, limits, heights, name, size, linewidth=size / 4, alpha=0.45)
     if named:
-        return {float(at): f"pair {label(pair)}" for at, pair in enumerate(main.pairs)}
+        return {float(at): f"pair {label(pair)}" for at, pair in enumerate(main.labels)}
     return {block / 2: f"{count:,} pairs,\nin order of\ndifference"}
 
 
@@ -147,7 +150,7 @@ def draw_sensitivity(content: Content, ax: Canvas) -> Figure:
     for title, kinds in {
         "Other models": ("effect_prior", "second_level"),
         "Covariates": ("without_covariate",),
-        "Pairs": ("without_pair",),
+        content.design.scheme.units.capitalize(): ("without_pair",),
     }.items():
         entries = extremes([entry for entry in content.tables[Variation] if entry.kind in kinds])
         groups[title] = [(entry.label, entry) for entry in entries]
@@ -171,7 +174,7 @@ def draw_subgroups(content: Content, ax: Canvas) -> Figure:
     """The primary effect overall and within each subgroup."""
     if not content.tables[Interaction]:
         raise InputError(f"This result has no subgroups. Give {mention('subgroups')}.")
-    primary = content.primary
+    primary, unit = content.primary, content.design.scheme.unit
     lines: list[tuple[str, Effect | Subgroup | None]] = [("Overall", primary)]
     for test in content.tables[Interaction]:
         found = "not tested" if test.p_value is None else p_words(test.p_value)
@@ -179,7 +182,9 @@ def draw_subgroups(content: Content, ax: Canvas) -> Figure:
         lines += [("", None), (f"{label(name, 28)}\ninteraction {found}", None)]
         for each in content.tables[Subgroup]:
             if each.variable == test.variable:
-                about = filter(None, [counted(each.pairs, "pair"), other_analysis(content, each)])
+                about = filter(
+                    None, [counted(units_in(content, each), unit), other_analysis(content, each)]
+                )
                 lines.append((f"{label(each.level, 24)} ({', '.join(about)})", each))
     ax = canvas(ax, 1.1 + _ROW_INCHES * len(lines))
     drawn = {at: (e.estimate, e.lower, e.upper) for at, (_, e) in enumerate(lines) if e}

@@ -17,7 +17,7 @@ def draw_missing(content: Content, ax: Canvas) -> Figure:
     """Each arm's curve with its interval, and a mark where the interval ends at no effect."""
     if not content.tables[MissingShift]:
         raise InputError(
-            "This result has no tipping point. It needs missing outcomes in the pairs analysed, "
+            "This result has no tipping point. It needs missing outcomes in the clusters analysed, "
             "and paircal.sensitivity."
         )
     ax, scale = canvas(ax, 3.8), content.primary.scale

@@ -69,6 +69,7 @@ def draw_predictive(
     size = float(np.clip(35 / len(seen) ** 0.5, 1.8, 5))
     ax.plot(order, seen, "o", color="black", markersize=size, label="observed")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set_xlabel("Pairs, from the lowest difference to the highest")
+    units = content.design.scheme.units.capitalize()
+    ax.set_xlabel(f"{units}, from the lowest difference to the highest")
     ax.set_ylabel(effect_label(content), size=9)
     return finish(ax, 3)

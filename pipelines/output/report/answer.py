@@ -3,7 +3,7 @@
 import math
 
 from paircal.models.scales import SCALES
-from paircal.models.weightings import WEIGHTINGS
+from paircal.models.weightings import weighting_in
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.labels import column_labels
@@ -19,7 +19,9 @@ def precision(content: Content) -> list[str]:
     """What calibrating, and then adjusting, gained or cost."""
     design, crude, found = content.design, content.crude, []
     if crude and "calibrated" in content.analyses:
-        found.append(_calibrating(crude, content.unadjusted or content.primary))
+        found.append(
+            _calibrating(crude, content.unadjusted or content.primary, design.scheme.units)
+        )
     elif design.outcome and not content.unadjusted:
         found.append("There was no covariate to calibrate on.")
     if content.unadjusted:
@@ -27,7 +29,7 @@ def precision(content: Content) -> list[str]:
     return found
 
 
-def _calibrating(crude: Effect, calibrated: Effect) -> str:
+def _calibrating(crude: Effect, calibrated: Effect, units: str) -> str:
     if not (calibrated.se and crude.se):
         return "Without both standard errors, calibration's gain in precision cannot be measured."
     ratio, shown = calibrated.se / crude.se, Rounding.like(min(calibrated.se, crude.se) / 3)
@@ -38,7 +40,7 @@ def _calibrating(crude: Effect, calibrated: Effect) -> str:
     if ratio < 1:
         return (
             f"Calibration gained precision: {change}, {1 - ratio:.0%} lower. The crude analysis "
-            f"would need about {ratio**-2:.{1 if ratio < 0.7 else 2}f} times as many pairs to "
+            f"would need about {ratio**-2:.{1 if ratio < 0.7 else 2}f} times as many {units} to "
             "match it."
         )
     return (
@@ -85,7 +87,8 @@ def outcome_words(content: Content) -> str:
 
 def group_words(content: Content) -> str:
     """What had an intercept and a variance of its own."""
-    if content.run.first_definitions or not content.run.options["cluster"]:
+    unnamed = content.design.scheme.paired and not content.run.options["cluster"]
+    if content.run.first_definitions or unnamed:
         return "each arm of each pair"
     return "each cluster"
 
@@ -104,16 +107,17 @@ def estimand(content: Content) -> str:
             f"The mean of the pairs' true differences ({contrast_words(target)}){adjusted} in the "
             f"population that these {design.pairs:,} pairs were drawn from."
         )
-    weights = WEIGHTINGS[target.weights].sentence.format(size=size_words(content))
+    scheme = design.scheme
+    weights = scheme.worded(weighting_in(scheme, target.weights).sentence, size=size_words(content))
+    held = ", in these strata" if scheme.grouped and not scheme.paired else ""
     scale, what = SCALES[target.scale], f"The {design.measure}"
     if scale.averages_logs:
         what = f"The geometric mean, over clusters, of the {design.measure}"
     return (
         f"{what} of {outcome_words(content)} if every cluster had the intervention "
         f"('{design.intervention}'), against that if every cluster had control "
-        f"('{design.control}'), as {scale.comparison}: "
-        f"{contrast_words(target)}. {weights}. Intervals are for the population of pairs that "
-        "these were drawn from."
+        f"('{design.control}'), as {scale.comparison}: {contrast_words(target)}. {weights}. "
+        f"Intervals are for the population of {scheme.units} that these were drawn from{held}."
     )
 
 
@@ -133,8 +137,8 @@ def primary_row(exhibits: Exhibits) -> str:
     """Which of all the rows is the answer."""
     return (
         f"The primary result is the {exhibits.content.primary.analysis} "
-        f"{exhibits.methods['mean'].name.lower()} (mean). Wu et al. make this comparison in their "
-        "Table 2."
+        f"{exhibits.methods['mean'].name.lower()} (mean). Wu et al. make such a comparison in "
+        "their Table 2."
     )
 
 
@@ -149,7 +153,7 @@ def analyses(content: Content) -> str:
     if content.unadjusted:
         sentences.append(
             f"Adjusted rows regress the {content.unadjusted.analysis} results on the cluster "
-            "covariates' differences within pairs."
+            f"covariates' differences {content.design.scheme.within}."
         )
     return " ".join(sentences)
 
@@ -170,7 +174,7 @@ def within_variance(exhibits: Exhibits) -> str:
     if not (rows and content.design.within_variance):
         return ""
     return (
-        f"In {listed(rows, 20)}, the pairs' standard errors rest on {variance_words(content)} "
-        f"(within-unit variance: {content.design.within_variance}). The primary result does not "
-        "depend on that."
+        f"In {listed(rows, 20)}, the {content.design.scheme.units}' standard errors rest on "
+        f"{variance_words(content)} (within-unit variance: {content.design.within_variance}). The "
+        "primary result does not depend on that."
     )

@@ -28,27 +28,32 @@ CAPTIONS = {
     "forest": "Each pair's difference with its interval, above the pooled differences.",
     "subgroups": "The primary effect within each subgroup. The dotted line is the overall effect.",
     "missing": "The primary effect if one arm's missing outcomes differ from its observed ones.",
-    "balance": "Covariate imbalance, one mark a pair, with the furthest named.",
+    "balance": "Covariate imbalance in {each}.",
     "dependence": "Standard errors against differences. A trend would bias the rows that weigh "
-    "pairs by precision.",
-    "permutation": "The permutation test's statistic when the arms are swapped within pairs.",
+    "{units} by precision.",
+    "permutation": "The permutation test's statistic on {reassigning}.",
     "effect": "The effect in the two-level model.",
-    "tau": "The spread between pairs in the two-level model.",
+    "tau": "The spread between {units} in the two-level model.",
     "sensitivity": "The two-level model's effect under each variation.",
     "ranks": "Ranks of the effect's draws. Chains that have mixed look alike, apart from chance.",
     "tau_ranks": "Ranks of τ's draws.",
-    "predictive": "The ordered pair differences beside those of trials replicated from the "
+    "predictive": "The ordered {differences} beside those of trials replicated from the "
     "posterior. Points far outside the band show a poor fit.",
 }
 
 
 def caption(exhibits: Exhibits, name: str) -> str:
     """A figure's caption, with what a reader of this result might else take wrongly."""
-    content, text = exhibits.content, CAPTIONS[name]
+    content, scheme = exhibits.content, exhibits.content.design.scheme
+    if name == "forest" and not scheme.paired:
+        return f"Each cluster's {content.design.measure}, by arm."
+    text = scheme.worded(CAPTIONS[name])
     if name in ("forest", "effect", "sensitivity") and content.primary.is_ratio:
         text += " This shows differences, although the primary result is a ratio."
     if name == "forest" and content.design.adjusted_for:
         text += " Adjusting changes only the pooled rows."
+    if name == "balance" and scheme.grouped:
+        text += " The furthest is named."
     lines = imbalances(content) if name == "balance" else []
     if not all(each.numeric for each in lines):
         text += " A category's log odds ratio is multiplied by √3/π to put it on this scale."
@@ -71,7 +76,7 @@ def _drawings(exhibits: Exhibits) -> dict[str, Callable[[Canvas], Figure]]:
     if content.tables[Arm]:
         found["flow"] = partial(draw_flow, content)
     # With few pairs the forest plot already shows the pooled differences well.
-    if content.primary.is_ratio or content.design.pairs > 30:
+    if content.primary.is_ratio or content.design.pairs > 30 or not content.design.scheme.paired:
         found["pooled"] = partial(draw_forest, content, exhibits.methods, pairs=False)
     if exhibits.flips:
         found["permutation"] = partial(draw_permutation, content, exhibits.flips)

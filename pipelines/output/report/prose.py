@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 from paircal.models.families import FAMILIES
 from paircal.models.scales import DIFFERENCE, SCALES
-from paircal.models.weightings import PAIRS, WEIGHTINGS
+from paircal.models.schemes import PAIRED, STRATIFIED
+from paircal.models.weightings import PAIRS, WEIGHTINGS, weighting_in
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.output.balance import adjusted_covariates
 from paircal.pipelines.output.report.answer import (
@@ -15,12 +16,12 @@ from paircal.pipelines.output.report.answer import (
     variance_words,
 )
 from paircal.pipelines.output.subgroups import other_analysis
-from paircal.pipelines.results.content import Content, PlanContent, Provenance
+from paircal.pipelines.results.content import Content, Design, PlanContent, Provenance
 from paircal.pipelines.results.entries import Record
 from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.labels import labelled
 from paircal.pipelines.results.numbers import percent
-from paircal.pipelines.results.phrases import contrast_words, scale_name
+from paircal.pipelines.results.phrases import contrast_words, scale_name, trial_size
 from paircal.pipelines.results.tables import (
     Effect,
     Interaction,
@@ -44,8 +45,12 @@ _FOGARTY = (
     "Fogarty CB (2018). Regression-assisted inference for the average treatment effect in paired "
     "experiments. Biometrika 105(4), 994–1000. doi:10.1093/biomet/asy034"
 )
+_BELL = (
+    "Bell RM, McCaffrey DF (2002). Bias reduction in standard errors for linear regression with "
+    "multi-stage samples. Survey Methodology 28(2), 169–181."
+)
 _TESTS = {
-    "Hotelling": "Hotelling's F test, which allows for categories that share pairs",
+    "Hotelling": "Hotelling's F test, which allows for categories that share {units}",
     "Welch": "Welch's F test",
 }
 _POOLED_UNITS = "Several clusters in one arm of a pair were analysed as one."
@@ -54,6 +59,8 @@ _ALL = 100
 
 def references(content: Content) -> list[str]:
     """The papers behind what was done."""
+    if not content.design.scheme.paired:
+        return [_WU, _BELL]
     return [_WU, _FOGARTY] if content.design.adjusted_for else [_WU]
 
 
@@ -66,23 +73,31 @@ def methods(exhibits: Exhibits) -> str:
         parts.append(f"We pooled the differences of {design.pairs:,} matched pairs.")
     else:
         rate = f", as a rate per unit of {design.exposure}," if design.exposure else ""
-        people = "" if design.cluster_counts else f", {design.participants:,} participants"
-        parts.append(
-            f"We analysed {outcome_words(content)}{rate} in {design.pairs:,} matched pairs "
-            f"({design.clusters:,} clusters{people})."
-        )
+        parts.append(f"We analysed {outcome_words(content)}{rate} in {_counts(design)}.")
     parts += filter(None, [design.selection])
     if "calibrated" in content.analyses:
         parts += _calibration(content, Kind.dropped_covariates.name in codes)
     else:
         codes -= {Kind.missing_covariates.name, Kind.dropped_covariates.name}
-    sentences = {kind: kind.value.methods for kind in Kind if kind.value.methods}
+    sentences = {
+        kind: design.scheme.worded(kind.value.methods) for kind in Kind if kind.value.methods
+    }
     if content.run.first_definitions:
         sentences[Kind.merged_clusters] = _POOLED_UNITS
     parts += [sentence for kind, sentence in sentences.items() if kind.name in codes]
     parts += [*_primary(content), *_subgroups(content), *_missing(content)]
     parts += [*_clustering(content), *_supporting(exhibits)]
     return " ".join([*parts, f"We used paircal {content.run.versions['paircal']}."])
+
+
+def _counts(design: Design) -> str:
+    people = [] if design.cluster_counts else [f"{design.participants:,} participants"]
+    if design.scheme.paired:
+        return (
+            f"{design.pairs:,} matched pairs "
+            f"({', '.join([f'{design.clusters:,} clusters', *people])})"
+        )
+    return trial_size(design) + "".join(f" ({each})" for each in people)
 
 
 def _names(content: Content, columns: list[str]) -> str:
@@ -97,8 +112,13 @@ def _calibration(content: Content, dropped: bool) -> Iterator[str]:
         terms = f"terms from among {given}" if dropped else given
     else:
         terms = _names(content, used)
+    target = {
+        "paired": "both arms of each pair to the pair's",
+        "stratified": "each cluster to its stratum's",
+        "unmatched": "each cluster to the whole trial's",
+    }[design.scheme.name]
     yield (
-        "Following Wu et al. (2014), we calibrated both arms of each pair to the pair's covariate "
+        f"Following Wu et al. (2014), we calibrated {target} covariate "
         f"distribution, using a {FAMILIES[str(design.family)].regression} regression on {terms} "
         f"with an intercept for {group_words(content)}."
     )
@@ -111,16 +131,17 @@ def _calibration(content: Content, dropped: bool) -> Iterator[str]:
 
 
 def _estimate_words(content: Content) -> str:
-    target = content.estimand
-    scale, weighting = SCALES[target.scale], WEIGHTINGS[target.weights]
-    what = scale.estimate.format(measure=content.design.measure)
-    if scale == DIFFERENCE and not weighting.by_own_size:
+    target, scheme = content.estimand, content.design.scheme
+    scale, weighting = SCALES[target.scale], weighting_in(scheme, target.weights)
+    what = scheme.worded(scale.estimate, measure=content.design.measure)
+    if scheme.paired and scale == DIFFERENCE and not weighting.by_own_size:
         what = f"the mean of {scale.pair_values}"
-    weights = weighting.methods.format(size=size_words(content))
+    weights = scheme.worded(weighting.methods, size=size_words(content))
     return f"{what} ({contrast_words(target)}), weighting {weights}"
 
 
-def _primary(content: Content) -> Iterator[str]:
+def _paired_estimate(content: Content) -> tuple[list[str], str]:
+    """Sentences on the estimate, and the start of one on its standard error."""
     design, target, calibrated = content.design, content.estimand, "calibrated" in content.analyses
     scale, weighting = SCALES[target.scale], WEIGHTINGS[target.weights]
     jackknife = "a leave-one-pair-out jackknife"
@@ -129,7 +150,7 @@ def _primary(content: Content) -> Iterator[str]:
     if calibrated:
         jackknife += ", refitting the calibration each time"
     if design.adjusted_for:
-        yield (
+        estimate = (
             f"The primary estimate was {_estimate_words(content)}, adjusted for the cluster-level "
             f"{_names(content, adjusted_covariates(content))} following Fogarty (2018)."
         )
@@ -141,13 +162,39 @@ def _primary(content: Content) -> Iterator[str]:
                 f"the estimate's pseudo-values from {jackknife}{',' if calibrated else ''} on "
                 "those of the covariates' differences between the arms"
             )
-        yield f"To adjust, we regressed {regressed}."
         error = "The standard error was that of the regression's intercept"
         if weighting.uses_sizes and not content.run.first_definitions:
             error = "The standard error was the robust (HC3) one of the regression's intercept"
-    else:
-        yield f"The primary estimate was {_estimate_words(content)}."
-        error = f"Its standard error came from {jackknife}"
+        return [estimate, f"To adjust, we regressed {regressed}."], error
+    estimate = f"The primary estimate was {_estimate_words(content)}."
+    return [estimate], f"Its standard error came from {jackknife}"
+
+
+def _stratified_estimate(content: Content) -> tuple[list[str], str]:
+    """The same outside pairs."""
+    design, regressors = content.design, ["the arm"]
+    if design.scheme.grouped:
+        regressors.append("the strata")
+    if design.adjusted_for:
+        regressors.append(f"the cluster-level {_names(content, adjusted_covariates(content))}")
+    values = f"the clusters' {design.measure}s"
+    if SCALES[content.estimand.scale].averages_logs:
+        values = f"the logarithms of {values}"
+    elif content.primary.is_ratio:
+        values += ", linearised on the log scale of the ratio,"
+    error = "Its standard error was the bias-reduced robust one (CR2; Bell and McCaffrey, 2002)"
+    if design.slopes_by_arm:
+        error += ", with the slopes' delta-method variance added"
+    return [
+        f"The primary estimate was {_estimate_words(content)}.",
+        f"It came from a weighted regression of {values} on {listed(regressors)}.",
+    ], error
+
+
+def _primary(content: Content) -> Iterator[str]:
+    design, target = content.design, content.estimand
+    sentences, error = (_paired_estimate if design.scheme.paired else _stratified_estimate)(content)
+    yield from sentences
     if content.primary.lower is None:
         yield "No standard error or confidence interval could be computed for it."
         return
@@ -157,28 +204,35 @@ def _primary(content: Content) -> Iterator[str]:
             f"{error}, and {interval}, combining {design.imputations} imputations by Rubin's rules "
             "with Barnard–Rubin degrees of freedom."
         )
-    else:
+    elif design.scheme.paired:
         df = design.pairs - 1 - len(design.adjusted_for)
         yield f"{error}, and {interval} with {counted(df, 'degree')} of freedom."
+    else:
+        yield f"{error}, and {interval} with {design.df:.1f} degrees of freedom (Satterthwaite)."
     own = (each for each in content.tables[OtherScale] if each.analysis == content.primary.analysis)
     if others := [f"the {scale_name(design, each.scale)}" for each in own]:
-        means = " from arithmetic means, and otherwise" if scale.averages_logs else ""
+        means = (
+            " from arithmetic means, and otherwise" if SCALES[target.scale].averages_logs else ""
+        )
         yield f"We estimated {listed(others)}{means} in the same way."
 
 
 def _subgroups(content: Content) -> Iterator[str]:
     if not (tests := content.tables[Interaction]):
         return
+    scheme = content.design.scheme
+    using = (
+        f", using the {scheme.groups} that had that category in both arms" if scheme.grouped else ""
+    )
     yield (
         "We repeated the primary analysis within each category of "
-        f"{_names(content, [each.variable for each in tests])}, using the pairs that had that "
-        "category in both arms."
+        f"{_names(content, [each.variable for each in tests])}{using}."
     )
     if any(other_analysis(content, each) == "crude" for each in content.tables[Subgroup]):
         yield "A category that was too small for its own regression was analysed without one."
     for test, words in _TESTS.items():
         if these := [each.variable for each in tests if each.test == test]:
-            yield f"Interaction with {_names(content, these)} was tested by {words}."
+            yield f"Interaction with {_names(content, these)} was tested by {scheme.worded(words)}."
     if sum(each.test is not None for each in tests) > 1:
         yield "These tests were not adjusted for their number."
 
@@ -222,8 +276,8 @@ def _supporting(exhibits: Exhibits) -> Iterator[str]:
     if exhibits.by_variance and content.design.within_variance:
         differences = "pooled differences, not ratios, and " if content.primary.is_ratio else ""
         yield (
-            f"The two-level models {differences}took the pairs' standard errors from "
-            f"{variance_words(content)}."
+            f"The two-level models {differences}took the {content.design.scheme.units}' standard "
+            f"errors from {variance_words(content)}."
         )
     adjusted = {entry.method for entry in content.tables[Effect] if entry.analysis == "adjusted"}
     if adjusted & set(exhibits.by_variance):
@@ -231,7 +285,7 @@ def _supporting(exhibits: Exhibits) -> Iterator[str]:
     if priors_tried := len(content.tables[UnderPrior]):
         yield (
             f"A sensitivity analysis of the Bayesian two-level model tried "
-            f"{counted(priors_tried, 'prior')} on the between-pair sd."
+            f"{counted(priors_tried, 'prior')} on τ."
         )
     if checks := content.tables[SamplerCheck]:
         retried = ", doubled where a run was repeated" if any(e.retried for e in checks) else ""
@@ -249,8 +303,12 @@ def command_line(run: Provenance) -> str:
     if priors := given.pop("priors", None):
         words += [word for prior in priors for word in options["prior"].command_words(prior)]
         del given["prior"]
+    weights = (
+        STRATIFIED.weights if given.get("stratum") or given.get("unmatched") else PAIRED.weights
+    )
     for name, value in given.items():
-        if name == "seed" or value not in (None, recorded(options[name].default)):
+        default = weights if name == "weights" else recorded(options[name].default)
+        if name == "seed" or value not in (None, default):
             words += options[name].command_words(value)
     return " ".join(words)
 

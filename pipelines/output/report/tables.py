@@ -21,6 +21,7 @@ from paircal.pipelines.results.phrases import (
 )
 from paircal.pipelines.results.tables import (
     Arm,
+    ClusterMean,
     Effect,
     Heterogeneity,
     OtherScale,
@@ -73,24 +74,30 @@ def effect_cells(content: Content) -> Cells:
         footer.append("The other scales compare arithmetic means.")
     meanings = {
         "crude": "Crude compares the arms as observed.",
-        "calibrated": "Calibrated gives both arms of a pair the same mix of participants.",
-        "adjusted": "Adjusted also allows for differences between a pair's clusters.",
+        "calibrated": "Calibrated gives both arms of {each} the same mix of participants.",
+        "adjusted": "Adjusted also allows for differences between the clusters of {each}.",
     }
     if earlier:
-        footer += [meanings[name] for name in content.analyses if name in meanings]
+        footer += [
+            content.design.scheme.worded(meanings[n]) for n in content.analyses if n in meanings
+        ]
     header = ["effect", "analysis", "estimate", f"{percent(estimand.level)} interval", "p"]
     cells = Cells("The effect", header, rows, 2, " ".join(footer), primary=0)
     return cells.explaining_blanks("There is no standard error: see the notes.")
 
 
 def _pair_rounding(content: Content) -> Rounding:
-    ses = [entry.se for entry in content.tables[Pair] if entry.se]
+    entries: list[Pair | ClusterMean] = [*content.tables[Pair], *content.tables[ClusterMean]]
+    ses = [entry.se for entry in entries if entry.se]
     spread = np.std([entry.difference for entry in content.tables[Pair]])
-    return Rounding.like(float(np.median(ses) if ses else spread))
+    return Rounding.like(float(np.median(ses) if ses else spread), content.primary.se)
 
 
 def pair_cells(content: Content) -> list[Cells]:
-    """Each analysis's pairs (the paper's Table 1)."""
+    """Each analysis's pairs (the paper's Table 1), or its strata."""
+    scheme = content.design.scheme
+    if not scheme.grouped:
+        return []
     shown, what, tables = _pair_rounding(content), content.design.measure, []
     shrunken = {
         (entry.analysis, entry.pair): shown(entry.estimate)
@@ -100,14 +107,16 @@ def pair_cells(content: Content) -> list[Cells]:
     for analysis, group in groupby(content.tables[Pair], lambda entry: entry.analysis):
         rows = []
         for entry in group:
-            cells = {"pair": entry.pair}
+            cells = {scheme.group: entry.pair}
             if analysis != "pooled":
                 cells["outcomes"] = f"{entry.n_control:,} / {entry.n_intervention:,}"
                 cells |= {
                     "control": shown(entry.mean_control),
                     "intervention": shown(entry.mean_intervention),
                 }
-            cells |= {"difference": shown(entry.difference), "se": shown(entry.se)}
+            cells["difference"] = shown(entry.difference)
+            if scheme.paired:
+                cells["se"] = shown(entry.se)
             if shrunken:
                 cells["shrunken"] = shrunken.get((analysis, entry.pair), ABSENT)
             rows.append(list(cells.values()))
@@ -116,9 +125,34 @@ def pair_cells(content: Content) -> list[Cells]:
             footer += f" Outcomes are counted control / intervention; each arm's {what} follows."
         if shrunken:
             footer += " The shrunken difference is the pair's posterior mean under bayes_exact."
-        table = Cells(f"{analysis.capitalize()} differences by pair", list(cells), rows, 1, footer)
+        table = Cells(
+            f"{analysis.capitalize()} differences by {scheme.group}", list(cells), rows, 1, footer
+        )
         tables.append(table.explaining_blanks("No variance was given, or could be estimated."))
     return tables
+
+
+def cluster_mean_cells(content: Content) -> Cells:
+    """Outside pairs, a line for each cluster with its mean in each analysis."""
+    shown, grouped = _pair_rounding(content), content.design.scheme.grouped
+    rows: dict[tuple[str, str], list[str]] = {}
+    for entry in content.tables[ClusterMean]:
+        start = [entry.cluster, entry.arm, f"{entry.outcomes:,}"]
+        row = rows.setdefault(
+            (entry.stratum, entry.cluster), [entry.stratum, *start] if grouped else start
+        )
+        row += [shown(entry.mean), shown(entry.se)]
+    labels = ["stratum", "cluster", "arm"] if grouped else ["cluster", "arm"]
+    header = [
+        *labels,
+        "outcomes",
+        *(w for name in content.analyses_with_pairs for w in (name, "se")),
+    ]
+    footer = "An se is from the variation within that cluster alone."
+    cells = Cells(
+        f"Each cluster's {content.design.measure}", header, list(rows.values()), len(labels), footer
+    )
+    return cells.explaining_blanks("No variance could be estimated.")
 
 
 def heterogeneity_cells(content: Content) -> Cells:
@@ -132,7 +166,8 @@ def heterogeneity_cells(content: Content) -> Cells:
         ]
         for entry in content.tables[Heterogeneity]
     ]
-    return Cells("Heterogeneity between pairs (reml)", ["analysis", "Q (df)", "p", "I²"], rows, 1)
+    title = f"Heterogeneity between {content.design.scheme.units} (reml)"
+    return Cells(title, ["analysis", "Q (df)", "p", "I²"], rows, 1)
 
 
 def prediction_cells(content: Content) -> Cells:
@@ -143,11 +178,16 @@ def prediction_cells(content: Content) -> Cells:
         for entry in content.tables[Prediction]
     ]
     header = ["analysis", "method", f"{percent(content.estimand.level)} interval"]
-    footer = ""
+    scheme, footer = content.design.scheme, ""
     if content.unadjusted:
-        footer = "An adjusted interval is for a pair whose cluster covariates do not differ."
-    cells = Cells("A new pair's true difference", header, rows, 2, footer)
-    return cells.explaining_blanks("There are too few pairs for one.")
+        footer = "An adjusted interval is for clusters whose cluster covariates do not differ."
+    title = (
+        "A new pair's true difference"
+        if scheme.paired
+        else "The true difference between two new, like clusters"
+    )
+    cells = Cells(title, header, rows, 2, footer)
+    return cells.explaining_blanks(f"There are too few {scheme.units} for one.")
 
 
 def predictive_check_cells(content: Content) -> Cells:
@@ -165,7 +205,7 @@ def predictive_check_cells(content: Content) -> Cells:
         if entry.stage == "posterior"
     ]
     header = ["model", "statistic", "observed", "replicated", "p"]
-    footer = (
-        "Statistics of the pair differences. p is the share of replicated trials at least as large."
+    footer = content.design.scheme.worded(
+        "Statistics of the {differences}. p is the share of replicated trials at least as large."
     )
     return Cells("Posterior predictive checks", header, rows, 2, footer)

@@ -68,7 +68,10 @@ def flow_cells(content: Content) -> Cells:
         # Without the arms there is no diagram, so the table gives every step.
         if is_shown(flow, s) or not content.tables[Arm]
     ]
-    header = ["step", "pairs", "clusters", ", then ".join(f"{noun}s" for noun in counted)]
+    scheme = content.design.scheme
+    header = ["step", scheme.groups, "clusters", ", then ".join(f"{noun}s" for noun in counted)]
+    if not scheme.grouped:
+        header, *rows = ([step, *counts] for step, _, *counts in (header, *rows))
     return Cells("Counts at each step", header, rows, 1, "In brackets: control / intervention.")
 
 
@@ -142,7 +145,7 @@ def correlation_cells(content: Content) -> Cells:
             name += f" ({percent(content.estimand.level)} interval)"
             value += f" ({_THREE.interval(design.icc_lower, design.icc_upper)})"
             footer.append(
-                "The intracluster correlation is crude, within arms, and ignores the pairing. Its "
+                "The intracluster correlation is crude, within arms, and ignores any matching. Its "
                 "interval is exact only for normal outcomes in clusters of one size."
             )
         rows.append([name, value])
@@ -157,7 +160,18 @@ def correlation_cells(content: Content) -> Cells:
             footer.append(
                 "It is blank if that error is unknown, or may be all that clusters vary by."
             )
-    return Cells("Clustering and matching", ["", "estimate"], rows, 1, " ".join(footer))
+    return Cells(
+        "Clustering and matching" if design.scheme.paired else "Clustering",
+        ["", "estimate"],
+        rows,
+        1,
+        " ".join(footer),
+    )
+
+
+def _where(content: Content) -> str:
+    scheme = content.design.scheme
+    return scheme.within if scheme.grouped else "between the arms"
 
 
 def balance_cells(content: Content) -> Cells:
@@ -174,7 +188,8 @@ def balance_cells(content: Content) -> Cells:
         f"cell. Both are in the direction {difference_words(content.estimand)}."
     )
     header = ["covariate", "measure", "median", "range"]
-    return Cells("Participants' covariates: imbalance within pairs", header, rows, 2, footer)
+    title = f"Participants' covariates: imbalance {_where(content)}"
+    return Cells(title, header, rows, 2, footer)
 
 
 def _differences(each: Imbalance) -> tuple[list[float], Rounding]:
@@ -204,7 +219,7 @@ def cluster_balance_cells(content: Content) -> Cells:
         f"in the last column over {cluster_sd_words(content.design)}."
     )
     header = ["covariate", "adjusted for", "median", "range", "range in sds"]
-    return Cells("Cluster covariates: differences within pairs", header, rows, 2, footer)
+    return Cells(f"Cluster covariates: differences {_where(content)}", header, rows, 2, footer)
 
 
 def balance_by_pair(content: Content) -> list[Cells]:
@@ -223,15 +238,16 @@ def balance_by_pair(content: Content) -> list[Cells]:
     every, tables = imbalances(content), []
     if not every or len(content.tables[Balance]) > _MOST_BALANCE_CELLS:
         return []
-    pairs = [f"pair {entry.pair}" for entry in every[0].entries]
+    scheme = content.design.scheme
+    pairs = [f"{scheme.group} {e.pair}" if scheme.grouped else "all" for e in every[0].entries]
     for of_clusters, title in (
-        (False, "Effect size (t), or odds ratio, in each pair"),
-        (True, "Cluster covariates: the difference in each pair"),
+        (False, f"Effect size (t), or odds ratio, in {scheme.each}"),
+        (True, f"Cluster covariates: the difference in {scheme.each}"),
     ):
         found = [(each.name, cells(each)) for each in every if each.of_clusters == of_clusters]
         for first in range(0, len(pairs), _PAIRS_ACROSS):
             these = slice(first, first + _PAIRS_ACROSS)
             rows = [[name, *values[these]] for name, values in found]
             table = Cells(title, ["covariate", *pairs[these]], rows, 1)
-            tables.append(table.explaining_blanks("The pair has too few values, or all alike."))
+            tables.append(table.explaining_blanks("There are too few values, or all alike."))
     return tables

@@ -1,4 +1,4 @@
-"""posterior.nc: every posterior and every covariance of the pair differences, in one file."""
+"""posterior.nc: every posterior and every first level with its covariance, in one file."""
 
 import hashlib
 import json
@@ -11,7 +11,8 @@ import numpy as np
 import xarray as xr
 
 from paircal.models.arrays import Floats
-from paircal.models.differences import PairDifferences
+from paircal.models.cluster_estimates import ClusterEstimates
+from paircal.models.differences import LevelOne, PairDifferences
 
 _ENGINE = "h5netcdf"
 _LEAST_COMPRESSED = 250_000
@@ -21,7 +22,7 @@ _LEAST_COMPRESSED = 250_000
 class Arrays:
     """What one result holds beside its JSON. A posterior is a dict of ArviZ's groups."""
 
-    differences: dict[str, PairDifferences] = field(default_factory=dict)
+    differences: dict[str, LevelOne] = field(default_factory=dict)
     posteriors: dict[str, dict[str, xr.Dataset]] = field(default_factory=dict)
 
 
@@ -91,26 +92,45 @@ def read(path: Path, result_hash: str) -> list[Arrays] | None:
     ]
 
 
-def _as_dataset(differences: PairDifferences) -> xr.Dataset:
-    dims = ("pair", "other_pair")[: differences.covariance.ndim]
-    variables = {
-        "difference": ("pair", differences.values),
-        "covariance": (dims, differences.covariance),
-    }
-    coords = {"pair": np.array(differences.pairs)}
-    if differences.moderator_names:
-        variables["moderators"] = (("pair", "cluster_covariate"), differences.moderator_matrix)
-        coords["cluster_covariate"] = np.array(differences.moderator_names)
+def _as_dataset(estimates: LevelOne) -> xr.Dataset:
+    unit = estimates.unit
+    dims = (unit, f"other_{unit}")[: estimates.covariance.ndim]
+    variables: dict[str, Any] = {"covariance": (dims, estimates.covariance)}
+    coords = {unit: np.array(estimates.labels)}
+    if isinstance(estimates, ClusterEstimates):
+        by_cluster = {"mean": estimates.values, "treated": estimates.treated}
+        variables |= {name: (unit, values) for name, values in by_cluster.items()}
+        variables["clusters"] = ("stratum", estimates.by_stratum.lengths)
+        coords["stratum"] = np.array(estimates.strata)
+    else:
+        variables["difference"] = (unit, estimates.values)
+    if estimates.moderator_names:
+        variables["moderators"] = ((unit, "cluster_covariate"), estimates.moderator_matrix)
+        coords["cluster_covariate"] = np.array(estimates.moderator_names)
     return xr.Dataset(variables, coords)
 
 
-def _as_differences(data: xr.Dataset) -> PairDifferences:
-    pairs = tuple(map(str, data["pair"].to_numpy()))
-    arrays = data["difference"].to_numpy(), data["covariance"].to_numpy()
+def _as_differences(data: xr.Dataset) -> LevelOne:
+    def labels(name: str) -> tuple[str, ...]:
+        return tuple(map(str, data[name].to_numpy()))
+
+    covariance = data["covariance"].to_numpy()
+    found: LevelOne
+    if "cluster" in data.dims:
+        sizes = data["clusters"].to_numpy()
+        found = ClusterEstimates(
+            labels("cluster"),
+            data["mean"].to_numpy(),
+            covariance,
+            strata=labels("stratum"),
+            stratum=np.repeat(np.arange(len(sizes)), sizes),
+            treated=data["treated"].to_numpy(),
+        )
+    else:
+        found = PairDifferences(labels("pair"), data["difference"].to_numpy(), covariance)
     if "moderators" not in data:
-        return PairDifferences(pairs, *arrays)
-    names = tuple(map(str, data["cluster_covariate"].to_numpy()))
-    return PairDifferences(pairs, *arrays, data["moderators"].to_numpy(), names)
+        return found
+    return found.moderated(data["moderators"].to_numpy(), labels("cluster_covariate"))
 
 
 def _digest(index: str, nodes: Mapping[str, xr.Dataset]) -> str:

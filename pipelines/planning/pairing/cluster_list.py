@@ -12,7 +12,7 @@ import pandas as pd
 from paircal.models.arrays import Ints
 from paircal.models.errors import InputError
 from paircal.models.mentions import mention
-from paircal.pipelines.limits import MAX_LISTED_CLUSTERS
+from paircal.pipelines.limits import MAX_CLUSTERS
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.output.spreadsheet import unescaped
 from paircal.pipelines.planning.pairing.copying import copied, has_decimal_commas, texts_of
@@ -58,7 +58,7 @@ class ClusterList:
         cluster: str,
         others: Sequence[str],
         options: ReadOptions,
-        most: int = MAX_LISTED_CLUSTERS,
+        most: int = MAX_CLUSTERS,
     ) -> None:
         self._source = source
         table = read_table(source, [cluster, *others], options)

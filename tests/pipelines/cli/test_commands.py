@@ -27,7 +27,7 @@ def test_the_answer_comes_first_and_all_fits_100_columns(command, saved, name):
     out = command(name, saved, COLUMNS, "--family binomial --scale ratio").out
     first = " ".join(out.split("\n\n")[0].split())
     assert first == analyze(saved, family="binomial", scale="ratio").headline
-    assert "risk ratio, intervention ÷ control" in first
+    assert "risk ratio (intervention ÷ control)" in first
     assert "95% CI" in first
     assert "† A difference, not a ratio" in out
     assert max(map(len, out.splitlines())) <= 100
@@ -62,7 +62,7 @@ def test_without_sampling_pymc_is_never_imported():
 def test_the_demo_shows_the_paper_then_a_synthetic_trial(command):
     out = command("demo --no-sampling").out
     assert "1.36 [1.4]" in out
-    assert out.index("rounding") < out.index("SYNTHETIC") < out.index("If every cluster")
+    assert out.index("rounding") < out.index("SYNTHETIC") < out.index("The estimated mean")
 
 
 def test_every_public_name_is_there_and_documented():

@@ -1,0 +1,67 @@
+"""An analysis's first level as tables: its pairs, or its strata and their clusters."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from paircal.models.arrays import Floats
+from paircal.models.assignment import ARMS
+from paircal.models.differences import PairDifferences
+from paircal.pipelines.analysis.analyses import Analysis
+from paircal.pipelines.analysis.findings import Finding, NamedDifferences
+from paircal.pipelines.results.tables import ClusterMean, Pair
+
+
+def first_level_findings(analysis: Analysis) -> Iterator[Finding]:
+    """Level 1′, and its entries. An adjusted analysis has those of the one before it."""
+    first_level = analysis.first_level
+    estimates = first_level.differences
+    yield NamedDifferences(analysis.name, estimates)
+    if analysis.adjusted_for:
+        return
+    ses = np.sqrt(np.where(estimates.variances > 0, estimates.variances, np.nan))
+    if isinstance(estimates, PairDifferences):
+        yield from _by_stratum(analysis, estimates.values, ses)
+        return
+    # A stratum's se from within its clusters alone would be taken for the whole of it.
+    units = first_level.design.assignment.unit_means(first_level.means)
+    yield from _by_stratum(analysis, first_level.estimand.differences(units), units[:, 0] * np.nan)
+    yield from _by_cluster(analysis, ses)
+
+
+def _by_stratum(analysis: Analysis, differences: Floats, ses: Floats) -> Iterator[Pair]:
+    first_level, assignment = analysis.first_level, analysis.first_level.design.assignment
+    sizes = means = [(None, None)] * len(differences)
+    if analysis.trials:
+        sizes = assignment.unit_sums(analysis.trials[0].cluster_outcomes).astype(int).tolist()
+        means = assignment.unit_means(first_level.means).tolist()
+    weights = first_level.units.pair_shares
+    for at, stratum in enumerate(assignment.strata):
+        yield Pair(
+            analysis=analysis.name,
+            pair=stratum,
+            n_control=sizes[at][0],
+            n_intervention=sizes[at][1],
+            mean_control=means[at][0],
+            mean_intervention=means[at][1],
+            difference=differences[at],
+            se=ses[at],
+            weight=weights[at],
+        )
+
+
+def _by_cluster(analysis: Analysis, ses: Floats) -> Iterator[ClusterMean]:
+    first_level, assignment = analysis.first_level, analysis.first_level.design.assignment
+    importance = first_level.sets[0].weights * assignment.arm_share
+    weights = importance / importance.sum()
+    for at, label in enumerate(assignment.labels):
+        yield ClusterMean(
+            analysis=analysis.name,
+            stratum=assignment.strata[assignment.stratum[at]],
+            cluster=label,
+            arm=ARMS[assignment.arm[at]],
+            outcomes=int(analysis.trials[0].cluster_outcomes[at]),
+            mean=first_level.means[at],
+            se=ses[at],
+            weight=weights[at],
+        )

@@ -1,0 +1,123 @@
+"""The permutation rows: flipping signs within pairs, or reassigning clusters within strata."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from paircal.models.designs.stratified import StratifiedDesign
+from paircal.models.differences import PairDifferences
+from paircal.models.estimand import Estimand
+from paircal.models.estimate import Estimate, finite
+from paircal.models.first_level import FirstLevel
+from paircal.models.imputation import pool_p_values
+from paircal.models.pooling import likelihood, mean_permutation, ml_permutation, reassignment
+from paircal.models.pooling import refitted_permutation as refitted
+from paircal.models.pooling.sign_flips import Flips
+from paircal.models.schemes import Scheme
+from paircal.pipelines.analysis.analyses import Analysis
+from paircal.pipelines.analysis.exact_methods import Pooled
+from paircal.pipelines.analysis.findings import Finding, SampledFlips
+from paircal.pipelines.spec.analysis import Settings
+
+# A two-sided p-value, and the effect whose sign says to which side the data lean.
+SignedTest = tuple[float, float]
+
+
+def is_inverted(estimand: Estimand, scheme: Scheme) -> bool:
+    """Whether an unadjusted `mean_permutation` of one data set has an interval."""
+    constant = estimand.scale.has_constant_effect if scheme.paired else not estimand.scale.is_ratio
+    return constant and not estimand.weighting.by_own_size
+
+
+def permuted_mean(analysis: Analysis, settings: Settings) -> Pooled:
+    """The design's own test of `mean`."""
+    first = analysis.permuted
+    if isinstance(first.design, StratifiedDesign):
+        return _reassigned_mean(first, first.design.assignments, settings)
+    return _flipped_mean(first, settings)
+
+
+def _reassigned_mean(first: FirstLevel, assignments: int, settings: Settings) -> Pooled:
+    draws = settings.permutations if assignments > reassignment.EXACT_LIMIT else None
+    notes: list[Finding] = [SampledFlips("mean_permutation")] if draws else []
+    assignment, estimand = first.design.assignment, first.estimand
+
+    def reassigned(each: FirstLevel) -> reassignment.Reassigned:
+        values, weights = (
+            estimand.sign * each.sets[0].averaged(estimand.scale),
+            each.sets[0].weights,
+        )
+        if each.covariates:
+            values = reassignment.residual_values(assignment, values, each.covariates[0].values)
+        return reassignment.reassign(assignment, values, weights, draws, settings.seed)
+
+    def test(each: FirstLevel) -> SignedTest:
+        found = reassigned(each)
+        return found.p_value, found.observed
+
+    estimate = first.estimate(settings.level).estimate
+    if first.imputations:
+        return Estimate(estimate, p_value=_over_imputations(first, test)), notes
+    found = reassigned(first)
+    if first.covariates or not is_inverted(estimand, first.scheme):
+        return Estimate(estimate, p_value=found.p_value), notes
+    lower, upper = map(finite, found.interval(settings.level))
+    return Estimate(estimate, lower, upper, p_value=found.p_value), notes
+
+
+def _flips(method: str, limit: int, pairs: int, settings: Settings) -> tuple[Flips, list[Finding]]:
+    flips = Flips.up_to(limit, pairs, settings.permutations, settings.seed)
+    return flips, [SampledFlips(method)] if flips.draws else []
+
+
+def _over_imputations(first: FirstLevel, test: Callable[[FirstLevel], SignedTest]) -> float:
+    """The p-value of a test that is run on each imputation.
+
+    Imputations that use the arm share one estimated effect, so flipping their average would reject
+    a true null far too often.
+    """
+    p_values, effects = np.array([test(each) for each in first.imputations]).T
+    return pool_p_values(p_values, effects)
+
+
+def _flipped_mean(first: FirstLevel, settings: Settings) -> Pooled:
+    """The sign-flip test of the mean, with an interval where its statistic is a sum over pairs."""
+    level = settings.level
+    name, limit = "mean_permutation", mean_permutation.EXACT_LIMIT
+    if is_refitted := bool(first.covariates) or first.estimand.weighting.by_own_size:
+        limit = refitted.EXACT_LIMIT
+    if first.covariates:
+        name = "the adjusted mean_permutation"
+    flips, notes = _flips(name, limit, len(first.design.assignment.strata), settings)
+
+    def test(each: FirstLevel) -> SignedTest:
+        if each.covariates:
+            return refitted.adjusted_p_value(each, flips), each.effect
+        if is_refitted:
+            return refitted.swapped_p_value(each, flips), each.effect
+        return mean_permutation.p_value(mean_permutation.flip_terms(each), flips), each.effect
+
+    if not (first.imputations or is_refitted):
+        return mean_permutation.permutation_estimate(first, level, flips), notes
+    p_value = _over_imputations(first, test) if first.imputations else test(first)[0]
+    return Estimate(first.estimate(level).estimate, p_value=p_value), notes
+
+
+def permuted_ml(analysis: Analysis, settings: Settings) -> Pooled:
+    """The sign-flip test of the maximum-likelihood estimate."""
+    first = analysis.permuted
+    flips, notes = _flips(
+        "ml_permutation", ml_permutation.EXACT_LIMIT, len(first.differences.labels), settings
+    )
+
+    def estimate(each: FirstLevel) -> float | None:
+        return likelihood.maximum_likelihood(each.differences, settings.level).estimate
+
+    def test(each: FirstLevel) -> SignedTest:
+        assert isinstance(each.differences, PairDifferences)
+        return ml_permutation.p_value(each.differences, flips), estimate(each) or 0.0
+
+    if first.imputations:
+        return Estimate(estimate(first), p_value=_over_imputations(first, test)), notes
+    p_value, value = test(first)
+    return Estimate(value, p_value=p_value), notes
