@@ -7,6 +7,7 @@ import tracemalloc
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 from multiprocessing import get_context
 from typing import Any
 
@@ -61,12 +62,21 @@ def _pyfixest_seconds(trial: Any, options: dict[str, Any], repeats: int) -> floa
     return seconds
 
 
-def _peak_bytes(family: str) -> int:
+_UNMATCHED = {"pair": None, "unmatched": True}
+
+
+def _peak_bytes(family: str, design: dict[str, Any]) -> int:
     trial, options = synthetic(500, 1_000_000, 20, family)
-    paircal.analyze(trial, **options)
+    paircal.analyze(trial, **options | design)
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
         1 if sys.platform == "darwin" else 1024
     )
+
+
+def _peak_gigabytes(family: str, design: dict[str, Any]) -> float:
+    # A process forked from this one would inherit its peak.
+    with ProcessPoolExecutor(1, get_context("forkserver")) as fresh:
+        return fresh.submit(_peak_bytes, family, design).result() / 1e9
 
 
 def a_million_rows() -> Iterator[Figure]:
@@ -80,12 +90,27 @@ def a_million_rows() -> Iterator[Figure]:
         yield Figure(
             work, duration(seconds), theirs, f"{ratio:.2f}× the time", f"{target}×", ratio <= target
         )
-        # A process forked from this one would inherit its peak.
-        with ProcessPoolExecutor(1, get_context("forkserver")) as fresh:
-            peak = fresh.submit(_peak_bytes, family).result() / 1e9
+        peak = _peak_gigabytes(family, {})
         data = trial.memory_usage().sum() / 1e9
         work, theirs = "The same, the whole process's peak memory", f"the data frame: {data:.2f} GB"
         yield Figure(work, f"{peak:.2f} GB", theirs, f"{peak / data:.1f}×", "1.5 GB", peak <= 1.5)
+
+
+def one_stratum() -> Iterator[Figure]:
+    """The million rows with the pairs broken, so that each cluster is averaged over them all."""
+    for family in ("gaussian", "binomial"):
+        trial, options = synthetic(500, 1_000_000, 20, family)
+        paired, by_pair = timed(partial(paircal.analyze, trial, **options), 3)
+        seconds, as_one = timed(partial(paircal.analyze, trial, **options | _UNMATCHED), 3)
+        same_answer(
+            as_one.to_dict()["crude"]["estimate"], by_pair.to_dict()["crude"]["estimate"], 1e-12
+        )
+        work = f"The {family} million rows as 1,000 unmatched clusters"
+        ratio, peak = seconds / paired, _peak_gigabytes(family, _UNMATCHED)
+        ours, theirs = f"{duration(seconds)}, {peak:.2f} GB", f"in pairs: {duration(paired)}"
+        yield Figure(
+            work, ours, theirs, f"{ratio:.2f}× the time", "3×, 2 GB", ratio <= 3 and peak < 2
+        )
 
 
 def choosing_and_adjusting() -> Iterator[Figure]:

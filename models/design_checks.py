@@ -72,7 +72,7 @@ def odds_ratios(having: Floats, out_of: Floats) -> Floats:
 def dependence(differences: LevelOne) -> tuple[float, float]:
     """R² of √v_p against δ_p (the paper's Figure 3) and its p-value; NaN where undefined."""
     se, values = np.sqrt(differences.variances), differences.differences
-    df = len(values) - 2
+    df = differences.contrast_count - 2
     if df < 1 or not all(np.ptp(part) > 1e-10 * np.abs(part).max() for part in (se, values)):
         return np.nan, np.nan
     se, values = se - se.mean(), values - values.mean()

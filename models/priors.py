@@ -169,11 +169,13 @@ def parse_prior(spec: "str | Prior") -> Prior:
     return Prior(FORMS[name], values)
 
 
-def parse_effect_prior(spec: "str | EffectPrior | None") -> EffectPrior | None:
+def parse_effect_prior(
+    spec: "str | EffectPrior | None", what: str = "the effect"
+) -> EffectPrior | None:
     """Read "flat" or "normal:M,S"."""
     if spec is None or isinstance(spec, EffectPrior):
         return spec
-    name, values = _parse(spec, {"flat": (), "normal": ("M", "S")}, "the effect")
+    name, values = _parse(spec, {"flat": (), "normal": ("M", "S")}, what)
     return None if name == "flat" else EffectPrior(*values)
 
 

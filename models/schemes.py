@@ -25,12 +25,12 @@ class Scheme:
         As in "the covariates of each pair", and "differences within pairs".
     differences : str
         What the checks of the two-level model look at.
-    tau : str
-        What τ is.
+    tau, spread : str
+        What τ is, in full and in brief.
     error : str
         The primary row's standard error.
-    reassigning : str
-        What a permutation test does.
+    reassigning, reassigned : str
+        What a permutation test does, and did.
     """
 
     name: str
@@ -45,8 +45,10 @@ class Scheme:
     within: str
     differences: str
     tau: str
+    spread: str
     error: str
     reassigning: str
+    reassigned: str
 
     def has_df(self, groups: int, fewest_in_an_arm: int) -> bool:
         """Whether so many groups and clusters allow a standard error."""
@@ -69,8 +71,10 @@ PAIRED = Scheme(
     within="within pairs",
     differences="pair differences",
     tau="the sd of the pairs' true differences",
+    spread="the between-pair sd",
     error="a jackknife standard error",
     reassigning="swapping the arms within pairs",
+    reassigned="swapped the arms within pairs",
 )
 STRATIFIED = Scheme(
     name="stratified",
@@ -83,8 +87,10 @@ STRATIFIED = Scheme(
     within="within strata",
     differences="clusters' differences from the other arm",
     tau="the sd of the true difference between two like clusters",
+    spread="the sd of a difference between clusters",
     error="a cluster-robust (CR2) standard error",
     reassigning="reassigning the clusters within strata",
+    reassigned="reassigned the clusters within strata",
 )
 UNMATCHED = replace(
     STRATIFIED,
@@ -93,5 +99,6 @@ UNMATCHED = replace(
     each="the trial",
     within="between clusters",
     reassigning="reassigning the clusters",
+    reassigned="reassigned the clusters",
 )
 SCHEMES = {scheme.name: scheme for scheme in (PAIRED, STRATIFIED, UNMATCHED)}

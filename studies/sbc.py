@@ -1,4 +1,4 @@
-"""Simulation-based calibration of the two-level model. Run it with `make sbc`.
+"""Simulation-based calibration of the two-level models. Run it with `make sbc`.
 
 Parameters are drawn from the prior and differences from the model. If the sampler is right, each
 true value's rank among its posterior draws is uniform.
@@ -11,6 +11,7 @@ from scipy.stats import kstest
 
 from paircal.models.arrays import Floats
 from paircal.models.bayes.two_level_fit import sample_two_level
+from paircal.models.cluster_estimates import ClusterEstimates
 from paircal.models.differences import PairDifferences
 from paircal.models.priors import EffectPrior, parse_prior
 from paircal.models.sampler_settings import SamplerSettings
@@ -19,6 +20,11 @@ PAIRS = 7
 _SE = np.linspace(0.6, 1.5, PAIRS)
 COVARIANCE = (0.7 + 0.3 * np.eye(PAIRS)) * np.outer(_SE, _SE)
 WRONG_COVARIANCE = np.diag(_SE**2)
+_STRATUM = np.repeat([0, 1], [6, 3])
+_TREATED = np.array([0, 0, 0, 1, 1, 1, 0, 0, 1], dtype=float)
+# A shared slope's error moves each arm's clusters together, as where the arms' covariates differ.
+_BY_SLOPE = 1.2 * (_TREATED - 0.5)
+CLUSTER_COVARIANCE = np.diag(np.linspace(0.3, 0.7, 9) ** 2) + np.outer(_BY_SLOPE, _BY_SLOPE)
 _EFFECT_SD, _TAU_SCALE = 2.0, 0.5
 _THINNING = 5
 
@@ -36,9 +42,31 @@ def ranks(assumed: Floats, replicates: int, draws: int, seed: int) -> dict[str, 
         settings = SamplerSettings(draws, draws, chains=2, seed=seed + replicate, retry=False)
         run = sample_two_level(differences, *priors, settings)
         for name, value in (("effect", effect), ("tau", tau), ("pair_effect", true[0])):
-            kept = run.draws(name).reshape(2 * draws, -1)[::_THINNING, 0]
-            found[name].append(((kept < value).sum() + generator.uniform()) / (len(kept) + 1))
+            found[name].append(_rank(run.draws(name), value, generator))
     return {name: np.array(values) for name, values in found.items()}
+
+
+def cluster_ranks(assumed: Floats, replicates: int, draws: int, seed: int) -> dict[str, Floats]:
+    """The same for the model of clusters. Its levels have flat priors, so any will do as true."""
+    generator = np.random.default_rng(seed)
+    priors = parse_prior(f"half-normal:{_TAU_SCALE}"), EffectPrior(0, _EFFECT_SD)
+    found: dict[str, list[float]] = {"effect": [], "tau": [], "cluster_mean": []}
+    design = {"strata": ("a", "b"), "stratum": _STRATUM, "treated": _TREATED}
+    for replicate in range(replicates):
+        effect, tau = generator.normal(0, _EFFECT_SD), abs(generator.normal(0, _TAU_SCALE))
+        true = generator.normal(10 * _STRATUM + effect * _TREATED, tau / 2**0.5)
+        seen = generator.multivariate_normal(true, CLUSTER_COVARIANCE)
+        means = ClusterEstimates(tuple(map(str, range(len(true)))), seen, assumed, **design)
+        settings = SamplerSettings(draws, draws, chains=2, seed=seed + replicate, retry=False)
+        run = sample_two_level(means, *priors, settings)
+        for name, value in (("effect", effect), ("tau", tau), ("cluster_mean", true[0])):
+            found[name].append(_rank(run.draws(name), value, generator))
+    return {name: np.array(values) for name, values in found.items()}
+
+
+def _rank(draws: Floats, value: float, generator: np.random.Generator) -> float:
+    kept = draws.reshape(len(draws), -1)[::_THINNING, 0]
+    return float(((kept < value).sum() + generator.uniform()) / (len(kept) + 1))
 
 
 def uniformity(shares: Floats) -> float:
@@ -51,16 +79,24 @@ def main() -> None:
     """Print the study's table in Markdown."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=1000)
-    replicates = parser.parse_args().replicates
-    print("| Σ given to the model | parameter | ranks in each fifth | p for uniformity |")
-    print("| --- | --- | --- | --- |")
-    for label, assumed, count in (
-        ("right", COVARIANCE, replicates),
-        ("diagonal only", WRONG_COVARIANCE, replicates // 5),
+    parser.add_argument("--model", choices=["pairs", "clusters"], help="by default, both")
+    asked = parser.parse_args()
+    print("| model | Σ given to it | parameter | ranks in each fifth | p for uniformity |")
+    print("| --- | --- | --- | --- | --- |")
+    for model, study, right in (
+        ("pairs", ranks, COVARIANCE),
+        ("clusters", cluster_ranks, CLUSTER_COVARIANCE),
     ):
-        for name, shares in ranks(assumed, count, 250, 2014).items():
-            fifths = ", ".join(map(str, np.histogram(shares, 5, (0, 1))[0]))
-            print(f"| {label} | `{name}` | {fifths} | {uniformity(shares):.2g} |", flush=True)
+        if asked.model not in (None, model):
+            continue
+        for label, assumed, count in (
+            ("right", right, asked.replicates),
+            ("diagonal only", np.diag(np.diag(right)), asked.replicates // 5),
+        ):
+            for name, shares in study(assumed, count, 250, 2014).items():
+                fifths = ", ".join(map(str, np.histogram(shares, 5, (0, 1))[0]))
+                p_value = uniformity(shares)
+                print(f"| {model} | {label} | `{name}` | {fifths} | {p_value:.2g} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -53,13 +53,19 @@ TWO_LEVEL = ["ml", "reml", "bayes_exact"]
 COVERS, REJECTS, RARE_COVERS = 0.94, 0.05, 0.93
 # The primary row's rejections where clusters are very unequal.
 UNEQUAL_REJECTS = 0.065
+# The primary row's coverage in these strata, at equal variances.
+STRATA_COVER, STRATA = 0.935, ["5 of 2+2", "3 of 7+7", "5 of 1+1, 5 of 2+1", "5+5", "12+4"]
 # With outcomes missing: the coverage of slopes by arm, and the imputed tests' rejections.
 SLOPES_COVER, IMPUTED_REJECTS = 0.935, 0.06
 
 
-def simulated(name: str, outcome: str, pairs: int, **keys: Any) -> pd.DataFrame:
-    """One cell's rows by analysis and method, run now unless it was finished with the same keys."""
-    usual = {"replicates": REPLICATES, "pairs": pairs, "methods": ["mean"]}
+def simulated(name: str, outcome: str, pairs: int | str, **keys: Any) -> pd.DataFrame:
+    """One cell's rows by analysis and method, run now unless it was finished with the same keys.
+
+    In place of a number of pairs it can have a layout of strata.
+    """
+    design = "strata" if isinstance(pairs, str) else "pairs"
+    usual = {"replicates": REPLICATES, design: pairs, "methods": ["mean"]}
     keys = COMMON | OUTCOMES[outcome] | usual | keys
     folder = WORK / f"{name}, {outcome}, {pairs}"
     saved = folder / "simulation.json"
@@ -284,6 +290,24 @@ def imputed() -> Rows:
         }
 
 
+def strata() -> Rows:
+    """Stratified and unmatched trials, with a constant effect and with one that varies much."""
+    others = ["mean_permutation", "ml", "profile", "reml", "bayes_exact"]
+    for outcome, varying in (("continuous", 0.25), ("common binary", 0.55)):
+        keys: dict[str, Any] = {"effect": EFFECTS[outcome]["effect"], "permutations": 999}
+        for layout in STRATA:
+            table = simulated("strata", outcome, layout, methods=["mean", *others], **keys)
+            unequal = simulated("strata, unequal", outcome, layout, effect_sd=varying, **keys)
+            rows = table.loc["calibrated"]
+            yield {
+                "outcome": outcome,
+                "strata": layout,
+                "`mean`": share(rows.loc["mean"], "coverage", STRATA_COVER),
+                "`mean`, unequal variances": share(unequal.loc["calibrated", "mean"], "coverage"),
+                **{f"`{name}`": share(rows.loc[name], "coverage") for name in others},
+            }
+
+
 def interaction() -> Rows:
     """The interaction test, where every subgroup has the same effect on a continuous outcome."""
     keys = COMMON | OUTCOMES["continuous"] | EFFECTS["continuous"]
@@ -377,6 +401,7 @@ TABLES: dict[str, Callable[[], Rows]] = {
     "geometric": geometric,
     "unequal": unequal_clusters,
     "wash": wash_benefits,
+    "strata": strata,
     "slopes": slopes,
     "imputed": imputed,
     "interactions": interaction,

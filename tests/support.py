@@ -150,3 +150,27 @@ def with_triples(trial, pairs=(1, 2, 3)):
     early = trial.groupby("cluster").cumcount() < 6
     split = early & (trial["arm"] == 0) & trial["pair"].isin(pairs)
     return trial.assign(cluster=trial["cluster"] + 1000 * split)
+
+
+def make_strata(seed=1, layout=((3, 2), (4, 6), (1, 2)), family="gaussian", size=(15, 30)):
+    """Like `make_trial`, in strata of so many control and intervention clusters, each with a z."""
+    generator, layout = np.random.default_rng(seed), np.array(layout)
+    arm = np.repeat(np.tile([0, 1], len(layout)), layout.ravel())
+    stratum = np.repeat(np.arange(len(layout)), layout.sum(axis=1))
+    cluster = np.repeat(np.arange(len(arm)), generator.integers(*size, len(arm)))
+    centre, z, own = generator.normal(0, [[0.4], [1], [0.3]], (3, len(arm)))
+    x, g = generator.normal(centre[cluster]), generator.choice(["a", "b", "c"], len(cluster))
+    eta = 0.6 * x + 0.4 * (g == "b") + (0.3 * arm + 0.2 * z + own + 0.3 * (stratum % 3))[cluster]
+    y = {
+        "gaussian": lambda: generator.normal(eta + 3),
+        "binomial": lambda: generator.binomial(1, 1 / (1 + np.exp(0.5 - eta))),
+        "poisson": lambda: generator.poisson(np.exp(eta)),
+    }[family]()
+    ids = {"stratum": stratum[cluster] + 1, "cluster": cluster + 1, "arm": arm[cluster]}
+    return pd.DataFrame(ids | {"x": x, "g": g, "z": z[cluster], "y": y.astype(float)})
+
+
+def stratified(data, **options):
+    """Analyse a trial from `make_strata`, by its strata unless it is `unmatched`."""
+    design = {"pair": None, "stratum": None if options.get("unmatched") else "stratum"}
+    return analyze(data, **design | options)

@@ -23,6 +23,7 @@ LAYERS = [
 OUTPUT_MAY_USE = {
     "arrays",
     "arviz_versions",
+    "cluster_estimates",
     "differences",
     "errors",
     "estimate",
@@ -30,6 +31,7 @@ OUTPUT_MAY_USE = {
     "assignment",
     "mentions",
     "scales",
+    "schemes",
     "weightings",
     "process_state",
 }

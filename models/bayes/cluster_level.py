@@ -18,12 +18,13 @@ def build_cluster_level(
     prior: Prior,
     effect_prior: EffectPrior | None,
     nu: float | None = None,
+    level_prior: EffectPrior | None = None,
 ) -> pm.Model:
     """The generative model. With `nu`, level 2′ is Student's t, and an outlier counts for less."""
     with new_model(coords_of(means) | {"stratum": means.strata}) as model:
         observed = pm.Data("means", means.values, dims="cluster")
         # Level 2′: μ_c ~ N(α_stratum + effect × treated + γ′z_c, τ²/2)
-        cluster_mean = _add_cluster_means(means, prior, effect_prior, nu)
+        cluster_mean = _add_cluster_means(means, prior, effect_prior, nu, level_prior)
         # Level 1′: μ̂ ~ MVN(μ, Σ)
         pm.MvNormal("observed_mean", cluster_mean, means.matrix, observed=observed, dims="cluster")
     return model
@@ -43,7 +44,11 @@ def collapse_student_t(
 
 
 def _add_cluster_means(
-    means: ClusterEstimates, prior: Prior, effect_prior: EffectPrior | None, nu: float | None
+    means: ClusterEstimates,
+    prior: Prior,
+    effect_prior: EffectPrior | None,
+    nu: float | None,
+    level_prior: EffectPrior | None = None,
 ) -> Any:
     """Add the priors and level 2′. The covariates are measured from their stratum's mean."""
     priors, by_stratum = add_priors(means, prior, effect_prior), means.by_stratum
@@ -55,6 +60,10 @@ def _add_cluster_means(
             (current(tau, priors.typical_tau) ** 2 / 2 + noise) * known(1 / by_stratum.lengths)
         ),
     )
-    level = pm.Flat("stratum_level", dims="stratum", default_transform=by_level)
+    options = {"dims": "stratum", "default_transform": by_level}
+    if level_prior is None:
+        level = pm.Flat("stratum_level", **options)
+    else:
+        level = pm.Normal("stratum_level", level_prior.mean, level_prior.sd, **options)
     mean = level[known(means.stratum)] + priors.effect * known(means.treated) + priors.moderated
     return add_true_values(means, mean, tau / np.sqrt(2), nu)

@@ -43,9 +43,9 @@ def build_stratified_joint(
     means, averaged over those effects and over the observed strata and covariates.
     """
     assignment, scale = outcomes.trial.assignment, outcomes.scale
-    arm, sizes = known(assignment.arm), log_sizes(outcomes, estimand)
+    sizes = log_sizes(outcomes, estimand)
     with new_model(outcomes.coords | {"cluster": assignment.names}, collapsed) as model:
-        slopes = outcomes.add_slopes()
+        slopes, arm = outcomes.add_slopes(), known(assignment.arm)
         cluster_sd = add_spread("cluster_sd", outcomes, "arm")
         units = _Units(outcomes, slopes, cluster_sd[arm])
         gap = pm.Normal("arm_gap", 0, known(INTERCEPT_SD * scale), default_transform=units.gap)

@@ -136,7 +136,7 @@ def moderator_basis(differences: LevelOne, extra: Floats | None = None) -> Float
     if len(_basis(np.column_stack([basis.T, regressor]))) == len(basis):
         raise InputError(
             f"The effect cannot be told apart from the cluster covariates ({names}): they differ "
-            f"between the arms by the same amount in every {unit}. Leave one out."
+            "by the same amount wherever the arms are compared. Leave one out."
         )
     return basis
 

@@ -36,6 +36,11 @@ class SecondLevel:
     variances: Floats
     noun: str = "pair"
 
+    @property
+    def size(self) -> str:
+        """Such as "7 pairs"."""
+        return f"{len(self.variances)} {self.noun}{'s' if len(self.variances) > 1 else ''}"
+
     @classmethod
     def normal(cls, differences: LevelOne) -> "SecondLevel":
         """The paper's level 2′: δ_p ~ N(effect, τ²), or N(effect + γ′z_p, τ²) with γ flat."""
@@ -153,7 +158,7 @@ def exact_posterior(
         grid = integrate(log_density, harmonic_mean(model.variances) ** 0.5, tail)
     except ImproperError as error:
         raise ImproperError(
-            f"With {len(model.variances)} {model.noun}s, the posterior under the prior {prior} "
+            f"With {model.size}, the posterior under the prior {prior} "
             f"does not exist: {error}. Choose a proper prior, such as uniform-shrinkage or "
             "half-normal."
         ) from None

@@ -74,6 +74,8 @@ def _note_dropped(names: list[str], reason: str) -> Iterator[Note]:
 def _check_number(names: list[str], first_level: FirstLevel) -> Iterator[Note]:
     free, assignment = first_level.design.contrast_count, first_level.design.assignment
     units = counted(len(assignment.parts), assignment.scheme.unit)
+    if not assignment.scheme.paired:
+        units = f"{counted(free, 'comparison')} of {units}"
     used = f"The cluster covariates make {counted(len(names), 'column')} ({listed(names)})"
     if len(names) > free - 3:
         raise InputError(
@@ -93,7 +95,6 @@ def _check_not_the_arm(first_level: FirstLevel, covariates: ClusterCovariates) -
         if not (kept := independent_columns(columns)).all():
             raise InputError(
                 f"{mention('cluster_covariates')}: '{covariates.names[kept.argmin() - 1]}', alone "
-                "or with the others, differs between the arms by the same amount in every "
-                f"{first_level.scheme.unit}, so it cannot be told from the intervention. Leave it "
-                "out."
+                "or with the others, differs by the same amount wherever the arms are compared, "
+                "so it cannot be told from the intervention. Leave it out."
             )

@@ -91,7 +91,7 @@ def posterior_if_any(
     }
     if absent := [name for name, value in moments.items() if value is None]:
         message = (
-            f"With {len(model.variances)} {model.noun}s and the prior {prior}, the posterior's "
+            f"With {model.size} and the prior {prior}, the posterior's "
             f"tail is so heavy that {listed(absent)} {'does' if len(absent) == 1 else 'do'} not "
             "exist. The interval does."
         )

@@ -139,13 +139,12 @@ def _reassigned_means(content: Content, analysis: str, estimand: Estimand) -> Fl
     values, importance = np.array([(each.mean, each.weight) for each in entries]).T
     if not np.ptp(assignment.by_stratum.centred(values)):
         raise InputError("The clusters do not differ, so reassigning them has no distribution.")
-    values = estimand.sign * (np.log(values) if logs else values)
+    values = np.log(values) if logs else values
     listed = StratifiedDesign(assignment).assignments <= 2**_MOST_PAIRS_LISTED
     draws, seed = None if listed else DEFAULT_DRAWS, content.run.options["seed"]
     found = reassign(assignment, values, importance / assignment.arm_share, draws, seed)
-    return FlippedMeans(
-        analysis, found.of_values, found.observed, found.as_extreme, not listed, logs
-    )
+    means, observed = estimand.sign * found.of_values, estimand.sign * found.observed
+    return FlippedMeans(analysis, means, observed, found.as_extreme, not listed, logs)
 
 
 def _not_plain_flips(content: Content, analysis: str, estimand: Estimand) -> str | None:

@@ -89,10 +89,10 @@ def joint_lacks(analysis: str, estimand: Estimand, scheme: Scheme) -> str | None
     )
 
 
-_FLIPS = "permutation tests, {reassigning}"
+_FLIPS = "permutation tests that {reassigned}"
 _LIKELIHOOD = "a two-level model fitted by likelihood"
 _BAYES = (
-    "a Bayesian two-level model (prior on τ, {tau}: {{prior}}; on the effect: {{effect_prior}})"
+    "a Bayesian two-level model (prior on {spread}: {{prior}}; on the effect: {{effect_prior}})"
 )
 METHODS = {
     "mean": Method(
@@ -117,7 +117,7 @@ METHODS = {
         MethodWording(
             "Permutation test",
             "The same estimate. Its p-value, and any interval, come from {reassigning}, "
-            "and rest on the randomization.",
+            "and rest on the trial having been randomized in that way.",
             _FLIPS,
         ),
         brief=True,

@@ -44,7 +44,7 @@ def _reassigned_mean(first: FirstLevel, assignments: int, settings: Settings) ->
 
     def reassigned(each: FirstLevel) -> reassignment.Reassigned:
         values, weights = (
-            estimand.sign * each.sets[0].averaged(estimand.scale),
+            each.sets[0].averaged(estimand.scale),
             each.sets[0].weights,
         )
         if each.covariates:
@@ -61,7 +61,9 @@ def _reassigned_mean(first: FirstLevel, assignments: int, settings: Settings) ->
     found = reassigned(first)
     if first.covariates or not is_inverted(estimand, first.scheme):
         return Estimate(estimate, p_value=found.p_value), notes
-    lower, upper = map(finite, found.interval(settings.level))
+    lower, upper = map(
+        finite, sorted(estimand.sign * limit for limit in found.interval(settings.level))
+    )
     return Estimate(estimate, lower, upper, p_value=found.p_value), notes
 
 

@@ -151,7 +151,7 @@ def _note_few_pairs(first_level: FirstLevel, level: float) -> Iterator[Note]:
         yield Kind.few_pairs.note(
             f"With {count} {scheme.units} the smallest p-value that a permutation test can give is "
             f"{smallest:.3g}, so it cannot reach {1 - level:.3g} and its {percent(level)} "
-            f"interval is unbounded. The other intervals rest on normal {scheme.differences}, "
+            f"interval is unbounded. The other intervals rest on a normal distribution, "
             f"which so few {scheme.units} cannot check."
         )
 

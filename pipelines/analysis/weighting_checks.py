@@ -43,7 +43,14 @@ def _note_unmatched_sizes(trial: Trial) -> Iterator[Note]:
         which, gaps = "A pair's two arms", np.diff(assignment.unit_means(logs))
     else:
         which, gaps = "Clusters that are weighted alike", 2 * assignment.by_stratum.centred(logs)
-    if (factor := np.exp(np.abs(gaps).mean())) > _UNMATCHED_SIZES:
+    factor = np.exp(np.abs(gaps).mean())
+    if len(assignment.strata) == 1 and factor > 1:
+        yield Kind.unmatched_sizes.note(
+            f"In one stratum, {mention('weights', 'participants')} weighs every cluster alike, so "
+            "this is the average cluster's effect. "
+            f"{mention('weights', 'cluster-size')} gives the average participant's."
+        )
+    elif factor > _UNMATCHED_SIZES:
         yield Kind.unmatched_sizes.note(
             f"{which} typically differ in size by a factor of {factor:.1f}. If the "
             f"effect depends on cluster size, {mention('weights', 'participants')} then gives "

@@ -10,6 +10,7 @@ from paircal.models.bayes.two_level import build_two_level
 from paircal.models.cluster_estimates import ClusterEstimates
 from paircal.models.errors import InputError
 from paircal.models.mentions import mention
+from paircal.models.priors import parse_effect_prior
 from paircal.pipelines.analysis.methods import joint_lacks
 from paircal.pipelines.analysis.prepare import Prepared, prepare_rows, prepare_summaries
 from paircal.pipelines.spec.analysis import ANALYZE, POOL_ACCEPTS
@@ -57,7 +58,9 @@ def two_level_model(data: Any, *, student_t: float | None = None, **given: Any) 
 
 
 @public(CLUSTER_MODEL)
-def cluster_model(data: Any, *, student_t: float | None = None, **given: Any) -> Any:
+def cluster_model(
+    data: Any, *, student_t: float | None = None, level_prior: str | None = None, **given: Any
+) -> Any:
     """Build the two-level model for clusters, of a stratified or an unmatched trial.
 
     Level 1′ is μ̂ ~ MVN(μ, Σ), for the clusters' calibrated means, or crude ones if there are no
@@ -69,6 +72,9 @@ def cluster_model(data: Any, *, student_t: float | None = None, **given: Any) ->
         The trial, as for `analyze`.
     student_t : float, optional
         Degrees of freedom of a Student-t second level, in place of the normal one.
+    level_prior : str, optional
+        normal:M,S for the strata's levels α, in place of the flat prior that `analyze` uses. With
+        it and an `effect_prior`, trials can be drawn from the prior.
     {options}
 
     Returns
@@ -89,7 +95,9 @@ def cluster_model(data: Any, *, student_t: float | None = None, **given: Any) ->
     prepared = prepare_rows(data, given)
     means, settings = prepared.primary.first_level.differences, prepared.settings
     assert isinstance(means, ClusterEstimates)
-    return build_cluster_level(means, settings.prior, settings.effect_prior, _checked_df(student_t))
+    priors = settings.prior, settings.effect_prior
+    levels = parse_effect_prior(level_prior, "the strata's levels")
+    return build_cluster_level(means, *priors, _checked_df(student_t), levels)
 
 
 def _checked_df(student_t: float | None) -> float | None:

@@ -54,7 +54,7 @@ def check_clusters(
     reused = np.bincount(cluster)[cluster] > 1
     if not reused.any():
         return []
-    if _numbered_afresh(pair, groups.arm[paired], cluster):
+    if _numbered_afresh(pair, groups.arm[paired], cluster, scheme):
         message = scheme.worded(
             "Cluster ids repeat from {group} to {group}, so they were read as numbered within each "
             "{group}."
@@ -70,16 +70,17 @@ def check_clusters(
     )
 
 
-def _numbered_afresh(pair: Ints, arm: Ints, cluster: Ints) -> bool:
+def _numbered_afresh(pair: Ints, arm: Ints, cluster: Ints, scheme: Scheme) -> bool:
     """Whether ids that repeat are different clusters.
 
-    A column that varies within clusters, if taken for the pair, repeats the ids too. But it puts
-    many clusters in each pair, and keeps each id in one arm.
+    A column that varies within clusters, if taken for the pair or stratum, repeats the ids too,
+    but keeps each in one arm. Ids that do so must be only a few, in groups as small as pairs are.
     """
     ids, treated = np.bincount(cluster), np.bincount(cluster, arm)
     in_both_arms = ((treated > 0) & (treated < ids))[cluster]
-    few_in_each = len(pair) <= _MOST_NUMBERED * len(np.unique(pair))
-    return bool((ids[cluster] > 1).mean() > 0.5 and (few_in_each or in_both_arms.mean() > 0.2))
+    few = np.sort(ids)[-_MOST_NUMBERED:].sum() > 0.8 * len(cluster)
+    small = len(pair) <= (_MOST_NUMBERED if scheme.paired else 3) * len(np.unique(pair))
+    return bool((ids[cluster] > 1).mean() > 0.5 and (in_both_arms.mean() > 0.2 or (few and small)))
 
 
 def check_rows_as_clusters(columns: Columns, outcome: Outcome, rows: Flags) -> list[Note]:

@@ -155,7 +155,7 @@ def build_design(
     usable = incomplete | {
         name: _missing_in_pairs(incomplete[name], clusters, by_cluster, pairs)
         if scheme.paired
-        else _like_stratum(incomplete[name], by_cluster.spread(clusters), count, by_stratum)
+        else _with_stand_in(incomplete[name], by_cluster.spread(clusters))
         for name, clusters in unmeasured.items()
     }
     plain = [usable.get(c.name, c) for c in plain]
@@ -200,7 +200,7 @@ def build_design(
         if not has_category and varies(covariate.missing, None, starts):
             columns[f"{name}[{MISSING_CATEGORY}]"] = covariate.missing, (name,)
     for name, clusters in unmeasured.items():
-        if not scheme.paired and incomplete[name].categories is not None:
+        if not scheme.paired:
             gaps = by_cluster.spread(clusters) & incomplete[name].missing
             columns |= {
                 term: (_stratum_means_in(gaps, values, count, by_stratum), source)
@@ -242,16 +242,14 @@ def _missing_in_pairs(
     return replace(covariate, values=np.where(blank, gap, covariate.values))
 
 
-def _like_stratum(covariate: Covariate, rows: Flags, count: Floats, by_stratum: Runs) -> Covariate:
-    """Close the gaps in these rows with their stratum's mean, so that the rest are calibrated.
+def _with_stand_in(covariate: Covariate, rows: Flags) -> Covariate:
+    """Outside pairs, close the gaps in these rows with the median, so that they make no column.
 
-    A category gets a stand-in here, and its design columns get their stratum's shares later.
+    Their design columns then get their stratum's means, and the other clusters are calibrated.
     """
-    gaps, values = rows & covariate.missing, covariate.values
-    if covariate.categories is not None:
-        return replace(covariate, values=np.where(gaps, values.max(), values))
-    means = _stratum_means_in(covariate.missing, values, count, by_stratum)
-    return replace(covariate, values=np.where(gaps, means, values))
+    values, gaps = covariate.values, rows & covariate.missing
+    present = np.sort(values[~covariate.missing])
+    return replace(covariate, values=np.where(gaps, present[len(present) // 2], values))
 
 
 def _stratum_means_in(gaps: Flags, values: Any, count: Floats, by_stratum: Runs) -> Floats:

@@ -174,6 +174,8 @@ def _balance(view: View) -> Iterator[Block]:
     both = trial_tables.balance_cells(content), trial_tables.cluster_balance_cells(content)
     yield TableGroup("balance", list(both))
     yield from view.figures("balance")
+    if not content.design.scheme.grouped:
+        return
     if by_pair := trial_tables.balance_by_pair(content):
         yield view.by_pair("balance_by_pair", "Balance", by_pair)
     else:

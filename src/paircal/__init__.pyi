@@ -258,6 +258,7 @@ def cluster_model(
     data: Any,
     *,
     student_t: float | None = None,
+    level_prior: str | None = None,
     outcome: str,
     arm: str,
     stratum: str | None = None,
@@ -309,6 +310,9 @@ def cluster_model(
         The trial, as for `analyze`.
     student_t : float, optional
         Degrees of freedom of a Student-t second level, in place of the normal one.
+    level_prior : str, optional
+        normal:M,S for the strata's levels α, in place of the flat prior that `analyze` uses. With
+        it and an `effect_prior`, trials can be drawn from the prior.
     outcome : str
         The column of outcomes. A participant without one still counts in the covariate mix.
         Required.
@@ -521,8 +525,8 @@ def generate_trial(
     Returns
     -------
     trial : pandas.DataFrame
-        With the columns pair, cluster, arm, participants' covariates x1, x2…, clusters' covariates
-        z1, z2… and synthetic_outcome.
+        With the columns pair (or stratum), cluster, arm, participants' covariates x1, x2…,
+        clusters' covariates z1, z2… and synthetic_outcome.
     truth : float
         The effect in the population that the pairs were drawn from, for `scale` and `weights`.
 

@@ -151,9 +151,10 @@ def analyses(content: Content) -> str:
             "same covariate mix."
         )
     if content.unadjusted:
+        within = "' differences within pairs" if content.design.scheme.paired else " too"
         sentences.append(
             f"Adjusted rows regress the {content.unadjusted.analysis} results on the cluster "
-            f"covariates' differences {content.design.scheme.within}."
+            f"covariates{within}."
         )
     return " ".join(sentences)
 

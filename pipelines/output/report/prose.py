@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from paircal.models.families import FAMILIES
 from paircal.models.scales import DIFFERENCE, SCALES
 from paircal.models.schemes import PAIRED, STRATIFIED
-from paircal.models.weightings import PAIRS, WEIGHTINGS, weighting_in
+from paircal.models.weightings import CLUSTERS, PAIRS, WEIGHTINGS, weighting_in
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.output.balance import adjusted_covariates
 from paircal.pipelines.output.report.answer import (
@@ -183,6 +183,8 @@ def _stratified_estimate(content: Content) -> tuple[list[str], str]:
     elif content.primary.is_ratio:
         values += ", linearised on the log scale of the ratio,"
     error = "Its standard error was the bias-reduced robust one (CR2; Bell and McCaffrey, 2002)"
+    if weighting_in(design.scheme, content.estimand.weights) != CLUSTERS:
+        error += ", modified for the clusters' unequal weights"
     if design.slopes_by_arm:
         error += ", with the slopes' delta-method variance added"
     return [
@@ -281,11 +283,12 @@ def _supporting(exhibits: Exhibits) -> Iterator[str]:
         )
     adjusted = {entry.method for entry in content.tables[Effect] if entry.analysis == "adjusted"}
     if adjusted & set(exhibits.by_variance):
-        yield "When adjusted, a two-level model had the covariates' differences as moderators."
+        terms = "' differences as moderators" if content.design.scheme.paired else " as regressors"
+        yield f"When adjusted, a two-level model had the covariates{terms}."
     if priors_tried := len(content.tables[UnderPrior]):
         yield (
             f"A sensitivity analysis of the Bayesian two-level model tried "
-            f"{counted(priors_tried, 'prior')} on τ."
+            f"{counted(priors_tried, 'prior')} on {content.design.scheme.spread}."
         )
     if checks := content.tables[SamplerCheck]:
         retried = ", doubled where a run was repeated" if any(e.retried for e in checks) else ""

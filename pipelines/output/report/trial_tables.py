@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from paircal.models.assignment import ARMS
+from paircal.models.estimate import finite
 from paircal.models.scales import SCALES
 from paircal.pipelines.output.balance import (
     Imbalance,
@@ -188,6 +189,8 @@ def balance_cells(content: Content) -> Cells:
         f"cell. Both are in the direction {difference_words(content.estimand)}."
     )
     header = ["covariate", "measure", "median", "range"]
+    if content.design.pairs == 1:
+        header, rows = [*header[:2], "value"], [row[:3] for row in rows]
     title = f"Participants' covariates: imbalance {_where(content)}"
     return Cells(title, header, rows, 2, footer)
 
@@ -200,6 +203,7 @@ def _differences(each: Imbalance) -> tuple[list[float], Rounding]:
 def cluster_balance_cells(content: Content) -> Cells:
     """The cluster covariates: each one's differences within pairs."""
     rows, used = [], adjusted_covariates(content)
+    alone = [finite(each.values[0]) for each in imbalances(content) if each.of_clusters]
     for each in imbalances(content):
         if each.of_clusters:
             values, shown = _differences(each)
@@ -219,6 +223,9 @@ def cluster_balance_cells(content: Content) -> Cells:
         f"in the last column over {cluster_sd_words(content.design)}."
     )
     header = ["covariate", "adjusted for", "median", "range", "range in sds"]
+    if content.design.pairs == 1:
+        header = [*header[:2], "difference", "in sds"]
+        rows = [[*row[:3], _TWO(value)] for row, value in zip(rows, alone, strict=True)]
     return Cells(f"Cluster covariates: differences {_where(content)}", header, rows, 2, footer)
 
 
@@ -239,7 +246,7 @@ def balance_by_pair(content: Content) -> list[Cells]:
     if not every or len(content.tables[Balance]) > _MOST_BALANCE_CELLS:
         return []
     scheme = content.design.scheme
-    pairs = [f"{scheme.group} {e.pair}" if scheme.grouped else "all" for e in every[0].entries]
+    pairs = [f"{scheme.group} {e.pair}" for e in every[0].entries]
     for of_clusters, title in (
         (False, f"Effect size (t), or odds ratio, in {scheme.each}"),
         (True, f"Cluster covariates: the difference in {scheme.each}"),

@@ -137,7 +137,7 @@ def test_columns_that_add_nothing_are_left_out_with_a_note():
     trial = trial.assign(grade=trial["pair"] % 3, twice=2 * trial["z"] + trial["pair"])
     result = analyze(trial, cluster_covariates="grade,z,twice")
     assert_same(result, analyze(trial, cluster_covariates="z"))
-    assert "within a pair: grade" in note(result, "dropped_cluster_covariates")
+    assert "within pairs: grade" in note(result, "dropped_cluster_covariates")
     assert "within pairs: twice" in note(result, "dropped_cluster_covariates")
     assert (
         analyze(trial, cluster_covariates="grade").to_dict()["primary"]["analysis"] == "calibrated"

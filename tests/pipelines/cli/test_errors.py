@@ -75,7 +75,7 @@ def test_something_that_is_no_path(function):
 def test_required_columns_are_named(command, tmp_path):
     ended = command("analyze", tmp_path / "trial.csv", "--outcome y")
     assert ended.status == 2
-    assert "--arm and --pair must be given" in ended.err
+    assert "--arm must be given" in ended.err
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,8 @@ def test_the_last_sentence_says_whether_the_conclusion_changes(second, words):
     result = paircal.sensitivity(
         [1, 2, 1.5, 2.5, 1.2], se=[1] * 5, prior=["half-normal:0.1", second], sampling=False
     )
-    assert words in " ".join(str(result).split("\n\n")[-1].split())
+    assert words in result.conclusion.sentence.split(". ")[-1]
+    assert result.conclusion.sentence in " ".join(str(result).split())
 
 
 def test_the_sceptic_and_the_enthusiast_replace_the_users_prior():
