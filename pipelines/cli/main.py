@@ -28,7 +28,7 @@ def _root(
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Analyse matched-pair cluster randomized trials, calibrating for covariate imbalance."""
+    """Analyse paired, stratified and unmatched cluster randomized trials, with calibration."""
 
 
 def build_app() -> typer.Typer:

@@ -7,14 +7,16 @@ import pymc as pm
 import pytest
 from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import stats
-from support import ROLES, make_differences, make_trial, with_triples
+from support import ROLES, make_differences, make_strata, make_trial, with_triples
 
 import paircal
 from paircal.models.arviz_versions import az, to_groups
+from paircal.models.bayes.cluster_level import build_cluster_level, collapse_student_t
 from paircal.models.bayes.density import Density
 from paircal.models.bayes.joint import build_joint
 from paircal.models.bayes.outcomes import Outcomes
 from paircal.models.bayes.regression import build_regression
+from paircal.models.bayes.stratified_joint import build_stratified_joint
 from paircal.models.bayes.two_level import build_two_level, collapse_two_level
 from paircal.models.estimand import Estimand
 from paircal.models.pooling.posterior import SecondLevel, exact_posterior, prior_grid
@@ -99,6 +101,21 @@ def test_the_participant_models_forms_have_one_posterior(family, covariates, tri
     joint = outcomes, Estimand.named("difference", "participants", None), EffectPrior(0, 1)
     for build, arguments in ((build_regression, (outcomes, 1)), (build_joint, joint)):
         assert np.ptp(log_ratios(build(*arguments), build(*arguments, collapsed=True))) < 1e-6
+
+
+@pytest.mark.one_stack
+@pytest.mark.usefixtures("uncompiled")
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_the_forms_for_strata_have_one_posterior(family):
+    trial = make_strata(layout=[(2, 1), (1, 2)], family=family, size=(8, 14))
+    options = ROLES | {"pair": None, "stratum": "stratum", "family": family, "covariates": "x"}
+    primary = prepare_rows(trial, options).primary
+    estimand = Estimand.named("difference", "participants", None)
+    joint = Outcomes(primary.fitted_trials()[0]), estimand, EffectPrior(0, 1)
+    models = build_stratified_joint(*joint), build_stratified_joint(*joint, collapsed=True)
+    assert np.ptp(log_ratios(*models)) < 1e-6
+    heavy = primary.first_level.differences, PRIORS["half-cauchy"], None, 4
+    assert np.ptp(log_ratios(build_cluster_level(*heavy), collapse_student_t(*heavy))) < 1e-6
 
 
 @pytest.mark.usefixtures("uncompiled")

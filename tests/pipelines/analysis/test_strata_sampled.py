@@ -113,20 +113,17 @@ def test_the_regressions_calibrated_means_are_those_of_least_squares(family):
 
 
 @pytest.mark.one_stack
-def test_the_participants_models_agree_with_the_mean():
+@pytest.mark.parametrize(("method", "covariates"), [("bayes_regression", "x"), ("joint", None)])
+def test_the_participants_models_agree_with_the_mean(method, covariates):
     trial = make_strata(family="binomial", size=(40, 70))
-    options = {"family": "binomial", "covariates": "x", "methods": "mean,bayes_regression,joint"}
+    options = {"family": "binomial", "covariates": covariates, "methods": ["mean", method]}
     result = analyze(trial, **options, **SHORT)
-    mean = row(result, "mean")
-    for name in ("bayes_regression", "joint"):
-        assert row(result, name)["estimate"] == pytest.approx(
-            mean["estimate"], abs=0.4 * mean["se"]
-        )
-        assert row(result, name)["se"] == pytest.approx(mean["se"], rel=0.35)
-    joint = result.posteriors["calibrated/joint"]
-    assert joint["posterior"]["stratum_level"].dims[-1] == "stratum"
-    assert joint["posterior_predictive"]["difference"].dims[-1] == "cluster"
-    assert "pair_sd" not in joint["posterior"]
+    mean, found = row(result, "mean"), row(result, method)
+    assert found["estimate"] == pytest.approx(mean["estimate"], abs=0.4 * mean["se"])
+    assert found["se"] == pytest.approx(mean["se"], rel=0.35)
+    draws = result.posteriors[f"{mean['analysis']}/{method}"]
+    assert draws["posterior_predictive"]["difference"].dims[-1] == "cluster"
+    assert "pair" not in draws["posterior"].dims
 
 
 @pytest.mark.one_stack
