@@ -65,5 +65,5 @@ def _add_cluster_means(
         level = pm.Flat("stratum_level", **options)
     else:
         level = pm.Normal("stratum_level", level_prior.mean, level_prior.sd, **options)
-    mean = level[known(means.stratum)] + priors.effect * known(means.treated) + priors.moderated
+    mean = priors.moderated(level[known(means.stratum)] + priors.effect * known(means.treated))
     return add_true_values(means, mean, tau / np.sqrt(2), nu)

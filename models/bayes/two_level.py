@@ -28,7 +28,7 @@ def build_two_level(
         observed = pm.Data("differences", differences.values, dims="pair")
         priors = add_priors(differences, prior, effect_prior)
         # Level 2′: δ_p ~ N(effect + γ′z_p, τ²)
-        pair_effect = add_true_values(differences, priors.effect + priors.moderated, priors.tau, nu)
+        pair_effect = add_true_values(differences, priors.moderated(priors.effect), priors.tau, nu)
         # Level 1′: δ̂ ~ MVN(δ, Σ)
         pm.MvNormal("difference", pair_effect, differences.matrix, observed=observed, dims="pair")
     return model
@@ -56,7 +56,7 @@ def collapse_two_level(
                 expected += model["cluster_slope"] @ known(rotated)
             variances += priors.tau**2
         else:
-            mean = priors.effect + priors.moderated
+            mean = priors.moderated(priors.effect)
             expected = add_true_values(differences, mean, priors.tau, nu)
             if spectrum.vectors is not None:
                 expected = expected @ known(spectrum.vectors)
@@ -84,13 +84,17 @@ def add_true_values(estimates: LevelOne, mean: Any, scale: Any, nu: float | None
 
 
 class Priors(NamedTuple):
-    """The model's top level. `moderated` is γ′z, and the typical values set samplers' units."""
+    """The model's top level. `by_covariates` is any γ′z, and the typical values set samplers' units."""
 
     effect: Any
     tau: Any
-    moderated: Any
+    by_covariates: Any
     typical_effect: float
     typical_tau: float
+
+    def moderated(self, mean: Any) -> Any:
+        """Level 2′'s mean, with any cluster covariates' part added."""
+        return mean if self.by_covariates is None else mean + self.by_covariates
 
 
 def add_priors(estimates: LevelOne, prior: Prior, effect_prior: EffectPrior | None) -> Priors:
@@ -105,12 +109,12 @@ def add_priors(estimates: LevelOne, prior: Prior, effect_prior: EffectPrior | No
     else:
         belief = known(effect_prior.mean), known(effect_prior.sd)
         effect = pm.Normal("effect", *belief, default_transform=units.effect)
-    moderated = 0
+    by_covariates = None
     if estimates.moderator_names:
         by_slope = units.slopes(current(effect, typical_effect))
         slopes = pm.Flat("cluster_slope", dims="cluster_covariate", default_transform=by_slope)
-        moderated = slopes @ known(estimates.levelled(estimates.moderator_matrix.T))
-    return Priors(effect, tau, moderated, typical_effect, typical_tau)
+        by_covariates = slopes @ known(estimates.levelled(estimates.moderator_matrix.T))
+    return Priors(effect, tau, by_covariates, typical_effect, typical_tau)
 
 
 class _Units:
