@@ -84,7 +84,7 @@ def add_true_values(estimates: LevelOne, mean: Any, scale: Any, nu: float | None
 
 
 class Priors(NamedTuple):
-    """The model's top level. `by_covariates` is any γ′z, and the typical values set samplers' units."""
+    """The top level. `by_covariates` is any γ′z, and the typical values set samplers' units."""
 
     effect: Any
     tau: Any
