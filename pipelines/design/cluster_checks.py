@@ -74,13 +74,15 @@ def _numbered_afresh(pair: Ints, arm: Ints, cluster: Ints, scheme: Scheme) -> bo
     """Whether ids that repeat are different clusters.
 
     A column that varies within clusters, if taken for the pair or stratum, repeats the ids too,
-    but keeps each in one arm. Ids that do so must be only a few, in groups as small as pairs are.
+    but keeps each in one arm. Ids that do so must lie in pairs and triples, or be few in all.
     """
     ids, treated = np.bincount(cluster), np.bincount(cluster, arm)
     in_both_arms = ((treated > 0) & (treated < ids))[cluster]
+    sizes = np.bincount(pair)[pair]
     few = np.sort(ids)[-_MOST_NUMBERED:].sum() > 0.8 * len(cluster)
-    small = len(pair) <= (_MOST_NUMBERED if scheme.paired else 3) * len(np.unique(pair))
-    return bool((ids[cluster] > 1).mean() > 0.5 and (in_both_arms.mean() > 0.2 or (few and small)))
+    small = len(pair) <= _MOST_NUMBERED * len(np.unique(pair))
+    regular = np.isin(sizes, (2, 3)).mean() > 0.8 or (scheme.paired and few and small)
+    return bool((ids[cluster] > 1).mean() > 0.5 and (in_both_arms.mean() > 0.2 or regular))
 
 
 def check_rows_as_clusters(columns: Columns, outcome: Outcome, rows: Flags) -> list[Note]:

@@ -15,7 +15,7 @@ from support import make_differences, row
 import paircal
 from paircal.models.arviz_versions import az, to_groups
 from paircal.models.bayes.convergence import convergence
-from paircal.models.bayes.groups import coarsened, dataset
+from paircal.models.bayes.groups import Along, coarsened, dataset
 from paircal.models.bayes.two_level_fit import sample_two_level
 from paircal.models.priors import DEFAULT_PRIOR
 from paircal.models.sampler_settings import SamplerSettings
@@ -105,7 +105,7 @@ def test_the_worst_of_many_parameters_is_the_one_that_arviz_finds():
     draws[:, 1::3] = draws[:, :-1:3]
     draws[0, :, 17] *= 3
     draws[:, :, 90] += np.sin(np.arange(201) / 4)
-    posterior = dataset(tuple(map(str, range(150))), many=draws)
+    posterior = dataset(Along("pair", tuple(map(str, range(150)))), many=draws)
     expected = float(az.rhat(posterior)["many"].max()), float(az.ess(posterior)["many"].min())
     assert convergence(posterior.assign(fixed=0 * posterior["many"])) == pytest.approx(expected)
 
@@ -114,7 +114,7 @@ def test_the_worst_of_many_parameters_is_the_one_that_arviz_finds():
 def test_only_large_arrays_are_rounded_and_by_far_less_than_their_spread():
     sds = np.append(0, np.geomspace(1e-9, 1e9, 69))
     draws = 7 * sds + 1e-9 + sds * np.random.default_rng(0).standard_t(2, (4, 1000, 70))
-    group = dataset(tuple(map(str, range(70))), large=draws)
+    group = dataset(Along("pair", tuple(map(str, range(70)))), large=draws)
     errors = np.abs(coarsened(group)["large"] - draws).max(("chain", "draw"))
     assert errors[0] == 0
     assert ((errors[1:] > 0) & (errors[1:] < sds[1:] / 300)).all()
