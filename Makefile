@@ -12,6 +12,7 @@ WORKERS ?= 2
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test slow check lint lowest sbc validity benchmarks notebooks stubs site examples
+.PHONY: quick-tests slow-tests older-stack
 .PRECIOUS: .venv-%/.created
 .PRECIOUS: .venv-%/.documenting .venv-%/.installed .venv-%/.developing .venv-lowest-%/.installed
 
@@ -24,35 +25,37 @@ PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(1)/bin/python -m pytest -q -
 SLOW := slow or (sampling and not quick)
 NOTES := build/notes-raised.txt
 # The older stack runs the tests that reach what differs there: PyMC, ArviZ and Matplotlib, and for
-# Python, NumPy and SciPy, the pinned numbers and the commands.
-CAN_DIFFER := $(addprefix tests/,models/bayes models/pooling pipelines/api pipelines/cli \
-	pipelines/output/plots pipelines/output/saving/test_store.py test_against_r.py test_manual.py \
-	test_notebooks.py test_threads.py)
-# The tests of stack $(1) that have the marks $(2).
-STACK_TESTS = $(call PYTEST,.venv-$(1)) $(if $(filter $(MAIN),.venv-$(1)), \
-	-n $(WORKERS) --dist worksteal --notes-file=$(NOTES) -m '$(2)', \
-	$(CAN_DIFFER) -m '($(2)) and not one_stack') $(PYTEST_OPTIONS)
+# Python, NumPy and SciPy, the pinned numbers and a plan.
+CAN_DIFFER := $(addprefix tests/,models/bayes models/pooling pipelines/api/test_plans.py \
+	pipelines/output/plots/test_plots.py pipelines/output/saving/test_store.py test_against_r.py \
+	test_notebooks.py)
+# The newest stack's tests that have the marks $(1).
+MAIN_TESTS = $(call PYTEST,$(MAIN)) -n $(WORKERS) --dist worksteal --notes-file=$(NOTES) -m '$(1)' \
+	$(PYTEST_OPTIONS)
+SLOW_JOBS := slow-tests $(if $(word 2,$(STACKS)),older-stack)
 
 test:
-	@echo "Testing on: $(STACKS)"
-	@$(MAKE) $(SIDE_BY_SIDE) $(STACKS:%=test-%) lint
+	@$(MAKE) $(SIDE_BY_SIDE) quick-tests lint
 
 slow:
-	@$(MAKE) $(SIDE_BY_SIDE) $(STACKS:%=slow-%)
+	@$(MAKE) $(SIDE_BY_SIDE) $(SLOW_JOBS)
 
 # Only the two together raise every kind of note.
 check:
 	rm -f $(NOTES)
 	@$(MAKE) $(SIDE_BY_SIDE) $(STACKS:%=.venv-%/.developing) $(MAIN)/.documenting
 	@$(MAKE) --no-print-directory test
-	@$(MAKE) $(SIDE_BY_SIDE) $(STACKS:%=slow-%) site
+	@$(MAKE) $(SIDE_BY_SIDE) $(SLOW_JOBS) site
 	$(call PYTEST,$(MAIN)) --notes-file=$(NOTES) --every-note tests/test_package.py -k every_kind
 
-test-%: .venv-%/.developing
-	$(call STACK_TESTS,$*,not ($(SLOW)))
+quick-tests: $(MAIN)/.developing
+	$(call MAIN_TESTS,not ($(SLOW)))
 
-slow-%: .venv-%/.developing
-	$(call STACK_TESTS,$*,$(SLOW))
+slow-tests: $(MAIN)/.developing
+	$(call MAIN_TESTS,$(SLOW))
+
+older-stack: .venv-pymc5/.developing
+	$(call PYTEST,.venv-pymc5) $(CAN_DIFFER) -m 'not one_stack' $(PYTEST_OPTIONS)
 
 # mypy cannot follow an editable install's folder mapping, so it gets the installed layout.
 lint: $(MAIN)/.developing

@@ -61,12 +61,15 @@ def sampled():
     return paircal.load(ROOT / "tests" / "saved" / "format-1" / "pymc5")
 
 
+def _draws_figures(test):
+    return bool(test.get_closest_marker("figures")) or test.path.parent in ABOUT_FIGURES
+
+
 @pytest.fixture(autouse=True)
 def _figures_only_where_wanted(request):
     """Drawing is most of a save, so reports have figures only in the tests that are about them."""
-    wanted = request.node.get_closest_marker("figures") or request.path.parent in ABOUT_FIGURES
     with pytest.MonkeyPatch.context() as patch:
-        if not wanted:
+        if not _draws_figures(request.node):
             patch.setattr(figures, "drawn", lambda exhibits, kind: {})
         yield
 
@@ -80,7 +83,10 @@ def pytest_addoption(parser):
     )
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    for item in filter(_draws_figures, items):
+        item.add_marker(pytest.mark.slow)
     items.sort(key=lambda item: "raised_notes" in item.fixturenames)
 
 

@@ -15,6 +15,7 @@ FIRST = ("README.md", "tutorial.md")
     [pytest.param(p, marks=() if p.name == "README.md" else pytest.mark.one_stack) for p in PAGES],
     ids=lambda page: page.name,
 )
+@pytest.mark.slow
 def test_examples_print_what_the_page_shows(page):
     text = page.read_text("utf-8")
     assert refreshed(text) == text, "Run `make examples`, then check the prose around them."

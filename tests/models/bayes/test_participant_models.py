@@ -68,6 +68,7 @@ def test_units_with_equal_outcomes_do_not_collapse_the_residual_sds():
     assert "nan" not in note(result, "sampler_retry")
 
 
+@pytest.mark.one_stack
 def test_the_regression_on_an_irregular_imputed_trial():
     trial = make_trial(6, family="binomial", size=(40, 60))
     trial.loc[trial["cluster"] == 2, "y"] = 0

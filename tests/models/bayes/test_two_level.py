@@ -40,6 +40,7 @@ def assert_agrees(given, prior, effect_prior):
 
 
 @pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
+@pytest.mark.one_stack
 def test_each_prior_agrees_with_the_quadrature(form):
     assert_agrees(make_differences(), Prior(form, (0.8, 1.5)[: len(form.parameters)]), None)
 
@@ -71,6 +72,7 @@ def test_pointwise_densities_are_conditional_on_the_other_pairs():
     assert run.groups["log_likelihood"]["difference"][0, 0, 0] == pytest.approx(expected)
 
 
+@pytest.mark.one_stack
 def test_a_student_t_level_discounts_an_outlier():
     given = make_differences(3, pairs=12, correlated=False, tau=0.3)
     given.values[0] += 25
@@ -127,6 +129,7 @@ def test_a_bad_run_is_retried_once_and_flagged_beside_the_result():
 
 
 @pytest.mark.figures
+@pytest.mark.one_stack
 def test_a_sweep_keeps_its_posteriors_and_compiles_each_form_once(monkeypatch, tmp_path):
     options = GUIDED | {"draws": 700, "chains": 2}
     paircal.pool(paircal.guided_care(), prior="half-normal:3", **options)
@@ -146,6 +149,7 @@ def test_a_sweep_keeps_its_posteriors_and_compiles_each_form_once(monkeypatch, t
     assert ">Bayesian, exact (bayes_exact)" in page
 
 
+@pytest.mark.one_stack
 def test_moderators_in_any_units_agree_with_the_quadrature():
     plain, units = make_differences(4, pairs=12), np.array([1e7, 1e-7])
     z = np.random.default_rng(0).normal(0.7, 1, (12, 2))

@@ -196,6 +196,8 @@ paircal.pool([11, 13, 12], se=[1, 2, 1], sampling=False, out=sys.argv[1])
 
 
 @pytest.mark.parametrize("moves", [0, 1])
+@pytest.mark.slow
+@pytest.mark.one_stack
 def test_a_killed_save_leaves_one_whole_result(tmp_path, moves):
     pooled(0).save(tmp_path)
     assert subprocess.run([sys.executable, "-c", _KILLED, tmp_path, str(moves)]).returncode == 9
