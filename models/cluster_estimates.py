@@ -1,18 +1,22 @@
 """Clusters' means with their covariance: level 1′ of a stratified or unmatched trial."""
 
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from paircal.models.arrays import Floats, Ints
+from paircal.models.collinearity import independent_columns
 from paircal.models.differences import LevelOne, Spectrum, decompose
 from paircal.models.errors import InputError
 from paircal.models.runs import Runs
 
 # Decomposing Σ takes the cube of this in time, and its square in memory.
 MOST_MODELLED = 5_000
+# What the effects of the allocations must leave for τ.
+_LEAST_DF = 2
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,6 +35,8 @@ class ClusterEstimates(LevelOne):
         Each cluster's place among them.
     treated : ndarray
         1 in the arm that the contrast names first, and 0 in the other.
+    common_effect : bool
+        Whether all strata have one effect, whatever their allocations, as they did in paircal 0.2.
     """
 
     unit: ClassVar[str] = "cluster"
@@ -40,11 +46,40 @@ class ClusterEstimates(LevelOne):
     strata: tuple[str, ...]
     stratum: Ints
     treated: Floats
+    common_effect: bool = False
 
     @cached_property
     def by_stratum(self) -> Runs:
         """Each stratum's clusters."""
         return Runs(np.bincount(self.stratum))
+
+    @cached_property
+    def _treated_shares(self) -> tuple[Floats, Ints]:
+        """The different shares, and each cluster's place among them."""
+        shares = self.by_stratum.spread(self.by_stratum.means(self.treated))
+        return np.unique(shares, return_inverse=True)
+
+    @property
+    def allocations(self) -> tuple[str, ...]:
+        shares, most = self._treated_shares[0], len(self.values)
+        return tuple(str(Fraction(share).limit_denominator(most)) for share in shares)
+
+    @cached_property
+    def allocation_matrix(self) -> Floats:
+        """Treated × (an allocation's indicator − its share of the clusters), for all but the first.
+
+        One common effect would weigh the strata by their precision, which depends on their
+        allocation. With these columns, `effect` is the average cluster's. There are none if the
+        trial is too small to fit them.
+        """
+        shares, group = self._treated_shares
+        indicators = group[:, None] == np.arange(1, 1 if self.common_effect else len(shares))
+        columns: Floats = self.treated[:, None] * (indicators - indicators.mean(axis=0))
+        every = np.column_stack([self.treated, self.moderator_matrix, columns])
+        enough = self.contrast_count - every.shape[1] >= _LEAST_DF
+        if columns.size and enough and independent_columns(self.levelled(every.T).T).all():
+            return columns
+        return columns[:, :0]
 
     @property
     def regressor(self) -> Floats:

@@ -19,9 +19,7 @@ class Clustering:
     @cached_property
     def _within(self) -> float:
         """The mean square within clusters, for one outcome or one unit of exposure."""
-        trial = self.trial
-        df = (trial.cluster_outcomes - 1).sum()
-        return float(trial.crude_squares @ (trial.count / trial.size) / df) if df else np.nan
+        return self.trial.within_variance(self.trial.crude_squares)
 
     def _sampling_variance(self, mean: float) -> float:
         """One outcome's variance about its cluster's mean: the family's, or else the trial's."""

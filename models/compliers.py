@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from paircal.models.arrays import Floats
 from paircal.models.estimate import Estimate, critical_value, finite
 from paircal.models.first_level import FirstLevel
 
@@ -21,8 +20,8 @@ def complier_effect(outcome: FirstLevel, uptake: FirstLevel, level: float) -> Es
     ratio = effect / share
     if not outcome.has_interval:
         return Estimate(ratio)
-    of_uptake = _terms(uptake)
-    residuals = _terms(outcome) - ratio * of_uptake
+    of_uptake = uptake.comparison.terms
+    residuals = outcome.comparison.terms - ratio * of_uptake
     se = finite(np.linalg.norm(residuals) / abs(share))
     # Fieller's inequality for β = ratio + x is a x² + 2 b x − c ≤ 0, which loses no digits.
     t_squared = critical_value(level, outcome.comparison.df) ** 2
@@ -33,14 +32,3 @@ def complier_effect(outcome: FirstLevel, uptake: FirstLevel, level: float) -> Es
         return Estimate(ratio, se=se)
     centre, half = ratio - b / a, np.sqrt(b**2 + a * c) / a
     return Estimate(ratio, float(centre - half), float(centre + half), se)
-
-
-def _terms(first_level: FirstLevel) -> Floats:
-    """Terms whose inner products are two estimates' covariance, by Rubin's rules if imputed."""
-    if not first_level.imputations:
-        return first_level.comparison.terms
-    sets = [each.comparison for each in first_level.imputations]
-    m, effects = len(sets), np.array([each.effect for each in sets])
-    within = np.concatenate([each.terms for each in sets]) / np.sqrt(m)
-    between = (effects - effects.mean()) * np.sqrt((1 + 1 / m) / (m - 1))
-    return np.concatenate([within, between])

@@ -69,6 +69,14 @@ def odds_ratios(having: Floats, out_of: Floats) -> Floats:
     return odds[..., 1] / odds[..., 0]
 
 
+def separation_between_clusters(trial: Trial, columns: Floats) -> Floats:
+    """How far the clusters' means lie from their stratum's, in sds within clusters, by column."""
+    means = trial.by_cluster.means(columns)
+    between = (trial.assignment.by_stratum.centred(means) ** 2).mean(axis=1)
+    within = ((columns - trial.by_cluster.spread(means)) ** 2).mean(axis=1)
+    return np.asarray(np.sqrt(between / within))
+
+
 def dependence(differences: LevelOne) -> tuple[float, float]:
     """R² of √v_p against δ_p (the paper's Figure 3) and its p-value; NaN where undefined."""
     se, values = np.sqrt(differences.variances), differences.differences

@@ -112,6 +112,16 @@ class LevelOne(ABC):
         """The moderators, with no columns if there are none."""
         return np.empty((len(self.values), 0)) if self.moderators is None else self.moderators
 
+    @property
+    def allocations(self) -> tuple[str, ...]:
+        """The different shares of their clusters that the strata treat. Pairs have one."""
+        return ("1/2",)
+
+    @property
+    def allocation_matrix(self) -> Floats:
+        """Level 2′'s regressors for the effects of `allocations[1:]`. It may have no columns."""
+        return np.empty((len(self.values), 0))
+
     def moderated(self, moderators: Floats | None, names: tuple[str, ...]) -> Self:
         """The same estimates with other moderators, sharing Σ's decomposition if it is made."""
         other = replace(self, moderators=moderators, moderator_names=names)

@@ -1,6 +1,6 @@
 """A trial's first level: its clusters' means, and the estimate that the design makes of them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,6 +10,7 @@ from paircal.models.arrays import Floats
 from paircal.models.assignment import Assignment
 from paircal.models.calibration.cluster_means import ClusterCovariates, ClusterMeans
 from paircal.models.calibration.covariance import crude_covariance
+from paircal.models.calibration.robust_means import robust_means
 from paircal.models.calibration.standardising import Calibration
 from paircal.models.designs.comparison import Comparison
 from paircal.models.designs.jackknife import UnitAverages
@@ -88,6 +89,12 @@ class FirstLevel:
         )
 
     @classmethod
+    def robust(cls, fit: Calibration, estimand: Estimand) -> "FirstLevel":
+        """From the robust means, which are compared as if they were crude ones."""
+        means = ClusterMeans.of(robust_means(fit, estimand), fit.trial, estimand)
+        return replace(cls.crude(fit.trial, estimand), sets=(means,))
+
+    @classmethod
     def given(cls, differences: PairDifferences) -> "FirstLevel":
         """From differences alone, as if each pair's control had the mean 0."""
         design = PairedDesign(Assignment.of_pairs(differences.pairs))
@@ -144,16 +151,25 @@ class FirstLevel:
         """The pairs' differences, or the clusters' means, with Σ."""
         return self.make_differences()
 
+    def _each_set(self) -> Iterator[tuple[ClusterMeans, Estimand, ClusterCovariates | None]]:
+        covariates = self.covariates or (None,) * len(self.sets)
+        for means, own in zip(self.sets, covariates, strict=True):
+            yield means, self.estimand, own
+
+    @cached_property
+    def comparisons(self) -> list[Comparison]:
+        """The data set's comparison, or each imputation's."""
+        return [self.design.compare(*each) for each in self._each_set()]
+
     @cached_property
     def comparison(self) -> Comparison:
         """The effect with its standard error and terms, over any imputations."""
-        covariates = self.covariates or (None,) * len(self.sets)
-        return pool_comparisons(
-            [
-                self.design.compare(means, self.estimand, own)
-                for means, own in zip(self.sets, covariates, strict=True)
-            ]
-        )
+        return pool_comparisons(self.comparisons)
+
+    @cached_property
+    def unequal_spread(self) -> float:
+        """Its standard error over one that gives both arms one spread, where that can matter."""
+        return float(np.mean([self.design.unequal_spread(*each) for each in self._each_set()]))
 
     @property
     def effect(self) -> float:

@@ -35,16 +35,27 @@ def pool_p_values(p_values: Floats, estimates: Floats) -> float:
     return float(2 * stdtr((m - 1) * (1 + 1 / between) ** 2, statistic))
 
 
+def pool_terms(effects: Floats, terms: Floats) -> Floats:
+    """Terms whose inner products are two estimates' covariance by Rubin's rules.
+
+    They are every imputation's own `terms` (imputations × parts), and then one for how far each
+    imputation's effect lies from their mean.
+    """
+    m = len(effects)
+    if m == 1:
+        return np.asarray(terms[0])
+    with np.errstate(invalid="ignore"):
+        between = (effects - effects.mean()) * np.sqrt((1 + 1 / m) / (m - 1))
+    return np.concatenate([terms.ravel() / np.sqrt(m), between])
+
+
 def pool_comparisons(sets: Sequence[Comparison]) -> Comparison:
-    """Rubin's rules, with the average terms stretched so that they still make up se²."""
+    """Rubin's rules."""
     if len(sets) == 1:
         return sets[0]
     effects, ses, dfs, terms, arms = map(np.array, zip(*sets, strict=True))
     effect, se, df = rubin(effects, ses, dfs[0])
-    terms = terms.mean(axis=0)
-    if terms.any():
-        terms *= se / np.linalg.norm(terms)
-    return Comparison(effect, se, df, terms, arms.mean(axis=0))
+    return Comparison(effect, se, df, pool_terms(effects, terms), arms.mean(axis=0))
 
 
 def pool_differences(sets: Sequence[LevelOne]) -> LevelOne:

@@ -1,20 +1,33 @@
 """Whether an effect differs between subgroups, on the working scale."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import fdtrc
 
 from paircal.models.arrays import Floats, Ints
 from paircal.models.designs.comparison import Comparison
+from paircal.models.imputation import pool_comparisons, pool_terms
 
 
 @dataclass(frozen=True)
 class SubgroupFit:
-    """One subgroup's effect, and where the pairs or clusters of its terms stand in the trial."""
+    """One subgroup's effect in each data set, and where its pairs or clusters are in the trial."""
 
-    found: Comparison
+    sets: list[Comparison]
     parts: Ints
+
+    @cached_property
+    def found(self) -> Comparison:
+        """The effect over any imputations."""
+        return pool_comparisons(self.sets)
+
+    def terms(self, parts: int) -> Floats:
+        """Its terms in a trial of so many parts, with 0 for those that lack the subgroup."""
+        placed = np.zeros((len(self.sets), parts))
+        placed[:, self.parts] = [each.terms for each in self.sets]
+        return pool_terms(np.array([each.effect for each in self.sets]), placed)
 
 
 @dataclass(frozen=True)
@@ -50,24 +63,22 @@ def interaction_test(fits: list[SubgroupFit]) -> FTest | None:
     if len(fits) < 2:
         return None
     effects, ses, dfs = np.array([fit.found[:3] for fit in fits]).T
-    return _hotelling(fits, effects, dfs.min()) if overlap(fits) else _welch(effects, ses, dfs)
-
-
-def _hotelling(fits: list[SubgroupFit], effects: Floats, df: float) -> FTest | None:
-    spread = np.zeros((max(fit.parts.max() for fit in fits) + 1, len(fits)))
-    for column, fit in enumerate(fits):
-        spread[fit.parts, column] = fit.found.terms
-    contrasts, gaps, q = np.diff(spread, axis=1), np.diff(effects), len(fits) - 1
-    if np.linalg.matrix_rank(contrasts, tol=1e-8 * np.abs(spread).max()) < q:
+    parts = max(int(fit.parts.max()) for fit in fits) + 1
+    terms = np.column_stack([fit.terms(parts) for fit in fits])
+    contrasts, gaps, q = np.diff(terms, axis=1), np.diff(effects), len(fits) - 1
+    if np.linalg.matrix_rank(contrasts, tol=1e-8 * np.abs(terms).max()) < q:
         return None
-    wald = gaps @ np.linalg.solve(contrasts.T @ contrasts, gaps)
-    return FTest(float(wald * (df - q + 1) / (q * df)), q, float(df - q + 1), "Hotelling")
+    wald = float(gaps @ np.linalg.solve(contrasts.T @ contrasts, gaps))
+    return _hotelling(wald, q, float(dfs.min())) if overlap(fits) else _welch(wald, ses, dfs)
 
 
-def _welch(effects: Floats, ses: Floats, dfs: Floats) -> FTest:
-    groups, weights = len(effects), ses**-2
-    shares = weights / weights.sum()
+def _hotelling(wald: float, q: int, df: float) -> FTest:
+    return FTest(wald * (df - q + 1) / (q * df), q, df - q + 1, "Hotelling")
+
+
+def _welch(wald: float, ses: Floats, dfs: Floats) -> FTest:
+    """For independent estimates, `wald` is Welch's weighted sum of squares between them."""
+    groups, shares = len(ses), ses**-2 / (ses**-2).sum()
     unequal = ((1 - shares) ** 2 / dfs).sum() / (groups**2 - 1)
-    between = weights @ (effects - shares @ effects) ** 2 / (groups - 1)
-    f = between / (1 + 2 * (groups - 2) * unequal)
+    f = wald / (groups - 1) / (1 + 2 * (groups - 2) * unequal)
     return FTest(float(f), groups - 1, float(1 / (3 * unequal)), "Welch")

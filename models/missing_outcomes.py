@@ -35,15 +35,25 @@ class MissingOutcomes:
         missing = trial.arm_sums(trial.count * ~trial.observed)
         return float(missing[arm] / trial.arm_sums(trial.count)[arm])
 
+    @cached_property
+    def _fitted(self) -> Floats:
+        trial = self.trials[0]
+        fitted = trial.by_cluster.spread(trial.cluster_means)
+        if not trial.columns:
+            return fitted
+        by_regression = trial.family.mean(fit_regression(trial).predictor(trial), np)
+        return np.where(trial.by_cluster.spread(trial.at_limit), fitted, by_regression)
+
     def expected(self, arm: int) -> float:
         """The mean expected of an arm's missing outcomes, if they are missing at random."""
         trial = self.trials[0]
-        fitted = trial.by_cluster.spread(trial.cluster_means)
-        if trial.columns:
-            by_regression = trial.family.mean(fit_regression(trial).predictor(trial), np)
-            fitted = np.where(trial.by_cluster.spread(trial.at_limit), fitted, by_regression)
         missing = trial.size * ~trial.observed
-        return float(trial.arm_sums(fitted * missing)[arm] / trial.arm_sums(missing)[arm])
+        return float(trial.arm_sums(self._fitted * missing)[arm] / trial.arm_sums(missing)[arm])
+
+    def possible_shifts(self, arm: int) -> tuple[float, float]:
+        """The lowest and highest shift that leave that mean in the outcome's range."""
+        (low, high), expected = self.trials[0].family.bounds, self.expected(arm)
+        return low - expected, high - expected
 
     def shifted(self, arm: int, shift: float) -> FirstLevel:
         """With every missing outcome in one arm moved by `shift`."""
@@ -57,7 +67,10 @@ class MissingOutcomes:
         return float(first.se * size / self.share(arm))
 
     def tipping_point(self, arm: int, level: float) -> float | None:
-        """The shift nearest 0 at which the interval ends at no effect; None if it never does."""
+        """The shift nearest 0 at which the interval ends at no effect; None if it never does.
+
+        One that would make the missing outcomes' mean impossible gives way to one that would not.
+        """
 
         def limits(shift: float) -> Floats:
             found = self.shifted(arm, shift).comparison
@@ -65,7 +78,10 @@ class MissingOutcomes:
             return np.array([found.effect - half, found.effect + half])
 
         roots = (_first_root(limits, side * self.step(arm) * _DISTANCES) for side in (-1, 1))
-        return min((root for root in roots if root is not None), key=abs, default=None)
+        found = [root for root in roots if root is not None]
+        low, high = self.possible_shifts(arm)
+        possible = [root for root in found if low <= root <= high]
+        return min(possible or found, key=abs, default=None)
 
 
 def _first_root(limits: Callable[[float], Floats], shifts: Floats) -> float | None:

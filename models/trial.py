@@ -15,6 +15,8 @@ from paircal.models.runs import Runs
 
 _BLOCK_ROWS = 16_384
 _BLOCK_CLUSTERS = 128
+# A residual below this share of its outcome is only rounding.
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,8 @@ class Trial:
         The design columns' names.
     by_arm : SlopesByArm or None
         None where both arms have the same slopes.
+    equal_cluster_mix : bool
+        Whether a stratum's clusters weigh the same in its covariate mix, whatever their sizes.
     """
 
     family: Family
@@ -85,6 +89,7 @@ class Trial:
     covariates: Floats
     columns: tuple[str, ...]
     by_arm: SlopesByArm | None = None
+    equal_cluster_mix: bool = False
 
     @property
     def strata(self) -> tuple[str, ...]:
@@ -167,7 +172,7 @@ class Trial:
     @cached_property
     def mix(self) -> Floats:
         """Each row's share of its stratum's covariate mix."""
-        weight = self.weight * self.size
+        weight = mix_weights(self.weight * self.size, self.by_cluster, self.equal_cluster_mix)
         return weight / self.by_stratum.spread(self.by_stratum.sums(weight))
 
     @cached_property
@@ -232,7 +237,9 @@ class Trial:
 
     def squared_residuals(self, fitted: Floats) -> Floats:
         """Each row's squared residuals about a fitted mean, summed over its participants."""
-        squares = (self.total - self.observed_size * fitted) ** 2 / self.count
+        residuals = self.total - self.observed_size * fitted
+        residuals[np.abs(residuals) <= _ROUNDING * np.abs(self.total)] = 0
+        squares = residuals**2 / self.count
         # A row of k events in m trials also holds the spread of those m zeros and ones.
         return squares + (self.count > 1) * self.total * (1 - self.total / self.count)
 
@@ -240,6 +247,18 @@ class Trial:
     def crude_squares(self) -> Floats:
         """Each row's squared residuals about its cluster's observed mean."""
         return self.squared_residuals(self.by_cluster.spread(self.cluster_means))
+
+    def within_variance(self, squares: Floats, slopes: int = 0) -> float:
+        """σ², from squared residuals: for one outcome, or for one unit of exposure.
+
+        It is a ratio of sums. Dividing each row by its own exposure would let one event after a
+        few days outweigh all the other rows.
+        """
+        outcomes = self.cluster_outcomes.sum()
+        df = outcomes - len(self.assignment) - slopes
+        if df <= 0:
+            return np.nan
+        return float(squares.sum() / self.cluster_denominators.sum() * outcomes / df)
 
     def with_columns(self, keep: Flags) -> "Trial":
         """The same trial with only some design columns."""
@@ -262,3 +281,8 @@ class Trial:
         return replace(
             self, assignment=self.assignment.among(clusters), by_cluster=by_cluster, **rest
         )
+
+
+def mix_weights(sizes: Floats, by_cluster: Runs, equal_clusters: bool) -> Floats:
+    """Each row's weight in its stratum's covariate mix, from how much the row stands for."""
+    return sizes / by_cluster.spread(by_cluster.sums(sizes)) if equal_clusters else sizes

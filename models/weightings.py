@@ -52,6 +52,14 @@ class Weighting:
         """
         return self.importance(assignment, sizes) / assignment.arm_share
 
+    def mixes_clusters_equally(self, scheme: Scheme) -> bool:
+        """Whether calibration gives a stratum's clusters equal shares of its covariate mix.
+
+        Clusters that count equally in the estimate must do so in the mix too. The exception is the
+        paper's analysis of pairs, which is for each pair's participants.
+        """
+        return not self.by_own_size and (self == CLUSTERS or not scheme.paired)
+
 
 def _share_of_stratum(assignment: Assignment, sizes: Floats) -> Floats:
     return 1 / assignment.in_stratum

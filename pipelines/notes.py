@@ -81,9 +81,12 @@ class Kind(Enum):
 
     # The design and the data.
     arm_sizes_differ = About("warning")
+    calibration_costs = About("warning")
+    calibration_differs = About("warning")
     exact_fit = About("warning")
     extrapolation = About("warning")
     few_events = About("warning")
+    identifiable_clusters = About("warning")
     large_pair = About("warning")
     large_strata = About("warning", caution="the pairs are strata of many clusters")
     lost_clusters = About("warning", methods="Clusters without any outcome were excluded.")
@@ -150,7 +153,9 @@ class Kind(Enum):
     read_as_difference = About("warning")
     sampler = About("warning", caution="the sampler had trouble")
     borderline = About()
+    common_effect = About(caution="one effect is fitted to unlike strata", brief=False)
     dependence = About(caution="the weights are related to the differences")
+    effect_by_allocation = About(brief=False)
     few_pairs = About()
     improper_prior = About()
     joint_differs = About(caution="joint leans on its model")
@@ -168,6 +173,7 @@ class Kind(Enum):
     sampler_retry = About()
     tau2_zero = About(brief=False)
     two_level_estimand = About()
+    unequal_spread = About(caution="the arms differ in size and in spread", brief=False)
     unmatched_sizes = About()
 
     # Beside the primary result.

@@ -53,22 +53,7 @@ def check(*words):
 
 @needs_shared
 @pytest.mark.one_stack
-@pytest.mark.parametrize(
-    "cases", ["reference", "extended", "designs clusters", "designs strata", "designs paper"]
-)
+@pytest.mark.parametrize("cases", ["reference", "extended", "designs", "further estimand"])
 def test_real_trials_match_r(cases):
     done = check(*cases.split())
     assert done.returncode == 0, done.stdout + done.stderr
-
-
-@needs_shared
-@pytest.mark.one_stack
-def test_slopes_by_arm_and_subgroups_match_r():
-    """All but one value, where the reference flips the by-arm differences against its definition.
-
-    With common slopes, as defined, the same R script gives the 0.453125 found here.
-    """
-    lines = check("designs", "missing").stdout.splitlines()
-    assert lines[-1].endswith("of 3 cases agree with R")
-    wrong = {line.strip() for line in lines if line.startswith(" ")}
-    assert wrong <= {"calibrated ml_permutation p_value: 0.453125, expected 0.4375"}

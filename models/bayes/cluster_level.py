@@ -51,7 +51,7 @@ def _add_cluster_means(
     level_prior: EffectPrior | None = None,
 ) -> Any:
     """Add the priors and level 2′. The covariates are measured from their stratum's mean."""
-    priors, by_stratum = add_priors(means, prior, effect_prior), means.by_stratum
+    priors, by_stratum = add_priors(means, prior, effect_prior, level_prior), means.by_stratum
     effect, tau = current(priors.effect, priors.typical_effect), priors.tau
     noise = known(by_stratum.means(means.variances))
     by_level = Near(

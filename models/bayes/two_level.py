@@ -54,6 +54,9 @@ def collapse_two_level(
             if differences.moderator_names:
                 rotated = spectrum.rotate(differences.moderator_matrix.T)
                 expected += model["cluster_slope"] @ known(rotated)
+            if differences.allocation_matrix.size:
+                rotated = spectrum.rotate(differences.allocation_matrix.T)
+                expected += model["allocation_effect"] @ known(rotated)
             variances += priors.tau**2
         else:
             mean = priors.moderated(priors.effect)
@@ -97,8 +100,13 @@ class Priors(NamedTuple):
         return mean if self.by_covariates is None else mean + self.by_covariates
 
 
-def add_priors(estimates: LevelOne, prior: Prior, effect_prior: EffectPrior | None) -> Priors:
-    """Add `tau`, `effect` and any `cluster_slope` (γ)."""
+def add_priors(
+    estimates: LevelOne,
+    prior: Prior,
+    effect_prior: EffectPrior | None,
+    level_prior: EffectPrior | None = None,
+) -> Priors:
+    """Add `tau`, `effect`, any `cluster_slope` (γ) and any `allocation_effect`."""
     # The quadrature only sets the units that the sampler works in; the posterior ignores them.
     exact = exact_posterior(SecondLevel.normal(estimates), prior, effect_prior)
     typical_effect, typical_tau = exact.quantile(0.5), exact.tau_median
@@ -114,6 +122,17 @@ def add_priors(estimates: LevelOne, prior: Prior, effect_prior: EffectPrior | No
         by_slope = units.slopes(current(effect, typical_effect))
         slopes = pm.Flat("cluster_slope", dims="cluster_covariate", default_transform=by_slope)
         by_covariates = slopes @ known(estimates.levelled(estimates.moderator_matrix.T))
+    if estimates.allocation_matrix.size:
+        # How far each other allocation's effect lies from the first's. It is flat, as the strata's
+        # levels are, unless those have a prior: trials must then be drawable.
+        pm.modelcontext(None).add_coord("allocation", estimates.allocations[1:])
+        if level_prior is None:
+            by_gap = Near(known(0.0), known(units.fit.precision**-0.5))
+            gaps = pm.Flat("allocation_effect", dims="allocation", default_transform=by_gap)
+        else:
+            gaps = pm.Normal("allocation_effect", 0, level_prior.sd, dims="allocation")
+        by_allocation = gaps @ known(estimates.levelled(estimates.allocation_matrix.T))
+        by_covariates = by_allocation if by_covariates is None else by_covariates + by_allocation
     return Priors(effect, tau, by_covariates, typical_effect, typical_tau)
 
 

@@ -20,7 +20,8 @@ from paircal.models.priors import EffectPrior, Prior
 from paircal.models.sampler_settings import SamplerSettings
 
 _PRIOR_DRAWS = 1000
-_KEPT = ["effect", "tau", "cluster_slope", "stratum_level", *TRUE_VALUES.values()]
+_KEPT = ["effect", "tau", "cluster_slope", "allocation_effect", "stratum_level"]
+_KEPT += TRUE_VALUES.values()
 
 
 def _along(estimates: LevelOne) -> Along:
@@ -36,6 +37,9 @@ def expected_values(posterior: xr.Dataset, estimates: LevelOne) -> Floats:
     expected = posterior["effect"].to_numpy()[..., None] * estimates.regressor
     if estimates.moderator_names:
         expected += _moderated(posterior["cluster_slope"].to_numpy(), estimates)
+    if estimates.allocation_matrix.size:
+        by_allocation = estimates.levelled(estimates.allocation_matrix.T)
+        expected += posterior["allocation_effect"].to_numpy() @ by_allocation
     return np.asarray(expected)
 
 

@@ -7,9 +7,12 @@ import numpy as np
 
 from paircal.models.arrays import Floats
 from paircal.models.calibration.covariance import MeanCovariance
+from paircal.models.calibration.standardising import Calibration
 from paircal.models.estimand import Estimand
 from paircal.models.scales import Scale
 from paircal.models.trial import Trial
+
+_EXACT, _ITERATED = 1e-13, 1e-10
 
 
 def half_events(trial: Trial) -> Floats:
@@ -42,6 +45,8 @@ class ClusterMeans:
         For calibrated means that are to be jackknifed.
     through_slopes : MeanCovariance or None
         For calibrated means whose design adds the slopes' error to its own.
+    precision : float
+        Differences below this share of the means are only rounding.
     """
 
     values: Floats
@@ -49,12 +54,19 @@ class ClusterMeans:
     added: Floats | None = None
     refits: Refits | None = None
     through_slopes: MeanCovariance | None = None
+    precision: float = _EXACT
 
     @classmethod
     def of(cls, values: Floats, trial: Trial, estimand: Estimand) -> "ClusterMeans":
         """Some means of a trial's clusters, weighted as the estimand says."""
         added = half_events(trial) if estimand.scale.averages_logs else None
         return cls(values, estimand.weights(trial), added)
+
+    @classmethod
+    def calibrated(cls, calibration: Calibration, estimand: Estimand) -> "ClusterMeans":
+        """A calibration's means, which are less precise if its fit was iterative."""
+        means = cls.of(calibration.means, calibration.trial, estimand)
+        return means if calibration.trial.family.linear else replace(means, precision=_ITERATED)
 
     def averaged(self, scale: Scale) -> Floats:
         """What a scale averages: the means, or their logs, which are NaN unless above 0."""

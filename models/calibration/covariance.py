@@ -7,6 +7,9 @@ import numpy as np
 from paircal.models.arrays import Flags, Floats
 from paircal.models.trial import Trial
 
+# Variances below this share of the largest are only rounding.
+_ROUNDING = 1e-15
+
 
 @dataclass(frozen=True, eq=False)
 class MeanCovariance:
@@ -45,6 +48,18 @@ class MeanCovariance:
         return float(self.own @ coefficients**2 + 2 * shared)
 
 
+def without_rounding(covariance: Floats) -> Floats:
+    """A covariance matrix, or its diagonal, with 0 where a variance is only rounding.
+
+    That happens where the slopes absorb all of a cluster's residuals.
+    """
+    variances = covariance if covariance.ndim == 1 else np.diag(covariance)
+    real = ~(variances <= _ROUNDING * variances.max())
+    if real.all():
+        return covariance
+    return np.where(real if covariance.ndim == 1 else np.outer(real, real), covariance, 0.0)
+
+
 def constant_clusters(trial: Trial) -> Flags:
     """Clusters with one outcome, or several equal ones, which say nothing of their own variance.
 
@@ -65,10 +80,10 @@ def variances_of_totals(trial: Trial, squares: Floats, inflation: Floats | float
 
     `inflation` corrects that sum for the degree of freedom that the mean took.
     """
-    m, df = trial.cluster_outcomes, (trial.cluster_outcomes - 1).sum()
+    m = trial.cluster_outcomes
     own = trial.by_cluster.sums(trial.total) if trial.counts_by_cluster else squares * inflation
     with_half_event = m * trial.family.variance(0.5 / (m + 1))
-    borrowed = m * squares[~trial.at_limit].sum() / df if df else np.nan
+    borrowed = trial.cluster_denominators * trial.within_variance(squares)
     own = np.where(trial.at_limit, with_half_event, own)
     return np.where(constant_clusters(trial), borrowed, own)
 
@@ -78,8 +93,7 @@ def variances_by_size(trial: Trial, squares: Floats, slopes: int = 0) -> Floats:
     if trial.counts_by_cluster:
         within = float(trial.total.sum() / trial.observed_size.sum())
     else:
-        df = (trial.cluster_outcomes - 1).sum() - slopes
-        within = float(squares @ (trial.count / trial.size) / df) if df > 0 else np.nan
+        within = trial.within_variance(squares, slopes)
     return np.asarray(within / trial.cluster_denominators)
 
 

@@ -13,7 +13,7 @@ from paircal.models.calibration.covariance import (
     variances_by_size,
     variances_of_totals,
 )
-from paircal.models.calibration.regression import Fit, fit_regression, solve
+from paircal.models.calibration.regression import Fit, fit_regression
 from paircal.models.runs import Runs
 from paircal.models.trial import Trial
 
@@ -70,8 +70,7 @@ class Calibration:
         trial, fit = self.trial, self.fit
         if self.exact_fit:
             return MeanCovariance.independent(np.zeros(len(self.means)))
-        meat, with_intercept = self._meat()
-        by_score = solve(fit.hessian, self.by_slopes)
+        by_score, meat, with_intercept = self._sandwich()
         of_slopes = meat @ by_score / 2
         if pooled:
             own = variances_by_size(trial, self.squares, len(by_score))
@@ -86,21 +85,30 @@ class Calibration:
 
     def covariance_through_slopes(self) -> MeanCovariance:
         """The slopes' term alone."""
-        by_score = solve(self.fit.hessian, self.by_slopes)
-        return MeanCovariance(np.zeros(len(self.means)), by_score, self._meat()[0] @ by_score / 2)
+        by_score, meat, _ = self._sandwich()
+        return MeanCovariance(np.zeros(len(self.means)), by_score, meat @ by_score / 2)
 
-    def _meat(self) -> tuple[Floats, Floats]:
-        """Σ r²x̃x̃′ over all rows, and Σ r²x̃ for each cluster; x̃ is centred within clusters."""
-        trial, kept = self.trial, self.fit.kept
-        meat = np.zeros((len(kept), len(kept)))
-        by_cluster = np.empty_like(self.fit.centres)
+    def _sandwich(self) -> tuple[Floats, Floats, Floats]:
+        """The means' derivatives in the slopes' score, Σ r²x̃x̃′, and Σ r²x̃ for each cluster.
+
+        x̃ is centred within clusters, and rotated to the Hessian's eigenvectors. Under separation
+        one of those has almost no information. Mixed with the others, it would be lost in their
+        rounding, and a variance could come out negative.
+        """
+        trial, fit = self.trial, self.fit
+        scale = 1 / np.sqrt(np.diag(fit.hessian))
+        information, vectors = np.linalg.eigh(fit.hessian * np.outer(scale, scale))
+        rotation = np.zeros((len(scale), len(fit.kept)))
+        rotation[:, fit.kept] = vectors.T * scale
+        meat, by_cluster = np.zeros_like(vectors), np.empty_like(self.by_slopes)
         for block in trial.blocks:
-            centres = block.by_cluster.spread(self.fit.centres[:, block.clusters])
-            centred = trial.covariates[:, block.rows] - centres
+            centres = block.by_cluster.spread(fit.centres[:, block.clusters])
+            centred = rotation @ (trial.covariates[:, block.rows] - centres)
             weighted = centred * self.squares[block.rows]
             meat += weighted @ centred.T
             by_cluster[:, block.clusters] = block.by_cluster.sums(weighted)
-        return meat[kept][:, kept], by_cluster[kept]
+        information = np.maximum(information, np.finfo(float).eps)
+        return rotation[:, fit.kept] @ self.by_slopes / information[:, None], meat, by_cluster
 
 
 def calibrate(trial: Trial) -> Calibration:

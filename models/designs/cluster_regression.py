@@ -96,6 +96,11 @@ class ClusterRegression:
         by_cluster = self._solver[1:] @ deviations @ self._covariate_values
         return np.asarray(self._in_arm @ (by_cluster / self.assignment.arm_share) / len(by_cluster))
 
+    def classical_se(self, residuals: Floats) -> float:
+        """The effect's standard error if every cluster's value had the same variance."""
+        df = len(residuals) - len(self.assignment.strata) - len(self.columns)
+        return float(np.linalg.norm(self._solver[0]) * np.linalg.norm(residuals) / np.sqrt(df))
+
     def influence(self) -> Floats:
         """A difference's derivative in each cluster's mean."""
         b = self._solver[0]

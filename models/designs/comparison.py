@@ -13,7 +13,7 @@ class Comparison(NamedTuple):
     effect, se, df : float
     terms : ndarray
         One for each independent part of the trial. Their sum of squares is se², and two estimates'
-        covariance is the inner product of their terms.
+        covariance is the inner product of their terms. Over imputations there are more.
     arms : ndarray
         The control's mean, then the intervention's.
     """

@@ -7,8 +7,6 @@ import numpy as np
 from paircal.models.arrays import Floats
 from paircal.models.assignment import Assignment
 
-_ROUNDING = 1e-13
-
 
 @dataclass(frozen=True, eq=False)
 class UnitAverages:
@@ -52,14 +50,15 @@ def pseudo_values(whole: Floats, without: Floats) -> Floats:
         return np.asarray(whole + (len(without) - 1) * (whole - without))
 
 
-def jackknife_terms(left_out: Floats, magnitude: float = 0.0) -> Floats:
+def jackknife_terms(left_out: Floats, magnitude: float = 0.0, precision: float = 0.0) -> Floats:
     """Each pair's term, from the estimates without it; 0 when those differ only by rounding.
 
-    `magnitude` is the size of the numbers that the estimates were computed from.
+    `magnitude` is the size of the numbers that the estimates were computed from, and `precision`
+    the share of it to which they are known.
     """
     pairs = len(left_out)
     if not np.isfinite(left_out).all():
         return np.full(pairs, np.nan)
-    if np.ptp(left_out) * pairs <= _ROUNDING * max(magnitude, np.abs(left_out).max()):
+    if np.ptp(left_out) * pairs <= precision * max(magnitude, np.abs(left_out).max()):
         return np.zeros(pairs)
     return np.asarray((left_out.mean() - left_out) * np.sqrt((pairs - 1) / pairs))

@@ -7,7 +7,7 @@ import numpy as np
 from paircal.models.arrays import Floats
 from paircal.models.assignment import Assignment
 from paircal.models.calibration.cluster_means import ClusterCovariates, ClusterMeans
-from paircal.models.calibration.covariance import MeanCovariance
+from paircal.models.calibration.covariance import MeanCovariance, without_rounding
 from paircal.models.calibration.standardising import Calibration
 from paircal.models.designs.adjustment import Adjustment
 from paircal.models.designs.comparison import Comparison
@@ -19,8 +19,6 @@ from paircal.models.scales import Scale
 
 # Residuals below this share of the pseudo-values' spread are only rounding.
 _EXACT_FIT = 1e-10
-# So are variances below this share of the largest.
-_ROUNDING = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +39,7 @@ class PairedDesign:
 
     def calibrated_means(self, calibration: Calibration, estimand: Estimand) -> ClusterMeans:
         """The calibrated means, with what the jackknife needs to refit the regression."""
-        means = ClusterMeans.of(calibration.means, calibration.trial, estimand)
+        means = ClusterMeans.calibrated(calibration, estimand)
         return replace(means, refits=refits(calibration, means, estimand))
 
     def compare(
@@ -50,7 +48,7 @@ class PairedDesign:
         """The arms' weighted means and their jackknife, adjusted for any cluster covariates."""
         arms, arms_without = self._arms(means, estimand.scale)
         magnitude = 1.0 if estimand.scale.is_ratio else float(np.abs(means.values).max())
-        terms = jackknife_terms(estimand.differences(arms_without), magnitude)
+        terms = jackknife_terms(estimand.differences(arms_without), magnitude, means.precision)
         df = len(terms) - 1
         if covariates:
             adjustment = self._adjustment(covariates, means.weights)
@@ -94,6 +92,12 @@ class PairedDesign:
         """The two-level model's regressors, from cluster covariates (columns × clusters)."""
         return sign * self.contrasts(values).T
 
+    def unequal_spread(
+        self, means: ClusterMeans, estimand: Estimand, covariates: ClusterCovariates | None
+    ) -> float:
+        """Always 1: a pair's difference is one number, whichever arm its variance comes from."""
+        return 1.0
+
     def contrasts(self, values: Floats) -> Floats:
         """Intervention − control in each pair, for values whose last axis runs over clusters."""
         units = self.assignment.unit_means(values)
@@ -113,8 +117,4 @@ class PairedDesign:
         half = self.contrasts(covariance.left).T @ self.contrasts(covariance.right)
         matrix = half + half.T
         matrix[np.diag_indices_from(matrix)] += own
-        # Where the slopes absorb all of a pair's residuals, its variance is only rounding.
-        real = np.diag(matrix) > _ROUNDING * np.diag(matrix).max()
-        if not real.all():
-            matrix *= np.outer(real, real)
-        return PairDifferences(assignment.strata, values, matrix)
+        return PairDifferences(assignment.strata, values, without_rounding(matrix))

@@ -8,16 +8,17 @@ import numpy as np
 from paircal.models.arrays import Floats
 from paircal.models.assignment import Assignment
 from paircal.models.calibration.cluster_means import ClusterCovariates, ClusterMeans
-from paircal.models.calibration.covariance import MeanCovariance
+from paircal.models.calibration.covariance import MeanCovariance, without_rounding
 from paircal.models.calibration.standardising import Calibration
 from paircal.models.cluster_estimates import MOST_MODELLED, ClusterEstimates
 from paircal.models.designs.cluster_regression import ClusterRegression
 from paircal.models.designs.comparison import Comparison
 from paircal.models.estimand import Estimand
 from paircal.models.links import IDENTITY
+from paircal.models.scales import Scale
 
-# Residuals below this share of the means are only rounding.
-_ROUNDING = 1e-13
+# From this ratio of the arms' numbers of clusters, it matters which arm varies more.
+_UNEQUAL_ARMS = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ class StratifiedDesign:
 
     def calibrated_means(self, calibration: Calibration, estimand: Estimand) -> ClusterMeans:
         """The calibrated means. Slopes by arm do not cancel, so their error is carried along."""
-        means = ClusterMeans.of(calibration.means, calibration.trial, estimand)
+        means = ClusterMeans.calibrated(calibration, estimand)
         if not calibration.trial.by_arm:
             return means
         return replace(means, through_slopes=calibration.covariance_through_slopes())
@@ -54,28 +55,48 @@ class StratifiedDesign:
         self, means: ClusterMeans, estimand: Estimand, covariates: ClusterCovariates | None = None
     ) -> Comparison:
         """One weighted regression over the clusters, with a bias-reduced robust variance."""
-        scale, arm = estimand.scale, self.assignment.arm
         regression = self._regression(means.weights, covariates)
-        link, averaged = IDENTITY if scale.averages_logs else scale.link, means.averaged(scale)
-        plain = regression.arm_means(averaged)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            arms, steepness = link.apply(plain), link.slope(plain)[arm]
-        if not np.isfinite(arms).all():
-            effect = float(estimand.differences(arms))
-            return Comparison(effect, np.nan, regression.df, np.full(len(arm), np.nan), arms)
-        values = steepness * regression.deviations(averaged)
-        arms = arms - regression.imbalance_effects(values)
-        residuals = regression.residuals(values)
-        if np.abs(residuals).max() <= _ROUNDING * np.abs(steepness * averaged).max():
-            residuals = np.zeros_like(residuals)
+        arms, steepness, residuals = self._fit(regression, means, estimand.scale)
         terms = estimand.sign * regression.factors * residuals
-        if means.through_slopes and terms.any():
+        if means.through_slopes and np.linalg.norm(terms) > 0:
             gradient = steepness * regression.influence()
-            if scale.averages_logs:
-                gradient /= np.exp(averaged)
+            if estimand.scale.averages_logs:
+                gradient /= np.exp(means.averaged(estimand.scale))
             terms *= np.sqrt(1 + means.through_slopes.of_sum(gradient) / (terms @ terms))
         effect, se = float(estimand.differences(arms)), float(np.linalg.norm(terms))
         return Comparison(effect, se, regression.df, terms, arms)
+
+    def unequal_spread(
+        self, means: ClusterMeans, estimand: Estimand, covariates: ClusterCovariates | None
+    ) -> float:
+        """The robust standard error over the classical one, which gives all clusters one variance.
+
+        It is 1 where the arms have about as many clusters, since their spreads then average out.
+        """
+        fewer, more = np.sort(np.bincount(self.assignment.arm))
+        if more < _UNEQUAL_ARMS * fewer:
+            return 1.0
+        regression = self._regression(means.weights, covariates)
+        residuals = self._fit(regression, means, estimand.scale)[2]
+        classical = regression.classical_se(residuals)
+        robust = np.linalg.norm(regression.factors * residuals)
+        return float(robust / classical) if classical > 0 else 1.0
+
+    def _fit(
+        self, regression: ClusterRegression, means: ClusterMeans, scale: Scale
+    ) -> tuple[Floats, Floats, Floats]:
+        """The arms' means on the working scale, g′(M) for each cluster, and the residuals."""
+        link, averaged = IDENTITY if scale.averages_logs else scale.link, means.averaged(scale)
+        plain = regression.arm_means(averaged)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            arms, steepness = link.apply(plain), link.slope(plain)[self.assignment.arm]
+        if not np.isfinite(arms).all():
+            return arms, steepness, np.full(len(averaged), np.nan)
+        values = steepness * regression.deviations(averaged)
+        residuals = regression.residuals(values)
+        if np.abs(residuals).max() <= means.precision * np.abs(steepness * averaged).max():
+            residuals = np.zeros_like(residuals)
+        return arms - regression.imbalance_effects(values), steepness, residuals
 
     def _regression(
         self, weights: Floats, covariates: ClusterCovariates | None
@@ -103,7 +124,7 @@ class StratifiedDesign:
         return ClusterEstimates(
             assignment.names,
             means,
-            covariance.matrix() if whole else covariance.variances(),
+            without_rounding(covariance.matrix() if whole else covariance.variances()),
             strata=assignment.strata,
             stratum=assignment.stratum,
             treated=(assignment.arm == (sign > 0)).astype(float),

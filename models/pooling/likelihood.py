@@ -115,8 +115,9 @@ def _basis(columns: Floats) -> Floats:
 
 
 def moderator_basis(differences: LevelOne, extra: Floats | None = None) -> Floats:
-    """Orthonormal rows that span the moderators and any `extra` one, which may add nothing."""
-    columns, unit = differences.levelled(differences.moderator_matrix.T).T, differences.unit
+    """Orthonormal rows that span level 2′'s other regressors, and any `extra` one too."""
+    others = np.column_stack([differences.moderator_matrix, differences.allocation_matrix])
+    columns, unit = differences.levelled(others.T).T, differences.unit
     if not columns.size and extra is None:
         return columns.T
     names = ", ".join(differences.moderator_names)
@@ -134,6 +135,8 @@ def moderator_basis(differences: LevelOne, extra: Floats | None = None) -> Float
         raise InputError(f"There are too few {unit}s for these cluster covariates ({names}).")
     regressor = differences.levelled(differences.regressor)
     if len(_basis(np.column_stack([basis.T, regressor]))) == len(basis):
+        if extra is not None and differences.allocation_matrix.size:
+            raise InputError("The effect in the strata of one allocation could not be estimated.")
         raise InputError(
             f"The effect cannot be told apart from the cluster covariates ({names}): they differ "
             "by the same amount wherever the arms are compared. Leave one out."

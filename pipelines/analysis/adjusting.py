@@ -80,7 +80,7 @@ def _check_number(names: list[str], first_level: FirstLevel) -> Iterator[Note]:
     if len(names) > free - 3:
         raise InputError(
             f"{used}, too many for {units}, which allow at most {max(free - 3, 0)}. Each "
-            "costs a degree of freedom. Use fewer."
+            "uses one up. Use fewer."
         )
     if len(names) > free / 5:
         yield Kind.many_cluster_covariates.note(

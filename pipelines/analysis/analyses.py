@@ -1,6 +1,7 @@
 """The analyses of a study: crude, then calibrated, then adjusted."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -50,6 +51,8 @@ class Analysis:
         Whether its `mean` is the result's answer.
     common : FirstLevel or None
         Where the slopes are by arm, the same analysis with common ones.
+    calibrations : list of Calibration
+        Each trial's, if the analysis rests on one.
     """
 
     name: str
@@ -59,6 +62,13 @@ class Analysis:
     pooled_variance: bool = False
     primary: bool = False
     common: FirstLevel | None = None
+    calibrations: list[Calibration] = field(default_factory=list)
+
+    @cached_property
+    def robust(self) -> FirstLevel:
+        """What `mean_robust` compares: the means that check a calibrated analysis."""
+        estimand = self.first_level.estimand
+        return FirstLevel.imputed([FirstLevel.robust(fit, estimand) for fit in self.calibrations])
 
     @property
     def permuted(self) -> FirstLevel:
@@ -128,10 +138,11 @@ def study_analyses(study: Study, settings: Settings) -> tuple[list[Analysis], li
         )
     notes += [*note_unmeasured(study), *note_one_arm_covariates(study)]
     notes += note_unadjusted(study, fits[0] if fits else None)
-    if study.columns.population and len(analyses) == 1 and not estimand.weighting.uses_sizes:
+    in_mix = len(analyses) > 1 and not trials[0].equal_cluster_mix
+    if study.columns.population and not (in_mix or estimand.weighting.uses_sizes):
         message = (
-            f"{mention('population')} changed nothing: it acts through calibration or "
-            f"{mention('weights')}."
+            f"{mention('population')} changed nothing: here clusters count equally, whatever "
+            f"their sizes. To weigh them by it, give {mention('weights', 'cluster-size')}."
         )
         notes.append(Kind.unused_population.note(message))
     columns = [
@@ -146,7 +157,8 @@ def study_analyses(study: Study, settings: Settings) -> tuple[list[Analysis], li
 def _calibrated(fits: list[Calibration], estimand: Estimand, pooled: bool) -> Analysis:
     each_set = [_checked(FirstLevel.calibrated(fit, estimand, pooled), fit.trial) for fit in fits]
     trials, kept = [each.trial for each in fits], [each.fit.kept for each in fits]
-    return Analysis("calibrated", FirstLevel.imputed(each_set), trials, kept, pooled)
+    first_level = FirstLevel.imputed(each_set)
+    return Analysis("calibrated", first_level, trials, kept, pooled, calibrations=fits)
 
 
 def _check_possible(primary: Analysis, trial: Trial) -> None:

@@ -39,6 +39,17 @@ def mean_normal(analysis: Analysis, settings: Settings) -> Pooled:
     return analysis.first_level.estimate(settings.level, normal=True), []
 
 
+def mean_robust(analysis: Analysis, settings: Settings) -> Pooled:
+    """`mean` of the robust cluster means."""
+    estimate = analysis.robust.estimate(settings.level)
+    if analysis.robust.has_interval:
+        return estimate, []
+    message = analysis.first_level.scheme.worded(
+        "mean_robust has no interval, as its {units} give no standard error above 0."
+    )
+    return estimate, [Kind.not_available.note(message)]
+
+
 def _with_zero_explained(analysis: Analysis, estimate: Estimate, *found: Finding) -> Pooled:
     message = analysis.first_level.scheme.worded(
         "Where τ² is 0, the {units} differ no more than their standard errors predict, so the "

@@ -58,11 +58,18 @@ def note_clusters(trial: Trial, estimand: Estimand, pooled: bool) -> Iterator[No
             "pooled within-cluster variance stands in for such a cluster's own. Its mean is a "
             f"participant's own value: mind that before sharing the table of {units}."
         )
+    if (tiny := trial.cluster_outcomes <= 2).any() and not trial.counts_by_cluster:
+        yield Kind.identifiable_clusters.note(
+            f"There are only one or two outcomes in {cluster_names(trial, tiny)}. If those are "
+            "individuals, the saved result, posterior.nc and the report show their outcomes and "
+            "any cluster covariates. Share these as you would the data."
+        )
     if trial.counts_by_cluster:
         yield Kind.cluster_counts.note(
             f"The rows are whole clusters' counts, so the {units}' standard errors assume Poisson "
             "variation. The first-level rows do not rely on that. The counts of participants are "
-            "counts of rows."
+            "counts of rows. If a row is one person, the saved result and the report show that "
+            "person's values."
         )
 
 
@@ -133,7 +140,7 @@ def note_columns(calibration: Calibration) -> Iterator[Note]:
             f"The covariates make {counted(int(fit.kept.sum()), 'design column')}, which uses up "
             "every outcome within clusters. Use fewer, and check that none is an id."
         )
-    if calibration.exact_fit:
+    if calibration.exact_fit and trial.crude_squares.any():
         yield Kind.exact_fit.note(
             "The covariates determine the outcome exactly within clusters. Check that none was "
             "derived from it."

@@ -6,6 +6,7 @@ from importlib import import_module
 
 from paircal.models.errors import InputError
 from paircal.models.estimand import Estimand
+from paircal.models.families import Family
 from paircal.models.mentions import mention
 from paircal.models.schemes import PAIRED, Scheme
 from paircal.pipelines.analysis import exact_methods as exact
@@ -32,6 +33,7 @@ class Method:
         Whether it pools differences by their covariance, whatever the scale and weights.
     own_variances : bool
         Whether it uses each cluster's own variance, whatever --within-variance says.
+    permutes : bool
     sampled : bool
     analyses : tuple of str
         The analyses that it applies to.
@@ -42,18 +44,28 @@ class Method:
         Whether the command prints it for the primary analysis without being asked for all rows.
     lacks : callable
         From an analysis's name, the estimand and the scheme to any reason that it cannot run.
+    needless : callable
+        From the family and the settings to any reason that it has nothing to add. Unless it is
+        named, it is then left out with no note.
     """
 
     compute: Compute
     wording: MethodWording
     two_level: bool = False
     own_variances: bool = False
+    permutes: bool = False
     sampled: bool = False
     analyses: tuple[str, ...] = (*_UNADJUSTED, "adjusted")
     paired_only: bool = False
     default: bool = True
     brief: bool = False
     lacks: Callable[[str, Estimand, Scheme], str | None] = lambda analysis, estimand, scheme: None
+    needless: Callable[[Family, Settings], str | None] = lambda family, settings: None
+
+    @property
+    def one_spread(self) -> bool:
+        """Whether it assumes that the clusters vary alike in both arms."""
+        return self.two_level or self.permutes
 
 
 def _sampled(name: str) -> Compute:
@@ -73,6 +85,15 @@ def _permutation_lacks(analysis: str, estimand: Estimand, scheme: Scheme) -> str
         if both
         else None
     )
+
+
+def _robust_is_needless(family: Family, settings: Settings) -> str | None:
+    scale = settings.estimand.scale
+    if scale.averages_logs:
+        return f"mean_robust cannot give {mention('scale', scale.name)}."
+    if family.linear and not (scale.is_ratio or settings.slopes_by_arm):
+        return "mean_robust adds nothing to mean for a gaussian difference with common slopes."
+    return None
 
 
 def joint_lacks(analysis: str, estimand: Estimand, scheme: Scheme) -> str | None:
@@ -112,6 +133,18 @@ METHODS = {
         paired_only=True,
         analyses=_UNADJUSTED,
     ),
+    "mean_robust": Method(
+        exact.mean_robust,
+        MethodWording(
+            "Average, model-robust",
+            "A check on the calibration. It compares the clusters' residuals from a prediction "
+            "that has no intercept for each cluster, and so does not need the regression to be "
+            "right.",
+            "model-robust standardization as a check on the calibration",
+        ),
+        analyses=("calibrated",),
+        needless=_robust_is_needless,
+    ),
     "mean_permutation": Method(
         permuted_mean,
         MethodWording(
@@ -120,6 +153,7 @@ METHODS = {
             "and rest on the trial having been randomized in that way.",
             _FLIPS,
         ),
+        permutes=True,
         brief=True,
         lacks=_permutation_lacks,
     ),
@@ -150,6 +184,7 @@ METHODS = {
             "Permuted likelihood", "The ml estimate, tested by flipping the pairs' signs.", _FLIPS
         ),
         two_level=True,
+        permutes=True,
         paired_only=True,
         analyses=_UNADJUSTED,
     ),
@@ -220,8 +255,14 @@ def wording_for(scheme: Scheme) -> dict[str, MethodWording]:
     }
 
 
-def choose_methods(settings: Settings, analyses: list[str], scheme: Scheme = PAIRED) -> list[str]:
-    """The methods to run, in the table's order. One that is named but cannot run is an error."""
+def choose_methods(
+    settings: Settings, analyses: list[str], scheme: Scheme = PAIRED, family: Family | None = None
+) -> list[str]:
+    """The methods to run, in the table's order. One that is named but cannot run is an error.
+
+    Pair summaries have no `family`.
+    """
+    needless = {name: family and each.needless(family, settings) for name, each in METHODS.items()}
     named = {check_choice(mention("methods"), name, METHODS) for name in settings.methods}
     for name in named:
         if METHODS[name].sampled and not settings.sampling:
@@ -239,6 +280,8 @@ def choose_methods(settings: Settings, analyses: list[str], scheme: Scheme = PAI
             reasons := [METHODS[name].lacks(each, settings.estimand, scheme) for each in analyses]
         ):
             raise InputError(str(reasons[0]))
+        if reason := needless[name]:
+            raise InputError(f"{reason} Leave it out of {mention('methods')}.")
     usual = {n for n, m in METHODS.items() if m.default and (settings.sampling or not m.sampled)}
     suited = [name for name, each in METHODS.items() if scheme.paired or not each.paired_only]
-    return [name for name in suited if name in (named or usual)]
+    return [name for name in suited if name in (named or usual) and not needless[name]]

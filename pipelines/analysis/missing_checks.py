@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from paircal.models.errors import InputError
+from paircal.models.first_level import FirstLevel
 from paircal.models.mentions import mention
 from paircal.pipelines.analysis.analyses import Analysis, study_analyses
 from paircal.pipelines.design.layout import Attrition
@@ -51,14 +52,19 @@ def _note_slopes(study: Study, primary: Analysis, settings: Settings) -> Iterato
     except InputError:
         # Too few outcomes for twice the slopes: there is nothing to compare with.
         return
-    common, by_arm = primary.first_level, analyses[-1].first_level
-    if abs(by_arm.effect - common.effect) > common.se / 2 > 0:
-        ours, theirs = (each.estimate(settings.level) for each in (common, by_arm))
-        size = ours.estimate if common.estimand.scale.is_ratio else None
-        shown = Rounding.like(common.se * (size or 1))
+    if found := other_estimate(primary.first_level, analyses[-1].first_level, settings.level):
         yield Kind.slopes_differ.note(
-            f"With {mention('slopes', 'by-arm')} the estimate is {shown(theirs.estimate)} "
-            f"({shown.interval(theirs.lower, theirs.upper)}), not {shown(ours.estimate)}. Common "
-            "slopes are biased when a covariate predicts both who is missing and how well the "
-            "intervention works."
+            f"With {mention('slopes', 'by-arm')} the estimate is {found}. Common slopes are biased "
+            "when a covariate predicts both who is missing and how well the intervention works."
         )
+
+
+def other_estimate(main: FirstLevel, other: FirstLevel, level: float) -> str | None:
+    """Write "0.3 (0.1 to 0.5), not 0.1" if the other is over half a standard error away."""
+    if not abs(other.effect - main.effect) > main.se / 2 > 0:
+        return None
+    ours, theirs = main.estimate(level), other.estimate(level)
+    size = ours.estimate if main.estimand.scale.is_ratio else None
+    shown = Rounding.like(main.se * (size or 1))
+    interval = shown.interval(theirs.lower, theirs.upper)
+    return f"{shown(theirs.estimate)} ({interval}), not {shown(ours.estimate)}"

@@ -24,6 +24,9 @@ from paircal.pipelines.results.tables import Dependence, Effect
 from paircal.pipelines.spec.analysis import Settings
 from paircal.pipelines.wording import listed
 
+# Past this ratio of the robust standard error to the classical one, the arms' spreads differ.
+_UNEQUAL_SPREAD = 1.15
+
 
 def pool_analyses(analyses: list[Analysis], settings: Settings) -> Iterator[Finding]:
     """Every analysis's pairs and pooled effects, with one note for all the tests that sampled."""
@@ -41,7 +44,8 @@ def pool_analyses(analyses: list[Analysis], settings: Settings) -> Iterator[Find
 
 def _pool_each(analyses: list[Analysis], settings: Settings) -> Iterator[Finding]:
     scheme = analyses[0].first_level.scheme
-    names = choose_methods(settings, [analysis.name for analysis in analyses], scheme)
+    family = next((trial.family for trial in analyses[0].trials), None)
+    names = choose_methods(settings, [analysis.name for analysis in analyses], scheme, family)
     yield from _note_few_pairs(analyses[0].first_level, settings.level)
     if settings.effect_prior:
         yield from note_if_ratio(settings, mention("effect_prior"))
@@ -75,21 +79,61 @@ def _pool(analysis: Analysis, names: list[str], settings: Settings) -> Iterator[
         yield Dependence(analysis=analysis.name, r_squared=r_squared, p_value=p_value)
         if p_value < 0.05:
             yield _note_dependence(analysis, r_squared, p_value)
+    of_design = list(_note_allocations(analysis)) if two_level else []
+    if any(METHODS[name].one_spread for name in names):
+        of_design += _note_unequal_spread(analysis)
+    yield from of_design
     for name in names:
-        doubts = _doubts(analysis, METHODS[name], p_value < 0.05) if name in two_level else []
+        doubts = _doubts(analysis, METHODS[name], p_value < 0.05, of_design)
         effect, found = apply(name, analysis, settings, doubts)
         yield from (effect, *found)
 
 
-def _doubts(analysis: Analysis, method: Method, dependent: bool) -> list[Kind]:
-    """Why a two-level row may mislead."""
-    doubts = [Kind.dependence] if dependent else []
+def _doubts(analysis: Analysis, method: Method, dependent: bool, notes: list[Note]) -> list[Kind]:
+    """Why a row may mislead. `notes` are those on the analysis's design."""
+    noted, doubts = {Kind[note.code] for note in notes}, []
+    if method.one_spread and Kind.unequal_spread in noted:
+        doubts.append(Kind.unequal_spread)
+    if not method.two_level:
+        return doubts
+    if dependent:
+        doubts.append(Kind.dependence)
     own_variances = method.own_variances or not analysis.pooled_variance
     if own_variances and any(trial.at_limit.any() for trial in analysis.trials):
         doubts.append(Kind.empty_clusters)
     if analysis.first_level.design.assignment.mostly_blocks:
         doubts.append(Kind.large_strata)
+    if Kind.common_effect in noted:
+        doubts.append(Kind.common_effect)
     return doubts
+
+
+def _note_allocations(analysis: Analysis) -> Iterator[Note]:
+    estimates = analysis.first_level.differences
+    if (allocations := len(estimates.allocations)) == 1:
+        return
+    opening = f"The strata treat {allocations} different shares of their clusters"
+    if estimates.allocation_matrix.size:
+        yield Kind.effect_by_allocation.note(
+            f"{opening}. The two-level rows give each share an effect of its own, and report "
+            "their average over the clusters."
+        )
+    else:
+        yield Kind.common_effect.note(
+            f"{opening}, and there are too few clusters for the {analysis.name} two-level rows to "
+            "give each share its own effect. Their one effect weighs the strata by precision, and "
+            "is biased if the strata's effects differ. Prefer mean."
+        )
+
+
+def _note_unequal_spread(analysis: Analysis) -> Iterator[Note]:
+    if (ratio := analysis.first_level.unequal_spread) > _UNEQUAL_SPREAD:
+        yield Kind.unequal_spread.note(
+            f"The arms differ in their numbers of clusters, and the {analysis.name} mean's "
+            f"standard error is {ratio:.2f} times what one spread for all clusters would give. "
+            "The permutation and two-level rows assume one spread, so they can be too confident. "
+            "Prefer mean."
+        )
 
 
 def _note_dependence(analysis: Analysis, r_squared: float, p_value: float) -> Note:

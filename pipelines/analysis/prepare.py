@@ -11,6 +11,7 @@ from paircal.models.mentions import mention
 from paircal.models.schemes import PAIRED
 from paircal.pipelines.analysis.analyses import Analysis, study_analyses, with_adjusted
 from paircal.pipelines.analysis.arms import arm_findings
+from paircal.pipelines.analysis.calibration_checks import check_calibration
 from paircal.pipelines.analysis.compliers import complier_findings
 from paircal.pipelines.analysis.description import describe, difference_balance
 from paircal.pipelines.analysis.findings import Finding
@@ -56,15 +57,16 @@ def prepare_rows(data: Any, given: Mapping[str, Any]) -> Prepared:
     """Prepare a trial with one row a participant, or a cluster."""
     columns, settings, reading = Columns.take(given), Settings.take(given), ReadOptions.take(given)
     settings = settings.for_scheme(columns.scheme)
-    choose_methods(settings, ["crude", "calibrated"], columns.scheme)
-    selection, logs = Selection.take(given), settings.estimand.scale.averages_logs
-    study = read_study(data, columns, selection, reading, logs)
+    choose_methods(settings, ["crude", "calibrated"], columns.scheme, columns.distribution)
+    selection = Selection.take(given)
+    study = read_study(data, columns, selection, reading, settings.estimand)
     analyses, notes = study_analyses(study, settings)
     choose_methods(settings, [analysis.name for analysis in analyses], columns.scheme)
     design, described = describe(study, analyses[-1], settings)
     of_arms = list(arm_findings(analyses, design, study.analysed, settings.level))
     of_arms += note_weighting(analyses, design)
     notes = [*note_missing(study, analyses[-1], settings), *notes]
+    notes += check_calibration(study, analyses, settings)
     of_subgroups = list(subgroup_findings(study, analyses[-1], settings))
     found: list[Finding] = [*reading_notes(study), *study.notes, *study.flow, *described, *notes]
     found += [*of_arms, *of_subgroups]

@@ -34,6 +34,8 @@ from paircal.pipelines.results.tables import Prediction, PredictiveCheck, Sample
 from paircal.pipelines.spec.analysis import Settings
 from paircal.pipelines.wording import listed
 
+# The sd of joint is marked outside these multiples of the standard error of mean.
+_JOINT_NARROWER, _JOINT_WIDER = 0.75, 2.0
 _STATISTICS: dict[str, Callable[[Floats], Floats]] = {
     "spread": lambda differences: differences.std(axis=-1, ddof=1),
     "largest deviation": lambda differences: np.abs(
@@ -94,16 +96,27 @@ def joint(analysis: Analysis, settings: Settings) -> Pooled:
     found += describe_run(run, analysis.name, "joint", settings.level)
     lower, upper = equal_tailed(effect, settings.level)
     estimate = posterior_row(float(effect.mean()), float(effect.std(ddof=1)), (lower, upper), None)
-    first = analysis.first_level
-    apart = abs(effect.mean() - first.effect) > first.se or effect.std() > 2 * first.se
-    if apart and not settings.effect_prior:
-        message = (
-            f"The {analysis.name} joint row is far from mean, or far wider. It rests on normal "
-            "random effects on the link's scale, which an extreme cluster or very few "
-            f"{first.scheme.units} can strain."
-        )
-        found.append(Kind.joint_differs.note(message))
+    if not settings.effect_prior:
+        found += _note_joint_differs(analysis, effect)
     return estimate.exponentiated() if settings.estimand.scale.is_ratio else estimate, found
+
+
+def _note_joint_differs(analysis: Analysis, effect: Floats) -> Iterator[Finding]:
+    first, sd = analysis.first_level, effect.std()
+    if abs(effect.mean() - first.effect) > first.se:
+        how = "over a standard error from"
+    elif sd < _JOINT_NARROWER * first.se:
+        how = "much narrower than"
+    elif sd > _JOINT_WIDER * first.se:
+        how = "much wider than"
+    else:
+        return
+    yield Kind.joint_differs.note(
+        f"The {analysis.name} joint row is {how} mean. It fits one effect on the link's scale, in "
+        "which large clusters count for more. So it misses the estimand if the effect depends on "
+        "a cluster's size, or differs between strata that treat different shares. With few "
+        f"{first.scheme.units}, its priors and any extreme cluster also move it. Prefer mean."
+    )
 
 
 def _label(analysis: Analysis, model: str, number: int) -> str:

@@ -77,7 +77,7 @@ def _of_column(study: Study, primary: Analysis, settings: Settings, name: str) -
         entry = replace(entry, **{key: value for key, value in found.items() if key != "tau2"})
         if first_level.has_interval:
             fits[entry.level] = SubgroupFit(
-                first_level.comparison,
+                first_level.comparisons,
                 np.array([place[part] for part in first_level.design.assignment.parts]),
             )
         else:

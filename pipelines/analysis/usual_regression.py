@@ -22,6 +22,9 @@ from paircal.pipelines.results.tables import UsualRegression
 from paircal.pipelines.spec.analysis import Settings
 from paircal.pipelines.wording import counted, listed
 
+# With fewer clusters to a stratum, its fixed effect takes too much from their residuals.
+_ENOUGH_CLUSTERS = 6
+
 
 def regression_findings(study: Study, primary: Analysis, settings: Settings) -> Iterator[Finding]:
     """The table `regressions` and its notes, if it was asked for."""
@@ -41,6 +44,7 @@ def regression_findings(study: Study, primary: Analysis, settings: Settings) -> 
         return
     yield from _note_left_out(study, fits[0])
     reweighted = primary.first_level.reweighted([implied_weights(trial) for trial in trials])
+    small_strata = fits[0].by_stratum.lengths.mean() < _ENOUGH_CLUSTERS
     for clustered_by in ("pair", "cluster") if scheme.paired else ("cluster",):
         effect, se, df = _combined(fits, scale, by_pair=clustered_by == "pair")
         effect *= estimand.sign
@@ -54,6 +58,7 @@ def regression_findings(study: Study, primary: Analysis, settings: Settings) -> 
             scale=scale.name,
             covariate_columns=fits[0].slopes - 1,
             primary_reweighted=reweighted.estimate(settings.level).estimate,
+            too_narrow=clustered_by == "cluster" and (scheme.paired or bool(small_strata)),
         )
 
 

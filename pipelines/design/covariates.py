@@ -133,14 +133,15 @@ def build_design(
     formula: str | None,
     in_formula: dict[str, Covariate],
     count: Floats,
+    mix: Floats,
     observed: Flags,
     by_cluster: Runs,
     assignment: Assignment,
 ) -> DesignColumns:
     """Make the design columns of --covariates, then those of --formula.
 
-    `count` is each row's participants, and `observed` marks those with an outcome.
-    `by_cluster` groups the rows.
+    `count` is each row's participants, and `mix` its weight in its stratum's covariate mix.
+    `observed` marks the rows with an outcome, and `by_cluster` groups the rows.
     """
     pairs, scheme = assignment.by_stratum, assignment.scheme
     by_stratum = by_cluster.joined(pairs)
@@ -203,7 +204,7 @@ def build_design(
         if not scheme.paired:
             gaps = by_cluster.spread(clusters) & incomplete[name].missing
             columns |= {
-                term: (_stratum_means_in(gaps, values, count, by_stratum), source)
+                term: (_stratum_means_in(gaps, values, mix, by_stratum), source)
                 for term, (values, source) in columns.items()
                 if name in source
             }
@@ -252,13 +253,14 @@ def _with_stand_in(covariate: Covariate, rows: Flags) -> Covariate:
     return replace(covariate, values=np.where(gaps, present[len(present) // 2], values))
 
 
-def _stratum_means_in(gaps: Flags, values: Any, count: Floats, by_stratum: Runs) -> Floats:
+def _stratum_means_in(gaps: Flags, values: Any, mix: Floats, by_stratum: Runs) -> Floats:
     """The values, with each gap holding the mean of its stratum's other rows."""
-    weights = count * ~gaps
-    totals = by_stratum.sums(np.where(gaps, 0, values) * weights)
-    return np.where(
-        gaps, by_stratum.spread(totals / np.maximum(by_stratum.sums(weights), 1)), values
+    weights = mix * ~gaps
+    totals, of_others = (
+        by_stratum.sums(np.where(gaps, 0, values) * weights),
+        by_stratum.sums(weights),
     )
+    return np.where(gaps, by_stratum.spread(totals / np.where(of_others > 0, of_others, 1)), values)
 
 
 def _check_interaction(

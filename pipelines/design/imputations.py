@@ -50,12 +50,13 @@ def split_imputations(
     else:
         message = (
             f"{len(sets)} imputations were combined by Rubin's rules, with Barnard–Rubin degrees "
-            "of freedom. The permutation and two-level rows use the averaged differences and the "
-            "pooled covariance. Counts, balance and baseline tables describe the first "
+            "of freedom. The two-level rows use the averaged differences and the pooled "
+            "covariance. A permutation test is run on each imputation, so it has a combined "
+            "p-value and no interval. The imputation model must include the clusters: otherwise "
+            "every row is too confident. Counts, balance and baseline tables describe the first "
             "imputation."
         )
     message += " Imputation 0, the incomplete original, was set aside." if original else ""
-    message += " A permutation test is run on each, so it has a combined p-value and no interval."
     return sets, [Kind.imputed.note(message)]
 
 

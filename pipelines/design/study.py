@@ -8,8 +8,9 @@ import numpy as np
 
 from paircal.models.arrays import Flags, Floats, Ints
 from paircal.models.errors import InputError
+from paircal.models.estimand import Estimand
 from paircal.models.mentions import mention
-from paircal.models.trial import Trial
+from paircal.models.trial import Trial, mix_weights
 from paircal.pipelines.design.arms import Arms, read_arms
 from paircal.pipelines.design.cluster_covariates import (
     ClusterColumn,
@@ -71,6 +72,7 @@ class Sources:
     `files` has the data's names and hashes, and `selection` says in words how the rows were chosen.
     `subgroups` has the subgroup columns, which need not come from the rows that covariates do.
     `selection_uses` has the columns that were read in choosing the rows.
+    `equal_cluster_mix` is as in a `Trial`.
     """
 
     table: Table
@@ -84,6 +86,7 @@ class Sources:
     selection: str
     selection_uses: list[ColumnUse]
     subgroups: Table
+    equal_cluster_mix: bool
 
 
 @dataclass(frozen=True)
@@ -142,13 +145,14 @@ class Study:
             weights[each.rows] = each.trial.weight
         return _study(sources, cohorts, weights)
 
-    def filled(self, events_in: int) -> "Study":
-        """With every missing outcome an event in one arm and none in the other, lost or not."""
+    def filled(self, means: dict[int, float]) -> "Study":
+        """With the missing outcomes of these arms, lost or not, set to a mean for each."""
         outcome = self.sources.outcome
-        events = outcome.size * (self.sources.arms.codes == events_in)
-        outcome = replace(
-            outcome, values=np.where(np.isnan(outcome.values), events, outcome.values)
-        )
+        values = outcome.values.copy()
+        for arm, mean in means.items():
+            gaps = np.isnan(values) & (self.sources.arms.codes == arm)
+            values[gaps] = mean * outcome.size[gaps]
+        outcome = replace(outcome, values=values)
         return _study(replace(self.sources, outcome=outcome), self.cohorts)
 
 
@@ -171,12 +175,9 @@ def _in_formula(columns: Columns) -> list[str]:
 
 
 def read_study(
-    data: Any, columns: Columns, selection: Selection, reading: ReadOptions, logs: bool
+    data: Any, columns: Columns, selection: Selection, reading: ReadOptions, estimand: Estimand
 ) -> Study:
-    """Check the design of a file, a data frame or what `read_rows` gave.
-
-    With `logs` the estimand averages logs.
-    """
+    """Check the design of a file, a data frame or what `read_rows` gave."""
     read = data if isinstance(data, AllRows) else read_rows(data, columns, selection, reading)
     _check_one_outcome(read.table, columns.outcome)
     all_rows = with_baseline_column(read, columns.outcome)
@@ -195,7 +196,7 @@ def read_study(
     }
     # A term such as log(baseline_y) makes its own transform, of the plain mean.
     transformed = {name for term in terms if not term.plain for name in term.columns.values()}
-    logs &= all_rows.baseline not in transformed
+    logs = estimand.scale.averages_logs and all_rows.baseline not in transformed
     choice = choose_rows(all_rows, columns, covariates, logs)
     table = choice.table
     if choice.covariate and choice.covariate not in [*columns.covariates, *in_formula.values()]:
@@ -216,6 +217,7 @@ def read_study(
         choice.methods,
         choice.uses,
         choice.subgroups,
+        estimand.weighting.mixes_clusters_equally(columns.scheme),
     )
     kept = np.flatnonzero(choice.cohorts[0].kept)
     repeats = check_repeats(table, columns, selection, list(covariates), kept)
@@ -330,19 +332,20 @@ def _data_set(
             f"Every analysed value of '{columns.outcome}' is the same ({np.nanmax(rate):.12g}), so "
             "the arms do not differ and no uncertainty can be estimated. Check the column."
         )
+    if weights is None:
+        weight, notes = _population_weights(table, columns.population, layout, count)
+    else:
+        weight, notes = weights[rows], []
     design = build_design(
         [covariates[name] for name in columns.covariates],
         columns.formula,
         {typed: covariates[name] for typed, name in sources.in_formula.items()},
         count,
+        mix_weights(weight * size, layout.by_cluster, sources.equal_cluster_mix),
         ~np.isnan(values),
         layout.by_cluster,
         layout.assignment,
     )
-    if weights is None:
-        weight, notes = _population_weights(table, columns.population, layout, count)
-    else:
-        weight, notes = weights[rows], []
     trial = Trial(
         columns.distribution,
         layout.assignment,
@@ -353,6 +356,7 @@ def _data_set(
         weight,
         design.matrix,
         design.names,
+        equal_cluster_mix=sources.equal_cluster_mix,
     )
     cluster_columns = []
     if sources.terms:

@@ -20,7 +20,7 @@ def complier_cells(content: Content) -> list[Cells]:
 def _cells(content: Content, entry: Compliers) -> Cells:
     design, estimand = content.design, content.estimand
     shown = Rounding.like(entry.se, entry.estimate)
-    effect = shown(entry.estimate), shown.interval(entry.lower, entry.upper), shown(entry.se)
+    effect = shown(entry.estimate), shown.interval(entry.lower, entry.upper), shown.se(entry.se)
     rows = [
         ["uptake with control", f"{entry.uptake_control:z.1%}", "", ""],
         ["uptake with the intervention", f"{entry.uptake_intervention:z.1%}", "", ""],

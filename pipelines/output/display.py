@@ -64,6 +64,7 @@ def _rows_shown(content: Content, only: Collection[str] | None) -> list[Effect]:
         for entry in content.tables[Effect]
         if only is None
         or entry.method == "mean"
+        or entry is content.dissenting_check
         or (entry.analysis == content.primary.analysis and entry.method in only)
     ]
 
@@ -100,7 +101,10 @@ def estimate_cells(content: Content, only: Collection[str] | None = None) -> Cel
 
 def _estimate_row(content: Content, entry: Effect) -> list[str]:
     shown, name = _rounding(content, entry.scale), entry.method
-    se = Rounding.like(content.primary.se) if entry.is_ratio else shown
+    if entry.is_ratio:
+        se = Rounding.like(content.primary.se).showing(entry.se)
+    else:
+        se = shown = shown.showing(entry.se)
     if entry.primary:
         name += "*"
     if entry.scale != content.estimand.scale:

@@ -53,6 +53,12 @@ def _tipping(content: Content, entry: MissingTipping) -> str:
         )
     interval = f"the primary {percent(content.estimand.level)} interval"
     change = "exclude no effect" if includes else "reach no effect"
+    if entry.tips_if_all is not None:
+        filled = "all of them are events" if entry.tips_if_all else "they hold no event"
+        return (
+            f"No possible shift in {missing} makes {interval} {change}, but the conclusion changes "
+            f"if {filled}."
+        )
     if entry.shift is None:
         return f"No shift in {missing} makes {interval} {change}."
     if not entry.possible:

@@ -26,7 +26,7 @@ from paircal.pipelines.output.missing import missing_sentences
 from paircal.pipelines.output.report import answer, prose, tables, trial_tables
 from paircal.pipelines.output.subgroups import subgroup_cells
 from paircal.pipelines.output.usual_regression import comparison_sentences, regression_cells
-from paircal.pipelines.results.content import Content, PlanContent
+from paircal.pipelines.results.content import DEFINITIONS, Content, PlanContent
 from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.labels import labelled
 from paircal.pipelines.results.tables import Balance, Effect, SamplerCheck
@@ -258,7 +258,7 @@ def _rerun(view: View) -> Iterator[Block]:
     elif view.plan:
         run = replace(run, options=run.options | view.plan.plan["options"])
     yield Paragraph(prose.command_line(run), "command")
-    if run.first_definitions:
+    if run.definitions < DEFINITIONS:
         yield Paragraph(
             "This result was made under earlier definitions, so running it again can give other "
             "numbers. The manual's page on upgrading says when."

@@ -35,10 +35,11 @@ def regression_cells(content: Content) -> list[Cells]:
     if not (entries := content.tables[UsualRegression]):
         return []
     design, scale = content.design, entries[0].scale
-    shown, se = effect_rounding(content.primary), Rounding.like(content.primary.se, entries[0].se)
+    shown = effect_rounding(content.primary)
+    se = Rounding.like(content.primary.se, entries[0].se).se
     rows = [
         [
-            entry.clustered_by + (" !" if _too_narrow(content, entry) else ""),
+            entry.clustered_by + (" !" if entry.too_narrow else ""),
             shown(entry.estimate),
             shown.interval(entry.lower, entry.upper),
             se(entry.se),
@@ -52,11 +53,8 @@ def regression_cells(content: Content) -> list[Cells]:
         footer.append("It keeps the rows that lack a covariate, which most programs drop.")
     if entries[0].is_ratio:
         footer.append("The se is on the log scale.")
-    if any(_too_narrow(content, entry) for entry in entries):
-        footer.append(
-            "! Usually too narrow: a pair's fixed effect makes its arms' residuals mirror each "
-            "other, and this counts them as independent."
-        )
+    if any(entry.too_narrow for entry in entries):
+        footer.append(f"! Usually too narrow: {_why_too_narrow(content)}")
     effect = scale_name(design, scale)
     if _is_conditional(content):
         effect = f"conditional {effect}"
@@ -67,8 +65,16 @@ def regression_cells(content: Content) -> list[Cells]:
     return [cells.explaining_blanks("The fit leaves no residuals to give a standard error.")]
 
 
-def _too_narrow(content: Content, entry: UsualRegression) -> bool:
-    return content.design.scheme.paired and entry.clustered_by == "cluster"
+def _why_too_narrow(content: Content) -> str:
+    if content.design.scheme.paired:
+        return (
+            "a pair's fixed effect makes its arms' residuals mirror each other, and this counts "
+            "them as independent."
+        )
+    return (
+        "with under six clusters to each intercept, the fit takes much of their residuals, and "
+        "this does not allow for that."
+    )
 
 
 def _is_conditional(content: Content) -> bool:
@@ -138,7 +144,7 @@ def _on_the_error(content: Content) -> str:
     primary, entries = content.primary, content.tables[UsualRegression]
     if primary.p_value is None or any(each.p_value is None for each in entries):
         return ""
-    se = Rounding.like(primary.se)
+    se = Rounding.like(primary.se).se
     first, last, ours = (
         f"{se(each.se)} ({p_words(each.p_value)})" for each in (entries[0], entries[-1], primary)
     )

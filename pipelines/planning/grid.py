@@ -93,7 +93,8 @@ def read_grid(table: Mapping[str, Any]) -> Grid:
             f"The lists in {listed(map(mention, lists))} must make 1 to {_MOST_CELLS:,} cells."
         )
     varied = [dict(zip(lists, values, strict=True)) for values in product(*lists.values())]
-    cells = [_cell(given | values, methods, seed) for values in varied]
+    named = keys.get("methods") is not None
+    cells = [_cell(given | values, methods, named, seed) for values in varied]
     record = given | lists | {"methods": list(methods), "replicates": replicates, "seed": seed}
     return Grid(cells, varied, replicates, record, notes)
 
@@ -118,7 +119,7 @@ def _methods(named: Any, paired: bool) -> tuple[tuple[str, ...], list[Note]]:
     return tuple(name for name in (*METHODS, *ALTERNATIVES) if name in ("mean", *methods)), []
 
 
-def _cell(values: dict[str, Any], methods: tuple[str, ...], seed: int) -> Cell:
+def _cell(values: dict[str, Any], methods: tuple[str, ...], named: bool, seed: int) -> Cell:
     keys = ScenarioKeys.take(values)
     keys.check_size()
     keys.check_df()
@@ -134,6 +135,15 @@ def _cell(values: dict[str, Any], methods: tuple[str, ...], seed: int) -> Cell:
         raise InputError(
             f"{mention('methods')} names bayes_regression, but {mention('covariates')} is 0."
         )
-    ours = tuple(name for name in methods if name in METHODS)
-    choose_methods(replace(cell.settings, methods=ours), cell.analyses, scenario.scheme)
+    if not named:
+        cell = replace(cell, methods=tuple(name for name in methods if _applies(name, cell)))
+    settings = replace(cell.settings, methods=tuple(n for n in cell.methods if n in METHODS))
+    choose_methods(settings, cell.analyses, scenario.scheme, scenario.distribution)
     return cell
+
+
+def _applies(name: str, cell: Cell) -> bool:
+    if name not in METHODS:
+        return True
+    has_analysis = not set(METHODS[name].analyses).isdisjoint(cell.analyses)
+    return has_analysis and not METHODS[name].needless(cell.scenario.distribution, cell.settings)

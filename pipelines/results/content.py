@@ -3,11 +3,12 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 from paircal.models.differences import LevelOne
 from paircal.models.families import FAMILIES
 from paircal.models.schemes import PAIRED, SCHEMES, Scheme
+from paircal.models.weightings import WEIGHTINGS
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.results.entries import Record, Tables, as_record
 from paircal.pipelines.results.migrating import with_later_fields
@@ -15,7 +16,7 @@ from paircal.pipelines.results.tables import TABLES, Effect, Pair, SamplerCheck
 
 FORMAT = 1
 # Which definitions made a result's numbers. docs/upgrading.md says how they differ.
-DEFINITIONS = 2
+DEFINITIONS = 3
 
 
 @dataclass(frozen=True)
@@ -141,6 +142,24 @@ class Content:
         """Whether some arm of a pair has a mean that averages those of several clusters."""
         several = any(note.code == Kind.merged_clusters.name for note in self.notes)
         return several and not self.run.first_definitions
+
+    @property
+    def dissenting_check(self) -> Effect | None:
+        """`mean_robust`, if it is far enough from the calibrated `mean` to be shown beside it."""
+        if not any(note.code == Kind.calibration_differs.name for note in self.notes):
+            return None
+        return next((each for each in self.tables[Effect] if each.method == "mean_robust"), None)
+
+    @property
+    def mix(self) -> Literal["clusters", "participants"] | None:
+        """Which counted equally in the calibration's covariate mix, if the result says.
+
+        One from before paircal 0.3 always weighed participants, and its report is silent on that.
+        """
+        if "calibrated" not in self.analyses or self.run.definitions < 3:
+            return None
+        equally = WEIGHTINGS[self.estimand.weights].mixes_clusters_equally(self.design.scheme)
+        return "clusters" if equally else "participants"
 
     @property
     def warnings(self) -> list[Note]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from paircal.models.schemes import PAIRED
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.results.entries import Record
 
@@ -19,6 +20,11 @@ def with_later_fields(saved: Mapping[str, Any]) -> Record:
         ]
     flow = saved.get("flow", [])
     record["flow"] = [{"kind": _kind_of_step(flow, at)} | step for at, step in enumerate(flow)]
+    paired = saved["design"].get("randomized", PAIRED.name) == PAIRED.name
+    record["regressions"] = [
+        {"too_narrow": paired and entry["clustered_by"] == "cluster"} | entry
+        for entry in saved.get("regressions", [])
+    ]
     if "formula" not in saved["design"] and _used_every_covariate(saved["design"]):
         record["design"] = saved["design"] | {"formula": saved["run"]["options"]["formula"]}
     if "within_variance" not in saved["design"] and saved["design"]["outcome"] is not None:

@@ -18,6 +18,10 @@ class Rounding:
         size = next((abs(size) for size in sizes if size), 1.0)
         return cls(1 - math.floor(math.log10(size / 2)))
 
+    def showing(self, se: float | None) -> "Rounding":
+        """This rounding, or a finer one if this would show a standard error as 0."""
+        return Rounding.like(se) if se and se < 10.0**-self.decimals else self
+
     def __call__(self, value: float | None) -> str:
         if value is None:
             return ABSENT
@@ -25,6 +29,10 @@ class Rounding:
             digits = math.floor(math.log10(abs(value))) + self.decimals
             return f"{value:.{min(max(digits, 1), 6)}e}"
         return f"{value:z.{max(self.decimals, 0) if value or self.decimals <= 7 else 0}f}"
+
+    def se(self, value: float | None) -> str:
+        """A standard error, which is never rounded to 0."""
+        return self.showing(value)(value)
 
     def interval(self, lower: float | None, upper: float | None) -> str:
         """Write "a to b", where one missing limit is unbounded."""

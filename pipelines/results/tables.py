@@ -179,6 +179,7 @@ class UsualRegression(Entry, OnScale):
     scale: str
     covariate_columns: int
     primary_reweighted: float | None
+    too_narrow: bool
 
 
 @table("clusters")
@@ -358,6 +359,7 @@ class MissingTipping(Entry):
     analysed_share: float | None = None
     pairs_left_out: int = 0
     lost_clusters: int = 0
+    tips_if_all: float | None = None
 
 
 @table("missing_shifts")

@@ -50,9 +50,10 @@ _EFFECT_PRIOR = ValueType(str, "SPEC", lambda flag, spec: parse_effect_prior(spe
 _LEVEL = number("SHARE", "a number between 0 and 1, such as 0.95", lambda x: 0 < x <= 0.999999)
 _COLUMN_OR_VALUES = ValueType(Any, "COL")
 # The names in `METHODS`, for the help. That is in a higher layer, and a test compares the two.
-_SUMMARY_METHOD_NAMES = (
+METHOD_NAMES = (
     "mean",
     "mean_normal",
+    "mean_robust",
     "mean_permutation",
     "ml",
     "profile",
@@ -60,9 +61,13 @@ _SUMMARY_METHOD_NAMES = (
     "reml",
     "bayes_exact",
     "bayes",
+    "bayes_regression",
+    "joint",
+)
+_SUMMARY_METHOD_NAMES = tuple(
+    name for name in METHOD_NAMES if name not in ("mean_robust", "bayes_regression", "joint")
 )
 DESIGN_OPTIONS = ("pair", "stratum", "unmatched")
-METHOD_NAMES = (*_SUMMARY_METHOD_NAMES, "bayes_regression", "joint")
 
 
 def methods_help(names: Sequence[str], default: str) -> str:

@@ -190,9 +190,9 @@ def analyze(
         The clusters' variance in the two-level rows. By default their own, unless one has no
         events or only events. One of own, pooled.
     methods : str | Sequence[str], optional
-        Give only these methods' estimates, from: mean, mean_normal, mean_permutation, ml,
-        profile, ml_permutation, reml, bayes_exact, bayes, bayes_regression, joint. By default,
-        all but joint.
+        Give only these methods' estimates, from: mean, mean_normal, mean_robust,
+        mean_permutation, ml, profile, ml_permutation, reml, bayes_exact, bayes,
+        bayes_regression, joint. By default, all but joint.
     regression : bool, optional
         Add the usual regression, with fixed effects and clustered errors, for comparison.
     prior : str | Prior, optional
@@ -1506,9 +1506,9 @@ def sensitivity(
         The clusters' variance in the two-level rows. By default their own, unless one has no
         events or only events. One of own, pooled.
     methods : str | Sequence[str], optional
-        Give only these methods' estimates, from: mean, mean_normal, mean_permutation, ml,
-        profile, ml_permutation, reml, bayes_exact, bayes, bayes_regression, joint. By default,
-        mean and bayes_exact.
+        Give only these methods' estimates, from: mean, mean_normal, mean_robust,
+        mean_permutation, ml, profile, ml_permutation, reml, bayes_exact, bayes,
+        bayes_regression, joint. By default, mean and bayes_exact.
     regression : bool, optional
         Add the usual regression, with fixed effects and clustered errors, for comparison.
     effect_prior : str, optional
@@ -1647,9 +1647,10 @@ def simulate(
         Starts the random numbers. The same seed, on the same installation, gives the same
         result.
     methods : str | Sequence[str], optional
-        Give only these methods' estimates, from: mean, mean_normal, mean_permutation, ml,
-        profile, ml_permutation, reml, bayes_exact, bayes, bayes_regression, joint, mixed_model,
-        unmatched, fixed_by_cluster, fixed_by_pair. By default, those that need no sampling.
+        Give only these methods' estimates, from: mean, mean_normal, mean_robust,
+        mean_permutation, ml, profile, ml_permutation, reml, bayes_exact, bayes,
+        bayes_regression, joint, mixed_model, unmatched, fixed_by_cluster, fixed_by_pair. By
+        default, those that need no sampling.
     pairs : int | Sequence[int], optional
         How many pairs of clusters are randomized.
     strata : str | Sequence[str], optional

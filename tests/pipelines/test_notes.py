@@ -3,7 +3,6 @@
 import sys
 import warnings
 
-import numpy as np
 import pandas as pd
 import pytest
 from support import ROLES, analyze, make_trial, note
@@ -90,12 +89,16 @@ def test_notes_on_sampled_models(trial):
 
 @pytest.mark.sampling
 @pytest.mark.one_stack
-def test_an_interval_that_ends_at_0_is_borderline_on_one_side():
-    values, options = np.array([1.0, 3, 2, 5, 2.5]), {"se": [1] * 5, "prior": "half-normal:1"}
-    lower = paircal.sensitivity(values, **options, sampling=False).sensitivity["lower"][0]
-    # The sampler's limit falls on one side of the exact one, so one of these differs from it.
-    results = [paircal.sensitivity(values - lower + by, **options, **QUICK) for by in (-1e-7, 1e-7)]
-    assert any("Monte Carlo error decides" in note(result, "borderline") for result in results)
+def test_the_verdict_on_a_borderline_trial_is_the_exact_one():
+    table = paircal.guided_care()
+    values, priors = table["calibrated_difference"] + 0.41, ["uniform-shrinkage", "half-normal:3.7"]
+    options = {"se": list(table["calibrated_se"]), "prior": priors}
+    exact = paircal.sensitivity(list(values), **options, sampling=False)
+    sampled = paircal.sensitivity(list(values), **options, **QUICK)
+    assert sampled.sensitivity.equals(exact.sensitivity)
+    assert "The conclusion changes with the prior" in sampled.conclusion.sentence
+    assert "pooled/half-normal:3.7" in sampled.posteriors
+    assert "Student-t" in note(sampled, "borderline")
 
 
 def test_rounds_of_different_people_are_pointed_out():

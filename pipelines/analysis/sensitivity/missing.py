@@ -7,6 +7,7 @@ import numpy as np
 
 from paircal.models.assignment import ARMS
 from paircal.models.errors import InputError
+from paircal.models.first_level import FirstLevel
 from paircal.models.missing_outcomes import MissingOutcomes
 from paircal.pipelines.analysis.analyses import Analysis, study_analyses
 from paircal.pipelines.analysis.findings import Finding
@@ -40,10 +41,15 @@ def vary_missing(study: Study, analysis: Analysis, settings: Settings) -> Iterat
             yield entry
             continue
         shift, expected = missing.tipping_point(arm, level), missing.expected(arm)
-        low, high = (bound - expected for bound in family.bounds)
+        low, high = missing.possible_shifts(arm)
         if shift is not None:
             possible = bool(low <= shift <= high)
             entry = replace(entry, shift=shift, implied_mean=expected + shift, possible=possible)
+        if not entry.possible:
+            # Filling in moves each cluster by its own amount, so it can do what no one shift can.
+            limit = _limit_that_tips(study, analysis, arm, settings)
+            if limit is not None:
+                entry = replace(entry, possible=True, tips_if_all=limit)
         yield entry
         reach = max(1.4 * abs(shift or 0), 2 * missing.step(arm))
         for at in np.linspace(max(-reach, low), min(reach, high), _POINTS):
@@ -59,11 +65,33 @@ def vary_missing(study: Study, analysis: Analysis, settings: Settings) -> Iterat
         yield from _extremes(study, settings)
 
 
+def _limit_that_tips(
+    study: Study, analysis: Analysis, arm: int, settings: Settings
+) -> float | None:
+    """A limit of the outcome, 0 or 1, that changes the conclusion if all the arm's gaps have it."""
+    conclusion = _side(analysis.first_level, settings.level)
+    for limit in study.columns.distribution.limits:
+        try:
+            analyses, _ = study_analyses(study.filled({arm: limit}), settings)
+        except InputError:
+            return limit
+        if _side(analyses[-1].first_level, settings.level) != conclusion:
+            return limit
+    return None
+
+
+def _side(first_level: FirstLevel, level: float) -> float:
+    """1 or −1 if the interval lies on that side of no effect, and otherwise 0."""
+    p_value = first_level.estimate(level).p_value
+    excludes = p_value is not None and p_value < 1 - level
+    return float(np.sign(first_level.effect)) if excludes else 0.0
+
+
 def _extremes(study: Study, settings: Settings) -> Iterator[Finding]:
     """The whole analysis again with the outcomes filled in, which brings lost clusters back."""
     for arm in (0, 1):
         try:
-            analyses, _ = study_analyses(study.filled(arm), settings)
+            analyses, _ = study_analyses(study.filled({arm: 1.0, 1 - arm: 0.0}), settings)
         except InputError as error:
             yield Kind.leave_out.note(
                 f"There is no result with the missing outcomes filled in. {error.message}"

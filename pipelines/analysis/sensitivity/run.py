@@ -16,7 +16,7 @@ from paircal.pipelines.analysis.exact_methods import posterior_if_any
 from paircal.pipelines.analysis.findings import Finding, note_if_ratio
 from paircal.pipelines.analysis.pooling import has_covariance, no_variance_cause
 from paircal.pipelines.analysis.prepare import Prepared
-from paircal.pipelines.analysis.sensitivity.conclusion import conclude, verdict
+from paircal.pipelines.analysis.sensitivity.conclusion import conclude
 from paircal.pipelines.analysis.sensitivity.leave_out import (
     leave_out_cluster_covariates,
     leave_out_covariates,
@@ -41,22 +41,15 @@ def priors_to_try(differences: LevelOne, settings: Settings, asked: Variations) 
 
 
 def sweep_priors(sweep: Sweep, priors: list[Prior]) -> Iterator[Finding]:
-    """The effect under each prior on τ."""
+    """The effect under each prior on τ, by quadrature: draws could put an interval either side."""
     for prior in priors:
         exact, notes = sweep.posterior(prior=prior)
         yield from notes
-        summary = by_quadrature = sweep.summary(exact)
         if exact and sweep.settings.sampling:
             from paircal.pipelines.analysis.sensitivity.sampled import sample_prior
 
-            summary, found = sample_prior(sweep, prior, exact)
-            yield from found
-        if verdict(summary) != verdict(by_quadrature):
-            yield Kind.borderline.note(
-                f"Under {prior} the interval ends so near 0 that Monte Carlo error decides "
-                f"its side. By quadrature, which has none, it {verdict(by_quadrature)}."
-            )
-        yield UnderPrior(analysis=sweep.analysis, prior=str(prior), **vars(summary))
+            yield from sample_prior(sweep, prior)
+        yield UnderPrior(analysis=sweep.analysis, prior=str(prior), **vars(sweep.summary(exact)))
 
 
 def vary(prepared: Prepared, priors: list[Prior], threshold: float | None) -> list[Finding]:

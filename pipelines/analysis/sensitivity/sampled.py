@@ -10,15 +10,14 @@ from paircal.models.priors import Prior
 from paircal.pipelines.analysis.findings import Finding
 from paircal.pipelines.analysis.sampled_methods import describe_run, equal_tailed
 from paircal.pipelines.analysis.sensitivity.sweep import Sweep
+from paircal.pipelines.notes import Kind
 from paircal.pipelines.progress import progress_bar
 from paircal.pipelines.results.tables import PosteriorSummary, PowerScaling
 
 STUDENT_T_DF = 4
 
 
-def sample_prior(
-    sweep: Sweep, prior: Prior, exact: Posterior
-) -> tuple[PosteriorSummary, list[Finding]]:
+def sample_prior(sweep: Sweep, prior: Prior) -> list[Finding]:
     """Sample under one prior and keep the posterior. The baseline prior is also power-scaled."""
     settings = sweep.settings
     with progress_bar(f"Sampling under {prior}", settings.progress) as watcher:
@@ -36,7 +35,7 @@ def sample_prior(
             )
             for name, (by_prior, by_data) in power_scaling(run, sweep.differences).items()
         ]
-    return _summary(sweep, run, exact), found
+    return found
 
 
 def sample_heavy_tails(sweep: Sweep, exact: Posterior) -> list[Finding]:
@@ -46,7 +45,21 @@ def sample_heavy_tails(sweep: Sweep, exact: Posterior) -> list[Finding]:
         priors = sweep.prior, settings.effect_prior
         run = sample_student_t(sweep.differences, *priors, STUDENT_T_DF, settings.sampler, watcher)
     entry = sweep.entry("second_level", label, _summary(sweep, run, exact))
-    return [*describe_run(run, sweep.analysis, "student-t", settings.level), entry]
+    described = describe_run(run, sweep.analysis, "student-t", settings.level)
+    return [*described, *_note_borderline(run, settings.level), entry]
+
+
+def _note_borderline(run: Run, level: float) -> list[Finding]:
+    """Say if the share of draws beyond 0 is within two Monte Carlo errors of the interval's."""
+    positive, tail = (run.draws("effect") > 0).mean(), (1 - level) / 2
+    error = np.sqrt(tail * (1 - tail) / run.diagnostics.ess_bulk)
+    if not abs(min(positive, 1 - positive) - tail) < 2 * error:
+        return []
+    message = (
+        "With the Student-t second level, which has no quadrature, the interval ends so near 0 "
+        "that Monte Carlo error decides its side."
+    )
+    return [Kind.borderline.note(message)]
 
 
 def _summary(sweep: Sweep, run: Run, exact: Posterior) -> PosteriorSummary:

@@ -3,7 +3,7 @@
 import math
 
 from paircal.models.scales import SCALES
-from paircal.models.weightings import weighting_in
+from paircal.models.weightings import WEIGHTINGS, weighting_in
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.labels import column_labels
@@ -66,7 +66,9 @@ def _adjusting(content: Content, unadjusted: Effect) -> str:
     ratio, opening = after / before, "Adjusting for the cluster covariates"
     interval = f"the {percent(content.estimand.level)} interval"
     scale = " on the log scale" if unadjusted.is_ratio else ""
-    lost = counted(len(content.design.adjusted_for), "degree")
+    # Outside pairs, a covariate can cost several degrees of freedom.
+    columns = len(content.design.adjusted_for)
+    lost = counted(columns, "degree") if content.design.scheme.paired else "degrees"
     cost = f"than the {unadjusted.analysis} one{scale}, counting the loss of {lost} of freedom"
     if abs(ratio - 1) < _NO_CHANGE:
         return f"{opening} left {interval} as wide as it was."
@@ -109,7 +111,14 @@ def estimand(content: Content) -> str:
         )
     scheme = design.scheme
     weights = scheme.worded(weighting_in(scheme, target.weights).sentence, size=size_words(content))
+    if content.mix == "participants" and not WEIGHTINGS[target.weights].by_own_size:
+        weights += (
+            ". Calibration gives both arms the mix of the whole pair's participants, in which a "
+            "larger cluster counts for more. The crude effect counts a pair's clusters alike"
+        )
     held = ", in these strata" if scheme.grouped and not scheme.paired else ""
+    if content.mix and not scheme.paired:
+        held += ", at this trial's covariate mix"
     scale, what = SCALES[target.scale], f"The {design.measure}"
     if scale.averages_logs:
         what = f"The geometric mean, over clusters, of the {design.measure}"

@@ -131,7 +131,9 @@ def _calibration(content: Content, dropped: bool) -> Iterator[str]:
         yield f"Its terms included {design.formula}."
     if design.exposure:
         yield f"The logarithm of {design.exposure} was an offset."
-    if options["population"]:
+    if content.mix == "clusters":
+        yield "Every cluster had the same weight in that distribution."
+    elif options["population"]:
         yield "That distribution weighted each cluster by its population."
 
 
@@ -303,6 +305,11 @@ def _supporting(exhibits: Exhibits) -> Iterator[str]:
         yield (
             f"The two-level models {differences}took the {content.design.scheme.units}' standard "
             f"errors from {variance_words(content)}."
+        )
+    if any(note.code == Kind.effect_by_allocation.name for note in content.notes):
+        yield (
+            "In those models, strata that treated different shares of their clusters had effects "
+            "of their own, which were averaged over the clusters."
         )
     adjusted = {entry.method for entry in content.tables[Effect] if entry.analysis == "adjusted"}
     if adjusted & set(exhibits.by_variance):

@@ -53,14 +53,18 @@ def effect_cells(content: Content) -> Cells:
     primary, estimand = content.primary, content.estimand
     others = [each for each in content.tables[OtherScale] if each.analysis == primary.analysis]
     earlier = {each.analysis: each for each in (content.unadjusted, content.crude) if each}
+    check = content.dissenting_check
     effects: list[Effect | OtherScale] = [primary, *others, *earlier.values()]
+    if check:
+        effects.append(check)
     rows = []
     for effect in effects if content.tables[Arm] or content.unadjusted else ():
         shown = effect_rounding(primary if effect.scale == primary.scale else effect)
+        analysis = "model-robust" if effect is check else effect.analysis
         rows.append(
             [
                 scale_name(content.design, effect.scale),
-                f"{effect.analysis}*" if effect is primary else effect.analysis,
+                f"{analysis}*" if effect is primary else analysis,
                 shown(effect.estimate),
                 shown.interval(effect.lower, effect.upper),
                 probability(effect.p_value),
@@ -81,6 +85,8 @@ def effect_cells(content: Content) -> Cells:
         footer += [
             content.design.scheme.worded(meanings[n]) for n in content.analyses if n in meanings
         ]
+    if check:
+        footer.append("Model-robust checks the calibration, and here differs from it.")
     header = ["effect", "analysis", "estimate", f"{percent(estimand.level)} interval", "p"]
     cells = Cells("The effect", header, rows, 2, " ".join(footer), primary=0)
     return cells.explaining_blanks("There is no standard error: see the notes.")
@@ -116,7 +122,7 @@ def pair_cells(content: Content) -> list[Cells]:
                 }
             cells["difference"] = shown(entry.difference)
             if scheme.paired:
-                cells["se"] = shown(entry.se)
+                cells["se"] = shown.se(entry.se)
             if shrunken:
                 cells["shrunken"] = shrunken.get((analysis, entry.pair), ABSENT)
             rows.append(list(cells.values()))
@@ -141,7 +147,7 @@ def cluster_mean_cells(content: Content) -> Cells:
         row = rows.setdefault(
             (entry.stratum, entry.cluster), [entry.stratum, *start] if grouped else start
         )
-        row += [shown(entry.mean), shown(entry.se)]
+        row += [shown(entry.mean), shown.se(entry.se)]
     labels = ["stratum", "cluster", "arm"] if grouped else ["cluster", "arm"]
     header = [
         *labels,

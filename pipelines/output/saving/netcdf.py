@@ -101,6 +101,8 @@ def _as_dataset(estimates: LevelOne) -> xr.Dataset:
         by_cluster = {"mean": estimates.values, "treated": estimates.treated}
         variables |= {name: (unit, values) for name, values in by_cluster.items()}
         variables["clusters"] = ("stratum", estimates.by_stratum.lengths)
+        if not estimates.common_effect:
+            variables["effect_by_allocation"] = ((), 1)
         coords["stratum"] = np.array(estimates.strata)
     else:
         variables["difference"] = (unit, estimates.values)
@@ -125,6 +127,7 @@ def _as_differences(data: xr.Dataset) -> LevelOne:
             strata=labels("stratum"),
             stratum=np.repeat(np.arange(len(sizes)), sizes),
             treated=data["treated"].to_numpy(),
+            common_effect="effect_by_allocation" not in data,
         )
     else:
         found = PairDifferences(labels("pair"), data["difference"].to_numpy(), covariance)

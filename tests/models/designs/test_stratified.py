@@ -172,9 +172,11 @@ def test_in_a_large_stratum_each_cluster_is_averaged_over_every_row(slopes):
         rows, arm = trial.by_stratum.places(assignment.stratum[cluster]), assignment.arm[cluster]
         risks = expit(found.fit.intercepts[cluster] + effects[arm, rows])
         x = trial.loadings[arm] @ trial.shared_covariates[:, rows] - found.fit.centres[:, [cluster]]
-        assert found.means[cluster] == pytest.approx(risks.mean(), abs=1e-12)
+        # Each cluster of the stratum has the same share of the mix.
+        mix = 1 / trial.by_cluster.spread(trial.by_cluster.lengths * assignment.in_stratum)[rows]
+        assert found.means[cluster] == pytest.approx(risks @ mix, abs=1e-12)
         np.testing.assert_allclose(
-            found.by_slopes[:, cluster], (x * risks * (1 - risks)).mean(axis=1), atol=1e-11
+            found.by_slopes[:, cluster], (x * risks * (1 - risks)) @ mix, atol=1e-11
         )
 
 
@@ -186,7 +188,7 @@ def test_slopes_by_arm_add_their_sandwich_variance():
         means = rows.groupby("cluster")[["x", "y"]]
         x, y = (rows[["x", "y"]] - means.transform("mean")).to_numpy().T
         slope = x @ y / (x @ x)
-        gaps = trial["x"].mean() - means.mean()["x"]
+        gaps = trial.groupby("cluster")["x"].mean().mean() - means.mean()["x"]
         calibrated = means.mean()["y"] + slope * gaps
         variance += calibrated.var() / (4 + arm)
         variance += gaps.mean() ** 2 * (x**2 @ (y - slope * x) ** 2) / (x @ x) ** 2

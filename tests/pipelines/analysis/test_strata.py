@@ -1,6 +1,7 @@
 """Stratified and unmatched trials through the whole pipeline."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ from support import assert_same, make_strata, note, numbers, row, stratified
 
 import paircal
 from paircal.models import cluster_estimates
+from paircal.models.pooling.posterior import SecondLevel, exact_posterior
+from paircal.models.priors import parse_prior
 from paircal.pipelines.analysis import pooling
 
 COLUMNS = {"outcome": "y", "arm": "arm", "cluster": "cluster", "sampling": False}
@@ -150,7 +153,7 @@ def test_a_subgroup_is_the_primary_analysis_of_its_rows(design):
 
 
 def test_imputations_are_combined_by_rubins_rules():
-    trial, generator = make_strata(), np.random.default_rng(0)
+    trial, generator = make_strata(layout=[(3, 2), (6, 4), (3, 2)]), np.random.default_rng(0)
     gone = generator.random(len(trial)) < 0.2
     sets = [
         trial.assign(m=m, y=trial["y"].mask(gone, generator.normal(3, 1, len(trial))))
@@ -175,10 +178,14 @@ def test_sensitivity_tips_the_interval_and_leaves_out_each_cluster():
     tipped = paircal.analyze(trial.assign(y=trial["y"].fillna(filled)), **options).primary
     assert min(abs(tipped.lower), abs(tipped.upper)) < 1e-8
     without = result.variations.set_index("label").loc["without cluster 5"]
-    alone = row(paircal.analyze(trial[trial["cluster"] != 5], **options), "bayes_exact")
-    assert (without["estimate"], without["se"]) == pytest.approx(
-        (alone["estimate"], alone["se"]), 1e-6
-    )
+    # The strata keep the allocations that they were randomized with.
+    whole = result.differences["crude"]
+    held = whole.moderated(whole.allocation_matrix, whole.allocations[1:])
+    by_cluster = ("labels", "values", "covariance", "moderators", "stratum", "treated")
+    rest = {name: np.delete(getattr(held, name), held.labels.index("5"), 0) for name in by_cluster}
+    model = SecondLevel.normal(replace(held, **rest, common_effect=True))
+    alone = exact_posterior(model, parse_prior("half-normal:1"))
+    assert (without["estimate"], without["se"]) == pytest.approx((alone.mean, alone.sd), 1e-6)
 
 
 @pytest.mark.figures

@@ -49,6 +49,7 @@ def test_loo_and_the_predictive_checks_are_by_cluster(sampled_strata, tmp_path):
     # A very wide normal prior on the strata's levels stands in for the flat one.
     one = draws["posterior"].isel(chain=0, draw=0)
     expected = one["effect"].item() * means.treated + means.moderators @ one["cluster_slope"].values
+    expected += means.allocation_matrix @ one["allocation_effect"].values
     same_stratum = means.stratum[:, None] == means.stratum
     covariance = (
         means.matrix + one["tau"].item() ** 2 / 2 * np.eye(len(expected)) + 1e6 * same_stratum
@@ -73,8 +74,9 @@ def test_the_public_model_is_its_two_equations():
     at = {"effect": 0.3, "tau": 0.5, "cluster_slope": [0.7], "stratum_level": levels}
     plain = pm.model.transform.conditioning.remove_value_transforms(model)
     terms = plain.compile_logp([plain["cluster_mean"], plain["observed_mean"]], sum=False)
-    second, first = terms(at | {"cluster_mean": true})
+    second, first = terms(at | {"cluster_mean": true, "allocation_effect": [0.2, -0.3]})
     expected = levels[means.stratum] + 0.3 * means.treated + 0.7 * z
+    expected += means.levelled(means.allocation_matrix @ [0.2, -0.3])
     np.testing.assert_allclose(second, norm.logpdf(true, expected, 0.5 / 2**0.5))
     assert first == pytest.approx(multivariate_normal.logpdf(means.values, true, means.matrix))
     with pytest.raises(paircal.InputError, match="'pair' is not an option"):
@@ -128,7 +130,7 @@ def test_the_participants_models_agree_with_the_mean(method, covariates):
 
 @pytest.mark.one_stack
 def test_a_student_t_second_level_discounts_an_outlying_cluster():
-    trial = make_strata()
+    trial = make_strata(layout=[(3, 3), (4, 4), (2, 2)])
     trial.loc[trial["cluster"] == trial["cluster"].max(), "y"] += 6
     options = COLUMNS | SHORT | {"covariates": "x", "prior": "half-cauchy:1", "progress": False}
     result = paircal.sensitivity(trial, **options)

@@ -116,3 +116,22 @@ def test_a_level_too_small_for_its_regression_gets_its_crude_row_marked():
     assert result.subgroups["analysis"].tolist() == ["crude", "calibrated"]
     assert "few (crude)" in str(result)
     assert "measured with the outcome" not in " ".join(str(result).split())
+
+
+@pytest.mark.parametrize("column", ["half", "site"])
+def test_the_interaction_follows_rubins_rules_for_the_contrast(column):
+    trial, generator = make_trial(pairs=10), np.random.default_rng(3)
+    trial = trial.assign(half=trial.index % 2, site=trial["pair"] % 2)
+    gone = generator.random(len(trial)) < 0.4
+    sets = [
+        trial.assign(m=m, y=trial["y"].mask(gone, generator.normal(m * trial["arm"] / 4)))
+        for m in (1, 2, 3)
+    ]
+    options = {"subgroups": column, "covariates": None, "methods": "mean"}
+    each = [analyze(one, **options) for one in sets]
+    gaps = np.array([one.subgroups["estimate"].diff()[1] for one in each])
+    # With two levels, either test's F is the squared contrast over its variance.
+    variances = gaps**2 / [one.interactions["f"][0] for one in each]
+    total = variances.mean() + 4 / 3 * gaps.var(ddof=1)
+    found = analyze(pd.concat(sets), imputation="m", **options).interactions["f"][0]
+    assert found == pytest.approx(gaps.mean() ** 2 / total)

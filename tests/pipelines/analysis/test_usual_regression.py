@@ -85,7 +85,8 @@ def test_outside_pairs_it_has_one_row(scale, unmatched):
     expected = limits if scale == "difference" else np.exp(limits)
     np.testing.assert_allclose([found["lower"], found["upper"]], expected, rtol=1e-6)
     assert found["p_value"] == pytest.approx(2 * stats.t.sf(abs(estimate) / se, 16), rel=1e-5)
-    assert "too narrow" not in words(result)
+    # The 17 clusters with an outcome are under six to each of the three strata.
+    assert found["too_narrow"] == ("too narrow" in words(result)) == (not unmatched)
 
 
 @pytest.mark.filterwarnings("ignore:cov_type not fully supported")

@@ -39,8 +39,54 @@ def test_with_an_exposure_it_is_per_unit_of_that():
     overall = totals["y"].sum() / totals["t"].sum()
     np.testing.assert_allclose(analyze(totals, **options).pairs["se"] ** 2, overall * by_exposure)
     expected = trial["t"] * (totals["y"] / totals["t"]).to_numpy()[trial["cluster"] - 1]
-    pooled = ((trial["y"] - expected) ** 2 / trial["t"]).sum() / (len(trial) - 14)
+    pooled = ((trial["y"] - expected) ** 2).sum() / trial["t"].sum()
+    pooled *= len(trial) / (len(trial) - 14)
     np.testing.assert_allclose(analyze(trial, **options).pairs["se"] ** 2, pooled * by_exposure)
+
+
+def deaths(seed=1, clusters=40, people=300):
+    """Synthetic person-time, in which a death ends the follow-up, now and then within a day."""
+    generator = np.random.default_rng(seed)
+    cluster = np.repeat(np.arange(clusters), people)
+    lives = generator.exponential(1 / generator.gamma(9, 0.05 / 9, clusters)[cluster])
+    lives[:: 10 * people] = 0.001
+    rows = {"y": 1.0 * (lives < 2), "t": np.minimum(lives, 2), "x": generator.random(len(lives))}
+    return pd.DataFrame({"pair": cluster // 2, "cluster": cluster, "arm": cluster % 2} | rows)
+
+
+@pytest.mark.parametrize("covariates", [None, "x"])
+def test_person_time_gives_about_what_its_sums_by_cluster_do(covariates):
+    trial = deaths()
+    totals = trial.groupby(["pair", "arm", "cluster"], as_index=False)[["y", "t"]].sum()
+    options = {"family": "poisson", "exposure": "t", "within_variance": "pooled"}
+    by_person = analyze(trial, **options, covariates=covariates)
+    summed = analyze(totals, **options, covariates=None)
+    np.testing.assert_allclose(by_person.pairs["se"][-20:], summed.pairs["se"], rtol=0.05)
+    variation = [each.clusters["between_cluster_cv"] for each in (by_person, summed)]
+    np.testing.assert_allclose(*variation, rtol=0.05)
+
+
+def test_a_lone_person_borrows_the_variance_of_as_much_exposure():
+    trial = deaths(clusters=14)
+    trial = trial[(trial["cluster"] != 3) | (trial.groupby("cluster").cumcount() == 0)].copy()
+    trial.loc[trial["cluster"] == 3, ["y", "t"]] = 1, 0.1
+    options = {"family": "poisson", "exposure": "t", "covariates": None, "pair": None}
+    own, pooled = (
+        analyze(trial, **options, unmatched=True, within_variance=kind).cluster_means
+        for kind in ("own", "pooled")
+    )
+    lone = own["outcomes"] == 1
+    assert own["se"][lone].item() == pytest.approx(pooled["se"][lone].item())
+
+
+@pytest.mark.parametrize("exposure", [None, "t"])
+def test_counts_that_are_constant_within_clusters_give_no_two_level_rows(exposure):
+    trial = make_trial(family="poisson")
+    trial["t"] = 0.3 * (1 + trial.index % 3)
+    trial["y"] = (1 + trial["cluster"] % 5) * (1 + trial.index % 3 if exposure else 1)
+    result = analyze(trial, family="poisson", exposure=exposure)
+    assert "calibrated outcomes vary too little" in note(result, "no_variance")
+    assert result.estimates["tau2"].isna().all()
 
 
 def test_a_result_from_before_the_option_used_its_own_and_reruns_so(sampled):

@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 
+from paircal.models.estimand import Estimand
 from paircal.pipelines.design.reading_notes import reading_notes
 from paircal.pipelines.design.study import read_study
 from paircal.pipelines.spec.analysis import Columns
@@ -23,7 +24,7 @@ def frame():
 def study_of(frame, **given):
     given |= {"outcome": "y", "arm": "arm", "pair": "pair"}
     options = Columns.take(given), Selection.take(given), ReadOptions.take(given)
-    return read_study(frame, *options, logs=False)
+    return read_study(frame, *options, Estimand())
 
 
 def test_each_step_of_the_flow_has_its_kind(frame):

@@ -6,6 +6,9 @@ from statsmodels.formula.api import logit
 from support import ROLES, analyze, assert_agrees, make_trial, note, row
 
 import paircal
+from paircal.pipelines.analysis.prepare import prepare_rows
+from paircal.pipelines.analysis.sensitivity.missing import vary_missing
+from paircal.pipelines.results.tables import MissingTipping
 
 
 def with_gaps(family="gaussian", effect=0.0):
@@ -101,3 +104,30 @@ def test_lost_clusters_count_as_missing_and_are_told_from_pairs_with_one_arm():
     assert "intervention arm's missing outcomes (33.3% of it) are in lost clusters" in text
     assert "(0.6% of it there, and 0.4% in all)" in text
     assert len(paircal.plot_missing(result).axes[0].get_legend_handles_labels()[1]) == 1
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_an_arm_is_said_to_be_unable_to_tip_only_if_no_filling_in_does(family):
+    options, seen = {"family": family, "covariates": None, "methods": "mean"}, set()
+
+    def conclusion(trial):
+        found = analyze(trial, **options).primary
+        return found.lower > 0, found.upper < 0
+
+    for seed in range(12):
+        trial, generator = make_trial(seed, 6, family), np.random.default_rng(seed)
+        risk = generator.beta(1, 5, 13)[trial["cluster"]]
+        trial["y"] = trial["y"].mask(generator.random(len(trial)) < risk)
+        prepared = prepare_rows(trial, ROLES | options | {"sampling": False})
+        for entry in vary_missing(prepared.study, prepared.primary, prepared.settings):
+            if not isinstance(entry, MissingTipping):
+                continue
+            gaps = trial["y"].isna() & (trial["arm"] == (entry.arm == "intervention"))
+            limits = (0, 1) if family == "binomial" else (0, 1000)
+            filled = [conclusion(trial.assign(y=trial["y"].mask(gaps, each))) for each in limits]
+            assert entry.possible or filled == [conclusion(trial)] * 2
+            if entry.tips_if_all is not None:
+                assert filled[int(entry.tips_if_all)] != conclusion(trial)
+            seen.add((bool(entry.possible), entry.tips_if_all is not None))
+    assert seen >= {(False, False), (True, False)}
+    assert (True, True) in seen or family == "poisson"
