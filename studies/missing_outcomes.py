@@ -38,14 +38,21 @@ def slopes_cover(pairs: int, replicates: int, seed: int = 2014) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _imputed(trial: pd.DataFrame, gone: np.ndarray, generator: np.random.Generator) -> np.ndarray:
-    """One proper draw from the regression on the pair, the arm and x."""
-    columns = np.column_stack([np.eye(trial["pair"].max() + 1)[trial["pair"]], trial[["arm", "x"]]])
+def imputations(
+    trial: pd.DataFrame, gone: np.ndarray, predictors: np.ndarray, generator: np.random.Generator
+) -> pd.DataFrame:
+    """Stacked proper draws from a regression on the clusters and some further `predictors`."""
+    columns = np.column_stack([pd.get_dummies(trial["cluster"], dtype=float), predictors])
     known, y = columns[~gone], trial["y"].to_numpy()
     fit, squares = np.linalg.lstsq(known, y[~gone])[:2]
-    sd = np.sqrt(squares[0] / generator.chisquare(len(known) - len(fit)))
-    drawn = generator.multivariate_normal(fit, sd**2 * np.linalg.inv(known.T @ known))
-    return np.where(gone, generator.normal(columns @ drawn, sd), y)
+    root = np.linalg.cholesky(np.linalg.inv(known.T @ known))
+    sets = []
+    for number in range(1, IMPUTATIONS + 1):
+        sd = np.sqrt(squares[0] / generator.chisquare(len(known) - len(fit)))
+        drawn = fit + sd * root @ generator.standard_normal(len(fit))
+        values = np.where(gone, generator.normal(columns @ drawn, sd), y)
+        sets.append(trial.assign(m=number, y=values))
+    return pd.concat(sets)
 
 
 def imputed_p_values(pairs: int, share: float, replicates: int, seed: int = 2014) -> pd.DataFrame:
@@ -55,12 +62,28 @@ def imputed_p_values(pairs: int, share: float, replicates: int, seed: int = 2014
         generator = np.random.default_rng([seed, number])
         trial = _trial(pairs, generator)
         gone = generator.random(len(trial)) < share
-        sets = [
-            trial.assign(m=m + 1, y=_imputed(trial, gone, generator)) for m in range(IMPUTATIONS)
-        ]
+        sets = imputations(trial, gone, trial["x"].to_numpy(), generator)
         methods = "mean_permutation,ml_permutation"
-        result = paircal.analyze(pd.concat(sets), **ROLES, imputation="m", methods=methods)
+        result = paircal.analyze(sets, **ROLES, imputation="m", methods=methods)
         row = {each["method"]: each["p_value"] for each in result.to_dict()["estimates"]}
         average = paircal.pool(result.differences["calibrated"].values, methods="mean_permutation")
         rows.append(row | {"average": average.to_dict()["estimates"][0]["p_value"]})
     return pd.DataFrame(rows)
+
+
+def imputed_interactions(
+    pairs: int, share: float, replicates: int, seed: int = 2014
+) -> pd.DataFrame:
+    """The interaction test's p-values, where the effect is the same in two random halves."""
+    p_values = []
+    for number in range(replicates):
+        generator = np.random.default_rng([seed, number])
+        trial = _trial(pairs, generator)
+        trial["half"] = generator.integers(2, size=len(trial))
+        trial["y"] += trial["arm"] * generator.normal(EFFECT, 0.5, pairs)[trial["pair"]]
+        gone = generator.random(len(trial)) < share
+        predictors = np.column_stack([trial[["x", "half"]], trial["arm"] * trial["half"]])
+        sets = imputations(trial, gone, predictors, generator)
+        result = paircal.analyze(sets, **ROLES, imputation="m", subgroups="half", methods="mean")
+        p_values.append(result.to_dict()["interactions"][0]["p_value"])
+    return pd.DataFrame({"p_value": p_values})

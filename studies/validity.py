@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import compliers
+import estimands
 import interactions
 import missing_outcomes
 import narrow_prior
@@ -59,6 +60,8 @@ UNEQUAL_REJECTS = 0.065
 STRATA_COVER, STRATA = 0.935, ["5 of 2+2", "3 of 7+7", "5 of 1+1, 5 of 2+1", "5+5", "12+4"]
 # With outcomes missing: the coverage of slopes by arm, and the imputed tests' rejections.
 SLOPES_COVER, IMPUTED_REJECTS = 0.935, 0.06
+# Where a row could miss the estimand, the share of trials in which it covers or is marked.
+COVERS_OR_MARKED = 0.93
 # The coverage of Fieller's interval for the effect among compliers.
 FIELLER_COVERS = 0.935
 
@@ -298,16 +301,19 @@ def slopes() -> Rows:
 
 
 def imputed() -> Rows:
-    """The permutation tests with no effect, on imputations that use the arm."""
+    """Tests of true null hypotheses, on imputations that use the clusters and so the arm."""
     for pairs, gone in ((8, 0.25), (12, 0.4)):
         run = partial(missing_outcomes.imputed_p_values, pairs, gone, REPLICATES)
         p_values = kept(f"imputed, {pairs}", run)
+        run = partial(missing_outcomes.imputed_interactions, pairs, gone, REPLICATES)
+        of_interaction = kept(f"imputed interaction, {pairs}", run)["p_value"]
         yield {
             "pairs": pairs,
             "missing": f"{gone:.0%}",
             "`mean_permutation`": _rejections(p_values["mean_permutation"], IMPUTED_REJECTS),
             "`ml_permutation`": _rejections(p_values["ml_permutation"], IMPUTED_REJECTS),
             "flipping the imputations' average": _rejections(p_values["average"], None),
+            "interaction test": _rejections(of_interaction, IMPUTED_REJECTS),
         }
 
 
@@ -327,6 +333,20 @@ def strata() -> Rows:
                 "`mean`, unequal variances": share(unequal.loc["calibrated", "mean"], "coverage"),
                 **{f"`{name}`": share(rows.loc[name], "coverage") for name in others},
             }
+
+
+def estimand() -> Rows:
+    """Coverage where the mix, the link, the allocation or the spread could mislead a row."""
+    for name in estimands.SCENARIOS:
+        table = kept(f"estimand, {name}", partial(estimands.replicates, name, REPLICATES))
+        cells = {"trial": name} | {f"`{method}`": "–" for method in estimands.METHODS}
+        for method, rows in table.groupby("method"):
+            safe = rows["covers"] | rows["marked"]
+            found = {"coverage": safe.mean(), "coverage_mcse": safe.sem()}
+            covers = f"{100 * rows['covers'].mean():.1f}"
+            cells[f"`{method}`"] = f"{covers} / {share(found, 'coverage', COVERS_OR_MARKED)}"
+        of_population = table.query("method == 'mean'")["covers_population"].mean()
+        yield cells | {"`mean`, of the population's effect": f"{100 * of_population:.1f}"}
 
 
 def interaction() -> Rows:
@@ -436,6 +456,7 @@ TABLES: dict[str, Callable[[], Rows]] = {
     "unequal": unequal_clusters,
     "wash": wash_benefits,
     "strata": strata,
+    "estimand": estimand,
     "slopes": slopes,
     "imputed": imputed,
     "interactions": interaction,
