@@ -72,6 +72,8 @@ class Kind(Enum):
     # Choosing the rows.
     unmatched_rows = About("warning")
     where_missing = About("warning")
+    ambiguous_name = About("warning")
+    yes_no_codes = About("warning")
     baseline = About()
     chosen_rows = About()
     combined_rows = About()

@@ -18,6 +18,7 @@ from paircal.pipelines.analysis.irregularities import (
     cluster_names,
     note_clusters,
     note_columns,
+    note_one_arm_categories,
     note_one_arm_covariates,
     note_unadjusted,
     note_unmeasured,
@@ -122,6 +123,7 @@ def study_analyses(study: Study, settings: Settings) -> tuple[list[Analysis], li
         if settings.slopes_by_arm:
             by_arm = [calibrate(fit.trial.with_slopes_by_arm()) for fit in fits]
             notes += [note for fit in by_arm for note in note_columns(fit)]
+            notes += note_one_arm_categories(study)
             notes.append(Kind.slopes_by_arm.note(_BY_ARM))
             calibrated = replace(
                 _calibrated(by_arm, estimand, pooled), common=calibrated.first_level

@@ -16,6 +16,7 @@ from paircal.models.trial import Trial
 from paircal.pipelines.design.covariates import MISSING_CATEGORY
 from paircal.pipelines.design.study import Study
 from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.wording import counted, listed
 
 # Under this, the validity study finds mean's coverage under its goal.
@@ -82,8 +83,10 @@ def _note_few_events(trial: Trial) -> Iterator[Note]:
         counts["non-event"] = trial.assignment.arm_sums(trial.cluster_denominators) - events
     for noun, by_arm in counts.items():
         if by_arm.min() < _FEW_EVENTS:
+            fewest = int(by_arm.min())
+            found = f"only {counted(fewest, noun)}" if fewest else f"no {noun}s"
             yield Kind.few_events.note(
-                f"The {ARMS[by_arm.argmin()]} arm has only {counted(int(by_arm.min()), noun)}. "
+                f"The {ARMS[by_arm.argmin()]} arm has {found}. "
                 f"With fewer than {_FEW_EVENTS}, the interval of mean can be too narrow, and a "
                 "ratio often has none. The p-value of mean_permutation stays valid."
             )
@@ -190,6 +193,28 @@ def note_one_arm_covariates(study: Study) -> Iterator[Note]:
                     "other. If it is the arm times a covariate, or was measured after "
                     "randomization, calibrating on it gives a wrong effect. Leave it out: "
                     f"{mention('slopes', 'by-arm')} gives each arm its own slopes."
+                )
+
+
+def note_one_arm_categories(study: Study) -> Iterator[Note]:
+    """For slopes by arm, warn of a category in which one arm has no outcome to fit a slope to."""
+    first = study.sets[0]
+    trial, in_design = first.trial, set().union(*first.design.sources)
+    arms = trial.by_cluster.spread(trial.assignment.arm)
+    for covariate in first.covariates:
+        if covariate.categories is None or covariate.name not in in_design:
+            continue
+        names = np.array([MISSING_CATEGORY, *covariate.categories], dtype=object)
+        codes = covariate.values + 1
+        occurs = np.bincount(codes, minlength=len(names)) > 0
+        for arm, name in enumerate(ARMS):
+            seen = np.bincount(codes[trial.observed & (arms == arm)], minlength=len(names)) > 0
+            if (lacking := occurs & ~seen).any():
+                yield Kind.one_arm_covariate.note(
+                    f"The {name} arm has no outcome for {quoted(list(names[lacking]))} of "
+                    f"'{covariate.name}'. With {mention('slopes', 'by-arm')} it predicts those "
+                    "participants as if they were in another category, which can bias the "
+                    f"effect. Merge categories with {mention('derive')}, or use common slopes."
                 )
 
 

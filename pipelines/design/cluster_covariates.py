@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
@@ -12,7 +12,12 @@ from paircal.models.arrays import Flags, Floats, Ints
 from paircal.models.errors import InputError
 from paircal.models.mentions import mention, renamed
 from paircal.models.trial import Trial
-from paircal.pipelines.design.covariates import Covariate, read_covariate, varies
+from paircal.pipelines.design.covariates import (
+    Covariate,
+    read_covariate,
+    transformed_columns,
+    varies,
+)
 from paircal.pipelines.design.formula import formula_columns, formula_variables
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading.table import Table
@@ -28,6 +33,10 @@ class ClusterTerm:
     text: str
     columns: dict[str, str]
     plain: bool
+
+    def transformed(self, table: Table) -> set[str]:
+        """The columns that it calculates with."""
+        return set() if self.plain else transformed_columns(table, self.text, self.columns)
 
 
 @dataclass(frozen=True)
@@ -92,9 +101,9 @@ class ClusterReader:
 
     def columns(self, term: ClusterTerm, categorical: set[str]) -> Iterator[ClusterColumn]:
         """A term's columns. A row that lacks one of its variables takes its cluster's mean."""
-        table, starts = self._table, self._starts
+        table, starts, transformed = self._table, self._starts, term.transformed(self._table)
         variables = {
-            typed: read_covariate(table, name, name in categorical, self._rows)
+            typed: read_covariate(table, name, name in categorical, name in transformed, self._rows)
             for typed, name in term.columns.items()
         }
         known = ~np.any([each.missing for each in variables.values()], axis=0)
@@ -109,7 +118,7 @@ class ClusterReader:
             )
             self.notes.append(Kind.partial_cluster_covariate.note(message))
         cluster, weight = np.searchsorted(starts, rows, side="right") - 1, weight[rows]
-        variables = {typed: replace(c, values=c.values[rows]) for typed, c in variables.items()}
+        variables = {typed: c.taken(rows) for typed, c in variables.items()}
         for name, category, values, reference in self._values(term, variables):
             by_cluster = np.bincount(cluster, values * weight) / np.bincount(cluster, weight)
             yield ClusterColumn(term.text, name, category, by_cluster, reference)
@@ -125,8 +134,9 @@ class ClusterReader:
                 else c.values
                 for typed, c in variables.items()
             }
+            errors = {typed: c.errors for typed, c in variables.items()}
             try:
-                columns = formula_columns(term.text, data)
+                columns = formula_columns(term.text, data, errors)
             except InputError as error:
                 raise _renamed(error) from None
             yield from ((column.name, None, column.values, False) for column in columns)

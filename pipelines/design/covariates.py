@@ -1,5 +1,6 @@
 """Covariates, from the table's columns to the regression's design columns."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,10 +14,18 @@ from paircal.models.errors import InputError
 from paircal.models.mentions import mention
 from paircal.models.runs import Runs
 from paircal.models.schemes import Scheme
-from paircal.pipelines.design.formula import formula_columns
+from paircal.pipelines.design.formula import formula_columns, plain_variables, transformed_variables
 from paircal.pipelines.design.outcome import check_magnitude
+from paircal.pipelines.design.selection.arithmetic import Numbers
+from paircal.pipelines.design.selection.evaluator import Evaluator
+from paircal.pipelines.design.selection.quantities import (
+    has_value_labels,
+    own_numbers,
+    quantity_uses,
+)
 from paircal.pipelines.limits import MAX_DESIGN_CELLS, MAX_DESIGN_COLUMNS
 from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.reading.column_notes import ColumnUse
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.wording import counted, listed
 
@@ -25,11 +34,20 @@ MISSING_CATEGORY = "(missing)"
 
 @dataclass(frozen=True)
 class Covariate:
-    """A covariate on the analysed rows: numbers with NaN, or codes into `categories` with −1."""
+    """A covariate on the analysed rows: numbers with NaN, or codes into `categories` with −1.
+
+    `errors` bounds the rounding errors of a derived column that a formula works with.
+    """
 
     name: str
     values: Any
     categories: tuple[str, ...] | None
+    errors: Floats | None = None
+
+    def taken(self, rows: Ints) -> "Covariate":
+        """The covariate on some of its rows."""
+        errors = None if self.errors is None else self.errors[rows]
+        return replace(self, values=self.values[rows], errors=errors)
 
     @cached_property
     def missing(self) -> Flags:
@@ -73,14 +91,44 @@ class DesignColumns:
     notes: list[Note]
 
 
-def is_categorical(table: Table, name: str, declared: bool) -> bool:
-    """Whether a covariate is read as categories: it is `declared` to be, or is not numbers."""
-    return declared or not table.is_numeric(name)
+def transformed_columns(
+    table: Table, formula: str, columns: Mapping[str, str], plain: Iterable[str] = ()
+) -> set[str]:
+    """Those of a formula's `columns` that it calculates with.
+
+    One that holds categories stays so if it is also a term by itself, there or among `plain`.
+    """
+    terms = {*plain, *(columns[typed] for typed in plain_variables(formula))}
+    found = {columns[typed] for typed in transformed_variables(formula)}
+    return {name for name in found if name not in terms or table.is_numeric(name)}
 
 
-def read_covariate(table: Table, name: str, categorical: bool, rows: Ints) -> Covariate:
-    """Read one covariate, keeping only the categories that the analysed rows use."""
-    if is_categorical(table, name, categorical):
+def covariate_uses(
+    table: Table, name: str, categorical: bool, transformed: bool
+) -> list[ColumnUse]:
+    """How `read_covariate` reads a column."""
+    if _is_quantity(table, name, categorical, transformed):
+        return quantity_uses(table, name)
+    return [ColumnUse(table, name, "labels")]
+
+
+def _is_quantity(table: Table, name: str, categorical: bool, transformed: bool) -> bool:
+    if categorical:
+        return False
+    if table.is_numeric(name):
+        return True
+    return transformed and (table.is_yes_no(name) or has_value_labels(table, name))
+
+
+def read_covariate(
+    table: Table, name: str, categorical: bool, transformed: bool, rows: Ints
+) -> Covariate:
+    """Read one covariate, keeping only the categories that the analysed rows use.
+
+    `categorical` says that its numbers are codes. If it is `transformed`, a formula calculates
+    with it, and there yes, no and labelled codes are numbers too.
+    """
+    if not _is_quantity(table, name, categorical, transformed):
         labels = table.labels(name)
         codes = labels.codes[rows]
         used = np.bincount(codes + 1, minlength=len(labels.names) + 1)[1:] > 0
@@ -89,9 +137,13 @@ def read_covariate(table: Table, name: str, categorical: bool, rows: Ints) -> Co
         )
         covariate = Covariate(name, np.append(np.cumsum(used) - 1, -1)[codes], categories)
     else:
-        values = table.numbers(name)
-        check_magnitude(table, name, values)
-        covariate = Covariate(name, np.take(values, rows), None)
+        if table.is_numeric(name):
+            found = own_numbers(table, name) if transformed else Numbers(table.numbers(name))
+        else:
+            evaluator = Evaluator(table, table, mention("formula"))
+            found = evaluator.quantities(name, np.ones(table.rows, dtype=bool))
+        check_magnitude(table, name, found.values)
+        covariate = Covariate(name, found.values, None, found.errors).taken(rows)
     if covariate.missing.all():
         raise InputError(f"The covariate '{name}' has no value in any analysed row. Leave it out.")
     return covariate
@@ -181,7 +233,8 @@ def build_design(
         of_cluster = {
             c.name: c for c in in_formula.values() if not varies(c.values, c.missing, starts)
         }
-        for column in formula_columns(formula, data):
+        errors = {typed: covariate.errors for typed, covariate in in_formula.items()}
+        for column in formula_columns(formula, data, errors):
             made_from = tuple(in_formula[typed].name for typed in column.variables)
             if not of_cluster.keys() >= set(made_from) and varies(column.values, None, starts):
                 _check_interaction(

@@ -1,11 +1,10 @@
 """Covariate formulas: splines, transforms and interactions.
 
 formulaic builds the splines, contrasts and products. It would also run any Python written in a
-formula, so it never sees the user's text: `formula_syntax` parses that, the transforms are applied
-here, and formulaic gets the results under names of our own.
+formula, so it never sees the user's text: `formula_syntax` parses that, the `Evaluator` works out
+the transforms, and formulaic gets the results under names of our own.
 """
 
-import ast
 import math
 import re
 from collections.abc import Mapping
@@ -19,15 +18,12 @@ from paircal.models.arrays import Floats
 from paircal.models.errors import InputError
 from paircal.models.mentions import mention
 from paircal.pipelines import limits
-from paircal.pipelines.design.formula_syntax import (
-    BASES,
-    ELEMENTWISE,
-    OPERATORS,
-    Factor,
-    Term,
-    parse_formula,
-)
-from paircal.pipelines.reading.columns import number_text
+from paircal.pipelines.design.formula_syntax import BASES, Factor, Term, parse_formula
+from paircal.pipelines.design.selection.arithmetic import as_on_paper
+from paircal.pipelines.design.selection.evaluator import Evaluator, NoValueError
+from paircal.pipelines.reading.columns import Column, Contents, NumberColumn, number_text
+from paircal.pipelines.reading.table import Table
+from paircal.pipelines.spec.reading import ReadOptions
 
 
 @dataclass(frozen=True)
@@ -64,39 +60,44 @@ def categorical_variables(formula: str) -> set[str]:
     return {factor.variables[0] for factor in factors if factor.function == "C"}
 
 
-def _evaluate(node: ast.expr, factor: Factor, data: Mapping[str, Any]) -> Any:
-    """Work out checked arithmetic. Everything is a float, so 9**9**9 overflows at once."""
-    if isinstance(node, ast.Constant):
-        return np.float64(ast.literal_eval(node))
-    if isinstance(node, ast.Name):
-        name = factor.variable(node)
+def transformed_variables(formula: str) -> set[str]:
+    """Return the data columns that a formula uses inside transforms, and so as numbers."""
+    factors = _factors(parse_formula(formula))
+    return {n for factor in factors if factor.function not in ("C", None) for n in factor.variables}
+
+
+def plain_variables(formula: str) -> set[str]:
+    """Return the data columns that a formula uses as they stand."""
+    factors = _factors(parse_formula(formula))
+    return {factor.variables[0] for factor in factors if factor.function is None}
+
+
+def _evaluate(factor: Factor, data: Mapping[str, Any], errors: Mapping[str, Any]) -> Floats:
+    """Work out a factor's argument, as --derive would."""
+    for name in factor.variables:
         if isinstance(data[name], pd.Categorical):
             raise InputError(
                 f"{mention('formula')}: {factor.text} needs numbers, but '{name}' holds categories."
             )
-        return np.asarray(data[name], dtype=np.float64)
-    if isinstance(node, ast.Call):
-        assert isinstance(node.func, ast.Name)
-        operation, operands = ELEMENTWISE[node.func.id], node.args
-    elif isinstance(node, ast.BinOp):
-        operation, operands = OPERATORS[type(node.op)], [node.left, node.right]
-    elif isinstance(node, ast.Compare):
-        operation, operands = OPERATORS[type(node.ops[0])], [node.left, *node.comparators]
-    else:
-        assert isinstance(node, ast.UnaryOp)
-        operation, operands = OPERATORS[type(node.op)], [node.operand]
-    inputs = [_evaluate(operand, factor, data) for operand in operands]
-    result = np.asarray(operation(*inputs), dtype=np.float64)
-    # Checked at each step, since a comparison or exp() could hide an infinity further up.
-    bad = ~np.isfinite(result)
-    if bad.any():
-        values = [f"'{name}' is {data[name][int(bad.argmax())]:g}" for name in factor.variables]
+    if factor.function is None:
+        return np.asarray(data[factor.variables[0]], dtype=np.float64)
+    columns: dict[int, Column] = {
+        place: NumberColumn(data[name], errors=errors.get(name))
+        for place, name in enumerate(factor.variables)
+    }
+    rows = len(data[factor.variables[0]])
+    contents = Contents([f"v{place}" for place in columns], rows, columns, lambda *_: {})
+    table = Table("", "", contents, ReadOptions())
+    evaluator = Evaluator(table, table, mention("formula"))
+    try:
+        return as_on_paper(evaluator.numbers(factor.argument, np.ones(rows, dtype=bool))).values
+    except NoValueError as error:
+        values = [f"'{name}' is {data[name][error.row]:g}" for name in factor.variables]
         raise InputError(
             f"{mention('formula')}: {factor.text} is not a finite number where "
             f"{' and '.join(values)}. Shift the values or use another transform, such as log1p "
             "for counts with zeros."
-        )
-    return result
+        ) from None
 
 
 def _categories(factor: Factor, data: Mapping[str, Any]) -> Any:
@@ -157,9 +158,11 @@ def _basis(factor: Factor, values: Floats) -> dict[int, Floats]:
     return dict(enumerate(columns[-factor.width :], start=1))
 
 
-def _factor_values(factor: Factor, categories: Any, data: Mapping[str, Any]) -> Any:
+def _factor_values(
+    factor: Factor, categories: Any, data: Mapping[str, Any], errors: Mapping[str, Any]
+) -> Any:
     if categories is None:
-        values = _evaluate(factor.argument, factor, data)
+        values = _evaluate(factor, data, errors)
         return _basis(factor, values) if factor.function in BASES else values
     if len(categories.categories) == 1:
         # As a constant column it is dropped with a note; as a category it would just vanish.
@@ -167,7 +170,9 @@ def _factor_values(factor: Factor, categories: Any, data: Mapping[str, Any]) -> 
     return pd.Series(categories.rename_categories(range(len(categories.categories))))
 
 
-def formula_columns(formula: str, data: Mapping[str, Any]) -> list[FormulaColumn]:
+def formula_columns(
+    formula: str, data: Mapping[str, Any], errors: Mapping[str, Any] | None = None
+) -> list[FormulaColumn]:
     """Build a formula's design columns, without an intercept.
 
     Parameters
@@ -177,6 +182,8 @@ def formula_columns(formula: str, data: Mapping[str, Any]) -> list[FormulaColumn
     data : mapping
         A float array or a `pandas.Categorical` for each name from `formula_variables`, with no
         missing values.
+    errors : mapping, optional
+        For those that were derived, the bounds on their rounding errors.
 
     Raises
     ------
@@ -193,7 +200,9 @@ def formula_columns(formula: str, data: Mapping[str, Any]) -> list[FormulaColumn
 
     aliases = {factor: f"f{index}" for index, factor in enumerate(factors)}
     with np.errstate(all="ignore"):
-        context = {aliases[f]: _factor_values(f, categories[f], data) for f in factors}
+        context = {
+            aliases[f]: _factor_values(f, categories[f], data, errors or {}) for f in factors
+        }
         matrix = model_matrix(
             " + ".join(":".join(aliases[factor] for factor in term) for term in terms),
             pd.DataFrame(index=range(rows)),

@@ -14,7 +14,7 @@ need more code around it than that class has:
 
 import ast
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
@@ -23,14 +23,18 @@ import numpy as np
 from paircal.models.errors import InputError
 from paircal.models.mentions import mention
 from paircal.pipelines import limits
+from paircal.pipelines.design.selection.arithmetic import FUNCTIONS
+from paircal.pipelines.design.selection.expressions import (
+    Arithmetic,
+    Call,
+    Compare,
+    Expression,
+    Not,
+    Value,
+)
 from paircal.pipelines.wording import listed
 
-ELEMENTWISE: dict[str, Callable[..., Any]] = {
-    **{name: getattr(np, name) for name in ("log", "log1p", "log2", "log10", "exp", "sqrt", "abs")},
-    "center": lambda x: x - np.mean(x),
-    "scale": lambda x: (x - np.mean(x)) / (np.std(x, ddof=1) if np.size(x) > 1 else np.nan),
-    "I": np.positive,
-}
+ELEMENTWISE = (*FUNCTIONS, "center", "scale", "I")
 # Transforms that give several columns, with their settings in positional order.
 BASES = {
     "bs": ("df", "knots", "degree"),
@@ -38,11 +42,10 @@ BASES = {
     "cc": ("df", "knots"),
     "poly": ("degree", "raw"),
 }
-OPERATORS: dict[type, Callable[..., Any]] = {
-    **{ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide},
-    **{ast.Pow: np.power, ast.USub: np.negative, ast.UAdd: np.positive},
-    **{ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal},
-    **{ast.Eq: np.equal, ast.NotEq: np.not_equal},
+_SIGNS: dict[type, str] = {
+    **{ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"},
+    **{ast.USub: "-", ast.UAdd: "+"},
+    **{ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="},
 }
 
 _TOKEN = re.compile(
@@ -59,19 +62,18 @@ _MOST_DEGREE = 10
 
 @dataclass(frozen=True)
 class Factor:
-    """A column, or one transform of columns. Factors that differ only in spacing are equal."""
+    """A column, or one transform of columns. Factors that differ only in spacing are equal.
+
+    In `argument`, the `variables` are called v0, v1 and so on.
+    """
 
     key: tuple[str, ...]
     text: str = field(compare=False)
     variables: tuple[str, ...] = field(compare=False)
-    argument: ast.expr = field(compare=False)
+    argument: Expression = field(compare=False)
     function: str | None = field(default=None, compare=False)
     settings: dict[str, Any] = field(default_factory=dict, compare=False)
     width: int = field(default=1, compare=False)
-
-    def variable(self, node: ast.Name) -> str:
-        """Return the data column that a name in `argument` stands for."""
-        return self.variables[int(node.id[1:])]
 
 
 Term = tuple[Factor, ...]
@@ -89,28 +91,27 @@ def _refuse(problem: str) -> NoReturn:
     raise InputError(f"{mention('formula')}: {problem}")
 
 
-def _check_arithmetic(node: ast.expr, text: str) -> None:
-    operands: list[ast.expr]
+def _expression(node: ast.expr, text: str) -> Expression:
+    """Turn a transform's argument into the tree that conditions and derived columns have."""
     match node:
         case ast.Name(id=name) if re.fullmatch(r"v\d+", name):
-            operands = []
+            return name
         case ast.Constant(value=int() | float() as value) if abs(value) < 1e308:
-            operands = []
+            return Value(str(value), float(value))
         case ast.Call(func=ast.Name(id=name), args=[one], keywords=[]) if name in ELEMENTWISE:
-            operands = [one]
-        case ast.UnaryOp(op=op, operand=one) if type(op) in OPERATORS:
-            operands = [one]
-        case ast.BinOp(left=one, op=op, right=two) if type(op) in OPERATORS:
-            operands = [one, two]
-        case ast.Compare(left=one, ops=[test], comparators=[two]) if type(test) in OPERATORS:
-            operands = [one, two]
-        case _:
-            _refuse(
-                f"{text} is not allowed. A transform takes one argument, made of columns, numbers "
-                "and arithmetic; C, splines and poly cannot go inside another."
-            )
-    for operand in operands:
-        _check_arithmetic(operand, text)
+            inside = _expression(one, text)
+            return inside if name == "I" else Call(name, inside)
+        case ast.UnaryOp(op=op, operand=one) if type(op) in _SIGNS:
+            return Arithmetic(Value("0", 0.0), ((_SIGNS[type(op)], _expression(one, text)),))
+        case ast.BinOp(left=one, op=op, right=two) if type(op) in _SIGNS:
+            return Arithmetic(_expression(one, text), ((_SIGNS[type(op)], _expression(two, text)),))
+        case ast.Compare(left=one, ops=[test], comparators=[two]) if type(test) in _SIGNS:
+            left, sign, right = _expression(one, text), _SIGNS[type(test)], _expression(two, text)
+            return Not(Compare(left, "==", right)) if sign == "!=" else Compare(left, sign, right)
+    _refuse(
+        f"{text} is not allowed. A transform takes one argument, made of columns, numbers "
+        "and arithmetic; C, splines and poly cannot go inside another."
+    )
 
 
 def _basis_settings(function: str, call: ast.Call, text: str) -> tuple[dict[str, Any], int]:
@@ -183,8 +184,7 @@ def _transform(tokens: list[re.Match[str]]) -> Factor:
     settings, width = _basis_settings(function, call, text) if function in BASES else ({}, 1)
     if function == "C" and code != ["C", "(", "v0", ")"]:
         _refuse(f"{text} is not allowed. C takes one column and nothing else.")
-    argument = call.args[0] if function in (*BASES, "C") else call
-    _check_arithmetic(argument, text)
+    argument = _expression(call.args[0] if function in (*BASES, "C") else call, text)
     if not variables:
         _refuse(f"{text} uses no column.")
     return Factor((*code, *variables), text, tuple(variables), argument, function, settings, width)
@@ -287,7 +287,7 @@ class _FormulaParser:
         self.position += 1
         if not self.take("("):
             name = self.tokens[start][0].strip("`")
-            return [(Factor((name,), name, (name,), ast.Name("v0")),)]
+            return [(Factor((name,), name, (name,), "v0"),)]
         depth = 1
         while depth:
             if self.position == len(self.tokens):

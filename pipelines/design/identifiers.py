@@ -10,6 +10,7 @@ from paircal.models.arrays import Ints
 from paircal.models.errors import InputError
 from paircal.models.mentions import mention
 from paircal.models.schemes import Scheme
+from paircal.pipelines.design.selection.crossing import BETWEEN_PARTS
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading.table import Labels, Table
 from paircal.pipelines.spec.analysis import Columns
@@ -44,19 +45,22 @@ def read_ids(table: Table, columns: Columns, arm: Ints) -> tuple[Ids, list[Note]
 
 
 def same_number(labels: Labels) -> list[list[int]]:
-    """Groups of labels that are the same number, the shortest spelling first."""
+    """Groups of labels that are the same number or numbers, the shortest spelling first."""
     if len(set(labels.values)) == len(labels.values):
         return []
     groups = defaultdict(list)
     for code, name in enumerate(labels.names):
-        try:
-            number = Decimal(name)
-        except InvalidOperation:
-            continue
-        if number.is_finite():
-            groups[number].append(code)
+        groups[tuple(map(_number_or_text, name.split(BETWEEN_PARTS)))].append(code)
     repeated = [group for group in groups.values() if len(group) > 1]
     return [sorted(group, key=lambda code: len(labels.names[code])) for group in repeated]
+
+
+def _number_or_text(label: str) -> Decimal | str:
+    try:
+        number = Decimal(label)
+    except InvalidOperation:
+        return label
+    return number if number.is_finite() else label
 
 
 def _settle_groups(

@@ -7,6 +7,7 @@ import numpy as np
 from paircal.models.arrays import Flags, Floats
 from paircal.models.errors import InputError
 from paircal.models.mentions import mention
+from paircal.pipelines.design.selection.quantities import numbers_in_labels
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading.column_notes import ColumnUse
 from paircal.pipelines.reading.table import Table
@@ -51,8 +52,9 @@ def read_outcome(table: Table, columns: Columns) -> Outcome:
         values = table.binary(name, columns.event)
         uses = [ColumnUse(table, name, "binary", columns.event)]
     else:
-        values = table.numbers(name)
-        uses = [ColumnUse(table, name, "numbers")]
+        in_labels = numbers_in_labels(table, name)
+        values = table.numbers(name) if in_labels is None else in_labels
+        uses = [ColumnUse(table, name, "numbers" if in_labels is None else "numbers_in_labels")]
         if not table.is_numeric(name):
             # The numbers are the codes of labels, and one such as "Refused" may mean missing.
             uses.insert(0, ColumnUse(table, name, "labels"))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from paircal.pipelines.design.covariates import is_categorical
+from paircal.pipelines.design.covariates import covariate_uses
 from paircal.pipelines.design.study import Study
 from paircal.pipelines.notes import Note
 from paircal.pipelines.reading.column_notes import ColumnUse, notes_on
@@ -15,18 +15,20 @@ def reading_notes(study: Study) -> list[Note]:
 
 def _uses(study: Study) -> Iterator[ColumnUse]:
     sources, columns, table = study.sources, study.columns, study.sources.table
+    categorical, in_formula = sources.categorical, sources.transformed
     yield from sources.selection_uses
     yield ColumnUse(table, columns.arm, "labels")
     yield from sources.outcome.uses
     for name in filter(None, [columns.group, columns.cluster]):
         yield ColumnUse(table, name, "labels")
     for covariate in study.sets[0].covariates:
-        yield ColumnUse(table, covariate.name, "labels" if covariate.categories else "numbers")
+        name = covariate.name
+        yield from covariate_uses(table, name, name in categorical, name in in_formula)
     if columns.population:
         yield ColumnUse(table, columns.population, "numbers")
     for term in sources.terms:
+        transformed = term.transformed(table)
         for name in term.columns.values():
-            as_labels = is_categorical(table, name, name in sources.categorical)
-            yield ColumnUse(table, name, "labels" if as_labels else "numbers")
+            yield from covariate_uses(table, name, name in categorical, name in transformed)
     for name in columns.subgroups:
         yield ColumnUse(sources.subgroups, name, "labels")

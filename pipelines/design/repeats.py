@@ -61,14 +61,14 @@ def check_repeats(
 
 
 @contextmanager
-def explained_by(repeats: list[Note]) -> Iterator[None]:
-    """Add the warning, if there is one, to a refusal that it may explain."""
+def explained_by(warnings: list[Note]) -> Iterator[None]:
+    """Add the first warning, if there is one, to a refusal that it may explain."""
     try:
         yield
     except InputError as error:
-        if not repeats:
+        if not warnings:
             raise
-        raise InputError(f"{error.message} {repeats[0].message}") from None
+        raise InputError(f"{error.message} {warnings[0].message}") from None
 
 
 def _units(table: Table, columns: Columns, rows: Ints) -> list[Labels]:

@@ -25,6 +25,7 @@ from paircal.pipelines.design.covariates import (
     DesignColumns,
     build_design,
     read_covariate,
+    transformed_columns,
 )
 from paircal.pipelines.design.formula import categorical_variables, formula_variables
 from paircal.pipelines.design.formula_syntax import TypedTerm, typed_terms
@@ -32,6 +33,7 @@ from paircal.pipelines.design.layout import Attrition, Layout, lay_out
 from paircal.pipelines.design.outcome import Outcome, read_outcome, refuse_rows
 from paircal.pipelines.design.repeats import check_repeats, explained_by
 from paircal.pipelines.design.selection.all_rows import AllRows, read_all_rows, with_baseline_column
+from paircal.pipelines.design.selection.bare_names import check_bare_names
 from paircal.pipelines.design.selection.choice import choose_rows
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading.column_notes import ColumnUse
@@ -87,6 +89,13 @@ class Sources:
     selection_uses: list[ColumnUse]
     subgroups: Table
     equal_cluster_mix: bool
+
+    @property
+    def transformed(self) -> set[str]:
+        """The covariates that the formula calculates with."""
+        if not (formula := self.columns.formula):
+            return set()
+        return transformed_columns(self.table, formula, self.in_formula, self.columns.covariates)
 
 
 @dataclass(frozen=True)
@@ -182,6 +191,7 @@ def read_study(
     _check_one_outcome(read.table, columns.outcome)
     all_rows = with_baseline_column(read, columns.outcome)
     table = all_rows.table
+    notes = check_bare_names(table, columns.formula or "", mention("formula"), formula=True)
     in_formula = {name: table.resolve(name, mention("formula")) for name in _in_formula(columns)}
     terms = resolve_terms(table, columns.cluster_covariates)
     in_terms = [name for term in terms for name in term.columns.values()]
@@ -197,7 +207,8 @@ def read_study(
     # A term such as log(baseline_y) makes its own transform, of the plain mean.
     transformed = {name for term in terms if not term.plain for name in term.columns.values()}
     logs = estimand.scale.averages_logs and all_rows.baseline not in transformed
-    choice = choose_rows(all_rows, columns, covariates, logs)
+    with explained_by(all_rows.rounded_ids):
+        choice = choose_rows(all_rows, columns, covariates, logs)
     table = choice.table
     if choice.covariate and choice.covariate not in [*columns.covariates, *in_formula.values()]:
         columns = replace(columns, covariates=(*columns.covariates, choice.covariate))
@@ -221,9 +232,10 @@ def read_study(
     )
     kept = np.flatnonzero(choice.cohorts[0].kept)
     repeats = check_repeats(table, columns, selection, list(covariates), kept)
-    with explained_by(repeats):
+    with explained_by(all_rows.rounded_ids + repeats):
         study = _study(sources, choice.cohorts)
-    return replace(study, notes=choice.notes + repeats + arms.notes + outcome.notes + study.notes)
+    notes += choice.notes + repeats + arms.notes + outcome.notes + study.notes
+    return replace(study, notes=notes)
 
 
 def _check_one_outcome(table: Table, typed: str) -> None:
@@ -318,8 +330,9 @@ def _data_set(
     sources: Sources, layout: Layout, weights: Floats | None
 ) -> tuple[DataSet, list[Note]]:
     table, columns, outcome = sources.table, sources.columns, sources.outcome
+    categorical, transformed = sources.categorical, sources.transformed
     covariates = {
-        name: read_covariate(table, name, name in sources.categorical, layout.rows)
+        name: read_covariate(table, name, name in categorical, name in transformed, layout.rows)
         for name in dict.fromkeys([*columns.covariates, *sources.in_formula.values()])
     }
     rows = layout.rows

@@ -103,6 +103,8 @@ class ColumnCells:
 
 def _numbers_at(column: NumberColumn, rows: Ints) -> Column:
     values, blank = column.values[rows], rows < 0
+    if column.errors is not None:
+        column = replace(column, errors=column.errors[rows])
     if not blank.any():
         return replace(column, values=values)
     if values.dtype.kind != "f":

@@ -16,19 +16,25 @@ from paircal.pipelines.reading import kinds
 from paircal.pipelines.reading.cells import ColumnCells
 from paircal.pipelines.reading.columns import NumberColumn, number_text
 from paircal.pipelines.reading.labels import Labels
-from paircal.pipelines.reading.missing import SUSPECT_WORDS, suspect_codes
+from paircal.pipelines.reading.missing import SUSPECT_WORDS, USUAL_CODES, suspect_codes
 from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.wording import counted, listed
 
+_LABELS_AT_EACH_END = 6
+
 
 @dataclass(frozen=True)
 class ColumnUse:
-    """A column that was read with the table's method of the name `read_as`."""
+    """A column, and how it was read.
+
+    `numbers`, `labels` and `binary` are the table's methods. In an expression a column can also be
+    `yes_no`, as 1 and 0, or `dates`. `ids` only tell rows apart.
+    """
 
     table: Table
     column: str
-    read_as: Literal["numbers", "labels", "binary"]
+    read_as: Literal["numbers", "labels", "binary", "yes_no", "numbers_in_labels", "dates", "ids"]
     event: str | None = None
 
 
@@ -49,11 +55,17 @@ def notes_on(uses: Iterable[ColumnUse]) -> list[Note]:
 
 
 def _on_use(use: ColumnUse) -> Iterator[Note]:
-    if use.read_as == "numbers":
-        return _on_numbers(use.table, use.column)
-    if use.read_as == "labels":
-        return _on_labels(use.table, use.column)
-    return _on_binary(use.table, use.column, use.event)
+    if use.read_as == "binary":
+        return _on_binary(use.table, use.column, use.event)
+    notes_for = {
+        "numbers": _on_numbers,
+        "labels": _on_labels,
+        "yes_no": _on_yes_no,
+        "numbers_in_labels": _on_numbers_in_labels,
+        "dates": _on_dates,
+        "ids": _on_ids,
+    }
+    return notes_for[use.read_as](use.table, use.column)
 
 
 def _on_numbers(table: Table, column: str) -> Iterator[Note]:
@@ -65,15 +77,11 @@ def _on_numbers(table: Table, column: str) -> Iterator[Note]:
         labelled_missing = np.isin(written, by_label)
         yield from _on_declared_missing(column, int(labelled_missing.sum()))
         written = written[~labelled_missing] if by_label else written
-        present = [
-            f"{number_text(code)} = '{text}'"
-            for code, text in stored.value_labels.items()
-            if code in values
-        ]
+        present = {code: text for code, text in stored.value_labels.items() if code in values}
         if present:
             yield Kind.value_labels.note(
                 f"'{column}' was read as numbers, including the labelled values "
-                f"{listed(present, 5)}. If any stands for a missing value, name it with "
+                f"{_listed_labels(present)}. If any stands for a missing value, name it with "
                 f"{mention('missing')}."
             )
     elif stored.kind == "boolean":
@@ -83,6 +91,28 @@ def _on_numbers(table: Table, column: str) -> Iterator[Note]:
     yield from _on_declared_missing(column, int(np.isin(written, missing.numbers).sum()))
     codes = suspect_codes(values, float(np.fmin.reduce(values)), float(np.fmax.reduce(values)))
     yield from _on_codes(column, {f"{code:.9g}": int(np.sum(values == code)) for code in codes})
+
+
+def _listed_labels(labels: Mapping[float, str]) -> str:
+    """A long list keeps what could mean missing: both of its ends, and any code such as 99."""
+    codes = sorted(labels)
+    ends = {*codes[:_LABELS_AT_EACH_END], *codes[-_LABELS_AT_EACH_END:]}
+    shown = [code for code in codes if code in ends or code in USUAL_CODES]
+    words = [f"{number_text(code)} = '{labels[code]}'" for code in shown]
+    if len(shown) < len(codes):
+        words.append(f"{len(codes) - len(shown):,} more between these")
+    return listed(words, len(words))
+
+
+def _on_numbers_in_labels(table: Table, column: str) -> Iterator[Note]:
+    labels = table.labels(column)
+    for name, code in zip(labels.names, labels.values, strict=True):
+        if name != number_text(code):
+            yield Kind.value_labels.note(
+                f"'{column}' was read as the numbers in its labels, such as {name} for the code "
+                f"{number_text(code)}."
+            )
+            return
 
 
 def _on_number_format(cells: ColumnCells, column: str) -> Iterator[Note]:
@@ -114,6 +144,47 @@ def _on_labels(table: Table, column: str) -> Iterator[Note]:
         yield Kind.rounded_ids.note(
             f"'{column}' holds values such as {rounded}. If these are long ids that were rounded "
             "on saving, different ids may have become one: save them as text."
+        )
+    else:
+        yield from _on_ids(table, column)
+
+
+def _on_ids(table: Table, column: str) -> Iterator[Note]:
+    stored = table.cells(column).stored
+    if not isinstance(stored, NumberColumn) or stored.values.dtype.kind != "f":
+        return
+    exact = 2 ** (np.finfo(stored.values.dtype).nmant + 1)
+    if (largest := np.fmax.reduce(np.abs(stored.values))) >= exact:
+        precision = "single" if stored.values.dtype == np.float32 else "double"
+        yield Kind.rounded_ids.note(
+            f"'{column}' holds values such as {number_text(largest)} in {precision} precision, "
+            f"where whole numbers above {exact:,} are rounded. Different ids may have become one: "
+            "make the column again from its source, as text."
+        )
+
+
+def _on_dates(table: Table, column: str) -> Iterator[Note]:
+    yield from _on_labels(table, column)
+    if timed := next((name for name in table.labels(column).names if ":" in name), None):
+        yield Kind.number_format.note(
+            f"'{column}' was read by the day, without the time in values such as '{timed}'."
+        )
+
+
+def _on_yes_no(table: Table, column: str) -> Iterator[Note]:
+    yield from _on_binary(table, column, None)
+    labels = table.labels(column)
+    changed = [
+        f"'{name}' as {event}, not as its code {number_text(code)}"
+        for name, code, event in zip(
+            labels.names, labels.values, table.events(column, None), strict=True
+        )
+        if code not in (None, event)
+    ]
+    if changed:
+        yield Kind.yes_no_codes.note(
+            f"In arithmetic, '{column}' counts {', and '.join(changed)}. Check that the expression "
+            "was not written for the codes. A comparison with a label leaves no doubt."
         )
 
 

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from paircal.models.arrays import Ints
+from paircal.models.arrays import Floats, Ints
 from paircal.pipelines.notes import Note
 
 SEPARATOR = "\0"
@@ -22,10 +22,14 @@ STORED = "\x1f"
 
 @dataclass(frozen=True)
 class NumberColumn:
-    """Numbers in their stored type, with NaN for missing, and their value labels if any."""
+    """Numbers in their stored type, with NaN for missing, and their value labels if any.
+
+    Numbers that were worked out have `errors`, which bound their rounding errors.
+    """
 
     values: NDArray[Any]
     value_labels: Mapping[float, str] = field(default_factory=dict)
+    errors: Floats | None = None
 
     def __post_init__(self) -> None:
         if self.values.dtype.kind == "f":

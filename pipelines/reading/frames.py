@@ -36,7 +36,8 @@ def pandas_column(series: Any) -> Column:
     if isinstance(dtype, np.dtype) and dtype.kind in "iuf":
         return NumberColumn(np.ascontiguousarray(series.to_numpy(), dtype.newbyteorder("=")))
     if dtype.kind in "iuf":
-        values = series.to_numpy(dtype=np.float64, na_value=np.nan)
+        single = dtype.kind == "f" and getattr(dtype, "itemsize", None) == 4
+        values = series.to_numpy(dtype=np.float32 if single else np.float64, na_value=np.nan)
         # Long ids with gaps go the way of text, which keeps every digit.
         if dtype.kind == "f" or not np.any(np.abs(values) >= 2**53):
             return NumberColumn(np.ascontiguousarray(values))

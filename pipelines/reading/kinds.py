@@ -84,8 +84,9 @@ def not_a_number(column: str, text: str, place: str, reading: Reading, otherwise
     start = f"'{column}' must hold numbers, but {place} has {quoted([text])}"
     if _DATE.fullmatch(text):
         return (
-            f"{start}, a date or time. Turn it into a number, such as an age or days since the "
-            f"start, or list a covariate with a few distinct dates in {mention('categorical')}."
+            f"{start}, a date or time. Turn it into a number of days with {mention('derive')}, as "
+            'in "days = seen - born", or list a covariate with a few distinct dates in '
+            f"{mention('categorical')}."
         )
     if read_number(text, reading.mark) is not None:
         return f"{start}, while other rows are in {reading.unit}. Write them all the same way."

@@ -28,7 +28,7 @@ _LARGE_CODES = {
     *(float("9" * width + last) for width in range(1, 9) for last in "78"),
     *(99.9, 99.99, 999.9, 999.99, 9999.9),
 } - {66.0}
-_CODES = frozenset({*_LARGE_CODES, *(-code for code in _LARGE_CODES), 9, -1, -7, -8, -9})
+USUAL_CODES = frozenset({*_LARGE_CODES, *(-code for code in _LARGE_CODES), 9, -1, -7, -8, -9})
 
 
 class MissingCodes:
@@ -75,7 +75,7 @@ def suspect_codes(values: Floats, low: float, high: float) -> list[float]:
         The column's extremes. Unless one is a usual code the column is not looked at again.
     """
     found: list[float] = []
-    while ends := [end for end in {low, high} if round(end, 4) in _CODES]:
+    while ends := [end for end in {low, high} if round(end, 4) in USUAL_CODES]:
         found += ends
         values = values[np.isfinite(values) & ~np.isin(values, ends)]
         if not values.size:

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -101,6 +102,19 @@ class Table:
             table._cells[name] = other.cells(column).taken(rows)
             table.notes = list(dict.fromkeys([*table.notes, *other.notes]))
         return table
+
+    def with_column(self, name: str, column: Column) -> "Table":
+        """Add a column that was worked out for each row. It has no codes for missing values."""
+        contents = replace(
+            self._origin.contents,
+            names=[name],
+            columns={0: column},
+            notes=[],
+            decimal_marks=frozenset(),
+            variable_labels={},
+        )
+        computed = Table(self._origin.name, self.sha256, contents, ReadOptions(keep_na=True))
+        return self.rearranged({name: (computed, tidy(name), np.arange(self.rows))})
 
     def has(self, name: str) -> bool:
         """Say whether there is a column that `name` could refer to."""

@@ -20,6 +20,7 @@ from paircal.pipelines.spec.selection import Selection
 from paircal.pipelines.spec.values import (
     COLUMN,
     COLUMNS,
+    KEY,
     LABEL,
     NAMES,
     SWITCH,
@@ -93,24 +94,24 @@ class Columns(Options):
     )
     pair: str | None = option(
         None,
-        COLUMN,
-        "The column that says which clusters were matched. A triple can stand for a pair. Give "
-        f"this, {mention('stratum')} or {mention('unmatched')}.",
+        KEY,
+        "The column that says which clusters were matched, or a,b if it takes two. A triple can "
+        f"stand for a pair. Give this, {mention('stratum')} or {mention('unmatched')}.",
     )
     stratum: str | None = option(
         None,
-        COLUMN,
-        "The column of the blocks that clusters were randomized within. The uncertainty then "
-        "comes from how clusters vary within them.",
+        KEY,
+        "The column of the blocks that clusters were randomized within, or a,b if it takes two. "
+        "The uncertainty then comes from how clusters vary within them.",
     )
     unmatched: bool = option(
         False, SWITCH, "Treat the whole trial as one stratum, whether or not it was matched."
     )
     cluster: str | None = option(
         None,
-        COLUMN,
-        "The column of clusters. Without it, each arm of a pair is one cluster. The other designs "
-        "need it, unless each row is a whole cluster's count.",
+        KEY,
+        "The column of clusters, or a,b if it takes two. Without it, each arm of a pair is one "
+        "cluster. The other designs need it, unless each row is a whole cluster's count.",
     )
     covariates: tuple[str, ...] = option(
         (),
@@ -229,7 +230,7 @@ class Columns(Options):
     @property
     def roles(self) -> dict[str, str]:
         """The single columns that were named, by option."""
-        named = {o.name: getattr(self, o.name) for o in self.declared() if o.value is COLUMN}
+        named = {o.name: getattr(self, o.name) for o in self.declared() if o.value in (COLUMN, KEY)}
         return {role: name for role, name in named.items() if name is not None}
 
 

@@ -39,10 +39,10 @@ class Option:
             return [word for each in recorded for word in self.command_words(each)]
         join = join_commas if self.value.from_terminal is split_commas else ",".join
         text = join(recorded) if isinstance(recorded, list) else str(recorded)
-        return [f"{self.flag}{'=' if text.startswith('-') else ' '}{_quoted(text)}"]
+        return [f"{self.flag}{'=' if text.startswith('-') else ' '}{shell_quoted(text)}"]
 
 
-def _quoted(text: str) -> str:
+def shell_quoted(text: str) -> str:
     """Quote for a shell. Where that is safe, double quotes keep site == 'a' readable."""
     plain = "'" in text and not re.search(r'["$`\\]|!(?!=)', text)
     return f'"{text}"' if plain else shlex.quote(text)

@@ -175,7 +175,17 @@ def _check_switch(flag: str, value: Any) -> bool:
     return bool(value)
 
 
+def _check_key(flag: str, value: Any) -> str:
+    if not isinstance(value, list | tuple):
+        return str(COLUMN.check(flag, value))
+    if not (names := as_names(value)):
+        raise InputError(f"{flag} must name at least one column.")
+    return names[0] if len(names) == 1 else join_commas(names)
+
+
 COLUMN = text("COL")
+# One column, or several that name something together. Either way it is held as it would be typed.
+KEY = ValueType(str | Sequence[str], "COL", _check_key)
 LABEL = text("LABEL", str | float)
 NAMES = ValueType(str | Sequence[str], "A,B", lambda flag, v: as_names(v), list[str], split_commas)
 # Repeats stay until `Table.resolve_all` has seen them: "Height, cm,Waist, cm" is two columns.

@@ -36,10 +36,10 @@ def analyze(
     *,
     outcome: str,
     arm: str,
-    pair: str | None = None,
-    stratum: str | None = None,
+    pair: str | Sequence[str] | None = None,
+    stratum: str | Sequence[str] | None = None,
     unmatched: bool | None = False,
-    cluster: str | None = None,
+    cluster: str | Sequence[str] | None = None,
     covariates: str | Sequence[str] | None = None,
     categorical: str | Sequence[str] | None = None,
     formula: str | None = None,
@@ -103,17 +103,17 @@ def analyze(
     arm : str
         The column that says which arm each row is in. It must not vary within a cluster.
         Required.
-    pair : str, optional
-        The column that says which clusters were matched. A triple can stand for a pair. Give
-        this, `stratum` or `unmatched`.
-    stratum : str, optional
-        The column of the blocks that clusters were randomized within. The uncertainty then
-        comes from how clusters vary within them.
+    pair : str | Sequence[str], optional
+        The column that says which clusters were matched, or a,b if it takes two. A triple can
+        stand for a pair. Give this, `stratum` or `unmatched`.
+    stratum : str | Sequence[str], optional
+        The column of the blocks that clusters were randomized within, or a,b if it takes two.
+        The uncertainty then comes from how clusters vary within them.
     unmatched : bool, optional
         Treat the whole trial as one stratum, whether or not it was matched.
-    cluster : str, optional
-        The column of clusters. Without it, each arm of a pair is one cluster. The other designs
-        need it, unless each row is a whole cluster's count.
+    cluster : str | Sequence[str], optional
+        The column of clusters, or a,b if it takes two. Without it, each arm of a pair is one
+        cluster. The other designs need it, unless each row is a whole cluster's count.
     covariates : str | Sequence[str], optional
         Participants' columns, measured before randomization. Each cluster is calibrated to its
         pair's or stratum's mix of them.
@@ -271,10 +271,10 @@ def analyze(
     *,
     outcome: str | list[Any],
     arm: str,
-    pair: str | None = None,
-    stratum: str | None = None,
+    pair: str | Sequence[str] | None = None,
+    stratum: str | Sequence[str] | None = None,
     unmatched: bool | None = False,
-    cluster: str | None = None,
+    cluster: str | Sequence[str] | None = None,
     covariates: str | Sequence[str] | None = None,
     categorical: str | Sequence[str] | None = None,
     formula: str | None = None,
@@ -332,9 +332,9 @@ def cluster_model(
     level_prior: str | None = None,
     outcome: str,
     arm: str,
-    stratum: str | None = None,
+    stratum: str | Sequence[str] | None = None,
     unmatched: bool | None = False,
-    cluster: str | None = None,
+    cluster: str | Sequence[str] | None = None,
     covariates: str | Sequence[str] | None = None,
     categorical: str | Sequence[str] | None = None,
     formula: str | None = None,
@@ -390,14 +390,14 @@ def cluster_model(
     arm : str
         The column that says which arm each row is in. It must not vary within a cluster.
         Required.
-    stratum : str, optional
-        The column of the blocks that clusters were randomized within. The uncertainty then
-        comes from how clusters vary within them.
+    stratum : str | Sequence[str], optional
+        The column of the blocks that clusters were randomized within, or a,b if it takes two.
+        The uncertainty then comes from how clusters vary within them.
     unmatched : bool, optional
         Treat the whole trial as one stratum, whether or not it was matched.
-    cluster : str, optional
-        The column of clusters. Without it, each arm of a pair is one cluster. The other designs
-        need it, unless each row is a whole cluster's count.
+    cluster : str | Sequence[str], optional
+        The column of clusters, or a,b if it takes two. Without it, each arm of a pair is one
+        cluster. The other designs need it, unless each row is a whole cluster's count.
     covariates : str | Sequence[str], optional
         Participants' columns, measured before randomization. Each cluster is calibrated to its
         pair's or stratum's mix of them.
@@ -614,10 +614,10 @@ def joint_model(
     *,
     outcome: str,
     arm: str,
-    pair: str | None = None,
-    stratum: str | None = None,
+    pair: str | Sequence[str] | None = None,
+    stratum: str | Sequence[str] | None = None,
     unmatched: bool | None = False,
-    cluster: str | None = None,
+    cluster: str | Sequence[str] | None = None,
     covariates: str | Sequence[str] | None = None,
     categorical: str | Sequence[str] | None = None,
     formula: str | None = None,
@@ -663,17 +663,17 @@ def joint_model(
     arm : str
         The column that says which arm each row is in. It must not vary within a cluster.
         Required.
-    pair : str, optional
-        The column that says which clusters were matched. A triple can stand for a pair. Give
-        this, `stratum` or `unmatched`.
-    stratum : str, optional
-        The column of the blocks that clusters were randomized within. The uncertainty then
-        comes from how clusters vary within them.
+    pair : str | Sequence[str], optional
+        The column that says which clusters were matched, or a,b if it takes two. A triple can
+        stand for a pair. Give this, `stratum` or `unmatched`.
+    stratum : str | Sequence[str], optional
+        The column of the blocks that clusters were randomized within, or a,b if it takes two.
+        The uncertainty then comes from how clusters vary within them.
     unmatched : bool, optional
         Treat the whole trial as one stratum, whether or not it was matched.
-    cluster : str, optional
-        The column of clusters. Without it, each arm of a pair is one cluster. The other designs
-        need it, unless each row is a whole cluster's count.
+    cluster : str | Sequence[str], optional
+        The column of clusters, or a,b if it takes two. Without it, each arm of a pair is one
+        cluster. The other designs need it, unless each row is a whole cluster's count.
     covariates : str | Sequence[str], optional
         Participants' columns, measured before randomization. Each cluster is calibrated to its
         pair's or stratum's mix of them.
@@ -1147,10 +1147,10 @@ def regression_model(
     *,
     outcome: str,
     arm: str,
-    pair: str | None = None,
-    stratum: str | None = None,
+    pair: str | Sequence[str] | None = None,
+    stratum: str | Sequence[str] | None = None,
     unmatched: bool | None = False,
-    cluster: str | None = None,
+    cluster: str | Sequence[str] | None = None,
     covariates: str | Sequence[str] | None = None,
     categorical: str | Sequence[str] | None = None,
     formula: str | None = None,
@@ -1193,17 +1193,17 @@ def regression_model(
     arm : str
         The column that says which arm each row is in. It must not vary within a cluster.
         Required.
-    pair : str, optional
-        The column that says which clusters were matched. A triple can stand for a pair. Give
-        this, `stratum` or `unmatched`.
-    stratum : str, optional
-        The column of the blocks that clusters were randomized within. The uncertainty then
-        comes from how clusters vary within them.
+    pair : str | Sequence[str], optional
+        The column that says which clusters were matched, or a,b if it takes two. A triple can
+        stand for a pair. Give this, `stratum` or `unmatched`.
+    stratum : str | Sequence[str], optional
+        The column of the blocks that clusters were randomized within, or a,b if it takes two.
+        The uncertainty then comes from how clusters vary within them.
     unmatched : bool, optional
         Treat the whole trial as one stratum, whether or not it was matched.
-    cluster : str, optional
-        The column of clusters. Without it, each arm of a pair is one cluster. The other designs
-        need it, unless each row is a whole cluster's count.
+    cluster : str | Sequence[str], optional
+        The column of clusters, or a,b if it takes two. Without it, each arm of a pair is one
+        cluster. The other designs need it, unless each row is a whole cluster's count.
     covariates : str | Sequence[str], optional
         Participants' columns, measured before randomization. Each cluster is calibrated to its
         pair's or stratum's mix of them.
@@ -1338,10 +1338,10 @@ def sensitivity(
     threshold: float | None = None,
     outcome: str | None = None,
     arm: str | None = None,
-    pair: str | Any | None = None,
-    stratum: str | None = None,
+    pair: str | Sequence[str] | Any | None = None,
+    stratum: str | Sequence[str] | None = None,
     unmatched: bool | None = False,
-    cluster: str | None = None,
+    cluster: str | Sequence[str] | None = None,
     covariates: str | Sequence[str] | None = None,
     categorical: str | Sequence[str] | None = None,
     formula: str | None = None,
@@ -1412,17 +1412,17 @@ def sensitivity(
         The column of outcomes. A participant without one still counts in the covariate mix.
     arm : str, optional
         The column that says which arm each row is in. It must not vary within a cluster.
-    pair : str | Any, optional
-        The column that says which clusters were matched. A triple can stand for a pair. Give
-        this, `stratum` or `unmatched`.
-    stratum : str, optional
-        The column of the blocks that clusters were randomized within. The uncertainty then
-        comes from how clusters vary within them.
+    pair : str | Sequence[str] | Any, optional
+        The column that says which clusters were matched, or a,b if it takes two. A triple can
+        stand for a pair. Give this, `stratum` or `unmatched`.
+    stratum : str | Sequence[str], optional
+        The column of the blocks that clusters were randomized within, or a,b if it takes two.
+        The uncertainty then comes from how clusters vary within them.
     unmatched : bool, optional
         Treat the whole trial as one stratum, whether or not it was matched.
-    cluster : str, optional
-        The column of clusters. Without it, each arm of a pair is one cluster. The other designs
-        need it, unless each row is a whole cluster's count.
+    cluster : str | Sequence[str], optional
+        The column of clusters, or a,b if it takes two. Without it, each arm of a pair is one
+        cluster. The other designs need it, unless each row is a whole cluster's count.
     covariates : str | Sequence[str], optional
         Participants' columns, measured before randomization. Each cluster is calibrated to its
         pair's or stratum's mix of them.

@@ -1,33 +1,39 @@
 """Read the data with every column that choosing the rows needs, then join and derive."""
 
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from paircal.models.errors import InputError
 from paircal.models.mentions import mention
+from paircal.pipelines.design.selection.bare_names import check_bare_names
 from paircal.pipelines.design.selection.baseline import baseline_name
+from paircal.pipelines.design.selection.crossing import key_columns, parts_of_key, with_key
 from paircal.pipelines.design.selection.deriving import derive
 from paircal.pipelines.design.selection.expressions import Condition, columns_of
 from paircal.pipelines.design.selection.join import Join, join_all, key_names
 from paircal.pipelines.design.selection.parsing import parse_condition, parse_derivation
 from paircal.pipelines.notes import Note
-from paircal.pipelines.reading.column_notes import ColumnUse
-from paircal.pipelines.reading.names import name_key
+from paircal.pipelines.reading.column_notes import ColumnUse, notes_on
+from paircal.pipelines.reading.names import name_key, tidy
 from paircal.pipelines.reading.sources import read_table
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.analysis import Columns
 from paircal.pipelines.spec.reading import ReadOptions
 from paircal.pipelines.spec.selection import Selection
 
+_KEYS = ("pair", "stratum", "cluster")
+
 
 @dataclass(frozen=True)
 class AllRows:
     """All the rows, before any is left out. `record` has the files' names and hashes.
 
-    `uses` has the columns that --derive read, and `wanted` all that were asked for. `baseline`
-    names the column that --baseline-at will fill.
+    `uses` has the columns that --derive and the keys read, and `wanted` all that were asked for.
+    `made_from` has the sources of each column that was added. `rounded_ids` warns of ids that may
+    have merged. `baseline` names the column that --baseline-at will fill.
     """
 
     table: Table
@@ -38,6 +44,8 @@ class AllRows:
     uses: list[ColumnUse]
     record: dict[str, Any]
     wanted: list[str]
+    made_from: dict[str, list[str]]
+    rounded_ids: list[Note]
     baseline: str | None = None
 
 
@@ -47,20 +55,36 @@ def read_all_rows(
     """Read the `wanted` columns and those that the selection names."""
     conditions = {text: parse_condition(text) for text in selection.where}
     derivations = {text: parse_derivation(text) for text in selection.derive}
+    keys = {role: typed for role, typed in columns.roles.items() if role in _KEYS}
     own = [*selection.id, *filter(None, [selection.time]), *key_names(selection)]
-    inputs = [name for _, expression in derivations.values() for name in columns_of(expression)]
-    wanted = list(dict.fromkeys([*wanted, *own, *_filtered(conditions), *inputs]))
+    own += [part for typed in keys.values() for part in parts_of_key(typed)]
+    inputs = {tidy(name): columns_of(expression) for name, expression in derivations.values()}
+    wanted = list(dict.fromkeys([*wanted, *own, *_filtered(conditions), *chain(*inputs.values())]))
     table = read_table(data, wanted, reading)
     record = table.source
     joins, notes = join_all(table, selection, columns.cluster, wanted, reading)
     if joins:
         table, files = joins[-1].table, [each.second.source for each in joins]
         record |= {"join": files[0], "joins": files}
-    for each in joins:
-        each.refuse_conflicts(np.ones(table.rows, dtype=bool), _known(table, inputs))
     table, derived, uses = derive(table, derivations)
     notes += derived
-    return AllRows(table, selection, conditions, joins, notes, uses, record, wanted)
+    for text in conditions:
+        notes += check_bare_names(table, text, f'{mention("where")} "{text}"')
+    made_from = {
+        new: [table.resolve(n, mention("derive")) for n in old] for new, old in inputs.items()
+    }
+
+    ids = table.resolve_all(selection.id, mention("id"))
+    for role, typed in keys.items():
+        parts = key_columns(table, typed, mention(role))
+        ids += parts
+        if not table.has(typed):
+            table, made_from[tidy(typed)] = with_key(table, typed, mention(role)), parts
+            uses += [ColumnUse(table, part, "labels") for part in parts]
+    rounded = notes_on(ColumnUse(table, name, "ids") for name in ids)
+    return AllRows(
+        table, selection, conditions, joins, notes, uses, record, wanted, made_from, rounded
+    )
 
 
 def with_baseline_column(all_rows: AllRows, outcome: str) -> AllRows:
@@ -88,7 +112,3 @@ def with_baseline_column(all_rows: AllRows, outcome: str) -> AllRows:
 
 def _filtered(conditions: dict[str, Condition]) -> list[str]:
     return [name for condition in conditions.values() for name in columns_of(condition)]
-
-
-def _known(table: Table, names: list[str]) -> list[str]:
-    return [table.resolve(name, mention("derive")) for name in names if table.has(name)]

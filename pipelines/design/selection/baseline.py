@@ -6,10 +6,11 @@ from paircal.models.arrays import Flags, Floats, Ints
 from paircal.models.errors import InputError
 from paircal.models.mentions import mention
 from paircal.pipelines.design.outcome import Outcome, read_outcome
-from paircal.pipelines.design.selection.cells import only, with_column
+from paircal.pipelines.design.selection.cells import only
 from paircal.pipelines.design.selection.ledger import Ledger
 from paircal.pipelines.design.selection.rounds import Rounds
 from paircal.pipelines.notes import Kind
+from paircal.pipelines.reading.columns import NumberColumn
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.analysis import Columns
 from paircal.pipelines.wording import counted
@@ -28,7 +29,9 @@ def outcome_columns(columns: Columns) -> list[str]:
 def with_own_baseline(table: Table, outcome: Outcome, columns: Columns, rows: Ints) -> Table:
     """Give each row the outcome, share or rate at its place in `rows`."""
     rates = outcome.values / np.where(outcome.size > 0, outcome.size, np.nan)
-    return with_column(table, baseline_name(columns.outcome), rates, rows)
+    name = baseline_name(columns.outcome)
+    table = table.with_column(name, NumberColumn(rates))
+    return table.rearranged({name: (table, name, rows)})
 
 
 def describe_own_baseline(
@@ -95,7 +98,7 @@ def with_cluster_baseline(
         message += f" Not used: {counted(unplaced, 'row')} of that round in no analysed cluster."
     ledger.notes.append(Kind.baseline.note(message))
     ledger.methods.append(f"The cluster covariate {name} was {what}.")
-    return with_column(table, name, means, np.where(kept, cluster, -1))
+    return table.with_column(name, NumberColumn(np.where(kept & placed, means[cluster], np.nan)))
 
 
 def outcome_in(table: Table, columns: Columns, these: Flags) -> Outcome:

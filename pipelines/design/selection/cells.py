@@ -4,16 +4,13 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from paircal.models.arrays import Flags, Floats, Ints
 from paircal.models.errors import InputError
-from paircal.pipelines.reading.sources import read_table
 from paircal.pipelines.reading.table import Table
-from paircal.pipelines.spec.reading import ReadOptions
 
 # Whole numbers from here on are not all distinct as floats.
 EXACT = 2**53
@@ -24,12 +21,6 @@ def only(table: Table, columns: Iterable[str], these: Flags) -> Table:
     """The table with these columns blank in all other rows."""
     rows = np.where(these, np.arange(table.rows), -1)
     return table.rearranged({name: (table, name, rows) for name in columns})
-
-
-def with_column(table: Table, name: str, values: Any, rows: Ints) -> Table:
-    """The table with a computed column. Each row takes the value at its place in `rows`."""
-    computed = read_table(pd.DataFrame({"value": values}), ["value"], ReadOptions(keep_na=True))
-    return table.rearranged({name: (computed, "value", rows)})
 
 
 def as_number(label: str) -> Decimal | None:

@@ -24,6 +24,8 @@ from paircal.pipelines.design.selection.cells import (
     together,
 )
 from paircal.pipelines.design.selection.combining import choose_participants
+from paircal.pipelines.design.selection.evaluator import Evaluator
+from paircal.pipelines.design.selection.expressions import All
 from paircal.pipelines.design.selection.extra_rows import merge_extra_rows
 from paircal.pipelines.design.selection.filters import (
     apply_filters,
@@ -31,7 +33,6 @@ from paircal.pipelines.design.selection.filters import (
     not_ruled_out,
 )
 from paircal.pipelines.design.selection.join import Join
-from paircal.pipelines.design.selection.judge import Judge
 from paircal.pipelines.design.selection.ledger import Ledger
 from paircal.pipelines.design.selection.participants import Participants, clusters_of, groups_of
 from paircal.pipelines.design.selection.rounds import (
@@ -95,7 +96,7 @@ def choose_rows(
         row_sets, notes = split_imputations(table, columns.imputation, imputed)
         cohorts = [Cohort.of(rows, table.rows) for rows in row_sets]
         uses = [ColumnUse(table, columns.imputation, "labels")] if columns.imputation else []
-        return Choice(table, table, cohorts, notes, uses)
+        return Choice(table, table, cohorts, notes, all_rows.uses + uses)
 
     made = all_rows.baseline
     named = dict.fromkeys([*columns.roles.values(), *covariates, *columns.subgroups])
@@ -107,8 +108,13 @@ def choose_rows(
     people = _participants(ledger, all_rows, columns, rounds, ids)
     if people or rounds.column:
         ledger.cohort = ledger.cohort.of_rows()
+    # These columns decide which rows count, or others were made from them.
+    deciding = [*filtered, *filter(None, [rounds.column]), *(people.columns if people else ())]
+    deciding += [name for sources in all_rows.made_from.values() for name in sources]
     for join in all_rows.joins:
-        _keep_matched(ledger, all_rows, join, people, rounds, filtered)
+        if join.differs_in(deciding):
+            join.refuse_conflicts(_possibly_kept(ledger, all_rows, people), deciding)
+        _keep_matched(ledger, all_rows, join, people, rounds)
     ledger.notes += all_rows.notes
     ledger.uses += all_rows.uses
     if all_rows.selection.derive:
@@ -131,13 +137,13 @@ def choose_rows(
         }
         chosen = table.rearranged(taken)
     else:
-        apply_filters(ledger, Judge(table, table), conditions, "row")
+        apply_filters(ledger, Evaluator(table, table), conditions, "row")
         involved = ledger.kept & (rounds.analysed | rounds.baseline)
         take_round(ledger, rounds)
         kept = ledger.kept
         chosen = only(table, used, kept)
     for join in all_rows.joins:
-        join.refuse_conflicts(involved, used)
+        join.refuse_conflicts(involved, [*used, *deciding])
     _check_arms(chosen, columns.arm, ids["arm"], kept)
     original_ids = OriginalIds(
         groups_of(ids), ids["arm"], ids.get("cluster"), _trials(table, columns.trials)
@@ -208,20 +214,34 @@ def _participants(
     if not named:
         return None
     own_ids = together(*(identities(table, name, many=True) for name in named), ledger.imputation)
-    return Participants.of(table, named, rounds, own_ids, clusters_of(ids))
+    cluster = clusters_of(ids)
+    placing = ["cluster"] if "cluster" in ids else ["arm"]
+    if cluster is not ids.get("cluster"):
+        placing += [role for role in ("pair", "stratum") if role in ids]
+    place = tuple(columns.roles[role] for role in placing)
+    ledger.uses += [ColumnUse(table, name, "ids") for name in named]
+    return Participants.of(table, named, rounds, own_ids, cluster, place)
+
+
+def _possibly_kept(ledger: Ledger, all_rows: AllRows, people: Participants | None) -> Flags:
+    """The rows that the conditions do not rule out, whichever file is right where they differ."""
+    table = all_rows.table
+    in_doubt = {name for name in table.columns if any(j.differs_in([name]) for j in all_rows.joins)}
+    in_doubt |= set(filter(None, [all_rows.baseline]))
+    for name, sources in all_rows.made_from.items():
+        if in_doubt.intersection(sources):
+            in_doubt.add(name)
+    rows = ledger.kept
+    for text, condition in all_rows.conditions.items():
+        for part in condition.parts if isinstance(condition, All) else [condition]:
+            if in_doubt.isdisjoint(filtered_columns(table, {text: part})):
+                rows = not_ruled_out(table, {text: part}, rows)
+    return people.having(rows) if people else rows
 
 
 def _keep_matched(
-    ledger: Ledger,
-    all_rows: AllRows,
-    join: Join,
-    people: Participants | None,
-    rounds: Rounds,
-    filtered: list[str],
+    ledger: Ledger, all_rows: AllRows, join: Join, people: Participants | None, rounds: Rounds
 ) -> None:
-    # These columns decide which rows count, so the files must agree on them in every row.
-    deciding = [rounds.column, *(people.columns if people else ())]
-    join.refuse_conflicts(ledger.kept, [*filtered, *filter(None, deciding)])
     matched = people.having(join.rows >= 0) if people else join.rows >= 0
     lost = ledger.described(ledger.kept & ~matched & (rounds.analysed | rounds.baseline))
     ledger.notes += join.notes(not_ruled_out(all_rows.table, all_rows.conditions, lost))

@@ -10,12 +10,12 @@ from paircal.models.mentions import mention
 from paircal.pipelines.design.selection.all_rows import AllRows
 from paircal.pipelines.design.selection.baseline import baseline_name, outcome_in, with_own_baseline
 from paircal.pipelines.design.selection.drawing import ColumnRows, draw_columns
+from paircal.pipelines.design.selection.evaluator import Evaluator
 from paircal.pipelines.design.selection.filters import (
     apply_filters,
     filtered_columns,
     not_ruled_out,
 )
-from paircal.pipelines.design.selection.judge import Judge
 from paircal.pipelines.design.selection.ledger import Ledger
 from paircal.pipelines.design.selection.participants import Fault, Participants, refuse_faults
 from paircal.pipelines.notes import Kind
@@ -38,10 +38,10 @@ def choose_participants(
     """
     table, conditions, rounds = people.table, all_rows.conditions, people.rounds
     nameless = ledger.described(ledger.kept & ~people.named)
-    ledger.keep(people.named, "with an id", f"{people.id_words} is missing")
+    ledger.keep(people.named, "with an id", f"{people.any_id_words} is missing")
     candidates = ledger.kept
     if not (candidates & (people.person >= 0)).any():
-        raise InputError(f"{mention('id')}: {people.id_words} has no value in any row.")
+        raise InputError(f"{mention('id')}: {people.any_id_words} has no value in any row.")
     filtered = filtered_columns(table, conditions)
     joined = [name for each in all_rows.joins for name in each.added]
     column_rows = draw_columns(people, columns, ids, covariates, filtered, joined)
@@ -52,7 +52,7 @@ def choose_participants(
         table = with_own_baseline(table, outcome, columns, column_rows.baseline)
     theirs = table.rearranged({n: (table, n, rows) for n, rows in column_rows.for_filters.items()})
     try:
-        apply_filters(ledger, Judge(theirs, table), conditions, "participant")
+        apply_filters(ledger, Evaluator(theirs, table), conditions, "participant")
     except InputError:
         refuse_faults(faults, candidates)
         raise
@@ -62,7 +62,7 @@ def choose_participants(
         refuse_faults(faults, people.having(doubtful))
     if (nameless := not_ruled_out(table, conditions, nameless)).any():
         message = (
-            f"Left out {counted(int(nameless.sum()), 'row')} with no {people.id_words}, first "
+            f"Left out {counted(int(nameless.sum()), 'row')} with no {people.any_id_words}, first "
             f"{table.where(int(nameless.argmax()))}."
         )
         ledger.notes.append(Kind.dropped_rows.note(message))

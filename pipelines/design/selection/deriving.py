@@ -9,12 +9,16 @@ from numpy.typing import NDArray
 from paircal.models.arrays import Flags
 from paircal.models.errors import InputError
 from paircal.models.mentions import mention
-from paircal.pipelines.design.selection.cells import with_column
+from paircal.pipelines.design.selection.arithmetic import as_on_paper, selected
+from paircal.pipelines.design.selection.bare_names import check_bare_names
+from paircal.pipelines.design.selection.cells import EXACT, as_number, numbers_if_any
+from paircal.pipelines.design.selection.evaluator import Evaluator
 from paircal.pipelines.design.selection.expressions import Expression, IfElse, Value
-from paircal.pipelines.design.selection.judge import Judge
-from paircal.pipelines.design.selection.lookup import typed_number
+from paircal.pipelines.design.selection.lookup import is_labelled, typed_number
+from paircal.pipelines.limits import MAX_CLUSTERS
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading.column_notes import ColumnUse
+from paircal.pipelines.reading.columns import Column, NumberColumn, coded_column, number_text
 from paircal.pipelines.reading.names import tidy
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.wording import counted
@@ -26,7 +30,6 @@ Derivations = Mapping[str, tuple[str, Expression]]
 def derive(table: Table, derivations: Derivations) -> tuple[Table, list[Note], list[ColumnUse]]:
     """The table with each new column, which those after it may use, and what they read."""
     notes, uses = [], []
-    everywhere = np.ones(table.rows, dtype=bool)
     for text, (name, expression) in derivations.items():
         option = f'{mention("derive")} "{text}"'
         if table.has(name):
@@ -34,38 +37,77 @@ def derive(table: Table, derivations: Derivations) -> tuple[Table, list[Note], l
                 f"{option}: {table.name} already has a column '{name}'. Give the new one a name "
                 "of its own."
             )
-        judge = Judge(table, table, option)
-        judge.columns(expression)
-        read = _texts if _gives_text(expression) else Judge.numbers
-        values = pd.Series(read(judge, expression, everywhere))
-        uses += judge.uses
-        table = with_column(table, tidy(name), values, np.arange(table.rows))
+        notes += check_bare_names(table, text.partition("=")[2], option)
+        evaluator = Evaluator(table, table, option)
+        evaluator.columns(expression)
+        column, missing = _new_column(evaluator, expression)
+        uses += evaluator.uses
+        table = table.with_column(tidy(name), column)
         message = f'The column "{text}" was derived.'
-        if lacking := int(values.isna().sum()):
+        if lacking := int(missing.sum()):
             message += f" It is missing in {lacking:,} of {counted(table.rows, 'row')}."
         notes.append(Kind.derived.note(message))
     return table, notes, uses
 
 
-def _gives_text(expression: Expression) -> bool:
-    """Whether some row's value can be a word, which makes the whole column one of labels."""
+def _new_column(evaluator: Evaluator, expression: Expression) -> tuple[Column, Flags]:
+    """The column, and the rows in which it is missing."""
+    everywhere, branches = np.ones(evaluator.table.rows, dtype=bool), _branches(expression)
+    if not any(_is_text(evaluator, branch) for branch in branches):
+        found = as_on_paper(selected([everywhere], [evaluator.numbers(expression, everywhere)]))
+        return NumberColumn(found.values, errors=found.errors), np.isnan(found.values)
+    codes, texts = pd.factorize(_texts(evaluator, expression, everywhere))
+    spelt = {b.text: as_number(b.text) for b in branches if isinstance(b, Value)}
+    numbers = [number for number in spelt.values() if number is not None]
+    # As a covariate, '1.10' and '1.1' would otherwise be one number.
+    are_categories = len(set(numbers)) < len(numbers)
+    return coded_column(codes, texts, "category" if are_categories else "text"), codes < 0
+
+
+def _branches(expression: Expression) -> list[Expression]:
+    """What a row's value can come from."""
     if isinstance(expression, IfElse):
-        return _gives_text(expression.if_true) or _gives_text(expression.if_false)
-    return isinstance(expression, Value) and typed_number(expression) is None
+        return [*_branches(expression.if_true), *_branches(expression.if_false)]
+    return [expression]
 
 
-def _texts(judge: Judge, expression: Expression, asked: Flags) -> NDArray[np.object_]:
+def _is_text(evaluator: Evaluator, branch: Expression) -> bool:
+    """Whether a branch would lose something as a number, which makes the whole column text."""
+    if isinstance(branch, str):
+        return evaluator.is_date(branch) or _holds_ids(evaluator.table, evaluator.column(branch))
+    if not isinstance(branch, Value) or branch.number is not None:
+        return False
+    if (number := typed_number(branch)) is None:
+        return True
+    return as_number(branch.text) is not None and number_text(number) != branch.text
+
+
+def _holds_ids(table: Table, column: str) -> bool:
+    """Whether a column has labels that are one number, such as 1.1 and 1.10, or very long ids."""
+    numbers = numbers_if_any(table, column)
+    if numbers is None or len(distinct := pd.unique(numbers)) > MAX_CLUSTERS:
+        return False
+    if isinstance(stored := table.cells(column).stored, NumberColumn):
+        return stored.values.dtype.kind != "f" and bool((np.abs(distinct) >= EXACT).any())
+    labels = table.labels(column)
+    plain = not any(map(is_labelled, labels.names, labels.values))
+    return plain and len(set(labels.values)) < len(labels.names)
+
+
+def _texts(evaluator: Evaluator, expression: Expression, asked: Flags) -> NDArray[np.object_]:
     """Each asked row's label, and None where it is missing."""
-    found = np.full(judge.table.rows, None, dtype=object)
+    found = np.full(evaluator.table.rows, None, dtype=object)
     if isinstance(expression, IfElse):
         branches = expression.if_true, expression.if_false
-        for rows, branch in zip(judge.verdict(expression.condition, asked), branches, strict=True):
-            found[rows] = _texts(judge, branch, rows)[rows]
+        for rows, branch in zip(
+            evaluator.evaluate(expression.condition, asked), branches, strict=True
+        ):
+            found[rows] = _texts(evaluator, branch, rows)[rows]
     elif isinstance(expression, str):
-        labels = judge.labels(judge.column(expression))
+        labels = evaluator.labels(evaluator.column(expression))
         found = np.array([*labels.names, None], dtype=object)[labels.codes]
     elif isinstance(expression, Value) and expression.number is None:
         found[:] = expression.text
     else:
-        found[:] = judge.numbers(expression, asked)
+        found[:] = as_on_paper(evaluator.numbers(expression, asked)).values
     return found

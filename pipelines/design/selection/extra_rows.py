@@ -9,9 +9,9 @@ import numpy as np
 from paircal.models.arrays import Ints
 from paircal.models.mentions import mention
 from paircal.pipelines.design.selection.cells import comparable, first_rows, together
+from paircal.pipelines.design.selection.evaluator import Evaluator
 from paircal.pipelines.design.selection.expressions import tested_for_missing
 from paircal.pipelines.design.selection.filters import Conditions, filtered_columns
-from paircal.pipelines.design.selection.judge import Judge
 from paircal.pipelines.design.selection.participants import Fault, Participants
 from paircal.pipelines.reading.names import quoted
 
@@ -34,8 +34,8 @@ def merge_extra_rows(
         return people, [(extra, partial(_no_rounds, people, first))]
 
     faults: list[Fault] = []
-    judge, in_play = Judge(table, table), [*analysed, *filtered_columns(table, conditions)]
-    tested = {judge.column(n) for each in conditions.values() for n in tested_for_missing(each)}
+    evaluator, in_play = Evaluator(table, table), [*analysed, *filtered_columns(table, conditions)]
+    tested = {evaluator.column(n) for each in conditions.values() for n in tested_for_missing(each)}
     # Names for one round, or two spellings of one id, are no disagreement.
     values = {n: comparable(table, n) for n in in_play if n not in (rounds.column, *people.columns)}
     has_data = np.any([~np.isnan(values[name]) for name in analysed], axis=0)
@@ -72,7 +72,7 @@ def _disagree(people: Participants, column: str, holder: Ints, row: int) -> str:
     return (
         f"Participant {people.who(row)} has two rows where '{time}' is "
         f"{quoted([table.cell(row, time)])}, and '{column}' is {one} but {other}. Remove one, or "
-        f"add to {mention('id')} a column that tells these people apart."
+        f"add to {mention('id')} a column that tells these people apart. {people.leaving_out(row)}"
     )
 
 

@@ -18,8 +18,11 @@ from paircal.pipelines.design.selection.cells import (
     first_rows,
     numbers_if_any,
 )
+from paircal.pipelines.design.selection.crossing import key_columns, parts_of_key, with_key
+from paircal.pipelines.design.selection.filters import leaving_out
 from paircal.pipelines.design.selection.lookup import described, is_labelled
 from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.reading.column_notes import ColumnUse, notes_on
 from paircal.pipelines.reading.files import has_sheets
 from paircal.pipelines.reading.names import quoted, wanted_positions
 from paircal.pipelines.reading.sources import read_table
@@ -36,6 +39,8 @@ class Join:
 
     Attributes
     ----------
+    key_parts : list of str
+        The columns of the first table that `key` is made of.
     rows : array of int
         For each row, its row of `second`, or −1.
     added : list of str
@@ -48,11 +53,16 @@ class Join:
     first: Table
     second: Table
     key: str
+    key_parts: list[str]
     second_key: str
     rows: Ints
     added: list[str]
     conflicts: dict[str, Flags]
     by_code: bool
+
+    def differs_in(self, columns: Sequence[str]) -> bool:
+        """Whether the files disagree anywhere in one of these columns."""
+        return any(self.conflicts[name].any() for name in columns if name in self.conflicts)
 
     def refuse_conflicts(self, these: Flags, columns: Sequence[str]) -> None:
         """Refuse a column whose values in these rows differ between the files."""
@@ -73,7 +83,11 @@ class Join:
                 ]
                 raise InputError(
                     f"{mention('join')}: both files have '{name}', and they differ: it is "
-                    f"{sides[0]} but {sides[1]}. Correct it, or remove the column from one file."
+                    f"{sides[0]} but {sides[1]}. They differ in {int(wrong.sum()):,} of "
+                    f"{counted(int(these.sum()), 'row')}. Correct those, remove the column from "
+                    f"one file, or leave them out by another column: "
+                    f"{leaving_out(self.first, self.key_parts, np.flatnonzero(wrong))} leaves out "
+                    "their whole cluster, and a condition on the participants' ids only them."
                 )
 
     def notes(self, unmatched: Flags) -> list[Note]:
@@ -94,6 +108,7 @@ class Join:
                 f"{self.first.name}: {keys}."
             )
         notes = [Kind.joined.note(message)]
+        notes += notes_on(ColumnUse(self.first, part, "ids") for part in self.key_parts)
         if unmatched.any():
             keys = _keys(self.first.labels(key), unmatched)
             message = (
@@ -114,7 +129,8 @@ def _keys(labels: Labels, these: Flags) -> str:
 
 def key_names(selection: Selection) -> list[str]:
     """Every column that --join-on could mean."""
-    return [name for key in selection.join_on for name in dict.fromkeys([key, *key.split("=", 1)])]
+    keys = [name for key in selection.join_on for name in dict.fromkeys([key, *key.split("=", 1)])]
+    return [*keys, *(part for key in keys for part in parts_of_key(key))]
 
 
 def join_all(
@@ -155,24 +171,33 @@ def _for_each_file(option: str, given: tuple[Any, ...], files: int) -> tuple[lis
 
 
 def _keys_of(first: Table, second: Table, typed: str, shared: bool) -> tuple[str, str]:
-    """The key's column in each table. If `typed` is `shared` by several, some may use our name."""
+    """The key's name in each table. If `typed` is `shared` by several, some may use our name."""
     ours = theirs = typed
     if "=" in typed and not first.has(typed):
         ours, theirs = (name.strip() for name in typed.split("=", 1))
-    if shared and not second.has(theirs) and second.has(ours):
+    if shared and not _has_key(second, theirs) and _has_key(second, ours):
         theirs = ours
     try:
-        return first.resolve(ours, mention("join")), second.resolve(theirs, mention("join"))
+        key_columns(first, ours, mention("join"))
+        key_columns(second, theirs, mention("join"))
     except InputError as error:
-        both = f"{ours}=THEIRS" if first.has(ours) else f"OURS={theirs}"
+        both = f"{ours}=THEIRS" if _has_key(first, ours) else f"OURS={theirs}"
         raise InputError(
             f"{error.message} If the key has another name in each file, give both, as in "
             f"{mention('join_on', both)}."
         ) from None
+    return ours, theirs
 
 
-def _join(first: Table, second: Table, key: str, second_key: str, wanted: list[str]) -> Join:
-    rows, by_code = _matching_rows(first, second, key, second_key)
+def _has_key(table: Table, typed: str) -> bool:
+    return table.has(typed) or all(map(table.has, parts_of_key(typed)))
+
+
+def _join(first: Table, second: Table, ours: str, theirs: str, wanted: list[str]) -> Join:
+    option = mention("join")
+    keyed, second_keyed = with_key(first, ours, option), with_key(second, theirs, option)
+    key, second_key = keyed.resolve(ours, option), second_keyed.resolve(theirs, option)
+    rows, by_code = _matching_rows(keyed, second_keyed, key, second_key)
 
     taken, conflicts = {}, {}
     for place in wanted_positions(second.columns, wanted):
@@ -189,7 +214,10 @@ def _join(first: Table, second: Table, key: str, second_key: str, wanted: list[s
     # A column that neither file has is reported against both.
     table.name = f"{first.name} joined with {second.name}"
     table.columns += [name for name in second.columns if not table.has(name)]
-    return Join(table, first, second, key, second_key, rows, list(taken), conflicts, by_code)
+    parts = key_columns(first, ours, option)
+    return Join(
+        table, keyed, second_keyed, key, parts, second_key, rows, list(taken), conflicts, by_code
+    )
 
 
 def _read(file: Any, sheet: str | int | None, wanted: list[str], reading: ReadOptions) -> Table:

@@ -1,19 +1,21 @@
 """Find a value, as it was typed, among a column's numbers, labels and codes."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from paircal.models.arrays import Flags, Floats
+from paircal.pipelines.design.selection.arithmetic import Numbers, compare
 from paircal.pipelines.design.selection.cells import EXACT, as_number, numbers_if_any
+from paircal.pipelines.design.selection.dates import ISO_DATE
 from paircal.pipelines.design.selection.expressions import Value
+from paircal.pipelines.design.selection.quantities import own_numbers
 from paircal.pipelines.reading.columns import number_text
+from paircal.pipelines.reading.events import plain_events
 from paircal.pipelines.reading.names import quoted, tidy
 from paircal.pipelines.reading.table import Labels, Table
 from paircal.pipelines.wording import listed
 
-ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 MOST_LISTED = 12
 _TRUTH = {"true": 1.0, "false": 0.0}
 
@@ -48,7 +50,10 @@ def numbers_differ(labels: Labels) -> bool:
 
 
 def categories_meant(labels: Labels, value: Value) -> list[int]:
-    """The categories that a value means: by label, by the label's number, or else by code."""
+    """The categories that a value means: by label, by the label's number, or else by code.
+
+    Yes and no are true and false, and without codes of their own they are 1 and 0.
+    """
     key, spelt = tidy(value.text).casefold(), as_number(value.text)
     names = [name.casefold() for name in labels.names]
     found = [at for at, name in enumerate(names) if key in (name, f"{name}.", name.rstrip("."))]
@@ -59,7 +64,10 @@ def categories_meant(labels: Labels, value: Value) -> list[int]:
     code = _TRUTH.get(key, value.number if spelt is None else float(spelt))
     if found or code is None or abs(code) >= EXACT or numbers_differ(labels):
         return found
-    return [at for at, own in enumerate(labels.values) if own == code]
+    codes: Sequence[float | None] = labels.values
+    if key in _TRUTH or None in codes:
+        codes = plain_events(labels) or codes
+    return [at for at, own in enumerate(codes) if own == code]
 
 
 def are_found_by_number(table: Table, column: str, values: Sequence[Value]) -> bool:
@@ -73,25 +81,19 @@ def find_values(
 ) -> tuple[Flags, Flags, list[Value]]:
     """The rows with one of the values, those with any value, and the values that none has."""
     if are_found_by_number(table, column, values):
-        numbers = table.numbers(column)
+        numbers = own_numbers(table, column)
         holds, absent = np.zeros(table.rows, dtype=bool), []
         for value in values:
             assert value.number is not None
-            equal = numbers == as_stored(value.number, numbers)
+            equal = compare(numbers, "==", Numbers.typed(value.number))
             holds |= equal
             absent += [] if equal.any() else [value]
-        return holds, ~np.isnan(numbers), absent
+        return holds, ~np.isnan(numbers.values), absent
     labels = table.labels(column)
     found = {value: categories_meant(labels, value) for value in values}
     wanted = np.zeros(len(labels.names) + 1, dtype=bool)
     wanted[[at for places in found.values() for at in places]] = True
     return wanted[labels.codes], labels.codes >= 0, [v for v in values if not found[v]]
-
-
-def as_stored(number: float, values: Floats) -> float:
-    """Stata keeps 0.1 in single precision, where it is a little over 0.1."""
-    single = float(np.float32(number)) if abs(number) < 1e7 else number
-    return single if single != number and (values == single).any() else number
 
 
 def shared_codes(one: Labels, other: Labels) -> tuple[Floats, Floats]:

@@ -2,11 +2,13 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from typing import NamedTuple, NoReturn
 
 from paircal.models.errors import InputError
 from paircal.models.mentions import mention
+from paircal.pipelines.design.selection.arithmetic import FUNCTIONS
 from paircal.pipelines.design.selection.expressions import (
     All,
     Among,
@@ -20,10 +22,10 @@ from paircal.pipelines.design.selection.expressions import (
     Missing,
     Not,
     Value,
+    columns_of,
 )
 from paircal.pipelines.wording import listed
 
-FUNCTIONS = ("abs", "exp", "log", "sqrt")
 _TOKEN = re.compile(
     r"""(?P<text>'(?:[^']|'')*'|"(?:[^"]|"")*"|‘[^’]*’|“[^”]*”)"""
     # A date in any order, so that 05/03/2021 is never worked out as a division.
@@ -33,6 +35,9 @@ _TOKEN = re.compile(
     r"|(?P<name>[\w.]+)"
     r"|(?P<sign>%in%|[<>=!~]=|<>|&&|\|\||\*\*|\S)"
 )
+_IN_DATE = re.compile(r"(?P<number>\d+)|(?P<sign>.)")
+# A year, or a day or month such as 05.
+_ONLY_IN_DATES = re.compile(r"\b(?:(?:19|20)\d\d|0\d)\b")
 # R's, Stata's and SQL's spellings.
 _SPELLINGS = {
     **{"&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "~": "not", "%in%": "in"},
@@ -74,8 +79,23 @@ def parse_derivation(text: str) -> tuple[str, Expression]:
 
 def as_typed(column: str) -> str:
     """A column's name as a condition must write it."""
-    tokens = [_token(found) for found in _TOKEN.finditer(column)]
-    return column if [token.kind for token in tokens] == ["name"] else f"`{column}`"
+    return column if [token.kind for token in _tokens(column)] == ["name"] else f"`{column}`"
+
+
+def names_typed_bare(text: str, columns: Iterable[str]) -> dict[str, Expression]:
+    """The columns whose names stand in the text without backticks, and what each reads as."""
+    lowered, found = text.lower(), dict[str, Expression]()
+    tokens = list(_TOKEN.finditer(text))
+    starts, ends = [token.start() for token in tokens], {token.end() for token in tokens}
+    for name in columns:
+        if any(lowered.startswith(name.lower(), at) and at + len(name) in ends for at in starts):
+            with suppress(InputError):
+                parser = _ExpressionParser(name, mention("derive"))
+                reading = parser.either(0)
+                parser.end("nothing")
+                if not isinstance(reading, str) and columns_of(reading):
+                    found[name] = reading
+    return found
 
 
 class _Token(NamedTuple):
@@ -84,6 +104,22 @@ class _Token(NamedTuple):
     kind: str
     word: str
     start: int
+
+
+def _tokens(text: str) -> Iterator[_Token]:
+    for found in _TOKEN.finditer(text):
+        if found["date"] and _is_arithmetic(found):
+            yield from map(_token, _IN_DATE.finditer(text, *found.span()))
+        else:
+            yield _token(found)
+
+
+def _is_arithmetic(date: re.Match[str]) -> bool:
+    """Whether what could be a date is a part of a longer calculation, as in post*10/2/12."""
+    beside = {date.string[: date.start()].rstrip()[-1:], date.string[date.end() :].lstrip()[:1]}
+    if "/" in date[0] and beside & set("*/^×÷"):
+        return True
+    return bool(beside & set("+-−*/^×÷")) and not _ONLY_IN_DATES.search(date[0])
 
 
 def _token(found: re.Match[str]) -> _Token:
@@ -105,7 +141,7 @@ class _ExpressionParser:
     def __init__(self, text: str, option: str) -> None:
         self.text, self.option, self.place = text, option, 0
         end = _Token("end", "", len(text))
-        self.tokens = [*map(_token, _TOKEN.finditer(text)), end, end]
+        self.tokens = [*_tokens(text), end, end]
 
     def kind(self, ahead: int = 0) -> str:
         return self.tokens[self.place + ahead].kind
@@ -297,7 +333,8 @@ class _ExpressionParser:
             return Call(function, self.either(depth))
         if function != "ifelse":
             self.refuse(
-                f"'{function}' is not a function. There are {listed([*FUNCTIONS, 'ifelse'])}."
+                f"'{function}' is not a function. There are {listed([*FUNCTIONS, 'ifelse'])}. "
+                "Put a column name that has brackets in `backticks`."
             )
         return IfElse(self.condition(self.either(depth)), self.branch(depth), self.branch(depth))
 

@@ -9,6 +9,7 @@ import numpy as np
 from paircal.models.arrays import Flags, Ints
 from paircal.models.errors import InputError
 from paircal.pipelines.design.selection.cells import comparable, first_rows, together
+from paircal.pipelines.design.selection.filters import leaving_out
 from paircal.pipelines.design.selection.rounds import Rounds
 from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.reading.table import Table
@@ -43,6 +44,8 @@ class Participants:
         Each row's participant, or −1. In each imputation a participant has another number.
     afresh : bool
         Whether the ids start again in each cluster.
+    place : tuple of str
+        The columns that say which cluster a row is in.
     """
 
     table: Table
@@ -51,10 +54,17 @@ class Participants:
     named: Flags
     person: Ints
     afresh: bool
+    place: tuple[str, ...]
 
     @classmethod
     def of(
-        cls, table: Table, columns: tuple[str, ...], rounds: Rounds, ids: Ints, cluster: Ints
+        cls,
+        table: Table,
+        columns: tuple[str, ...],
+        rounds: Rounds,
+        ids: Ints,
+        cluster: Ints,
+        place: tuple[str, ...],
     ) -> "Participants":
         """Tell the participants apart. Ids that mostly recur at one time are a cluster's own."""
         visit = together(ids, rounds.codes)
@@ -62,12 +72,17 @@ class Participants:
         distinct = visit[first_rows(placed, placed >= 0) == np.arange(table.rows)]
         afresh = bool(2 * (np.bincount(distinct)[distinct] > 1).sum() > len(distinct))
         person = together(ids, cluster) if afresh else ids
-        return cls(table, columns, rounds, ids >= 0, person, afresh)
+        return cls(table, columns, rounds, ids >= 0, person, afresh, place)
 
     @property
     def id_words(self) -> str:
         """The column or columns of ids, for a message."""
         return quoted(self.columns)
+
+    @property
+    def any_id_words(self) -> str:
+        """The same, for a message on rows that lack any of them."""
+        return " or ".join(quoted([name]) for name in self.columns)
 
     def row(self, these: Flags) -> Ints:
         """For every row, its participant's first among `these`, or −1."""
@@ -108,6 +123,12 @@ class Participants:
         """A row's participant, for a message."""
         return f"{quoted([self.table.cell(row, name) for name in self.columns])} of {self.id_words}"
 
+    def leaving_out(self, row: int) -> str:
+        """A sentence on how to leave out a row's participant."""
+        columns = list(dict.fromkeys([*self.columns, *(self.place if self.afresh else ())]))
+        option = leaving_out(self.table, columns, np.array([row]))
+        return f"To leave this participant out, add {option}."
+
     def _unplaced(self, row: int) -> str:
         return (
             f"The ids in {self.id_words} start again in each cluster, and {self.table.where(row)} "
@@ -122,7 +143,7 @@ class Participants:
         return (
             f"Participant {self.who(row)} is in two {plural(role)}: '{column}' is {one} and "
             f"{other}. Give the {role} as randomized in every row, or give different people "
-            "different ids."
+            f"different ids. {self.leaving_out(row)}"
         )
 
 

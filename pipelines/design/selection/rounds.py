@@ -8,8 +8,8 @@ from paircal.models.arrays import Flags, Ints
 from paircal.models.errors import InputError
 from paircal.models.mentions import mention
 from paircal.pipelines.design.selection.cells import as_number, identities
+from paircal.pipelines.design.selection.evaluator import Evaluator
 from paircal.pipelines.design.selection.expressions import Value
-from paircal.pipelines.design.selection.judge import Judge
 from paircal.pipelines.design.selection.ledger import Ledger
 from paircal.pipelines.design.selection.lookup import described
 from paircal.pipelines.notes import Kind, Note
@@ -63,7 +63,7 @@ def read_rounds(table: Table, selection: Selection) -> Rounds:
         typed = [
             n for each in given for n in ([each] if each.casefold() in whole else as_names(each))
         ]
-        these = Judge(table, table, option).among(column, list(map(_value, typed or given)))[0]
+        these = Evaluator(table, table, option).among(column, list(map(_value, typed or given)))[0]
         codes = np.flatnonzero(np.bincount(labels.codes[these & (labels.codes >= 0)]))
         return these, tuple(labels.names[code] for code in codes)
 

@@ -77,3 +77,13 @@ def test_the_arm_times_a_covariate_is_warned_of(trial):
     assert "'product' is 0 throughout the control arm" in message
     assert 'slopes="by-arm"' in message
     assert not note(analyze(trial), "one_arm_covariate")
+
+
+@pytest.mark.parametrize("lacking", ["a", "c"])
+def test_a_category_that_one_arm_lacks_is_warned_of(lacking):
+    trial = make_trial()
+    assert not note(analyze(trial, slopes="by-arm"), "one_arm_covariate")
+    these = (trial["g"] == lacking) & (trial["arm"] == 0)
+    for data in (trial[~these], trial.assign(y=trial["y"].mask(these))):
+        message = note(analyze(data, slopes="by-arm"), "one_arm_covariate")
+        assert f"The control arm has no outcome for '{lacking}' of 'g'" in message

@@ -171,6 +171,12 @@ def test_an_arm_with_few_events_gets_a_warning(event, noun):
     assert not found[1]
 
 
+def test_an_arm_without_events_is_said_to_have_none():
+    trial = make_trial(family="binomial").assign(y=lambda t: t["y"] * t["arm"])
+    result = analyze(trial, family="binomial", covariates=None)
+    assert "The control arm has no events." in note(result, "few_events")
+
+
 @pytest.mark.parametrize("rows", [1, 4])
 def test_a_unit_with_one_outcome_or_equal_ones_takes_the_pooled_variance(trial, rows):
     trial = trial[(trial["cluster"] != 1) | (trial.index < rows)].copy()

@@ -10,7 +10,7 @@ import pytest
 from support import ROLES, analyze, assert_same, make_trial, note
 
 import paircal
-from paircal.pipelines.design.selection.judge import Judge
+from paircal.pipelines.design.selection.evaluator import Evaluator
 from paircal.pipelines.design.selection.parsing import parse_condition
 from paircal.pipelines.output.report.prose import command_line
 from paircal.pipelines.reading.sources import read_table
@@ -34,7 +34,7 @@ SMALL = pd.DataFrame(
 
 def verdict(data, text, columns=tuple(SMALL)):
     table = read_table(data, list(columns), ReadOptions())
-    return Judge(table, table).verdict(parse_condition(text), np.ones(table.rows, dtype=bool))
+    return Evaluator(table, table).evaluate(parse_condition(text), np.ones(table.rows, dtype=bool))
 
 
 def kept(data, text, columns=tuple(SMALL)):
