@@ -81,7 +81,11 @@ def read_all_rows(
         if not table.has(typed):
             table, made_from[tidy(typed)] = with_key(table, typed, mention(role)), parts
             uses += [ColumnUse(table, part, "labels") for part in parts]
-    rounded = notes_on(ColumnUse(table, name, "ids") for name in ids)
+    for name in reversed(made_from):
+        if name in ids:
+            ids += made_from[name]
+    as_ids = [ColumnUse(table, name, "ids") for name in ids]
+    uses, rounded = as_ids + uses, notes_on(as_ids)
     return AllRows(
         table, selection, conditions, joins, notes, uses, record, wanted, made_from, rounded
     )

@@ -219,7 +219,6 @@ def _participants(
     if cluster is not ids.get("cluster"):
         placing += [role for role in ("pair", "stratum") if role in ids]
     place = tuple(columns.roles[role] for role in placing)
-    ledger.uses += [ColumnUse(table, name, "ids") for name in named]
     return Participants.of(table, named, rounds, own_ids, cluster, place)
 
 

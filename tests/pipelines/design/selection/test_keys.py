@@ -91,6 +91,12 @@ def test_ids_too_long_for_single_precision(role):
         analysed(2**30, "float32")
 
 
+def test_ids_that_are_derived_from_rounded_ones():
+    trial = TRIAL.assign(long=np.float32(2**24 + 4 * TRIAL["cluster"]))
+    result = analyze(trial, derive="new = long + 1", cluster="new")
+    assert "'long' holds" in note(result, "rounded_ids")
+
+
 def advised(data, **options):
     """The refusal, and the result of adding the condition that it offers."""
     with pytest.raises(paircal.InputError) as error:

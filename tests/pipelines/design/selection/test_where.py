@@ -32,13 +32,13 @@ SMALL = pd.DataFrame(
 )
 
 
-def verdict(data, text, columns=tuple(SMALL)):
+def truth(data, text, columns=tuple(SMALL)):
     table = read_table(data, list(columns), ReadOptions())
     return Evaluator(table, table).evaluate(parse_condition(text), np.ones(table.rows, dtype=bool))
 
 
 def kept(data, text, columns=tuple(SMALL)):
-    return np.flatnonzero(verdict(data, text, columns).true).tolist()
+    return np.flatnonzero(truth(data, text, columns).true).tolist()
 
 
 def random_condition(generator, depth=0):
@@ -61,7 +61,7 @@ def test_random_conditions_are_true_false_or_unknown_as_in_sql():
     for _ in range(200):
         text = str(random_condition(generator))
         theirs = [value for (value,) in database.execute(f"select {text} from trial")]
-        true, false = verdict(frame, text, values)
+        true, false = truth(frame, text, values)
         assert [1 if t else 0 if f else None for t, f in zip(true, false, strict=True)] == theirs
     database.close()
 
