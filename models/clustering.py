@@ -23,10 +23,13 @@ class Clustering:
 
     def _sampling_variance(self, mean: float) -> float:
         """One outcome's variance about its cluster's mean: the family's, or else the trial's."""
-        family = self.trial.family
-        if family.free_dispersion and not self.trial.counts_by_cluster:
-            return self._within
-        return float(family.variance(np.array(mean)))
+        trial = self.trial
+        if trial.counts_by_cluster or not trial.family.free_dispersion:
+            return float(trial.family.variance(np.array(mean)))
+        if trial.has_exposure:
+            # As in Hayes and Moulton's k for rates, an arm with a lower rate has less noise.
+            return self._within * mean / float(trial.total.sum() / trial.observed_size.sum())
+        return self._within
 
     def icc(self, level: float) -> Floats:
         """The analysis-of-variance ICC, then the limits of Searle's F interval. NaN for rates.
@@ -37,7 +40,7 @@ class Clustering:
         sizes, means, arm = trial.cluster_denominators, trial.cluster_means, trial.assignment.arm
         arm_sizes = np.bincount(arm, sizes)
         between = sizes @ (means - (np.bincount(arm, sizes * means) / arm_sizes)[arm]) ** 2
-        if (trial.size != trial.count).any() or not within + between > 0:
+        if trial.has_exposure or not within + between > 0:
             return np.full(3, np.nan)
         clusters, participants = len(sizes), sizes.sum()
         typical = (participants - (np.bincount(arm, sizes**2) / arm_sizes).sum()) / (clusters - 2)

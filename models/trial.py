@@ -162,6 +162,11 @@ class Trial:
         return np.isin(self.cluster_means, self.family.limits)
 
     @cached_property
+    def has_exposure(self) -> bool:
+        """Whether the outcomes are out of an exposure, and not a number of participants."""
+        return bool((self.size != self.count).any())
+
+    @cached_property
     def counts_by_cluster(self) -> bool:
         """Whether the rows are whole clusters' counts, so that only Poisson variance is known.
 
