@@ -16,8 +16,13 @@ LEGACY = az.__version__.startswith("0.")
 
 
 def from_groups(groups: dict[str, xr.Dataset]) -> Any:
-    """Make the installed ArviZ's own container: `InferenceData` or `DataTree`."""
-    return az.InferenceData(**groups) if LEGACY else xr.DataTree.from_dict(groups)
+    """Make the installed ArviZ's own container: `InferenceData` or `DataTree`.
+
+    It takes the `attrs` of the posterior group.
+    """
+    container = az.InferenceData(**groups) if LEGACY else xr.DataTree.from_dict(groups)
+    container.attrs = dict(groups["posterior"].attrs)
+    return container
 
 
 def to_groups(container: Any) -> dict[str, xr.Dataset]:

@@ -12,10 +12,6 @@ from paircal.models.errors import InputError
 from paircal.models.links import IDENTITY, LOG, LOGIT, Link
 from paircal.models.mentions import mention
 
-_HERMITE_NODES = 15
-# Weak priors allow counts beyond what a generator can draw.
-_MOST_EVENTS = 1e15
-
 
 def normal_grid(points: int, reach: float = 8.0) -> tuple[Floats, Floats]:
     """Points and weights for a standard normal. An even grid copes with kinks and steps."""
@@ -55,8 +51,6 @@ class Family(ABC):
         Whether a participant's variance can differ from `variance`, and so must be estimated.
     counts_events : bool
         Whether a lone count tells its own variance.
-    spread_scale : float
-        The scale of a weak prior on an sd between clusters, on the link's scale.
     """
 
     name: str
@@ -69,7 +63,6 @@ class Family(ABC):
     binary = False
     free_dispersion = True
     counts_events = False
-    spread_scale = 1.0
 
     @property
     def limits(self) -> tuple[float, ...]:
@@ -106,21 +99,6 @@ class Family(ABC):
         """An outcome for each mean. `residual` is its variance, where the mean does not set it."""
 
     @abstractmethod
-    def draw_totals(
-        self,
-        generator: np.random.Generator,
-        means: Floats,
-        sizes: Floats,
-        sums: Callable[[Floats], Floats],
-        dispersion: Floats,
-    ) -> Floats:
-        """Each cluster's total. `sums` adds rows within clusters, which have a `dispersion`."""
-
-    @abstractmethod
-    def observe(self, pm: Any, eta: Any, sizes: Floats, dispersion: Any, **options: Any) -> Any:
-        """Add the outcomes' distribution to a model. `pm` is PyMC, which is slow to import."""
-
-    @abstractmethod
     def total_variance(self, mean: float, sd: float, icc: float, explained: float) -> float:
         """One participant's variance, where covariates explain a share of that within clusters."""
 
@@ -154,19 +132,6 @@ class Gaussian(Family):
     def draw(self, generator: np.random.Generator, mean: Floats, residual: float) -> Floats:
         return np.asarray(mean + residual**0.5 * generator.standard_normal(len(mean)))
 
-    def draw_totals(
-        self,
-        generator: np.random.Generator,
-        means: Floats,
-        sizes: Floats,
-        sums: Callable[[Floats], Floats],
-        dispersion: Floats,
-    ) -> Floats:
-        return generator.normal(sums(means * sizes), np.sqrt(sums(sizes) * dispersion))
-
-    def observe(self, pm: Any, eta: Any, sizes: Floats, dispersion: Any, **options: Any) -> Any:
-        return pm.Normal("outcomes", eta, pm.math.sqrt(dispersion), **options)
-
     def total_variance(self, mean: float, sd: float, icc: float, explained: float) -> float:
         return sd**2
 
@@ -191,9 +156,7 @@ class Binomial(Family):
     free_dispersion = False
 
     def cumulant(self, eta: Any, xp: Any) -> Any:
-        if xp is np:
-            return np.maximum(eta, 0) + np.log1p(np.exp(-np.abs(eta)))
-        return xp.softplus(eta)
+        return xp.maximum(eta, 0) + xp.log1p(xp.exp(-xp.abs(eta)))
 
     def variance(self, mean: Floats) -> Floats:
         return mean * (1 - mean)
@@ -202,31 +165,15 @@ class Binomial(Family):
         if xp is np:
             grid = zip(*normal_grid(81), strict=True)
             return sum(weight * expit(eta + node * variance**0.5) for node, weight in grid)
-        # A sampler pays for every node at every step, so it gets Gauss–Hermite's few.
-        nodes, weights = np.polynomial.hermite_e.hermegauss(_HERMITE_NODES)
         # The risks at η + c and η − c sum to 1 + sinh η/(cosh η + cosh c), which halves the work.
-        weights = np.bincount(np.abs(np.arange(len(nodes)) - len(nodes) // 2), weights)
-        moves = _sinh_and_cosh(xp.sqrt(variance) * nodes[len(nodes) // 2 :], xp)[1]
+        nodes, weights = (each[24:] for each in normal_grid(49, reach=6))
+        weights = np.where(nodes > 0, 2 * weights, weights)
+        moves = _sinh_and_cosh(xp.sqrt(variance) * nodes, xp)[1]
         sinh, cosh = _sinh_and_cosh(eta, xp)
-        return (1 + sinh * xp.dot(weights / weights.sum(), 1 / (moves[:, None] + cosh))) / 2
+        return (1 + sinh * xp.dot(weights, 1 / (moves[:, None] + cosh))) / 2
 
     def draw(self, generator: np.random.Generator, mean: Floats, residual: float) -> Floats:
         return np.asarray(generator.random(len(mean)) < mean, dtype=float)
-
-    def draw_totals(
-        self,
-        generator: np.random.Generator,
-        means: Floats,
-        sizes: Floats,
-        sums: Callable[[Floats], Floats],
-        dispersion: Floats,
-    ) -> Floats:
-        if sizes.max() <= 1:
-            return sums(sizes * (generator.random(means.shape) < means))
-        return sums(generator.binomial(sizes.astype(int), means).astype(float))
-
-    def observe(self, pm: Any, eta: Any, sizes: Floats, dispersion: Any, **options: Any) -> Any:
-        return pm.Binomial("outcomes", sizes.astype(int), logit_p=eta, **options)
 
     def total_variance(self, mean: float, sd: float, icc: float, explained: float) -> float:
         return mean * (1 - mean)
@@ -275,8 +222,6 @@ class Poisson(Family):
     denominator = "exposure"
     bounds, possible_mean = (0.0, np.inf), "a mean count above 0"
     counts_events = True
-    # A mean count grows like exp(sd²/2), so with a scale of 0.71 or more its variance is infinite.
-    spread_scale = 0.6
 
     def cumulant(self, eta: Any, xp: Any) -> Any:
         return xp.exp(eta)
@@ -289,35 +234,6 @@ class Poisson(Family):
 
     def draw(self, generator: np.random.Generator, mean: Floats, residual: float) -> Floats:
         return np.asarray(generator.poisson(np.minimum(mean, 1e15)), dtype=float)
-
-    def draw_totals(
-        self,
-        generator: np.random.Generator,
-        means: Floats,
-        sizes: Floats,
-        sums: Callable[[Floats], Floats],
-        dispersion: Floats,
-    ) -> Floats:
-        expected = sums(np.minimum(means, _MOST_EVENTS) * sizes) / dispersion
-        return dispersion * generator.poisson(np.minimum(expected, _MOST_EVENTS))
-
-    def observe(self, pm: Any, eta: Any, sizes: Floats, dispersion: Any, **options: Any) -> Any:
-        mean = sizes * pm.math.exp(eta)
-        if (dispersion == 1).all() and (options["observed"] % 1 == 0).all():
-            return pm.Poisson("outcomes", mean, **options)
-
-        # Dividing by the dispersion keeps the Poisson fit's estimates and widens their spread to
-        # match the data's, as the robust covariance does. No distribution has quite this density.
-        def log_density(count: Any, mean: Any, dispersion: Any) -> Any:
-            factorial = pm.distributions.dist_math.factln(count)
-            return (count * pm.math.log(mean) - mean - factorial) / dispersion
-
-        def scaled_counts(mean: Any, dispersion: Any, size: Any) -> Any:
-            expected = pm.math.minimum(mean / dispersion, _MOST_EVENTS)
-            return dispersion * pm.Poisson.dist(expected, size=size)
-
-        parts = {"logp": log_density, "dist": scaled_counts, "class_name": "QuasiPoisson"}
-        return pm.CustomDist("outcomes", mean, dispersion, **parts, **options)
 
     def total_variance(self, mean: float, sd: float, icc: float, explained: float) -> float:
         return mean / (1 - explained) / (1 - icc)

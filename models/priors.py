@@ -27,8 +27,8 @@ class Form:
         posterior moments exist. None has it measured from the density.
     parameters : tuple of str
         Their names. All must be above 0, except a location M.
-    distribution : PyMC distribution or None
-        A user's own, if it lies wholly above 0 and so can stand in a model as it is.
+    distribution : UserDistribution or None
+        A user's PyMC distribution, if the density came from one that can be drawn from.
     """
 
     name: str
@@ -137,7 +137,7 @@ class EffectPrior:
 DEFAULT_PRIOR = Prior(FORMS["uniform-shrinkage"])
 
 
-def _parse(
+def parse_spec(
     spec: object, accepted: dict[str, tuple[str, ...]], what: str
 ) -> tuple[str, tuple[float, ...]]:
     """Split "name:a,b" and check it against the accepted names and their parameters."""
@@ -165,7 +165,7 @@ def parse_prior(spec: "str | Prior") -> Prior:
     """Read a prior on τ such as "half-normal:0.5"."""
     if isinstance(spec, Prior):
         return spec
-    name, values = _parse(spec, {name: form.parameters for name, form in FORMS.items()}, "τ")
+    name, values = parse_spec(spec, {name: form.parameters for name, form in FORMS.items()}, "τ")
     return Prior(FORMS[name], values)
 
 
@@ -175,7 +175,7 @@ def parse_effect_prior(
     """Read "flat" or "normal:M,S"."""
     if spec is None or isinstance(spec, EffectPrior):
         return spec
-    name, values = _parse(spec, {"flat": (), "normal": ("M", "S")}, what)
+    name, values = parse_spec(spec, {"flat": (), "normal": ("M", "S")}, what)
     return None if name == "flat" else EffectPrior(*values)
 
 
@@ -189,7 +189,8 @@ def custom_prior(name: str, density: Any) -> Prior:
     density : callable or PyMC distribution
         Either a function `(tau, xp)` that returns the log density up to a constant, using only
         arithmetic and functions of `xp` (which is `numpy` or `pytensor.tensor`), or a
-        distribution such as `pm.Gamma.dist(2, 1)`.
+        distribution such as `pm.Gamma.dist(2, 1)`. That must be continuous, of one number, and
+        have fixed parameters. Any part of it below 0 is cut off.
 
     Returns
     -------
@@ -205,12 +206,12 @@ def custom_prior(name: str, density: Any) -> Prior:
         raise InputError(f"'{name}' is the name of a built-in prior. Give yours another.")
     distribution = None
     if hasattr(density, "owner"):
-        from paircal.models.bayes.forms import log_density_of
+        from paircal.models.bayes.distributions import read_distribution
 
-        distribution, density = density, log_density_of(density)
-        # One that reaches below 0 is cut off there, which makes it another distribution.
-        if np.isfinite(density(-np.geomspace(1e-12, 1e12, 25), np)).any():
-            distribution = None
+        read = read_distribution(density, f"The prior '{name}'")
+        if read.upper <= 0:
+            raise InputError(f"The prior '{name}' lies below 0, where τ cannot.")
+        distribution, density = None if read.median is None else read, read.log_density
     if not callable(density):
         raise InputError(
             "A custom prior is a function (tau, xp) that returns the log density, "

@@ -2,24 +2,35 @@
 
 from dataclasses import dataclass, replace
 
+SAMPLERS = ("nutpie", "pymc", "numpyro", "blackjax")
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
 
 
 @dataclass(frozen=True)
 class SamplerSettings:
-    """Settings for NUTS. The models are scaled in advance, so a short warm-up is enough."""
+    """Settings for NUTS. The models are standardised, so a short warm-up is enough.
+
+    Without a `target_accept` each model has its own, and without `cores` all are used.
+    """
 
     draws: int = 1000
     tune: int = 500
     chains: int = 4
     seed: int = 2014
-    target_accept: float = 0.85
+    sampler: str = SAMPLERS[0]
+    target_accept: float | None = None
+    cores: int | None = None
     retry: bool = True
+
+    @property
+    def acceptance(self) -> float:
+        """The target acceptance rate. With few groups, a hierarchical model needs short steps."""
+        return self.target_accept or 0.95
 
     def safer(self, diverged: bool) -> "SamplerSettings":
         """Twice the draws for a second try, and after divergences smaller steps, which are slow."""
-        accept = 0.98 if diverged else self.target_accept
+        accept = max(self.acceptance, 0.99) if diverged else self.target_accept
         return replace(self, draws=2 * self.draws, tune=2 * self.tune, target_accept=accept)
 
 

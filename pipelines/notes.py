@@ -172,11 +172,14 @@ class Kind(Enum):
     not_available = About()
     not_sampled = About()
     poor_fit = About()
+    prior_conflict = About(caution="a prior conflicts with the data")
     sampler_retry = About()
+    student_t = About()
     tau2_zero = About(brief=False)
     two_level_estimand = About()
     unequal_spread = About(caution="the arms differ in size and in spread", brief=False)
     unmatched_sizes = About()
+    user_model = About()
 
     # Beside the primary result.
     reversed_uptake = About("warning")

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
@@ -24,11 +25,12 @@ class Bar:
 
     def compiling(self) -> None:
         """Say why nothing moves yet."""
-        self._progress.update(self._task, description=f"{'Compiling, which happens once':<40}")
+        self._progress.update(self._task, description=f"{'Compiling the model':<40}")
 
     def update(self, done: int, total: int) -> None:
-        """Show how much of the work is done."""
-        self._progress.update(self._task, description=self._label, completed=done, total=total)
+        """Show how much of the work is done. With a total of 0, it goes on pulsing."""
+        counts: dict[str, Any] = {"completed": done, "total": total} if total else {}
+        self._progress.update(self._task, description=self._label, **counts)
 
 
 @contextmanager

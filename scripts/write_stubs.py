@@ -13,7 +13,7 @@ from paircal.pipelines.spec.public import type_name
 ROOT = Path(__file__).resolve().parents[1]
 HEADER = "# Written by `make stubs` from the declarations. Do not edit.\n"
 IMPORTS = """
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from os import PathLike
 from typing import Any, overload
 

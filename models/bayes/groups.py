@@ -42,10 +42,11 @@ def stack(runs: list[dict[str, xr.Dataset]]) -> dict[str, xr.Dataset]:
     for name in runs[0]:
         parts = [groups[name] for groups in runs]
         if "draw" in parts[0].dims:
-            joined = xr.concat(parts, "draw", join="outer", data_vars="all")
+            joined = xr.concat(parts, "draw", join="outer", data_vars="all", coords="minimal")
             stacked[name] = joined.assign_coords(draw=np.arange(joined.sizes["draw"]))
         else:
-            stacked[name] = xr.concat(parts, "imputation").mean("imputation")
+            means = xr.concat([part.reset_coords() for part in parts], "imputation")
+            stacked[name] = means.mean("imputation").set_coords(list(parts[0].coords))
     return stacked
 
 
@@ -56,14 +57,14 @@ def coarsened(group: xr.Dataset) -> xr.Dataset:
     a number's last bytes 0.
     """
     rounded = {}
-    for name, variable in group.items():
-        if variable.ndim > 2 and variable.size > _MOST_EXACT_NUMBERS:
+    for name, variable in group.variables.items():
+        if variable.ndim > 2 and variable.size > _MOST_EXACT_NUMBERS and variable.dtype == float:
             values = variable.to_numpy()
             # Quartiles of some of the draws give a spread that heavy tails do not inflate.
             some = values.reshape(-1, *values.shape[2:])[:: max(values.shape[1] // 100, 1)]
             spread = np.ptp(np.quantile(some, [0.25, 0.75], axis=0), axis=0) / 1.35
             step = np.ldexp(1.0, np.frexp(spread)[1] - 1 - _BITS_BELOW_SD)
-            rounded[name] = variable.copy(
-                data=np.where(spread > 0, np.round(values / step) * step, values)
-            )
+            near = np.round(values / step) * step
+            # A positive variable must not become 0, where it may have no density.
+            rounded[name] = variable.copy(data=np.where((spread > 0) & (near != 0), near, values))
     return group.assign(rounded)

@@ -1,7 +1,7 @@
 """Sampling `joint`, with predictions and log-likelihoods for clusters, never participants."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pymc as pm
@@ -9,16 +9,14 @@ import xarray as xr
 
 from paircal.models.arrays import Floats
 from paircal.models.assignment import ARMS
-from paircal.models.bayes.density import UNCOMPILED
-from paircal.models.bayes.forms import using_pytensor
 from paircal.models.bayes.groups import Along, dataset, observed
-from paircal.models.bayes.joint import build_joint, log_sizes
-from paircal.models.bayes.nuts import Watcher
+from paircal.models.bayes.joint import HALVES, build_joint, joint_priors, log_sizes
 from paircal.models.bayes.outcomes import Outcomes
-from paircal.models.bayes.sampler import Run, sample
-from paircal.models.bayes.stratified_joint import HALVES, build_stratified_joint
+from paircal.models.bayes.predictive import draw_prior, predict
+from paircal.models.bayes.sampler import Fit, Watcher, sample
 from paircal.models.cluster_estimates import differences_from_other_arm
 from paircal.models.estimand import Estimand
+from paircal.models.model_priors import ModelPrior
 from paircal.models.priors import EffectPrior
 from paircal.models.runs import Runs
 from paircal.models.sampler_settings import SamplerSettings
@@ -26,11 +24,9 @@ from paircal.models.trial import Trial
 
 _PRIOR_DRAWS = 500
 _NEWTON_STEPS = 3
-# Draws are taken in batches of about this many draws × rows, which the processor can keep at hand.
-_BATCH_CELLS = 100_000
-_SHARED = ["arm_level", "pair_sd", "cluster_sd", "slope", "residual_sd", "size_slope"]
-_SHARED += ["arm_gap", "stratum_level"]
-_KEPT = [*_SHARED, "unit_level", "pair_effect", "arm_mean", "effect"]
+# Draws are taken in batches of about this many draws × rows: to bound the memory in PyMC's
+# predictions, and to stay in the processor's cache in NumPy.
+_PREDICTED_CELLS, _BATCH_CELLS = 8_000_000, 100_000
 
 
 @dataclass(frozen=True)
@@ -60,24 +56,14 @@ class SharedDraws:
     dispersion: Floats
 
 
-def joint_for_design(
-    outcomes: Outcomes,
-    estimand: Estimand,
-    effect_prior: EffectPrior | None,
-    collapsed: bool = False,
-) -> pm.Model:
-    """The model for pairs, or that for strata."""
-    build = build_joint if outcomes.trial.assignment.scheme.paired else build_stratified_joint
-    return build(outcomes, estimand, effect_prior, collapsed)
-
-
 def sample_joint(
     outcomes: Outcomes,
     estimand: Estimand,
     effect_prior: EffectPrior | None,
+    priors: Iterable[ModelPrior],
     settings: SamplerSettings,
     watcher: Watcher | None = None,
-) -> Run:
+) -> Fit:
     """Sample the model, then add its predictive groups and pointwise log-likelihood."""
     trial, assignment = outcomes.trial, outcomes.trial.assignment
     along = Along(
@@ -90,56 +76,62 @@ def sample_joint(
         treated = assignment.arm.astype(float)
         return estimand.sign * differences_from_other_arm(assignment.by_stratum, treated, means)
 
-    model = joint_for_design(outcomes, estimand, effect_prior, collapsed=True)
-    # With few pairs the three sds trade off sharply, and the usual steps diverge.
-    run = sample(model, _KEPT, replace(settings, target_accept=0.95), watcher)
+    model = build_joint(outcomes, estimand, effect_prior, priors, sufficient_statistics=True)
+    fit = sample(model, settings, watcher)
     generator = np.random.default_rng([settings.seed, 2])
-    posterior = run.groups["posterior"]
-    draws = {str(name): run.draws(str(name)) for name in posterior.data_vars}
-    replicated, new_pair, pointwise = [], [], []
+    names = list(joint_priors(outcomes, estimand, priors))
+    prior = draw_prior(model, [*names, "outcomes"], _PRIOR_DRAWS, generator)
+    imagined = _cluster_means(outcomes, prior["outcomes"].to_numpy())
+    means, new_levels = _replicate(model, outcomes, fit.posterior[names], generator)
+
+    like = fit.posterior["unit_level"]
+    draws = {name: fit.draws(name) for name in names}
+    for name, levels in (("sampled", like.to_numpy()), ("new", new_levels)):
+        draws[name] = levels.reshape(-1, len(assignment))
+    new_pair, pointwise = [], []
     for batch in _batches(outcomes, draws):
         shared = _shared_draws(outcomes, estimand, batch)
-        levels = _new_levels(outcomes, shared, generator)
-        replicated.append(differences(_replicate(outcomes, shared, levels, generator)))
-        new_pair.append(estimand.differences(_one_pair(outcomes, shared, levels, generator)))
-        sampled = batch["unit_level"].reshape(levels.shape)
-        pointwise.append(_log_likelihoods(outcomes, shared, sampled))
+        new_pair.append(estimand.differences(_one_pair(outcomes, shared, batch["new"], generator)))
+        pointwise.append(_log_likelihoods(outcomes, shared, batch["sampled"]))
 
-    def shaped(batches: list[Floats]) -> Floats:
-        return np.concatenate(batches).reshape(*posterior["effect"].shape, *batches[0].shape[1:])
+    def by_cluster(values: Floats, like: xr.DataArray) -> xr.Dataset:
+        return like.copy(data=values.reshape(like.shape)).to_dataset(name="outcomes")
 
-    prior = _prior_draws(model, generator)
-    imagined = []
-    for batch in _batches(outcomes, prior):
-        shared = _shared_draws(outcomes, estimand, batch)
-        levels = _new_levels(outcomes, shared, generator)
-        imagined.append(differences(_replicate(outcomes, shared, levels, generator)))
-    sampled_levels = posterior["unit_level"]
-    log_likelihoods = sampled_levels.copy(data=shaped(pointwise).reshape(sampled_levels.shape))
-    groups = run.groups | {
-        "posterior": posterior.merge(dataset(along, new_pair=shaped(new_pair))),
-        "posterior_predictive": dataset(along, difference=shaped(replicated)),
-        # This is a likelihood of outcomes, and the two-level model's is one of differences. ArviZ
-        # compares any two that have as many points, so here a point is a cluster, there a pair.
-        "log_likelihood": log_likelihoods.to_dataset(name="outcomes"),
-        "observed_data": observed(along, differences(trial.cluster_means)),
-        "prior_predictive": dataset(along, difference=np.concatenate(imagined)[None]),
-        "prior": xr.Dataset(
-            {name: (posterior[name].dims, values[None]) for name, values in prior.items()},
-            {"chain": [0], "draw": np.arange(_PRIOR_DRAWS)}
-            | {name: list(labels) for name, labels in outcomes.coords.items() if name != "pair"},
-        ),
-    }
-    return Run(groups, run.diagnostics)
+    # ArviZ's leave-one-out checks need each observed variable to have a log-likelihood. So the
+    # clusters' means are that variable, and their differences go beside them as a coordinate.
+    seen = by_cluster(trial.cluster_means, like.isel(chain=0, draw=0, drop=True))
+    seen = seen.merge(observed(along, differences(trial.cluster_means))).set_coords("difference")
+    replicated = by_cluster(means, like).merge(dataset(along, difference=differences(means)))
+    return fit.extended(
+        posterior=dataset(along, new_pair=np.concatenate(new_pair).reshape(like.shape[:2])),
+        posterior_predictive=replicated.set_coords("difference"),
+        log_likelihood=by_cluster(np.concatenate(pointwise), like),
+        observed_data=seen,
+        prior_predictive=dataset(along, difference=differences(imagined)),
+        prior=prior[names],
+    )
 
 
-def _prior_draws(model: pm.Model, generator: np.random.Generator) -> dict[str, Floats]:
-    """Draws of the shared parameters from the model's own priors, but for any on the effect."""
-    names = [name for name in _SHARED if name in model.named_vars]
-    with using_pytensor():
-        variables = [model[name] for name in names]
-        drawn = pm.draw(variables, _PRIOR_DRAWS, random_seed=generator, mode=UNCOMPILED)
-    return dict(zip(names, drawn, strict=True))
+def _replicate(
+    model: pm.Model, outcomes: Outcomes, given: xr.Dataset, generator: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """The crude means and the levels of new clusters, which have the same participants."""
+    rows = len(model.coords["observation"])
+    step = max(_PREDICTED_CELLS // (rows * given.sizes["chain"]), 1)
+    means, levels = [], []
+    for start in range(0, given.sizes["draw"], step):
+        batch = given.isel(draw=slice(start, start + step))
+        drawn = predict(model, ["outcomes", "unit_level"], batch, generator)
+        means.append(_cluster_means(outcomes, drawn["outcomes"].to_numpy()))
+        levels.append(drawn["unit_level"].to_numpy())
+    return np.concatenate(means, axis=1), np.concatenate(levels, axis=1)
+
+
+def _cluster_means(outcomes: Outcomes, drawn: Floats) -> Floats:
+    """Each cluster's mean, risk or rate, from draws of what the model observes."""
+    rows, trial = outcomes.rows(sufficient_statistics=True), outcomes.trial
+    totals = drawn * rows.size if trial.family.linear else drawn
+    return Runs(np.bincount(rows.cluster)).sums(totals) / trial.cluster_denominators
 
 
 def _batches(outcomes: Outcomes, draws: dict[str, Floats]) -> Iterator[dict[str, Floats]]:
@@ -173,32 +165,12 @@ def _shared_draws(outcomes: Outcomes, estimand: Estimand, draws: dict[str, Float
     )
 
 
-def _new_levels(outcomes: Outcomes, shared: SharedDraws, generator: np.random.Generator) -> Floats:
-    assignment = outcomes.trial.assignment
-    shape = len(shared.centres), len(assignment.strata)
-    of_pairs = generator.normal(0, shared.pair_variance**0.5, shape)
-    centres = shared.centres + of_pairs[:, assignment.stratum]
-    return np.asarray(generator.normal(centres, shared.own_variances**0.5))
-
-
 def _rows(trial: Trial) -> tuple[Runs, Floats, Floats]:
     """Each cluster's rows, with their totals and sizes. Without covariates, one row will do."""
     if trial.columns:
         return trial.by_cluster, trial.total, trial.observed_size
     one_each, sums = Runs(np.ones_like(trial.by_cluster.lengths)), trial.by_cluster.sums
     return one_each, sums(trial.total), sums(trial.observed_size)
-
-
-def _replicate(
-    outcomes: Outcomes, shared: SharedDraws, levels: Floats, generator: np.random.Generator
-) -> Floats:
-    """The crude cluster means of a new trial with the same participants' covariates."""
-    trial = outcomes.trial
-    by_cluster, _, size = _rows(trial)
-    with np.errstate(over="ignore"):
-        means = trial.family.mean(by_cluster.spread(levels) + shared.linear, np)
-    totals = trial.family.draw_totals(generator, means, size, by_cluster.sums, shared.dispersion)
-    return totals / trial.cluster_denominators
 
 
 def _one_pair(

@@ -1,4 +1,4 @@
-"""The participants' outcomes in PyMC: what the calibration regression and `joint` share.
+"""A trial's outcomes and covariates, prepared for the calibration regression and `joint`.
 
 Both use η = intercept_cluster + β′(x − x̄_cluster). Centring within clusters makes the intercepts
 nearly independent of the slopes.
@@ -6,16 +6,14 @@ nearly independent of the slopes.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from paircal.models.arrays import Floats
+from paircal.models.arrays import Floats, Ints
 from paircal.models.assignment import ARMS
-from paircal.models.bayes.forms import current, is_collapsed, known
-from paircal.models.bayes.transforms import Whitened
 from paircal.models.calibration.regression import solve
 from paircal.models.calibration.standardising import standardised_means
 from paircal.models.runs import Runs
@@ -26,11 +24,13 @@ SLOPE_SD = 2.5
 INTERCEPT_SD = 2.5
 # A cluster's own dispersion counts as much as the trial's once it has this many outcomes.
 _DISPERSION_PRIOR_ROWS = 20
+# Weak priors allow counts beyond what a generator can draw.
+_MOST_EVENTS = 1e15
 
 
 @dataclass(frozen=True)
 class Mode:
-    """A normal approximation to the regression's posterior. It sets the sampler's units only.
+    """A normal approximation to the regression's posterior. It serves only to standardise.
 
     Attributes
     ----------
@@ -38,17 +38,52 @@ class Mode:
         The mode.
     precision : ndarray
         Of each intercept, given the slopes.
-    coupling : ndarray
-        How far each intercept's mode falls as the slopes rise (columns × clusters).
-    root : ndarray
-        A square root of the slopes' covariance.
+    slope_sds : ndarray
     """
 
     intercepts: Floats
     slopes: Floats
     precision: Floats
-    coupling: Floats
-    root: Floats
+    slope_sds: Floats
+
+
+@dataclass(frozen=True)
+class Rows:
+    """What a model observes: each row that has an outcome or, if `summed`, each cluster.
+
+    Attributes
+    ----------
+    cluster : ndarray
+    x : ndarray
+        The covariates, centred within clusters (columns × rows). A cluster's own are 0.
+    outcome : ndarray
+        A number of events, or for a gaussian outcome a mean.
+    size : ndarray
+        The trials, the exposure, or how many outcomes the mean is of.
+    summed : bool
+    """
+
+    dim: ClassVar[str] = "observation"
+
+    cluster: Ints
+    x: Floats
+    outcome: Floats
+    size: Floats
+    summed: bool
+
+    @property
+    def coords(self) -> dict[str, Any]:
+        """The rows' dimension."""
+        return {self.dim: range(len(self.cluster))}
+
+    def by_row(self, by_cluster: Any) -> Any:
+        """Give each row its cluster's value."""
+        return by_cluster if self.summed else by_cluster[self.cluster]
+
+    def linear_predictor(self, intercept: Any, slope: Any) -> Any:
+        """η = intercept_cluster + β′(x − x̄_cluster)."""
+        eta = self.by_row(intercept)
+        return eta if self.summed or slope is None else eta + slope @ self.x
 
 
 class Outcomes:
@@ -125,8 +160,8 @@ class Outcomes:
             intercepts, slopes = intercepts + share * cluster_step, slopes + share * slope_step
             if reach < 1e-6 or trial.family.linear:
                 break
-        root = np.linalg.inv(np.linalg.cholesky(hessian)).T
-        return Mode(intercepts, slopes, precision, coupling, root)
+        variances = np.diag(solve(hessian, np.eye(len(x))))
+        return Mode(intercepts, slopes, precision, np.sqrt(variances))
 
     def _dispersion(self, mode: Mode) -> Floats:
         """Each cluster's residual variance over its model variance, shrunk to a common value."""
@@ -144,75 +179,34 @@ class Outcomes:
             (weighted + _DISPERSION_PRIOR_ROWS * common) / (df + _DISPERSION_PRIOR_ROWS)
         )
 
-    def add_slopes(self) -> Any:
-        """Add β, or give None if there are no covariates."""
-        if not self.trial.columns:
-            return None
-        units = Whitened(known(self.mode.slopes), self.mode.root)
-        return pm.Normal(
-            "slope", 0, known(self.slope_sd), dims="covariate", default_transform=units
-        )
-
-    def likely_intercepts(self, slopes: Any) -> Any:
-        """For a transform: the intercepts' mode at these slopes."""
-        mode = self.mode
-        if slopes is None:
-            return known(mode.intercepts)
-        moved = current(slopes, mode.slopes) - known(mode.slopes)
-        return known(mode.intercepts) - moved @ known(mode.coupling)
-
-    def observe(self, intercepts: Any, slopes: Any, residual_sd: Any) -> None:
-        """Add the outcomes. `intercepts` and a gaussian outcome's `residual_sd` are by cluster."""
+    def rows(self, sufficient_statistics: bool) -> Rows:
+        """The rows to observe. Clusters can stand for them if gaussian, or without covariates."""
         trial, seen = self.trial, self.trial.observed
-        if is_collapsed():
-            pm.Potential("outcomes", self._log_likelihood(intercepts, slopes, residual_sd))
-            return
-        cluster = self.cluster[seen]
-        eta = intercepts[cluster]
-        if slopes is not None:
-            eta += slopes @ self.centred[:, seen]
-        dispersion = self.dispersion[cluster] if residual_sd is None else residual_sd[cluster] ** 2
-        pm.modelcontext(None).add_coord("observation", range(len(cluster)))
-        trial.family.observe(
-            pm, eta, trial.size[seen], dispersion, observed=trial.outcome[seen], dims="observation"
-        )
+        if not (sufficient_statistics and (trial.family.linear or not trial.columns)):
+            columns = self.centred[:, seen]
+            return Rows(self.cluster[seen], columns, trial.outcome[seen], trial.size[seen], False)
+        outcome = trial.cluster_means if trial.family.linear else trial.by_cluster.sums(trial.total)
+        clusters, zeros = np.arange(len(outcome)), np.zeros_like(self.centres)
+        return Rows(clusters, zeros, outcome, trial.cluster_denominators, True)
 
-    def _log_likelihood(self, intercepts: Any, slopes: Any, residual_sd: Any) -> Any:
-        """The same up to a constant, with all that can be summed in advance summed."""
-        trial = self.trial
-        if trial.family.linear:
-            m = known(trial.cluster_outcomes)
-            squares = m * (known(trial.cluster_means) - intercepts) ** 2
-            squares += self._within_cluster_squares(slopes)
-            return -(m * pt.log(residual_sd) + squares / residual_sd**2 / 2).sum()
-        tempering = trial.by_cluster.spread(1 / self.dispersion)
-        total, size = trial.total * tempering, trial.observed_size * tempering
-        linear = (known(trial.by_cluster.sums(total)) * intercepts).sum()
-        if slopes is None:
-            return (
-                linear
-                - (known(trial.by_cluster.sums(size)) * trial.family.cumulant(intercepts, pt)).sum()
-            )
-        eta = intercepts[known(self.cluster)] + slopes @ known(self.centred)
-        linear += (known(self.centred @ total) * slopes).sum()
-        return linear - known(size) @ trial.family.cumulant(eta, pt)
+    def within_cluster_logp(self, slopes: Any, sd: Any) -> Any:
+        """The rest of a gaussian log-likelihood, given the clusters' means, up to a constant.
 
-    def _within_cluster_squares(self, slopes: Any) -> Any:
-        """Each cluster's residual sum of squares from cross-products, however many its rows."""
+        It comes from each cluster's cross-products, so its cost does not grow with the rows.
+        """
         trial = self.trial
         x = self.centred * trial.observed
         residual = (trial.total - trial.by_cluster.spread(trial.cluster_means)) * trial.observed
         residual -= self.mode.slopes @ x
-        squares = known(trial.by_cluster.sums(residual**2))
-        if slopes is None:
-            return squares
-        one, other = np.triu_indices(len(x))
-        parts = np.split(x, trial.by_cluster.starts[1:], axis=1)
-        products = np.array([(part @ part.T)[one, other] for part in parts])
-        shift = slopes - known(self.mode.slopes)
-        linear = shift @ known(trial.by_cluster.sums(x * residual))
-        outer = shift[known(one)] * shift[known(other)]
-        return squares - 2 * linear + known(products * np.where(one == other, 1, 2)) @ outer
+        squares = trial.by_cluster.sums(residual**2)
+        if slopes is not None:
+            one, other = np.triu_indices(len(x))
+            parts = np.split(x, trial.by_cluster.starts[1:], axis=1)
+            products = np.array([(part @ part.T)[one, other] for part in parts])
+            shift = slopes - self.mode.slopes
+            squares = squares - 2 * shift @ trial.by_cluster.sums(x * residual)
+            squares += pt.dot(products * np.where(one == other, 1, 2), shift[one] * shift[other])
+        return -((trial.cluster_outcomes - 1) * pt.log(sd) + squares / sd**2 / 2).sum()
 
     def calibrated_means(self, levels: Any, slopes: Any) -> Any:
         """Each cluster's mean over its stratum's rows.
@@ -228,8 +222,8 @@ class Outcomes:
         offsets = trial.by_stratum.starts[assignment.stratum] - meetings.starts
         row = np.arange(len(cluster)) + meetings.spread(offsets)
         place = assignment.arm[cluster] * len(trial.outcome) + row
-        eta = levels[known(cluster)] + pt.concatenate(self.covariate_effects(slopes))[known(place)]
-        return run_sums(known(trial.mix[row]) * trial.family.mean(eta, pt), meetings)
+        eta = levels[cluster] + pt.concatenate(self.covariate_effects(slopes))[place]
+        return _run_sums(trial.mix[row] * trial.family.mean(eta, pt), meetings)
 
     def calibrated_draws(self, intercepts: Floats, slopes: Floats) -> Floats:
         """The same from draws (the first axis), at a cost that large strata can bear."""
@@ -241,19 +235,19 @@ class Outcomes:
     def pair_differences(self, levels: Any, slopes: Any) -> Any:
         """Each pair's calibrated difference, intervention − control."""
         assignment = self.trial.assignment
-        signed = known(assignment.contrast) * self.calibrated_means(levels, slopes)
-        return run_sums(signed, assignment.by_stratum)
+        signed = assignment.contrast * self.calibrated_means(levels, slopes)
+        return _run_sums(signed, assignment.by_stratum)
 
     def covariate_effects(self, slopes: Any) -> list[Any]:
         """β′(x − x̄_pair) for every row, as if it were in each arm."""
-        x = known(self.within_pairs)
+        x = self.within_pairs
         if self.trial.by_arm:
-            return [slopes @ known(loadings) @ x for loadings in self.trial.loadings]
+            return [slopes @ loadings @ x for loadings in self.trial.loadings]
         return [slopes @ x] * len(ARMS)
 
     def shifts(self, slopes: Any) -> Any:
         """How far each cluster's intercept lies above its level, by its covariates."""
-        return 0 if slopes is None else slopes @ known(self.imbalance)
+        return 0 if slopes is None else slopes @ self.imbalance
 
     @cached_property
     def within_pairs(self) -> Floats:
@@ -262,7 +256,25 @@ class Outcomes:
         return np.asarray(trial.shared_covariates - trial.by_stratum.spread(self.pair_centres))
 
 
-def run_sums(values: Any, runs: Runs) -> Any:
+def add_counts(mean: Any, dispersion: Floats, **options: Any) -> Any:
+    """Add `outcomes` as Poisson counts, or as quasi-Poisson ones if they have a dispersion."""
+    mean = pt.minimum(mean, _MOST_EVENTS)
+    if (dispersion == 1).all() and (options["observed"] % 1 == 0).all():
+        return pm.Poisson("outcomes", mean, **options)
+
+    # Dividing by the dispersion keeps the Poisson fit's estimates and widens their spread to
+    # match the data's, as the robust covariance does. No distribution has quite this density.
+    def logp(count: Any, mean: Any, dispersion: Any) -> Any:
+        return (count * pt.log(mean) - mean - pt.gammaln(count + 1)) / dispersion
+
+    def random(mean: Floats, dispersion: Floats, rng: np.random.Generator, size: Any) -> Floats:
+        return dispersion * rng.poisson(np.minimum(mean / dispersion, _MOST_EVENTS), size)
+
+    parts = {"logp": logp, "random": random, "class_name": "QuasiPoisson"}
+    return pm.CustomDist("outcomes", mean, dispersion, **parts, **options)
+
+
+def _run_sums(values: Any, runs: Runs) -> Any:
     """`Runs.sums` for a PyTensor vector, from its running total."""
-    running, first = pt.cumsum(values, axis=0), known(runs.starts)
-    return running[known(runs.bounds[1:] - 1)] - running[first] + values[first]
+    running, first = pt.cumsum(values, axis=0), runs.starts
+    return running[runs.bounds[1:] - 1] - running[first] + values[first]

@@ -4,7 +4,7 @@ import numpy as np
 from arviz_stats.base import array_stats
 
 from paircal.models.arrays import Floats
-from paircal.models.bayes.sampler import Run
+from paircal.models.bayes.sampler import Fit
 from paircal.models.bayes.two_level_fit import expected_values
 from paircal.models.differences import LevelOne
 
@@ -12,18 +12,18 @@ THRESHOLD = 0.05
 _POWERS = (0.99, 1.01)
 
 
-def power_scaling(run: Run, differences: LevelOne) -> dict[str, tuple[float, float]]:
+def power_scaling(fit: Fit, differences: LevelOne) -> dict[str, tuple[float, float]]:
     """How far the posteriors of the effect and τ move as the prior, then the likelihood, is scaled.
 
     The likelihood is the joint one. The `log_likelihood` group holds each pair's density given the
     others, and for correlated pairs those do not add up to it.
     """
-    posterior, spectrum = run.groups["posterior"], differences.spectrum
+    posterior, spectrum = fit.groups["posterior"], differences.spectrum
     effect, tau = (posterior[name].to_numpy() for name in ("effect", "tau"))
     total = spectrum.values + tau[..., None] ** 2
     residual = spectrum.rotate(differences.values - expected_values(posterior, differences))
     likelihood = -(np.log(total) + residual**2 / total).sum(axis=-1) / 2
-    prior = run.groups["log_prior"].to_dataarray().sum("variable").to_numpy()
+    prior = fit.groups["log_prior"].to_dataarray().sum("variable").to_numpy()
     return {
         name: (_sensitivity(draws, prior), _sensitivity(draws, likelihood))
         for name, draws in (("effect", effect), ("tau", tau))

@@ -1,111 +1,80 @@
-"""The calibration regression in PyMC, and the first level that its posterior gives."""
+"""The calibration regression in PyMC."""
 
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.transforms import log
 
-from paircal.models.bayes.forms import current, known, new_model
-from paircal.models.bayes.nuts import Watcher
-from paircal.models.bayes.outcomes import Outcomes
-from paircal.models.bayes.sampler import Run, sample
-from paircal.models.bayes.transforms import Between, Near, PartlyCentred
+from paircal.models.bayes.distributions import add_prior
+from paircal.models.bayes.outcomes import Outcomes, add_counts
+from paircal.models.bayes.pytensor_state import new_model
+from paircal.models.bayes.transforms import PartlyCentred, Standardised
 from paircal.models.calibration.covariance import constant_clusters
-from paircal.models.differences import LevelOne, PairDifferences
-from paircal.models.sampler_settings import SamplerSettings
-
-_TYPICAL_SD, _SPREAD_SCALE = 2.0, 0.5
-_PLAUSIBLE_SPREADS = (0.05, 0.3)
-_KEPT = ["slope", "log_sd_spread", "residual_sd", "intercept", "difference"]
+from paircal.models.model_priors import ModelPrior, replacing
 
 
-def build_regression(outcomes: Outcomes, sign: int, collapsed: bool = False) -> pm.Model:
-    """h(μ) = θ_cluster + β′(x − x̄_cluster), under weak priors scaled to the data."""
-    trial = outcomes.trial
+def regression_priors(outcomes: Outcomes, given: Iterable[ModelPrior]) -> dict[str, ModelPrior]:
+    """Weak priors scaled to the data, but for those that are `given`."""
+    defaults = [ModelPrior("intercept", "normal", (outcomes.level, outcomes.intercept_sd))]
+    if outcomes.trial.columns:
+        defaults.append(ModelPrior("slope", "normal", (0, outcomes.slope_sd)))
+    if outcomes.trial.family.linear:
+        defaults.append(ModelPrior("log_sd_typical", "normal", (np.log(outcomes.scale), 2)))
+        defaults.append(ModelPrior("log_sd_spread", "half-normal", (0.5,)))
+    return replacing(defaults, given)
+
+
+def build_regression(
+    outcomes: Outcomes,
+    sign: int,
+    given: Iterable[ModelPrior] = (),
+    sufficient_statistics: bool = False,
+) -> pm.Model:
+    """h(μ) = θ_cluster + β′(x − x̄_cluster), with each cluster calibrated to its pair's covariates.
+
+    With `sufficient_statistics` it observes each cluster's mean or total, where those exist.
+    """
+    trial, mode, priors = outcomes.trial, outcomes.mode, regression_priors(outcomes, given)
+    rows = outcomes.rows(sufficient_statistics)
     # In plain pairs, a cluster is a whole unit: one arm of one pair.
-    clusters = "unit" if trial.assignment.plain_pairs else "cluster"
-    with new_model(outcomes.coords | {clusters: trial.assignment.names}, collapsed) as model:
-        slopes = outcomes.add_slopes()
-        residual_sd = _add_residual_sds(outcomes, clusters) if trial.family.linear else None
-        intercepts = pm.Normal(
-            "intercept",
-            known(outcomes.level),
-            known(outcomes.intercept_sd),
-            dims=clusters,
-            default_transform=_intercept_units(outcomes, slopes, residual_sd),
-        )
-        outcomes.observe(intercepts, slopes, residual_sd)
-        levels = intercepts - outcomes.shifts(slopes)
+    cluster = "unit" if trial.assignment.plain_pairs else "cluster"
+    with new_model(outcomes.coords | rows.coords | {cluster: trial.assignment.names}) as model:
+        slope = None
+        if trial.columns:
+            slope = add_prior(
+                priors["slope"], "covariate", Standardised(mode.slopes, mode.slope_sds)
+            )
+        transform = Standardised(mode.intercepts, mode.precision**-0.5)
+        intercept = add_prior(priors["intercept"], cluster, transform)
+
+        eta = rows.linear_predictor(intercept, slope)
+        observed = {"observed": rows.outcome, "dims": rows.dim}
+        if trial.family.name == "binomial":
+            pm.Binomial("outcomes", rows.size.astype(int), logit_p=eta, **observed)
+        elif trial.family.name == "poisson":
+            add_counts(rows.size * pt.exp(eta), outcomes.dispersion[rows.cluster], **observed)
+        else:
+            # A partly pooled residual sd for each cluster stands in for the robust covariance.
+            # One outcome, or several equal ones, would pull it to 0, so those take the common sd.
+            own, common = ~constant_clusters(trial), np.log(outcomes.common_dispersion) / 2
+            typical = add_prior(priors["log_sd_typical"], None, Standardised(common, 1))
+            spread = add_prior(priors["log_sd_spread"])
+            precision = 2 * (trial.cluster_outcomes - 1) * own
+            transform = PartlyCentred(np.log(outcomes.dispersion) / 2, precision)
+            log_sd = pm.Normal("log_sd", typical, spread, dims=cluster, default_transform=transform)
+            sd = pm.Deterministic(
+                "residual_sd", pt.exp(pt.where(own, log_sd, common)), dims=cluster
+            )
+            pm.Normal("outcomes", eta, rows.by_row(sd) / np.sqrt(rows.size), **observed)
+            if rows.summed:
+                pm.Potential("within_clusters", outcomes.within_cluster_logp(slope, sd))
+
+        levels = intercept - outcomes.shifts(slope)
         if trial.assignment.scheme.paired:
-            difference = known(sign) * outcomes.pair_differences(levels, slopes)
+            difference = sign * outcomes.pair_differences(levels, slope)
             pm.Deterministic("difference", difference, dims="pair")
-        elif not collapsed:
-            means = outcomes.calibrated_means(levels, slopes)
+        else:
+            means = outcomes.calibrated_means(levels, slope)
             pm.Deterministic("calibrated_mean", means, dims="cluster")
     return model
-
-
-def _intercept_units(outcomes: Outcomes, slopes: Any, residual_sd: Any) -> Near:
-    width = known(outcomes.mode.precision**-0.5)
-    if residual_sd is not None:
-        typical = outcomes.dispersion**0.5
-        width *= current(residual_sd, typical) / known(typical)
-    return Near(outcomes.likely_intercepts(slopes), width)
-
-
-def _add_residual_sds(outcomes: Outcomes, clusters: str) -> Any:
-    """A shrunken residual sd for each cluster, which stands in for the robust covariance."""
-    trial, log_scale = outcomes.trial, known(np.log(outcomes.scale))
-    # One outcome, or several equal ones, would pull any sampled sd to 0: it takes the common one.
-    own = ~constant_clusters(trial)
-    guess = known(np.log(outcomes.dispersion) / 2)
-    precision = known(2 * (trial.cluster_outcomes - 1) * own)
-
-    by_spread = Between(log, *map(known, _PLAUSIBLE_SPREADS))
-    spread = pm.HalfNormal("log_sd_spread", _SPREAD_SCALE, default_transform=by_spread)
-    weights = known(own) / (current(spread, _PLAUSIBLE_SPREADS[1]) ** 2 + 1 / (precision + 1))
-    total = weights.sum() + _TYPICAL_SD**-2
-    by_typical = Near(((weights * guess).sum() + log_scale * _TYPICAL_SD**-2) / total, total**-0.5)
-    typical = pm.Normal("log_sd_typical", log_scale, _TYPICAL_SD, default_transform=by_typical)
-    by_cluster = PartlyCentred(guess, precision)
-    log_sd = pm.Normal("log_sd", typical, spread, dims=clusters, default_transform=by_cluster)
-
-    common = known(np.log(outcomes.common_dispersion) / 2)
-    return pm.Deterministic(
-        "residual_sd", pt.exp(common + known(own) * (log_sd - common)), dims=clusters
-    )
-
-
-def sample_regression(
-    outcomes: Outcomes, sign: int, settings: SamplerSettings, watcher: Watcher | None = None
-) -> Run:
-    """Sample the regression. The run holds nothing by participant."""
-    model = build_regression(outcomes, sign, collapsed=True)
-    run = sample(model, _KEPT, settings, watcher)
-    if outcomes.trial.assignment.scheme.paired:
-        return run
-    posterior = run.groups["posterior"]
-    means = outcomes.calibrated_draws(run.draws("intercept"), run.draws("slope"))
-    by_draw = posterior["intercept"].copy(data=means.reshape(posterior["intercept"].shape))
-    return Run(
-        run.groups | {"posterior": posterior.assign(calibrated_mean=by_draw)}, run.diagnostics
-    )
-
-
-def first_level(run: Run, like: LevelOne) -> LevelOne:
-    """The posterior mean and covariance of the pairs' differences, or the clusters' means.
-
-    Pairs covary only through the slopes. Using that, the covariance of hundreds of pairs needs
-    no more draws than that of seven, where a plain sample covariance would be mostly noise.
-    """
-    name = "difference" if isinstance(like, PairDifferences) else "calibrated_mean"
-    draws, slopes = run.draws(name), run.draws("slope")
-    mean = draws.mean(axis=0)
-    basis = np.linalg.qr(slopes - slopes.mean(axis=0))[0]
-    loadings = (draws - mean).T @ basis / np.sqrt(len(draws) - 1)
-    covariance = loadings @ loadings.T
-    np.fill_diagonal(covariance, draws.var(axis=0, ddof=1))
-    return replace(like, values=mean, covariance=covariance)

@@ -1,4 +1,4 @@
-"""The paper's two-level model in PyMC."""
+"""The paper's two-level model in PyMC, for pairs and for clusters in strata."""
 
 from typing import Any, NamedTuple
 
@@ -6,164 +6,160 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from paircal.models.bayes.forms import current, known, new_model
+from paircal.models.arrays import Floats
+from paircal.models.bayes.pytensor_state import new_model
 from paircal.models.bayes.tau_priors import add_tau
-from paircal.models.bayes.transforms import Near, PartlyCentred, Whitened
+from paircal.models.bayes.transforms import PartlyCentred, Standardised
+from paircal.models.cluster_estimates import ClusterEstimates
 from paircal.models.differences import LevelOne
-from paircal.models.pooling.likelihood import Likelihood
 from paircal.models.pooling.posterior import SecondLevel, exact_posterior
 from paircal.models.priors import EffectPrior, Prior
 
 TRUE_VALUES = {"pair": "pair_effect", "cluster": "cluster_mean"}
 
 
+class Regressors(NamedTuple):
+    """Columns of level 2′ beside the effect's, measured from their stratum's mean."""
+
+    dim: str
+    labels: tuple[str, ...]
+    values: Floats
+
+
+def regressors_of(first: LevelOne) -> dict[str, Regressors]:
+    """By their coefficients' name: any cluster covariates, and any allocations of the strata."""
+    every = {
+        "cluster_slope": ("cluster_covariate", first.moderator_names, first.moderator_matrix),
+        # How far each other allocation's effect lies from the first's.
+        "allocation_effect": ("allocation", first.allocations[1:], first.allocation_matrix),
+    }
+    return {
+        name: Regressors(dim, labels, first.levelled(matrix.T))
+        for name, (dim, labels, matrix) in every.items()
+        if matrix.size
+    }
+
+
 def build_two_level(
-    differences: LevelOne,
+    first: LevelOne,
     prior: Prior,
     effect_prior: EffectPrior | None,
     nu: float | None = None,
-) -> pm.Model:
-    """The generative model. With `nu`, level 2′ is Student's t, and an outlier counts for less."""
-    with new_model(coords_of(differences)) as model:
-        observed = pm.Data("differences", differences.values, dims="pair")
-        priors = add_priors(differences, prior, effect_prior)
-        # Level 2′: δ_p ~ N(effect + γ′z_p, τ²)
-        pair_effect = add_true_values(differences, priors.moderated(priors.effect), priors.tau, nu)
-        # Level 1′: δ̂ ~ MVN(δ, Σ)
-        pm.MvNormal("difference", pair_effect, differences.matrix, observed=observed, dims="pair")
-    return model
-
-
-def collapse_two_level(
-    differences: LevelOne,
-    prior: Prior,
-    effect_prior: EffectPrior | None,
-    nu: float | None = None,
-) -> pm.Model:
-    """The collapsed form, in the eigenbasis of Σ, where the differences are independent.
-
-    Under a normal level 2′ δ is integrated out too, which adds τ² to each eigenvalue. That form
-    also serves clusters, whose contrasts leave out the strata's levels.
-    """
-    spectrum = differences.spectrum
-    with new_model(coords_of(differences), collapsed=True) as model:
-        priors = add_priors(differences, prior, effect_prior)
-        variances = known(spectrum.values)
-        if nu is None:
-            expected = priors.effect * known(spectrum.rotate(differences.regressor))
-            if differences.moderator_names:
-                rotated = spectrum.rotate(differences.moderator_matrix.T)
-                expected += model["cluster_slope"] @ known(rotated)
-            if differences.allocation_matrix.size:
-                rotated = spectrum.rotate(differences.allocation_matrix.T)
-                expected += model["allocation_effect"] @ known(rotated)
-            variances += priors.tau**2
-        else:
-            mean = priors.moderated(priors.effect)
-            expected = add_true_values(differences, mean, priors.tau, nu)
-            if spectrum.vectors is not None:
-                expected = expected @ known(spectrum.vectors)
-        residual = known(spectrum.rotate(differences.values)) - expected
-        pm.Potential("difference", -(pt.log(variances) + residual**2 / variances).sum() / 2)
-    return model
-
-
-def coords_of(estimates: LevelOne) -> dict[str, Any]:
-    """The pairs or clusters, and any cluster covariates."""
-    names = estimates.moderator_names
-    return {estimates.unit: estimates.labels} | ({"cluster_covariate": names} if names else {})
-
-
-def add_true_values(estimates: LevelOne, mean: Any, scale: Any, nu: float | None) -> Any:
-    """Add level 2′: each pair's true difference, or each cluster's true mean."""
-    units = PartlyCentred(known(estimates.values), known(1 / estimates.variances))
-    name, options = (
-        TRUE_VALUES[estimates.unit],
-        {"dims": estimates.unit, "default_transform": units},
-    )
-    if nu is None:
-        return pm.Normal(name, mean, scale, **options)
-    return pm.StudentT(name, nu, mu=mean, sigma=scale, **options)
-
-
-class Priors(NamedTuple):
-    """The top level. `by_covariates` is any γ′z, and the typical values set samplers' units."""
-
-    effect: Any
-    tau: Any
-    by_covariates: Any
-    typical_effect: float
-    typical_tau: float
-
-    def moderated(self, mean: Any) -> Any:
-        """Level 2′'s mean, with any cluster covariates' part added."""
-        return mean if self.by_covariates is None else mean + self.by_covariates
-
-
-def add_priors(
-    estimates: LevelOne,
-    prior: Prior,
-    effect_prior: EffectPrior | None,
     level_prior: EffectPrior | None = None,
-) -> Priors:
-    """Add `tau`, `effect`, any `cluster_slope` (γ) and any `allocation_effect`."""
-    # The quadrature only sets the units that the sampler works in; the posterior ignores them.
-    exact = exact_posterior(SecondLevel.normal(estimates), prior, effect_prior)
-    typical_effect, typical_tau = exact.quantile(0.5), exact.tau_median
-    tau = add_tau(prior, estimates.prior_variances, exact.grid.quantiles(np.array([0.16, 0.84])))
-    units = _Units(estimates, effect_prior, current(tau, typical_tau), typical_tau)
-    if effect_prior is None:
-        effect = pm.Flat("effect", default_transform=units.effect)
-    else:
-        belief = known(effect_prior.mean), known(effect_prior.sd)
-        effect = pm.Normal("effect", *belief, default_transform=units.effect)
-    by_covariates = None
-    if estimates.moderator_names:
-        by_slope = units.slopes(current(effect, typical_effect))
-        slopes = pm.Flat("cluster_slope", dims="cluster_covariate", default_transform=by_slope)
-        by_covariates = slopes @ known(estimates.levelled(estimates.moderator_matrix.T))
-    if estimates.allocation_matrix.size:
-        # How far each other allocation's effect lies from the first's. It is flat, as the strata's
-        # levels are, unless those have a prior: trials must then be drawable.
-        pm.modelcontext(None).add_coord("allocation", estimates.allocations[1:])
-        if level_prior is None:
-            by_gap = Near(known(0.0), known(units.fit.precision**-0.5))
-            gaps = pm.Flat("allocation_effect", dims="allocation", default_transform=by_gap)
+    marginal: bool = False,
+) -> pm.Model:
+    """Level 1′ is δ̂ ~ MVN(δ, Σ), and level 2′ is δ_p ~ N(effect + γ′z_p, τ²).
+
+    For clusters they are μ̂ ~ MVN(μ, Σ) and μ_c ~ N(α_stratum + effect × treated + γ′z_c, τ²/2).
+
+    Parameters
+    ----------
+    first : LevelOne
+    prior, effect_prior, level_prior
+        On τ, the effect and α. None is flat.
+    nu : float, optional
+        Makes level 2′ Student's t, under which an outlier counts for less.
+    marginal : bool
+        Integrate δ, or μ and α, out of a normal level 2′. The numbers are then `pm.Data`, so that
+        one compiled model can serve other differences and priors.
+    """
+    assert not (marginal and (nu or level_prior))
+    data = pm.Data if marginal else lambda name, value: np.asarray(value)
+    regressors, rough = regressors_of(first), _rough_posterior(first, prior, effect_prior)
+    priors = {"effect": effect_prior, "stratum_level": level_prior}
+    if level_prior:
+        priors["allocation_effect"] = EffectPrior(0, level_prior.sd)
+
+    def add(name: str, dims: str | None = None) -> Any:
+        return _add_coefficient(name, dims, priors.get(name), rough[name], marginal)
+
+    with new_model(_coords(first, marginal)) as model:
+        tau = add_tau(prior, first.prior_variances, data)
+        effect = add("effect")
+        slopes = {name: add(name, z.dim) for name, z in regressors.items()}
+
+        if marginal:
+            # δ̂ ~ MVN(effect + γ′z, Σ + τ²I), whose terms are independent in Σ's eigenbasis.
+            rotate = first.spectrum.rotate
+            mean = effect * pm.Data("rotated_regressor", rotate(first.regressor))
+            for name, z in regressors.items():
+                mean += slopes[name] @ pm.Data(f"rotated_{z.dim}", rotate(z.values))
+            sd = pt.sqrt(pm.Data("eigenvalues", first.spectrum.values) + tau**2)
+            observed = pm.Data("rotated_differences", rotate(first.values))
+            pm.Normal("rotated_difference", mean, sd, observed=observed, dims="eigenvector")
+            return model
+
+        # Level 2′
+        if isinstance(first, ClusterEstimates):
+            mean = add("stratum_level", "stratum")[first.stratum] + effect * first.treated
+            sd, names = tau / np.sqrt(2), ("means", "observed_mean")
         else:
-            gaps = pm.Normal("allocation_effect", 0, level_prior.sd, dims="allocation")
-        by_allocation = gaps @ known(estimates.levelled(estimates.allocation_matrix.T))
-        by_covariates = by_allocation if by_covariates is None else by_covariates + by_allocation
-    return Priors(effect, tau, by_covariates, typical_effect, typical_tau)
+            mean, sd, names = effect, tau, ("differences", "difference")
+        for name, z in regressors.items():
+            mean += slopes[name] @ z.values
+        transform = PartlyCentred(first.values, 1 / first.variances)
+        options = {"dims": first.unit, "default_transform": transform}
+        if nu is None:
+            true = pm.Normal(TRUE_VALUES[first.unit], mean, sd, **options)
+        else:
+            true = pm.StudentT(TRUE_VALUES[first.unit], nu, mu=mean, sigma=sd, **options)
+
+        # Level 1′
+        observed = pm.Data(names[0], first.values, dims=first.unit)
+        pm.MvNormal(names[1], true, first.matrix, observed=observed, dims=first.unit)
+    return model
 
 
-class _Units:
-    """The sampler's units for the effect and γ, from least squares at a given τ."""
-
-    def __init__(
-        self,
-        differences: LevelOne,
-        effect_prior: EffectPrior | None,
-        tau: Any,
-        typical_tau: float,
-    ) -> None:
-        self.differences, likelihood = differences, Likelihood(differences)
-        self.fit = fit = likelihood.at(typical_tau**2)
-        weights = 1 / (known(likelihood.eigenvalues) + tau**2)
-        precision = (weights * known(fit.design**2)).sum()
-        self.stretch = pt.sqrt(known(fit.precision) / precision)
-        centre, score = likelihood.centre + fit.effect, (weights * known(fit.design * fit.residual))
-        pull, gap = (effect_prior.sd**-2, effect_prior.mean - centre) if effect_prior else (0, 0)
-        total = precision + known(pull)
-        self.effect = Near(known(centre) + (score.sum() + known(pull * gap)) / total, total**-0.5)
-
-    def slopes(self, effect: Any) -> Whitened:
-        """For γ, given the effect."""
-        given, root_weights = self.differences, np.sqrt(self.fit.weights)
-        columns = root_weights * given.spectrum.rotate(given.moderator_matrix.T)
-        basis, inverse = np.linalg.qr(columns.T)
-        root = np.linalg.inv(inverse)
-        at_zero, fall = (
-            known(root @ (root_weights * given.spectrum.rotate(values) @ basis))
-            for values in (given.values, given.regressor)
+def _add_coefficient(
+    name: str, dims: str | None, prior: EffectPrior | None, rough: Floats, as_data: bool
+) -> Any:
+    """Add a variable with a flat or normal prior, standardised by its `rough` centre and spread."""
+    if not as_data:
+        options = {"dims": dims, "default_transform": Standardised(*rough)}
+        if prior is None:
+            return pm.Flat(name, **options)
+        return pm.Normal(name, prior.mean, prior.sd, **options)
+    # A transform cannot hold `pm.Data`, so here the standardised value is a variable of its own.
+    scaling = pm.Data(f"{name}_scaling", rough)
+    centre, spread = scaling[0], scaling[1]
+    if prior is None:
+        standard = pm.Flat(f"standard_{name}", dims=dims)
+    else:
+        mu, sigma = (
+            pm.Data(f"{name}_mu", float(prior.mean)),
+            pm.Data(f"{name}_sigma", float(prior.sd)),
         )
-        return Whitened(at_zero - fall * effect, root, self.stretch)
+        standard = pm.Normal(f"standard_{name}", (mu - centre) / spread, sigma / spread, dims=dims)
+    return pm.Deterministic(name, centre + spread * standard, dims=dims)
+
+
+def _coords(first: LevelOne, marginal: bool) -> dict[str, Any]:
+    coords: dict[str, Any] = {first.unit: first.labels}
+    coords |= {z.dim: z.labels for z in regressors_of(first).values()}
+    if marginal:
+        coords["eigenvector"] = range(first.contrast_count)
+    elif isinstance(first, ClusterEstimates):
+        coords["stratum"] = first.strata
+    return coords
+
+
+def _rough_posterior(
+    first: LevelOne, prior: Prior, effect_prior: EffectPrior | None
+) -> dict[str, Floats]:
+    """Each coefficient's centre and spread to standardise by, from least squares at τ's median."""
+    exact = exact_posterior(SecondLevel.normal(first), prior, effect_prior)
+    (lower, upper), tau = exact.interval(0.68), exact.tau_median
+    effect, spectrum = (lower + upper) / 2, first.spectrum
+    rough = {"effect": np.array([effect, upper - effect])}
+    residual, sd = first.values - effect * first.regressor, np.sqrt(spectrum.values + tau**2)
+    for name, z in regressors_of(first).items():
+        columns = spectrum.rotate(z.values) / sd
+        spread = 1 / np.linalg.norm(columns, axis=1)
+        centre = spread * np.linalg.lstsq(columns.T * spread, spectrum.rotate(residual) / sd)[0]
+        rough[name], residual = np.array([centre, spread]), residual - centre @ z.values
+    if isinstance(first, ClusterEstimates):
+        by_stratum = first.by_stratum
+        variances = by_stratum.means(first.variances + tau**2 / 2) / by_stratum.lengths
+        levels = by_stratum.means(first.values - effect * first.treated)
+        rough["stratum_level"] = np.array([levels, np.sqrt(variances)])
+    return rough

@@ -1,17 +1,18 @@
-"""Sampling the two-level model, and all that follows from its draws of the effect and τ."""
+"""Sampling the two-level model, with its true values, predictions and log densities."""
 
-from functools import partial
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import xarray as xr
 
 from paircal.models.arrays import Floats
-from paircal.models.bayes.cluster_level import collapse_student_t
 from paircal.models.bayes.groups import Along, dataset, observed
-from paircal.models.bayes.nuts import Watcher
-from paircal.models.bayes.sampler import Run, sample
-from paircal.models.bayes.two_level import TRUE_VALUES, collapse_two_level
+from paircal.models.bayes.predictive import draw_prior, predict
+from paircal.models.bayes.pytensor_state import using_pytensor
+from paircal.models.bayes.sampler import Fit, Watcher, sample
+from paircal.models.bayes.two_level import TRUE_VALUES, build_two_level, regressors_of
 from paircal.models.cluster_estimates import ClusterEstimates
 from paircal.models.differences import LevelOne
 from paircal.models.pooling.posterior import prior_grid
@@ -20,109 +21,161 @@ from paircal.models.priors import EffectPrior, Prior
 from paircal.models.sampler_settings import SamplerSettings
 
 _PRIOR_DRAWS = 1000
-_KEPT = ["effect", "tau", "cluster_slope", "allocation_effect", "stratum_level"]
-_KEPT += TRUE_VALUES.values()
 
 
-def _along(estimates: LevelOne) -> Along:
-    return Along(estimates.unit, estimates.labels)
-
-
-def _moderated(slopes: Floats, estimates: LevelOne) -> Floats:
-    return slopes @ estimates.levelled(estimates.moderator_matrix.T)
-
-
-def expected_values(posterior: xr.Dataset, estimates: LevelOne) -> Floats:
-    """Level 2′'s mean by chain, draw and pair or cluster, up to any strata's levels."""
-    expected = posterior["effect"].to_numpy()[..., None] * estimates.regressor
-    if estimates.moderator_names:
-        expected += _moderated(posterior["cluster_slope"].to_numpy(), estimates)
-    if estimates.allocation_matrix.size:
-        by_allocation = estimates.levelled(estimates.allocation_matrix.T)
-        expected += posterior["allocation_effect"].to_numpy() @ by_allocation
-    return np.asarray(expected)
-
-
-def _errors(estimates: LevelOne, shape: tuple[int, ...], generator: np.random.Generator) -> Floats:
-    """Draws of level 1′'s sampling errors."""
-    spectrum = estimates.own_spectrum
-    return spectrum.restore(np.sqrt(spectrum.values) * generator.standard_normal(shape))
+def sampled_model(
+    first: LevelOne, prior: Prior, effect_prior: EffectPrior | None, nu: float | None
+) -> pm.Model:
+    """The model that an analysis samples: with δ integrated out, where it can be."""
+    return build_two_level(first, prior, effect_prior, nu, marginal=nu is None)
 
 
 def sample_two_level(
-    estimates: LevelOne,
+    first: LevelOne,
     prior: Prior,
     effect_prior: EffectPrior | None,
     settings: SamplerSettings,
     watcher: Watcher | None = None,
-) -> Run:
-    """Sample the effect and τ, then draw the true values and the predictions given them."""
-    run = sample(collapse_two_level(estimates, prior, effect_prior), _KEPT, settings, watcher)
-    generator = np.random.default_rng([settings.seed, 1])
-    posterior, standard = run.groups["posterior"], generator.standard_normal
-    gaps = estimates.values - expected_values(posterior, estimates)
-    tau, spectrum, own = posterior["tau"].to_numpy(), estimates.spectrum, estimates.own_spectrum
-    total = spectrum.values + tau[..., None] ** 2
-
-    def times_precision(values: Floats) -> Floats:
-        return spectrum.restore(spectrum.rotate(values) / total)
-
-    # Matheron's rule: draw both levels' errors, then move level 1′'s to agree with the data.
-    errors = _errors(estimates, gaps.shape, generator)
-    imagined = errors + estimates.tau_factor * tau[..., None] * standard(gaps.shape)
-    errors += own.restore(own.values * own.rotate(times_precision(gaps - imagined)))
-    # Level 1′ is correlated, so each estimate's own density is the one given all the others.
-    precision = spectrum.diagonal(1 / total)
-    pointwise = np.log(precision / (2 * np.pi)) - times_precision(gaps) ** 2 / precision
-
-    groups = run.groups | _predictions(run, estimates, prior, effect_prior, standard, generator)
-    true = {TRUE_VALUES[estimates.unit]: estimates.values - errors}
-    groups["posterior"] = groups["posterior"].merge(dataset(_along(estimates), **true))
-    groups["log_likelihood"] = dataset(_along(estimates), difference=pointwise / 2)
-    return Run(groups, run.diagnostics)
-
-
-def sample_student_t(
-    estimates: LevelOne,
-    prior: Prior,
-    effect_prior: EffectPrior | None,
-    nu: float,
-    settings: SamplerSettings,
-    watcher: Watcher | None = None,
-) -> Run:
-    """Sample the model with a Student-t second level."""
-    if isinstance(estimates, ClusterEstimates):
-        model = collapse_student_t(estimates, prior, effect_prior, nu)
+    nu: float | None = None,
+) -> Fit:
+    """Sample the model, then add what follows from its draws."""
+    arguments = first, prior, effect_prior, nu
+    fit = sample(sampled_model(*arguments), settings, watcher, reuse=nu is None)
+    # The sampler may keep the model that it was given, so the predictions have their own.
+    model, along = sampled_model(*arguments), Along(first.unit, first.labels)
+    generator, posterior = np.random.default_rng([settings.seed, 1]), fit.posterior
+    if nu is None:
+        true = {TRUE_VALUES[first.unit]: _draw_true_values(posterior, first, generator)}
+        fit = fit.extended(posterior=dataset(along, **true))
+        pointwise = _normal_log_likelihood(posterior, first)
     else:
-        model = collapse_two_level(estimates, prior, effect_prior, nu)
-    run = sample(model, _KEPT, settings, watcher)
-    generator = np.random.default_rng([settings.seed, 1])
-    standard = partial(generator.standard_t, nu)
-    groups = run.groups | _predictions(run, estimates, prior, effect_prior, standard, generator)
-    pointwise = _student_t_log_likelihood(run, estimates, nu)
-    groups["log_likelihood"] = dataset(_along(estimates), difference=pointwise)
-    return Run(groups, run.diagnostics)
+        pointwise = _student_t_log_likelihood(posterior, first, nu)
+    # A replicated trial has new pairs or clusters, so their true values are drawn anew.
+    (name,) = (variable.name for variable in model.observed_RVs)
+    shared = posterior.drop_vars(TRUE_VALUES[first.unit], errors="ignore")
+    fit = fit.extended(
+        posterior=dataset(along, new_pair=_draw_new_pair(posterior, first, nu, generator)),
+        posterior_predictive=_as_differences(
+            predict(model, [name], shared, generator)[name], first
+        ),
+        observed_data=observed(along, first.differences),
+        log_likelihood=dataset(along, difference=pointwise),
+        log_prior=dataset(along, **_log_priors(posterior, first, prior, effect_prior)),
+    )
+    try:
+        prior_grid(prior, first.prior_variances)
+    except ImproperError:
+        return fit
+    with using_pytensor():
+        held = pm.do(model, _held_for_flat_priors(posterior, first, effect_prior))
+    names = ["tau", "effect"] if effect_prior else ["tau"]
+    drawn = draw_prior(held, [*names, name], _PRIOR_DRAWS, generator)
+    return fit.extended(prior=drawn[names], prior_predictive=_as_differences(drawn[name], first))
 
 
-def _student_t_log_likelihood(run: Run, estimates: LevelOne, nu: float) -> Floats:
-    """Each estimate's density given the others, with its own true value integrated out.
+def _moderated(slopes: Mapping[str, Any], first: LevelOne) -> Any:
+    return sum(np.asarray(slopes[name]) @ z.values for name, z in regressors_of(first).items())
+
+
+def expected_values(posterior: xr.Dataset, first: LevelOne) -> Floats:
+    """Level 2′'s mean by chain, draw and pair or cluster, up to any strata's levels."""
+    by_effect = posterior["effect"].to_numpy()[..., None] * first.regressor
+    return np.asarray(by_effect + _moderated(posterior, first))
+
+
+def _as_differences(replicated: xr.DataArray, first: LevelOne) -> xr.Dataset:
+    """A predictive group, from draws of what the model observes."""
+    values = replicated.to_numpy()
+    if "eigenvector" in replicated.dims:
+        # A contrast between clusters has a squared length of 2, which going back must undo.
+        values = first.spectrum.restore(values) * first.tau_factor**2
+    return dataset(Along(first.unit, first.labels), difference=first.as_differences(values))
+
+
+def _held_for_flat_priors(
+    posterior: xr.Dataset, first: LevelOne, effect_prior: EffectPrior | None
+) -> dict[str, Floats]:
+    """A flat prior cannot be drawn from. With its variables held, the spread can be checked."""
+    flat = [name for name in (*regressors_of(first), "stratum_level") if name in posterior]
+    held = {name: posterior[name].mean(["chain", "draw"]).to_numpy() for name in flat}
+    if effect_prior is None:
+        balanced = first.values - _moderated(held, first)
+        held["effect"] = np.asarray(first.as_differences(balanced).mean())
+    return held
+
+
+def _log_priors(
+    posterior: xr.Dataset, first: LevelOne, prior: Prior, effect_prior: EffectPrior | None
+) -> dict[str, Floats]:
+    """Up to constants. The density is that of τ itself, whichever variable the prior is put on."""
+    tau = posterior["tau"].to_numpy()
+    found = {"tau": prior.log_density(tau.ravel(), first.prior_variances).reshape(tau.shape)}
+    if effect_prior:
+        standard = (posterior["effect"].to_numpy() - effect_prior.mean) / effect_prior.sd
+        found["effect"] = -(standard**2) / 2
+    return found
+
+
+def _draw_new_pair(
+    posterior: xr.Dataset, first: LevelOne, nu: float | None, generator: np.random.Generator
+) -> Floats:
+    """A new pair that is balanced in any moderators, or two new clusters of one stratum."""
+    shape = (2, *posterior["tau"].shape)
+    one, other = generator.standard_t(nu, shape) if nu else generator.standard_normal(shape)
+    if isinstance(first, ClusterEstimates):
+        one = first.tau_factor * (one - other)
+    return np.asarray(posterior["effect"] + posterior["tau"] * one)
+
+
+def _times_precision(values: Floats, first: LevelOne, tau: Floats) -> Floats:
+    """Multiply by the inverse of Σ + τ²I, the estimates' covariance with δ integrated out."""
+    spectrum = first.spectrum
+    return spectrum.restore(spectrum.rotate(values) / (spectrum.values + tau**2))
+
+
+def _draw_true_values(
+    posterior: xr.Dataset, first: LevelOne, generator: np.random.Generator
+) -> Floats:
+    """δ or μ from its normal conditional, by Matheron's rule.
+
+    That draws both levels' errors, then moves level 1′'s to agree with the data.
+    """
+    gaps, own = first.values - expected_values(posterior, first), first.own_spectrum
+    tau = posterior["tau"].to_numpy()[..., None]
+    errors = own.restore(np.sqrt(own.values) * generator.standard_normal(gaps.shape))
+    imagined = errors + first.tau_factor * tau * generator.standard_normal(gaps.shape)
+    errors += own.restore(own.values * own.rotate(_times_precision(gaps - imagined, first, tau)))
+    return first.values - errors
+
+
+def _normal_log_likelihood(posterior: xr.Dataset, first: LevelOne) -> Floats:
+    """Each estimate's density given all the others. To PyMC, level 1′ is one observation."""
+    gaps, tau = first.values - expected_values(posterior, first), posterior["tau"].to_numpy()
+    precision = first.spectrum.diagonal(1 / (first.spectrum.values + tau[..., None] ** 2))
+    squares = _times_precision(gaps, first, tau[..., None]) ** 2 / precision
+    return np.asarray(np.log(precision / (2 * np.pi)) - squares) / 2
+
+
+def _student_t_log_likelihood(posterior: xr.Dataset, first: LevelOne, nu: float) -> Floats:
+    """The same under a Student-t level 2′, with the estimate's own true value integrated out.
 
     A t variable is a normal one whose precision is gamma-distributed. That leaves a smooth
     integral over the log of the precision.
     """
-    posterior, spectrum = run.groups["posterior"], estimates.own_spectrum
-    tau = estimates.tau_factor * posterior["tau"].to_numpy()[..., None]
-    true = posterior[TRUE_VALUES[estimates.unit]].to_numpy()
-    expected = expected_values(posterior, estimates)
-    if isinstance(estimates, ClusterEstimates):
+    spectrum = first.own_spectrum
+    tau = first.tau_factor * posterior["tau"].to_numpy()[..., None]
+    true = posterior[TRUE_VALUES[first.unit]].to_numpy()
+    expected = expected_values(posterior, first)
+    if isinstance(first, ClusterEstimates):
         # A stratum's level is that of its untreated clusters, half the effect under its middle.
         middles = posterior["stratum_level"] + posterior["effect"] / 2
-        expected += middles.to_numpy()[..., estimates.stratum]
+        expected += middles.to_numpy()[..., first.stratum]
     variance = 1 / spectrum.diagonal(1 / spectrum.values)
-    error = spectrum.restore(spectrum.rotate(estimates.values - true) / spectrum.values)
+    error = spectrum.restore(spectrum.rotate(first.values - true) / spectrum.values)
     squared = (error * variance + true - expected) ** 2
 
-    log_precision = np.linspace(-10, 3, 27)
+    # The log of the precision has an sd near √(2/ν), and a long tail to the left.
+    log_precision = np.linspace(-10, 3, 27) * np.sqrt(4 / nu)
     log_weights = nu / 2 * (log_precision - np.exp(log_precision))
     log_weights -= np.logaddexp.reduce(log_weights)
     density = np.full_like(squared, -np.inf)
@@ -132,57 +185,3 @@ def _student_t_log_likelihood(run: Run, estimates: LevelOne, nu: float) -> Float
             density, log_weight - (np.log(2 * np.pi * total) + squared / total) / 2
         )
     return np.asarray(density)
-
-
-def _predictions(
-    run: Run,
-    estimates: LevelOne,
-    prior: Prior,
-    effect_prior: EffectPrior | None,
-    standard: Any,
-    generator: np.random.Generator,
-) -> dict[str, xr.Dataset]:
-    """A new pair, replicated trials under the posterior and the prior, and the log prior.
-
-    `standard` draws from the second level's shape with location 0 and scale 1. The new pair is
-    balanced in any moderators. Outside pairs, it is two new clusters of one stratum.
-    """
-    along, variances = _along(estimates), estimates.prior_variances
-
-    def replicate(expected: Floats, tau: Floats) -> xr.Dataset:
-        true = expected + estimates.tau_factor * tau[..., None] * standard(expected.shape)
-        seen = true + _errors(estimates, true.shape, generator)
-        return dataset(along, difference=estimates.as_differences(seen))
-
-    posterior = run.groups["posterior"]
-    effect, tau = posterior["effect"].to_numpy(), posterior["tau"].to_numpy()
-    log_prior = {"tau": prior.log_density(tau.ravel(), variances).reshape(tau.shape)}
-    if effect_prior:
-        log_prior["effect"] = -(((effect - effect_prior.mean) / effect_prior.sd) ** 2) / 2
-    own = standard(tau.shape)
-    if isinstance(estimates, ClusterEstimates):
-        own = estimates.tau_factor * (own - standard(tau.shape))
-    groups = {
-        "posterior": posterior.merge(dataset(along, new_pair=effect + tau * own)),
-        "posterior_predictive": replicate(expected_values(posterior, estimates), tau),
-        "observed_data": observed(along, estimates.differences),
-        "log_prior": dataset(along, **log_prior),
-    }
-    try:
-        grid = prior_grid(prior, variances)
-    except ImproperError:
-        return groups
-    drawn = {"tau": grid.quantiles(generator.uniform(size=(1, _PRIOR_DRAWS)))}
-    if effect_prior:
-        drawn["effect"] = generator.normal(effect_prior.mean, effect_prior.sd, (1, _PRIOR_DRAWS))
-    # A flat prior cannot be drawn from. With the effect and γ held, the spread can be checked.
-    moved = np.zeros(len(estimates.values))
-    if estimates.moderator_names:
-        moved = _moderated(run.draws("cluster_slope").mean(axis=0), estimates)
-    held = estimates.as_differences(estimates.values - moved).mean()
-    effect = drawn.get("effect", np.full((1, _PRIOR_DRAWS), held))
-    expected = effect[..., None] * estimates.regressor + moved
-    return groups | {
-        "prior": dataset(along, **drawn),
-        "prior_predictive": replicate(expected, drawn["tau"]),
-    }

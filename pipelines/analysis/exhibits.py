@@ -17,7 +17,7 @@ from paircal.models.pooling.quadrature import ImproperError, TauGrid
 from paircal.models.pooling.reassignment import reassign
 from paircal.models.pooling.sign_flips import DEFAULT_DRAWS, Flips
 from paircal.models.priors import Prior, parse_effect_prior, parse_prior
-from paircal.pipelines.analysis.methods import METHODS, wording_for
+from paircal.pipelines.analysis.methods import method_named, wording_for
 from paircal.pipelines.analysis.sensitivity.conclusion import conclude
 from paircal.pipelines.analysis.sensitivity.run import priors_to_try, sweep_priors
 from paircal.pipelines.analysis.sensitivity.sweep import Sweep
@@ -40,11 +40,9 @@ def exhibits_of(content: Content) -> Exhibits:
         densities = [densities_of(content, analysis, name) for name in ("effect", "tau")]
     with suppress(InputError):
         flips = flipped_means(content, analysis)
-    ran = {entry.method: METHODS[entry.method] for entry in content.tables[Effect]}
+    ran = {entry.method: method_named(entry.method) for entry in content.tables[Effect]}
     by_variance = [name for name, each in ran.items() if each.two_level and not each.own_variances]
-    return Exhibits(
-        content, sweep, densities, flips, wording_for(content.design.scheme), by_variance
-    )
+    return Exhibits(content, sweep, densities, flips, wording_for(content), by_variance)
 
 
 def _with_variances(content: Content, analysis: str) -> LevelOne:

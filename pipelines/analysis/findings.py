@@ -1,6 +1,7 @@
 """What the parts of an analysis return, and the step from there to a result's content."""
 
 import platform
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
@@ -14,6 +15,7 @@ from paircal.pipelines.results.content import (
     Conclusion,
     Content,
     Design,
+    ModelBuilders,
     Provenance,
     Target,
 )
@@ -33,10 +35,11 @@ class NamedDifferences:
 
 @dataclass(frozen=True)
 class NamedPosterior:
-    """An ArviZ object, to keep under a name."""
+    """An ArviZ object, to keep under a name, and a builder of its model for each imputation."""
 
     name: str
     draws: Any
+    builders: list[Callable[[], Any]]
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,14 @@ class SampledFlips:
     test: str
 
 
-Finding = Entry | Note | SampledFlips | NamedDifferences | NamedPosterior | Conclusion
+@dataclass(frozen=True)
+class UsedPriors:
+    """The names of a sampled model's priors, for the note on any that reached no model."""
+
+    names: tuple[str, ...]
+
+
+Finding = Entry | Note | SampledFlips | UsedPriors | NamedDifferences | NamedPosterior | Conclusion
 
 
 def note_if_ratio(settings: Settings, flag: str) -> list[Finding]:
@@ -56,10 +66,10 @@ def note_if_ratio(settings: Settings, flag: str) -> list[Finding]:
 
 
 @cache
-def _versions(sampled: bool) -> dict[str, str]:
+def _versions(sampler: str | None) -> dict[str, str]:
     names = ["paircal", "numpy", "scipy", "pandas"]
-    if sampled:
-        names += ["pymc", "pytensor", "arviz"]
+    if sampler:
+        names += ["pymc", "pytensor", "arviz", sampler]
     return {"python": platform.python_version()} | {name: version(name) for name in names}
 
 
@@ -78,7 +88,8 @@ def gather(
     primary = cleaned(means[-1])
     tables = Tables(each for each in found if isinstance(each, Entry))
     found = [each for each in found if not isinstance(each, Entry)]
-    posteriors = {each.name: each.draws for each in found if isinstance(each, NamedPosterior)}
+    sampled = [each for each in found if isinstance(each, NamedPosterior)]
+    versions = _versions(settings.sampler if sampled else None)
     return Content(
         headline(design, estimand, primary, tables),
         estimand,
@@ -89,7 +100,8 @@ def gather(
         tables,
         next((each for each in found if isinstance(each, Conclusion)), None),
         shown_notes([each for each in found if isinstance(each, Note)]),
-        Provenance(command, options, source, dict(_versions(bool(posteriors))), DEFINITIONS),
+        Provenance(command, options, source, dict(versions), DEFINITIONS),
         {each.name: each.differences for each in found if isinstance(each, NamedDifferences)},
-        posteriors,
+        {each.name: each.draws for each in sampled},
+        ModelBuilders({each.name: each.builders for each in sampled}),
     )

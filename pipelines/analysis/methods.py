@@ -1,7 +1,7 @@
 """The pooling methods, each declared once, and which of them a run uses."""
 
 from collections.abc import Callable
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from importlib import import_module
 
 from paircal.models.errors import InputError
@@ -12,7 +12,9 @@ from paircal.models.schemes import PAIRED, Scheme
 from paircal.pipelines.analysis import exact_methods as exact
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.permutation_methods import permuted_mean, permuted_ml
+from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.exhibits import MethodWording
+from paircal.pipelines.results.tables import Effect
 from paircal.pipelines.spec.analysis import Settings
 from paircal.pipelines.spec.values import check_choice
 
@@ -68,12 +70,13 @@ class Method:
         return self.two_level or self.permutes
 
 
-def _sampled(name: str) -> Compute:
+def _sampled(name: str, *arguments: str) -> Compute:
     """A function of `sampled_methods`, imported only when it runs because that imports PyMC."""
 
     def compute(analysis: Analysis, settings: Settings) -> exact.Pooled:
-        found: Compute = getattr(import_module("paircal.pipelines.analysis.sampled_methods"), name)
-        return found(analysis, settings)
+        module = import_module("paircal.pipelines.analysis.sampled_methods")
+        pooled: exact.Pooled = getattr(module, name)(*arguments, analysis, settings)
+        return pooled
 
     return compute
 
@@ -247,11 +250,32 @@ METHODS = {
 }
 
 
-def wording_for(scheme: Scheme) -> dict[str, MethodWording]:
-    """Each method's name and description, in a design's own words."""
+def method_named(name: str) -> Method:
+    """One of `METHODS`. Any other name is that of a user's own model."""
+    if name in METHODS:
+        return METHODS[name]
+    wording = MethodWording(
+        "Custom model",
+        "A PyMC model of the {units}' estimates, written for this analysis. The row summarises its "
+        "posterior of the effect.",
+        f"a custom Bayesian model ({name})",
+    )
+    return Method(_sampled("user_model", name), wording, two_level=True, sampled=True, brief=True)
+
+
+def wording_for(content: Content) -> dict[str, MethodWording]:
+    """Each method's name and description, as a result ran it and in its design's own words."""
+    names = [*METHODS, *(entry.method for entry in content.tables[Effect])]
+    wording = {name: method_named(name).wording for name in names}
+    if nu := content.run.options.get("student_t"):
+        shape = f"a Student-t second level with {nu:g} df"
+        phrase = _BAYES.replace("model (", f"model with {shape} (")
+        described = f"The two-level model by sampling, with {shape}, which discounts an outlier."
+        wording["bayes"] = replace(wording["bayes"], description=described, phrase=phrase)
+        wording["bayes_regression"] = replace(wording["bayes_regression"], phrase=phrase)
     return {
-        name: MethodWording(*map(scheme.worded, astuple(method.wording)))
-        for name, method in METHODS.items()
+        name: MethodWording(*map(content.design.scheme.worded, astuple(each)))
+        for name, each in wording.items()
     }
 
 
@@ -260,10 +284,11 @@ def choose_methods(
 ) -> list[str]:
     """The methods to run, in the table's order. One that is named but cannot run is an error.
 
-    Pair summaries have no `family`.
+    Pair summaries have no `family`. A user's own models always run, and come last.
     """
     needless = {name: family and each.needless(family, settings) for name, each in METHODS.items()}
-    named = {check_choice(mention("methods"), name, METHODS) for name in settings.methods}
+    own, flag = list(settings.models or ()), mention("methods")
+    named = {check_choice(flag, name, METHODS) for name in settings.methods if name not in own}
     for name in named:
         if METHODS[name].sampled and not settings.sampling:
             raise InputError(
@@ -284,4 +309,5 @@ def choose_methods(
             raise InputError(f"{reason} Leave it out of {mention('methods')}.")
     usual = {n for n, m in METHODS.items() if m.default and (settings.sampling or not m.sampled)}
     suited = [name for name, each in METHODS.items() if scheme.paired or not each.paired_only]
-    return [name for name in suited if name in (named or usual) and not needless[name]]
+    wanted = named if settings.methods else usual
+    return [name for name in suited if name in wanted and not needless[name]] + own

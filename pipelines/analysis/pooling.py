@@ -14,10 +14,11 @@ from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.findings import (
     Finding,
     SampledFlips,
+    UsedPriors,
     note_if_ratio,
 )
 from paircal.pipelines.analysis.first_level_tables import first_level_findings
-from paircal.pipelines.analysis.methods import METHODS, Method, choose_methods
+from paircal.pipelines.analysis.methods import Method, choose_methods, method_named
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.results.numbers import percent
 from paircal.pipelines.results.tables import Dependence, Effect
@@ -30,8 +31,13 @@ _UNEQUAL_SPREAD = 1.15
 
 def pool_analyses(analyses: list[Analysis], settings: Settings) -> Iterator[Finding]:
     """Every analysis's pairs and pooled effects, with one note for all the tests that sampled."""
+    if settings.models:
+        from paircal.pipelines.analysis.sampled_methods import check_user_models
+
+        check_user_models(list(filter(has_covariance, analyses)), settings)
     found = list(_pool_each(analyses, settings))
-    yield from (each for each in found if not isinstance(each, SampledFlips))
+    yield from (each for each in found if not isinstance(each, SampledFlips | UsedPriors))
+    yield from _note_unused_priors(found, settings)
     if sampled := [each.test for each in found if isinstance(each, SampledFlips)]:
         draws = settings.permutations
         yield Kind.monte_carlo.note(
@@ -40,6 +46,18 @@ def pool_analyses(analyses: list[Analysis], settings: Settings) -> Iterator[Find
             f"a p-value is {np.sqrt(0.05 * 0.95 / draws):.2g} near 0.05 and at most "
             f"{0.5 / np.sqrt(draws):.2g}. {mention('permutations')} sets the draws."
         )
+
+
+def _note_unused_priors(found: list[Finding], settings: Settings) -> Iterator[Note]:
+    used = dict.fromkeys(n for each in found if isinstance(each, UsedPriors) for n in each.names)
+    if unused := [prior.name for prior in settings.model_prior if prior.name not in used]:
+        reason = (
+            f"the models that were sampled have only {listed(used, len(used))}"
+            if used
+            else "neither bayes_regression nor joint was sampled"
+        )
+        message = f"{mention('model_prior')} for {listed(unused)} changed nothing: {reason}."
+        yield Kind.not_available.note(message)
 
 
 def _pool_each(analyses: list[Analysis], settings: Settings) -> Iterator[Finding]:
@@ -52,16 +70,17 @@ def _pool_each(analyses: list[Analysis], settings: Settings) -> Iterator[Finding
     for analysis in analyses:
         yield from first_level_findings(analysis)
         yield from _check_standard_error(analysis)
-        wanted = [name for name in names if analysis.name in METHODS[name].analyses]
+        wanted = [name for name in names if analysis.name in method_named(name).analyses]
         reasons = {
-            name: METHODS[name].lacks(analysis.name, settings.estimand, scheme) for name in wanted
+            name: method_named(name).lacks(analysis.name, settings.estimand, scheme)
+            for name in wanted
         }
         yield from (Kind.not_available.note(reason) for reason in reasons.values() if reason)
         yield from _pool(analysis, [name for name in wanted if not reasons[name]], settings)
 
 
 def _pool(analysis: Analysis, names: list[str], settings: Settings) -> Iterator[Finding]:
-    two_level = [name for name in names if METHODS[name].two_level]
+    two_level = [name for name in names if method_named(name).two_level]
     if two_level and not has_covariance(analysis):
         yield Kind.no_variance.note(
             f"The two-level rows were left out: {no_variance_cause(analysis)}. The first-level "
@@ -80,11 +99,11 @@ def _pool(analysis: Analysis, names: list[str], settings: Settings) -> Iterator[
         if p_value < 0.05:
             yield _note_dependence(analysis, r_squared, p_value)
     of_design = list(_note_allocations(analysis)) if two_level else []
-    if any(METHODS[name].one_spread for name in names):
+    if any(method_named(name).one_spread for name in names):
         of_design += _note_unequal_spread(analysis)
     yield from of_design
     for name in names:
-        doubts = _doubts(analysis, METHODS[name], p_value < 0.05, of_design)
+        doubts = _doubts(analysis, method_named(name), p_value < 0.05, of_design)
         effect, found = apply(name, analysis, settings, doubts)
         yield from (effect, *found)
 
@@ -166,7 +185,7 @@ def apply(
     name: str, analysis: Analysis, settings: Settings, doubts: list[Kind]
 ) -> tuple[Effect, list[Finding]]:
     """One method's effect, flagged with `doubts` and with its own notes that are cautions."""
-    method = METHODS[name]
+    method = method_named(name)
     estimate, found = method.compute(analysis, settings)
     kinds = [*doubts, *(Kind[each.code] for each in found if isinstance(each, Note))]
     effect = Effect(

@@ -88,6 +88,7 @@ def prepare_summaries(data: Any, given: Mapping[str, Any]) -> Prepared:
         ("slopes", settings.slopes_by_arm),
         ("within_variance", settings.within_variance),
         ("regression", settings.regression),
+        ("model_prior", settings.model_prior),
     ):
         if asked:
             raise InputError(f"{mention(name)} needs the participants' rows, not pair differences.")

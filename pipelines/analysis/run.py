@@ -1,10 +1,12 @@
 """From a prepared run to its result's content."""
 
-from paircal.pipelines.analysis.findings import gather
+from paircal.models.mentions import mention
+from paircal.pipelines.analysis.findings import Finding, NamedPosterior, gather
 from paircal.pipelines.analysis.pooling import apply, pool_analyses
 from paircal.pipelines.analysis.prepare import Prepared
 from paircal.pipelines.analysis.sensitivity.missing import vary_missing
 from paircal.pipelines.analysis.sensitivity.run import priors_to_try, vary
+from paircal.pipelines.notes import Kind
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.spec.analysis import Variations
 
@@ -22,5 +24,14 @@ def finish(prepared: Prepared, variations: Variations | None = None) -> Content:
             found += vary_missing(prepared.study, prepared.primary, settings)
         command = "sensitivity"
         options = options | {"priors": list(map(str, priors)), "threshold": threshold}
+    if settings.student_t and not any(map(_is_student_t, found)):
+        message = f"{mention('student_t')} changed nothing: no two-level model was sampled."
+        found.append(Kind.not_available.note(message))
     means = [apply("mean", analysis, settings, [])[0] for analysis in prepared.analyses]
     return gather(found, means, prepared.design, settings, command, options, prepared.source)
+
+
+def _is_student_t(found: Finding) -> bool:
+    return isinstance(found, NamedPosterior) and "student-t" in found.draws.attrs.get(
+        "second_level", ""
+    )

@@ -2,51 +2,57 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from paircal.models.arrays import Floats
 from paircal.models.arviz_versions import from_groups
+from paircal.models.bayes.distributions import prior_quantile
 from paircal.models.bayes.groups import stack
+from paircal.models.bayes.joint import build_joint, joint_priors
 from paircal.models.bayes.joint_fit import sample_joint
 from paircal.models.bayes.outcomes import Outcomes
-from paircal.models.bayes.regression import first_level, sample_regression
-from paircal.models.bayes.sampler import Run
-from paircal.models.bayes.two_level_fit import sample_two_level
+from paircal.models.bayes.regression import build_regression, regression_priors
+from paircal.models.bayes.regression_fit import first_level, sample_regression
+from paircal.models.bayes.sampler import Fit
+from paircal.models.bayes.two_level_fit import sample_two_level, sampled_model
+from paircal.models.bayes.user_fit import build_user_model, sample_user_model
 from paircal.models.differences import LevelOne
 from paircal.models.estimate import Estimate
 from paircal.models.imputation import pool_differences
 from paircal.models.mentions import mention
+from paircal.models.model_priors import SD_NAMES, ModelPrior
 from paircal.models.pooling.posterior import SecondLevel, posterior_row
-from paircal.models.priors import DEFAULT_PRIOR
+from paircal.models.priors import DEFAULT_PRIOR, EffectPrior, Prior
 from paircal.models.sampler_settings import Diagnostics, SamplerSettings
+from paircal.models.scales import DIFFERENCE
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.exact_methods import (
     Pooled,
     note_narrow_prior,
-    pair_effects,
     posterior_if_any,
 )
-from paircal.pipelines.analysis.findings import Finding, NamedDifferences, NamedPosterior
+from paircal.pipelines.analysis.findings import (
+    Finding,
+    NamedDifferences,
+    NamedPosterior,
+    UsedPriors,
+)
+from paircal.pipelines.analysis.fit_findings import (
+    describe_fit,
+    describe_two_level,
+    equal_tailed,
+    has_scalar,
+)
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.progress import progress_bar
-from paircal.pipelines.results.tables import Prediction, PredictiveCheck, SamplerCheck
 from paircal.pipelines.spec.analysis import Settings
-from paircal.pipelines.wording import listed
+from paircal.pipelines.wording import printable
 
 # The sd of joint is marked outside these multiples of the standard error of mean.
 _JOINT_NARROWER, _JOINT_WIDER = 0.75, 2.0
-_STATISTICS: dict[str, Callable[[Floats], Floats]] = {
-    "spread": lambda differences: differences.std(axis=-1, ddof=1),
-    "largest deviation": lambda differences: np.abs(
-        differences - np.median(differences, axis=-1, keepdims=True)
-    ).max(axis=-1),
-}
-
-
-def equal_tailed(draws: Floats, level: float) -> Floats:
-    """The interval's two limits, over the first axis."""
-    return np.asarray(np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0))
 
 
 def bayes(analysis: Analysis, settings: Settings) -> Pooled:
@@ -56,44 +62,56 @@ def bayes(analysis: Analysis, settings: Settings) -> Pooled:
 
 def bayes_regression(analysis: Analysis, settings: Settings) -> Pooled:
     """The PyMC calibration regression, then the two-level model on its differences."""
-    runs, each_set = [], []
+    fits, builders, sign = [], [], settings.estimand.sign
     for number, trial in enumerate(analysis.fitted_trials()):
+        outcomes = Outcomes(trial)
+        arguments = outcomes, sign, settings.model_prior
         with progress_bar(_label(analysis, "regression", number), settings.progress) as watcher:
-            sign, seeded = settings.estimand.sign, _seeded(settings, number)
-            runs.append(sample_regression(Outcomes(trial), sign, seeded, watcher))
-        each_set.append(first_level(runs[-1], analysis.first_level.differences))
-    regression, differences = _mixed(runs).coarsened(), pool_differences(each_set)
+            fits.append(sample_regression(*arguments, _seeded(settings, number), watcher))
+        builders.append(partial(build_regression, *arguments, sufficient_statistics=True))
+    like, priors = (
+        analysis.first_level.differences,
+        regression_priors(outcomes, settings.model_prior),
+    )
+    regression, differences = _mixed(fits), pool_differences([first_level(f, like) for f in fits])
     estimate, found = _two_level(
         differences, analysis.name, "bayes_regression", [regression.diagnostics], settings
     )
-    posterior = NamedPosterior(f"{analysis.name}/regression", from_groups(regression.groups))
-    return estimate, [posterior, NamedDifferences("regression", differences), *found]
+    regression = regression.labelled(priors=_listing(priors), scale=DIFFERENCE.name).coarsened()
+    name, draws = f"{analysis.name}/regression", from_groups(regression.groups)
+    found += [NamedDifferences("regression", differences), UsedPriors(tuple(priors))]
+    return estimate, [NamedPosterior(name, draws, builders), *found]
 
 
 def joint(analysis: Analysis, settings: Settings) -> Pooled:
     """One model from the outcomes up to the effect."""
-    runs = []
+    fits, builders, estimand = [], [], settings.estimand
     for number, trial in enumerate(analysis.fitted_trials()):
+        outcomes = Outcomes(trial)
+        arguments = outcomes, estimand, settings.effect_prior, settings.model_prior
         with progress_bar(_label(analysis, "joint", number), settings.progress) as watcher:
-            priors = settings.estimand, settings.effect_prior
-            runs.append(sample_joint(Outcomes(trial), *priors, _seeded(settings, number), watcher))
-    run = _mixed(runs)
-    found: list[Finding] = []
+            fits.append(sample_joint(*arguments, _seeded(settings, number), watcher))
+        builders.append(partial(build_joint, *arguments, sufficient_statistics=True))
+    priors = joint_priors(outcomes, estimand, settings.model_prior)
+    on_effect = f"; effect={settings.effect_prior}" if settings.effect_prior else ""
+    scale = f"log {settings.scale}" if estimand.scale.is_ratio else settings.scale
+    fit = _mixed(fits).labelled(priors=_listing(priors) + on_effect, scale=scale)
+    found: list[Finding] = [UsedPriors(tuple(priors)), *_note_conflicts(fit, priors, analysis.name)]
     if settings.prior != DEFAULT_PRIOR:
         message = (
             "joint has sds of its own, with weak priors, in place of τ, so "
-            f"{mention('prior')} does not reach it."
+            f"{mention('prior')} does not reach it. {mention('model_prior')} does."
         )
         found.append(Kind.joint_prior.note(message))
-    effect = run.draws("effect")
+    effect = fit.draws("effect")
     if not np.isfinite(effect).all():
-        means = run.draws("arm_mean")
+        means = fit.draws("arm_mean")
         message = (
             f"Under joint an arm's mean is not above 0 in {(means <= 0).any(axis=1).mean():.1%} "
             f"of the draws, so the ratio has no posterior. Use {mention('scale', 'difference')}."
         )
         return Estimate(), [*found, Kind.no_posterior.note(message)]
-    found += describe_run(run, analysis.name, "joint", settings.level)
+    found += describe_fit(fit, analysis.name, "joint", settings.level, builders)
     lower, upper = equal_tailed(effect, settings.level)
     estimate = posterior_row(float(effect.mean()), float(effect.std(ddof=1)), (lower, upper), None)
     if not settings.effect_prior:
@@ -119,28 +137,94 @@ def _note_joint_differs(analysis: Analysis, effect: Floats) -> Iterator[Finding]
     )
 
 
+def _note_conflicts(fit: Fit, priors: dict[str, ModelPrior], analysis: str) -> Iterator[Finding]:
+    """Caution where the data push an sd into its prior's upper tail."""
+    for name in filter(priors.__contains__, SD_NAMES):
+        median, limit = np.median(fit.draws(name), axis=0).max(), prior_quantile(priors[name], 0.95)
+        if median > limit:
+            yield Kind.prior_conflict.note(
+                f"In {analysis} joint, the posterior median of {name} is {median:.3g}, above its "
+                f"prior's 95th percentile ({limit:.2g}). The prior holds it down, so the interval "
+                f"may be too narrow. Give it a wider one with {mention('model_prior')}."
+            )
+
+
+def check_user_models(analyses: list[Analysis], settings: Settings) -> None:
+    """Refuse a model that cannot give a row, before anything is sampled."""
+    for name, function in (settings.models or {}).items():
+        for analysis in analyses:
+            build_user_model(name, function, analysis.first_level.differences, settings.sampler)
+
+
+def user_model(name: str, analysis: Analysis, settings: Settings) -> Pooled:
+    """A model of the first level that the user wrote."""
+    first, function = analysis.first_level.differences, (settings.models or {})[name]
+    build = partial(build_user_model, name, function, first, settings.sampler)
+    with progress_bar(f"Sampling {analysis.name} {name}", settings.progress) as watcher:
+        fit = sample_user_model(build(), first, settings.sampler_settings, watcher)
+    fit = fit.labelled(priors="the model's own", scale=DIFFERENCE.name)
+    effect = fit.draws("effect")
+    if not np.isfinite(effect).all():
+        message = f"In {analysis.name} {name}, some draws of the effect are not finite."
+        return Estimate(), [Kind.no_posterior.note(message)]
+    found = list(describe_fit(fit, analysis.name, name, settings.level, [build]))
+    if first.moderator_names:
+        message = (
+            f"The adjusted {name} row is adjusted only if that model uses its argument's "
+            "`moderators`, which hold the cluster covariates."
+        )
+        found.append(Kind.user_model.note(message))
+    tau2 = float((fit.draws("tau") ** 2).mean()) if has_scalar(fit, "tau") else None
+    lower, upper = equal_tailed(effect, settings.level)
+    row = posterior_row(float(effect.mean()), float(effect.std(ddof=1)), (lower, upper), tau2)
+    return row, found
+
+
+def _listing(priors: dict[str, ModelPrior]) -> str:
+    return "; ".join(map(str, priors.values()))
+
+
 def _label(analysis: Analysis, model: str, number: int) -> str:
     which = f" {number + 1}/{len(analysis.trials)}" if len(analysis.trials) > 1 else ""
     return f"Sampling {analysis.name} {model}{which}"
 
 
 def _seeded(settings: Settings, imputation: int) -> SamplerSettings:
-    return replace(settings.sampler, seed=settings.seed + imputation)
+    return replace(settings.sampler_settings, seed=settings.seed + imputation)
 
 
-def _mixed(runs: list[Run]) -> Run:
+def _mixed(fits: list[Fit]) -> Fit:
     """Mix the imputations' posteriors equally, even where a retry gave one of them more draws."""
-    fewest = min(run.groups["posterior"].sizes["draw"] for run in runs)
+    fewest = min(fit.posterior.sizes["draw"] for fit in fits)
     trimmed = [
         {
             name: group
             if name.startswith("prior")
             else group.isel(draw=slice(fewest), missing_dims="ignore")
-            for name, group in run.groups.items()
+            for name, group in fit.groups.items()
         }
-        for run in runs
+        for fit in fits
     ]
-    return Run(stack(trimmed), Diagnostics.worst([run.diagnostics for run in runs]))
+    return Fit(stack(trimmed), Diagnostics.worst([fit.diagnostics for fit in fits]))
+
+
+def fit_two_level(
+    first: LevelOne,
+    prior: Prior,
+    effect_prior: EffectPrior | None,
+    nu: float | None,
+    settings: Settings,
+    label: str,
+) -> tuple[Fit, Callable[[], Any]]:
+    """Sample the two-level model under a progress bar. It also gives what builds that model."""
+    with progress_bar(label, settings.progress) as watcher:
+        fit = sample_two_level(first, prior, effect_prior, settings.sampler_settings, watcher, nu)
+    fit = fit.labelled(
+        priors=printable(f"tau={prior}; effect={effect_prior or 'flat'}"),
+        second_level=f"student-t:{nu:g}" if nu else "normal",
+        scale=DIFFERENCE.name,
+    )
+    return fit, partial(sampled_model, first, prior, effect_prior, nu)
 
 
 def _two_level(
@@ -157,87 +241,21 @@ def _two_level(
     # bayes has the posterior of bayes_exact, and so shares its note.
     rows = f"the {analysis} Bayesian rows" if method == "bayes" else method
     found += note_narrow_prior(rows, model, exact, settings)
-    with progress_bar(f"Sampling {analysis} {method}", settings.progress) as watcher:
-        run = sample_two_level(differences, *priors, settings.sampler, watcher)
-    run = Run(run.groups, Diagnostics.worst([run.diagnostics, *earlier]))
-    effect = run.draws("effect")
+    if nu := settings.student_t:
+        message = (
+            f"The sampled two-level rows have a Student-t second level with {nu:g} df, whose scale "
+            "is τ. Every other row, bayes_exact too, is as it would be without it."
+        )
+        found.append(Kind.student_t.note(message))
+    fit, build = fit_two_level(differences, *priors, nu, settings, f"Sampling {analysis} {method}")
+    fit = Fit(fit.groups, Diagnostics.worst([fit.diagnostics, *earlier]))
+    effect = fit.draws("effect")
     lower, upper = equal_tailed(effect, settings.level)
     # Draws always have a mean, so the quadrature decides whether the posterior has one.
     estimate = posterior_row(
         None if exact.mean is None else float(effect.mean()),
         None if exact.sd is None else float(effect.std(ddof=1)),
         (lower, upper),
-        None if exact.tau2 is None else float((run.draws("tau") ** 2).mean()),
+        None if exact.tau2 is None else float((fit.draws("tau") ** 2).mean()),
     )
-    return estimate, [*found, *describe_run(run, analysis, method, settings.level)]
-
-
-def describe_run(run: Run, analysis: str, method: str, level: float) -> Iterator[Finding]:
-    """A run's posterior, diagnostics, new-pair interval, shrunken pairs and checks."""
-    run = run.coarsened()
-    yield NamedPosterior(f"{analysis}/{method}", from_groups(run.groups))
-    yield from _diagnose(run.diagnostics, analysis, method)
-    lower, upper = equal_tailed(run.draws("new_pair"), level)
-    yield Prediction(analysis=analysis, method=method, lower=lower, upper=upper)
-    if "pair_effect" in run.groups["posterior"]:
-        draws, pairs = run.draws("pair_effect"), run.groups["posterior"]["pair"].to_numpy()
-        summaries = np.vstack([draws.mean(0), draws.std(0, ddof=1), equal_tailed(draws, level)])
-        yield from pair_effects(analysis, method, map(str, pairs), summaries)
-    yield from _predictive_checks(run, analysis, method, level)
-
-
-def _diagnose(diagnostics: Diagnostics, analysis: str, method: str) -> Iterator[Finding]:
-    first = diagnostics.first_try
-    yield SamplerCheck(
-        analysis=analysis,
-        method=method,
-        r_hat=diagnostics.r_hat,
-        ess_bulk=diagnostics.ess_bulk,
-        divergences=diagnostics.divergences,
-        retried=first is not None,
-    )
-    if first:
-        steps = " and smaller steps" if first.divergences else ""
-        yield Kind.sampler_retry.note(
-            f"The first run of {analysis} {method} had {listed(first.troubles)}, so it was run "
-            f"again with twice the draws{steps}. The second run is reported."
-        )
-    if diagnostics.troubles:
-        yield Kind.sampler.note(
-            f"Do not rely on {analysis} {method}: it has {listed(diagnostics.troubles)}. The "
-            f"chains may not have covered the posterior. Try more {mention('draws')} and "
-            f"{mention('tune')}, or report bayes_exact, which needs no sampler."
-        )
-
-
-def _predictive_checks(run: Run, analysis: str, method: str, level: float) -> Iterator[Finding]:
-    differences = run.groups["observed_data"]["difference"]
-    seen, (unit,) = differences.to_numpy(), differences.dims
-    for stage in ("prior", "posterior"):
-        if f"{stage}_predictive" not in run.groups:
-            yield Kind.improper_prior.note(
-                f"The prior on τ of {analysis} {method} is improper, so no prior predictive check "
-                "exists."
-            )
-            continue
-        trials = run.groups[f"{stage}_predictive"]["difference"].to_numpy().reshape(-1, len(seen))
-        for name, statistic in _STATISTICS.items():
-            replicated, observed = statistic(trials), statistic(seen)
-            lower, upper = equal_tailed(replicated, level)
-            p_value = (replicated >= observed).mean()
-            yield PredictiveCheck(
-                analysis=analysis,
-                method=method,
-                stage=stage,
-                statistic=name,
-                observed=float(observed),
-                lower=lower,
-                upper=upper,
-                p_value=p_value,
-            )
-            if stage == "posterior" and p_value < 0.01:
-                yield Kind.poor_fit.note(
-                    f"The {name} of the {unit}s' differences is greater than in {1 - p_value:.1%} "
-                    f"of trials replicated from {analysis} {method}. Look for an outlying {unit} "
-                    "or too tight a prior on τ."
-                )
+    return estimate, [*found, *describe_two_level(fit, analysis, method, settings.level, build)]

@@ -1,19 +1,21 @@
 """The PyMC models by themselves, to inspect, change and sample as you like."""
 
+import warnings
 from typing import Any
 
-from paircal.models.bayes.cluster_level import build_cluster_level
-from paircal.models.bayes.joint_fit import joint_for_design
+from paircal.models.bayes.joint import build_joint, joint_priors
 from paircal.models.bayes.outcomes import Outcomes
-from paircal.models.bayes.regression import build_regression
+from paircal.models.bayes.regression import build_regression, regression_priors
 from paircal.models.bayes.two_level import build_two_level
 from paircal.models.cluster_estimates import ClusterEstimates
-from paircal.models.errors import InputError
+from paircal.models.errors import InputError, PaircalWarning
 from paircal.models.mentions import mention
+from paircal.models.model_priors import ModelPrior
 from paircal.models.priors import parse_effect_prior
 from paircal.pipelines.analysis.methods import joint_lacks
 from paircal.pipelines.analysis.prepare import Prepared, prepare_rows, prepare_summaries
 from paircal.pipelines.spec.analysis import ANALYZE, POOL_ACCEPTS
+from paircal.pipelines.spec.declaring import Option
 from paircal.pipelines.spec.models import (
     CLUSTER_MODEL,
     JOINT_MODEL,
@@ -21,10 +23,12 @@ from paircal.pipelines.spec.models import (
     TWO_LEVEL_MODEL,
 )
 from paircal.pipelines.spec.public import public
+from paircal.pipelines.spec.spelling import shown
+from paircal.pipelines.wording import listed
 
 
 @public(TWO_LEVEL_MODEL, accepts=POOL_ACCEPTS)
-def two_level_model(data: Any, *, student_t: float | None = None, **given: Any) -> Any:
+def two_level_model(data: Any, **given: Any) -> Any:
     """Build the paper's two-level model.
 
     Parameters
@@ -32,8 +36,6 @@ def two_level_model(data: Any, *, student_t: float | None = None, **given: Any) 
     data : sequence of float, path or data frame
         As for `pool`. For a result's own differences, pass
         ``d.values, covariance=d.matrix`` with ``d = result.differences["calibrated"]``.
-    student_t : float, optional
-        Degrees of freedom of a Student-t second level, in place of the normal one.
     {options}
 
     Returns
@@ -54,13 +56,12 @@ def two_level_model(data: Any, *, student_t: float | None = None, **given: Any) 
     prepared = prepare_summaries(data, given)
     settings = prepared.settings
     arguments = prepared.primary.first_level.differences, settings.prior, settings.effect_prior
-    return build_two_level(*arguments, _checked_df(student_t))
+    _warn_of_ignored(given, TWO_LEVEL_MODEL)
+    return build_two_level(*arguments, settings.student_t)
 
 
 @public(CLUSTER_MODEL)
-def cluster_model(
-    data: Any, *, student_t: float | None = None, level_prior: str | None = None, **given: Any
-) -> Any:
+def cluster_model(data: Any, *, level_prior: str | None = None, **given: Any) -> Any:
     """Build the two-level model for clusters, of a stratified or an unmatched trial.
 
     Level 1′ is μ̂ ~ MVN(μ, Σ), for the clusters' calibrated means, or crude ones if there are no
@@ -70,8 +71,6 @@ def cluster_model(
     ----------
     data : path or data frame
         The trial, as for `analyze`.
-    student_t : float, optional
-        Degrees of freedom of a Student-t second level, in place of the normal one.
     level_prior : str, optional
         normal:M,S for the strata's levels α, in place of the flat prior that `analyze` uses. With
         it and an `effect_prior`, trials can be drawn from the prior.
@@ -97,13 +96,7 @@ def cluster_model(
     assert isinstance(means, ClusterEstimates)
     priors = settings.prior, settings.effect_prior
     levels = parse_effect_prior(level_prior, "the strata's levels")
-    return build_cluster_level(means, *priors, _checked_df(student_t), levels)
-
-
-def _checked_df(student_t: float | None) -> float | None:
-    if student_t is not None and not student_t > 1:
-        raise InputError(f"student_t must be above 1 for the effect to be a mean, not {student_t}.")
-    return student_t
+    return build_two_level(means, *priors, settings.student_t, levels)
 
 
 @public(REGRESSION_MODEL, accepts=ANALYZE)
@@ -132,7 +125,10 @@ def regression_model(data: Any, **given: Any) -> Any:
     ('age', 'illness_burden')
     """
     prepared = prepare_rows(data, given)
-    return build_regression(_outcomes(prepared), prepared.settings.estimand.sign)
+    outcomes, settings = _outcomes(prepared), prepared.settings
+    _check_names(settings.model_prior, regression_priors(outcomes, ()))
+    _warn_of_ignored(given, REGRESSION_MODEL)
+    return build_regression(outcomes, settings.estimand.sign, settings.model_prior)
 
 
 @public(JOINT_MODEL, accepts=ANALYZE)
@@ -164,7 +160,27 @@ def joint_model(data: Any, **given: Any) -> Any:
     settings = prepared.settings
     if reason := joint_lacks(prepared.primary.name, settings.estimand, prepared.design.scheme):
         raise InputError(reason)
-    return joint_for_design(_outcomes(prepared), settings.estimand, settings.effect_prior)
+    outcomes = _outcomes(prepared)
+    _check_names(settings.model_prior, joint_priors(outcomes, settings.estimand, ()))
+    _warn_of_ignored(given, JOINT_MODEL)
+    return build_joint(outcomes, settings.estimand, settings.effect_prior, settings.model_prior)
+
+
+def _check_names(given: tuple[ModelPrior, ...], known: dict[str, ModelPrior]) -> None:
+    if unknown := [prior.name for prior in given if prior.name not in known]:
+        raise InputError(
+            f"This model has no prior named {listed(unknown)}. It has: {', '.join(known)}."
+        )
+
+
+def _warn_of_ignored(given: dict[str, Any], used: list[Option]) -> None:
+    names = {option.name for option in used}
+    if ignored := [
+        mention(n) for n, value in given.items() if n not in names and value is not None
+    ]:
+        message = f"This model does not depend on {listed(ignored, len(ignored))}."
+        # The caller is above the builder and the wrapper that `public` puts round it.
+        warnings.warn(shown(message), PaircalWarning, stacklevel=4)
 
 
 def _outcomes(prepared: Prepared) -> Outcomes:

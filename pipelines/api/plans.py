@@ -8,6 +8,7 @@ from paircal.pipelines.analysis.run import finish
 from paircal.pipelines.analysis.sensitivity.run import check_variable
 from paircal.pipelines.api.plan_file import Plan, PlannedOutcome, read_plan
 from paircal.pipelines.api.plan_result import PlanResult, side_by_side
+from paircal.pipelines.api.preview import preview_plan
 from paircal.pipelines.api.result import saved_to
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.spec.public import public
@@ -63,6 +64,8 @@ def run_plan(plan: Plan, sampling: bool = True, progress: bool = True) -> PlanRe
     for outcome in plan.outcomes:
         with speaking("keys", f"{plan.record['name']}: outcome '{outcome.name}'"):
             prepared.append(_prepare(outcome, sampling, progress))
+    with speaking("keys"):
+        preview_plan(plan, prepared)
     for outcome, ready in zip(plan.outcomes, prepared, strict=True):
         with speaking("keys"):
             contents[outcome.name] = finish(ready, outcome.variations)

@@ -89,7 +89,7 @@ def plot_forest(result: Result, ax: Axes | None = None, *, pairs: bool = True) -
     >>> paircal.plot_forest(result).savefig("forest.svg")
     """
     content = _content(result)
-    return draw_forest(content, wording_for(content.design.scheme), ax, pairs=pairs)
+    return draw_forest(content, wording_for(content), ax, pairs=pairs)
 
 
 @speaking()

@@ -5,13 +5,15 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 
-from paircal.pipelines.analysis.methods import METHODS, choose_methods
+from paircal.pipelines.analysis.methods import choose_methods, method_named
 from paircal.pipelines.analysis.prepare import Prepared
 from paircal.pipelines.analysis.run import finish
+from paircal.pipelines.api.plan_file import Plan
 from paircal.pipelines.api.plan_result import PlanResult, side_by_side
 from paircal.pipelines.api.result import Result
 from paircal.pipelines.output.outline import View, brief_sections, sections
-from paircal.pipelines.output.text import as_text, paragraph
+from paircal.pipelines.output.summary import summary_cells
+from paircal.pipelines.output.text import as_text, paragraph, table_text
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.entries import Record
 from paircal.pipelines.spec.analysis import Variations
@@ -45,8 +47,19 @@ def previewed_side_by_side(record: Record, named: dict[str, Prepared]) -> PlanRe
     return side_by_side(record, {name: finish(each) for name, each in named.items()}, named)
 
 
+def preview_plan(plan: Plan, prepared: list[Prepared]) -> None:
+    """Show a plan's table of primary results, if it is about to be sampled."""
+    each = list(zip(plan.outcomes, prepared, strict=True))
+    if (show := _SHOW.get()) and any(_will_sample(ready, own.variations) for own, ready in each):
+        so_far = {own.name: _primary_only(ready) for own, ready in each}
+        marked = [own.name for own in plan.outcomes if own.holm]
+        table = summary_cells(side_by_side(plan.record, so_far, marked)._saved())
+        show(f"{paragraph(plan.record['title'])}\n\n{table_text(table)}")
+
+
 def _primary_only(prepared: Prepared) -> Content:
-    return finish(replace(prepared, settings=replace(prepared.settings, methods=("mean",))))
+    settings = replace(prepared.settings, methods=("mean",), models=None)
+    return finish(replace(prepared, settings=settings))
 
 
 def _will_sample(prepared: Prepared, variations: Variations | None) -> bool:
@@ -54,4 +67,4 @@ def _will_sample(prepared: Prepared, variations: Variations | None) -> bool:
     names = choose_methods(prepared.settings, analyses, prepared.primary.first_level.scheme)
     if variations:
         return prepared.settings.sampling
-    return any(METHODS[name].sampled for name in names)
+    return any(method_named(name).sampled for name in names)

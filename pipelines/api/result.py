@@ -12,7 +12,7 @@ import pandas as pd
 from paircal.models.differences import LevelOne
 from paircal.models.errors import InputError
 from paircal.pipelines.analysis.exhibits import exhibits_of
-from paircal.pipelines.analysis.methods import METHODS
+from paircal.pipelines.analysis.methods import method_named
 from paircal.pipelines.notes import Note
 from paircal.pipelines.output.narrow import fitted
 from paircal.pipelines.output.notebook import as_notebook_html
@@ -198,12 +198,38 @@ class Result(Frames, Saveable):
         """ArviZ's summary of one of `posteriors`, with highest-density intervals at this level."""
         from paircal.models.arviz_versions import summary
 
+        self._check_sampled(name)
+        return summary(self.posteriors[name], self._content.estimand.level)
+
+    def model(self, name: str, imputation: int | None = None) -> Any:
+        """Build the PyMC model that gave one of `posteriors`.
+
+        Each call gives a new model, which you may change. After `load` only the two-level models
+        can be built, since the others need the participants' rows or your own code.
+
+        Parameters
+        ----------
+        name : str
+            A key of `posteriors`, such as ``"calibrated/bayes"``.
+        imputation : int, optional
+            The regression and `joint` are fitted to each imputation. This picks one, from 1.
+
+        Returns
+        -------
+        pymc.Model
+        """
+        from paircal.pipelines.analysis.result_models import model_of
+
+        self._check_sampled(name)
+        with speaking():
+            return model_of(self._saved(), name, imputation)
+
+    def _check_sampled(self, name: str) -> None:
         if name not in self.posteriors:
             raise InputError(
                 f"No posterior is named '{name}'. There are: "
                 f"{listed(self.posteriors, 30) or 'none'}."
             )
-        return summary(self.posteriors[name], self._content.estimand.level)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Result):
@@ -222,7 +248,8 @@ class Result(Frames, Saveable):
 
     def _text(self, all_rows: bool) -> str:
         # Rows that were asked for by name are always shown.
-        brief = [name for name, method in METHODS.items() if method.brief]
+        names = (entry.method for entry in self._content.tables[Effect])
+        brief = [name for name in names if method_named(name).brief]
         whole = all_rows or self._content.run.options["methods"]
         return as_text(sections(View(self._content, only=None if whole else brief)))
 

@@ -1,7 +1,7 @@
 """Everything that one result holds, and its JSON."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -110,6 +110,19 @@ class Provenance:
         return self.definitions == 1
 
 
+class ModelBuilders(dict[str, list[Callable[[], Any]]]):
+    """By posterior, what builds its PyMC model: one function for each imputation.
+
+    They can hold participants' rows, so they are left out of whatever is saved or pickled.
+    """
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ModelBuilders, ()
+
+    def __deepcopy__(self, memo: Any) -> "ModelBuilders":
+        return ModelBuilders(self)
+
+
 @dataclass(frozen=True, eq=False)
 class Content:
     """One result. `differences` and `posteriors` are saved beside its JSON."""
@@ -126,6 +139,7 @@ class Content:
     run: Provenance
     differences: dict[str, LevelOne] = field(default_factory=dict)
     posteriors: dict[str, Any] = field(default_factory=dict)
+    builders: ModelBuilders = field(default_factory=ModelBuilders)
 
     @property
     def analyses(self) -> list[str]:

@@ -1,16 +1,26 @@
 """The options of an analysis."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from importlib.util import find_spec
 from typing import Any
 
 from paircal.models.errors import InputError
 from paircal.models.estimand import CONTRASTS, Estimand
 from paircal.models.families import FAMILIES, Family
 from paircal.models.mentions import mention
+from paircal.models.model_priors import ModelPrior, read_model_priors
 from paircal.models.pooling.sign_flips import DEFAULT_DRAWS
-from paircal.models.priors import DEFAULT_PRIOR, EffectPrior, Prior, parse_effect_prior, parse_prior
-from paircal.models.sampler_settings import SamplerSettings
+from paircal.models.priors import (
+    DEFAULT_PRIOR,
+    FORMS,
+    EffectPrior,
+    Prior,
+    parse_effect_prior,
+    parse_prior,
+)
+from paircal.models.sampler_settings import SAMPLERS, SamplerSettings
 from paircal.models.scales import DIFFERENCE, SCALES
 from paircal.models.schemes import PAIRED, STRATIFIED, UNMATCHED, Scheme
 from paircal.models.weightings import PAIRS, WEIGHTINGS
@@ -48,6 +58,14 @@ def read_priors(flag: str, given: Any) -> tuple[Prior, ...]:
 _PRIOR = ValueType(str | Prior, "SPEC", lambda flag, v: parse_prior(v))
 _PRIORS = ValueType(str | Prior | Sequence[str | Prior], "SPEC", read_priors, list[str])
 _EFFECT_PRIOR = ValueType(str, "SPEC", lambda flag, spec: parse_effect_prior(spec))
+_MODEL_PRIORS = ValueType(
+    str | Sequence[str] | Mapping[str, Any],
+    "NAME=SPEC",
+    read_model_priors,
+    list[str],
+    repeated=True,
+)
+_DEGREES = number("NU", "above 1, for the effect to be a mean", lambda x: 1 < x < float("inf"))
 _LEVEL = number("SHARE", "a number between 0 and 1, such as 0.95", lambda x: 0 < x <= 0.999999)
 _COLUMN_OR_VALUES = ValueType(Any, "COL")
 # The names in `METHODS`, for the help. That is in a higher layer, and a test compares the two.
@@ -69,6 +87,21 @@ _SUMMARY_METHOD_NAMES = tuple(
     name for name in METHOD_NAMES if name not in ("mean_robust", "bayes_regression", "joint")
 )
 DESIGN_OPTIONS = ("pair", "stratum", "unmatched")
+
+
+def read_models(flag: str, given: Any) -> dict[str, Callable[[Any], Any]]:
+    """Check the names of a user's own models. Their functions are called later."""
+    if not (isinstance(given, Mapping) and all(map(callable, given.values()))):
+        raise InputError(
+            f"{flag} takes a dict from names to Python functions, each of which builds a pm.Model."
+        )
+    for name in given:
+        if not (isinstance(name, str) and re.fullmatch(r"\w[\w-]*", name)):
+            raise InputError(f"In {flag}, {name!r} is not a name of letters, digits, _ and -.")
+        # A posterior is named for its method, for the regression, or in `sensitivity` for a prior.
+        if name.lower() in (*METHOD_NAMES, "regression", "student-t", *FORMS):
+            raise InputError(f"In {flag}, '{name}' is a name that paircal uses. Choose another.")
+    return dict(given)
 
 
 def methods_help(names: Sequence[str], default: str) -> str:
@@ -323,6 +356,26 @@ class Settings(Options):
         "The prior on the difference between the arms: flat (the default), or normal:M,S with "
         "mean M and sd S.",
     )
+    model_prior: tuple[ModelPrior, ...] = option(
+        (),
+        _MODEL_PRIORS,
+        "Replaces a named prior of bayes_regression's regression or of joint, such as "
+        "cluster_sd=half-normal:5. Repeat it for several. Python also takes a dict, whose values "
+        "may be PyMC distributions.",
+    )
+    student_t: float | None = option(
+        None,
+        _DEGREES,
+        "Degrees of freedom of a Student-t second level, in place of the normal one, for the "
+        "sampled two-level model. An outlying pair then counts for less.",
+    )
+    models: dict[str, Callable[[Any], Any]] | None = option(
+        None,
+        ValueType(Mapping[str, Callable[..., Any]], "", read_models),
+        "Your own models, by name. Each function is given an analysis's entry of "
+        "`result.differences` and returns a pm.Model with a scalar `effect`, which gets a row.",
+        panel="",
+    )
     level: float = option(
         0.95, _LEVEL, "The level of every confidence and credible interval, as a share."
     )
@@ -363,7 +416,33 @@ class Settings(Options):
         "Independent runs of each sampled model, which R-hat compares.",
         "Sampling",
     )
+    sampler: str = option(
+        SamplerSettings.sampler, choice(SAMPLERS), "Whose NUTS samples the PyMC models.", "Sampling"
+    )
+    target_accept: float | None = option(
+        None,
+        number("SHARE", "a number between 0 and 1, such as 0.99", lambda x: 0 < x < 1),
+        "The acceptance rate that NUTS aims for. A higher one takes smaller steps, and diverges "
+        "less. By default 0.95, and 0.8 for the calibration regression.",
+        "Sampling",
+    )
+    cores: int | None = option(
+        None, whole(1, 1024), "How many chains run at once. By default, one a core.", "Sampling"
+    )
     progress: bool = option(True, SWITCH, "Whether to show progress on standard error.", panel="")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.models and not self.sampling:
+            raise InputError(
+                f"{mention('models')} are sampled: they cannot run with "
+                f"{mention('sampling', False)}."
+            )
+        if self.sampling and not find_spec(self.sampler):
+            raise InputError(
+                f"{mention('sampler', self.sampler)} is not installed. Run: pip install "
+                f"{self.sampler}"
+            )
 
     @property
     def estimand(self) -> Estimand:
@@ -380,9 +459,10 @@ class Settings(Options):
         return self.slopes == "by-arm"
 
     @property
-    def sampler(self) -> SamplerSettings:
+    def sampler_settings(self) -> SamplerSettings:
         """The sampler's share of the settings."""
-        return SamplerSettings(self.draws, self.tune, self.chains, self.seed)
+        how = self.sampler, self.target_accept, self.cores
+        return SamplerSettings(self.draws, self.tune, self.chains, self.seed, *how)
 
 
 @dataclass(frozen=True)
@@ -448,7 +528,7 @@ ANALYZE_SEVERAL = [
 ]
 # Programs may pass any of these with pair summaries. `POOL` has those that can do something.
 POOL_ACCEPTS = declared(SummaryColumns, Settings, ReadOptions)
-_NEED_ROWS = ("scale", "weights", "slopes", "within_variance", "regression")
+_NEED_ROWS = ("scale", "weights", "slopes", "within_variance", "regression", "model_prior")
 POOL = _with_help(
     (each for each in POOL_ACCEPTS if each.name not in _NEED_ROWS),
     "methods",

@@ -30,8 +30,7 @@ _JOINT_WEIGHTS = [name for name, weighting in WEIGHTINGS.items() if not weightin
 
 TWO_LEVEL_MODEL = [
     *declared(SummaryColumns),
-    _SETTINGS["prior"],
-    _SETTINGS["effect_prior"],
+    *(_SETTINGS[name] for name in ("prior", "effect_prior", "student_t")),
     *declared(ReadOptions),
 ]
 CLUSTER_MODEL = [
@@ -41,15 +40,22 @@ CLUSTER_MODEL = [
         if each.name not in ("pair", "subgroups", "received")
     ),
     *_REGRESSION,
-    *(_SETTINGS[name] for name in ("within_variance", "prior", "effect_prior")),
+    *(_SETTINGS[name] for name in ("within_variance", "prior", "effect_prior", "student_t")),
     *declared(ReadOptions),
 ]
-REGRESSION_MODEL = [*_ROWS, *_REGRESSION, *declared(ReadOptions)]
+REGRESSION_MODEL = [
+    *_ROWS,
+    *_REGRESSION,
+    _SETTINGS["weights"],
+    _SETTINGS["model_prior"],
+    *declared(ReadOptions),
+]
 JOINT_MODEL = [
     *_ROWS,
     *_REGRESSION,
     _offering(_SETTINGS["scale"], _JOINT_SCALES),
     _offering(_SETTINGS["weights"], _JOINT_WEIGHTS),
     _SETTINGS["effect_prior"],
+    _SETTINGS["model_prior"],
     *declared(ReadOptions),
 ]

@@ -1,6 +1,6 @@
 # Written by `make stubs` from the declarations. Do not edit.
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from os import PathLike
 from typing import Any, overload
 
@@ -73,6 +73,9 @@ def analyze(
     regression: bool | None = False,
     prior: str | Prior | None = "uniform-shrinkage",
     effect_prior: str | None = None,
+    model_prior: str | Sequence[str] | Mapping[str, Any] | None = None,
+    student_t: float | None = None,
+    models: Mapping[str, Callable[..., Any]] | None = None,
     level: float | None = 0.95,
     seed: int | None = 2014,
     permutations: int | None = 9999,
@@ -80,6 +83,9 @@ def analyze(
     draws: int | None = 1000,
     tune: int | None = 500,
     chains: int | None = 4,
+    sampler: str | None = "nutpie",
+    target_accept: float | None = None,
+    cores: int | None = None,
     progress: bool | None = True,
     sheet: str | int | None = None,
     encoding: str | None = None,
@@ -201,6 +207,16 @@ def analyze(
     effect_prior : str, optional
         The prior on the difference between the arms: flat (the default), or normal:M,S with
         mean M and sd S.
+    model_prior : str | Sequence[str] | Mapping[str, Any], optional
+        Replaces a named prior of bayes_regression's regression or of joint, such as
+        cluster_sd=half-normal:5. Repeat it for several. Python also takes a dict, whose values
+        may be PyMC distributions.
+    student_t : float, optional
+        Degrees of freedom of a Student-t second level, in place of the normal one, for the
+        sampled two-level model. An outlying pair then counts for less.
+    models : Mapping[str, Callable[..., Any]], optional
+        Your own models, by name. Each function is given an analysis's entry of
+        `result.differences` and returns a pm.Model with a scalar `effect`, which gets a row.
     level : float, optional
         The level of every confidence and credible interval, as a share. Default: 0.95.
     seed : int, optional
@@ -218,6 +234,14 @@ def analyze(
         The draws in which each chain adapts its steps. They are not kept. Default: 500.
     chains : int, optional
         Independent runs of each sampled model, which R-hat compares. Default: 4.
+    sampler : str, optional
+        Whose NUTS samples the PyMC models. One of nutpie, pymc, numpyro, blackjax. Default:
+        nutpie.
+    target_accept : float, optional
+        The acceptance rate that NUTS aims for. A higher one takes smaller steps, and diverges
+        less. By default 0.95, and 0.8 for the calibration regression.
+    cores : int, optional
+        How many chains run at once. By default, one a core.
     progress : bool, optional
         Whether to show progress on standard error.
     sheet : str | int, optional
@@ -308,6 +332,9 @@ def analyze(
     regression: bool | None = False,
     prior: str | Prior | None = "uniform-shrinkage",
     effect_prior: str | None = None,
+    model_prior: str | Sequence[str] | Mapping[str, Any] | None = None,
+    student_t: float | None = None,
+    models: Mapping[str, Callable[..., Any]] | None = None,
     level: float | None = 0.95,
     seed: int | None = 2014,
     permutations: int | None = 9999,
@@ -315,6 +342,9 @@ def analyze(
     draws: int | None = 1000,
     tune: int | None = 500,
     chains: int | None = 4,
+    sampler: str | None = "nutpie",
+    target_accept: float | None = None,
+    cores: int | None = None,
     progress: bool | None = True,
     sheet: str | int | None = None,
     encoding: str | None = None,
@@ -328,7 +358,6 @@ def analyze(
 def cluster_model(
     data: Any,
     *,
-    student_t: float | None = None,
     level_prior: str | None = None,
     outcome: str,
     arm: str,
@@ -362,6 +391,7 @@ def cluster_model(
     within_variance: str | None = None,
     prior: str | Prior | None = "uniform-shrinkage",
     effect_prior: str | None = None,
+    student_t: float | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -379,8 +409,6 @@ def cluster_model(
     ----------
     data : path or data frame
         The trial, as for `analyze`.
-    student_t : float, optional
-        Degrees of freedom of a Student-t second level, in place of the normal one.
     level_prior : str, optional
         normal:M,S for the strata's levels α, in place of the flat prior that `analyze` uses. With
         it and an `effect_prior`, trials can be drawn from the prior.
@@ -465,6 +493,9 @@ def cluster_model(
     effect_prior : str, optional
         The prior on the difference between the arms: flat (the default), or normal:M,S with
         mean M and sd S.
+    student_t : float, optional
+        Degrees of freedom of a Student-t second level, in place of the normal one, for the
+        sampled two-level model. An outlying pair then counts for less.
     sheet : str | int, optional
         A workbook's sheet or an .RData file's object, by name or by position from 1.
     encoding : str, optional
@@ -643,6 +674,7 @@ def joint_model(
     scale: str | None = "difference",
     weights: str | None = None,
     effect_prior: str | None = None,
+    model_prior: str | Sequence[str] | Mapping[str, Any] | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -737,6 +769,10 @@ def joint_model(
     effect_prior : str, optional
         The prior on the difference between the arms: flat (the default), or normal:M,S with
         mean M and sd S.
+    model_prior : str | Sequence[str] | Mapping[str, Any], optional
+        Replaces a named prior of bayes_regression's regression or of joint, such as
+        cluster_sd=half-normal:5. Repeat it for several. Python also takes a dict, whose values
+        may be PyMC distributions.
     sheet : str | int, optional
         A workbook's sheet or an .RData file's object, by name or by position from 1.
     encoding : str, optional
@@ -875,6 +911,8 @@ def pool(
     methods: str | Sequence[str] | None = None,
     prior: str | Prior | None = "uniform-shrinkage",
     effect_prior: str | None = None,
+    student_t: float | None = None,
+    models: Mapping[str, Callable[..., Any]] | None = None,
     level: float | None = 0.95,
     seed: int | None = 2014,
     permutations: int | None = 9999,
@@ -882,6 +920,9 @@ def pool(
     draws: int | None = 1000,
     tune: int | None = 500,
     chains: int | None = 4,
+    sampler: str | None = "nutpie",
+    target_accept: float | None = None,
+    cores: int | None = None,
     progress: bool | None = True,
     sheet: str | int | None = None,
     encoding: str | None = None,
@@ -923,6 +964,12 @@ def pool(
     effect_prior : str, optional
         The prior on the difference between the arms: flat (the default), or normal:M,S with
         mean M and sd S.
+    student_t : float, optional
+        Degrees of freedom of a Student-t second level, in place of the normal one, for the
+        sampled two-level model. An outlying pair then counts for less.
+    models : Mapping[str, Callable[..., Any]], optional
+        Your own models, by name. Each function is given an analysis's entry of
+        `result.differences` and returns a pm.Model with a scalar `effect`, which gets a row.
     level : float, optional
         The level of every confidence and credible interval, as a share. Default: 0.95.
     seed : int, optional
@@ -940,6 +987,14 @@ def pool(
         The draws in which each chain adapts its steps. They are not kept. Default: 500.
     chains : int, optional
         Independent runs of each sampled model, which R-hat compares. Default: 4.
+    sampler : str, optional
+        Whose NUTS samples the PyMC models. One of nutpie, pymc, numpyro, blackjax. Default:
+        nutpie.
+    target_accept : float, optional
+        The acceptance rate that NUTS aims for. A higher one takes smaller steps, and diverges
+        less. By default 0.95, and 0.8 for the calibration regression.
+    cores : int, optional
+        How many chains run at once. By default, one a core.
     progress : bool, optional
         Whether to show progress on standard error.
     sheet : str | int, optional
@@ -1173,6 +1228,8 @@ def regression_model(
     distinct_rows: bool | None = False,
     contrast: str | None = None,
     slopes: str | None = "common",
+    weights: str | None = None,
+    model_prior: str | Sequence[str] | Mapping[str, Any] | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -1257,6 +1314,14 @@ def regression_model(
     slopes : str, optional
         The calibration regression's slopes. Those by arm are safer when many outcomes are
         missing. One of common, by-arm. Default: common.
+    weights : str, optional
+        Whose average effect is estimated. It matters if the effect depends on a cluster's size.
+        By default pairs count equally, or in the other designs clusters do. One of pairs,
+        clusters, participants, cluster-size.
+    model_prior : str | Sequence[str] | Mapping[str, Any], optional
+        Replaces a named prior of bayes_regression's regression or of joint, such as
+        cluster_sd=half-normal:5. Repeat it for several. Python also takes a dict, whose values
+        may be PyMC distributions.
     sheet : str | int, optional
         A workbook's sheet or an .RData file's object, by name or by position from 1.
     encoding : str, optional
@@ -1378,6 +1443,9 @@ def sensitivity(
     methods: str | Sequence[str] | None = None,
     regression: bool | None = False,
     effect_prior: str | None = None,
+    model_prior: str | Sequence[str] | Mapping[str, Any] | None = None,
+    student_t: float | None = None,
+    models: Mapping[str, Callable[..., Any]] | None = None,
     level: float | None = 0.95,
     seed: int | None = 2014,
     permutations: int | None = 9999,
@@ -1385,6 +1453,9 @@ def sensitivity(
     draws: int | None = 1000,
     tune: int | None = 500,
     chains: int | None = 4,
+    sampler: str | None = "nutpie",
+    target_accept: float | None = None,
+    cores: int | None = None,
     progress: bool | None = True,
     sheet: str | int | None = None,
     encoding: str | None = None,
@@ -1514,6 +1585,16 @@ def sensitivity(
     effect_prior : str, optional
         The prior on the difference between the arms: flat (the default), or normal:M,S with
         mean M and sd S.
+    model_prior : str | Sequence[str] | Mapping[str, Any], optional
+        Replaces a named prior of bayes_regression's regression or of joint, such as
+        cluster_sd=half-normal:5. Repeat it for several. Python also takes a dict, whose values
+        may be PyMC distributions.
+    student_t : float, optional
+        Degrees of freedom of a Student-t second level, in place of the normal one, for the
+        sampled two-level model. An outlying pair then counts for less.
+    models : Mapping[str, Callable[..., Any]], optional
+        Your own models, by name. Each function is given an analysis's entry of
+        `result.differences` and returns a pm.Model with a scalar `effect`, which gets a row.
     level : float, optional
         The level of every confidence and credible interval, as a share. Default: 0.95.
     seed : int, optional
@@ -1531,6 +1612,14 @@ def sensitivity(
         The draws in which each chain adapts its steps. They are not kept. Default: 500.
     chains : int, optional
         Independent runs of each sampled model, which R-hat compares. Default: 4.
+    sampler : str, optional
+        Whose NUTS samples the PyMC models. One of nutpie, pymc, numpyro, blackjax. Default:
+        nutpie.
+    target_accept : float, optional
+        The acceptance rate that NUTS aims for. A higher one takes smaller steps, and diverges
+        less. By default 0.95, and 0.8 for the calibration regression.
+    cores : int, optional
+        How many chains run at once. By default, one a core.
     progress : bool, optional
         Whether to show progress on standard error.
     sheet : str | int, optional
@@ -1750,7 +1839,6 @@ def simulate(
 def two_level_model(
     data: Any,
     *,
-    student_t: float | None = None,
     estimate: str | None = None,
     se: Any | None = None,
     variance: Any | None = None,
@@ -1759,6 +1847,7 @@ def two_level_model(
     cluster_covariates: str | Sequence[str] | None = None,
     prior: str | Prior | None = "uniform-shrinkage",
     effect_prior: str | None = None,
+    student_t: float | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -1774,8 +1863,6 @@ def two_level_model(
     data : sequence of float, path or data frame
         As for `pool`. For a result's own differences, pass
         ``d.values, covariance=d.matrix`` with ``d = result.differences["calibrated"]``.
-    student_t : float, optional
-        Degrees of freedom of a Student-t second level, in place of the normal one.
     estimate : str, optional
         The column of differences between the arms, with one for each pair.
     se : Any, optional
@@ -1794,6 +1881,9 @@ def two_level_model(
     effect_prior : str, optional
         The prior on the difference between the arms: flat (the default), or normal:M,S with
         mean M and sd S.
+    student_t : float, optional
+        Degrees of freedom of a Student-t second level, in place of the normal one, for the
+        sampled two-level model. An outlying pair then counts for less.
     sheet : str | int, optional
         A workbook's sheet or an .RData file's object, by name or by position from 1.
     encoding : str, optional

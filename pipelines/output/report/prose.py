@@ -288,7 +288,7 @@ def _clustering(content: Content) -> Iterator[str]:
 
 def _supporting(exhibits: Exhibits) -> Iterator[str]:
     content, wording = exhibits.content, exhibits.methods
-    options, versions = content.run.options, content.run.versions
+    options = content.run.options
     ran = {entry.method for entry in content.tables[Effect]}
     priors = {"prior": options["prior"], "effect_prior": options["effect_prior"] or "flat"}
     phrases = dict.fromkeys(each.phrase for name, each in wording.items() if name in ran)
@@ -320,12 +320,36 @@ def _supporting(exhibits: Exhibits) -> Iterator[str]:
             f"A sensitivity analysis of the Bayesian two-level model tried "
             f"{counted(priors_tried, 'prior')} on {content.design.scheme.spread}."
         )
-    if checks := content.tables[SamplerCheck]:
-        retried = ", doubled where a run was repeated" if any(e.retried for e in checks) else ""
-        yield (
-            f"Posteriors were sampled by NUTS in PyMC {versions['pymc']}, with {options['chains']} "
-            f"chains of {options['draws']:,} draws{retried}."
-        )
+    yield from _sampling(content)
+
+
+def _sampling(content: Content) -> Iterator[str]:
+    if not (checks := content.tables[SamplerCheck]):
+        return
+    options, versions = content.run.options, content.run.versions
+    retried = ", doubled where a run was repeated" if any(e.retried for e in checks) else ""
+    chains = f"{options['chains']} chains of {options['draws']:,} draws{retried}"
+    if not (sampler := options.get("sampler")):
+        # Up to 0.2, a result did not record its sampler.
+        yield f"Posteriors were sampled by NUTS in PyMC {versions['pymc']}, with {chains}."
+        return
+    whose = "its own NUTS" if sampler == "pymc" else f"the NUTS of {sampler} {versions[sampler]}"
+    yield (
+        f"The models were written in PyMC {versions['pymc']} and sampled by {whose}, with seed "
+        f"{options['seed']} and {chains}."
+    )
+    sampled = {check.method for check in checks}
+    named = {"bayes_regression": "the Bayesian regression", "joint": "the hierarchical model"}
+    if models := [words for name, words in named.items() if name in sampled]:
+        own = options["model_prior"]
+        given = f", except where these applied: {'; '.join(own)}" if own else ""
+        yield f"The priors of {listed(models)} were paircal's weak ones, scaled to the data{given}."
+    scales = [] if sampled == {"joint"} else ["a difference in the two-level models"]
+    if "joint" in sampled:
+        name = scale_name(content.design, content.estimand.scale)
+        log = "log " if content.primary.is_ratio else ""
+        scales.append(f"the {log}{name} in the hierarchical model")
+    yield f"The effect sampled was {listed(scales)}."
 
 
 def command_line(run: Provenance) -> str:

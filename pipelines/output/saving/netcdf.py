@@ -38,7 +38,7 @@ def write(path: Path, results: list[Arrays], main: str | None, result_hash: str)
         for at, (name, groups) in enumerate(arrays.posteriors.items()):
             base = "" if (number, name) == (0, main) else f"/results/{number}/posteriors/{at}"
             places["posteriors"][name] = {group: f"{base}/{group}" for group in groups}
-            nodes |= {f"{base}/{group}": data.drop_attrs() for group, data in groups.items()}
+            nodes |= {f"{base}/{group}": data for group, data in groups.items()}
         index.append(places)
     text = json.dumps(index)
     seal = {"index": text, "result_sha256": result_hash, "arrays_sha256": _digest(text, nodes)}
@@ -58,7 +58,7 @@ def _compression(nodes: Mapping[str, xr.Dataset]) -> dict[str, Any]:
     return {
         place: {
             name: settings(each.to_numpy())
-            for name, each in data.items()
+            for name, each in data.variables.items()
             if each.size > _LEAST_COMPRESSED
         }
         for place, data in nodes.items()
@@ -66,7 +66,7 @@ def _compression(nodes: Mapping[str, xr.Dataset]) -> dict[str, Any]:
 
 
 def _widened(data: xr.Dataset) -> xr.Dataset:
-    return data.assign({name: v.astype(float) for name, v in data.items() if v.dtype == "f4"})
+    return data.assign({k: v.astype(float) for k, v in data.variables.items() if v.dtype == "f4"})
 
 
 def read(path: Path, result_hash: str) -> list[Arrays] | None:
