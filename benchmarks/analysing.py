@@ -15,13 +15,13 @@ import numpy as np
 from measuring import Figure, duration, same_answer, timed
 
 import paircal
-from paircal.models.calibration.regression import fit_regression
+from paircal.models.calibration.glm import fit_regression
 from paircal.models.calibration.standardising import calibrate
-from paircal.models.estimand import Estimand
-from paircal.models.first_level import FirstLevel
+from paircal.models.estimators.mean_estimator import MeanEstimator
 from paircal.models.pooling.mean_permutation import permutation_estimate
 from paircal.models.pooling.sign_flips import Flips
-from paircal.pipelines.analysis.prepare import prepare_rows
+from paircal.models.trial.estimand import Estimand
+from paircal.pipelines.analysis.prepared_run import prepare_rows
 from paircal.pipelines.analysis.usual_regression import regression_findings
 
 
@@ -191,8 +191,8 @@ def one_small_trial() -> Iterator[Figure]:
     def rows_alone() -> Any:
         fresh, flips = replace(arrays), Flips(7, None, 0)
         levels = (
-            FirstLevel.crude(fresh, Estimand()),
-            FirstLevel.calibrated(calibrate(fresh), Estimand()),
+            MeanEstimator.crude(fresh, Estimand()),
+            MeanEstimator.calibrated(calibrate(fresh), Estimand()),
         )
         return [
             (

@@ -45,7 +45,7 @@ def _command(*words: str, **environment: str) -> str:
 
 def _effective_draws(draws: Any) -> float:
     """The smaller bulk ESS of the effect and τ, measured in the same way for both samplers."""
-    from paircal.models.bayes.convergence import convergence
+    from paircal.models.sampling.convergence import convergence
 
     both = {name: (("chain", "draw"), np.array(draws[name])) for name in ("effect", "tau")}
     return convergence(xr.Dataset(both))[1]

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from paircal.models.errors import InputError
 from paircal.models.priors import parse_spec
+from paircal.models.support.errors import InputError
 
 SD_NAMES = ("pair_sd", "cluster_sd", "residual_sd", "log_sd_spread")
 _LOCATION_NAMES = ("slope", "intercept", "arm_level", "stratum_level", "arm_gap", "size_slope")
@@ -75,7 +75,7 @@ def _read(flag: str, name: str, spec: Any) -> ModelPrior:
     if not hasattr(spec, "owner"):
         forms = _POSITIVE if name in SD_NAMES else _UNBOUNDED | _POSITIVE
         return ModelPrior(name, *parse_spec(spec, forms, name))
-    from paircal.models.bayes.distributions import read_distribution
+    from paircal.models.sampling.pymc_priors import read_distribution
 
     distribution = read_distribution(spec, f"The prior on {name}")
     if distribution.median is None:

@@ -1,4 +1,4 @@
-"""Priors of the two-level model. `bayes.tau_priors` gives those on τ their names in PyMC."""
+"""Priors of the two-level model. `sampling.tau_priors` gives those on τ their names in PyMC."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from paircal.models.arrays import Floats
-from paircal.models.errors import InputError
+from paircal.models.support.arrays import Floats
+from paircal.models.support.errors import InputError
 
 # Takes τ, the diagonal of Σ, the maths module (numpy or pytensor.tensor) and the parameters.
 LogDensity = Callable[..., Any]
@@ -206,7 +206,7 @@ def custom_prior(name: str, density: Any) -> Prior:
         raise InputError(f"'{name}' is the name of a built-in prior. Give yours another.")
     distribution = None
     if hasattr(density, "owner"):
-        from paircal.models.bayes.distributions import read_distribution
+        from paircal.models.sampling.pymc_priors import read_distribution
 
         read = read_distribution(density, f"The prior '{name}'")
         if read.upper <= 0:

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import expit
 
 import paircal
-from paircal.models.families import FAMILIES
+from paircal.models.trial.families import FAMILIES
 
 Generator = np.random.Generator
 # A trial's rows, and each row's expected outcome under control and under the intervention.

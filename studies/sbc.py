@@ -9,12 +9,12 @@ import argparse
 import numpy as np
 from scipy.stats import kstest
 
-from paircal.models.arrays import Floats
-from paircal.models.bayes.two_level_fit import sample_two_level
-from paircal.models.cluster_estimates import ClusterEstimates
-from paircal.models.differences import PairDifferences
+from paircal.models.pooling.cluster_estimates import ClusterEstimates
+from paircal.models.pooling.differences import PairDifferences
 from paircal.models.priors import EffectPrior, parse_prior
-from paircal.models.sampler_settings import SamplerSettings
+from paircal.models.sampling.sampler_settings import SamplerSettings
+from paircal.models.sampling.two_level_fit import sample_two_level
+from paircal.models.support.arrays import Floats
 
 PAIRS = 7
 _SE = np.linspace(0.6, 1.5, PAIRS)

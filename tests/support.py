@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 import paircal
-from paircal.models.differences import PairDifferences
+from paircal.models.pooling.differences import PairDifferences
 from paircal.pipelines.cli.main import main
 
 ROOT = Path(__file__).resolve().parents[1]

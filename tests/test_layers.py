@@ -12,7 +12,7 @@ LAYERS = [
     {"api"},
     {"planning"},
     {"analysis", "output"},
-    {"design"},
+    {"prepare"},
     {"reading"},
     {"results"},
     {"spec"},
@@ -77,5 +77,5 @@ def test_no_modules_import_each_other_in_a_circle():
 def test_output_only_reads_results():
     used = set().union(*(IMPORTS[name] for name in MODULES if name.startswith("pipelines.output")))
     assert len(used) > 20
-    assert {n.split(".")[1] for n in used if n.startswith("models")} <= OUTPUT_MAY_USE
-    assert not [n for n in used if n.startswith(("pipelines.design", "pipelines.reading"))]
+    assert {n.split(".")[-1] for n in used if n.startswith("models")} <= OUTPUT_MAY_USE
+    assert not [n for n in used if n.startswith(("pipelines.prepare", "pipelines.reading"))]

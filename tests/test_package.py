@@ -16,7 +16,7 @@ from typer.main import get_command
 import paircal
 from paircal.pipelines.cli.main import build_app
 from paircal.pipelines.notes import Kind
-from paircal.pipelines.spec.planning import SCENARIO
+from paircal.pipelines.spec.planning_options import SCENARIO
 
 FOLDERS = {"src/paircal": "paircal", "models": "paircal/models", "pipelines": "paircal/pipelines"}
 

@@ -17,7 +17,7 @@ from support import analyze, make_differences, make_trial
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import paircal
-from paircal.models.process_state import SharedSetting, ignoring
+from paircal.models.support.process_state import SharedSetting, ignoring
 
 STUDY = {"pairs": 5, "cluster_size": 10, "replicates": 2, "workers": 1, "progress": False}
 
@@ -145,7 +145,7 @@ def test_ignoring_works_where_each_context_has_its_own_filters(monkeypatch):
     """Python 3.14 can keep filters by context. Earlier ones are given its way of finding them."""
     if sys.version_info >= (3, 14):
         code = (
-            "import warnings; from paircal.models.process_state import ignoring\n"
+            "import warnings; from paircal.models.support.process_state import ignoring\n"
             "with warnings.catch_warnings(action='error'), ignoring('ours'): warnings.warn('ours')"
         )
         subprocess.run([sys.executable, "-X", "context_aware_warnings", "-c", code], check=True)

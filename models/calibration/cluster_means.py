@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paircal.models.arrays import Floats
 from paircal.models.calibration.covariance import MeanCovariance
 from paircal.models.calibration.standardising import Calibration
-from paircal.models.estimand import Estimand
-from paircal.models.scales import Scale
-from paircal.models.trial import Trial
+from paircal.models.support.arrays import Floats
+from paircal.models.trial.estimand import Estimand
+from paircal.models.trial.scales import Scale
+from paircal.models.trial.trial import Trial
 
 _EXACT, _ITERATED = 1e-13, 1e-10
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from paircal.models.arrays import Flags, Floats
-from paircal.models.trial import Trial
+from paircal.models.support.arrays import Flags, Floats
+from paircal.models.trial.trial import Trial
 
 # Variances below this share of the largest are only rounding.
 _ROUNDING = 1e-15

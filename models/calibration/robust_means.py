@@ -8,10 +8,10 @@ cluster's intercept, so their errors are the same in both arms and randomization
 import numpy as np
 from scipy.optimize import brentq
 
-from paircal.models.arrays import Floats
 from paircal.models.calibration.standardising import Calibration
-from paircal.models.estimand import Estimand
-from paircal.models.families import Family
+from paircal.models.support.arrays import Floats
+from paircal.models.trial.estimand import Estimand
+from paircal.models.trial.families import Family
 
 
 def robust_means(calibration: Calibration, estimand: Estimand) -> Floats:

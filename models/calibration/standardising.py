@@ -6,16 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from paircal.models.arrays import Floats, Ints
 from paircal.models.calibration.covariance import (
     MeanCovariance,
     constant_clusters,
     variances_by_size,
     variances_of_totals,
 )
-from paircal.models.calibration.regression import Fit, fit_regression
-from paircal.models.runs import Runs
-from paircal.models.trial import Trial
+from paircal.models.calibration.glm import Fit, fit_regression
+from paircal.models.support.arrays import Floats, Ints
+from paircal.models.trial.group_index import GroupIndex
+from paircal.models.trial.trial import Trial
 
 _RUNAWAY = 1e3
 # In a stratum of more clusters, a few levels stand in for all of theirs.
@@ -160,7 +160,7 @@ class _Predictions:
     """For one cluster from each of some strata, its fitted mean at each row of its stratum."""
 
     clusters: Ints
-    by_stratum: Runs
+    by_stratum: GroupIndex
     values: Floats
     mix: Floats
 
@@ -177,7 +177,7 @@ def _predictions(trial: Trial, intercepts: Floats, effects: Floats) -> Iterator[
         if not (more := left > place).all():
             rows = by_stratum.spread(more)
             effects, mix, first, left = effects[:, rows], mix[rows], first[more], left[more]
-            by_stratum = Runs(by_stratum.lengths[more])
+            by_stratum = GroupIndex(by_stratum.lengths[more])
         clusters = first + place
         treated = by_stratum.spread(trial.assignment.arm[clusters] == 1)
         eta = by_stratum.spread(intercepts[clusters]) + np.where(treated, *effects[::-1])

@@ -9,18 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
-from paircal.models.arrays import Floats, Ints
-from paircal.models.differences import LevelOne
-from paircal.models.errors import InputError
-from paircal.models.estimate import Estimate, critical_value, wald
+from paircal.models.estimators.estimate import Estimate, critical_value, wald
+from paircal.models.pooling.differences import FirstLevel
 from paircal.models.pooling.maximise import maximise, search_grid
+from paircal.models.support.arrays import Floats, Ints
+from paircal.models.support.errors import InputError
 
 _ROUNDING = 1e-13
 _COLLINEAR = 1e-9
 
 
 @dataclass(frozen=True)
-class Weighted:
+class GLSFit:
     """Generalised least squares at given values of τ², in the eigenbasis of Σ.
 
     The last axis of `weights`, `design` and `residual` runs over eigenvectors; the axes before
@@ -30,7 +30,7 @@ class Weighted:
     ----------
     design : ndarray
         The effect's regressor, less its fit on the moderators.
-    removed : tuple of Weighted
+    removed : tuple of GLSFit
         One fit for each moderator, on what the earlier ones leave of it. The fits' designs are
         orthogonal under the weights, so their coefficients are independent.
     """
@@ -40,7 +40,7 @@ class Weighted:
     residual: Floats
     effect: Floats
     precision: Floats
-    removed: tuple["Weighted", ...] = ()
+    removed: tuple["GLSFit", ...] = ()
 
     @classmethod
     def fit(
@@ -50,13 +50,13 @@ class Weighted:
         design: Floats,
         tau2: Floats,
         moderators: Iterable[Floats] = (),
-    ) -> "Weighted":
+    ) -> "GLSFit":
         """Regress `data` on `design` and `moderators`, with variances `eigenvalues` + `tau2`.
 
         This is Gram–Schmidt, since normal equations would lose pairs of very different weight.
         """
         weights = 1 / (eigenvalues + tau2[..., None])
-        fits: tuple[Weighted, ...] = ()
+        fits: tuple[GLSFit, ...] = ()
         for column in (*moderators, design):
             for earlier in fits:
                 column = earlier.remainder(column)
@@ -114,7 +114,7 @@ def _basis(columns: Floats) -> Floats:
     return np.asarray(vectors.T[roots > _COLLINEAR])
 
 
-def moderator_basis(differences: LevelOne, extra: Floats | None = None) -> Floats:
+def moderator_basis(differences: FirstLevel, extra: Floats | None = None) -> Floats:
     """Orthonormal rows that span level 2′'s other regressors, and any `extra` one too."""
     others = np.column_stack([differences.moderator_matrix, differences.allocation_matrix])
     columns, unit = differences.levelled(others.T).T, differences.unit
@@ -149,12 +149,12 @@ class Likelihood:
 
     Parameters
     ----------
-    differences : LevelOne
+    differences : FirstLevel
     extra : ndarray, optional
         One more moderator.
     """
 
-    def __init__(self, differences: LevelOne, extra: Floats | None = None) -> None:
+    def __init__(self, differences: FirstLevel, extra: Floats | None = None) -> None:
         spectrum, self.noun = differences.spectrum, differences.contrast_noun
         self.centre = float(differences.differences.mean())
         self.eigenvalues = spectrum.values
@@ -169,10 +169,10 @@ class Likelihood:
         squares = float(self.data @ self.data) * (len(self.data) - 1) / max(self.df, 1)
         self.grid = search_grid(self.eigenvalues, squares)
 
-    def at(self, tau2: Floats | float) -> Weighted:
+    def at(self, tau2: Floats | float) -> GLSFit:
         """The fit at given τ². Its effect is measured from `centre`."""
         tau2 = np.asarray(tau2)
-        return Weighted.fit(self.eigenvalues, self.data, self.regressor, tau2, self.moderators)
+        return GLSFit.fit(self.eigenvalues, self.data, self.regressor, tau2, self.moderators)
 
     def between_pair_variance(self, restricted: bool = False) -> float:
         """The τ² of the highest likelihood, or the highest restricted likelihood."""
@@ -191,14 +191,14 @@ class Likelihood:
             if not len(self.moderators):
                 return _normal(1 / (self.eigenvalues + tau2[..., None]), residual[which])
             last, others = self.moderators[-1], self.moderators[:-1]
-            fit = Weighted.fit(self.eigenvalues, residual[which], last, tau2, others)
+            fit = GLSFit.fit(self.eigenvalues, residual[which], last, tau2, others)
             return fit.log_likelihood()
 
         grid = search_grid(self.eigenvalues, np.vecdot(residual, residual).max())
         return maximise(objective, len(effects), grid)
 
 
-def maximum_likelihood(differences: LevelOne, level: float) -> Estimate:
+def maximum_likelihood(differences: FirstLevel, level: float) -> Estimate:
     """The `ml` row: the global maximum, with a normal interval."""
     likelihood = Likelihood(differences)
     tau2 = likelihood.between_pair_variance()
@@ -206,7 +206,7 @@ def maximum_likelihood(differences: LevelOne, level: float) -> Estimate:
     return wald(likelihood.centre + float(fit.effect), float(fit.precision**-0.5), level, tau2=tau2)
 
 
-def profile_likelihood(differences: LevelOne, level: float) -> Estimate:
+def profile_likelihood(differences: FirstLevel, level: float) -> Estimate:
     """The `profile` row: the outermost effects whose profile likelihood is within χ²₁/2 of its top.
 
     At fixed τ² the limits are the roots of a quadratic. Solving that, and maximising τ² again
@@ -247,7 +247,7 @@ class PairVariation:
     prediction_upper: float | None
 
 
-def restricted_likelihood(differences: LevelOne, level: float) -> tuple[Estimate, PairVariation]:
+def restricted_likelihood(differences: FirstLevel, level: float) -> tuple[Estimate, PairVariation]:
     """The `reml` row with the Knapp–Hartung interval, as metafor's `test="knha"`."""
     likelihood = Likelihood(differences)
     tau2 = likelihood.between_pair_variance(restricted=True)

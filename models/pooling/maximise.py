@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from paircal.models.arrays import Floats, Ints
+from paircal.models.support.arrays import Floats, Ints
 
 # Given which problems and a τ² for each (they broadcast), the log-likelihood and its slope.
 Objective = Callable[[Ints, Floats], tuple[Floats, Floats]]

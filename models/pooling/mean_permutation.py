@@ -6,43 +6,43 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq
 
-from paircal.models.arrays import Floats
-from paircal.models.estimate import Estimate, critical_value, finite
-from paircal.models.first_level import FirstLevel
+from paircal.models.estimators.estimate import Estimate, critical_value, finite
+from paircal.models.estimators.mean_estimator import MeanEstimator
 from paircal.models.pooling.sign_flips import Flips
+from paircal.models.support.arrays import Floats
 
 EXACT_LIMIT = 40
 _LISTING_LIMIT = 17
 _TIE = 1e-10
 
 
-def permutation_estimate(first_level: FirstLevel, level: float, flips: Flips) -> Estimate:
+def permutation_estimate(estimator: MeanEstimator, level: float, flips: Flips) -> Estimate:
     """The `mean_permutation` row.
 
     The interval is for a constant difference or a constant ratio. No constant effect of that kind
     goes with an odds ratio, or with a ratio of means that can be negative, so those have none.
     """
-    scale, units, terms = first_level.estimand.scale, first_level.units, flip_terms(first_level)
+    scale, units, terms = estimator.estimand.scale, estimator.units, flip_terms(estimator)
     lower, upper = -np.inf, np.inf
     if not scale.is_ratio:
         lower, upper = interval(terms, units.pair_shares, level, flips)
     elif scale.averages_logs:
         lower, upper = np.exp(interval(terms, units.pair_shares, level, flips))
     elif scale.has_constant_effect and (units.values >= 0).all():
-        reference = units.pair_shares * units.values[:, 0 if first_level.estimand.sign > 0 else 1]
+        reference = units.pair_shares * units.values[:, 0 if estimator.estimand.sign > 0 else 1]
         lower, upper = (1 + limit for limit in interval(terms, reference, level, flips))
-    estimate = first_level.estimate(level).estimate
+    estimate = estimator.estimate(level).estimate
     return Estimate(estimate, finite(lower), finite(upper), p_value=p_value(terms, flips))
 
 
-def flip_terms(first_level: FirstLevel) -> Floats:
+def flip_terms(estimator: MeanEstimator) -> Floats:
     """Each pair's weighted difference, which the test adds up.
 
     Swapping a pair's arms keeps the sum of the two arm means, so a ratio or odds ratio orders
     the flips as the difference does and has the same p-value.
     """
-    units = first_level.units
-    differences = first_level.estimand.differences(units.values)
+    units = estimator.units
+    differences = estimator.estimand.differences(units.values)
     # What is left of equal means after rounding must tie, not count as a sign.
     differences[np.abs(differences) <= 1e-14 * np.abs(units.values).max(axis=1)] = 0
     return units.pair_shares * differences

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from paircal.models.arrays import Flags, Floats, Ints
-from paircal.models.differences import PairDifferences
-from paircal.models.pooling.likelihood import Weighted
+from paircal.models.pooling.differences import PairDifferences
+from paircal.models.pooling.likelihood import GLSFit
 from paircal.models.pooling.maximise import maximise, search_grid
 from paircal.models.pooling.sign_flips import Flips
+from paircal.models.support.arrays import Flags, Floats, Ints
 
 EXACT_LIMIT = 20
 _TIE = 1e-9
@@ -57,10 +57,10 @@ class FlippedFits:
 
     def _exact(self, designs: Floats) -> Floats:
         def objective(which: Ints, tau2: Floats) -> tuple[Floats, Floats]:
-            return Weighted.fit(self.eigenvalues, self.data, designs[which], tau2).log_likelihood()
+            return GLSFit.fit(self.eigenvalues, self.data, designs[which], tau2).log_likelihood()
 
         tau2 = maximise(objective, len(designs), self.grid)
-        return Weighted.fit(self.eigenvalues, self.data, designs, tau2).effect
+        return GLSFit.fit(self.eigenvalues, self.data, designs, tau2).effect
 
     def screen(self, signs: Floats, threshold: float) -> tuple[Flags, Flags]:
         """Patterns surely beyond the threshold, and surely short of it, from the grid alone.

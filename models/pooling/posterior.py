@@ -7,16 +7,16 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
-from paircal.models.arrays import Floats
-from paircal.models.differences import LevelOne, PairDifferences, harmonic_mean
-from paircal.models.estimate import Estimate, critical_value
+from paircal.models.estimators.estimate import Estimate, critical_value
+from paircal.models.pooling.differences import FirstLevel, PairDifferences, harmonic_mean
 from paircal.models.pooling.likelihood import Likelihood
 from paircal.models.pooling.quadrature import ImproperError, TauGrid, integrate
 from paircal.models.priors import EffectPrior, Prior
+from paircal.models.support.arrays import Floats
 
 
 @dataclass(frozen=True)
-class SecondLevel:
+class MarginalLikelihood:
     """What the data say about the effect at each τ, under a flat prior on the effect.
 
     Attributes
@@ -42,12 +42,12 @@ class SecondLevel:
         return f"{len(self.variances)} {self.noun}{'s' if len(self.variances) > 1 else ''}"
 
     @classmethod
-    def normal(cls, differences: LevelOne) -> "SecondLevel":
+    def normal(cls, differences: FirstLevel) -> "MarginalLikelihood":
         """The paper's level 2′: δ_p ~ N(effect, τ²), or N(effect + γ′z_p, τ²) with γ flat."""
         return cls.of(Likelihood(differences), differences.prior_variances)
 
     @classmethod
-    def of(cls, likelihood: Likelihood, variances: Floats) -> "SecondLevel":
+    def of(cls, likelihood: Likelihood, variances: Floats) -> "MarginalLikelihood":
         """A likelihood with the effect and its moderators' slopes integrated out."""
 
         def given(tau2: Floats) -> tuple[Floats, Floats, Floats]:
@@ -137,7 +137,7 @@ def posterior_row(
 
 
 def exact_posterior(
-    model: SecondLevel, prior: Prior, effect_prior: EffectPrior | None = None
+    model: MarginalLikelihood, prior: Prior, effect_prior: EffectPrior | None = None
 ) -> Posterior:
     """Integrate over τ. Raises `ImproperError` if there is no posterior."""
 

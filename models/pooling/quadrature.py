@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from paircal.models.arrays import Floats
-from paircal.models.errors import InputError
+from paircal.models.support.arrays import Floats
+from paircal.models.support.errors import InputError
 
 _SCAN = np.linspace(-60, 60, 161)
 _POINTS = 257

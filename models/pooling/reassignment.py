@@ -6,8 +6,8 @@ from itertools import combinations
 
 import numpy as np
 
-from paircal.models.arrays import Flags, Floats, Ints
-from paircal.models.assignment import Assignment
+from paircal.models.support.arrays import Flags, Floats, Ints
+from paircal.models.trial.assignment import Assignment
 
 EXACT_LIMIT = 1 << 20
 _CHUNK_CELLS = 1 << 20

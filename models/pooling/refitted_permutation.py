@@ -2,23 +2,23 @@
 
 import numpy as np
 
-from paircal.models.arrays import Floats
-from paircal.models.first_level import FirstLevel
+from paircal.models.estimators.mean_estimator import MeanEstimator
 from paircal.models.pooling.mean_permutation import flip_terms
 from paircal.models.pooling.sign_flips import Flips
+from paircal.models.support.arrays import Floats
 
 EXACT_LIMIT = 20
 _TIE = 1e-9
 
 
-def adjusted_p_value(first_level: FirstLevel, flips: Flips) -> float:
+def adjusted_p_value(estimator: MeanEstimator, flips: Flips) -> float:
     """Flip each pair's δ and z together, and compare the intercept's absolute t.
 
     With M the residual maker of z, that orders the flips s as |s′Mδ| / √(s′Ms).
     """
-    covariates = np.mean([each.values for each in first_level.covariates], axis=0)
-    z = (first_level.units.pair_shares * first_level.design.contrasts(covariates)).T
-    basis, terms = np.linalg.qr(z / np.linalg.norm(z, axis=0))[0], flip_terms(first_level)
+    covariates = np.mean([each.values for each in estimator.covariates], axis=0)
+    z = (estimator.units.pair_shares * estimator.design.contrasts(covariates)).T
+    basis, terms = np.linalg.qr(z / np.linalg.norm(z, axis=0))[0], flip_terms(estimator)
     residual = terms - basis @ (basis.T @ terms)
 
     def statistic(signs: Floats) -> Floats:
@@ -33,9 +33,9 @@ def adjusted_p_value(first_level: FirstLevel, flips: Flips) -> float:
     return flips.p_value(sum(int((statistic(s) >= bar).sum()) for s in flips.others(terms)))
 
 
-def swapped_p_value(first_level: FirstLevel, flips: Flips) -> float:
+def swapped_p_value(estimator: MeanEstimator, flips: Flips) -> float:
     """Swap whole units within pairs, each with its own weight, and compare the absolute effect."""
-    estimand, units = first_level.estimand, first_level.units
+    estimand, units = estimator.estimand, estimator.units
     scale, values, weights = estimand.scale, units.values, units.weights
 
     def sums(signs: Floats, by_unit: Floats) -> Floats:
@@ -49,6 +49,6 @@ def swapped_p_value(first_level: FirstLevel, flips: Flips) -> float:
 
     spread = 1.0 if scale.is_ratio else np.abs(estimand.differences(values)).max()
     bar, hits = size(units.arms()) - _TIE * spread, 0
-    for signs in flips.others(flip_terms(first_level)):
+    for signs in flips.others(flip_terms(estimator)):
         hits += int((size(sums(signs, values * weights) / sums(signs, weights)) >= bar).sum())
     return flips.p_value(hits)

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
-from paircal.models.differences import LevelOne, harmonic_mean
-from paircal.models.pooling.posterior import Posterior, SecondLevel, exact_posterior
+from paircal.models.pooling.differences import FirstLevel, harmonic_mean
+from paircal.models.pooling.posterior import MarginalLikelihood, Posterior, exact_posterior
 from paircal.models.priors import FORMS, EffectPrior, Prior
 
 
@@ -14,7 +14,7 @@ def _rounded(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def default_priors(differences: LevelOne) -> list[Prior]:
+def default_priors(differences: FirstLevel) -> list[Prior]:
     """The priors without parameters, then a tight, a wide and a heavy-tailed one.
 
     Their scale is the spread of the observed differences, which τ is unlikely to exceed.
@@ -41,7 +41,7 @@ def opposed_priors(posterior: Posterior, threshold: float | None) -> dict[str, E
     return {"sceptical": EffectPrior(0.0, sd), "enthusiastic": EffectPrior(target, sd)}
 
 
-def tipping_point(model: SecondLevel, prior: Prior, level: float) -> float | None:
+def tipping_point(model: MarginalLikelihood, prior: Prior, level: float) -> float | None:
     """The sd of the N(0, sd²) prior on the effect at which the interval just reaches 0.
 
     None if the interval holds 0 even under a flat prior.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from paircal.models.arrays import Floats
+from paircal.models.support.arrays import Floats
 
 DEFAULT_DRAWS = 9_999
 _CHUNK_CELLS = 1 << 18

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from paircal.models.arrays import Floats
-from paircal.models.differences import LevelOne
-from paircal.models.errors import InputError
-from paircal.models.pooling.likelihood import Likelihood, Weighted, moderator_basis
-from paircal.models.pooling.posterior import SecondLevel
+from paircal.models.pooling.differences import FirstLevel
+from paircal.models.pooling.likelihood import GLSFit, Likelihood, moderator_basis
+from paircal.models.pooling.posterior import MarginalLikelihood
+from paircal.models.support.arrays import Floats
+from paircal.models.support.errors import InputError
 
 
-def dependent_on_se(differences: LevelOne) -> SecondLevel:
+def dependent_on_se(differences: FirstLevel) -> MarginalLikelihood:
     """The modified second level of the paper's section 4.2: δ_p's mean is linear in √v_p.
 
     √v_p is centred, so the effect is still the average over pairs. That average is over the
@@ -24,17 +24,20 @@ def dependent_on_se(differences: LevelOne) -> SecondLevel:
     others = [likelihood.regressor, *rotate(moderator_basis(differences))]
     if len(others) > len(likelihood.moderators):
         raise InputError("The standard errors follow from the cluster covariates.")
-    model, regressor = SecondLevel.of(likelihood, differences.prior_variances), rotate(standard)
+    model, regressor = (
+        MarginalLikelihood.of(likelihood, differences.prior_variances),
+        rotate(standard),
+    )
 
     def given(tau2: Floats) -> tuple[Floats, Floats, Floats]:
         value, mean, variance = model.given(tau2)
-        slope = Weighted.fit(likelihood.eigenvalues, likelihood.data, regressor, tau2, others)
+        slope = GLSFit.fit(likelihood.eigenvalues, likelihood.data, regressor, tau2, others)
         return value, mean, variance + (slope.effect**2 + 1 / slope.precision) / len(se)
 
     return replace(model, given=given)
 
 
-def without_pair(differences: LevelOne, pair: int) -> SecondLevel:
+def without_pair(differences: FirstLevel, pair: int) -> MarginalLikelihood:
     """The second level without one pair or cluster, reusing the whole Σ's eigendecomposition.
 
     Giving the pair a free mean of its own removes all that it says about the rest. A moderator
@@ -42,4 +45,4 @@ def without_pair(differences: LevelOne, pair: int) -> SecondLevel:
     """
     indicator = (np.arange(len(differences.values)) == pair).astype(float)
     variances = np.delete(differences.prior_variances, differences.contrast_of(pair))
-    return SecondLevel.of(Likelihood(differences, indicator), variances)
+    return MarginalLikelihood.of(Likelihood(differences, indicator), variances)

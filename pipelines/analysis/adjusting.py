@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from paircal.models.arrays import Floats
 from paircal.models.calibration.cluster_means import ClusterCovariates
-from paircal.models.collinearity import independent_columns
-from paircal.models.errors import InputError
-from paircal.models.first_level import FirstLevel
-from paircal.models.mentions import mention
+from paircal.models.estimators.mean_estimator import MeanEstimator
+from paircal.models.support.arrays import Floats
+from paircal.models.support.collinearity import independent_columns
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.wording import counted, listed
 
@@ -17,8 +17,8 @@ _ROUNDING = 1e-12
 
 
 def adjust(
-    first_level: FirstLevel, columns: list[dict[str, Floats]]
-) -> tuple[FirstLevel | None, list[Note]]:
+    estimator: MeanEstimator, columns: list[dict[str, Floats]]
+) -> tuple[MeanEstimator | None, list[Note]]:
     """The adjusted first level, or None if no column differs within a pair or stratum.
 
     `columns` has, for each data set, each column's value in each cluster.
@@ -29,7 +29,7 @@ def adjust(
             f"{mention('cluster_covariates')}: {listed(sorted(odd))} is in some imputations only. "
             "Merge a rare category with another."
         )
-    design, scheme = first_level.design, first_level.scheme
+    design, scheme = estimator.design, estimator.scheme
 
     def differs(values: Floats) -> bool:
         return bool(np.abs(design.contrasts(values)).max() > _ROUNDING * np.abs(values).max())
@@ -52,14 +52,14 @@ def adjust(
         copies = [name for name, keep in zip(names, kept, strict=True) if not keep]
         notes += _note_dropped(copies, f"being collinear with earlier ones {scheme.within}")
         names = [name for name in names if name not in copies]
-    notes += _check_number(names, first_level)
+    notes += _check_number(names, estimator)
     found = chosen()
     for each in found:
-        _check_not_the_arm(first_level, each)
-    adjusted = first_level.adjusted(found)
+        _check_not_the_arm(estimator, each)
+    adjusted = estimator.adjusted(found)
     if not np.isfinite(adjusted.effect):
         raise InputError(
-            f"The {first_level.estimand.scale.name} does not exist with some pair left out, so it "
+            f"The {estimator.estimand.scale.name} does not exist with some pair left out, so it "
             f"cannot be adjusted. Use {mention('scale', 'difference')}, or leave out "
             f"{mention('cluster_covariates')}."
         )
@@ -71,8 +71,8 @@ def _note_dropped(names: list[str], reason: str) -> Iterator[Note]:
         yield Kind.dropped_cluster_covariates.note(f"Not adjusted for, {reason}: {listed(names)}.")
 
 
-def _check_number(names: list[str], first_level: FirstLevel) -> Iterator[Note]:
-    free, assignment = first_level.design.contrast_count, first_level.design.assignment
+def _check_number(names: list[str], estimator: MeanEstimator) -> Iterator[Note]:
+    free, assignment = estimator.design.contrast_count, estimator.design.assignment
     units = counted(len(assignment.parts), assignment.scheme.unit)
     if not assignment.scheme.paired:
         units = f"{counted(free, 'comparison')} of {units}"
@@ -90,8 +90,8 @@ def _check_number(names: list[str], first_level: FirstLevel) -> Iterator[Note]:
         )
 
 
-def _check_not_the_arm(first_level: FirstLevel, covariates: ClusterCovariates) -> None:
-    for columns in first_level.design.regressors(covariates, first_level.sets[0].weights):
+def _check_not_the_arm(estimator: MeanEstimator, covariates: ClusterCovariates) -> None:
+    for columns in estimator.design.regressors(covariates, estimator.sets[0].weights):
         if not (kept := independent_columns(columns)).all():
             raise InputError(
                 f"{mention('cluster_covariates')}: '{covariates.names[kept.argmin() - 1]}', alone "

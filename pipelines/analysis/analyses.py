@@ -5,16 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from paircal.models.arrays import Flags, Floats
 from paircal.models.calibration.standardising import Calibration, calibrate
-from paircal.models.errors import InputError
-from paircal.models.estimand import Estimand
-from paircal.models.first_level import FirstLevel
-from paircal.models.mentions import mention
-from paircal.models.scales import DIFFERENCE
-from paircal.models.trial import Trial
+from paircal.models.estimators.mean_estimator import MeanEstimator
+from paircal.models.support.arrays import Flags, Floats
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
+from paircal.models.trial.estimand import Estimand
+from paircal.models.trial.scales import DIFFERENCE
+from paircal.models.trial.trial import Trial
 from paircal.pipelines.analysis.adjusting import adjust
-from paircal.pipelines.analysis.irregularities import (
+from paircal.pipelines.analysis.checks.irregularities import (
     cluster_names,
     note_clusters,
     note_columns,
@@ -23,9 +23,9 @@ from paircal.pipelines.analysis.irregularities import (
     note_unadjusted,
     note_unmeasured,
 )
-from paircal.pipelines.design.study import Study
 from paircal.pipelines.notes import Kind, Note
-from paircal.pipelines.spec.analysis import Settings
+from paircal.pipelines.prepare.study import Study
+from paircal.pipelines.spec.analysis_options import Settings
 
 _BY_ARM = (
     "The calibration regression has slopes for each arm. The permutation rows keep common slopes, "
@@ -40,7 +40,7 @@ class Analysis:
     Attributes
     ----------
     name : str
-    first_level : FirstLevel
+    estimator : MeanEstimator
         Its estimate, with its terms.
     trials : list of Trial
         One for each imputation, or none for pair summaries.
@@ -50,31 +50,33 @@ class Analysis:
         Whether its Σ rests on one pooled variance, and not on each cluster's own.
     primary : bool
         Whether its `mean` is the result's answer.
-    common : FirstLevel or None
+    common : MeanEstimator or None
         Where the slopes are by arm, the same analysis with common ones.
     calibrations : list of Calibration
         Each trial's, if the analysis rests on one.
     """
 
     name: str
-    first_level: FirstLevel
+    estimator: MeanEstimator
     trials: list[Trial] = field(default_factory=list)
     kept: list[Flags] = field(default_factory=list)
     pooled_variance: bool = False
     primary: bool = False
-    common: FirstLevel | None = None
+    common: MeanEstimator | None = None
     calibrations: list[Calibration] = field(default_factory=list)
 
     @cached_property
-    def robust(self) -> FirstLevel:
+    def robust(self) -> MeanEstimator:
         """What `mean_robust` compares: the means that check a calibrated analysis."""
-        estimand = self.first_level.estimand
-        return FirstLevel.imputed([FirstLevel.robust(fit, estimand) for fit in self.calibrations])
+        estimand = self.estimator.estimand
+        return MeanEstimator.imputed(
+            [MeanEstimator.robust(fit, estimand) for fit in self.calibrations]
+        )
 
     @property
-    def permuted(self) -> FirstLevel:
+    def permuted(self) -> MeanEstimator:
         """What the permutation tests use. Its regression must not depend on the assignment."""
-        return self.common or self.first_level
+        return self.common or self.estimator
 
     @property
     def calibrated(self) -> bool:
@@ -84,7 +86,7 @@ class Analysis:
     @property
     def adjusted_for(self) -> tuple[str, ...]:
         """The cluster covariates' columns."""
-        return next((each.names for each in self.first_level.covariates), ())
+        return next((each.names for each in self.estimator.covariates), ())
 
     def fitted_trials(self) -> list[Trial]:
         """The trials with only the design columns in use."""
@@ -97,11 +99,11 @@ def with_adjusted(
     analyses: list[Analysis], columns: list[dict[str, Floats]]
 ) -> tuple[list[Analysis], list[Note]]:
     """Add the last analysis adjusted for any cluster covariates, and mark the primary one."""
-    adjusted, notes = adjust(analyses[-1].first_level, columns)
+    adjusted, notes = adjust(analyses[-1].estimator, columns)
     if adjusted:
         last = analyses[-1]
         common = last.common.adjusted(adjusted.covariates) if last.common else None
-        analyses = [*analyses, replace(last, name="adjusted", first_level=adjusted, common=common)]
+        analyses = [*analyses, replace(last, name="adjusted", estimator=adjusted, common=common)]
     return [*analyses[:-1], replace(analyses[-1], primary=True)], notes
 
 
@@ -112,9 +114,9 @@ def study_analyses(study: Study, settings: Settings) -> tuple[list[Analysis], li
     at_limit = any(trial.at_limit.any() for trial in trials)
     pooled = settings.within_variance == "pooled" or (at_limit and not settings.within_variance)
     notes = [note for trial in trials for note in note_clusters(trial, estimand, pooled)]
-    crude = [_checked(FirstLevel.crude(trial, estimand, pooled), trial) for trial in trials]
+    crude = [_checked(MeanEstimator.crude(trial, estimand, pooled), trial) for trial in trials]
     unused = [np.zeros(len(trial.columns), dtype=bool) for trial in trials]
-    analyses = [Analysis("crude", FirstLevel.imputed(crude), trials, unused, pooled)]
+    analyses = [Analysis("crude", MeanEstimator.imputed(crude), trials, unused, pooled)]
 
     fits = [calibrate(trial) for trial in trials] if all(t.columns for t in trials) else []
     notes += [note for fit in fits for note in note_columns(fit)]
@@ -125,9 +127,7 @@ def study_analyses(study: Study, settings: Settings) -> tuple[list[Analysis], li
             notes += [note for fit in by_arm for note in note_columns(fit)]
             notes += note_one_arm_categories(study)
             notes.append(Kind.slopes_by_arm.note(_BY_ARM))
-            calibrated = replace(
-                _calibrated(by_arm, estimand, pooled), common=calibrated.first_level
-            )
+            calibrated = replace(_calibrated(by_arm, estimand, pooled), common=calibrated.estimator)
         analyses.append(calibrated)
     elif study.sets[0].covariates:
         message = "No covariate is left to calibrate on, so there is no calibrated analysis."
@@ -157,15 +157,17 @@ def study_analyses(study: Study, settings: Settings) -> tuple[list[Analysis], li
 
 
 def _calibrated(fits: list[Calibration], estimand: Estimand, pooled: bool) -> Analysis:
-    each_set = [_checked(FirstLevel.calibrated(fit, estimand, pooled), fit.trial) for fit in fits]
+    each_set = [
+        _checked(MeanEstimator.calibrated(fit, estimand, pooled), fit.trial) for fit in fits
+    ]
     trials, kept = [each.trial for each in fits], [each.fit.kept for each in fits]
-    first_level = FirstLevel.imputed(each_set)
-    return Analysis("calibrated", first_level, trials, kept, pooled, calibrations=fits)
+    estimator = MeanEstimator.imputed(each_set)
+    return Analysis("calibrated", estimator, trials, kept, pooled, calibrations=fits)
 
 
 def _check_possible(primary: Analysis, trial: Trial) -> None:
     """Refuse a ratio of means that cannot be, such as a risk above 1."""
-    scale, means = primary.first_level.estimand.scale, primary.first_level.arm_means
+    scale, means = primary.estimator.estimand.scale, primary.estimator.arm_means
     if scale.is_ratio and not trial.family.allows(means):
         raise InputError(
             f"The {primary.name} {scale.name} would compare {means[0]:.3g} (control) with "
@@ -188,15 +190,15 @@ def _check_estimand(study: Study, estimand: Estimand) -> None:
         )
 
 
-def _checked(first_level: FirstLevel, trial: Trial) -> FirstLevel:
-    if np.isfinite(first_level.effect):
-        return first_level
-    scale = first_level.estimand.scale
+def _checked(estimator: MeanEstimator, trial: Trial) -> MeanEstimator:
+    if np.isfinite(estimator.effect):
+        return estimator
+    scale = estimator.estimand.scale
     if scale.averages_logs:
-        clusters = cluster_names(trial, np.isnan(first_level.sets[0].averaged(scale)))
+        clusters = cluster_names(trial, np.isnan(estimator.sets[0].averaged(scale)))
         cause = f"the mean is not above 0 in {clusters}"
     else:
-        control, intervention = first_level.on_scale(DIFFERENCE).arm_means
+        control, intervention = estimator.on_scale(DIFFERENCE).arm_means
         cause = f"the arms' means are {control:.4g} (control) and {intervention:.4g} (intervention)"
     raise InputError(
         f"The {scale.name} does not exist, as {cause}. Use {mention('scale', 'difference')}."

@@ -5,21 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from paircal.models.arrays import Floats
 from paircal.models.calibration.standardising import calibrate
-from paircal.models.compliers import complier_effect
-from paircal.models.errors import InputError
-from paircal.models.estimate import Estimate
-from paircal.models.families import Gaussian
-from paircal.models.first_level import FirstLevel
-from paircal.models.mentions import mention
+from paircal.models.estimators.complier_effect import complier_effect
+from paircal.models.estimators.estimate import Estimate
+from paircal.models.estimators.mean_estimator import MeanEstimator
+from paircal.models.support.arrays import Floats
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
+from paircal.models.trial.families import Gaussian
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.findings import Finding
-from paircal.pipelines.design.received import read_received
-from paircal.pipelines.design.study import Study
 from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.prepare.received import read_received
+from paircal.pipelines.prepare.study import Study
 from paircal.pipelines.results.tables import Compliers
-from paircal.pipelines.spec.analysis import Settings
+from paircal.pipelines.spec.analysis_options import Settings
 
 
 def complier_findings(study: Study, primary: Analysis, settings: Settings) -> Iterator[Finding]:
@@ -33,11 +33,11 @@ def complier_findings(study: Study, primary: Analysis, settings: Settings) -> It
         )
     received, notes = read_received(study, name)
     uptake = _uptake(primary, received)
-    found = complier_effect(primary.first_level, uptake, settings.level)
+    found = complier_effect(primary.estimator, uptake, settings.level)
     each_set = zip(primary.trials, received, strict=True)
     counts = np.mean([t.arm_sums(np.nan_to_num(took) * t.count) for t, took in each_set], axis=0)
     yield from notes
-    yield from _note_uptake(uptake, found, primary.first_level.has_interval, name)
+    yield from _note_uptake(uptake, found, primary.estimator.has_interval, name)
     yield Compliers(
         estimate=found.estimate,
         se=found.se,
@@ -51,25 +51,25 @@ def complier_findings(study: Study, primary: Analysis, settings: Settings) -> It
     )
 
 
-def _uptake(primary: Analysis, received: list[Floats]) -> FirstLevel:
+def _uptake(primary: Analysis, received: list[Floats]) -> MeanEstimator:
     """The primary analysis with receipt as a gaussian outcome, each row out of the same size.
 
     It is always intervention − control, so that the ratio keeps the primary result's direction.
     """
-    estimand = replace(primary.first_level.estimand, contrast="intervention-control")
+    estimand = replace(primary.estimator.estimand, contrast="intervention-control")
     sets = []
     for trial, took in zip(primary.trials, received, strict=True):
         of_receipt = replace(trial, family=Gaussian(), outcome=took * trial.size)
         if primary.calibrated:
-            sets.append(FirstLevel.calibrated(calibrate(of_receipt), estimand))
+            sets.append(MeanEstimator.calibrated(calibrate(of_receipt), estimand))
         else:
-            sets.append(FirstLevel.crude(of_receipt, estimand))
-    uptake, covariates = FirstLevel.imputed(sets), primary.first_level.covariates
+            sets.append(MeanEstimator.crude(of_receipt, estimand))
+    uptake, covariates = MeanEstimator.imputed(sets), primary.estimator.covariates
     return uptake.adjusted(covariates) if covariates else uptake
 
 
 def _note_uptake(
-    uptake: FirstLevel, found: Estimate, primary_has_interval: bool, name: str
+    uptake: MeanEstimator, found: Estimate, primary_has_interval: bool, name: str
 ) -> Iterator[Note]:
     control, intervention = uptake.arm_means
     shares = f"Uptake was {intervention:z.1%} with the intervention and {control:z.1%} with control"

@@ -4,26 +4,26 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from paircal.models.arrays import Floats, Ints
-from paircal.models.assignment import ARMS, Assignment
-from paircal.models.clustering import Clustering
-from paircal.models.design_checks import (
+from paircal.models.estimators.estimate import finite
+from paircal.models.support.arrays import Floats, Ints
+from paircal.models.trial.assignment import ARMS, Assignment
+from paircal.models.trial.balance_and_dependence import (
     Moments,
     category_counts,
     odds_ratios,
 )
-from paircal.models.estimate import finite
-from paircal.models.trial import Trial
+from paircal.models.trial.intracluster import Clustering
+from paircal.models.trial.trial import Trial
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.findings import Finding
-from paircal.pipelines.design.cluster_covariates import ClusterColumn
-from paircal.pipelines.design.covariates import Covariate
-from paircal.pipelines.design.study import Study
 from paircal.pipelines.limits import MAX_DESIGN_COLUMNS
 from paircal.pipelines.notes import Kind
+from paircal.pipelines.prepare.cluster_covariates import ClusterColumn
+from paircal.pipelines.prepare.covariates import Covariate
+from paircal.pipelines.prepare.study import Study
 from paircal.pipelines.results.content import Design
 from paircal.pipelines.results.tables import Balance, Baseline, ClustersByArm
-from paircal.pipelines.spec.analysis import Settings
+from paircal.pipelines.spec.analysis_options import Settings
 from paircal.pipelines.wording import listed
 
 
@@ -73,7 +73,7 @@ def _design(study: Study, primary: Analysis, clusterings: list[Clustering], leve
         formula=" + ".join(in_use) or None,
         slopes_by_arm=primary.common is not None,
         adjusted_for=list(primary.adjusted_for),
-        df=finite(primary.first_level.comparison.df),
+        df=finite(primary.estimator.comparison.df),
         within_variance="pooled" if primary.pooled_variance else "own",
         icc_lower=icc_lower,
         icc_upper=icc_upper,

@@ -3,25 +3,25 @@
 from collections.abc import Iterable
 from dataclasses import asdict
 
-from paircal.models.arrays import Floats
-from paircal.models.differences import PairDifferences, harmonic_mean
-from paircal.models.estimate import Estimate
-from paircal.models.mentions import mention
+from paircal.models.estimators.estimate import Estimate
 from paircal.models.pooling import likelihood
+from paircal.models.pooling.differences import PairDifferences, harmonic_mean
 from paircal.models.pooling.posterior import (
+    MarginalLikelihood,
     Posterior,
-    SecondLevel,
     exact_posterior,
     shrunken_differences,
 )
 from paircal.models.pooling.quadrature import ImproperError
 from paircal.models.priors import DEFAULT_PRIOR, FORMS, EffectPrior, Prior
+from paircal.models.support.arrays import Floats
+from paircal.models.support.mentions import mention
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.findings import Finding
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.results.numbers import Rounding, percent
 from paircal.pipelines.results.tables import Heterogeneity, PairEffect, Prediction
-from paircal.pipelines.spec.analysis import Settings
+from paircal.pipelines.spec.analysis_options import Settings
 from paircal.pipelines.wording import listed
 
 Pooled = tuple[Estimate, list[Finding]]
@@ -31,12 +31,12 @@ _ENOUGH_PAIRS = 15
 
 def mean(analysis: Analysis, settings: Settings) -> Pooled:
     """The primary method."""
-    return analysis.first_level.estimate(settings.level), []
+    return analysis.estimator.estimate(settings.level), []
 
 
 def mean_normal(analysis: Analysis, settings: Settings) -> Pooled:
     """The paper's first-level method."""
-    return analysis.first_level.estimate(settings.level, normal=True), []
+    return analysis.estimator.estimate(settings.level, normal=True), []
 
 
 def mean_robust(analysis: Analysis, settings: Settings) -> Pooled:
@@ -44,14 +44,14 @@ def mean_robust(analysis: Analysis, settings: Settings) -> Pooled:
     estimate = analysis.robust.estimate(settings.level)
     if analysis.robust.has_interval:
         return estimate, []
-    message = analysis.first_level.scheme.worded(
+    message = analysis.estimator.scheme.worded(
         "mean_robust has no interval, as its {units} give no standard error above 0."
     )
     return estimate, [Kind.not_available.note(message)]
 
 
 def _with_zero_explained(analysis: Analysis, estimate: Estimate, *found: Finding) -> Pooled:
-    message = analysis.first_level.scheme.worded(
+    message = analysis.estimator.scheme.worded(
         "Where τ² is 0, the {units} differ no more than their standard errors predict, so the "
         "likelihood is highest at the boundary. That does not show that τ is "
         "really 0, and ml's interval ignores the doubt; the Bayesian rows carry it."
@@ -63,7 +63,7 @@ def _with_zero_explained(analysis: Analysis, estimate: Estimate, *found: Finding
 
 def ml(analysis: Analysis, settings: Settings) -> Pooled:
     """Two-level maximum likelihood."""
-    differences = analysis.first_level.differences
+    differences = analysis.estimator.differences
     return _with_zero_explained(
         analysis, likelihood.maximum_likelihood(differences, settings.level)
     )
@@ -71,7 +71,7 @@ def ml(analysis: Analysis, settings: Settings) -> Pooled:
 
 def profile(analysis: Analysis, settings: Settings) -> Pooled:
     """The profile-likelihood interval."""
-    differences = analysis.first_level.differences
+    differences = analysis.estimator.differences
     return _with_zero_explained(
         analysis, likelihood.profile_likelihood(differences, settings.level)
     )
@@ -79,7 +79,7 @@ def profile(analysis: Analysis, settings: Settings) -> Pooled:
 
 def reml(analysis: Analysis, settings: Settings) -> Pooled:
     """REML with the Knapp–Hartung interval, and its Q, I² and prediction interval."""
-    differences = analysis.first_level.differences
+    differences = analysis.estimator.differences
     estimate, spread = likelihood.restricted_likelihood(differences, settings.level)
     values = asdict(spread)
     lower, upper = values.pop("prediction_lower"), values.pop("prediction_upper")
@@ -92,7 +92,7 @@ def reml(analysis: Analysis, settings: Settings) -> Pooled:
 
 
 def posterior_if_any(
-    model: SecondLevel, prior: Prior, effect_prior: EffectPrior | None
+    model: MarginalLikelihood, prior: Prior, effect_prior: EffectPrior | None
 ) -> tuple[Posterior | None, list[Finding]]:
     """The posterior by quadrature, with a note on whatever about it does not exist."""
     try:
@@ -115,7 +115,7 @@ def posterior_if_any(
 
 
 def note_narrow_prior(
-    rows: str, model: SecondLevel, posterior: Posterior, settings: Settings
+    rows: str, model: MarginalLikelihood, posterior: Posterior, settings: Settings
 ) -> list[Finding]:
     """Caution where the default prior, which is scaled to the sampling error s₀, pulls τ down."""
     s0 = harmonic_mean(model.variances) ** 0.5
@@ -149,8 +149,8 @@ def pair_effects(
 
 def bayes_exact(analysis: Analysis, settings: Settings) -> Pooled:
     """The two-level posterior by quadrature, with the shrunken pairs and a new pair's interval."""
-    differences, level = analysis.first_level.differences, settings.level
-    model = SecondLevel.normal(differences)
+    differences, level = analysis.estimator.differences, settings.level
+    model = MarginalLikelihood.normal(differences)
     posterior, found = posterior_if_any(model, settings.prior, settings.effect_prior)
     if posterior is None:
         return Estimate(), found

@@ -7,7 +7,7 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-from paircal.models.differences import LevelOne
+from paircal.models.pooling.differences import FirstLevel
 from paircal.pipelines.analysis.headline import headline
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.results.content import (
@@ -21,7 +21,7 @@ from paircal.pipelines.results.content import (
 )
 from paircal.pipelines.results.entries import Record, Tables, cleaned
 from paircal.pipelines.results.tables import Effect, Entry
-from paircal.pipelines.spec.analysis import Settings
+from paircal.pipelines.spec.analysis_options import Settings
 from paircal.pipelines.spec.spelling import shown_notes
 
 
@@ -30,7 +30,7 @@ class NamedDifferences:
     """Pair differences with their covariance, to keep under a name."""
 
     name: str
-    differences: LevelOne
+    differences: FirstLevel
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from paircal.models.arrays import Floats
-from paircal.models.assignment import ARMS
-from paircal.models.differences import PairDifferences
+from paircal.models.pooling.differences import PairDifferences
+from paircal.models.support.arrays import Floats
+from paircal.models.trial.assignment import ARMS
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.findings import Finding, NamedDifferences
 from paircal.pipelines.results.tables import ClusterMean, Pair
@@ -14,8 +14,8 @@ from paircal.pipelines.results.tables import ClusterMean, Pair
 
 def first_level_findings(analysis: Analysis) -> Iterator[Finding]:
     """Level 1′, and its entries. An adjusted analysis has those of the one before it."""
-    first_level = analysis.first_level
-    estimates = first_level.differences
+    estimator = analysis.estimator
+    estimates = estimator.differences
     yield NamedDifferences(analysis.name, estimates)
     if analysis.adjusted_for:
         return
@@ -24,18 +24,18 @@ def first_level_findings(analysis: Analysis) -> Iterator[Finding]:
         yield from _by_stratum(analysis, estimates.values, ses)
         return
     # A stratum's se from within its clusters alone would be taken for the whole of it.
-    units = first_level.design.assignment.unit_means(first_level.means)
-    yield from _by_stratum(analysis, first_level.estimand.differences(units), units[:, 0] * np.nan)
+    units = estimator.design.assignment.unit_means(estimator.means)
+    yield from _by_stratum(analysis, estimator.estimand.differences(units), units[:, 0] * np.nan)
     yield from _by_cluster(analysis, ses)
 
 
 def _by_stratum(analysis: Analysis, differences: Floats, ses: Floats) -> Iterator[Pair]:
-    first_level, assignment = analysis.first_level, analysis.first_level.design.assignment
+    estimator, assignment = analysis.estimator, analysis.estimator.design.assignment
     sizes = means = [(None, None)] * len(differences)
     if analysis.trials:
         sizes = assignment.unit_sums(analysis.trials[0].cluster_outcomes).astype(int).tolist()
-        means = assignment.unit_means(first_level.means).tolist()
-    weights = first_level.units.pair_shares
+        means = assignment.unit_means(estimator.means).tolist()
+    weights = estimator.units.pair_shares
     for at, stratum in enumerate(assignment.strata):
         yield Pair(
             analysis=analysis.name,
@@ -51,8 +51,8 @@ def _by_stratum(analysis: Analysis, differences: Floats, ses: Floats) -> Iterato
 
 
 def _by_cluster(analysis: Analysis, ses: Floats) -> Iterator[ClusterMean]:
-    first_level, assignment = analysis.first_level, analysis.first_level.design.assignment
-    importance = first_level.sets[0].weights * assignment.arm_share
+    estimator, assignment = analysis.estimator, analysis.estimator.design.assignment
+    importance = estimator.sets[0].weights * assignment.arm_share
     weights = importance / importance.sum()
     for at, label in enumerate(assignment.labels):
         yield ClusterMean(
@@ -61,7 +61,7 @@ def _by_cluster(analysis: Analysis, ses: Floats) -> Iterator[ClusterMean]:
             cluster=label,
             arm=ARMS[assignment.arm[at]],
             outcomes=int(analysis.trials[0].cluster_outcomes[at]),
-            mean=first_level.means[at],
+            mean=estimator.means[at],
             se=ses[at],
             weight=weights[at],
         )

@@ -2,11 +2,10 @@
 
 from collections.abc import Callable
 
-from paircal.models.families import FAMILIES
-from paircal.models.scales import DIFFERENCE, RATIO, SCALES
+from paircal.models.trial.families import FAMILIES
+from paircal.models.trial.scales import DIFFERENCE, RATIO, SCALES
 from paircal.pipelines.results.content import Design, Target
 from paircal.pipelines.results.entries import Tables
-from paircal.pipelines.results.labels import labelled
 from paircal.pipelines.results.numbers import Rounding, p_words, percent
 from paircal.pipelines.results.phrases import (
     arm_rounding,
@@ -16,6 +15,7 @@ from paircal.pipelines.results.phrases import (
     scale_name,
 )
 from paircal.pipelines.results.tables import Effect, OtherScale
+from paircal.pipelines.results.variable_labels import labelled
 
 _MOST_WORDS = 50
 # The file's description of the outcome can be a whole question. Past this, its name is used.

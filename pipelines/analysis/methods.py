@@ -4,18 +4,18 @@ from collections.abc import Callable
 from dataclasses import astuple, dataclass, replace
 from importlib import import_module
 
-from paircal.models.errors import InputError
-from paircal.models.estimand import Estimand
-from paircal.models.families import Family
-from paircal.models.mentions import mention
-from paircal.models.schemes import PAIRED, Scheme
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
+from paircal.models.trial.estimand import Estimand
+from paircal.models.trial.families import Family
+from paircal.models.trial.schemes import PAIRED, Scheme
 from paircal.pipelines.analysis import exact_methods as exact
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.permutation_methods import permuted_mean, permuted_ml
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.exhibits import MethodWording
 from paircal.pipelines.results.tables import Effect
-from paircal.pipelines.spec.analysis import Settings
+from paircal.pipelines.spec.analysis_options import Settings
 from paircal.pipelines.spec.values import check_choice
 
 Compute = Callable[[Analysis, Settings], exact.Pooled]
@@ -74,7 +74,7 @@ def _sampled(name: str, *arguments: str) -> Compute:
     """A function of `sampled_methods`, imported only when it runs because that imports PyMC."""
 
     def compute(analysis: Analysis, settings: Settings) -> exact.Pooled:
-        module = import_module("paircal.pipelines.analysis.sampled_methods")
+        module = import_module("paircal.pipelines.analysis.sampled.sampled_methods")
         pooled: exact.Pooled = getattr(module, name)(*arguments, analysis, settings)
         return pooled
 

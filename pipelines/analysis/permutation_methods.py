@@ -4,20 +4,20 @@ from collections.abc import Callable
 
 import numpy as np
 
-from paircal.models.designs.stratified import StratifiedDesign
-from paircal.models.differences import PairDifferences
-from paircal.models.estimand import Estimand
-from paircal.models.estimate import Estimate, finite
-from paircal.models.first_level import FirstLevel
-from paircal.models.imputation import pool_p_values
+from paircal.models.estimators.estimate import Estimate, finite
+from paircal.models.estimators.mean_estimator import MeanEstimator
+from paircal.models.estimators.rubins_rules import pool_p_values
+from paircal.models.estimators.stratified import StratifiedDesign
 from paircal.models.pooling import likelihood, mean_permutation, ml_permutation, reassignment
 from paircal.models.pooling import refitted_permutation as refitted
+from paircal.models.pooling.differences import PairDifferences
 from paircal.models.pooling.sign_flips import Flips
-from paircal.models.schemes import Scheme
+from paircal.models.trial.estimand import Estimand
+from paircal.models.trial.schemes import Scheme
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.exact_methods import Pooled
 from paircal.pipelines.analysis.findings import Finding, SampledFlips
-from paircal.pipelines.spec.analysis import Settings
+from paircal.pipelines.spec.analysis_options import Settings
 
 # A two-sided p-value, and the effect whose sign says to which side the data lean.
 SignedTest = tuple[float, float]
@@ -37,12 +37,12 @@ def permuted_mean(analysis: Analysis, settings: Settings) -> Pooled:
     return _flipped_mean(first, settings)
 
 
-def _reassigned_mean(first: FirstLevel, assignments: int, settings: Settings) -> Pooled:
+def _reassigned_mean(first: MeanEstimator, assignments: int, settings: Settings) -> Pooled:
     draws = settings.permutations if assignments > reassignment.EXACT_LIMIT else None
     notes: list[Finding] = [SampledFlips("mean_permutation")] if draws else []
     assignment, estimand = first.design.assignment, first.estimand
 
-    def reassigned(each: FirstLevel) -> reassignment.Reassigned:
+    def reassigned(each: MeanEstimator) -> reassignment.Reassigned:
         values, weights = (
             each.sets[0].averaged(estimand.scale),
             each.sets[0].weights,
@@ -51,7 +51,7 @@ def _reassigned_mean(first: FirstLevel, assignments: int, settings: Settings) ->
             values = reassignment.residual_values(assignment, values, each.covariates[0].values)
         return reassignment.reassign(assignment, values, weights, draws, settings.seed)
 
-    def test(each: FirstLevel) -> SignedTest:
+    def test(each: MeanEstimator) -> SignedTest:
         found = reassigned(each)
         return found.p_value, found.observed
 
@@ -72,7 +72,7 @@ def _flips(method: str, limit: int, pairs: int, settings: Settings) -> tuple[Fli
     return flips, [SampledFlips(method)] if flips.draws else []
 
 
-def _over_imputations(first: FirstLevel, test: Callable[[FirstLevel], SignedTest]) -> float:
+def _over_imputations(first: MeanEstimator, test: Callable[[MeanEstimator], SignedTest]) -> float:
     """The p-value of a test that is run on each imputation.
 
     Imputations that use the arm share one estimated effect, so flipping their average would reject
@@ -82,7 +82,7 @@ def _over_imputations(first: FirstLevel, test: Callable[[FirstLevel], SignedTest
     return pool_p_values(p_values, effects)
 
 
-def _flipped_mean(first: FirstLevel, settings: Settings) -> Pooled:
+def _flipped_mean(first: MeanEstimator, settings: Settings) -> Pooled:
     """The sign-flip test of the mean, with an interval where its statistic is a sum over pairs."""
     level = settings.level
     name, limit = "mean_permutation", mean_permutation.EXACT_LIMIT
@@ -92,7 +92,7 @@ def _flipped_mean(first: FirstLevel, settings: Settings) -> Pooled:
         name = "the adjusted mean_permutation"
     flips, notes = _flips(name, limit, len(first.design.assignment.strata), settings)
 
-    def test(each: FirstLevel) -> SignedTest:
+    def test(each: MeanEstimator) -> SignedTest:
         if each.covariates:
             return refitted.adjusted_p_value(each, flips), each.effect
         if is_refitted:
@@ -112,10 +112,10 @@ def permuted_ml(analysis: Analysis, settings: Settings) -> Pooled:
         "ml_permutation", ml_permutation.EXACT_LIMIT, len(first.differences.labels), settings
     )
 
-    def estimate(each: FirstLevel) -> float | None:
+    def estimate(each: MeanEstimator) -> float | None:
         return likelihood.maximum_likelihood(each.differences, settings.level).estimate
 
-    def test(each: FirstLevel) -> SignedTest:
+    def test(each: MeanEstimator) -> SignedTest:
         assert isinstance(each.differences, PairDifferences)
         return ml_permutation.p_value(each.differences, flips), estimate(each) or 0.0
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from paircal.models.cluster_estimates import MOST_MODELLED
-from paircal.models.design_checks import dependence
-from paircal.models.errors import InputError
-from paircal.models.first_level import FirstLevel
-from paircal.models.mentions import mention
-from paircal.models.scales import DIFFERENCE
+from paircal.models.estimators.mean_estimator import MeanEstimator
+from paircal.models.pooling.cluster_estimates import MOST_MODELLED
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
+from paircal.models.trial.balance_and_dependence import dependence
+from paircal.models.trial.scales import DIFFERENCE
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.findings import (
     Finding,
@@ -22,7 +22,7 @@ from paircal.pipelines.analysis.methods import Method, choose_methods, method_na
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.results.numbers import percent
 from paircal.pipelines.results.tables import Dependence, Effect
-from paircal.pipelines.spec.analysis import Settings
+from paircal.pipelines.spec.analysis_options import Settings
 from paircal.pipelines.wording import listed
 
 # Past this ratio of the robust standard error to the classical one, the arms' spreads differ.
@@ -32,7 +32,7 @@ _UNEQUAL_SPREAD = 1.15
 def pool_analyses(analyses: list[Analysis], settings: Settings) -> Iterator[Finding]:
     """Every analysis's pairs and pooled effects, with one note for all the tests that sampled."""
     if settings.models:
-        from paircal.pipelines.analysis.sampled_methods import check_user_models
+        from paircal.pipelines.analysis.sampled.sampled_methods import check_user_models
 
         check_user_models(list(filter(has_covariance, analyses)), settings)
     found = list(_pool_each(analyses, settings))
@@ -61,10 +61,10 @@ def _note_unused_priors(found: list[Finding], settings: Settings) -> Iterator[No
 
 
 def _pool_each(analyses: list[Analysis], settings: Settings) -> Iterator[Finding]:
-    scheme = analyses[0].first_level.scheme
+    scheme = analyses[0].estimator.scheme
     family = next((trial.family for trial in analyses[0].trials), None)
     names = choose_methods(settings, [analysis.name for analysis in analyses], scheme, family)
-    yield from _note_few_pairs(analyses[0].first_level, settings.level)
+    yield from _note_few_pairs(analyses[0].estimator, settings.level)
     if settings.effect_prior:
         yield from note_if_ratio(settings, mention("effect_prior"))
     for analysis in analyses:
@@ -87,13 +87,13 @@ def _pool(analysis: Analysis, names: list[str], settings: Settings) -> Iterator[
             "rows need none."
         )
         names, two_level = [name for name in names if name not in two_level], []
-    scheme = analysis.first_level.scheme
+    scheme = analysis.estimator.scheme
     if two_level and (settings.scale, settings.weights) != (DIFFERENCE.name, scheme.weights):
         yield Kind.two_level_estimand.note(
             f"{mention('scale')} and {mention('weights')} apply to the mean rows and joint. The "
             f"two-level rows always pool differences, weighing each {scheme.unit} by its precision."
         )
-    r_squared, p_value = dependence(analysis.first_level.differences)
+    r_squared, p_value = dependence(analysis.estimator.differences)
     if not analysis.adjusted_for:
         yield Dependence(analysis=analysis.name, r_squared=r_squared, p_value=p_value)
         if p_value < 0.05:
@@ -120,7 +120,7 @@ def _doubts(analysis: Analysis, method: Method, dependent: bool, notes: list[Not
     own_variances = method.own_variances or not analysis.pooled_variance
     if own_variances and any(trial.at_limit.any() for trial in analysis.trials):
         doubts.append(Kind.empty_clusters)
-    if analysis.first_level.design.assignment.mostly_blocks:
+    if analysis.estimator.design.assignment.mostly_blocks:
         doubts.append(Kind.large_strata)
     if Kind.common_effect in noted:
         doubts.append(Kind.common_effect)
@@ -128,7 +128,7 @@ def _doubts(analysis: Analysis, method: Method, dependent: bool, notes: list[Not
 
 
 def _note_allocations(analysis: Analysis) -> Iterator[Note]:
-    estimates = analysis.first_level.differences
+    estimates = analysis.estimator.differences
     if (allocations := len(estimates.allocations)) == 1:
         return
     opening = f"The strata treat {allocations} different shares of their clusters"
@@ -146,7 +146,7 @@ def _note_allocations(analysis: Analysis) -> Iterator[Note]:
 
 
 def _note_unequal_spread(analysis: Analysis) -> Iterator[Note]:
-    if (ratio := analysis.first_level.unequal_spread) > _UNEQUAL_SPREAD:
+    if (ratio := analysis.estimator.unequal_spread) > _UNEQUAL_SPREAD:
         yield Kind.unequal_spread.note(
             f"The arms differ in their numbers of clusters, and the {analysis.name} mean's "
             f"standard error is {ratio:.2f} times what one spread for all clusters would give. "
@@ -156,7 +156,7 @@ def _note_unequal_spread(analysis: Analysis) -> Iterator[Note]:
 
 
 def _note_dependence(analysis: Analysis, r_squared: float, p_value: float) -> Note:
-    units = analysis.first_level.scheme.units
+    units = analysis.estimator.scheme.units
     message = (
         f"The {analysis.name} {units}' standard errors are related to their differences (R² "
         f"{r_squared:.2f}, p = {p_value:.2g}). Rows that weigh {units} by precision are then "
@@ -174,9 +174,9 @@ def no_variance_cause(analysis: Analysis) -> str:
             f"without {mention('se')}, {mention('variance')} or {mention('covariance')} the pairs "
             "have no standard errors"
         )
-    if len(analysis.first_level.differences.values) > MOST_MODELLED:
+    if len(analysis.estimator.differences.values) > MOST_MODELLED:
         return f"there are over {MOST_MODELLED:,} clusters, more than that model takes"
-    units = analysis.first_level.scheme.units
+    units = analysis.estimator.scheme.units
     outcomes = f"the {'calibrated' if analysis.calibrated else 'crude'} outcomes"
     return f"{outcomes} vary too little within clusters, or are too few, to give {units} variances"
 
@@ -202,15 +202,15 @@ def apply(
 def has_covariance(analysis: Analysis) -> bool:
     """Whether level 1′'s covariance can carry a second level."""
     try:
-        return analysis.first_level.differences.spectrum is not None
+        return analysis.estimator.differences.spectrum is not None
     except InputError:
         return False
 
 
-def _note_few_pairs(first_level: FirstLevel, level: float) -> Iterator[Note]:
-    smallest, scheme = first_level.design.smallest_p_value, first_level.scheme
+def _note_few_pairs(estimator: MeanEstimator, level: float) -> Iterator[Note]:
+    smallest, scheme = estimator.design.smallest_p_value, estimator.scheme
     if smallest > 1 - level + 1e-12:
-        count = len(first_level.design.assignment.parts)
+        count = len(estimator.design.assignment.parts)
         yield Kind.few_pairs.note(
             f"With {count} {scheme.units} the smallest p-value that a permutation test can give is "
             f"{smallest:.3g}, so it cannot reach {1 - level:.3g} and its {percent(level)} "
@@ -220,13 +220,13 @@ def _note_few_pairs(first_level: FirstLevel, level: float) -> Iterator[Note]:
 
 
 def _check_standard_error(analysis: Analysis) -> Iterator[Note]:
-    first_level, name, scheme = analysis.first_level, analysis.name, analysis.first_level.scheme
-    if first_level.se == 0:
+    estimator, name, scheme = analysis.estimator, analysis.name, analysis.estimator.scheme
+    if estimator.se == 0:
         yield Kind.no_variation.note(
             f"Every {name} {scheme.unit} shows the same effect, so the standard error is 0 and "
             "supports no interval or p-value. Real data rarely do this: check them."
         )
-    elif not first_level.has_interval:
+    elif not estimator.has_interval:
         needs = (
             "A ratio needs events in at least two pairs of each arm, and a regression enough "
             "events for its covariates. mean_permutation needs neither."

@@ -6,18 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from paircal.models.arrays import Flags, Floats
-from paircal.models.assignment import Assignment
-from paircal.models.design_checks import category_counts
-from paircal.models.errors import InputError
-from paircal.models.interaction import SubgroupFit, interaction_test, testable
-from paircal.models.mentions import mention
+from paircal.models.estimators.interaction import SubgroupFit, interaction_test, testable
+from paircal.models.support.arrays import Flags, Floats
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
+from paircal.models.trial.assignment import Assignment
+from paircal.models.trial.balance_and_dependence import category_counts
 from paircal.pipelines.analysis.analyses import Analysis, study_analyses
 from paircal.pipelines.analysis.findings import Finding
-from paircal.pipelines.design.study import Study
 from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.prepare.study import Study
 from paircal.pipelines.results.tables import Interaction, Subgroup
-from paircal.pipelines.spec.analysis import Settings
+from paircal.pipelines.spec.analysis_options import Settings
 from paircal.pipelines.spec.spelling import shown
 from paircal.pipelines.wording import counted, listed
 
@@ -72,13 +72,13 @@ def _of_column(study: Study, primary: Analysis, settings: Settings, name: str) -
             entries.append(replace(entry, reason=shown(error.message)))
             continue
         yield from _passed_on(notes, entry)
-        first_level, entry.analysis = analysis.first_level, analysis.name
-        found = vars(first_level.estimate(settings.level))
+        estimator, entry.analysis = analysis.estimator, analysis.name
+        found = vars(estimator.estimate(settings.level))
         entry = replace(entry, **{key: value for key, value in found.items() if key != "tau2"})
-        if first_level.has_interval:
+        if estimator.has_interval:
             fits[entry.level] = SubgroupFit(
-                first_level.comparisons,
-                np.array([place[part] for part in first_level.design.assignment.parts]),
+                estimator.comparisons,
+                np.array([place[part] for part in estimator.design.assignment.parts]),
             )
         else:
             entry.reason = f"Its {scheme.units} give no standard error."
@@ -133,7 +133,7 @@ def _analyse_level(
     if primary.name != "crude":
         with suppress(InputError):
             analyses, notes = study_analyses(study.among(rows), settings)
-            if analyses[-1].first_level.has_interval:
+            if analyses[-1].estimator.has_interval:
                 return analyses[-1], notes
     analyses, notes = study_analyses(study.among(rows, crude=True), settings)
     return analyses[-1], notes

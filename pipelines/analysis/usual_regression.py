@@ -6,20 +6,24 @@ from itertools import compress
 
 import numpy as np
 
-from paircal.models.errors import InputError
-from paircal.models.estimate import Estimate, wald
-from paircal.models.fixed_effects import FixedEffectsFit, fit_fixed_effects, implied_weights
-from paircal.models.imputation import rubin
-from paircal.models.mentions import mention
-from paircal.models.scales import RATIO, Scale
-from paircal.models.trial import Trial
+from paircal.models.estimators.estimate import Estimate, wald
+from paircal.models.estimators.fixed_effects import (
+    FixedEffectsFit,
+    fit_fixed_effects,
+    implied_weights,
+)
+from paircal.models.estimators.rubins_rules import rubin
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
+from paircal.models.trial.scales import RATIO, Scale
+from paircal.models.trial.trial import Trial
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.findings import Finding
-from paircal.pipelines.design.study import Study
 from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.prepare.study import Study
 from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.results.tables import UsualRegression
-from paircal.pipelines.spec.analysis import Settings
+from paircal.pipelines.spec.analysis_options import Settings
 from paircal.pipelines.wording import counted, listed
 
 # With fewer clusters to a stratum, its fixed effect takes too much from their residuals.
@@ -43,7 +47,7 @@ def regression_findings(study: Study, primary: Analysis, settings: Settings) -> 
         )
         return
     yield from _note_left_out(study, fits[0])
-    reweighted = primary.first_level.reweighted([implied_weights(trial) for trial in trials])
+    reweighted = primary.estimator.reweighted([implied_weights(trial) for trial in trials])
     small_strata = fits[0].by_stratum.lengths.mean() < _ENOUGH_CLUSTERS
     for clustered_by in ("pair", "cluster") if scheme.paired else ("cluster",):
         effect, se, df = _combined(fits, scale, by_pair=clustered_by == "pair")
@@ -65,7 +69,7 @@ def regression_findings(study: Study, primary: Analysis, settings: Settings) -> 
 def _with_cluster_covariates(study: Study, primary: Analysis) -> list[Trial]:
     """Each data set, with what the primary analysis is adjusted for among its covariates."""
     trials = [each.trial for each in study.sets]
-    for at, covariates in enumerate(primary.first_level.covariates):
+    for at, covariates in enumerate(primary.estimator.covariates):
         trial, values = trials[at], covariates.values
         by_row = trial.by_cluster.spread(values - values.mean(axis=1, keepdims=True))
         trials[at] = replace(

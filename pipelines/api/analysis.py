@@ -2,15 +2,15 @@
 
 from typing import Any
 
-from paircal.models.errors import InputError
-from paircal.models.mentions import mention
-from paircal.pipelines.analysis.prepare import prepare_rows, prepare_summaries
-from paircal.pipelines.analysis.sensitivity.run import check_variable
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
+from paircal.pipelines.analysis.prepared_run import prepare_rows, prepare_summaries
+from paircal.pipelines.analysis.sensitivity.run_sensitivity import check_variable
 from paircal.pipelines.api.plan_result import PlanResult
 from paircal.pipelines.api.preview import previewed
 from paircal.pipelines.api.result import Result, saved_to
 from paircal.pipelines.api.several import analyze_several, may_be_several
-from paircal.pipelines.spec.analysis import (
+from paircal.pipelines.spec.analysis_options import (
     ANALYZE,
     ANALYZE_SEVERAL,
     POOL,

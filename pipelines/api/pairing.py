@@ -5,12 +5,18 @@ from typing import Any
 
 import pandas as pd
 
-from paircal.models.errors import InputError, PaircalWarning
-from paircal.models.mentions import mention
+from paircal.models.support.errors import InputError, PaircalWarning
+from paircal.models.support.mentions import mention
 from paircal.pipelines.planning.pairing.listing import Listing
-from paircal.pipelines.spec.pairing import MATCH, RANDOMIZE, Matching, Randomizing, Verifying
+from paircal.pipelines.spec.pairing_options import (
+    MATCH,
+    RANDOMIZE,
+    Matching,
+    Randomizing,
+    Verifying,
+)
 from paircal.pipelines.spec.public import public
-from paircal.pipelines.spec.reading import ReadOptions
+from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.spec.values import as_path
 from paircal.pipelines.wording import listed
 

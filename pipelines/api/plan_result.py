@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paircal.models.multiplicity import holm
+from paircal.models.estimators.multiplicity import holm
 from paircal.pipelines.api.result import Result, Saveable
 from paircal.pipelines.output.notebook import html_text, table_html
 from paircal.pipelines.output.outline import brief_sections
-from paircal.pipelines.output.summary import summary_cells
+from paircal.pipelines.output.sections.summary import summary_cells
 from paircal.pipelines.output.text import as_text, paragraph, table_text
 from paircal.pipelines.results.content import Content, PlanContent
 from paircal.pipelines.results.entries import as_record, plain

@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paircal.models.errors import InputError
-from paircal.models.mentions import mention
-from paircal.models.simulation.generator import generate, true_effect
+from paircal.models.planning.generator import generate, true_effect
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
 from paircal.pipelines.api.plan_result import PlanResult
 from paircal.pipelines.api.result import Result
-from paircal.pipelines.planning.basis import stated
-from paircal.pipelines.planning.grid import read_grid
+from paircal.pipelines.planning.assumptions import stated
 from paircal.pipelines.planning.pilot import CHANGEABLE, from_pilot
-from paircal.pipelines.planning.power import power_table
-from paircal.pipelines.planning.result import PlanningResult
+from paircal.pipelines.planning.planning_result import PlanningResult
+from paircal.pipelines.planning.power_table import power_table
+from paircal.pipelines.planning.scenario_grid import read_grid
 from paircal.pipelines.planning.simulate import run_grid
 from paircal.pipelines.results.content import Content
-from paircal.pipelines.spec.analysis import Settings
-from paircal.pipelines.spec.planning import (
+from paircal.pipelines.spec.analysis_options import Settings
+from paircal.pipelines.spec.planning_options import (
     GENERATE,
     POWER,
     SCENARIO_FILE,
@@ -29,7 +29,7 @@ from paircal.pipelines.spec.planning import (
     Running,
 )
 from paircal.pipelines.spec.public import public
-from paircal.pipelines.spec.scenario import ScenarioKeys
+from paircal.pipelines.spec.scenario_options import ScenarioKeys
 from paircal.pipelines.spec.spelling import speaking
 from paircal.pipelines.spec.toml_files import read_toml
 from paircal.pipelines.spec.values import PathLike, as_path

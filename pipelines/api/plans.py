@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from paircal.pipelines.analysis.methods import METHODS
-from paircal.pipelines.analysis.prepare import Prepared, prepare_rows
-from paircal.pipelines.analysis.run import finish
-from paircal.pipelines.analysis.sensitivity.run import check_variable
+from paircal.pipelines.analysis.prepared_run import Prepared, prepare_rows
+from paircal.pipelines.analysis.run_analysis import finish
+from paircal.pipelines.analysis.sensitivity.run_sensitivity import check_variable
 from paircal.pipelines.api.plan_file import Plan, PlannedOutcome, read_plan
 from paircal.pipelines.api.plan_result import PlanResult, side_by_side
 from paircal.pipelines.api.preview import preview_plan

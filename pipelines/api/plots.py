@@ -4,22 +4,22 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from paircal.models.errors import InputError
 from paircal.models.priors import Prior
-from paircal.pipelines.analysis.exhibits import densities_of, flipped_means, prior_sweep
+from paircal.models.support.errors import InputError
+from paircal.pipelines.analysis.compute_exhibits import densities_of, flipped_means, prior_sweep
 from paircal.pipelines.analysis.methods import wording_for
 from paircal.pipelines.api.result import Result
-from paircal.pipelines.output.plots.design import draw_balance, draw_dependence
+from paircal.pipelines.output.plots.balance_plots import draw_balance, draw_dependence
 from paircal.pipelines.output.plots.distributions import draw_permutation, draw_posterior
-from paircal.pipelines.output.plots.files import using_matplotlib
-from paircal.pipelines.output.plots.flow import draw_flow
+from paircal.pipelines.output.plots.flow_diagram import draw_flow
+from paircal.pipelines.output.plots.image_files import using_matplotlib
 from paircal.pipelines.output.plots.intervals import draw_forest, draw_sensitivity, draw_subgroups
-from paircal.pipelines.output.plots.missing import draw_missing
 from paircal.pipelines.output.plots.pairs import draw_pairs
-from paircal.pipelines.output.plots.power import draw_power
-from paircal.pipelines.output.plots.sampling import draw_predictive, draw_ranks
+from paircal.pipelines.output.plots.power_curve import draw_power
+from paircal.pipelines.output.plots.sampler_plots import draw_predictive, draw_ranks
 from paircal.pipelines.output.plots.style import choose
-from paircal.pipelines.planning.result import PlanningResult
+from paircal.pipelines.output.plots.tipping_plot import draw_missing
+from paircal.pipelines.planning.planning_result import PlanningResult
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.spec.spelling import speaking
 

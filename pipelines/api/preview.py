@@ -6,17 +6,17 @@ from contextvars import ContextVar
 from dataclasses import replace
 
 from paircal.pipelines.analysis.methods import choose_methods, method_named
-from paircal.pipelines.analysis.prepare import Prepared
-from paircal.pipelines.analysis.run import finish
+from paircal.pipelines.analysis.prepared_run import Prepared
+from paircal.pipelines.analysis.run_analysis import finish
 from paircal.pipelines.api.plan_file import Plan
 from paircal.pipelines.api.plan_result import PlanResult, side_by_side
 from paircal.pipelines.api.result import Result
 from paircal.pipelines.output.outline import View, brief_sections, sections
-from paircal.pipelines.output.summary import summary_cells
+from paircal.pipelines.output.sections.summary import summary_cells
 from paircal.pipelines.output.text import as_text, paragraph, table_text
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.entries import Record
-from paircal.pipelines.spec.analysis import Variations
+from paircal.pipelines.spec.analysis_options import Variations
 
 _SHOW: ContextVar[Callable[[str], None] | None] = ContextVar("show", default=None)
 
@@ -64,7 +64,7 @@ def _primary_only(prepared: Prepared) -> Content:
 
 def _will_sample(prepared: Prepared, variations: Variations | None) -> bool:
     analyses = [analysis.name for analysis in prepared.analyses]
-    names = choose_methods(prepared.settings, analyses, prepared.primary.first_level.scheme)
+    names = choose_methods(prepared.settings, analyses, prepared.primary.estimator.scheme)
     if variations:
         return prepared.settings.sampling
     return any(method_named(name).sampled for name in names)

@@ -9,22 +9,22 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from paircal.models.differences import LevelOne
-from paircal.models.errors import InputError
-from paircal.pipelines.analysis.exhibits import exhibits_of
+from paircal.models.pooling.differences import FirstLevel
+from paircal.models.support.errors import InputError
+from paircal.pipelines.analysis.compute_exhibits import exhibits_of
 from paircal.pipelines.analysis.methods import method_named
 from paircal.pipelines.notes import Note
 from paircal.pipelines.output.narrow import fitted
 from paircal.pipelines.output.notebook import as_notebook_html
 from paircal.pipelines.output.outline import View, sections, title
 from paircal.pipelines.output.saving.folder import check_destination, warn_of_older_exports
-from paircal.pipelines.output.summary import summary_cells
+from paircal.pipelines.output.sections.summary import summary_cells
 from paircal.pipelines.output.text import as_text, paragraph, table_text
 from paircal.pipelines.results.content import Conclusion, Content, PlanContent
 from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.frames import Frames
 from paircal.pipelines.results.tables import Effect
-from paircal.pipelines.spec.analysis import Exporting
+from paircal.pipelines.spec.analysis_options import Exporting
 from paircal.pipelines.spec.spelling import speaking
 from paircal.pipelines.spec.values import PathLike, as_path
 from paircal.pipelines.wording import listed
@@ -122,7 +122,7 @@ class Saveable(ABC):
         list of pathlib.Path
             The files written.
         """
-        from paircal.pipelines.output.plots.files import one_font_warning
+        from paircal.pipelines.output.plots.image_files import one_font_warning
         from paircal.pipelines.output.report.export import export
 
         with speaking(), one_font_warning():
@@ -157,7 +157,7 @@ class Result(Frames, Saveable):
     def __init__(
         self,
         content: Content | Mapping[str, Any],
-        differences: dict[str, LevelOne] | None = None,
+        differences: dict[str, FirstLevel] | None = None,
         posteriors: dict[str, Any] | None = None,
     ) -> None:
         if not isinstance(content, Content):
@@ -196,7 +196,7 @@ class Result(Frames, Saveable):
 
     def posterior_summary(self, name: str) -> pd.DataFrame:
         """ArviZ's summary of one of `posteriors`, with highest-density intervals at this level."""
-        from paircal.models.arviz_versions import summary
+        from paircal.models.support.arviz_versions import summary
 
         self._check_sampled(name)
         return summary(self.posteriors[name], self._content.estimand.level)
@@ -218,7 +218,7 @@ class Result(Frames, Saveable):
         -------
         pymc.Model
         """
-        from paircal.pipelines.analysis.result_models import model_of
+        from paircal.pipelines.analysis.sampled.result_models import model_of
 
         self._check_sampled(name)
         with speaking():

@@ -4,19 +4,19 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any
 
-from paircal.models.errors import InputError
-from paircal.models.mentions import mention, mentions
-from paircal.pipelines.analysis.prepare import Prepared, prepare_rows
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention, mentions
+from paircal.pipelines.analysis.prepared_run import Prepared, prepare_rows
 from paircal.pipelines.api.plan_result import PlanResult
 from paircal.pipelines.api.preview import previewed, previewed_side_by_side
 from paircal.pipelines.api.result import Result
-from paircal.pipelines.design.arms import matching_labels
-from paircal.pipelines.design.selection.all_rows import AllRows
-from paircal.pipelines.design.study import read_rows
+from paircal.pipelines.prepare.arms import matching_labels
+from paircal.pipelines.prepare.selection.all_rows import AllRows
+from paircal.pipelines.prepare.study import read_rows
 from paircal.pipelines.results.content import Design
-from paircal.pipelines.spec.analysis import Columns
-from paircal.pipelines.spec.reading import ReadOptions
-from paircal.pipelines.spec.selection import Selection
+from paircal.pipelines.spec.analysis_options import Columns
+from paircal.pipelines.spec.reading_options import ReadOptions
+from paircal.pipelines.spec.selection_options import Selection
 from paircal.pipelines.spec.spelling import speaking
 from paircal.pipelines.spec.values import COLUMNS, as_names, join_commas
 from paircal.pipelines.wording import listed

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from paircal.models.mentions import mention, spelled
+from paircal.models.support.mentions import mention, spelled
 from paircal.pipelines.spec.declaring import Option, note_repeat
 from paircal.pipelines.spec.public import described
 from paircal.pipelines.spec.spelling import noting

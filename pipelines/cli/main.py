@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 import paircal
-from paircal.models.errors import InputError, PaircalWarning
+from paircal.models.support.errors import InputError, PaircalWarning
 from paircal.pipelines.output.narrow import SPELL_OUT
 from paircal.pipelines.wording import printable
 
@@ -33,14 +33,15 @@ def _root(
 
 def build_app() -> typer.Typer:
     """The command with its subcommands. Their options import NumPy, which `main` prepares for."""
-    from paircal.pipelines.cli import analysis, pairing, planning
+    from paircal.pipelines.cli import analysis_commands as analysis
+    from paircal.pipelines.cli import planning_commands as planning
 
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback()(_root)
     for command in (
         *(analysis.demo, analysis.analyze, analysis.pool, analysis.sensitivity),
         *(analysis.run, analysis.report, planning.simulate, planning.power),
-        *(pairing.match, pairing.randomize),
+        *(planning.match, planning.randomize),
     ):
         app.command()(command)
     return app

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
-from paircal.models.scales import SCALES
+from paircal.models.trial.scales import SCALES
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.numbers import (

@@ -8,8 +8,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from paircal.pipelines.notes import Kind, Note
-from paircal.pipelines.output import display, summary
-from paircal.pipelines.output.basis import basis
+from paircal.pipelines.output import display
 from paircal.pipelines.output.blocks import (
     Block,
     Caution,
@@ -20,16 +19,17 @@ from paircal.pipelines.output.blocks import (
     Section,
     TableGroup,
 )
-from paircal.pipelines.output.compliers import ASSUMPTIONS, complier_cells
 from paircal.pipelines.output.display import Cells
-from paircal.pipelines.output.missing import missing_sentences
-from paircal.pipelines.output.report import answer, prose, tables, trial_tables
-from paircal.pipelines.output.subgroups import subgroup_cells
-from paircal.pipelines.output.usual_regression import comparison_sentences, regression_cells
+from paircal.pipelines.output.sections import answer, effect_tables, prose, summary, trial_tables
+from paircal.pipelines.output.sections.basis_text import basis
+from paircal.pipelines.output.sections.complier_text import ASSUMPTIONS, complier_cells
+from paircal.pipelines.output.sections.regression_text import comparison_sentences, regression_cells
+from paircal.pipelines.output.sections.subgroup_text import subgroup_cells
+from paircal.pipelines.output.sections.tipping_text import missing_sentences
 from paircal.pipelines.results.content import DEFINITIONS, Content, PlanContent
 from paircal.pipelines.results.exhibits import Exhibits
-from paircal.pipelines.results.labels import labelled
 from paircal.pipelines.results.tables import Balance, Effect, SamplerCheck
+from paircal.pipelines.results.variable_labels import labelled
 from paircal.pipelines.wording import listed, printable
 
 # Past this many pairs, the tables by pair are folded away.
@@ -89,7 +89,7 @@ def _result(view: View) -> Iterator[Block]:
         yield TableGroup("estimates", [display.estimate_cells(content, view.only)])
         return
     yield TableGroup("arms", [trial_tables.arm_cells(content)])
-    yield TableGroup("effects", [tables.effect_cells(content)])
+    yield TableGroup("effects", [effect_tables.effect_cells(content)])
     yield Paragraph(answer.estimand(content), lead="What is estimated.")
     yield from map(Paragraph, answer.precision(content))
 
@@ -158,9 +158,9 @@ def _notes(view: View) -> Iterator[Block]:
 
 def _pairs(view: View) -> Iterator[Block]:
     if view.exhibits:
-        yield view.by_pair("pairs", "Differences", tables.pair_cells(view.content))
+        yield view.by_pair("pairs", "Differences", effect_tables.pair_cells(view.content))
         yield from view.figures("forest")
-        clusters = tables.cluster_mean_cells(view.content)
+        clusters = effect_tables.cluster_mean_cells(view.content)
         many = len(clusters.rows) > _MOST_PAIRS_OPEN
         folded = f"Means of all {len(clusters.rows):,} clusters" if many else ""
         yield TableGroup("cluster_means", [clusters], folded)
@@ -172,7 +172,7 @@ def _estimates(view: View) -> Iterator[Block]:
         return
     yield Paragraph(answer.primary_row(exhibits))
     yield TableGroup(
-        "estimates", [tables.with_plain_names(exhibits, display.estimate_cells(content))]
+        "estimates", [effect_tables.with_plain_names(exhibits, display.estimate_cells(content))]
     )
     yield from view.figures("pooled")
     ran = {
@@ -182,8 +182,8 @@ def _estimates(view: View) -> Iterator[Block]:
     yield Definitions({f"{each.name} ({name})": each.description for name, each in ran.items()})
     yield Paragraph(answer.within_variance(exhibits))
     yield Paragraph(answer.analyses(content))
-    predictions = tables.with_plain_names(exhibits, tables.prediction_cells(content))
-    yield TableGroup("heterogeneity", [tables.heterogeneity_cells(content), predictions])
+    predictions = effect_tables.with_plain_names(exhibits, effect_tables.prediction_cells(content))
+    yield TableGroup("heterogeneity", [effect_tables.heterogeneity_cells(content), predictions])
 
 
 def _balance(view: View) -> Iterator[Block]:
@@ -241,8 +241,8 @@ def _diagnostics(view: View) -> Iterator[Block]:
             "A sound run has R-hat of at most 1.01, an effective sample size (ESS) of at least 400 "
             "and no divergences. Each figure is the worst over the model's parameters."
         )
-        sampler = tables.with_plain_names(exhibits, display.diagnostic_cells(content))
-        yield TableGroup("diagnostics", [sampler, tables.predictive_check_cells(content)])
+        sampler = effect_tables.with_plain_names(exhibits, display.diagnostic_cells(content))
+        yield TableGroup("diagnostics", [sampler, effect_tables.predictive_check_cells(content)])
         yield from view.figures("ranks", "tau_ranks", "predictive")
 
 

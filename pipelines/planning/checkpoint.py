@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from paircal.models.arrays import Floats
-from paircal.models.errors import InputError
-from paircal.models.mentions import mention
+from paircal.models.support.arrays import Floats
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
 from paircal.pipelines.output.saving.folder import write_errors
 from paircal.pipelines.planning.workers import Batch
 

@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtri
 
-from paircal.models.arrays import Floats
-from paircal.models.designs.adjustment import Adjustment
-from paircal.models.designs.jackknife import UnitAverages
-from paircal.models.errors import InputError
-from paircal.models.estimand import Estimand
-from paircal.models.families import FAMILIES
-from paircal.models.mentions import mention
+from paircal.models.estimators.adjustment import Adjustment
+from paircal.models.estimators.jackknife import UnitAverages
+from paircal.models.support.arrays import Floats
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
+from paircal.models.trial.estimand import Estimand
+from paircal.models.trial.families import FAMILIES
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.output.display import Cells
-from paircal.pipelines.planning.basis import Basis, Variance
+from paircal.pipelines.planning.assumptions import Basis, Variance
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.entries import Record
 from paircal.pipelines.results.numbers import percent, significant
 from paircal.pipelines.results.tables import Balance, ClustersByArm, Effect, Pair
-from paircal.pipelines.spec.scenario import ScenarioKeys
+from paircal.pipelines.spec.scenario_options import ScenarioKeys
 from paircal.pipelines.spec.spelling import shown
 from paircal.pipelines.wording import listed
 

@@ -6,20 +6,20 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from paircal.models.arrays import Floats
-from paircal.models.errors import InputError
-from paircal.models.estimand import Estimand
-from paircal.models.process_state import SharedSetting
-from paircal.models.scales import DIFFERENCE
-from paircal.models.simulation.alternatives import fit_alternative
-from paircal.models.simulation.generator import generate
-from paircal.models.simulation.performance import FIELDS
-from paircal.models.weightings import PAIRS
+from paircal.models.planning.alternatives import fit_alternative
+from paircal.models.planning.generator import generate
+from paircal.models.planning.performance import FIELDS
+from paircal.models.support.arrays import Floats
+from paircal.models.support.errors import InputError
+from paircal.models.support.process_state import SharedSetting
+from paircal.models.trial.estimand import Estimand
+from paircal.models.trial.scales import DIFFERENCE
+from paircal.models.trial.weightings import PAIRS
 from paircal.pipelines.analysis.methods import METHODS
 from paircal.pipelines.analysis.permutation_methods import is_inverted
-from paircal.pipelines.analysis.prepare import prepare_rows
-from paircal.pipelines.analysis.run import finish
-from paircal.pipelines.planning.grid import Cell
+from paircal.pipelines.analysis.prepared_run import prepare_rows
+from paircal.pipelines.analysis.run_analysis import finish
+from paircal.pipelines.planning.scenario_grid import Cell
 from paircal.pipelines.results.tables import Effect
 
 

@@ -2,24 +2,24 @@
 
 import numpy as np
 
-from paircal.models.arrays import Floats
-from paircal.models.errors import InputError
-from paircal.models.mentions import mention
-from paircal.models.scales import SCALES
-from paircal.models.simulation.generator import true_effect
-from paircal.models.simulation.performance import MEASURES, performance
+from paircal.models.planning.generator import true_effect
+from paircal.models.planning.performance import MEASURES, performance
+from paircal.models.support.arrays import Floats
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
+from paircal.models.trial.scales import SCALES
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.output.display import Cells
 from paircal.pipelines.output.saving.folder import check_destination
 from paircal.pipelines.planning.checkpoint import Checkpoint
-from paircal.pipelines.planning.grid import Cell, Grid
+from paircal.pipelines.planning.planning_result import PlanningResult, file_names
 from paircal.pipelines.planning.replicates import method_estimand
-from paircal.pipelines.planning.result import PlanningResult, file_names
+from paircal.pipelines.planning.scenario_grid import Cell, Grid
 from paircal.pipelines.planning.workers import Batch, on_cluster, on_cores
 from paircal.pipelines.progress import progress_bar
 from paircal.pipelines.results.entries import Record, plain
 from paircal.pipelines.results.numbers import ABSENT, Rounding
-from paircal.pipelines.spec.planning import Running
+from paircal.pipelines.spec.planning_options import Running
 from paircal.pipelines.spec.values import PathLike, as_path
 
 _BATCH = 25

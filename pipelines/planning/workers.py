@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.metadata import version
 
-from paircal.models.arrays import Floats
-from paircal.models.errors import InputError
-from paircal.models.mentions import mention
-from paircal.pipelines.planning.grid import Cell
+from paircal.models.support.arrays import Floats
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
 from paircal.pipelines.planning.replicates import run_replicates
+from paircal.pipelines.planning.scenario_grid import Cell
 
 _CONNECT_SECONDS = 10
 _WAIT_SECONDS = 60

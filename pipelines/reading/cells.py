@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from paircal.models.arrays import Ints
+from paircal.models.support.arrays import Ints
 from paircal.pipelines.reading.columns import (
     SEPARATOR,
     Column,
@@ -16,7 +16,7 @@ from paircal.pipelines.reading.columns import (
     coded_column,
 )
 from paircal.pipelines.reading.labels import distinct_texts
-from paircal.pipelines.reading.missing import MissingCodes
+from paircal.pipelines.reading.missing_cells import MissingCodes
 from paircal.pipelines.reading.numerals import Reading, read_numbers
 
 

@@ -10,13 +10,13 @@ from typing import Literal
 
 import numpy as np
 
-from paircal.models.mentions import mention
+from paircal.models.support.mentions import mention
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading import kinds
 from paircal.pipelines.reading.cells import ColumnCells
 from paircal.pipelines.reading.columns import NumberColumn, number_text
 from paircal.pipelines.reading.labels import Labels
-from paircal.pipelines.reading.missing import SUSPECT_WORDS, USUAL_CODES, suspect_codes
+from paircal.pipelines.reading.missing_cells import SUSPECT_WORDS, USUAL_CODES, suspect_codes
 from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.wording import counted, listed

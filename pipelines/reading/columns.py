@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from paircal.models.arrays import Floats, Ints
+from paircal.models.support.arrays import Floats, Ints
 from paircal.pipelines.notes import Note
 
 SEPARATOR = "\0"

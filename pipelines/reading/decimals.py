@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from paircal.models.arrays import Floats, Ints
+from paircal.models.support.arrays import Floats, Ints
 
 # A double holds these powers of ten exactly.
 _POWERS = np.array([float(10**power) for power in range(23)])

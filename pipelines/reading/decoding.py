@@ -4,8 +4,8 @@ import codecs
 from collections.abc import Sequence
 from pathlib import Path
 
-from paircal.models.errors import InputError
-from paircal.models.mentions import mention
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
 from paircal.pipelines import limits
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading.files import check_rows, open_unpacked, unpacked_blocks

@@ -17,15 +17,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paircal.models.arrays import Ints
-from paircal.models.errors import InputError
-from paircal.models.process_state import SharedSetting
+from paircal.models.support.arrays import Ints
+from paircal.models.support.errors import InputError
+from paircal.models.support.process_state import SharedSetting
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading.columns import Contents
 from paircal.pipelines.reading.decoding import find_encoding
 from paircal.pipelines.reading.files import open_unpacked
 from paircal.pipelines.reading.grid import HEAD_ROWS, Row, find_header, read_grid, take_head
-from paircal.pipelines.spec.reading import ReadOptions
+from paircal.pipelines.spec.reading_options import ReadOptions
 
 # In order of preference. Commas come late because they also occur inside numbers.
 _DELIMITERS = "\t;,| "

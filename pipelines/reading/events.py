@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from paircal.models.errors import InputError
-from paircal.models.mentions import mention
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
 from paircal.pipelines.reading.labels import YES_NO, Labels
 from paircal.pipelines.reading.names import quoted, tidy
 from paircal.pipelines.reading.numerals import read_number

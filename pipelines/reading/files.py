@@ -16,7 +16,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import IO, Any, cast
 
-from paircal.models.errors import InputError
+from paircal.models.support.errors import InputError
 from paircal.pipelines import limits
 from paircal.pipelines.wording import suggestion
 

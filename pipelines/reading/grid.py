@@ -8,9 +8,9 @@ from operator import itemgetter
 
 import numpy as np
 
-from paircal.models.arrays import Ints
-from paircal.models.errors import InputError
-from paircal.models.mentions import mention
+from paircal.models.support.arrays import Ints
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.reading import margins
 from paircal.pipelines.reading.columns import SEPARATOR, Contents, Glimpse, TextColumn

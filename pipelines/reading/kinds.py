@@ -5,11 +5,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from paircal.models.mentions import mention
+from paircal.models.support.mentions import mention
 from paircal.pipelines.reading.cells import ColumnCells
 from paircal.pipelines.reading.columns import SEPARATOR, Column, NumberColumn, TextColumn
 from paircal.pipelines.reading.labels import distinct_texts
-from paircal.pipelines.reading.missing import MissingCodes
+from paircal.pipelines.reading.missing_cells import MissingCodes
 from paircal.pipelines.reading.names import quoted, tidy
 from paircal.pipelines.reading.numerals import Reading, read_number
 

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from paircal.models.arrays import Ints
-from paircal.models.errors import InputError
-from paircal.models.mentions import mention
+from paircal.models.support.arrays import Ints
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
 from paircal.pipelines import limits
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading.columns import Column, Contents, Glimpse, NumberColumn, coded_column
+from paircal.pipelines.reading.data_frames import pandas_column
 from paircal.pipelines.reading.files import check_rows, impossible_date, optional_reader
-from paircal.pipelines.reading.frames import pandas_column
 from paircal.pipelines.reading.names import quoted, wanted_positions
-from paircal.pipelines.spec.reading import ReadOptions
+from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.wording import counted, listed
 
 # Every byte is a character of this encoding, so text read in it can be decoded again later.

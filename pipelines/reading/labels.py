@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from paircal.models.arrays import Ints
-from paircal.models.errors import InputError
+from paircal.models.support.arrays import Ints
+from paircal.models.support.errors import InputError
 from paircal.pipelines.reading.columns import (
     SEPARATOR,
     STORED,
@@ -20,7 +20,7 @@ from paircal.pipelines.reading.columns import (
     TextColumn,
     number_text,
 )
-from paircal.pipelines.reading.missing import NA_WORDS, MissingCodes
+from paircal.pipelines.reading.missing_cells import NA_WORDS, MissingCodes
 from paircal.pipelines.reading.names import tidy
 from paircal.pipelines.reading.numerals import read_number
 

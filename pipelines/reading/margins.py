@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from paircal.pipelines.reading.missing import MissingCodes
+from paircal.pipelines.reading.missing_cells import MissingCodes
 from paircal.pipelines.reading.names import tidy
 from paircal.pipelines.reading.numerals import read_number
 

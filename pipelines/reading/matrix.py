@@ -5,17 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from paircal.models.arrays import Floats
-from paircal.models.errors import InputError
-from paircal.models.mentions import mention
+from paircal.models.support.arrays import Floats
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
 from paircal.pipelines import limits
 from paircal.pipelines.reading.columns import SEPARATOR, TextColumn
 from paircal.pipelines.reading.grid import Row
 from paircal.pipelines.reading.margins import is_number
-from paircal.pipelines.reading.missing import MissingCodes
+from paircal.pipelines.reading.missing_cells import MissingCodes
 from paircal.pipelines.reading.names import name_key, quoted, tidy
 from paircal.pipelines.reading.numerals import read_numbers
-from paircal.pipelines.spec.reading import ReadOptions
+from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.wording import counted
 
 

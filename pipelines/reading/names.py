@@ -4,8 +4,8 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 
-from paircal.models.errors import InputError
-from paircal.models.mentions import mention
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.wording import listed, suggestion
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from paircal.models.arrays import Flags, Floats
+from paircal.models.support.arrays import Flags, Floats
 from paircal.pipelines.reading.columns import SEPARATOR, STORED, TextColumn
-from paircal.pipelines.reading.missing import MissingCodes
+from paircal.pipelines.reading.missing_cells import MissingCodes
 from paircal.pipelines.reading.names import tidy
 
 _SIGNS = str.maketrans("−–’", "--'")

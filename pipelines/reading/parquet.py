@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from paircal.models.arrays import Ints
+from paircal.models.support.arrays import Ints
 from paircal.pipelines.reading.columns import Contents, Glimpse
+from paircal.pipelines.reading.data_frames import pandas_column
 from paircal.pipelines.reading.files import (
     check_bytes,
     check_rows,
     impossible_date,
     optional_reader,
 )
-from paircal.pipelines.reading.frames import pandas_column
 from paircal.pipelines.reading.names import wanted_positions
 
 

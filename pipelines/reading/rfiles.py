@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paircal.models.arrays import Ints
-from paircal.models.errors import InputError
-from paircal.models.process_state import ignoring
+from paircal.models.support.arrays import Ints
+from paircal.models.support.errors import InputError
+from paircal.models.support.process_state import ignoring
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading.columns import Column, Contents, Glimpse, coded_column
 from paircal.pipelines.reading.files import check_rows, optional_reader
@@ -26,7 +26,7 @@ from paircal.pipelines.reading.names import (
     wanted_positions,
 )
 from paircal.pipelines.reading.rparser import parse_r
-from paircal.pipelines.spec.reading import ReadOptions
+from paircal.pipelines.spec.reading_options import ReadOptions
 
 _INTEGER64_NA = np.iinfo(np.int64).min
 _VECTORS = ("LGL", "INT", "REAL", "STR")

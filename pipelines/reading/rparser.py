@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from paircal.models.errors import InputError
+from paircal.models.support.errors import InputError
 from paircal.pipelines.reading.files import optional_reader, private_parts, unpacked_blocks
 
 # R's unbound value and base namespace. Like NULL they have no contents, and no column holds one.

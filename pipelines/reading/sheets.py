@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from paircal.models.errors import InputError
+from paircal.models.support.errors import InputError
 from paircal.pipelines.reading.columns import cell_text
 from paircal.pipelines.reading.files import BLOCK_BYTES, check_bytes, optional_reader, private_parts
 from paircal.pipelines.reading.grid import Row

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from paircal.models.arrays import Floats
-from paircal.models.errors import InputError
-from paircal.models.mentions import mention
-from paircal.pipelines.reading import frames
+from paircal.models.support.arrays import Floats
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
+from paircal.pipelines.reading import data_frames
 from paircal.pipelines.reading.columns import Contents
 from paircal.pipelines.reading.delimited import read_delimited, text_rows
 from paircal.pipelines.reading.files import file_format, file_hash, reader_errors
@@ -19,7 +19,7 @@ from paircal.pipelines.reading.parquet import read_parquet
 from paircal.pipelines.reading.rfiles import read_r
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.reading.workbooks import open_sheet, read_workbook
-from paircal.pipelines.spec.reading import ReadOptions
+from paircal.pipelines.spec.reading_options import ReadOptions
 
 _WORKBOOKS = ("xlsx", "xls")
 
@@ -66,15 +66,15 @@ def read_table(source: object, wanted: Sequence[str], options: ReadOptions) -> T
             name, digest = path.name, file_hash(path)
     else:
         if isinstance(source, pd.DataFrame):
-            contents = frames.read_pandas(source, wanted)
+            contents = data_frames.read_pandas(source, wanted)
         elif type(source).__module__.startswith("polars") and hasattr(source, "select"):
-            contents = frames.read_polars(source, wanted)
+            contents = data_frames.read_polars(source, wanted)
         else:
             raise InputError(
                 "The data must be a file's path, or a pandas or polars data frame, "
                 f"not {type(source).__name__}."
             )
-        name, digest = frames.FRAME_NAME, frames.fingerprint(contents)
+        name, digest = data_frames.FRAME_NAME, data_frames.fingerprint(contents)
     if not contents.rows:
         raise InputError(f"There are no rows of data in {name}.")
     return Table(name, digest, contents, options)

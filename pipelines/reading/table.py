@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from paircal.models.arrays import Floats, Ints
-from paircal.models.errors import InputError
-from paircal.models.mentions import mention
+from paircal.models.support.arrays import Floats, Ints
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
 from paircal.pipelines.reading import kinds
 from paircal.pipelines.reading.cells import ColumnCells, Origin
 from paircal.pipelines.reading.columns import (
@@ -20,12 +20,12 @@ from paircal.pipelines.reading.columns import (
     TextColumn,
     number_text,
 )
+from paircal.pipelines.reading.data_frames import FRAME_NAME
 from paircal.pipelines.reading.events import event_indicators, plain_events
-from paircal.pipelines.reading.frames import FRAME_NAME
 from paircal.pipelines.reading.labels import Folded, Labels, fold, id_codes
-from paircal.pipelines.reading.missing import MissingCodes, with_none
+from paircal.pipelines.reading.missing_cells import MissingCodes, with_none
 from paircal.pipelines.reading.names import quoted, tidy, wanted_positions
-from paircal.pipelines.spec.reading import ReadOptions
+from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.wording import listed, suggestion
 
 __all__ = ["Labels", "Table"]

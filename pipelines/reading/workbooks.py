@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from paircal.models.arrays import Ints
-from paircal.models.errors import InputError
-from paircal.models.process_state import ignoring
+from paircal.models.support.arrays import Ints
+from paircal.models.support.errors import InputError
+from paircal.models.support.process_state import ignoring
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading.columns import SEPARATOR, Contents, TextColumn
 from paircal.pipelines.reading.grid import Row, filled, find_header, read_grid, take_head
@@ -19,7 +19,7 @@ from paircal.pipelines.reading.sheets import (
     xls_sheets,
     xlsx_sheets,
 )
-from paircal.pipelines.spec.reading import ReadOptions
+from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.wording import counted
 
 

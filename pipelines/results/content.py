@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from paircal.models.differences import LevelOne
-from paircal.models.families import FAMILIES
-from paircal.models.schemes import PAIRED, SCHEMES, Scheme
-from paircal.models.weightings import WEIGHTINGS
+from paircal.models.pooling.differences import FirstLevel
+from paircal.models.trial.families import FAMILIES
+from paircal.models.trial.schemes import PAIRED, SCHEMES, Scheme
+from paircal.models.trial.weightings import WEIGHTINGS
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.results.entries import Record, Tables, as_record
 from paircal.pipelines.results.migrating import with_later_fields
@@ -137,7 +137,7 @@ class Content:
     conclusion: Conclusion | None
     notes: list[Note]
     run: Provenance
-    differences: dict[str, LevelOne] = field(default_factory=dict)
+    differences: dict[str, FirstLevel] = field(default_factory=dict)
     posteriors: dict[str, Any] = field(default_factory=dict)
     builders: ModelBuilders = field(default_factory=ModelBuilders)
 
@@ -190,7 +190,7 @@ class Content:
         """Each posterior as plain xarray datasets, which are the same under either ArviZ."""
         if not self.posteriors:
             return {}
-        from paircal.models.arviz_versions import to_groups
+        from paircal.models.support.arviz_versions import to_groups
 
         return {name: to_groups(posterior) for name, posterior in self.posteriors.items()}
 
@@ -208,7 +208,7 @@ class Content:
 
     @classmethod
     def from_dict(
-        cls, saved: Mapping[str, Any], differences: dict[str, LevelOne], posteriors: Record
+        cls, saved: Mapping[str, Any], differences: dict[str, FirstLevel], posteriors: Record
     ) -> "Content":
         """Undo `to_dict`, filling in what an earlier release did not save.
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from paircal.models.arrays import Flags, Floats
+from paircal.models.support.arrays import Flags, Floats
 from paircal.pipelines.results.content import Content
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from paircal.models.schemes import PAIRED
+from paircal.models.trial.schemes import PAIRED
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.results.entries import Record
 

@@ -1,6 +1,6 @@
 """How a result's direction is put, and how its effects are rounded."""
 
-from paircal.models.scales import DIFFERENCE, SCALES
+from paircal.models.trial.scales import DIFFERENCE, SCALES
 from paircal.pipelines.results.content import Design, Target
 from paircal.pipelines.results.entries import Tables
 from paircal.pipelines.results.numbers import Rounding

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, TypeVar, dataclass_transform
 
-from paircal.models.scales import SCALES
+from paircal.models.trial.scales import SCALES
 
 
 @dataclass

@@ -7,8 +7,8 @@ from dataclasses import MISSING, dataclass, field, fields
 from functools import cache
 from typing import Any, ClassVar, Self
 
-from paircal.models.errors import InputError
-from paircal.models.mentions import flag, mention
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import flag, mention
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.spec.values import ValueType, join_commas, split_commas
 from paircal.pipelines.wording import listed

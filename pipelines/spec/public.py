@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 from typing import Any, ParamSpec, TypeVar
 
-from paircal.models.errors import InputError
+from paircal.models.support.errors import InputError
 from paircal.pipelines.spec.declaring import REQUIRED, Option, recorded
 from paircal.pipelines.spec.spelling import shown, speaking
 from paircal.pipelines.wording import suggestion

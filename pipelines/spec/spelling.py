@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 
-from paircal.models.errors import InputError
-from paircal.models.mentions import Spelling, spelled
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import Spelling, spelled
 from paircal.pipelines.notes import Note
 
 _SPELLING: ContextVar[Spelling] = ContextVar("spelling", default="keywords")

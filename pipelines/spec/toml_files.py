@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, get_args
 
-from paircal.models.errors import InputError
+from paircal.models.support.errors import InputError
 from paircal.pipelines.wording import suggestion
 
 _FORMAT = 1

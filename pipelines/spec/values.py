@@ -9,7 +9,7 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
-from paircal.models.errors import InputError
+from paircal.models.support.errors import InputError
 from paircal.pipelines.wording import suggestion
 
 PathLike = str | os.PathLike[str]

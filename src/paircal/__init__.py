@@ -9,11 +9,11 @@ from typing import Any
 
 # Each name is imported on first use, so that no one waits for a library they do not need.
 _NAMES = {
-    "models.errors": "InputError",
+    "models.support.errors": "InputError",
     "models.priors": "custom_prior",
     "pipelines.api.analysis": "analyze pool sensitivity",
     "pipelines.api.loading": "load",
-    "pipelines.api.models": "cluster_model joint_model regression_model two_level_model",
+    "pipelines.api.model_builders": "cluster_model joint_model regression_model two_level_model",
     "pipelines.api.pairing": "match randomize",
     "pipelines.api.plan_result": "PlanResult",
     "pipelines.api.planning": "generate_trial power simulate",
@@ -24,7 +24,7 @@ _NAMES = {
     "pipelines.api.result": "Result",
     "pipelines.demo.synthetic": "synthetic_trial",
     "pipelines.demo.table1": "guided_care",
-    "pipelines.planning.result": "PlanningResult",
+    "pipelines.planning.planning_result": "PlanningResult",
 }
 _HOMES = {name: home for home, names in _NAMES.items() for name in names.split()}
 __all__ = sorted(_HOMES)

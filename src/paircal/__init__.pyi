@@ -6,9 +6,9 @@ from typing import Any, overload
 
 from pandas import DataFrame
 
-from paircal.models.errors import InputError as InputError
 from paircal.models.priors import Prior
 from paircal.models.priors import custom_prior as custom_prior
+from paircal.models.support.errors import InputError as InputError
 from paircal.pipelines.api.plan_result import PlanResult as PlanResult
 from paircal.pipelines.api.plots import plot_balance as plot_balance
 from paircal.pipelines.api.plots import plot_dependence as plot_dependence
@@ -26,7 +26,7 @@ from paircal.pipelines.api.plots import plot_subgroups as plot_subgroups
 from paircal.pipelines.api.result import Result as Result
 from paircal.pipelines.demo.synthetic import synthetic_trial as synthetic_trial
 from paircal.pipelines.demo.table1 import guided_care as guided_care
-from paircal.pipelines.planning.result import PlanningResult as PlanningResult
+from paircal.pipelines.planning.planning_result import PlanningResult as PlanningResult
 
 __version__: str
 

@@ -6,20 +6,20 @@ from itertools import compress
 
 import numpy as np
 
-from paircal.models.arrays import Flags
 from paircal.models.calibration.standardising import calibrate
-from paircal.models.collinearity import independent_columns
-from paircal.models.differences import LevelOne
-from paircal.models.first_level import calibrated_differences, crude_differences
-from paircal.models.imputation import pool_differences
-from paircal.models.pooling.posterior import SecondLevel
+from paircal.models.estimators.mean_estimator import calibrated_differences, crude_differences
+from paircal.models.estimators.rubins_rules import pool_differences
+from paircal.models.pooling.differences import FirstLevel
+from paircal.models.pooling.posterior import MarginalLikelihood
 from paircal.models.pooling.variants import without_pair
-from paircal.models.trial import Trial
+from paircal.models.support.arrays import Flags
+from paircal.models.support.collinearity import independent_columns
+from paircal.models.trial.trial import Trial
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.findings import Finding
 from paircal.pipelines.analysis.sensitivity.sweep import Sweep
-from paircal.pipelines.design.study import Study
 from paircal.pipelines.notes import Kind
+from paircal.pipelines.prepare.study import Study
 
 # Among more pairs, one barely moves the slopes, and refitting for each would take minutes.
 _MOST_PAIRS_REFITTED = 100
@@ -27,7 +27,7 @@ _MOST_PAIRS_REFITTED = 100
 
 def leave_out_pairs(sweep: Sweep, analysis: Analysis) -> Iterator[Finding]:
     """The effect without each pair, or outside pairs without each cluster."""
-    pairs, scheme = sweep.differences.labels, analysis.first_level.scheme
+    pairs, scheme = sweep.differences.labels, analysis.estimator.scheme
     if len(pairs) < 3:
         yield Kind.few_pairs.note("With two pairs, neither can be left out.")
         return
@@ -69,14 +69,14 @@ def leave_out_cluster_covariates(sweep: Sweep) -> Iterator[Finding]:
     for name in differences.moderator_names:
         others = np.array([other != name for other in differences.moderator_names])
         model = partial(
-            SecondLevel.normal, _moderated(differences, differences, slice(None), others)
+            MarginalLikelihood.normal, _moderated(differences, differences, slice(None), others)
         )
         yield from sweep.vary("without_covariate", f"not adjusted for {name}", model)
 
 
 def _moderated(
-    differences: LevelOne, whole: LevelOne, pairs: Flags | slice, columns: Flags
-) -> LevelOne:
+    differences: FirstLevel, whole: FirstLevel, pairs: Flags | slice, columns: Flags
+) -> FirstLevel:
     """`differences` with some of the moderators of `whole`, on some of its pairs."""
     names = tuple(compress(whole.moderator_names, columns))
     moderators = whole.moderator_matrix[pairs][:, columns] if names else None
@@ -88,15 +88,15 @@ def _refit(
 ) -> list[Finding]:
     sign, pooled = sweep.settings.estimand.sign, analysis.pooled_variance
 
-    def differences(trial: Trial) -> LevelOne:
+    def differences(trial: Trial) -> FirstLevel:
         if trial.columns and (calibration := calibrate(trial)).fit.kept.any():
             return calibrated_differences(calibration, sign, pooled)
         return crude_differences(trial, sign, pooled)
 
-    def model() -> SecondLevel:
+    def model() -> MarginalLikelihood:
         refitted = pool_differences([differences(trial) for trial in trials])
         # A cluster covariate that differed in one pair only goes with that pair.
         columns = independent_columns(sweep.differences.moderator_matrix[pairs])
-        return SecondLevel.normal(_moderated(refitted, sweep.differences, pairs, columns))
+        return MarginalLikelihood.normal(_moderated(refitted, sweep.differences, pairs, columns))
 
     return sweep.vary(kind, label, model)

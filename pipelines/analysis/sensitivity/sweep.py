@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from paircal.models.differences import LevelOne
-from paircal.models.errors import InputError
-from paircal.models.pooling.posterior import Posterior, SecondLevel
+from paircal.models.pooling.differences import FirstLevel
+from paircal.models.pooling.posterior import MarginalLikelihood, Posterior
 from paircal.models.priors import EffectPrior, Prior
+from paircal.models.support.errors import InputError
 from paircal.pipelines.analysis.exact_methods import posterior_if_any
 from paircal.pipelines.analysis.findings import Finding
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.results.tables import PosteriorSummary, Variation
-from paircal.pipelines.spec.analysis import Settings
+from paircal.pipelines.spec.analysis_options import Settings
 
 
 @dataclass(frozen=True)
@@ -19,20 +19,20 @@ class Sweep:
     """What every variation starts from: one analysis's differences and the baseline prior."""
 
     analysis: str
-    differences: LevelOne
+    differences: FirstLevel
     prior: Prior
     threshold: float | None
     settings: Settings
 
     def posterior(
         self,
-        model: SecondLevel | None = None,
+        model: MarginalLikelihood | None = None,
         prior: Prior | None = None,
         effect_prior: EffectPrior | None = None,
     ) -> tuple[Posterior | None, list[Finding]]:
         """The posterior with some parts changed, or None, with a note, if it does not exist."""
         return posterior_if_any(
-            model or SecondLevel.normal(self.differences),
+            model or MarginalLikelihood.normal(self.differences),
             prior or self.prior,
             effect_prior or self.settings.effect_prior,
         )
@@ -65,7 +65,7 @@ class Sweep:
         self,
         kind: str,
         label: str,
-        make_model: Callable[[], SecondLevel] | None = None,
+        make_model: Callable[[], MarginalLikelihood] | None = None,
         effect_prior: EffectPrior | None = None,
     ) -> list[Finding]:
         """That line for another model or prior on the effect; blank if it cannot be made."""

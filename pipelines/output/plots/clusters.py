@@ -5,11 +5,11 @@ from collections import defaultdict
 import numpy as np
 from matplotlib.figure import Figure
 
-from paircal.models.assignment import ARMS
+from paircal.models.trial.assignment import ARMS
 from paircal.pipelines.output.plots.style import MARKS, PALE, Canvas, canvas, finish, label
 from paircal.pipelines.results.content import Content
-from paircal.pipelines.results.labels import labelled
 from paircal.pipelines.results.tables import ClusterMean
+from paircal.pipelines.results.variable_labels import labelled
 
 _MOST_STRATA = 15
 

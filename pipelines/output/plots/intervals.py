@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from paircal.models.errors import InputError
-from paircal.models.estimate import critical_value
-from paircal.models.families import FAMILIES
-from paircal.models.mentions import mention
-from paircal.models.scales import DIFFERENCE, SCALES
+from paircal.models.estimators.estimate import critical_value
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
+from paircal.models.trial.families import FAMILIES
+from paircal.models.trial.scales import DIFFERENCE, SCALES
 from paircal.pipelines.output.display import extremes
 from paircal.pipelines.output.plots.clusters import draw_clusters
 from paircal.pipelines.output.plots.style import (
@@ -27,10 +27,9 @@ from paircal.pipelines.output.plots.style import (
     label,
     zero_line,
 )
-from paircal.pipelines.output.subgroups import other_analysis, units_in
+from paircal.pipelines.output.sections.subgroup_text import other_analysis, units_in
 from paircal.pipelines.results.content import Content, PlanContent
 from paircal.pipelines.results.exhibits import MethodWording
-from paircal.pipelines.results.labels import labelled
 from paircal.pipelines.results.numbers import p_words
 from paircal.pipelines.results.phrases import contrast_words, scale_name
 from paircal.pipelines.results.tables import (
@@ -41,6 +40,7 @@ from paircal.pipelines.results.tables import (
     UnderPrior,
     Variation,
 )
+from paircal.pipelines.results.variable_labels import labelled
 from paircal.pipelines.wording import counted
 
 _MOST_LABELLED = 30

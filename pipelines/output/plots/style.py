@@ -6,11 +6,11 @@ from typing import Any, cast
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from paircal.models.errors import InputError
-from paircal.models.scales import DIFFERENCE
+from paircal.models.support.errors import InputError
+from paircal.models.trial.scales import DIFFERENCE
 from paircal.pipelines.results.content import Content
-from paircal.pipelines.results.labels import labelled
 from paircal.pipelines.results.phrases import contrast_words, scale_name
+from paircal.pipelines.results.variable_labels import labelled
 from paircal.pipelines.wording import listed, printable
 
 Canvas = Axes | Figure | None

@@ -1,1 +1,1 @@
-"""report.html, and the tables and figures as files of their own."""
+"""report.html, the Word file, and the tables and figures as files of their own."""

@@ -3,19 +3,19 @@
 import re
 from pathlib import Path
 
-from paircal.models.mentions import mention
+from paircal.models.support.mentions import mention
 from paircal.pipelines.output.display import Cells
 from paircal.pipelines.output.outline import report_tables
-from paircal.pipelines.output.plots.files import KINDS
+from paircal.pipelines.output.plots.image_files import KINDS
 from paircal.pipelines.output.report import figures
 from paircal.pipelines.output.saving.folder import write_files
+from paircal.pipelines.output.sections.summary import summary_cells
 from paircal.pipelines.output.spreadsheet import as_csv
-from paircal.pipelines.output.summary import summary_cells
 from paircal.pipelines.results.content import PlanContent
 from paircal.pipelines.results.entries import Record
 from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.tables import TABLES, UnderPrior
-from paircal.pipelines.spec.analysis import Exporting
+from paircal.pipelines.spec.analysis_options import Exporting
 from paircal.pipelines.spec.values import check_choice
 from paircal.pipelines.wording import printable
 

@@ -6,23 +6,23 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
-from paircal.models.errors import InputError
-from paircal.pipelines.output.balance import cluster_sd_words, imbalances
+from paircal.models.support.errors import InputError
 from paircal.pipelines.output.blocks import Picture
 from paircal.pipelines.output.outline import View
-from paircal.pipelines.output.plots.design import draw_balance, draw_dependence
+from paircal.pipelines.output.plots.balance_plots import draw_balance, draw_dependence
 from paircal.pipelines.output.plots.distributions import draw_permutation, draw_posterior
-from paircal.pipelines.output.plots.files import as_file
-from paircal.pipelines.output.plots.flow import draw_flow
+from paircal.pipelines.output.plots.flow_diagram import draw_flow
+from paircal.pipelines.output.plots.image_files import as_file
 from paircal.pipelines.output.plots.intervals import (
     draw_forest,
     draw_sensitivity,
     draw_subgroups,
     draw_summary,
 )
-from paircal.pipelines.output.plots.missing import draw_missing
-from paircal.pipelines.output.plots.sampling import draw_predictive, draw_ranks
+from paircal.pipelines.output.plots.sampler_plots import draw_predictive, draw_ranks
 from paircal.pipelines.output.plots.style import Canvas
+from paircal.pipelines.output.plots.tipping_plot import draw_missing
+from paircal.pipelines.output.sections.balance_text import cluster_sd_words, imbalances
 from paircal.pipelines.results.content import PlanContent
 from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.tables import Arm

@@ -14,7 +14,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from paircal.models.errors import InputError, PaircalWarning
+from paircal.models.support.errors import InputError, PaircalWarning
 from paircal.pipelines.output.saving.ownership import POSTERIOR as POSTERIOR
 from paircal.pipelines.output.saving.ownership import REPORT as REPORT
 from paircal.pipelines.output.saving.ownership import RESULT as RESULT

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from paircal.models.arrays import Floats
-from paircal.models.cluster_estimates import ClusterEstimates
-from paircal.models.differences import LevelOne, PairDifferences
+from paircal.models.pooling.cluster_estimates import ClusterEstimates
+from paircal.models.pooling.differences import FirstLevel, PairDifferences
+from paircal.models.support.arrays import Floats
 
 _ENGINE = "h5netcdf"
 _LEAST_COMPRESSED = 250_000
@@ -22,7 +22,7 @@ _LEAST_COMPRESSED = 250_000
 class Arrays:
     """What one result holds beside its JSON. A posterior is a dict of ArviZ's groups."""
 
-    differences: dict[str, LevelOne] = field(default_factory=dict)
+    differences: dict[str, FirstLevel] = field(default_factory=dict)
     posteriors: dict[str, dict[str, xr.Dataset]] = field(default_factory=dict)
 
 
@@ -92,7 +92,7 @@ def read(path: Path, result_hash: str) -> list[Arrays] | None:
     ]
 
 
-def _as_dataset(estimates: LevelOne) -> xr.Dataset:
+def _as_dataset(estimates: FirstLevel) -> xr.Dataset:
     unit = estimates.unit
     dims = (unit, f"other_{unit}")[: estimates.covariance.ndim]
     variables: dict[str, Any] = {"covariance": (dims, estimates.covariance)}
@@ -112,12 +112,12 @@ def _as_dataset(estimates: LevelOne) -> xr.Dataset:
     return xr.Dataset(variables, coords)
 
 
-def _as_differences(data: xr.Dataset) -> LevelOne:
+def _as_differences(data: xr.Dataset) -> FirstLevel:
     def labels(name: str) -> tuple[str, ...]:
         return tuple(map(str, data[name].to_numpy()))
 
     covariance = data["covariance"].to_numpy()
-    found: LevelOne
+    found: FirstLevel
     if "cluster" in data.dims:
         sizes = data["clusters"].to_numpy()
         found = ClusterEstimates(

@@ -5,8 +5,8 @@ import json
 from pathlib import Path
 from typing import Any
 
-from paircal.models.errors import InputError
-from paircal.models.mentions import mention
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
 from paircal.pipelines.output.saving import netcdf
 from paircal.pipelines.output.saving.folder import POSTERIOR, REPORT, RESULT, replacing, staged
 from paircal.pipelines.results.content import FORMAT, Content, PlanContent
@@ -49,7 +49,7 @@ def read_folder(folder: Path) -> Content | PlanContent:
 def _content(saved: dict[str, Any], arrays: netcdf.Arrays) -> Content:
     if not arrays.posteriors:
         return Content.from_dict(saved, arrays.differences, {})
-    from paircal.models.arviz_versions import from_groups
+    from paircal.models.support.arviz_versions import from_groups
 
     posteriors = {name: from_groups(groups) for name, groups in arrays.posteriors.items()}
     return Content.from_dict(saved, arrays.differences, posteriors)

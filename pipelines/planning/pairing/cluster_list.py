@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paircal.models.arrays import Ints
-from paircal.models.errors import InputError
-from paircal.models.mentions import mention
+from paircal.models.support.arrays import Ints
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
 from paircal.pipelines.limits import MAX_CLUSTERS
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.output.spreadsheet import unescaped
@@ -20,14 +20,14 @@ from paircal.pipelines.planning.pairing.read_back import faithful_csv, mark_in_d
 from paircal.pipelines.reading.cells import ColumnCells
 from paircal.pipelines.reading.column_notes import ColumnUse, notes_on
 from paircal.pipelines.reading.columns import STORED, TextColumn
-from paircal.pipelines.reading.frames import IN_DOUBT
+from paircal.pipelines.reading.data_frames import IN_DOUBT
 from paircal.pipelines.reading.labels import Labels, fold
 from paircal.pipelines.reading.margins import is_summary
-from paircal.pipelines.reading.missing import NA_WORDS
+from paircal.pipelines.reading.missing_cells import NA_WORDS
 from paircal.pipelines.reading.names import name_key, quoted
 from paircal.pipelines.reading.numerals import reads_two_ways
 from paircal.pipelines.reading.sources import read_table
-from paircal.pipelines.spec.reading import ReadOptions
+from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.wording import counted
 
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE][-+]?\d\d?)?")

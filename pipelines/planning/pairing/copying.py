@@ -8,7 +8,7 @@ from paircal.pipelines.reading import kinds
 from paircal.pipelines.reading.cells import ColumnCells, Origin
 from paircal.pipelines.reading.columns import STORED, NumberColumn, TextColumn, number_text
 from paircal.pipelines.reading.labels import distinct_texts
-from paircal.pipelines.reading.missing import MissingCodes
+from paircal.pipelines.reading.missing_cells import MissingCodes
 from paircal.pipelines.reading.names import encodable, tidy
 from paircal.pipelines.reading.numerals import marks_shown, read_number, reads_two_ways
 

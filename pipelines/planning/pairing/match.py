@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paircal.models import matching
-from paircal.models.arrays import Floats, Ints
-from paircal.models.errors import InputError
-from paircal.models.mentions import mention
+from paircal.models.planning import matching
+from paircal.models.support.arrays import Floats, Ints
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
 from paircal.pipelines.limits import MAX_DESIGN_COLUMNS, MAX_MATCHED_CLUSTERS
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.output.display import Cells
@@ -30,8 +30,8 @@ from paircal.pipelines.progress import announce
 from paircal.pipelines.reading.column_notes import ColumnUse
 from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.results.numbers import Rounding
-from paircal.pipelines.spec.pairing import Matching
-from paircal.pipelines.spec.reading import ReadOptions
+from paircal.pipelines.spec.pairing_options import Matching
+from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.wording import counted, listed
 
 _FEW_PAIRS, _WEAK = 10, 0.5

@@ -8,9 +8,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from paircal.models.allocation import RULE, control_and_intervention
-from paircal.models.errors import InputError
-from paircal.models.mentions import mention
+from paircal.models.planning.allocation import RULE, control_and_intervention
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.output.display import Cells
 from paircal.pipelines.output.saving.folder import check_destination, write_new_files
@@ -27,8 +27,8 @@ from paircal.pipelines.planning.pairing.record import (
 )
 from paircal.pipelines.reading.column_notes import ColumnUse
 from paircal.pipelines.reading.names import quoted
-from paircal.pipelines.spec.pairing import Randomizing
-from paircal.pipelines.spec.reading import ReadOptions
+from paircal.pipelines.spec.pairing_options import Randomizing
+from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.wording import counted, listed
 
 _SHORT_SEED = 20

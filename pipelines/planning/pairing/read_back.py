@@ -1,13 +1,13 @@
 """Reading a list before it is written, to see that the file will mean what the list did."""
 
-from paircal.models.errors import InputError
-from paircal.models.mentions import mention
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
 from paircal.pipelines.output.spreadsheet import rows_as_csv
 from paircal.pipelines.reading import kinds
 from paircal.pipelines.reading.cells import ColumnCells, Origin
 from paircal.pipelines.reading.columns import TextColumn
 from paircal.pipelines.reading.delimited import read_rows
-from paircal.pipelines.reading.missing import MissingCodes
+from paircal.pipelines.reading.missing_cells import MissingCodes
 from paircal.pipelines.reading.names import quoted
 
 # Commas, unless only semicolons keep a reader from taking 1.250 for one and a quarter.

@@ -8,8 +8,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from paircal.models.errors import InputError
-from paircal.models.mentions import mention
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
 from paircal.pipelines.planning.pairing.read_back import DELIMITERS
 
 TABLE, RECORD = "allocation.csv", "allocation.json"

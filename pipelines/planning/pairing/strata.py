@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paircal.models.arrays import Ints
-from paircal.models.errors import InputError
-from paircal.models.mentions import mention
+from paircal.models.support.arrays import Ints
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
 from paircal.pipelines.planning.pairing.cluster_list import ClusterList
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.values import COLUMNS

@@ -4,8 +4,8 @@ import hashlib
 from collections import Counter, defaultdict
 from pathlib import Path
 
-from paircal.models.allocation import control_and_intervention
-from paircal.models.errors import InputError
+from paircal.models.planning.allocation import control_and_intervention
+from paircal.models.support.errors import InputError
 from paircal.pipelines.output.spreadsheet import unescaped
 from paircal.pipelines.planning.pairing.cluster_list import as_frame
 from paircal.pipelines.planning.pairing.listing import Listing
@@ -21,8 +21,8 @@ from paircal.pipelines.planning.pairing.record import (
     read_file,
     read_record,
 )
+from paircal.pipelines.reading.data_frames import IN_DOUBT
 from paircal.pipelines.reading.files import file_hash, reader_errors
-from paircal.pipelines.reading.frames import IN_DOUBT
 from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.wording import counted
 

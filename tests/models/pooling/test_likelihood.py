@@ -3,8 +3,8 @@ import pytest
 from scipy.stats import chi2, multivariate_normal, ttest_1samp
 from support import make_differences
 
-from paircal.models.differences import PairDifferences
 from paircal.models.pooling import likelihood
+from paircal.models.pooling.differences import PairDifferences
 
 
 def dense_log_likelihood(given, effect, tau2):

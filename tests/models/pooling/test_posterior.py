@@ -4,9 +4,9 @@ from scipy import stats
 from scipy.integrate import quad
 from support import make_differences
 
-from paircal.models.differences import PairDifferences
+from paircal.models.pooling.differences import PairDifferences
 from paircal.models.pooling.posterior import (
-    SecondLevel,
+    MarginalLikelihood,
     exact_posterior,
     prior_grid,
     shrunken_differences,
@@ -25,7 +25,7 @@ def precise(pairs):
 
 
 def posterior(given, prior="uniform-shrinkage", effect_prior=None):
-    return exact_posterior(SecondLevel.normal(given), parse_prior(prior), effect_prior)
+    return exact_posterior(MarginalLikelihood.normal(given), parse_prior(prior), effect_prior)
 
 
 @pytest.mark.parametrize("pairs", [2, 3, 4, 7])
@@ -108,14 +108,14 @@ def test_a_mean_that_depends_on_the_se_removes_the_bias_of_weighting():
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_tipping_point_brings_the_interval_to_zero(sign):
     given = PairDifferences(tuple("abcdefg"), sign * (VALUES + 1), np.ones(7))
-    sd = tipping_point(SecondLevel.normal(given), DEFAULT_PRIOR, 0.95)
+    sd = tipping_point(MarginalLikelihood.normal(given), DEFAULT_PRIOR, 0.95)
     interval = posterior(given, effect_prior=EffectPrior(0, sd)).interval(0.95)
     assert interval[sign < 0] == pytest.approx(0, abs=1e-7)
 
 
 def test_an_interval_that_holds_zero_has_no_tipping_point():
     given = PairDifferences(tuple("abcdefg"), VALUES - 1.5, np.ones(7))
-    assert tipping_point(SecondLevel.normal(given), DEFAULT_PRIOR, 0.95) is None
+    assert tipping_point(MarginalLikelihood.normal(given), DEFAULT_PRIOR, 0.95) is None
 
 
 @pytest.mark.parametrize(("name", "power"), [("berger-deely", 1), ("conventional", 1.5)])

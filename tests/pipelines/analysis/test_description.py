@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from support import analyze, make_trial, row
 
-from paircal.pipelines.analysis.prepare import prepare_rows
+from paircal.pipelines.analysis.prepared_run import prepare_rows
 from paircal.pipelines.results.tables import Dependence
 
 
@@ -70,12 +70,12 @@ def test_an_analysis_keeps_its_terms(trial):
     roles = {"outcome": "y", "arm": "arm", "pair": "pair", "covariates": "x,g"}
     crude, calibrated = prepare_rows(trial, roles).analyses
     assert (crude.primary, calibrated.primary) == (False, True)
-    differences = crude.first_level.differences.values
+    differences = crude.estimator.differences.values
     expected = (differences - differences.mean()) / np.sqrt(7 * 6)
-    np.testing.assert_allclose(crude.first_level.comparison.terms, expected)
+    np.testing.assert_allclose(crude.estimator.comparison.terms, expected)
     without = [row(analyze(trial[trial["pair"] != p]), "mean")["estimate"] for p in range(1, 8)]
     expected = (np.mean(without) - without) * np.sqrt(6 / 7)
-    np.testing.assert_allclose(calibrated.first_level.comparison.terms, expected)
+    np.testing.assert_allclose(calibrated.estimator.comparison.terms, expected)
 
 
 def test_a_misspelt_column_is_refused():

@@ -6,7 +6,7 @@ from statsmodels.stats.multitest import multipletests
 from support import analyze, make_trial
 
 import paircal
-from paircal.models.multiplicity import holm
+from paircal.models.estimators.multiplicity import holm
 from paircal.pipelines.api import plans
 
 PLAN = """

@@ -16,7 +16,7 @@ import paircal
 from paircal.pipelines.output.plots.intervals import draw_summary
 from paircal.pipelines.output.report import figures
 from paircal.pipelines.output.report.figures import summary_pictures
-from paircal.pipelines.output.summary import summary_cells
+from paircal.pipelines.output.sections.summary import summary_cells
 from paircal.pipelines.reading import sources
 
 FLAGS = "--arm arm --pair pair --cluster cluster --covariates x,g --methods mean"

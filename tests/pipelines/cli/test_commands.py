@@ -93,7 +93,7 @@ def test_a_result_is_saved_though_its_reader_has_gone(command, tmp_path, monkeyp
             raise OSError("Broken pipe")
 
     paircal.guided_care().to_csv(tmp_path / "t.csv")
-    monkeypatch.setattr("paircal.pipelines.cli.analysis.print", closed, raising=False)
+    monkeypatch.setattr("paircal.pipelines.cli.analysis_commands.print", closed, raising=False)
     monkeypatch.setattr("sys.stdout", sys.stdout)
     words = "--estimate crude_difference --no-sampling --out"
     assert command("pool", tmp_path / "t.csv", words, tmp_path / "saved").status == 1

@@ -11,7 +11,7 @@ from distributed import Client
 from support import note
 
 import paircal
-from paircal.models.simulation.alternatives import fit_alternative
+from paircal.models.planning.alternatives import fit_alternative
 from paircal.pipelines.planning import checkpoint, workers
 
 SMALL = {

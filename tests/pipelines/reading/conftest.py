@@ -1,9 +1,9 @@
 import pytest
 
-from paircal.models.mentions import spelled
+from paircal.models.support.mentions import spelled
 from paircal.pipelines.reading.column_notes import ColumnUse, notes_on
 from paircal.pipelines.reading.sources import read_table
-from paircal.pipelines.spec.reading import ReadOptions
+from paircal.pipelines.spec.reading_options import ReadOptions
 
 
 @pytest.fixture

@@ -15,10 +15,10 @@ from numpy.testing import assert_array_equal
 from support import analyze, assert_same
 
 import paircal
-from paircal.models.errors import InputError
+from paircal.models.support.errors import InputError
 from paircal.pipelines.reading import workbooks
-from paircal.pipelines.spec.analysis import Columns
-from paircal.pipelines.spec.reading import ReadOptions
+from paircal.pipelines.spec.analysis_options import Columns
+from paircal.pipelines.spec.reading_options import ReadOptions
 
 SYNTHETIC = Path(__file__).parent / "synthetic"
 CALCULATED = (b'fullCalcOnLoad="1"', b"")

@@ -2,7 +2,7 @@
 
 import pytest
 
-from paircal.models.errors import InputError
+from paircal.models.support.errors import InputError
 
 HEADER = "pair,d,se\n"
 NUMBERED = "1,0.9,2.1\n2,3,2.4\n3,0.1,1.5\n"

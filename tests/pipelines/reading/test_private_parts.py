@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from paircal.models.errors import InputError
+from paircal.models.support.errors import InputError
 
 SYNTHETIC = Path(__file__).parent / "synthetic"
 OPENPYXL_READER = "openpyxl.worksheet._reader"

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from paircal.models.errors import InputError
-from paircal.models.mentions import spelled
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import spelled
 from paircal.pipelines.reading import cells
 from paircal.pipelines.reading.column_notes import ColumnUse, notes_on
 

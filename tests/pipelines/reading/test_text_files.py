@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from paircal.models.errors import InputError
+from paircal.models.support.errors import InputError
 from paircal.pipelines import limits
-from paircal.pipelines.spec.reading import ReadOptions
+from paircal.pipelines.spec.reading_options import ReadOptions
 
 CLEAN = "pair,town,cost\n1,Zürich,1234.5\n1,None,\n2,Zürich,-0.25\n"
 SAVED_AS = {
@@ -171,7 +171,8 @@ def test_limits(pack, limit, value, message, read, monkeypatch):
 
 def test_importing_loads_no_optional_reader():
     code = (
-        "import sys, paircal.pipelines.reading.sources, paircal.pipelines.design.formula;"
+        "import sys, paircal.pipelines.reading.sources;"
+        "import paircal.pipelines.prepare.expressions.formula;"
         "print({'openpyxl', 'xlrd', 'pyreadstat', 'rdata', 'polars', 'formulaic'} & {*sys.modules})"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

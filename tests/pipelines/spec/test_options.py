@@ -12,26 +12,31 @@ from typer.main import get_command
 from write_stubs import stubs
 
 import paircal
-from paircal.models.mentions import mention
-from paircal.models.simulation.alternatives import ALTERNATIVES
+from paircal.models.planning.alternatives import ALTERNATIVES
+from paircal.models.support.mentions import mention
 from paircal.pipelines.analysis.methods import METHODS
 from paircal.pipelines.cli.main import build_app
-from paircal.pipelines.spec import analysis, models, pairing, planning
+from paircal.pipelines.spec import (
+    analysis_options,
+    model_options,
+    pairing_options,
+    planning_options,
+)
 from paircal.pipelines.spec.declaring import REQUIRED, recorded
 from paircal.pipelines.spec.spelling import shown, speaking
 
 DECLARED = {
-    "analyze": analysis.ANALYZE + analysis.SAVING,
-    "pool": analysis.POOL + analysis.SAVING,
-    "sensitivity": analysis.SENSITIVITY + analysis.SAVING,
-    "two_level_model": models.TWO_LEVEL_MODEL,
-    "regression_model": models.REGRESSION_MODEL,
-    "joint_model": models.JOINT_MODEL,
-    "power": planning.POWER,
-    "simulate": planning.SIMULATE,
-    "match": pairing.MATCH,
-    "randomize": pairing.RANDOMIZE,
-    "generate_trial": planning.GENERATE,
+    "analyze": analysis_options.ANALYZE + analysis_options.SAVING,
+    "pool": analysis_options.POOL + analysis_options.SAVING,
+    "sensitivity": analysis_options.SENSITIVITY + analysis_options.SAVING,
+    "two_level_model": model_options.TWO_LEVEL_MODEL,
+    "regression_model": model_options.REGRESSION_MODEL,
+    "joint_model": model_options.JOINT_MODEL,
+    "power": planning_options.POWER,
+    "simulate": planning_options.SIMULATE,
+    "match": pairing_options.MATCH,
+    "randomize": pairing_options.RANDOMIZE,
+    "generate_trial": planning_options.GENERATE,
 }
 RELEASED = json.loads((ROOT / "tests" / "saved" / "released_interface.json").read_text())
 # What each function accepts without offering it, with a value that it has always taken.
@@ -143,7 +148,7 @@ def test_a_scenarios_number_cannot_be_true_or_text():
 
 def test_options_are_frozen():
     with pytest.raises(FrozenInstanceError):
-        analysis.Settings().level = 0.9
+        analysis_options.Settings().level = 0.9
 
 
 def test_an_error_names_the_keyword_the_flag_or_the_key(trial, command, tmp_path):

@@ -6,8 +6,8 @@ from statsmodels.formula.api import logit
 from support import ROLES, analyze, assert_agrees, make_trial, note, row
 
 import paircal
-from paircal.pipelines.analysis.prepare import prepare_rows
-from paircal.pipelines.analysis.sensitivity.missing import vary_missing
+from paircal.pipelines.analysis.prepared_run import prepare_rows
+from paircal.pipelines.analysis.sensitivity.missing_scenarios import vary_missing
 from paircal.pipelines.results.tables import MissingTipping
 
 

@@ -4,7 +4,7 @@ import matplotlib
 import pytest
 
 import paircal
-from paircal.pipelines.output.plots.files import as_file
+from paircal.pipelines.output.plots.image_files import as_file
 from paircal.pipelines.output.report import figures
 
 

@@ -3,7 +3,7 @@ from matplotlib.figure import Figure
 from support import analyze, make_trial
 
 import paircal
-from paircal.pipelines.output.flow import stages
+from paircal.pipelines.output.sections.flow_text import stages
 
 
 def words(result):

@@ -11,10 +11,10 @@ import pytest
 from support import NASTY, ROLES, ROOT, analyze, make_trial, nasty_result
 
 import paircal
-from paircal.pipelines.analysis.exhibits import exhibits_of
+from paircal.pipelines.analysis.compute_exhibits import exhibits_of
 from paircal.pipelines.cli.main import main
 from paircal.pipelines.output.outline import report_tables
-from paircal.pipelines.output.report import prose
+from paircal.pipelines.output.sections import prose
 
 
 @pytest.fixture(scope="module")

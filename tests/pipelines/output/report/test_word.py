@@ -3,9 +3,9 @@ import shutil
 import docx
 from support import NASTY, ROOT, analyze, make_trial, nasty_result
 
-from paircal.pipelines.analysis.exhibits import exhibits_of
+from paircal.pipelines.analysis.compute_exhibits import exhibits_of
 from paircal.pipelines.output.outline import report_tables
-from paircal.pipelines.output.report import prose
+from paircal.pipelines.output.sections import prose
 
 
 def read(file):

@@ -16,7 +16,7 @@ import xarray as xr
 from support import FROM_R, ROOT, analyze, make_trial, nasty_result, row
 
 import paircal
-from paircal.models.arviz_versions import az
+from paircal.models.support.arviz_versions import az
 from paircal.pipelines.api import analysis
 from paircal.pipelines.results.tables import TABLES
 

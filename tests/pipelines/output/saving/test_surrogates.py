@@ -8,7 +8,7 @@ import pytest
 
 import paircal
 
-pytestmark = pytest.mark.filterwarnings("ignore::paircal.models.errors.PaircalWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::paircal.models.support.errors.PaircalWarning")
 
 HALF, CODE = "\udce9", r"\udce9"
 

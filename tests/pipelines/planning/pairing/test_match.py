@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from scipy.spatial.distance import cdist
 
 import paircal
-from paircal.models import matching
+from paircal.models.planning import matching
 
-pytestmark = pytest.mark.filterwarnings("ignore::paircal.models.errors.PaircalWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::paircal.models.support.errors.PaircalWarning")
 
 
 def clinics(count, seed=0):

@@ -15,7 +15,7 @@ from support import ROOT, analyze, row
 
 import paircal
 
-pytestmark = pytest.mark.filterwarnings("ignore::paircal.models.errors.PaircalWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::paircal.models.support.errors.PaircalWarning")
 
 SEED = " a long seed, with é and 水 "
 LABELS = ["=1+1", "@b", "007", "-5", "St  Anne", "é,水", "+c", "1.0"]

@@ -10,7 +10,7 @@ import pytest
 
 import paircal
 
-pytestmark = pytest.mark.filterwarnings("ignore::paircal.models.errors.PaircalWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::paircal.models.support.errors.PaircalWarning")
 
 LABELS = ["=1+1", "@b", "007", "-5", "St  Anne", "é;x", "+c", 'a,"b"', "- d", "O'Hara", "x\ny", "Z"]
 # How a list may write 1250 or 1.25, given its decimal mark and its thousands separator.

@@ -1,0 +1,25 @@
+"""What every design makes of the clusters' means."""
+
+from typing import NamedTuple
+
+from paircal.models.support.arrays import Floats
+
+
+class Comparison(NamedTuple):
+    """The two arms compared, on the working scale.
+
+    Attributes
+    ----------
+    effect, se, df : float
+    terms : ndarray
+        One for each independent part of the trial. Their sum of squares is se², and two estimates'
+        covariance is the inner product of their terms. Over imputations there are more.
+    arms : ndarray
+        The control's mean, then the intervention's.
+    """
+
+    effect: float
+    se: float
+    df: float
+    terms: Floats
+    arms: Floats

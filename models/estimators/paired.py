@@ -1,0 +1,120 @@
+"""The matched-pair design, which takes its uncertainty from how the pairs vary."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from paircal.models.calibration.cluster_means import ClusterCovariates, ClusterMeans
+from paircal.models.calibration.covariance import MeanCovariance, without_rounding
+from paircal.models.calibration.standardising import Calibration
+from paircal.models.estimators.adjustment import Adjustment
+from paircal.models.estimators.comparison import Comparison
+from paircal.models.estimators.jackknife import UnitAverages, jackknife_terms, pseudo_values
+from paircal.models.estimators.refits import refits
+from paircal.models.pooling.differences import PairDifferences
+from paircal.models.support.arrays import Floats
+from paircal.models.trial.assignment import Assignment
+from paircal.models.trial.estimand import Estimand
+from paircal.models.trial.scales import Scale
+
+# Residuals below this share of the pseudo-values' spread are only rounding.
+_EXACT_FIT = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class PairedDesign:
+    """Each stratum counts once, as a pair, however many clusters it has."""
+
+    assignment: Assignment
+
+    @property
+    def contrast_count(self) -> int:
+        """How many independent comparisons there are: one a pair."""
+        return len(self.assignment.strata)
+
+    @property
+    def smallest_p_value(self) -> float:
+        """Of a test that flips the pairs' signs."""
+        return float(2.0 ** (1 - self.contrast_count))
+
+    def calibrated_means(self, calibration: Calibration, estimand: Estimand) -> ClusterMeans:
+        """The calibrated means, with what the jackknife needs to refit the regression."""
+        means = ClusterMeans.calibrated(calibration, estimand)
+        return replace(means, refits=refits(calibration, means, estimand))
+
+    def compare(
+        self, means: ClusterMeans, estimand: Estimand, covariates: ClusterCovariates | None = None
+    ) -> Comparison:
+        """The arms' weighted means and their jackknife, adjusted for any cluster covariates."""
+        arms, arms_without = self._arms(means, estimand.scale)
+        magnitude = 1.0 if estimand.scale.is_ratio else float(np.abs(means.values).max())
+        terms = jackknife_terms(estimand.differences(arms_without), magnitude, means.precision)
+        df = len(terms) - 1
+        if covariates:
+            adjustment = self._adjustment(covariates, means.weights)
+            df = adjustment.df
+            if not np.isfinite(terms).all():
+                return Comparison(np.nan, np.nan, df, terms, arms * np.nan)
+            pseudo = pseudo_values(arms, arms_without)
+            arms, by_arm = adjustment.adjust(arms, pseudo)
+            residuals, spread = estimand.differences(by_arm), np.ptp(estimand.differences(pseudo))
+            if not terms.any() or np.ptp(residuals) <= _EXACT_FIT * spread:
+                terms = np.zeros_like(terms)
+            elif estimand.weighting.uses_sizes:
+                terms = adjustment.robust_terms(residuals)
+            else:
+                terms = adjustment.classical_terms(residuals)
+        effect, se = float(estimand.differences(arms)), float(np.linalg.norm(terms))
+        return Comparison(effect, se, df, terms, arms)
+
+    def _arms(self, means: ClusterMeans, scale: Scale) -> tuple[Floats, Floats]:
+        """The two arms' means on the working scale: over all pairs, and without each."""
+        units = UnitAverages.of(self.assignment, means.averaged(scale), means.weights)
+        arms, without = units.arms(), units.arms_without_each()
+        if means.refits:
+            without += means.refits.of_logs if scale.averages_logs else means.refits.of_means
+        if scale.averages_logs:
+            return arms, without
+        return scale.working(arms), scale.working(without)
+
+    def _adjustment(self, covariates: ClusterCovariates, weights: Floats) -> Adjustment:
+        # Measured from the first cluster, a large mean costs the differences no digits.
+        moved = covariates.values - covariates.values[:, :1]
+        return Adjustment.of(UnitAverages.of(self.assignment, moved, weights))
+
+    def regressors(self, covariates: ClusterCovariates, weights: Floats) -> list[Floats]:
+        """The matrices that adjusting regresses on, each with the effect's column first."""
+        pseudo = self._adjustment(covariates, weights).pseudo_values
+        both = self.contrasts(covariates.values).T, pseudo
+        return [np.column_stack([np.ones(self.contrast_count), z]) for z in both]
+
+    def moderators(self, values: Floats, sign: int) -> Floats:
+        """The two-level model's regressors, from cluster covariates (columns × clusters)."""
+        return sign * self.contrasts(values).T
+
+    def unequal_spread(
+        self, means: ClusterMeans, estimand: Estimand, covariates: ClusterCovariates | None
+    ) -> float:
+        """Always 1: a pair's difference is one number, whichever arm its variance comes from."""
+        return 1.0
+
+    def contrasts(self, values: Floats) -> Floats:
+        """Intervention − control in each pair, for values whose last axis runs over clusters."""
+        units = self.assignment.unit_means(values)
+        return units[..., 1] - units[..., 0]
+
+    def with_differences(self, differences: Floats) -> Floats:
+        """Clusters' values whose contrasts are these, the controls' being 0."""
+        return np.asarray(self.assignment.arm * differences[self.assignment.stratum])
+
+    def differences(self, means: Floats, covariance: MeanCovariance, sign: int) -> PairDifferences:
+        """δ̂ and Σ, from the clusters' means and their covariance."""
+        assignment = self.assignment
+        values = sign * self.contrasts(means)
+        own = assignment.by_stratum.sums(covariance.own / assignment.in_unit**2)
+        if not len(covariance.left):
+            return PairDifferences(assignment.strata, values, own)
+        half = self.contrasts(covariance.left).T @ self.contrasts(covariance.right)
+        matrix = half + half.T
+        matrix[np.diag_indices_from(matrix)] += own
+        return PairDifferences(assignment.strata, values, without_rounding(matrix))

@@ -1,0 +1,131 @@
+"""The stratified design, which takes its uncertainty from how clusters vary within strata."""
+
+from dataclasses import dataclass, replace
+from math import comb, prod
+
+import numpy as np
+
+from paircal.models.calibration.cluster_means import ClusterCovariates, ClusterMeans
+from paircal.models.calibration.covariance import MeanCovariance, without_rounding
+from paircal.models.calibration.standardising import Calibration
+from paircal.models.estimators.cluster_regression import ClusterRegression
+from paircal.models.estimators.comparison import Comparison
+from paircal.models.pooling.cluster_estimates import MOST_MODELLED, ClusterEstimates
+from paircal.models.support.arrays import Floats
+from paircal.models.trial.assignment import Assignment
+from paircal.models.trial.estimand import Estimand
+from paircal.models.trial.links import IDENTITY
+from paircal.models.trial.scales import Scale
+
+# From this ratio of the arms' numbers of clusters, it matters which arm varies more.
+_UNEQUAL_ARMS = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class StratifiedDesign:
+    """Each stratum has a level of its own, and each cluster counts once."""
+
+    assignment: Assignment
+
+    @property
+    def contrast_count(self) -> int:
+        """How many independent comparisons the strata hold."""
+        return len(self.assignment) - len(self.assignment.strata)
+
+    @property
+    def assignments(self) -> int:
+        """In how many ways the clusters could have been randomized."""
+        sizes = self.assignment.by_unit.lengths.reshape(-1, 2).tolist()
+        return prod(comb(control + treated, treated) for control, treated in sizes)
+
+    @property
+    def smallest_p_value(self) -> float:
+        """Of a permutation test. With arms of one size, an assignment's mirror image ties it."""
+        mirrored = (self.assignment.arm_share == 0.5).all()
+        return (2 if mirrored else 1) / self.assignments
+
+    def calibrated_means(self, calibration: Calibration, estimand: Estimand) -> ClusterMeans:
+        """The calibrated means. Slopes by arm do not cancel, so their error is carried along."""
+        means = ClusterMeans.calibrated(calibration, estimand)
+        if not calibration.trial.by_arm:
+            return means
+        return replace(means, through_slopes=calibration.covariance_through_slopes())
+
+    def compare(
+        self, means: ClusterMeans, estimand: Estimand, covariates: ClusterCovariates | None = None
+    ) -> Comparison:
+        """One weighted regression over the clusters, with a bias-reduced robust variance."""
+        regression = self._regression(means.weights, covariates)
+        arms, steepness, residuals = self._fit(regression, means, estimand.scale)
+        terms = estimand.sign * regression.factors * residuals
+        if means.through_slopes and np.linalg.norm(terms) > 0:
+            gradient = steepness * regression.influence()
+            if estimand.scale.averages_logs:
+                gradient /= np.exp(means.averaged(estimand.scale))
+            terms *= np.sqrt(1 + means.through_slopes.of_sum(gradient) / (terms @ terms))
+        effect, se = float(estimand.differences(arms)), float(np.linalg.norm(terms))
+        return Comparison(effect, se, regression.df, terms, arms)
+
+    def unequal_spread(
+        self, means: ClusterMeans, estimand: Estimand, covariates: ClusterCovariates | None
+    ) -> float:
+        """The robust standard error over the classical one, which gives all clusters one variance.
+
+        It is 1 where the arms have about as many clusters, since their spreads then average out.
+        """
+        fewer, more = np.sort(np.bincount(self.assignment.arm))
+        if more < _UNEQUAL_ARMS * fewer:
+            return 1.0
+        regression = self._regression(means.weights, covariates)
+        residuals = self._fit(regression, means, estimand.scale)[2]
+        classical = regression.classical_se(residuals)
+        robust = np.linalg.norm(regression.factors * residuals)
+        return float(robust / classical) if classical > 0 else 1.0
+
+    def _fit(
+        self, regression: ClusterRegression, means: ClusterMeans, scale: Scale
+    ) -> tuple[Floats, Floats, Floats]:
+        """The arms' means on the working scale, g′(M) for each cluster, and the residuals."""
+        link, averaged = IDENTITY if scale.averages_logs else scale.link, means.averaged(scale)
+        plain = regression.arm_means(averaged)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            arms, steepness = link.apply(plain), link.slope(plain)[self.assignment.arm]
+        if not np.isfinite(arms).all():
+            return arms, steepness, np.full(len(averaged), np.nan)
+        values = steepness * regression.deviations(averaged)
+        residuals = regression.residuals(values)
+        if np.abs(residuals).max() <= means.precision * np.abs(steepness * averaged).max():
+            residuals = np.zeros_like(residuals)
+        return arms - regression.imbalance_effects(values), steepness, residuals
+
+    def _regression(
+        self, weights: Floats, covariates: ClusterCovariates | None
+    ) -> ClusterRegression:
+        values = covariates.values if covariates else np.empty((0, len(weights)))
+        return ClusterRegression(self.assignment, weights, values)
+
+    def regressors(self, covariates: ClusterCovariates, weights: Floats) -> list[Floats]:
+        """The matrices that adjusting regresses on, each with the effect's column first."""
+        plain = self.contrasts(np.vstack([self.assignment.arm, covariates.values]))
+        return [plain.T, self._regression(weights, covariates).columns.T]
+
+    def contrasts(self, values: Floats) -> Floats:
+        """How each cluster differs from its stratum, for values whose last axis runs over them."""
+        return self.assignment.by_stratum.centred(values)
+
+    def moderators(self, values: Floats, sign: int) -> Floats:
+        """The two-level model's regressors, from cluster covariates (columns × clusters)."""
+        return values.T
+
+    def differences(self, means: Floats, covariance: MeanCovariance, sign: int) -> ClusterEstimates:
+        """μ̂ and Σ. The sign decides which arm counts as treated."""
+        assignment = self.assignment
+        whole = len(covariance.left) and len(assignment) <= MOST_MODELLED
+        return ClusterEstimates(
+            assignment.names,
+            means,
+            without_rounding(covariance.matrix() if whole else covariance.variances()),
+            strata=assignment.strata,
+            stratum=assignment.stratum,
+            treated=(assignment.arm == (sign > 0)).astype(float),
+        )

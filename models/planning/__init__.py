@@ -1,0 +1,1 @@
+"""Before a trial: simulation, power, forming pairs and randomizing them."""

@@ -1,0 +1,39 @@
+"""Using PyTensor, whose settings and compiler belong to the whole process."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import pymc as pm
+import pytensor
+
+from paircal.models.support.process_state import ignoring, lasting_lock
+
+# For a graph that runs only a few times, on whole arrays: compiling would take longer than NumPy.
+UNCOMPILED = "FAST_COMPILE"
+_LOCK = lasting_lock()
+
+
+@contextmanager
+def using_pytensor() -> Iterator[None]:
+    """Hold the PyTensor lock, in double precision and without PyMC's running commentary."""
+    logger = logging.getLogger("pymc")
+    with (
+        _LOCK,
+        ignoring("PyTensor could not link to a BLAS"),
+        pytensor.config.change_flags(floatX="float64"),
+    ):
+        level = logger.level
+        logger.setLevel(logging.ERROR)
+        try:
+            yield
+        finally:
+            logger.setLevel(level)
+
+
+@contextmanager
+def new_model(coords: Mapping[str, Any]) -> Iterator[pm.Model]:
+    """Start a model that is no part of any model that the caller has open."""
+    with using_pytensor(), pm.Model(coords=coords, model=None) as model:
+        yield model

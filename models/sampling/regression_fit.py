@@ -1,0 +1,52 @@
+"""Sampling the calibration regression, and the first level that its posterior gives."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from paircal.models.model_priors import ModelPrior
+from paircal.models.pooling.differences import FirstLevel, PairDifferences
+from paircal.models.regression import build_regression
+from paircal.models.sampling.outcomes import Outcomes
+from paircal.models.sampling.sampler import Fit, Watcher, sample
+from paircal.models.sampling.sampler_settings import SamplerSettings
+
+# Its posterior is close to normal, so it can take longer steps than the hierarchical models.
+_TARGET_ACCEPT = 0.8
+
+
+def sample_regression(
+    outcomes: Outcomes,
+    sign: int,
+    priors: Iterable[ModelPrior],
+    settings: SamplerSettings,
+    watcher: Watcher | None = None,
+) -> Fit:
+    """Sample the regression. The fit holds nothing by participant."""
+    model = build_regression(outcomes, sign, priors, sufficient_statistics=True)
+    settings = replace(settings, target_accept=settings.target_accept or _TARGET_ACCEPT)
+    # In the model every cluster meets every row of its stratum, which is slow for large strata.
+    fit = sample(model, settings, watcher, skip=["calibrated_mean"])
+    if outcomes.trial.assignment.scheme.paired:
+        return fit
+    like = fit.posterior["intercept"]
+    means = outcomes.calibrated_draws(fit.draws("intercept"), fit.draws("slope"))
+    by_draw = like.copy(data=means.reshape(like.shape))
+    return fit.extended(posterior=by_draw.to_dataset(name="calibrated_mean"))
+
+
+def sampled_first_level(fit: Fit, like: FirstLevel) -> FirstLevel:
+    """The posterior mean and covariance of the pairs' differences, or the clusters' means.
+
+    Pairs covary only through the slopes. Using that, the covariance of hundreds of pairs needs
+    no more draws than that of seven, where a plain sample covariance would be mostly noise.
+    """
+    name = "difference" if isinstance(like, PairDifferences) else "calibrated_mean"
+    draws, slopes = fit.draws(name), fit.draws("slope")
+    mean = draws.mean(axis=0)
+    basis = np.linalg.qr(slopes - slopes.mean(axis=0))[0]
+    loadings = (draws - mean).T @ basis / np.sqrt(len(draws) - 1)
+    covariance = loadings @ loadings.T
+    np.fill_diagonal(covariance, draws.var(axis=0, ddof=1))
+    return replace(like, values=mean, covariance=covariance)

@@ -1,1 +1,0 @@
-"""Synthetic trials with a known effect, how methods perform on them, and power."""

@@ -1,0 +1,1 @@
+"""What the statistics need of Python: errors, caches, locks and library versions."""

@@ -1,0 +1,159 @@
+"""Each cluster's stratum and arm. A pair, a triple and a larger block are all strata."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
+
+import numpy as np
+
+from paircal.models.support.arrays import Flags, Floats, Ints
+from paircal.models.trial.group_index import GroupIndex
+from paircal.models.trial.schemes import PAIRED, Scheme
+
+ARMS = ("control", "intervention")
+LARGE_STRATUM = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment:
+    """The randomized clusters, sorted by stratum and then arm. Every stratum has both arms.
+
+    A unit is one arm of one stratum: one cluster in a plain pair, and several otherwise.
+
+    Attributes
+    ----------
+    strata : tuple of str
+        The strata's labels.
+    stratum : ndarray
+        Each cluster's place among them.
+    arm : ndarray
+        Each cluster's arm: 0 for control, 1 for the intervention.
+    labels : tuple of str
+        The clusters' own labels, or none where the clusters are not named.
+    scheme : Scheme
+        Whether the strata are analysed as pairs.
+    """
+
+    strata: tuple[str, ...]
+    stratum: Ints
+    arm: Ints
+    labels: tuple[str, ...] = ()
+    scheme: Scheme = PAIRED
+
+    @classmethod
+    def of_pairs(cls, pairs: tuple[str, ...]) -> "Assignment":
+        """Plain pairs, with one cluster in each arm."""
+        return cls(pairs, np.repeat(np.arange(len(pairs)), 2), np.tile([0, 1], len(pairs)))
+
+    def __len__(self) -> int:
+        return len(self.arm)
+
+    @property
+    def plain_pairs(self) -> bool:
+        """Whether it is in pairs, each of one cluster in each arm."""
+        return self.scheme.paired and len(self) == 2 * len(self.strata)
+
+    @property
+    def mostly_blocks(self) -> bool:
+        """Whether it is in pairs, and over half the clusters are in ones larger than triples."""
+        return self.scheme.paired and bool((self.in_stratum >= LARGE_STRATUM).mean() > 0.5)
+
+    @cached_property
+    def by_stratum(self) -> GroupIndex:
+        """The clusters of each stratum."""
+        return GroupIndex(np.bincount(self.stratum))
+
+    @cached_property
+    def by_unit(self) -> GroupIndex:
+        """The clusters of each unit. The arm changes wherever the unit does."""
+        starts = np.flatnonzero(np.diff(self.arm, prepend=1))
+        return GroupIndex(np.diff(starts, append=len(self)))
+
+    @cached_property
+    def unit(self) -> Ints:
+        """Each cluster's unit, numbered in order."""
+        return self.by_unit.spread(np.arange(len(self.by_unit)))
+
+    @cached_property
+    def in_stratum(self) -> Ints:
+        """For each cluster, how many its stratum has (k)."""
+        return self.by_stratum.lengths[self.stratum]
+
+    @cached_property
+    def in_unit(self) -> Ints:
+        """For each cluster, how many its arm of its stratum has."""
+        return self.by_unit.spread(self.by_unit.lengths)
+
+    @cached_property
+    def arm_share(self) -> Floats:
+        """For each cluster, its arm's share of its stratum's clusters (π)."""
+        return np.asarray(self.in_unit / self.in_stratum)
+
+    @cached_property
+    def contrast(self) -> Floats:
+        """Each cluster's coefficient in its stratum's difference, intervention − control."""
+        return np.asarray(np.where(self.arm == 1, 1.0, -1.0) / self.in_unit)
+
+    def unit_sums(self, values: Floats) -> Floats:
+        """Sum the last axis, which runs over clusters, into two: strata and arms."""
+        return self.by_unit.sums(values).reshape(*values.shape[:-1], len(self.strata), len(ARMS))
+
+    def unit_means(self, values: Floats) -> Floats:
+        """The same for the plain average of a unit's clusters."""
+        return self.unit_sums(values / self.in_unit)
+
+    def arm_sums(self, values: Floats) -> Floats:
+        """Sum the last axis over the control clusters, then over the intervention's."""
+        return np.asarray(self.unit_sums(values).sum(axis=-2))
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """Each cluster of a pair as "3 control", with its own label too where its unit has several.
+
+        Outside pairs it goes by its label, with its stratum's if the labels start again in each.
+        """
+        if not self.scheme.paired:
+            if len(set(self.labels)) == len(self):
+                return self.labels
+            places = zip(self.labels, self.stratum, strict=True)
+            return tuple(f"{label} in {self.strata[stratum]}" for label, stratum in places)
+        names = []
+        for cluster, (stratum, arm) in enumerate(zip(self.stratum, self.arm, strict=True)):
+            name = f"{self.strata[stratum]} {ARMS[arm]}"
+            if self.in_unit[cluster] > 1:
+                name += f" '{self.labels[cluster]}'"
+            names.append(name)
+        return tuple(names)
+
+    @cached_property
+    def part(self) -> Ints:
+        """Each cluster's independent part of the trial, which has one term: its pair, or itself."""
+        return self.stratum if self.scheme.paired else np.arange(len(self))
+
+    @cached_property
+    def parts(self) -> tuple[tuple[str, ...], ...]:
+        """What tells each part from the others, in any subset of the trial."""
+        if self.scheme.paired:
+            return tuple((pair,) for pair in self.strata)
+        places = zip(self.labels, self.stratum, strict=True)
+        return tuple((self.strata[stratum], label) for label, stratum in places)
+
+    def described(self, these: Flags) -> list[str]:
+        """Some clusters for a message: "pair 3 control", or outside pairs a label in quotes."""
+        names = compress(self.names, these)
+        return [f"pair {name}" if self.scheme.paired else f"'{name}'" for name in names]
+
+    def same_as(self, other: "Assignment") -> bool:
+        """Whether two data sets have the same clusters in the same places."""
+        return (
+            self.names == other.names
+            and np.array_equal(self.arm, other.arm)
+            and self.parts == other.parts
+        )
+
+    def among(self, clusters: Flags) -> "Assignment":
+        """Only these clusters, which must leave each stratum with both arms or neither."""
+        kept, stratum = np.unique(self.stratum[clusters], return_inverse=True)
+        strata = tuple(self.strata[place] for place in kept)
+        labels = tuple(compress(self.labels, clusters))
+        return Assignment(strata, stratum, self.arm[clusters], labels, self.scheme)

@@ -1,0 +1,89 @@
+"""Checks on the design: covariate balance, and the dependence of precision on the difference."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtr
+
+from paircal.models.pooling.differences import FirstLevel
+from paircal.models.support.arrays import Floats, Ints
+from paircal.models.trial.assignment import ARMS
+from paircal.models.trial.trial import Trial
+
+
+@dataclass(frozen=True)
+class Moments:
+    """A number's count, mean and sum of squares in each unit: a row a pair, a column an arm."""
+
+    count: Floats
+    mean: Floats
+    squares: Floats
+
+    @classmethod
+    def of(cls, trial: Trial, values: Floats) -> "Moments":
+        """Summarise the values that are not missing."""
+        by_unit, weight = trial.by_unit, trial.count
+        count = trial.assignment.by_unit.sums(trial.cluster_participants)
+        weighted = count.sum() != len(values)
+        if (missing := np.isnan(values)).any():
+            values, weight, weighted = np.where(missing, 0.0, values), weight * ~missing, True
+            count = by_unit.sums(weight)
+        # Most rows are one participant with a value, and skipping the weights saves two passes.
+        mean = by_unit.sums(values * weight if weighted else values) / np.maximum(count, 1)
+        deviations = by_unit.spread(mean)
+        np.square(np.subtract(values, deviations, out=deviations), out=deviations)
+        squares = by_unit.sums(deviations * weight if weighted else deviations)
+        # Equal values leave only the rounding of their mean.
+        squares[squares <= 1e-28 * count * mean**2] = 0
+        mean[count == 0] = np.nan
+        return cls(*(each.reshape(-1, len(ARMS)) for each in (count, mean, squares)))
+
+    def imbalance(self) -> tuple[Floats, Floats]:
+        """Intervention − control in each pair: over the sd within its arms, and as Welch's t."""
+        difference = self.mean[:, 1] - self.mean[:, 0]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            within_sd = np.sqrt(self.squares.sum(1) / (self.count.sum(1) - 2))
+            se = np.sqrt((self.squares / (self.count - 1) / self.count).sum(1))
+            return difference / within_sd, difference / se
+
+    def by_arm(self) -> tuple[Floats, Floats, Floats]:
+        """The count, mean and sd over all pairs, for control then intervention."""
+        count = self.count.sum(0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            mean = np.nansum(self.count * self.mean, axis=0) / count
+            squares = self.squares.sum(0) + np.nansum(self.count * (self.mean - mean) ** 2, axis=0)
+            return count, mean, np.sqrt(squares / (count - 1))
+
+
+def category_counts(trial: Trial, codes: Ints, categories: int) -> Floats:
+    """Participants in each category (first axis) in each cluster. Code −1 is missing."""
+    clusters = len(trial.assignment)
+    cells = (codes + 1) * clusters + trial.by_cluster.spread(np.arange(clusters))
+    counts = np.bincount(cells, weights=trial.count, minlength=(categories + 1) * clusters)
+    return np.asarray(counts, dtype=float).reshape(categories + 1, clusters)[1:]
+
+
+def odds_ratios(having: Floats, out_of: Floats) -> Floats:
+    """Intervention against control, with 0.5 added to each cell; NaN if an arm has no data."""
+    odds = np.where(out_of > 0, (having + 0.5) / (out_of - having + 0.5), np.nan)
+    return odds[..., 1] / odds[..., 0]
+
+
+def separation_between_clusters(trial: Trial, columns: Floats) -> Floats:
+    """How far the clusters' means lie from their stratum's, in sds within clusters, by column."""
+    means = trial.by_cluster.means(columns)
+    between = (trial.assignment.by_stratum.centred(means) ** 2).mean(axis=1)
+    within = ((columns - trial.by_cluster.spread(means)) ** 2).mean(axis=1)
+    return np.asarray(np.sqrt(between / within))
+
+
+def dependence(differences: FirstLevel) -> tuple[float, float]:
+    """R² of √v_p against δ_p (the paper's Figure 3) and its p-value; NaN where undefined."""
+    se, values = np.sqrt(differences.variances), differences.differences
+    df = differences.contrast_count - 2
+    if df < 1 or not all(np.ptp(part) > 1e-10 * np.abs(part).max() for part in (se, values)):
+        return np.nan, np.nan
+    se, values = se - se.mean(), values - values.mean()
+    r_squared = min((se @ values) ** 2 / (se @ se) / (values @ values), 1.0)
+    statistic = np.sqrt(df * r_squared / max(1 - r_squared, 1e-300))
+    return float(r_squared), float(2 * stdtr(df, -statistic))

@@ -1,0 +1,165 @@
+"""The paper's two-level model in PyMC, for pairs and for clusters in strata."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from paircal.models.pooling.cluster_estimates import ClusterEstimates
+from paircal.models.pooling.differences import FirstLevel
+from paircal.models.pooling.posterior import MarginalLikelihood, exact_posterior
+from paircal.models.priors import EffectPrior, Prior
+from paircal.models.sampling.pytensor_state import new_model
+from paircal.models.sampling.tau_priors import add_tau
+from paircal.models.sampling.transforms import PartlyCentred, Standardised
+from paircal.models.support.arrays import Floats
+
+TRUE_VALUES = {"pair": "pair_effect", "cluster": "cluster_mean"}
+
+
+class Regressors(NamedTuple):
+    """Columns of level 2′ beside the effect's, measured from their stratum's mean."""
+
+    dim: str
+    labels: tuple[str, ...]
+    values: Floats
+
+
+def regressors_of(first: FirstLevel) -> dict[str, Regressors]:
+    """By their coefficients' name: any cluster covariates, and any allocations of the strata."""
+    every = {
+        "cluster_slope": ("cluster_covariate", first.moderator_names, first.moderator_matrix),
+        # How far each other allocation's effect lies from the first's.
+        "allocation_effect": ("allocation", first.allocations[1:], first.allocation_matrix),
+    }
+    return {
+        name: Regressors(dim, labels, first.levelled(matrix.T))
+        for name, (dim, labels, matrix) in every.items()
+        if matrix.size
+    }
+
+
+def build_two_level(
+    first: FirstLevel,
+    prior: Prior,
+    effect_prior: EffectPrior | None,
+    nu: float | None = None,
+    level_prior: EffectPrior | None = None,
+    marginal: bool = False,
+) -> pm.Model:
+    """Level 1′ is δ̂ ~ MVN(δ, Σ), and level 2′ is δ_p ~ N(effect + γ′z_p, τ²).
+
+    For clusters they are μ̂ ~ MVN(μ, Σ) and μ_c ~ N(α_stratum + effect × treated + γ′z_c, τ²/2).
+
+    Parameters
+    ----------
+    first : FirstLevel
+    prior, effect_prior, level_prior
+        On τ, the effect and α. None is flat.
+    nu : float, optional
+        Makes level 2′ Student's t, under which an outlier counts for less.
+    marginal : bool
+        Integrate δ, or μ and α, out of a normal level 2′. The numbers are then `pm.Data`, so that
+        one compiled model can serve other differences and priors.
+    """
+    assert not (marginal and (nu or level_prior))
+    data = pm.Data if marginal else lambda name, value: np.asarray(value)
+    regressors, rough = regressors_of(first), _rough_posterior(first, prior, effect_prior)
+    priors = {"effect": effect_prior, "stratum_level": level_prior}
+    if level_prior:
+        priors["allocation_effect"] = EffectPrior(0, level_prior.sd)
+
+    def add(name: str, dims: str | None = None) -> Any:
+        return _add_coefficient(name, dims, priors.get(name), rough[name], marginal)
+
+    with new_model(_coords(first, marginal)) as model:
+        tau = add_tau(prior, first.prior_variances, data)
+        effect = add("effect")
+        slopes = {name: add(name, z.dim) for name, z in regressors.items()}
+
+        if marginal:
+            # δ̂ ~ MVN(effect + γ′z, Σ + τ²I), whose terms are independent in Σ's eigenbasis.
+            rotate = first.spectrum.rotate
+            mean = effect * pm.Data("rotated_regressor", rotate(first.regressor))
+            for name, z in regressors.items():
+                mean += slopes[name] @ pm.Data(f"rotated_{z.dim}", rotate(z.values))
+            sd = pt.sqrt(pm.Data("eigenvalues", first.spectrum.values) + tau**2)
+            observed = pm.Data("rotated_differences", rotate(first.values))
+            pm.Normal("rotated_difference", mean, sd, observed=observed, dims="eigenvector")
+            return model
+
+        # Level 2′
+        if isinstance(first, ClusterEstimates):
+            mean = add("stratum_level", "stratum")[first.stratum] + effect * first.treated
+            sd, names = tau / np.sqrt(2), ("means", "observed_mean")
+        else:
+            mean, sd, names = effect, tau, ("differences", "difference")
+        for name, z in regressors.items():
+            mean += slopes[name] @ z.values
+        transform = PartlyCentred(first.values, 1 / first.variances)
+        options = {"dims": first.unit, "default_transform": transform}
+        if nu is None:
+            true = pm.Normal(TRUE_VALUES[first.unit], mean, sd, **options)
+        else:
+            true = pm.StudentT(TRUE_VALUES[first.unit], nu, mu=mean, sigma=sd, **options)
+
+        # Level 1′
+        observed = pm.Data(names[0], first.values, dims=first.unit)
+        pm.MvNormal(names[1], true, first.matrix, observed=observed, dims=first.unit)
+    return model
+
+
+def _add_coefficient(
+    name: str, dims: str | None, prior: EffectPrior | None, rough: Floats, as_data: bool
+) -> Any:
+    """Add a variable with a flat or normal prior, standardised by its `rough` centre and spread."""
+    if not as_data:
+        options = {"dims": dims, "default_transform": Standardised(*rough)}
+        if prior is None:
+            return pm.Flat(name, **options)
+        return pm.Normal(name, prior.mean, prior.sd, **options)
+    # A transform cannot hold `pm.Data`, so here the standardised value is a variable of its own.
+    scaling = pm.Data(f"{name}_scaling", rough)
+    centre, spread = scaling[0], scaling[1]
+    if prior is None:
+        standard = pm.Flat(f"standard_{name}", dims=dims)
+    else:
+        mu, sigma = (
+            pm.Data(f"{name}_mu", float(prior.mean)),
+            pm.Data(f"{name}_sigma", float(prior.sd)),
+        )
+        standard = pm.Normal(f"standard_{name}", (mu - centre) / spread, sigma / spread, dims=dims)
+    return pm.Deterministic(name, centre + spread * standard, dims=dims)
+
+
+def _coords(first: FirstLevel, marginal: bool) -> dict[str, Any]:
+    coords: dict[str, Any] = {first.unit: first.labels}
+    coords |= {z.dim: z.labels for z in regressors_of(first).values()}
+    if marginal:
+        coords["eigenvector"] = range(first.contrast_count)
+    elif isinstance(first, ClusterEstimates):
+        coords["stratum"] = first.strata
+    return coords
+
+
+def _rough_posterior(
+    first: FirstLevel, prior: Prior, effect_prior: EffectPrior | None
+) -> dict[str, Floats]:
+    """Each coefficient's centre and spread to standardise by, from least squares at τ's median."""
+    exact = exact_posterior(MarginalLikelihood.normal(first), prior, effect_prior)
+    (lower, upper), tau = exact.interval(0.68), exact.tau_median
+    effect, spectrum = (lower + upper) / 2, first.spectrum
+    rough = {"effect": np.array([effect, upper - effect])}
+    residual, sd = first.values - effect * first.regressor, np.sqrt(spectrum.values + tau**2)
+    for name, z in regressors_of(first).items():
+        columns = spectrum.rotate(z.values) / sd
+        spread = 1 / np.linalg.norm(columns, axis=1)
+        centre = spread * np.linalg.lstsq(columns.T * spread, spectrum.rotate(residual) / sd)[0]
+        rough[name], residual = np.array([centre, spread]), residual - centre @ z.values
+    if isinstance(first, ClusterEstimates):
+        by_stratum = first.by_stratum
+        variances = by_stratum.means(first.variances + tau**2 / 2) / by_stratum.lengths
+        levels = by_stratum.means(first.values - effect * first.treated)
+        rough["stratum_level"] = np.array([levels, np.sqrt(variances)])
+    return rough

@@ -1,0 +1,1 @@
+"""Warnings and refusals that come from looking at the fitted trial."""

@@ -1,0 +1,37 @@
+"""From a prepared run to its result's content."""
+
+from paircal.models.support.mentions import mention
+from paircal.pipelines.analysis.findings import Finding, NamedPosterior, gather
+from paircal.pipelines.analysis.pooling import apply, pool_analyses
+from paircal.pipelines.analysis.prepared_run import Prepared
+from paircal.pipelines.analysis.sensitivity.missing_scenarios import vary_missing
+from paircal.pipelines.analysis.sensitivity.run_sensitivity import priors_to_try, vary
+from paircal.pipelines.notes import Kind
+from paircal.pipelines.results.content import Content
+from paircal.pipelines.spec.analysis_options import Variations
+
+
+def finish(prepared: Prepared, variations: Variations | None = None) -> Content:
+    """Pool every analysis and, given `variations`, vary the primary one."""
+    settings, options = prepared.settings, prepared.options
+    command = "analyze" if prepared.study else "pool"
+    found = [*prepared.found, *pool_analyses(prepared.analyses, settings)]
+    if variations:
+        differences = prepared.primary.estimator.differences
+        priors, threshold = priors_to_try(differences, settings, variations), variations.threshold
+        found += vary(prepared, priors, threshold)
+        if prepared.study:
+            found += vary_missing(prepared.study, prepared.primary, settings)
+        command = "sensitivity"
+        options = options | {"priors": list(map(str, priors)), "threshold": threshold}
+    if settings.student_t and not any(map(_is_student_t, found)):
+        message = f"{mention('student_t')} changed nothing: no two-level model was sampled."
+        found.append(Kind.not_available.note(message))
+    means = [apply("mean", analysis, settings, [])[0] for analysis in prepared.analyses]
+    return gather(found, means, prepared.design, settings, command, options, prepared.source)
+
+
+def _is_student_t(found: Finding) -> bool:
+    return isinstance(found, NamedPosterior) and "student-t" in found.draws.attrs.get(
+        "second_level", ""
+    )

@@ -1,0 +1,264 @@
+"""The methods that PyMC samples. Importing this module imports PyMC."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from paircal.models.estimators.estimate import Estimate
+from paircal.models.estimators.rubins_rules import pool_differences
+from paircal.models.joint import build_joint, joint_priors
+from paircal.models.model_priors import SD_NAMES, ModelPrior
+from paircal.models.pooling.differences import FirstLevel
+from paircal.models.pooling.posterior import MarginalLikelihood, posterior_row
+from paircal.models.priors import DEFAULT_PRIOR, EffectPrior, Prior
+from paircal.models.regression import build_regression, regression_priors
+from paircal.models.sampling.arviz_groups import stack
+from paircal.models.sampling.joint_fit import sample_joint
+from paircal.models.sampling.outcomes import Outcomes
+from paircal.models.sampling.pymc_priors import prior_quantile
+from paircal.models.sampling.regression_fit import sample_regression, sampled_first_level
+from paircal.models.sampling.sampler import Fit
+from paircal.models.sampling.sampler_settings import Diagnostics, SamplerSettings
+from paircal.models.sampling.two_level_fit import sample_two_level, sampled_model
+from paircal.models.sampling.user_fit import build_user_model, sample_user_model
+from paircal.models.support.arrays import Floats
+from paircal.models.support.arviz_versions import from_groups
+from paircal.models.support.mentions import mention
+from paircal.models.trial.scales import DIFFERENCE
+from paircal.pipelines.analysis.analyses import Analysis
+from paircal.pipelines.analysis.exact_methods import (
+    Pooled,
+    note_narrow_prior,
+    posterior_if_any,
+)
+from paircal.pipelines.analysis.findings import (
+    Finding,
+    NamedDifferences,
+    NamedPosterior,
+    UsedPriors,
+)
+from paircal.pipelines.analysis.sampled.fit_findings import (
+    describe_fit,
+    describe_two_level,
+    equal_tailed,
+    has_scalar,
+)
+from paircal.pipelines.notes import Kind
+from paircal.pipelines.progress import progress_bar
+from paircal.pipelines.spec.analysis_options import Settings
+from paircal.pipelines.wording import printable
+
+# The sd of joint is marked outside these multiples of the standard error of mean.
+_JOINT_NARROWER, _JOINT_WIDER = 0.75, 2.0
+
+
+def bayes(analysis: Analysis, settings: Settings) -> Pooled:
+    """The two-level model."""
+    return _two_level(analysis.estimator.differences, analysis.name, "bayes", [], settings)
+
+
+def bayes_regression(analysis: Analysis, settings: Settings) -> Pooled:
+    """The PyMC calibration regression, then the two-level model on its differences."""
+    fits, builders, sign = [], [], settings.estimand.sign
+    for number, trial in enumerate(analysis.fitted_trials()):
+        outcomes = Outcomes(trial)
+        arguments = outcomes, sign, settings.model_prior
+        with progress_bar(_label(analysis, "regression", number), settings.progress) as watcher:
+            fits.append(sample_regression(*arguments, _seeded(settings, number), watcher))
+        builders.append(partial(build_regression, *arguments, sufficient_statistics=True))
+    like, priors = (
+        analysis.estimator.differences,
+        regression_priors(outcomes, settings.model_prior),
+    )
+    regression, differences = (
+        _mixed(fits),
+        pool_differences([sampled_first_level(f, like) for f in fits]),
+    )
+    estimate, found = _two_level(
+        differences, analysis.name, "bayes_regression", [regression.diagnostics], settings
+    )
+    regression = regression.labelled(priors=_listing(priors), scale=DIFFERENCE.name).coarsened()
+    name, draws = f"{analysis.name}/regression", from_groups(regression.groups)
+    found += [NamedDifferences("regression", differences), UsedPriors(tuple(priors))]
+    return estimate, [NamedPosterior(name, draws, builders), *found]
+
+
+def joint(analysis: Analysis, settings: Settings) -> Pooled:
+    """One model from the outcomes up to the effect."""
+    fits, builders, estimand = [], [], settings.estimand
+    for number, trial in enumerate(analysis.fitted_trials()):
+        outcomes = Outcomes(trial)
+        arguments = outcomes, estimand, settings.effect_prior, settings.model_prior
+        with progress_bar(_label(analysis, "joint", number), settings.progress) as watcher:
+            fits.append(sample_joint(*arguments, _seeded(settings, number), watcher))
+        builders.append(partial(build_joint, *arguments, sufficient_statistics=True))
+    priors = joint_priors(outcomes, estimand, settings.model_prior)
+    on_effect = f"; effect={settings.effect_prior}" if settings.effect_prior else ""
+    scale = f"log {settings.scale}" if estimand.scale.is_ratio else settings.scale
+    fit = _mixed(fits).labelled(priors=_listing(priors) + on_effect, scale=scale)
+    found: list[Finding] = [UsedPriors(tuple(priors)), *_note_conflicts(fit, priors, analysis.name)]
+    if settings.prior != DEFAULT_PRIOR:
+        message = (
+            "joint has sds of its own, with weak priors, in place of τ, so "
+            f"{mention('prior')} does not reach it. {mention('model_prior')} does."
+        )
+        found.append(Kind.joint_prior.note(message))
+    effect = fit.draws("effect")
+    if not np.isfinite(effect).all():
+        means = fit.draws("arm_mean")
+        message = (
+            f"Under joint an arm's mean is not above 0 in {(means <= 0).any(axis=1).mean():.1%} "
+            f"of the draws, so the ratio has no posterior. Use {mention('scale', 'difference')}."
+        )
+        return Estimate(), [*found, Kind.no_posterior.note(message)]
+    found += describe_fit(fit, analysis.name, "joint", settings.level, builders)
+    lower, upper = equal_tailed(effect, settings.level)
+    estimate = posterior_row(float(effect.mean()), float(effect.std(ddof=1)), (lower, upper), None)
+    if not settings.effect_prior:
+        found += _note_joint_differs(analysis, effect)
+    return estimate.exponentiated() if settings.estimand.scale.is_ratio else estimate, found
+
+
+def _note_joint_differs(analysis: Analysis, effect: Floats) -> Iterator[Finding]:
+    first, sd = analysis.estimator, effect.std()
+    if abs(effect.mean() - first.effect) > first.se:
+        how = "over a standard error from"
+    elif sd < _JOINT_NARROWER * first.se:
+        how = "much narrower than"
+    elif sd > _JOINT_WIDER * first.se:
+        how = "much wider than"
+    else:
+        return
+    yield Kind.joint_differs.note(
+        f"The {analysis.name} joint row is {how} mean. It fits one effect on the link's scale, in "
+        "which large clusters count for more. So it misses the estimand if the effect depends on "
+        "a cluster's size, or differs between strata that treat different shares. With few "
+        f"{first.scheme.units}, its priors and any extreme cluster also move it. Prefer mean."
+    )
+
+
+def _note_conflicts(fit: Fit, priors: dict[str, ModelPrior], analysis: str) -> Iterator[Finding]:
+    """Caution where the data push an sd into its prior's upper tail."""
+    for name in filter(priors.__contains__, SD_NAMES):
+        median, limit = np.median(fit.draws(name), axis=0).max(), prior_quantile(priors[name], 0.95)
+        if median > limit:
+            yield Kind.prior_conflict.note(
+                f"In {analysis} joint, the posterior median of {name} is {median:.3g}, above its "
+                f"prior's 95th percentile ({limit:.2g}). The prior holds it down, so the interval "
+                f"may be too narrow. Give it a wider one with {mention('model_prior')}."
+            )
+
+
+def check_user_models(analyses: list[Analysis], settings: Settings) -> None:
+    """Refuse a model that cannot give a row, before anything is sampled."""
+    for name, function in (settings.models or {}).items():
+        for analysis in analyses:
+            build_user_model(name, function, analysis.estimator.differences, settings.sampler)
+
+
+def user_model(name: str, analysis: Analysis, settings: Settings) -> Pooled:
+    """A model of the first level that the user wrote."""
+    first, function = analysis.estimator.differences, (settings.models or {})[name]
+    build = partial(build_user_model, name, function, first, settings.sampler)
+    with progress_bar(f"Sampling {analysis.name} {name}", settings.progress) as watcher:
+        fit = sample_user_model(build(), first, settings.sampler_settings, watcher)
+    fit = fit.labelled(priors="the model's own", scale=DIFFERENCE.name)
+    effect = fit.draws("effect")
+    if not np.isfinite(effect).all():
+        message = f"In {analysis.name} {name}, some draws of the effect are not finite."
+        return Estimate(), [Kind.no_posterior.note(message)]
+    found = list(describe_fit(fit, analysis.name, name, settings.level, [build]))
+    if first.moderator_names:
+        message = (
+            f"The adjusted {name} row is adjusted only if that model uses its argument's "
+            "`moderators`, which hold the cluster covariates."
+        )
+        found.append(Kind.user_model.note(message))
+    tau2 = float((fit.draws("tau") ** 2).mean()) if has_scalar(fit, "tau") else None
+    lower, upper = equal_tailed(effect, settings.level)
+    row = posterior_row(float(effect.mean()), float(effect.std(ddof=1)), (lower, upper), tau2)
+    return row, found
+
+
+def _listing(priors: dict[str, ModelPrior]) -> str:
+    return "; ".join(map(str, priors.values()))
+
+
+def _label(analysis: Analysis, model: str, number: int) -> str:
+    which = f" {number + 1}/{len(analysis.trials)}" if len(analysis.trials) > 1 else ""
+    return f"Sampling {analysis.name} {model}{which}"
+
+
+def _seeded(settings: Settings, imputation: int) -> SamplerSettings:
+    return replace(settings.sampler_settings, seed=settings.seed + imputation)
+
+
+def _mixed(fits: list[Fit]) -> Fit:
+    """Mix the imputations' posteriors equally, even where a retry gave one of them more draws."""
+    fewest = min(fit.posterior.sizes["draw"] for fit in fits)
+    trimmed = [
+        {
+            name: group
+            if name.startswith("prior")
+            else group.isel(draw=slice(fewest), missing_dims="ignore")
+            for name, group in fit.groups.items()
+        }
+        for fit in fits
+    ]
+    return Fit(stack(trimmed), Diagnostics.worst([fit.diagnostics for fit in fits]))
+
+
+def fit_two_level(
+    first: FirstLevel,
+    prior: Prior,
+    effect_prior: EffectPrior | None,
+    nu: float | None,
+    settings: Settings,
+    label: str,
+) -> tuple[Fit, Callable[[], Any]]:
+    """Sample the two-level model under a progress bar. It also gives what builds that model."""
+    with progress_bar(label, settings.progress) as watcher:
+        fit = sample_two_level(first, prior, effect_prior, settings.sampler_settings, watcher, nu)
+    fit = fit.labelled(
+        priors=printable(f"tau={prior}; effect={effect_prior or 'flat'}"),
+        second_level=f"student-t:{nu:g}" if nu else "normal",
+        scale=DIFFERENCE.name,
+    )
+    return fit, partial(sampled_model, first, prior, effect_prior, nu)
+
+
+def _two_level(
+    differences: FirstLevel,
+    analysis: str,
+    method: str,
+    earlier: list[Diagnostics],
+    settings: Settings,
+) -> Pooled:
+    model, priors = MarginalLikelihood.normal(differences), (settings.prior, settings.effect_prior)
+    exact, found = posterior_if_any(model, *priors)
+    if exact is None:
+        return Estimate(), found
+    # bayes has the posterior of bayes_exact, and so shares its note.
+    rows = f"the {analysis} Bayesian rows" if method == "bayes" else method
+    found += note_narrow_prior(rows, model, exact, settings)
+    if nu := settings.student_t:
+        message = (
+            f"The sampled two-level rows have a Student-t second level with {nu:g} df, whose scale "
+            "is τ. Every other row, bayes_exact too, is as it would be without it."
+        )
+        found.append(Kind.student_t.note(message))
+    fit, build = fit_two_level(differences, *priors, nu, settings, f"Sampling {analysis} {method}")
+    fit = Fit(fit.groups, Diagnostics.worst([fit.diagnostics, *earlier]))
+    effect = fit.draws("effect")
+    lower, upper = equal_tailed(effect, settings.level)
+    # Draws always have a mean, so the quadrature decides whether the posterior has one.
+    estimate = posterior_row(
+        None if exact.mean is None else float(effect.mean()),
+        None if exact.sd is None else float(effect.std(ddof=1)),
+        (lower, upper),
+        None if exact.tau2 is None else float((fit.draws("tau") ** 2).mean()),
+    )
+    return estimate, [*found, *describe_two_level(fit, analysis, method, settings.level, build)]

@@ -1,0 +1,106 @@
+"""A whole sensitivity analysis."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from paircal.models.pooling.differences import FirstLevel
+from paircal.models.pooling.posterior import MarginalLikelihood
+from paircal.models.pooling.sceptics import default_priors, opposed_priors, tipping_point
+from paircal.models.pooling.variants import dependent_on_se
+from paircal.models.priors import Prior
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
+from paircal.pipelines.analysis.exact_methods import posterior_if_any
+from paircal.pipelines.analysis.findings import Finding, note_if_ratio
+from paircal.pipelines.analysis.pooling import has_covariance, no_variance_cause
+from paircal.pipelines.analysis.prepared_run import Prepared
+from paircal.pipelines.analysis.sensitivity.conclusion import conclude
+from paircal.pipelines.analysis.sensitivity.leave_out import (
+    leave_out_cluster_covariates,
+    leave_out_covariates,
+    leave_out_pairs,
+)
+from paircal.pipelines.analysis.sensitivity.sweep import Sweep
+from paircal.pipelines.notes import Kind
+from paircal.pipelines.results.tables import UnderPrior
+from paircal.pipelines.spec.analysis_options import Settings, Variations
+
+
+def check_variable(prepared: Prepared) -> None:
+    """Refuse a trial that has no two-level model."""
+    if not has_covariance(prepared.primary):
+        cause = no_variance_cause(prepared.primary)
+        raise InputError(f"There is no two-level model to vary: {cause}.")
+
+
+def priors_to_try(differences: FirstLevel, settings: Settings, asked: Variations) -> list[Prior]:
+    """The priors named, or else the run's own and a set scaled to the data."""
+    return list(asked.prior or dict.fromkeys([settings.prior, *default_priors(differences)]))
+
+
+def sweep_priors(sweep: Sweep, priors: list[Prior]) -> Iterator[Finding]:
+    """The effect under each prior on τ, by quadrature: draws could put an interval either side."""
+    for prior in priors:
+        exact, notes = sweep.posterior(prior=prior)
+        yield from notes
+        if exact and sweep.settings.sampling:
+            from paircal.pipelines.analysis.sampled.sampled_sensitivity import sample_prior
+
+            yield from sample_prior(sweep, prior)
+        yield UnderPrior(analysis=sweep.analysis, prior=str(prior), **vars(sweep.summary(exact)))
+
+
+def vary(prepared: Prepared, priors: list[Prior], threshold: float | None) -> list[Finding]:
+    """The sensitivity tables of the primary analysis, and what they come to."""
+    analysis, settings = prepared.primary, prepared.settings
+    sweep = Sweep(analysis.name, analysis.estimator.differences, priors[0], threshold, settings)
+    found = [] if threshold is None else note_if_ratio(settings, mention("threshold"))
+    found += sweep_priors(sweep, priors)
+    tipping = None
+    if baseline := sweep.posterior()[0]:
+        tipping, more = _effect_priors(sweep)
+        found += more
+        if settings.sampling:
+            from paircal.pipelines.analysis.sampled.sampled_sensitivity import sample_heavy_tails
+
+            found += sample_heavy_tails(sweep, baseline)
+        else:
+            message = (
+                "The Student-t second level and power-scaling need the sampler, and were left out."
+            )
+            found.append(Kind.not_sampled.note(message))
+        found += _dependent_second_level(sweep)
+        if prepared.study and analysis.calibrated:
+            found += leave_out_covariates(sweep, analysis, prepared.study)
+        found += leave_out_cluster_covariates(sweep)
+        found += leave_out_pairs(sweep, analysis)
+    return [*found, conclude(found, settings.level, threshold, tipping)]
+
+
+def _effect_priors(sweep: Sweep) -> tuple[float | None, list[Finding]]:
+    """The tipping point, and the sceptic's and the enthusiast's effects.
+
+    All three replace the user's own prior on the effect, so they start from the flat one.
+    """
+    model = MarginalLikelihood.normal(sweep.differences)
+    flat, found = posterior_if_any(model, sweep.prior, None)
+    if flat is None:
+        return None, found
+    for name, belief in opposed_priors(flat, sweep.threshold).items():
+        found += sweep.vary("effect_prior", f"{name}, {belief}", effect_prior=belief)
+    return tipping_point(model, sweep.prior, sweep.settings.level), found
+
+
+def _dependent_second_level(sweep: Sweep) -> list[Finding]:
+    se = np.sqrt(sweep.differences.variances)
+    unit = sweep.differences.unit
+    if sweep.differences.contrast_count < 3 or np.ptp(se) <= 1e-6 * se.max():
+        message = (
+            "A second level that depends on the standard errors needs three "
+            f"{sweep.differences.contrast_noun}s with unequal ones."
+        )
+        return [Kind.no_dependence_model.note(message)]
+    model = partial(dependent_on_se, sweep.differences)
+    return sweep.vary("second_level", f"mean depends on the {unit}'s se", model)

@@ -1,0 +1,195 @@
+"""The PyMC models by themselves, to inspect, change and sample as you like."""
+
+import warnings
+from typing import Any
+
+import paircal.pipelines.analysis.sampled  # noqa: F401
+from paircal.models.joint import build_joint, joint_priors
+from paircal.models.model_priors import ModelPrior
+from paircal.models.pooling.cluster_estimates import ClusterEstimates
+from paircal.models.priors import parse_effect_prior
+from paircal.models.regression import build_regression, regression_priors
+from paircal.models.sampling.outcomes import Outcomes
+from paircal.models.support.errors import InputError, PaircalWarning
+from paircal.models.support.mentions import mention
+from paircal.models.two_level import build_two_level
+from paircal.pipelines.analysis.methods import joint_lacks
+from paircal.pipelines.analysis.prepared_run import Prepared, prepare_rows, prepare_summaries
+from paircal.pipelines.spec.analysis_options import ANALYZE, POOL_ACCEPTS
+from paircal.pipelines.spec.declaring import Option
+from paircal.pipelines.spec.model_options import (
+    CLUSTER_MODEL,
+    JOINT_MODEL,
+    REGRESSION_MODEL,
+    TWO_LEVEL_MODEL,
+)
+from paircal.pipelines.spec.public import public
+from paircal.pipelines.spec.spelling import shown
+from paircal.pipelines.wording import listed
+
+
+@public(TWO_LEVEL_MODEL, accepts=POOL_ACCEPTS)
+def two_level_model(data: Any, **given: Any) -> Any:
+    """Build the paper's two-level model.
+
+    Parameters
+    ----------
+    data : sequence of float, path or data frame
+        As for `pool`. For a result's own differences, pass
+        ``d.values, covariance=d.matrix`` with ``d = result.differences["calibrated"]``.
+    {options}
+
+    Returns
+    -------
+    pymc.Model
+        Its variables of interest are ``effect``, ``tau`` and ``pair_effect``. It observes
+        ``difference``, whose values are the data ``differences``.
+
+    Examples
+    --------
+    >>> import paircal
+    >>> model = paircal.two_level_model([0.9, 3.0, 0.1], se=[2.1, 2.4, 1.5], prior="half-normal:2")
+    >>> sorted(variable.name for variable in model.free_RVs)
+    ['effect', 'pair_effect', 'tau']
+
+    ``pymc.sample(model=model)`` then draws from its posterior.
+    """
+    prepared = prepare_summaries(data, given)
+    settings = prepared.settings
+    arguments = prepared.primary.estimator.differences, settings.prior, settings.effect_prior
+    _warn_of_ignored(given, TWO_LEVEL_MODEL)
+    return build_two_level(*arguments, settings.student_t)
+
+
+@public(CLUSTER_MODEL)
+def cluster_model(data: Any, *, level_prior: str | None = None, **given: Any) -> Any:
+    """Build the two-level model for clusters, of a stratified or an unmatched trial.
+
+    Level 1′ is μ̂ ~ MVN(μ, Σ), for the clusters' calibrated means, or crude ones if there are no
+    covariates. Level 2′ is μ_c ~ N(α_stratum + effect × treated + γ′z_c, τ²/2).
+
+    Parameters
+    ----------
+    data : path or data frame
+        The trial, as for `analyze`.
+    level_prior : str, optional
+        normal:M,S for the strata's levels α, in place of the flat prior that `analyze` uses. With
+        it and an `effect_prior`, trials can be drawn from the prior.
+    {options}
+
+    Returns
+    -------
+    pymc.Model
+        Its variables of interest are ``effect``, ``tau``, ``stratum_level`` and ``cluster_mean``.
+        It observes ``observed_mean``, whose values are the data ``means``.
+
+    Examples
+    --------
+    >>> import paircal
+    >>> trial = paircal.synthetic_trial()
+    >>> columns = {"outcome": "synthetic_sf36", "arm": "arm", "cluster": "practice"}
+    >>> model = paircal.cluster_model(trial, **columns, unmatched=True, prior="half-normal:2")
+    >>> sorted(variable.name for variable in model.free_RVs)
+    ['cluster_mean', 'effect', 'stratum_level', 'tau']
+    """
+    prepared = prepare_rows(data, given)
+    means, settings = prepared.primary.estimator.differences, prepared.settings
+    assert isinstance(means, ClusterEstimates)
+    priors = settings.prior, settings.effect_prior
+    levels = parse_effect_prior(level_prior, "the strata's levels")
+    return build_two_level(means, *priors, settings.student_t, levels)
+
+
+@public(REGRESSION_MODEL, accepts=ANALYZE)
+def regression_model(data: Any, **given: Any) -> Any:
+    """Build the calibration regression.
+
+    Parameters
+    ----------
+    data : path or data frame
+        The trial, as for `analyze`. Of multiply imputed data, give one imputation's rows.
+    {options}
+
+    Returns
+    -------
+    pymc.Model
+        Its variables of interest are ``difference`` (by pair) and ``slope`` (by covariate).
+        Outside pairs it has ``calibrated_mean`` (by cluster) in place of ``difference``.
+
+    Examples
+    --------
+    >>> import paircal
+    >>> trial = paircal.synthetic_trial()
+    >>> columns = {"outcome": "synthetic_sf36", "arm": "arm", "pair": "pair"}
+    >>> model = paircal.regression_model(trial, **columns, covariates=["age", "illness_burden"])
+    >>> model.coords["covariate"]
+    ('age', 'illness_burden')
+    """
+    prepared = prepare_rows(data, given)
+    outcomes, settings = _outcomes(prepared), prepared.settings
+    _check_names(settings.model_prior, regression_priors(outcomes, ()))
+    _warn_of_ignored(given, REGRESSION_MODEL)
+    return build_regression(outcomes, settings.estimand.sign, settings.model_prior)
+
+
+@public(JOINT_MODEL, accepts=ANALYZE)
+def joint_model(data: Any, **given: Any) -> Any:
+    """Build the joint model, from the participants' outcomes up to the effect.
+
+    Parameters
+    ----------
+    data : path or data frame
+        The trial, as for `analyze`. Of multiply imputed data, give one imputation's rows.
+    {options}
+
+    Returns
+    -------
+    pymc.Model
+        Its variables of interest are ``effect`` (the logarithm of a ratio), ``arm_mean``,
+        ``cluster_sd``, and either ``pair_effect`` and ``pair_sd``, or ``stratum_level``.
+
+    Examples
+    --------
+    >>> import paircal
+    >>> trial = paircal.synthetic_trial()
+    >>> columns = {"outcome": "synthetic_sf36", "arm": "arm", "pair": "pair"}
+    >>> model = paircal.joint_model(trial, **columns, covariates="age")
+    >>> model.named_vars_to_dims["arm_mean"]
+    ('arm',)
+    """
+    prepared = prepare_rows(data, given)
+    settings = prepared.settings
+    if reason := joint_lacks(prepared.primary.name, settings.estimand, prepared.design.scheme):
+        raise InputError(reason)
+    outcomes = _outcomes(prepared)
+    _check_names(settings.model_prior, joint_priors(outcomes, settings.estimand, ()))
+    _warn_of_ignored(given, JOINT_MODEL)
+    return build_joint(outcomes, settings.estimand, settings.effect_prior, settings.model_prior)
+
+
+def _check_names(given: tuple[ModelPrior, ...], known: dict[str, ModelPrior]) -> None:
+    if unknown := [prior.name for prior in given if prior.name not in known]:
+        raise InputError(
+            f"This model has no prior named {listed(unknown)}. It has: {', '.join(known)}."
+        )
+
+
+def _warn_of_ignored(given: dict[str, Any], used: list[Option]) -> None:
+    names = {option.name for option in used}
+    if ignored := [
+        mention(n) for n, value in given.items() if n not in names and value is not None
+    ]:
+        message = f"This model does not depend on {listed(ignored, len(ignored))}."
+        # The caller is above the builder and the wrapper that `public` puts round it.
+        warnings.warn(shown(message), PaircalWarning, stacklevel=4)
+
+
+def _outcomes(prepared: Prepared) -> Outcomes:
+    if prepared.primary.adjusted_for:
+        raise InputError(
+            f"This model has no term for {mention('cluster_covariates')}. Leave them out."
+        )
+    trials = prepared.primary.fitted_trials()
+    if len(trials) > 1:
+        raise InputError("A model is built for one data set. Pass the rows of one imputation.")
+    return Outcomes(trials[0])

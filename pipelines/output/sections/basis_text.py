@@ -1,0 +1,63 @@
+"""The line under the headline: what the effect is of, and what it rests on."""
+
+from paircal.models.trial.weightings import weighting_in
+from paircal.pipelines.output.sections.balance_text import adjusted_covariates
+from paircal.pipelines.results.content import Content, Design
+from paircal.pipelines.results.numbers import Rounding
+from paircal.pipelines.results.phrases import trial_size
+from paircal.pipelines.results.tables import Arm
+from paircal.pipelines.results.variable_labels import labelled
+from paircal.pipelines.wording import counted, listed
+
+_MOST_NAMED = 30
+
+
+def basis(content: Content) -> str:
+    """The estimand, the covariates and the counts. An early result's headline has them itself."""
+    design = content.design
+    if content.run.first_definitions:
+        return ""
+    if design.outcome is None:
+        return _covariates(content) or ""
+    weights = design.scheme.worded(weighting_in(design.scheme, content.estimand.weights).brief)
+    return " ".join(
+        [
+            "This compares every cluster having the intervention with every cluster having "
+            f"control, in {trial_size(design)}, {weights}.",
+            _covariates(content) or "It is crude: no covariates were used.",
+            _observed(content),
+        ]
+    )
+
+
+def _covariates(content: Content) -> str | None:
+    design, parts = content.design, []
+    for how, columns in (
+        ("calibrated on", design.calibrated_on),
+        ("adjusted for", adjusted_covariates(content)),
+    ):
+        if columns:
+            parts.append(f"{how} {listed((labelled(design, c) for c in columns), _MOST_NAMED)}")
+    return f"It is {', and '.join(parts)}." if parts else None
+
+
+def _observed(content: Content) -> str:
+    design = content.design
+    control, intervention = (
+        _counts(design, arm) for arm in content.tables[Arm] if arm.analysis == "crude"
+    )
+    source = "Observed or imputed" if design.imputations else "Observed"
+    return f"{source}: {intervention}; {control}."
+
+
+def _counts(design: Design, arm: Arm) -> str:
+    seen = counted(arm.outcomes, "outcome")
+    if arm.exposure is not None:
+        seen = f"{Rounding.like(arm.exposure / 100)(arm.exposure)} {design.exposure}"
+    if arm.events is not None:
+        events = counted(round(arm.events), "event")
+        only_events = design.cluster_counts and not design.exposure
+        seen = events if only_events else f"{events} in {seen}"
+    label = str(vars(design)[arm.arm])
+    named = "" if label.lower() == arm.arm else f" ('{label}')"
+    return f"{seen} from {counted(arm.clusters, f'{arm.arm} cluster')}{named}"

@@ -1,0 +1,217 @@
+"""The report's tables that hold effects."""
+
+import re
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+
+from paircal.models.trial.scales import SCALES
+from paircal.pipelines.output.display import (
+    Cells,
+)
+from paircal.pipelines.results.content import Content
+from paircal.pipelines.results.exhibits import Exhibits
+from paircal.pipelines.results.numbers import ABSENT, Rounding, percent, probability
+from paircal.pipelines.results.phrases import (
+    contrast_words,
+    difference_words,
+    effect_rounding,
+    scale_name,
+)
+from paircal.pipelines.results.tables import (
+    Arm,
+    ClusterMean,
+    Effect,
+    Heterogeneity,
+    OtherScale,
+    Pair,
+    PairEffect,
+    Prediction,
+    PredictiveCheck,
+)
+
+_TWO = Rounding(2)
+
+
+def with_plain_names(exhibits: Exhibits, cells: Cells) -> Cells:
+    """Put each method's plain name before its code, which starts the second column.
+
+    A sensitivity analysis names its runs there by their priors, and those stay as they are.
+    """
+    ran = {entry.method for entry in exhibits.content.tables[Effect]}
+
+    def both(code: re.Match[str]) -> str:
+        return f"{exhibits.methods[code[0]].name} ({code[0]})" if code[0] in ran else code[0]
+
+    rows = [[row[0], re.sub(r"^[\w-]+", both, row[1]), *row[2:]] for row in cells.rows]
+    return replace(cells, rows=rows)
+
+
+def effect_cells(content: Content) -> Cells:
+    """The primary effect, the same on the other scales, then the analyses that led up to it."""
+    primary, estimand = content.primary, content.estimand
+    others = [each for each in content.tables[OtherScale] if each.analysis == primary.analysis]
+    earlier = {each.analysis: each for each in (content.unadjusted, content.crude) if each}
+    check = content.dissenting_check
+    effects: list[Effect | OtherScale] = [primary, *others, *earlier.values()]
+    if check:
+        effects.append(check)
+    rows = []
+    for effect in effects if content.tables[Arm] or content.unadjusted else ():
+        shown = effect_rounding(primary if effect.scale == primary.scale else effect)
+        analysis = "model-robust" if effect is check else effect.analysis
+        rows.append(
+            [
+                scale_name(content.design, effect.scale),
+                f"{analysis}*" if effect is primary else analysis,
+                shown(effect.estimate),
+                shown.interval(effect.lower, effect.upper),
+                probability(effect.p_value),
+            ]
+        )
+    footer = ["* The primary result."]
+    for kind, ratio in (("Differences", False), ("Ratios", True)):
+        if scale := next((e.scale for e in effects if e.is_ratio == ratio), None):
+            footer.append(f"{kind} are {contrast_words(estimand, scale)}.")
+    if others and SCALES[estimand.scale].averages_logs:
+        footer.append("The other scales compare arithmetic means.")
+    meanings = {
+        "crude": "Crude compares the arms as observed.",
+        "calibrated": "Calibrated gives both arms of {each} the same mix of participants.",
+        "adjusted": "Adjusted also allows for differences between the clusters of {each}.",
+    }
+    if earlier:
+        footer += [
+            content.design.scheme.worded(meanings[n]) for n in content.analyses if n in meanings
+        ]
+    if check:
+        footer.append("Model-robust checks the calibration, and here differs from it.")
+    header = ["effect", "analysis", "estimate", f"{percent(estimand.level)} interval", "p"]
+    cells = Cells("The effect", header, rows, 2, " ".join(footer), primary=0)
+    return cells.explaining_blanks("There is no standard error: see the notes.")
+
+
+def _pair_rounding(content: Content) -> Rounding:
+    entries: list[Pair | ClusterMean] = [*content.tables[Pair], *content.tables[ClusterMean]]
+    ses = [entry.se for entry in entries if entry.se]
+    spread = np.std([entry.difference for entry in content.tables[Pair]])
+    return Rounding.like(float(np.median(ses) if ses else spread), content.primary.se)
+
+
+def pair_cells(content: Content) -> list[Cells]:
+    """Each analysis's pairs (the paper's Table 1), or its strata."""
+    scheme = content.design.scheme
+    if not scheme.grouped:
+        return []
+    shown, what, tables = _pair_rounding(content), content.design.measure, []
+    shrunken = {
+        (entry.analysis, entry.pair): shown(entry.estimate)
+        for entry in content.tables[PairEffect]
+        if entry.method == "bayes_exact"
+    }
+    for analysis, group in groupby(content.tables[Pair], lambda entry: entry.analysis):
+        rows = []
+        for entry in group:
+            cells = {scheme.group: entry.pair}
+            if analysis != "pooled":
+                cells["outcomes"] = f"{entry.n_control:,} / {entry.n_intervention:,}"
+                cells |= {
+                    "control": shown(entry.mean_control),
+                    "intervention": shown(entry.mean_intervention),
+                }
+            cells["difference"] = shown(entry.difference)
+            if scheme.paired:
+                cells["se"] = shown.se(entry.se)
+            if shrunken:
+                cells["shrunken"] = shrunken.get((analysis, entry.pair), ABSENT)
+            rows.append(list(cells.values()))
+        footer = f"Differences are {difference_words(content.estimand)}."
+        if analysis != "pooled":
+            footer += f" Outcomes are counted control / intervention; each arm's {what} follows."
+        if shrunken:
+            footer += " The shrunken difference is the pair's posterior mean under bayes_exact."
+        table = Cells(
+            f"{analysis.capitalize()} differences by {scheme.group}", list(cells), rows, 1, footer
+        )
+        tables.append(table.explaining_blanks("No variance was given, or could be estimated."))
+    return tables
+
+
+def cluster_mean_cells(content: Content) -> Cells:
+    """Outside pairs, a line for each cluster with its mean in each analysis."""
+    shown, grouped = _pair_rounding(content), content.design.scheme.grouped
+    rows: dict[tuple[str, str], list[str]] = {}
+    for entry in content.tables[ClusterMean]:
+        start = [entry.cluster, entry.arm, f"{entry.outcomes:,}"]
+        row = rows.setdefault(
+            (entry.stratum, entry.cluster), [entry.stratum, *start] if grouped else start
+        )
+        row += [shown(entry.mean), shown.se(entry.se)]
+    labels = ["stratum", "cluster", "arm"] if grouped else ["cluster", "arm"]
+    header = [
+        *labels,
+        "outcomes",
+        *(w for name in content.analyses_with_pairs for w in (name, "se")),
+    ]
+    footer = "An se is from the variation within that cluster alone."
+    cells = Cells(
+        f"Each cluster's {content.design.measure}", header, list(rows.values()), len(labels), footer
+    )
+    return cells.explaining_blanks("No variance could be estimated.")
+
+
+def heterogeneity_cells(content: Content) -> Cells:
+    """Cochran's Q and I²."""
+    rows = [
+        [
+            entry.analysis,
+            f"{_TWO(entry.q)} ({entry.q_df})",
+            probability(entry.q_p_value),
+            f"{entry.i_squared:.0%}",
+        ]
+        for entry in content.tables[Heterogeneity]
+    ]
+    title = f"Heterogeneity between {content.design.scheme.units} (reml)"
+    return Cells(title, ["analysis", "Q (df)", "p", "I²"], rows, 1)
+
+
+def prediction_cells(content: Content) -> Cells:
+    """Each method's interval for a new pair."""
+    shown = _pair_rounding(content)
+    rows = [
+        [entry.analysis, entry.method, shown.interval(entry.lower, entry.upper)]
+        for entry in content.tables[Prediction]
+    ]
+    header = ["analysis", "method", f"{percent(content.estimand.level)} interval"]
+    scheme, footer = content.design.scheme, ""
+    if content.unadjusted:
+        footer = "An adjusted interval is for clusters whose cluster covariates do not differ."
+    title = (
+        "A new pair's true difference"
+        if scheme.paired
+        else "The true difference between two new, like clusters"
+    )
+    cells = Cells(title, header, rows, 2, footer)
+    return cells.explaining_blanks(f"There are too few {scheme.units} for one.")
+
+
+def predictive_check_cells(content: Content) -> Cells:
+    """The data beside trials replicated from each posterior."""
+    shown = _pair_rounding(content)
+    rows = [
+        [
+            f"{entry.analysis} {entry.method}",
+            entry.statistic,
+            shown(entry.observed),
+            shown.interval(entry.lower, entry.upper),
+            probability(entry.p_value),
+        ]
+        for entry in content.tables[PredictiveCheck]
+        if entry.stage == "posterior"
+    ]
+    header = ["model", "statistic", "observed", "replicated", "p"]
+    footer = content.design.scheme.worded(
+        "Statistics of the {differences}. p is the share of replicated trials at least as large."
+    )
+    return Cells("Posterior predictive checks", header, rows, 2, footer)

@@ -1,0 +1,387 @@
+"""What a paper needs to be repeated: the methods paragraph, its references, and the command."""
+
+import shlex
+from collections.abc import Iterator
+
+from paircal.models.trial.families import FAMILIES
+from paircal.models.trial.scales import DIFFERENCE, SCALES
+from paircal.models.trial.schemes import PAIRED, STRATIFIED
+from paircal.models.trial.weightings import CLUSTERS, PAIRS, WEIGHTINGS, weighting_in
+from paircal.pipelines.notes import Kind
+from paircal.pipelines.output.sections.answer import (
+    group_words,
+    outcome_words,
+    size_words,
+    variance_words,
+)
+from paircal.pipelines.output.sections.balance_text import adjusted_covariates
+from paircal.pipelines.output.sections.complier_text import ASSUMPTIONS
+from paircal.pipelines.output.sections.regression_text import regression_words
+from paircal.pipelines.output.sections.subgroup_text import other_analysis
+from paircal.pipelines.results.content import Content, Design, PlanContent, Provenance
+from paircal.pipelines.results.entries import Record
+from paircal.pipelines.results.exhibits import Exhibits
+from paircal.pipelines.results.numbers import percent
+from paircal.pipelines.results.phrases import contrast_words, scale_name, trial_size
+from paircal.pipelines.results.tables import (
+    Compliers,
+    Effect,
+    Interaction,
+    MissingExtreme,
+    MissingShift,
+    OtherScale,
+    SamplerCheck,
+    Subgroup,
+    UnderPrior,
+    UsualRegression,
+)
+from paircal.pipelines.results.variable_labels import labelled
+from paircal.pipelines.spec.analysis_options import ANALYZE, SENSITIVITY
+from paircal.pipelines.spec.declaring import recorded
+from paircal.pipelines.wording import counted, listed
+
+_WU = (
+    "Wu Z, Frangakis CE, Louis TA, Scharfstein DO (2014). Estimation of treatment effects in "
+    "matched-pair cluster randomized trials by calibrating covariate imbalance between clusters. "
+    "Biometrics. doi:10.1111/biom.12214"
+)
+_FOGARTY = (
+    "Fogarty CB (2018). Regression-assisted inference for the average treatment effect in paired "
+    "experiments. Biometrika 105(4), 994–1000. doi:10.1093/biomet/asy034"
+)
+_BELL = (
+    "Bell RM, McCaffrey DF (2002). Bias reduction in standard errors for linear regression with "
+    "multi-stage samples. Survey Methodology 28(2), 169–181."
+)
+_TESTS = {
+    "Hotelling": "Hotelling's F test, which allows for categories that share {units}",
+    "Welch": "Welch's F test",
+}
+_POOLED_UNITS = "Several clusters in one arm of a pair were analysed as one."
+_ALL = 100
+
+
+def references(content: Content) -> list[str]:
+    """The papers behind what was done."""
+    if not content.design.scheme.paired:
+        return [_WU, _BELL]
+    return [_WU, _FOGARTY] if content.design.adjusted_for else [_WU]
+
+
+def methods(exhibits: Exhibits) -> str:
+    """A paragraph for a paper's methods section, saying only what this run did."""
+    content = exhibits.content
+    design, parts = content.design, []
+    codes = {note.code for note in content.notes}
+    if design.outcome is None:
+        parts.append(f"We pooled the differences of {design.pairs:,} matched pairs.")
+    else:
+        rate = f", as a rate per unit of {design.exposure}," if design.exposure else ""
+        parts.append(f"We analysed {outcome_words(content)}{rate} in {_counts(design)}.")
+    parts += filter(None, [design.selection])
+    if "calibrated" in content.analyses:
+        parts += _calibration(content, Kind.dropped_covariates.name in codes)
+    else:
+        codes -= {Kind.missing_covariates.name, Kind.dropped_covariates.name}
+    sentences = {
+        kind: design.scheme.worded(kind.value.methods) for kind in Kind if kind.value.methods
+    }
+    if content.run.first_definitions:
+        sentences[Kind.merged_clusters] = _POOLED_UNITS
+    parts += [sentence for kind, sentence in sentences.items() if kind.name in codes]
+    parts += [*_primary(content), *_subgroups(content), *_compliers(content)]
+    parts += [*_regression(content), *_missing(content)]
+    parts += [*_clustering(content), *_supporting(exhibits)]
+    return " ".join([*parts, f"We used paircal {content.run.versions['paircal']}."])
+
+
+def _counts(design: Design) -> str:
+    people = [] if design.cluster_counts else [f"{design.participants:,} participants"]
+    if design.scheme.paired:
+        return (
+            f"{design.pairs:,} matched pairs "
+            f"({', '.join([f'{design.clusters:,} clusters', *people])})"
+        )
+    return trial_size(design) + "".join(f" ({each})" for each in people)
+
+
+def _names(content: Content, columns: list[str]) -> str:
+    return listed((labelled(content.design, name) for name in columns), _ALL)
+
+
+def _calibration(content: Content, dropped: bool) -> Iterator[str]:
+    design, options = content.design, content.run.options
+    if (used := design.calibrated_on) is None:
+        # The first release recorded which covariates were given, but not which were dropped.
+        given = listed([*options["covariates"], *filter(None, [options["formula"]])], _ALL)
+        terms = f"terms from among {given}" if dropped else given
+    else:
+        terms = _names(content, used)
+    target = {
+        "paired": "both arms of each pair to the pair's",
+        "stratified": "each cluster to its stratum's",
+        "unmatched": "each cluster to the whole trial's",
+    }[design.scheme.name]
+    yield (
+        f"Following Wu et al. (2014), we calibrated {target} covariate "
+        f"distribution, using a {FAMILIES[str(design.family)].regression} regression on {terms} "
+        f"with an intercept for {group_words(content)}."
+    )
+    if design.formula:
+        yield f"Its terms included {design.formula}."
+    if design.exposure:
+        yield f"The logarithm of {design.exposure} was an offset."
+    if content.mix == "clusters":
+        yield "Every cluster had the same weight in that distribution."
+    elif options["population"]:
+        yield "That distribution weighted each cluster by its population."
+
+
+def _estimate_words(content: Content) -> str:
+    target, scheme = content.estimand, content.design.scheme
+    scale, weighting = SCALES[target.scale], weighting_in(scheme, target.weights)
+    what = scheme.worded(scale.estimate, measure=content.design.measure)
+    if scheme.paired and scale == DIFFERENCE and not weighting.by_own_size:
+        what = f"the mean of {scale.pair_values}"
+    weights = scheme.worded(weighting.methods, size=size_words(content))
+    return f"{what} ({contrast_words(target)}), weighting {weights}"
+
+
+def _paired_estimate(content: Content) -> tuple[list[str], str]:
+    """Sentences on the estimate, and the start of one on its standard error."""
+    design, target, calibrated = content.design, content.estimand, "calibrated" in content.analyses
+    scale, weighting = SCALES[target.scale], WEIGHTINGS[target.weights]
+    jackknife = "a leave-one-pair-out jackknife"
+    if scale.is_ratio:
+        jackknife += " on the log scale"
+    if calibrated:
+        jackknife += ", refitting the calibration each time"
+    if design.adjusted_for:
+        estimate = (
+            f"The primary estimate was {_estimate_words(content)}, adjusted for the cluster-level "
+            f"{_names(content, adjusted_covariates(content))} following Fogarty (2018)."
+        )
+        # Only for a plain mean over pairs are the pseudo-values the pairs' own differences.
+        if weighting == PAIRS and scale.pair_values and not calibrated:
+            regressed = f"{scale.pair_values} on the covariates' differences within pairs"
+        else:
+            regressed = (
+                f"the estimate's pseudo-values from {jackknife}{',' if calibrated else ''} on "
+                "those of the covariates' differences between the arms"
+            )
+        error = "The standard error was that of the regression's intercept"
+        if weighting.uses_sizes and not content.run.first_definitions:
+            error = "The standard error was the robust (HC3) one of the regression's intercept"
+        return [estimate, f"To adjust, we regressed {regressed}."], error
+    estimate = f"The primary estimate was {_estimate_words(content)}."
+    return [estimate], f"Its standard error came from {jackknife}"
+
+
+def _stratified_estimate(content: Content) -> tuple[list[str], str]:
+    """The same outside pairs."""
+    design, regressors = content.design, ["the arm"]
+    if design.scheme.grouped:
+        regressors.append("the strata")
+    if design.adjusted_for:
+        regressors.append(f"the cluster-level {_names(content, adjusted_covariates(content))}")
+    values = f"the clusters' {design.measure}s"
+    if SCALES[content.estimand.scale].averages_logs:
+        values = f"the logarithms of {values}"
+    elif content.primary.is_ratio:
+        values += ", linearised on the log scale of the ratio,"
+    error = "Its standard error was the bias-reduced robust one (CR2; Bell and McCaffrey, 2002)"
+    if weighting_in(design.scheme, content.estimand.weights) != CLUSTERS:
+        error += ", modified for the clusters' unequal weights"
+    if design.slopes_by_arm:
+        error += ", with the slopes' delta-method variance added"
+    return [
+        f"The primary estimate was {_estimate_words(content)}.",
+        f"It came from a weighted regression of {values} on {listed(regressors)}.",
+    ], error
+
+
+def _primary(content: Content) -> Iterator[str]:
+    design, target = content.design, content.estimand
+    sentences, error = (_paired_estimate if design.scheme.paired else _stratified_estimate)(content)
+    yield from sentences
+    if content.primary.lower is None:
+        yield "No standard error or confidence interval could be computed for it."
+        return
+    interval = f"the {percent(target.level)} confidence interval used the t distribution"
+    if (design.imputations or 1) > 1:
+        yield (
+            f"{error}, and {interval}, combining {design.imputations} imputations by Rubin's rules "
+            "with Barnard–Rubin degrees of freedom."
+        )
+    elif design.scheme.paired:
+        df = design.pairs - 1 - len(design.adjusted_for)
+        yield f"{error}, and {interval} with {counted(df, 'degree')} of freedom."
+    else:
+        yield f"{error}, and {interval} with {design.df:.1f} degrees of freedom (Satterthwaite)."
+    own = (each for each in content.tables[OtherScale] if each.analysis == content.primary.analysis)
+    if others := [f"the {scale_name(design, each.scale)}" for each in own]:
+        means = (
+            " from arithmetic means, and otherwise" if SCALES[target.scale].averages_logs else ""
+        )
+        yield f"We estimated {listed(others)}{means} in the same way."
+
+
+def _subgroups(content: Content) -> Iterator[str]:
+    if not (tests := content.tables[Interaction]):
+        return
+    scheme = content.design.scheme
+    using = (
+        f", using the {scheme.groups} that had that category in both arms" if scheme.grouped else ""
+    )
+    yield (
+        "We repeated the primary analysis within each category of "
+        f"{_names(content, [each.variable for each in tests])}{using}."
+    )
+    if any(other_analysis(content, each) == "crude" for each in content.tables[Subgroup]):
+        yield "A category that was too small for its own regression was analysed without one."
+    for test, words in _TESTS.items():
+        if these := [each.variable for each in tests if each.test == test]:
+            yield f"Interaction with {_names(content, these)} was tested by {scheme.worded(words)}."
+    if sum(each.test is not None for each in tests) > 1:
+        yield "These tests were not adjusted for their number."
+
+
+def _compliers(content: Content) -> Iterator[str]:
+    if content.tables[Compliers]:
+        yield (
+            "We estimated the effect among compliers as the primary effect divided by the effect "
+            f"on {content.run.options['received']}, from the same analysis, with Fieller's "
+            f"interval. {ASSUMPTIONS}"
+        )
+
+
+def _regression(content: Content) -> Iterator[str]:
+    if entries := content.tables[UsualRegression]:
+        groups = listed(f"by {each.clustered_by}" for each in entries)
+        yield (
+            f"For comparison we fitted a {regression_words(content)}, with standard errors "
+            f"clustered {groups}."
+        )
+
+
+def _missing(content: Content) -> Iterator[str]:
+    if arms := list(dict.fromkeys(each.arm for each in content.tables[MissingShift])):
+        which = "each arm in turn" if len(arms) > 1 else f"the {arms[0]} arm"
+        yield (
+            f"To allow for outcomes not missing at random, we shifted those of {which} and sought "
+            "the smallest shift at which the primary interval ended at no effect (a tipping point)."
+        )
+    if content.tables[MissingExtreme]:
+        yield (
+            f"We {'also ' if arms else ''}took every missing outcome as an event in one arm and "
+            "as none in the other."
+        )
+
+
+def _clustering(content: Content) -> Iterator[str]:
+    if content.design.icc_lower is not None:
+        yield (
+            "The intracluster correlation was estimated by analysis of variance within arms, with "
+            "an interval from the F distribution."
+        )
+
+
+def _supporting(exhibits: Exhibits) -> Iterator[str]:
+    content, wording = exhibits.content, exhibits.methods
+    options = content.run.options
+    ran = {entry.method for entry in content.tables[Effect]}
+    priors = {"prior": options["prior"], "effect_prior": options["effect_prior"] or "flat"}
+    phrases = dict.fromkeys(each.phrase for name, each in wording.items() if name in ran)
+    if used := [phrase.format(**priors) for phrase in phrases if phrase]:
+        yield f"Supporting analyses were {listed(used)}."
+    imputed = (content.design.imputations or 1) > 1 and not content.run.first_definitions
+    if imputed and ran & {"mean_permutation", "ml_permutation"}:
+        yield (
+            "Each permutation test was run on every imputation, and the p-values were combined as "
+            "normal scores by Licht and Rubin's rule."
+        )
+    if exhibits.by_variance and content.design.within_variance:
+        differences = "pooled differences, not ratios, and " if content.primary.is_ratio else ""
+        yield (
+            f"The two-level models {differences}took the {content.design.scheme.units}' standard "
+            f"errors from {variance_words(content)}."
+        )
+    if any(note.code == Kind.effect_by_allocation.name for note in content.notes):
+        yield (
+            "In those models, strata that treated different shares of their clusters had effects "
+            "of their own, which were averaged over the clusters."
+        )
+    adjusted = {entry.method for entry in content.tables[Effect] if entry.analysis == "adjusted"}
+    if adjusted & set(exhibits.by_variance):
+        terms = "' differences as moderators" if content.design.scheme.paired else " as regressors"
+        yield f"When adjusted, a two-level model had the covariates{terms}."
+    if priors_tried := len(content.tables[UnderPrior]):
+        yield (
+            f"A sensitivity analysis of the Bayesian two-level model tried "
+            f"{counted(priors_tried, 'prior')} on {content.design.scheme.spread}."
+        )
+    yield from _sampling(content)
+
+
+def _sampling(content: Content) -> Iterator[str]:
+    if not (checks := content.tables[SamplerCheck]):
+        return
+    options, versions = content.run.options, content.run.versions
+    retried = ", doubled where a run was repeated" if any(e.retried for e in checks) else ""
+    chains = f"{options['chains']} chains of {options['draws']:,} draws{retried}"
+    if not (sampler := options.get("sampler")):
+        # Up to 0.2, a result did not record its sampler.
+        yield f"Posteriors were sampled by NUTS in PyMC {versions['pymc']}, with {chains}."
+        return
+    whose = "its own NUTS" if sampler == "pymc" else f"the NUTS of {sampler} {versions[sampler]}"
+    yield (
+        f"The models were written in PyMC {versions['pymc']} and sampled by {whose}, with seed "
+        f"{options['seed']} and {chains}."
+    )
+    sampled = {check.method for check in checks}
+    named = {"bayes_regression": "the Bayesian regression", "joint": "the hierarchical model"}
+    if models := [words for name, words in named.items() if name in sampled]:
+        own = options["model_prior"]
+        given = f", except where these applied: {'; '.join(own)}" if own else ""
+        yield f"The priors of {listed(models)} were paircal's weak ones, scaled to the data{given}."
+    scales = [] if sampled == {"joint"} else ["a difference in the two-level models"]
+    if "joint" in sampled:
+        name = scale_name(content.design, content.estimand.scale)
+        log = "log " if content.primary.is_ratio else ""
+        scales.append(f"the {log}{name} in the hierarchical model")
+    yield f"The effect sampled was {listed(scales)}."
+
+
+def command_line(run: Provenance) -> str:
+    """The command that repeats a run, with the seed and every option that is not a default."""
+    given, options = dict(run.options), {each.name: each for each in SENSITIVITY + ANALYZE}
+    source = shlex.quote(run.data["name"]) if run.data["file"] else "FILE"
+    words = [f"paircal {run.command}", source]
+    if priors := given.pop("priors", None):
+        words += [word for prior in priors for word in options["prior"].command_words(prior)]
+        del given["prior"]
+    weights = (
+        STRATIFIED.weights if given.get("stratum") or given.get("unmatched") else PAIRED.weights
+    )
+    for name, value in given.items():
+        default = weights if name == "weights" else recorded(options[name].default)
+        if name == "seed" or value not in (None, default):
+            words += options[name].command_words(value)
+    return " ".join(words)
+
+
+def provenance(run: Provenance, plan: PlanContent | None) -> dict[str, str]:
+    """The files with their hashes, the seed and the versions."""
+
+    def described(data: Record) -> str:
+        kind = "SHA-256" if data["file"] else "fingerprint"
+        return f"{data['name']}, {data['rows']:,} rows, {kind} {data['sha256']}"
+
+    items = {}
+    if plan and plan.from_file:
+        items["plan"] = f"{plan.plan['name']}, SHA-256 {plan.plan['sha256']}"
+    items["data"] = described(run.data)
+    if run.joined:
+        items["joined with"] = "; ".join(map(described, run.joined))
+    versions = ", ".join(f"{name} {version}" for name, version in run.versions.items())
+    return items | {"seed": str(run.options["seed"]), "versions": versions}

@@ -1,0 +1,260 @@
+"""The tables that describe the trial: its arms, flow, baseline, clusters and balance."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from paircal.models.estimators.estimate import finite
+from paircal.models.trial.assignment import ARMS
+from paircal.models.trial.scales import SCALES
+from paircal.pipelines.output.display import Cells
+from paircal.pipelines.output.sections.balance_text import (
+    Imbalance,
+    adjusted_covariates,
+    cluster_sd_words,
+    imbalances,
+    lines,
+)
+from paircal.pipelines.output.sections.flow_text import arm_name, is_shown, nouns, verb
+from paircal.pipelines.results.content import Content
+from paircal.pipelines.results.numbers import ABSENT, Rounding, percent, significant
+from paircal.pipelines.results.phrases import difference_words, effect_rounding
+from paircal.pipelines.results.tables import Arm, Balance, Baseline, ClustersByArm, FlowStep
+
+_PAIRS_ACROSS = 8
+_MOST_BALANCE_CELLS = 20_000
+_ONE, _TWO, _THREE = Rounding(1), Rounding(2), Rounding(3)
+
+
+def arm_cells(content: Content) -> Cells:
+    """Each arm's counts, and its estimated mean under the primary analysis."""
+    design, primary = content.design, content.primary
+    arms = [entry for entry in content.tables[Arm] if entry.analysis == primary.analysis]
+    if not arms:
+        return Cells("", [], [], 1)
+    shown = effect_rounding(primary)
+    if primary.is_ratio:
+        shown = Rounding.like(abs(arms[0].mean or 0) * min(primary.se or 1, 1))
+    measure = SCALES[primary.scale].arm_measure(design.measure)
+    cells: dict[str, Callable[[Arm], str]] = {"clusters": lambda arm: f"{arm.clusters:,}"}
+    if not design.cluster_counts:
+        cells["participants"] = lambda arm: f"{arm.participants:,}"
+        cells["outcomes observed"] = lambda arm: f"{arm.outcomes:,}"
+    if arms[0].events is not None:
+        cells["events"] = lambda arm: f"{round(arm.events or 0, 1):,.12g}"
+    if exposure := arms[0].exposure:
+        cells[f"exposure ({design.exposure})"] = lambda a: Rounding.like(exposure / 100)(a.exposure)
+    cells[f"estimated {measure} ({primary.analysis})"] = lambda arm: shown(arm.mean)
+    rows = [[name, *map(cell, arms)] for name, cell in cells.items()]
+    footer = (
+        "The estimate is an average over clusters, so it need not equal the plain "
+        f"{design.measure} of all that was observed."
+    )
+    if arms[0].events is not None and (design.imputations or 1) > 1:
+        footer += " Events are averaged over the imputations."
+    return Cells("Each arm's result", ["", *(arm_name(content, a) for a in ARMS)], rows, 1, footer)
+
+
+def flow_cells(content: Content) -> Cells:
+    """The counts after the first step, each that loses something, and the last."""
+    flow, counted = content.tables[FlowStep], list(dict.fromkeys(nouns(content)))
+    rows = [
+        [
+            f"{s.step} ({verb(s)}: {s.reason})" if s.reason else s.step,
+            f"{s.pairs:,}",
+            f"{s.clusters:,} ({s.clusters_control:,}/{s.clusters_intervention:,})",
+            f"{s.participants:,} ({s.participants_control:,}/{s.participants_intervention:,})",
+        ]
+        for s in flow
+        # Without the arms there is no diagram, so the table gives every step.
+        if is_shown(flow, s) or not content.tables[Arm]
+    ]
+    scheme = content.design.scheme
+    header = ["step", scheme.groups, "clusters", ", then ".join(f"{noun}s" for noun in counted)]
+    if not scheme.grouped:
+        header, *rows = ([step, *counts] for step, _, *counts in (header, *rows))
+    return Cells("Counts at each step", header, rows, 1, "In brackets: control / intervention.")
+
+
+def baseline_cells(content: Content, of: str) -> Cells:
+    """The covariates by arm, of "participants" or of "clusters"."""
+
+    def cell(entry: Baseline, shown: Rounding) -> str:
+        if entry.covariate in zero_or_one and entry.mean is not None:
+            return f"{round(entry.mean * entry.n):,} ({entry.mean:.1%})"
+        if entry.mean is not None or entry.level is None:
+            return f"{shown(entry.mean)} ({shown(entry.sd)})"
+        return ABSENT if entry.share is None else f"{entry.count:,} ({entry.share:.1%})"
+
+    design, rows = content.design, []
+    entries = [entry for entry in content.tables[Baseline] if entry.of == of]
+    # Of the participants' numbers, only those that are always 0 or 1 have odds ratios.
+    zero_or_one = {
+        entry.covariate
+        for entry in content.tables[Balance]
+        if entry.of == of and entry.level is None and entry.odds_ratio is not None
+    }
+    gaps = any(entry.missing for entry in entries)
+    for name, arms in lines(design, entries):
+        shown = Rounding.like(*(entry.sd for entry in arms), *(entry.mean for entry in arms))
+        missing = " / ".join(f"{entry.missing:,}" for entry in arms)
+        row = [f"{name}: 1" if arms[0].covariate in zero_or_one else name]
+        row += [cell(entry, shown) for entry in arms]
+        rows.append([*row, missing] if gaps else row)
+    sizes = (f"{entry.arm} (n={entry.n + entry.missing:,})" for entry in entries[:2])
+    footer = ["Mean (sd), or count (share)."]
+    if gaps:
+        footer.append("Shares are of those with a value. Missing: control / intervention.")
+    if of == "clusters":
+        footer.append("What varies within a cluster is averaged over it first.")
+    if (design.imputations or 1) > 1:
+        footer.append("From the first imputation.")
+    who = "rows" if design.cluster_counts and of == "participants" else of
+    header = ["covariate", *sizes, "missing"] if gaps else ["covariate", *sizes]
+    return Cells(f"The {who} at baseline", header, rows, 1, " ".join(footer))
+
+
+def cluster_cells(content: Content) -> Cells:
+    """The clusters' sizes, and how much their outcomes vary."""
+    arms = content.tables[ClustersByArm]
+    cells: dict[str, Callable[[ClustersByArm], str]] = {"clusters": lambda a: f"{a.clusters:,}"}
+    footer = ""
+    if not content.design.cluster_counts:
+        cells["size, mean (sd)"] = lambda a: f"{_ONE(a.size_mean)} ({_ONE(a.size_sd)})"
+        cells["size, median (range)"] = lambda a: (
+            f"{a.size_median:,.12g} ({a.size_min:,} to {a.size_max:,})"
+        )
+        footer = "A size counts participants, with or without an outcome. "
+    if known := [arm.between_cluster_cv for arm in arms if arm.between_cluster_cv is not None]:
+        shown = Rounding.like(min(max(known), 1), 0.5)
+        cells["between-cluster coefficient of variation"] = lambda a: shown(a.between_cluster_cv)
+        footer += (
+            f"The coefficient of variation is the sd of the true {content.design.measure}s of an "
+            f"arm's clusters, divided by the arm's overall {content.design.measure}."
+        )
+    rows = [[name, *map(cell, arms)] for name, cell in cells.items() if arms]
+    table = Cells("The clusters", ["", *ARMS], rows, 1, footer.strip())
+    return table.explaining_blanks("It does not exist where a mean is negative or 0.")
+
+
+def correlation_cells(content: Content) -> Cells:
+    """The intracluster and matching correlations."""
+    design, rows, footer = content.design, [], []
+    if design.icc is not None:
+        name, value = "intracluster correlation", _THREE(design.icc)
+        if design.icc_lower is not None:
+            name += f" ({percent(content.estimand.level)} interval)"
+            value += f" ({_THREE.interval(design.icc_lower, design.icc_upper)})"
+            footer.append(
+                "The intracluster correlation is crude, within arms, and ignores any matching. Its "
+                "interval is exact only for normal outcomes in clusters of one size."
+            )
+        rows.append([name, value])
+    if design.matching_correlation is not None:
+        rows.append(["matching correlation, observed", _TWO(design.matching_correlation)])
+        rows.append(["matching correlation, true", _TWO(design.true_matching_correlation)])
+        footer.append(
+            f"The matching correlation is between the {design.measure}s of a pair's two arms; the "
+            "true one is corrected for sampling error within clusters."
+        )
+        if design.true_matching_correlation is None:
+            footer.append(
+                "It is blank if that error is unknown, or may be all that clusters vary by."
+            )
+    return Cells(
+        "Clustering and matching" if design.scheme.paired else "Clustering",
+        ["", "estimate"],
+        rows,
+        1,
+        " ".join(footer),
+    )
+
+
+def _where(content: Content) -> str:
+    scheme = content.design.scheme
+    return scheme.within if scheme.grouped else "between the arms"
+
+
+def balance_cells(content: Content) -> Cells:
+    """The participants' covariates: each one's imbalance, over the pairs."""
+    rows = []
+    for each in imbalances(content):
+        if not each.of_clusters and np.isfinite(each.values).any():
+            shown = _TWO if each.numeric else significant
+            low, median, high = map(shown, np.nanquantile(each.values, [0, 0.5, 1]))
+            measure = "effect size" if each.numeric else "odds ratio"
+            rows.append([each.name, measure, median, f"{low} to {high}"])
+    footer = (
+        "An effect size is the difference over the pooled sd. An odds ratio has 0.5 added to each "
+        f"cell. Both are in the direction {difference_words(content.estimand)}."
+    )
+    header = ["covariate", "measure", "median", "range"]
+    if content.design.pairs == 1:
+        header, rows = [*header[:2], "value"], [row[:3] for row in rows]
+    title = f"Participants' covariates: imbalance {_where(content)}"
+    return Cells(title, header, rows, 2, footer)
+
+
+def _differences(each: Imbalance) -> tuple[list[float], Rounding]:
+    values = [entry.difference or 0.0 for entry in each.entries]
+    return values, Rounding.like(max(map(abs, values)) / 2)
+
+
+def cluster_balance_cells(content: Content) -> Cells:
+    """The cluster covariates: each one's differences within pairs."""
+    rows, used = [], adjusted_covariates(content)
+    alone = [finite(each.values[0]) for each in imbalances(content) if each.of_clusters]
+    for each in imbalances(content):
+        if each.of_clusters:
+            values, shown = _differences(each)
+            low, median, high = np.quantile(values, [0, 0.5, 1])
+            in_sds = [value for value in each.values if np.isfinite(value)]
+            rows.append(
+                [
+                    each.name,
+                    "yes" if each.entries[0].covariate in used else "no",
+                    shown(median),
+                    shown.interval(low, high),
+                    _TWO.interval(min(in_sds, default=None), max(in_sds, default=None)),
+                ]
+            )
+    footer = (
+        f"Differences are {difference_words(content.estimand)}, in the covariate's own units, and "
+        f"in the last column over {cluster_sd_words(content.design)}."
+    )
+    header = ["covariate", "adjusted for", "median", "range", "range in sds"]
+    if content.design.pairs == 1:
+        header = [*header[:2], "difference", "in sds"]
+        rows = [[*row[:3], _TWO(value)] for row, value in zip(rows, alone, strict=True)]
+    return Cells(f"Cluster covariates: differences {_where(content)}", header, rows, 2, footer)
+
+
+def balance_by_pair(content: Content) -> list[Cells]:
+    """Every pair's imbalance (the paper's Table 3), a few pairs to a table."""
+
+    def cells(each: Imbalance) -> list[str]:
+        if each.of_clusters:
+            values, shown = _differences(each)
+            return list(map(shown, values))
+        if not each.numeric:
+            return [significant(entry.odds_ratio) for entry in each.entries]
+        return [
+            ABSENT if e.t is None else f"{_TWO(e.effect_size)} ({_ONE(e.t)})" for e in each.entries
+        ]
+
+    every, tables = imbalances(content), []
+    if not every or len(content.tables[Balance]) > _MOST_BALANCE_CELLS:
+        return []
+    scheme = content.design.scheme
+    pairs = [f"{scheme.group} {e.pair}" for e in every[0].entries]
+    for of_clusters, title in (
+        (False, f"Effect size (t), or odds ratio, in {scheme.each}"),
+        (True, f"Cluster covariates: the difference in {scheme.each}"),
+    ):
+        found = [(each.name, cells(each)) for each in every if each.of_clusters == of_clusters]
+        for first in range(0, len(pairs), _PAIRS_ACROSS):
+            these = slice(first, first + _PAIRS_ACROSS)
+            rows = [[name, *values[these]] for name, values in found]
+            table = Cells(title, ["covariate", *pairs[these]], rows, 1)
+            tables.append(table.explaining_blanks("There are too few values, or all alike."))
+    return tables

@@ -1,0 +1,92 @@
+"""The outcome column, checked against its family, with its trials or exposure."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from paircal.models.support.arrays import Flags, Floats
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
+from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.prepare.expressions.quantities import numbers_in_labels
+from paircal.pipelines.reading.column_notes import ColumnUse
+from paircal.pipelines.reading.table import Table
+from paircal.pipelines.spec.analysis_options import Columns
+
+# Squares of larger or smaller numbers, and their squares, would leave floating point's range.
+_LARGEST, _SMALLEST = 1e40, 1e-40
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Each row's outcome, participants and denominator, as in `Trial`. Size 0 marks a void row."""
+
+    values: Floats
+    count: Floats
+    size: Floats
+    notes: list[Note]
+    uses: list[ColumnUse]
+
+
+def refuse_rows(table: Table, column: str, values: Floats, bad: Flags, rule: str) -> None:
+    """Raise for the first bad row, with its place and value."""
+    if bad.any():
+        row = int(bad.argmax())
+        found = "is empty" if np.isnan(values[row]) else f"has {values[row]:.12g}"
+        raise InputError(f"'{column}' must {rule}, but {table.where(row)} {found}.")
+
+
+def check_magnitude(table: Table, column: str, values: Floats) -> None:
+    """Refuse numbers too extreme to compute with."""
+    largest = max(np.fmax.reduce(values), -np.fmin.reduce(values))
+    if largest > _LARGEST or 0 < largest < _SMALLEST:
+        rule = f"be in units that keep its size between {_SMALLEST:g} and {_LARGEST:g}"
+        refuse_rows(table, column, values, np.abs(values) == largest, rule)
+
+
+def read_outcome(table: Table, columns: Columns) -> Outcome:
+    """Read the outcome. The names in `columns` must be resolved already."""
+    name, ones, notes = columns.outcome, np.ones(table.rows), []
+    two_labels = columns.event is not None or table.is_yes_no(name)
+    if not columns.trials and (two_labels or columns.distribution.binary):
+        values = table.binary(name, columns.event)
+        uses = [ColumnUse(table, name, "binary", columns.event)]
+    else:
+        in_labels = numbers_in_labels(table, name)
+        values = table.numbers(name) if in_labels is None else in_labels
+        uses = [ColumnUse(table, name, "numbers" if in_labels is None else "numbers_in_labels")]
+        if not table.is_numeric(name):
+            # The numbers are the codes of labels, and one such as "Refused" may mean missing.
+            uses.insert(0, ColumnUse(table, name, "labels"))
+    check_magnitude(table, name, values)
+    present = ~np.isnan(values)
+    if columns.distribution.linear:
+        if ((values == 0) | (values == 1) | ~present).all():
+            hint = f"'{name}' holds only 0 and 1 and was analysed as gaussian. "
+            notes.append(
+                Kind.binary_outcome.note(
+                    hint + f"{mention('family', 'binomial')} usually suits it better."
+                )
+            )
+        return Outcome(values, ones, ones, notes, uses)
+
+    rule = f"hold whole counts of 0 or more for {mention('family', columns.family)}"
+    refuse_rows(table, name, values, (values < 0) | (values % 1 > 0), rule)
+    denominator = columns.trials or columns.exposure
+    if denominator is None:
+        return Outcome(values, ones, ones, notes, uses)
+    size = table.numbers(denominator)
+    uses.append(ColumnUse(table, denominator, "numbers"))
+    check_magnitude(table, denominator, size)
+    refuse_rows(table, denominator, size, size < 0, "not be negative")
+    refuse_rows(
+        table, denominator, size, present & np.isnan(size), f"be given wherever '{name}' is"
+    )
+    refuse_rows(
+        table, denominator, size, (values > 0) & (size == 0), "be above 0 where there are events"
+    )
+    if columns.trials:
+        refuse_rows(table, denominator, size, size % 1 > 0, "hold whole numbers of trials")
+        refuse_rows(table, name, values, values > size, f"not exceed the trials in '{denominator}'")
+    size = np.nan_to_num(size)
+    return Outcome(values, size if columns.trials else ones, size, notes, uses)

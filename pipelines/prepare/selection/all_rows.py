@@ -1,0 +1,118 @@
+"""Read the data with every column that choosing the rows needs, then join and derive."""
+
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
+from paircal.pipelines.notes import Note
+from paircal.pipelines.prepare.expressions.bare_names import check_bare_names
+from paircal.pipelines.prepare.expressions.parsing import parse_condition, parse_derivation
+from paircal.pipelines.prepare.expressions.trees import Condition, columns_of
+from paircal.pipelines.prepare.selection.baseline import baseline_name
+from paircal.pipelines.prepare.selection.crossing import key_columns, parts_of_key, with_key
+from paircal.pipelines.prepare.selection.deriving import derive
+from paircal.pipelines.prepare.selection.join import Join, join_all, key_names
+from paircal.pipelines.reading.column_notes import ColumnUse, notes_on
+from paircal.pipelines.reading.names import name_key, tidy
+from paircal.pipelines.reading.sources import read_table
+from paircal.pipelines.reading.table import Table
+from paircal.pipelines.spec.analysis_options import Columns
+from paircal.pipelines.spec.reading_options import ReadOptions
+from paircal.pipelines.spec.selection_options import Selection
+
+_KEYS = ("pair", "stratum", "cluster")
+
+
+@dataclass(frozen=True)
+class AllRows:
+    """All the rows, before any is left out. `record` has the files' names and hashes.
+
+    `uses` has the columns that --derive and the keys read, and `wanted` all that were asked for.
+    `made_from` has the sources of each column that was added. `rounded_ids` warns of ids that may
+    have merged. `baseline` names the column that --baseline-at will fill.
+    """
+
+    table: Table
+    selection: Selection
+    conditions: dict[str, Condition]
+    joins: list[Join]
+    notes: list[Note]
+    uses: list[ColumnUse]
+    record: dict[str, Any]
+    wanted: list[str]
+    made_from: dict[str, list[str]]
+    rounded_ids: list[Note]
+    baseline: str | None = None
+
+
+def read_all_rows(
+    data: Any, wanted: list[str], columns: Columns, selection: Selection, reading: ReadOptions
+) -> AllRows:
+    """Read the `wanted` columns and those that the selection names."""
+    conditions = {text: parse_condition(text) for text in selection.where}
+    derivations = {text: parse_derivation(text) for text in selection.derive}
+    keys = {role: typed for role, typed in columns.roles.items() if role in _KEYS}
+    own = [*selection.id, *filter(None, [selection.time]), *key_names(selection)]
+    own += [part for typed in keys.values() for part in parts_of_key(typed)]
+    inputs = {tidy(name): columns_of(expression) for name, expression in derivations.values()}
+    wanted = list(dict.fromkeys([*wanted, *own, *_filtered(conditions), *chain(*inputs.values())]))
+    table = read_table(data, wanted, reading)
+    record = table.source
+    joins, notes = join_all(table, selection, columns.cluster, wanted, reading)
+    if joins:
+        table, files = joins[-1].table, [each.second.source for each in joins]
+        record |= {"join": files[0], "joins": files}
+    table, derived, uses = derive(table, derivations)
+    notes += derived
+    for text in conditions:
+        notes += check_bare_names(table, text, f'{mention("where")} "{text}"')
+    made_from = {
+        new: [table.resolve(n, mention("derive")) for n in old] for new, old in inputs.items()
+    }
+
+    ids = table.resolve_all(selection.id, mention("id"))
+    for role, typed in keys.items():
+        parts = key_columns(table, typed, mention(role))
+        ids += parts
+        if not table.has(typed):
+            table, made_from[tidy(typed)] = with_key(table, typed, mention(role)), parts
+            uses += [ColumnUse(table, part, "labels") for part in parts]
+    for name in reversed(made_from):
+        if name in ids:
+            ids += made_from[name]
+    as_ids = [ColumnUse(table, name, "ids") for name in ids]
+    uses, rounded = as_ids + uses, notes_on(as_ids)
+    return AllRows(
+        table, selection, conditions, joins, notes, uses, record, wanted, made_from, rounded
+    )
+
+
+def with_baseline_column(all_rows: AllRows, outcome: str) -> AllRows:
+    """Add the column that --baseline-at will fill with this outcome, if it is given."""
+    table, selection = all_rows.table, all_rows.selection
+    if not selection.baseline_at:
+        return all_rows
+    outcome = table.resolve(outcome, mention("outcome"))
+    name = baseline_name(outcome)
+    if table.has(name) and name_key(name) in map(name_key, all_rows.wanted):
+        raise InputError(
+            f"{mention('baseline_at')} makes the covariate '{name}', and {table.name} has a "
+            "column of that name too. Rename the column, or leave out "
+            f"{mention('baseline_at')}."
+        )
+    if not selection.id and name_key(name) in map(name_key, _filtered(all_rows.conditions)):
+        raise InputError(
+            f"{mention('where')} can use '{name}' only with {mention('id')}, as a "
+            "participant's own."
+        )
+    # Empty for now, so that a formula or a condition can name it.
+    table = table.rearranged({name: (table, outcome, np.full(table.rows, -1))})
+    return replace(all_rows, table=table, baseline=name)
+
+
+def _filtered(conditions: dict[str, Condition]) -> list[str]:
+    return [name for condition in conditions.values() for name in columns_of(condition)]

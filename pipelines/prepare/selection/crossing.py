@@ -1,0 +1,46 @@
+"""Pairs, strata and clusters that are known by several columns together, such as district,band."""
+
+import numpy as np
+
+from paircal.pipelines.prepare.selection.raw_values import together
+from paircal.pipelines.reading.columns import coded_column
+from paircal.pipelines.reading.names import tidy
+from paircal.pipelines.reading.table import Table
+from paircal.pipelines.spec.values import COLUMNS
+
+BETWEEN_PARTS = " / "
+
+
+def parts_of_key(typed: str) -> tuple[str, ...]:
+    """The names in "district,band"."""
+    return tuple(COLUMNS.check("", typed))
+
+
+def key_columns(table: Table, typed: str, option: str) -> list[str]:
+    """The table's columns that a key is made of. A column's whole name means that column."""
+    if table.has(typed) or "," not in typed or not parts_of_key(typed):
+        return [table.resolve(typed, option)]
+    return table.resolve_all(parts_of_key(typed), option)
+
+
+def with_key(table: Table, typed: str, option: str) -> Table:
+    """The table with a column of this name. A row that lacks any of its parts has no value."""
+    if table.has(typed):
+        return table
+    parts = [table.labels(name) for name in key_columns(table, typed, option)]
+    codes = together(*(part.codes for part in parts))
+    rows = np.flatnonzero(codes >= 0)
+    example = np.empty(int(codes.max()) + 1, dtype=np.intp)
+    example[codes[rows]] = rows
+    names = [
+        BETWEEN_PARTS.join(_set_apart(part.names[part.codes[row]]) for part in parts)
+        for row in example
+    ]
+    return table.with_column(tidy(typed), coded_column(codes, names, "category"))
+
+
+def _set_apart(label: str) -> str:
+    """Quote a label that could run into its neighbour, so that no two combinations share a name."""
+    if "/" in label.split() or label.startswith('"'):
+        return '"' + label.replace('"', '""') + '"'
+    return label

@@ -1,0 +1,126 @@
+"""Which rows are at the rounds that are analysed, and which at baseline."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from paircal.models.support.arrays import Flags, Ints
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
+from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.prepare.expressions.evaluator import Evaluator
+from paircal.pipelines.prepare.expressions.lookup import described
+from paircal.pipelines.prepare.expressions.trees import Value
+from paircal.pipelines.prepare.selection.ledger import Ledger
+from paircal.pipelines.prepare.selection.raw_values import as_number, identities
+from paircal.pipelines.reading.table import Table
+from paircal.pipelines.spec.selection_options import Selection
+from paircal.pipelines.spec.values import as_names
+from paircal.pipelines.wording import counted
+
+
+@dataclass(frozen=True)
+class Rounds:
+    """Each row's round. Without --time there is no `column`, and all rows are at one round.
+
+    `at` and `baseline_at` name the rounds as the file does. The latter are names for one round.
+    """
+
+    column: str | None
+    codes: Ints
+    analysed: Flags
+    baseline: Flags
+    at: tuple[str, ...] = ()
+    baseline_at: tuple[str, ...] = ()
+
+    @property
+    def when(self) -> str:
+        """The analysed rounds, as in "year is 2001 or 2002"."""
+        return f"{self.column} is {' or '.join(self.at)}"
+
+    @property
+    def when_baseline(self) -> str:
+        """The baseline round, as in "year is 1999"."""
+        return f"{self.column} is {' or '.join(self.baseline_at)}"
+
+
+def read_rounds(table: Table, selection: Selection) -> Rounds:
+    """Find the rounds that --at and --baseline-at name."""
+    nowhere = np.zeros(table.rows, dtype=bool)
+    if selection.time is None:
+        return Rounds(None, np.zeros(table.rows, dtype=np.intp), ~nowhere, nowhere)
+    column = table.resolve(selection.time, mention("time"))
+    labels = table.labels(column)
+    if not selection.at:
+        raise InputError(
+            f"{mention('time')} needs {mention('at')}, the round whose outcome is analysed. "
+            f"'{column}' has {described(labels)}."
+        )
+
+    def rows(option: str, given: tuple[str, ...]) -> tuple[Flags, tuple[str, ...]]:
+        # A comma separates rounds, unless it is part of a round's name.
+        whole = {name.casefold() for name in labels.names}
+        typed = [
+            n for each in given for n in ([each] if each.casefold() in whole else as_names(each))
+        ]
+        these = Evaluator(table, table, option).among(column, list(map(_value, typed or given)))[0]
+        codes = np.flatnonzero(np.bincount(labels.codes[these & (labels.codes >= 0)]))
+        return these, tuple(labels.names[code] for code in codes)
+
+    analysed, at = rows(mention("at"), selection.at)
+    codes = identities(table, column)
+    if not selection.baseline_at:
+        return Rounds(column, codes, analysed, nowhere, at)
+    baseline, names = rows(mention("baseline_at"), selection.baseline_at)
+    if (both := baseline & analysed).any():
+        name = labels.names[labels.codes[both][0]]
+        raise InputError(f"{mention('at')} and {mention('baseline_at')} both name '{name}'.")
+    codes = np.where(baseline, codes[baseline][0], codes)
+    return Rounds(column, codes, analysed, baseline, at, names)
+
+
+def take_round(ledger: Ledger, rounds: Rounds) -> None:
+    """Keep the rows at the analysed rounds, where there are no ids to follow people by."""
+    if rounds.column is None:
+        return
+    before = ledger.kept
+    if not (before & rounds.analysed).any():
+        raise InputError(
+            f"Among the rows that are kept, there is none where {rounds.when}. If only one of a "
+            f"participant's rows has the columns of {mention('join')} or {mention('where')}, give "
+            f"{mention('id')}."
+        )
+    column = f"'{rounds.column}'"
+    ledger.keep(rounds.codes >= 0, f"with a value of {column}", f"{column} is missing")
+    ledger.keep(rounds.analysed, f"where {rounds.when}", "at another round", always=True)
+    message = (
+        f"Kept {ledger.count(ledger.kept):,} of {counted(ledger.count(before), 'row')}: those "
+        f"where {rounds.when}."
+    )
+    if timeless := ledger.count(before & (rounds.codes < 0)):
+        message += f" {column} is missing in {timeless:,} of the others."
+    if len(rounds.at) > 1:
+        message += f" Each counts as a participant. If the same people recur, give {mention('id')}."
+    ledger.notes.append(Kind.chosen_rows.note(message))
+    ledger.methods.append(f"The rows analysed were those where {rounds.when}.")
+
+
+def note_late_baseline(rounds: Rounds) -> list[Note]:
+    """Warn if the rounds are numbers, and the baseline's is not the lowest."""
+    baselines, analysed = (
+        [number for name in names if (number := as_number(name)) is not None]
+        for names in (rounds.baseline_at, rounds.at)
+    )
+    if not (baselines and analysed) or min(baselines) < min(analysed):
+        return []
+    message = (
+        f"The baseline, where {rounds.when_baseline}, seems to come after the outcome, where "
+        f"{rounds.when}. Adjusting for what follows the intervention biases the effect."
+    )
+    return [Kind.late_baseline.note(message)]
+
+
+def _value(text: str) -> Value:
+    """Round 7 is also 07, but visit 1.1 is not visit 1.10."""
+    number = as_number(text)
+    return Value(text, float(number) if number is not None and number == int(number) else None)

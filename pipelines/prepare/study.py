@@ -1,0 +1,411 @@
+"""From a table and the meaning of its columns to trials that are ready to analyse."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from paircal.models.support.arrays import Flags, Floats, Ints
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
+from paircal.models.trial.estimand import Estimand
+from paircal.models.trial.trial import Trial, mix_weights
+from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.prepare.arms import Arms, read_arms
+from paircal.pipelines.prepare.cluster_covariates import (
+    ClusterColumn,
+    ClusterReader,
+    ClusterTerm,
+    resolve_terms,
+    wanted_columns,
+)
+from paircal.pipelines.prepare.cohort import Cohort
+from paircal.pipelines.prepare.covariates import (
+    Covariate,
+    DesignColumns,
+    build_design,
+    read_covariate,
+    transformed_columns,
+)
+from paircal.pipelines.prepare.expressions.bare_names import check_bare_names
+from paircal.pipelines.prepare.expressions.formula import categorical_variables, formula_variables
+from paircal.pipelines.prepare.expressions.formula_syntax import TypedTerm, typed_terms
+from paircal.pipelines.prepare.layout import Attrition, Layout, lay_out
+from paircal.pipelines.prepare.outcome import Outcome, read_outcome, refuse_rows
+from paircal.pipelines.prepare.repeats import check_repeats, explained_by
+from paircal.pipelines.prepare.selection.all_rows import (
+    AllRows,
+    read_all_rows,
+    with_baseline_column,
+)
+from paircal.pipelines.prepare.selection.choice import choose_rows
+from paircal.pipelines.reading.column_notes import ColumnUse
+from paircal.pipelines.reading.table import Table
+from paircal.pipelines.results.tables import FlowStep
+from paircal.pipelines.spec.analysis_options import Columns
+from paircal.pipelines.spec.reading_options import ReadOptions
+from paircal.pipelines.spec.selection_options import Selection
+from paircal.pipelines.spec.values import as_names
+
+
+@dataclass(frozen=True)
+class DataSet:
+    """One completed data set.
+
+    Attributes
+    ----------
+    trial : Trial
+    rows : ndarray
+        The table's row for each of the trial's.
+    covariates : list of Covariate
+        On those rows, as they were read.
+    design : DesignColumns
+    cluster_columns : list of ClusterColumn
+    """
+
+    trial: Trial
+    rows: Ints
+    covariates: list[Covariate]
+    design: DesignColumns
+    cluster_columns: list[ClusterColumn]
+
+
+@dataclass(frozen=True)
+class Sources:
+    """The table with the meaning of its columns settled, from which any cohort's data sets come.
+
+    `files` has the data's names and hashes, and `selection` says in words how the rows were chosen.
+    `subgroups` has the subgroup columns, which need not come from the rows that covariates do.
+    `selection_uses` has the columns that were read in choosing the rows.
+    `equal_cluster_mix` is as in a `Trial`.
+    """
+
+    table: Table
+    columns: Columns
+    arms: Arms
+    outcome: Outcome
+    in_formula: dict[str, str]
+    terms: list[ClusterTerm]
+    categorical: set[str]
+    files: dict[str, Any]
+    selection: str
+    selection_uses: list[ColumnUse]
+    subgroups: Table
+    equal_cluster_mix: bool
+
+    @property
+    def transformed(self) -> set[str]:
+        """The covariates that the formula calculates with."""
+        if not (formula := self.columns.formula):
+            return set()
+        return transformed_columns(self.table, formula, self.in_formula, self.columns.covariates)
+
+
+@dataclass(frozen=True)
+class Study:
+    """A checked trial: one data set, or one for each imputation.
+
+    `flow` and `attrition` describe the first. `reading_notes` gives what `notes` lacks: the notes
+    on the files and their columns.
+    """
+
+    sources: Sources
+    cohorts: list[Cohort]
+    sets: list[DataSet]
+    flow: list[FlowStep]
+    attrition: Attrition
+    notes: list[Note]
+
+    @property
+    def columns(self) -> Columns:
+        """The columns, under the table's own names."""
+        return self.sources.columns
+
+    @property
+    def analysed(self) -> FlowStep:
+        """The step that counts everyone who is analysed, with or without an outcome."""
+        return [step for step in self.flow if step.kind != "measured"][-1]
+
+    @property
+    def formula_terms(self) -> list[TypedTerm]:
+        """The formula's terms as they were typed, with the table's names for their columns."""
+        if not self.columns.formula:
+            return []
+        own_name = self.sources.in_formula
+        return [
+            TypedTerm(term.text, tuple(own_name[name] for name in term.columns if name in own_name))
+            for term in typed_terms(self.columns.formula)
+        ]
+
+    def not_adjusted_for(self, terms: dict[str, tuple[str, ...]]) -> list[str]:
+        """Those of these terms, each with its columns, that no cluster covariates stand for."""
+        adjusted = {name for term in self.sources.terms for name in term.columns.values()}
+        return [name for name, columns in terms.items() if not adjusted >= set(columns)]
+
+    def among(self, rows: Flags, crude: bool = False) -> "Study":
+        """The same study on some of the table's rows alone, and if `crude` with no covariates.
+
+        Each row stands for as many people as it does in the whole trial.
+        """
+        sources = self.sources
+        if crude:
+            columns = replace(self.columns, covariates=(), formula=None)
+            sources = replace(sources, columns=columns, in_formula={}, terms=[])
+        cohorts = [each.keep(rows, "in the subgroup", "in another") for each in self.cohorts]
+        weights = np.ones(sources.table.rows)
+        for each in self.sets:
+            weights[each.rows] = each.trial.weight
+        return _study(sources, cohorts, weights)
+
+    def filled(self, means: dict[int, float]) -> "Study":
+        """With the missing outcomes of these arms, lost or not, set to a mean for each."""
+        outcome = self.sources.outcome
+        values = outcome.values.copy()
+        for arm, mean in means.items():
+            gaps = np.isnan(values) & (self.sources.arms.codes == arm)
+            values[gaps] = mean * outcome.size[gaps]
+        outcome = replace(outcome, values=values)
+        return _study(replace(self.sources, outcome=outcome), self.cohorts)
+
+
+def read_rows(
+    data: Any,
+    columns: Columns,
+    selection: Selection,
+    reading: ReadOptions,
+    outcomes: Sequence[str] = (),
+) -> AllRows:
+    """Read the columns that a study needs, and any other `outcomes` for studies of their own."""
+    _check_rows_as_clusters(columns, selection)
+    wanted = [*columns.roles.values(), *outcomes, *columns.covariates, *columns.categorical]
+    wanted += [*_in_formula(columns), *wanted_columns(columns.cluster_covariates)]
+    return read_all_rows(data, [*wanted, *columns.subgroups], columns, selection, reading)
+
+
+def _in_formula(columns: Columns) -> list[str]:
+    return formula_variables(columns.formula) if columns.formula else []
+
+
+def read_study(
+    data: Any, columns: Columns, selection: Selection, reading: ReadOptions, estimand: Estimand
+) -> Study:
+    """Check the design of a file, a data frame or what `read_rows` gave."""
+    read = data if isinstance(data, AllRows) else read_rows(data, columns, selection, reading)
+    _check_one_outcome(read.table, columns.outcome)
+    all_rows = with_baseline_column(read, columns.outcome)
+    table = all_rows.table
+    notes = check_bare_names(table, columns.formula or "", mention("formula"), formula=True)
+    in_formula = {name: table.resolve(name, mention("formula")) for name in _in_formula(columns)}
+    terms = resolve_terms(table, columns.cluster_covariates)
+    in_terms = [name for term in terms for name in term.columns.values()]
+    made = [all_rows.baseline] if all_rows.baseline else []
+    columns = _resolve(table, columns, set(in_formula.values()), {*in_terms, *made})
+    categorical = set(columns.categorical)
+    if columns.formula:
+        categorical |= {in_formula[name] for name in categorical_variables(columns.formula)}
+
+    covariates = {
+        n: n in categorical for n in [*columns.covariates, *in_formula.values(), *in_terms]
+    }
+    # A term such as log(baseline_y) makes its own transform, of the plain mean.
+    transformed = {name for term in terms if not term.plain for name in term.columns.values()}
+    logs = estimand.scale.averages_logs and all_rows.baseline not in transformed
+    with explained_by(all_rows.rounded_ids):
+        choice = choose_rows(all_rows, columns, covariates, logs)
+    table = choice.table
+    if choice.covariate and choice.covariate not in [*columns.covariates, *in_formula.values()]:
+        columns = replace(columns, covariates=(*columns.covariates, choice.covariate))
+    if choice.cluster_covariate and choice.cluster_covariate not in in_terms:
+        terms += resolve_terms(table, (choice.cluster_covariate,))
+    arms = read_arms(table.labels(columns.arm), columns.arm, columns.control, columns.intervention)
+    outcome = read_outcome(table, columns)
+    sources = Sources(
+        table,
+        columns,
+        arms,
+        outcome,
+        in_formula,
+        terms,
+        categorical,
+        all_rows.record,
+        choice.methods,
+        choice.uses,
+        choice.subgroups,
+        estimand.weighting.mixes_clusters_equally(columns.scheme),
+    )
+    kept = np.flatnonzero(choice.cohorts[0].kept)
+    repeats = check_repeats(table, columns, selection, list(covariates), kept)
+    with explained_by(all_rows.rounded_ids + repeats):
+        study = _study(sources, choice.cohorts)
+    notes += choice.notes + repeats + arms.notes + outcome.notes + study.notes
+    return replace(study, notes=notes)
+
+
+def _check_one_outcome(table: Table, typed: str) -> None:
+    names = as_names(typed)
+    if len(names) > 1 and all(map(table.has, names)) and not table.has(typed):
+        raise InputError(
+            f"{mention('outcome')} takes one column here, not {len(names)}. Only analyze takes "
+            "several. A plan has an [[outcomes]] table for each."
+        )
+
+
+def _check_rows_as_clusters(columns: Columns, selection: Selection) -> None:
+    """Refuse the options that mean that a cluster has several rows, if no column names it."""
+    given = vars(columns) | vars(selection)
+    for name in ("covariates", "formula", "imputation", "id", "time"):
+        if columns.rows_are_clusters and given[name]:
+            raise InputError(f"Without pairs, {mention(name)} needs {mention('cluster')}.")
+
+
+def _study(sources: Sources, cohorts: list[Cohort], weights: Floats | None = None) -> Study:
+    """A subgroup comes with the `weights` that the table's rows have in the whole trial.
+
+    One that was itself imputed has other rows in each imputation, in the same clusters.
+    """
+    same_rows = weights is None
+    table, columns = sources.table, sources.columns
+    layouts = [lay_out(table, columns, sources.arms, sources.outcome, each) for each in cohorts]
+    first = layouts[0]
+    others = layouts[1:]
+    other_clusters = not all(each.assignment.same_as(first.assignment) for each in others)
+    if other_clusters and not same_rows:
+        raise InputError("The clusters that have it differ between the imputations.")
+    lengths = first.by_cluster.lengths
+    if other_clusters or (
+        same_rows and any((e.by_cluster.lengths != lengths).any() for e in others)
+    ):
+        raise InputError(
+            f"The imputations in '{columns.imputation}' differ in their {columns.scheme.units} or "
+            "arms. Each must hold the same participants; only covariates and outcomes may be "
+            "imputed."
+        )
+    sets, notes = zip(*(_data_set(sources, layout, weights) for layout in layouts), strict=True)
+    return Study(sources, cohorts, list(sets), first.flow, first.attrition, first.notes + notes[0])
+
+
+def _resolve(table: Table, columns: Columns, in_formula: set[str], in_terms: set[str]) -> Columns:
+    """Replace the names as typed by the table's own, and refuse a column in two roles."""
+    roles = {role: table.resolve(name, mention(role)) for role, name in columns.roles.items()}
+    covariates = table.resolve_all(columns.covariates, mention("covariates"))
+    categorical = table.resolve_all(columns.categorical, mention("categorical"))
+    seen: dict[str, str] = {}
+    for role, name in roles.items():
+        # A cluster's trials can be its population, and clusters can be numbered by their arm.
+        if seen.setdefault(name, role) != role and (seen[name], role) not in _MAY_SHARE:
+            raise InputError(
+                f"{mention(seen[name])} and {mention(role)} both name the column '{name}'."
+            )
+    subgroups = table.resolve_all(columns.subgroups, mention("subgroups"))
+    for role in ("arm", "outcome"):
+        for option, names in (
+            (mention("cluster_covariates"), in_terms),
+            (mention("subgroups"), subgroups),
+        ):
+            if roles[role] in names:
+                raise InputError(f"{option} cannot use the {role}, '{roles[role]}'.")
+    if roles["outcome"] in {*covariates, *in_formula}:
+        raise InputError(f"The outcome '{roles['outcome']}' cannot also be a covariate.")
+    if roles.get("received") in {*covariates, *in_formula, *in_terms}:
+        raise InputError(
+            f"'{roles['received']}' says who received the intervention, so it cannot also be a "
+            "covariate: those must precede randomization."
+        )
+    if roles["arm"] in in_formula:
+        raise InputError(
+            f"{mention('formula')} cannot use the arm '{roles['arm']}': the clusters' intercepts "
+            "hold it. For slopes that differ between the arms, give "
+            f"{mention('slopes', 'by-arm')}."
+        )
+    for name in categorical:
+        if name not in {*covariates, *in_formula, *in_terms}:
+            raise InputError(
+                f"{mention('categorical')} names '{name}', which is not among the covariates."
+            )
+    resolved: dict[str, Any] = {**roles, "covariates": covariates, "categorical": categorical}
+    return replace(columns, **resolved, subgroups=tuple(subgroups))
+
+
+_MAY_SHARE = {("trials", "population"), ("exposure", "population"), ("arm", "cluster")}
+
+
+def _data_set(
+    sources: Sources, layout: Layout, weights: Floats | None
+) -> tuple[DataSet, list[Note]]:
+    table, columns, outcome = sources.table, sources.columns, sources.outcome
+    categorical, transformed = sources.categorical, sources.transformed
+    covariates = {
+        name: read_covariate(table, name, name in categorical, name in transformed, layout.rows)
+        for name in dict.fromkeys([*columns.covariates, *sources.in_formula.values()])
+    }
+    rows = layout.rows
+    count, values, size = outcome.count[rows], outcome.values[rows], outcome.size[rows]
+    rate = values / size
+    if np.fmin.reduce(rate) == np.fmax.reduce(rate) and not (
+        0 < np.nanmax(rate) < 1 and columns.trials
+    ):
+        raise InputError(
+            f"Every analysed value of '{columns.outcome}' is the same ({np.nanmax(rate):.12g}), so "
+            "the arms do not differ and no uncertainty can be estimated. Check the column."
+        )
+    if weights is None:
+        weight, notes = _population_weights(table, columns.population, layout, count)
+    else:
+        weight, notes = weights[rows], []
+    design = build_design(
+        [covariates[name] for name in columns.covariates],
+        columns.formula,
+        {typed: covariates[name] for typed, name in sources.in_formula.items()},
+        count,
+        mix_weights(weight * size, layout.by_cluster, sources.equal_cluster_mix),
+        ~np.isnan(values),
+        layout.by_cluster,
+        layout.assignment,
+    )
+    trial = Trial(
+        columns.distribution,
+        layout.assignment,
+        layout.by_cluster,
+        values,
+        count,
+        size,
+        weight,
+        design.matrix,
+        design.names,
+        equal_cluster_mix=sources.equal_cluster_mix,
+    )
+    cluster_columns = []
+    if sources.terms:
+        reader = ClusterReader(table, rows, trial)
+        cluster_columns = [c for t in sources.terms for c in reader.columns(t, sources.categorical)]
+        notes += reader.notes
+    data_set = DataSet(trial, rows, list(covariates.values()), design, cluster_columns)
+    return data_set, design.notes + notes
+
+
+def _population_weights(
+    table: Table, column: str | None, layout: Layout, count: Floats
+) -> tuple[Floats, list[Note]]:
+    """N/m for each row, where its cluster serves N people and has m of them in the data."""
+    if column is None:
+        return np.ones(len(count)), []
+    everywhere, by_cluster = table.numbers(column), layout.by_cluster
+    population = everywhere[layout.rows]
+    of_clusters = population[by_cluster.starts]
+    for wrong, rule in (
+        (~(population > 0), "give each cluster's size, above 0"),
+        (population != by_cluster.spread(of_clusters), "be the same in all rows of a cluster"),
+    ):
+        bad = np.zeros(table.rows, dtype=bool)
+        bad[layout.rows] = wrong
+        refuse_rows(table, column, everywhere, bad, rule)
+    weight = of_clusters / by_cluster.sums(count)
+    notes = []
+    if short := int((weight < 1).sum()):
+        message = (
+            f"In {short} of {len(weight)} clusters '{column}' is below the number of participants. "
+            "It was used as a relative size; check that it is the cluster's population."
+        )
+        notes.append(Kind.small_population.note(message))
+    return by_cluster.spread(weight), notes

@@ -1,0 +1,281 @@
+"""Pair differences that the user already has: from a file, a data frame or plain numbers."""
+
+import hashlib
+import os
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from paircal.models.pooling.differences import PairDifferences
+from paircal.models.support.arrays import Floats
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
+from paircal.pipelines.limits import MAX_PAIRS
+from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.prepare.outcome import check_magnitude, refuse_rows
+from paircal.pipelines.reading.column_notes import ColumnUse, notes_on
+from paircal.pipelines.reading.sources import read_matrix, read_table
+from paircal.pipelines.reading.table import Table
+from paircal.pipelines.spec.analysis_options import SummaryColumns
+from paircal.pipelines.spec.reading_options import ReadOptions
+from paircal.pipelines.wording import counted, listed
+
+# Each measure of spread: its name, words that its columns are usually called, and the warning for
+# a column so called that was given as the other.
+_SPREADS = {
+    "se": (
+        "standard errors",
+        {"se", "sei", "sem", "stderr", "error", "sd", "sqrt"},
+        Kind.se_as_variance,
+    ),
+    "variance": (
+        "variances",
+        {"v", "vi", "var", "vars", "variance", "variances"},
+        Kind.variance_as_se,
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Summaries:
+    """Checked pair differences, with what a rerun needs to know about them."""
+
+    differences: PairDifferences
+    covariates: dict[str, Floats]
+    notes: list[Note]
+    source: dict[str, Any]
+    options: dict[str, Any]
+
+
+def read_summaries(data: Any, columns: SummaryColumns, reading: ReadOptions) -> Summaries:
+    """Check the differences and their standard errors, variances or covariance, if any."""
+    spreads = [name for name in ("se", "variance", "covariance") if vars(columns)[name] is not None]
+    if len(spreads) > 1:
+        raise InputError(
+            f"Give one of {mention('se')}, {mention('variance')} and {mention('covariance')}, and "
+            "no more."
+        )
+    spread = next((name for name in spreads if name in _SPREADS), None)
+    covariates: dict[str, Floats] = {}
+    if isinstance(data, str | os.PathLike) or hasattr(data, "columns"):
+        table, values, sizes, pairs = _from_table(data, columns, spread, reading)
+        covariates = _pair_covariates(table, columns)
+        notes = _reading_notes(table, columns, list(covariates))
+        notes += _note_mistaken(vars(columns).get(spread or ""), spread)
+        source = table.source
+    elif columns.cluster_covariates:
+        raise InputError(
+            f"{mention('cluster_covariates')} names columns, so the data must be a table."
+        )
+    else:
+        values, given = _numbers(data, "The differences", 1), spread and vars(columns)[spread]
+        sizes = _numbers(given, spread, 1) if spread else None
+        labels = columns.pair if columns.pair is not None else _own_labels(data)
+        pairs = None if labels is None else tuple(map(str, labels))
+        _check_plain_numbers(values, spread, sizes, pairs, _index(data), _index(given))
+        digest = hashlib.sha256(values.tobytes() + (b"" if sizes is None else sizes.tobytes()))
+        notes, name = _note_mistaken(getattr(given, "name", None), spread), "the numbers given"
+        source = {"name": name, "file": False, "sha256": digest.hexdigest(), "rows": len(values)}
+    if not 2 <= len(values) <= MAX_PAIRS:
+        raise InputError(
+            f"At least two pairs are needed, and at most {MAX_PAIRS:,}, but there "
+            f"{'is' if len(values) == 1 else 'are'} {counted(len(values), 'pair')}."
+        )
+    if pairs and len(set(pairs)) < len(pairs):
+        twice = next(name for name in pairs if pairs.count(name) > 1)
+        raise InputError(f"Pair '{twice}' has more than one row. Pooling takes one row a pair.")
+
+    covariance = np.full(len(values), np.nan)
+    if sizes is not None:
+        covariance = sizes**2 if spread == "se" else np.array(sizes)
+    elif spreads:
+        covariance = _covariance(columns.covariance, len(values), pairs, reading)
+        source["covariance_sha256"] = hashlib.sha256(covariance.tobytes()).hexdigest()
+    differences = PairDifferences(pairs or _counting(len(values)), values, covariance)
+    if spreads:
+        _ = differences.spectrum  # Refuses a covariance that is not positive definite.
+    named = {k: v for k, v in vars(columns).items() if isinstance(v, str | os.PathLike)}
+    options = {k: os.path.basename(v) if k == "covariance" else v for k, v in named.items()}
+    options["cluster_covariates"] = list(columns.cluster_covariates)
+    return Summaries(differences, covariates, notes, source, options)
+
+
+def _reading_notes(table: Table, columns: SummaryColumns, covariates: list[str]) -> list[Note]:
+    uses = []
+    for option in ("estimate", *_SPREADS, "pair"):
+        if (typed := vars(columns)[option]) is not None:
+            name = table.resolve(typed, mention(option))
+            uses.append(ColumnUse(table, name, "labels" if option == "pair" else "numbers"))
+    uses += [ColumnUse(table, name, "numbers") for name in covariates]
+    return [*table.notes, *notes_on(uses)]
+
+
+def _note_mistaken(column: object, spread: str | None) -> list[Note]:
+    """Warn of a column whose name says that it holds the other measure of spread."""
+    name = str(column)
+    words = set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+    for other, (meaning, usual, kind) in _SPREADS.items():
+        if spread and other != spread and words & usual and not words & _SPREADS[spread][1]:
+            message = (
+                f"'{name}' was used as {_SPREADS[spread][0]}, but its name suggests {meaning}. If "
+                f"so, the two-level rows are wrong: give it as {mention(other)}."
+            )
+            return [kind.note(message)]
+    return []
+
+
+def _pair_covariates(table: Table, columns: SummaryColumns) -> dict[str, Floats]:
+    found = {}
+    for typed in columns.cluster_covariates:
+        name = table.resolve(typed.strip("`"), mention("cluster_covariates"))
+        if name == table.resolve(columns.estimate, mention("estimate")):
+            raise InputError(f"{mention('cluster_covariates')} cannot use the estimate, '{name}'.")
+        values = found[name] = table.numbers(name)
+        refuse_rows(table, name, values, np.isnan(values), "give every pair's difference in it")
+        check_magnitude(table, name, values)
+    return found
+
+
+def _counting(pairs: int) -> tuple[str, ...]:
+    return tuple(str(number + 1) for number in range(pairs))
+
+
+def _index(values: Any) -> list[Any] | None:
+    """A pandas Series' index."""
+    index = getattr(values, "index", None)
+    return None if index is None or callable(index) else list(index)
+
+
+def _own_labels(values: Any) -> list[Any] | None:
+    """A pandas Series' index, unless it only counts the rows."""
+    return None if hasattr(getattr(values, "index", None), "step") else _index(values)
+
+
+def _from_table(
+    data: Any, columns: SummaryColumns, spread: str | None, reading: ReadOptions
+) -> tuple[Table, Floats, Floats | None, tuple[str, ...] | None]:
+    if columns.estimate is None:
+        raise InputError(f"{mention('estimate')} must name the column of pair differences.")
+    given = {mention(key): vars(columns)[key] for key in ("estimate", *_SPREADS, "pair")}
+    given = {option: name for option, name in given.items() if name is not None}
+    for option, name in given.items():
+        if not isinstance(name, str):
+            raise InputError(f"With a table, {option} is the name of one of its columns.")
+    table = read_table(
+        data, [*given.values(), *(t.strip("`") for t in columns.cluster_covariates)], reading
+    )
+    names = {option: table.resolve(name, option) for option, name in given.items()}
+    if names[mention("estimate")] == (of_spread := names.get(mention(str(spread)), "")):
+        raise InputError(
+            f"{mention('estimate')} and {mention(str(spread))} both name the column '{of_spread}'."
+        )
+    values = np.array(table.numbers(names[mention("estimate")]))
+    refuse_rows(
+        table, names[mention("estimate")], values, np.isnan(values), "give every pair's difference"
+    )
+    check_magnitude(table, names[mention("estimate")], values)
+    sizes = pairs = None
+    if spread:
+        sizes = table.numbers(of_spread)
+        refuse_rows(
+            table, of_spread, sizes, ~(sizes > 1e-40), f"hold {_SPREADS[spread][0]} above 0"
+        )
+        check_magnitude(table, of_spread, sizes)
+    if mention("pair") in names:
+        labels = table.labels(names[mention("pair")])
+        if (labels.codes < 0).any():
+            raise InputError(f"The pair is empty in {table.where(int(labels.codes.argmin()))}.")
+        pairs = tuple(labels.names[code] for code in labels.codes)
+    return table, values, sizes, pairs
+
+
+def _numbers(values: Any, what: str, dimensions: int) -> Floats:
+    shape = "a list of numbers" if dimensions == 1 else "a square matrix of numbers"
+    try:
+        numbers = np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must be {shape}: {error}.") from None
+    if numbers.ndim != dimensions:
+        raise InputError(f"{what} must be {shape}.")
+    if not (usable := np.abs(numbers) < 1e40**dimensions).all():
+        place = np.argwhere(~usable)[0]
+        raise InputError(
+            f"{what} must be finite and of a workable size, but entry "
+            f"{', '.join(str(at + 1) for at in place)} is {numbers[tuple(place)]}."
+        )
+    return numbers
+
+
+def _check_plain_numbers(
+    values: Floats,
+    spread: str | None,
+    sizes: Floats | None,
+    pairs: tuple[str, ...] | None,
+    index: Any,
+    spread_index: Any,
+) -> None:
+    for what, other in ((spread, sizes), ("pair", pairs)):
+        if other is not None and len(other) != len(values):
+            raise InputError(
+                f"There are {len(values)} differences but {what} has {len(other)} entries."
+            )
+    # An index that only counts rows 0, 1, 2… can go with labels, but not with those rows reordered.
+    both = [each for each in (index, spread_index) if each is not None]
+    labelled = [each for each in both if each != list(range(len(each)))]
+    if (
+        len(both) == 2
+        and index != spread_index
+        and (len(labelled) == 2 or set(index) == set(spread_index))
+    ):
+        raise InputError(
+            f"The differences and {spread} have different indexes. Put them in the same order."
+        )
+    if sizes is not None and not (sizes > 1e-40).all():
+        raise InputError(
+            f"{spread} must be above 0, but entry {sizes.argmin() + 1} is {sizes.min():g}."
+        )
+
+
+def _covariance(
+    given: Any, size: int, pairs: tuple[str, ...] | None, reading: ReadOptions
+) -> Floats:
+    """The matrix in the order of the differences: by its labels if both have them."""
+    if isinstance(given, str | os.PathLike):
+        matrix, labels = read_matrix(
+            given, ReadOptions(encoding=reading.encoding, decimal=reading.decimal)
+        )
+    else:
+        matrix = given
+        labelled = hasattr(given, "columns") and not hasattr(given.columns, "step")
+        labels = [str(name) for name in given.columns] if labelled else None
+    matrix = _numbers(matrix, "The covariance", 2)
+    if matrix.shape != (size, size):
+        raise InputError(
+            f"The covariance is {matrix.shape[0]} × {matrix.shape[1]}, but there are {size} pairs."
+        )
+    if labels and pairs:
+        if set(labels) == set(pairs):
+            order = [labels.index(name) for name in pairs]
+            matrix = matrix[np.ix_(order, order)]
+        elif not _only_positions(labels):
+            raise InputError(
+                "The covariance has no row for pair "
+                f"{listed(n for n in pairs if n not in labels)}. Label it with the pairs, or "
+                "leave it unlabelled and in the order of the differences."
+            )
+    scale = np.sqrt(np.abs(np.outer(np.diag(matrix), np.diag(matrix))))
+    if (lopsided := np.abs(matrix - matrix.T) > 1e-6 * scale).any():
+        row, column = np.argwhere(lopsided)[0]
+        raise InputError(
+            f"The covariance is not symmetric: row {row + 1}, column {column + 1} has "
+            f"{matrix[row, column]:g} and its mirror image {matrix[column, row]:g}."
+        )
+    return (matrix + matrix.T) / 2
+
+
+def _only_positions(labels: list[str]) -> bool:
+    """Whether the labels are those that R or pandas make up: V1, V2… or 0, 1…."""
+    numbers = [label.lstrip("VX") for label in labels]
+    return numbers in ([str(first + at) for at in range(len(labels))] for first in (0, 1))

@@ -1,0 +1,546 @@
+"""The options of an analysis."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from importlib.util import find_spec
+from typing import Any
+
+from paircal.models.model_priors import ModelPrior, read_model_priors
+from paircal.models.pooling.sign_flips import DEFAULT_DRAWS
+from paircal.models.priors import (
+    DEFAULT_PRIOR,
+    FORMS,
+    EffectPrior,
+    Prior,
+    parse_effect_prior,
+    parse_prior,
+)
+from paircal.models.sampling.sampler_settings import SAMPLERS, SamplerSettings
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
+from paircal.models.trial.estimand import CONTRASTS, Estimand
+from paircal.models.trial.families import FAMILIES, Family
+from paircal.models.trial.scales import DIFFERENCE, SCALES
+from paircal.models.trial.schemes import PAIRED, STRATIFIED, UNMATCHED, Scheme
+from paircal.models.trial.weightings import PAIRS, WEIGHTINGS
+from paircal.pipelines.spec.declaring import REQUIRED, Option, Options, declared, option
+from paircal.pipelines.spec.reading_options import ReadOptions
+from paircal.pipelines.spec.selection_options import Selection
+from paircal.pipelines.spec.values import (
+    COLUMN,
+    COLUMNS,
+    KEY,
+    LABEL,
+    NAMES,
+    SWITCH,
+    TERMS,
+    PathLike,
+    ValueType,
+    choice,
+    number,
+    path,
+    text,
+    whole,
+)
+from paircal.pipelines.wording import listed
+
+
+def read_priors(flag: str, given: Any) -> tuple[Prior, ...]:
+    """Read one prior or several, without repeats."""
+    specs = given if isinstance(given, list | tuple) else [given]
+    priors = tuple(dict.fromkeys(parse_prior(spec) for spec in specs))
+    if len({str(each) for each in priors}) < len(priors):
+        raise InputError("Two different priors have the same name. Rename one.")
+    return priors
+
+
+_PRIOR = ValueType(str | Prior, "SPEC", lambda flag, v: parse_prior(v))
+_PRIORS = ValueType(str | Prior | Sequence[str | Prior], "SPEC", read_priors, list[str])
+_EFFECT_PRIOR = ValueType(str, "SPEC", lambda flag, spec: parse_effect_prior(spec))
+_MODEL_PRIORS = ValueType(
+    str | Sequence[str] | Mapping[str, Any],
+    "NAME=SPEC",
+    read_model_priors,
+    list[str],
+    repeated=True,
+)
+_DEGREES = number("NU", "above 1, for the effect to be a mean", lambda x: 1 < x < float("inf"))
+_LEVEL = number("SHARE", "a number between 0 and 1, such as 0.95", lambda x: 0 < x <= 0.999999)
+_COLUMN_OR_VALUES = ValueType(Any, "COL")
+# The names in `METHODS`, for the help. That is in a higher layer, and a test compares the two.
+METHOD_NAMES = (
+    "mean",
+    "mean_normal",
+    "mean_robust",
+    "mean_permutation",
+    "ml",
+    "profile",
+    "ml_permutation",
+    "reml",
+    "bayes_exact",
+    "bayes",
+    "bayes_regression",
+    "joint",
+)
+_SUMMARY_METHOD_NAMES = tuple(
+    name for name in METHOD_NAMES if name not in ("mean_robust", "bayes_regression", "joint")
+)
+DESIGN_OPTIONS = ("pair", "stratum", "unmatched")
+
+
+def read_models(flag: str, given: Any) -> dict[str, Callable[[Any], Any]]:
+    """Check the names of a user's own models. Their functions are called later."""
+    if not (isinstance(given, Mapping) and all(map(callable, given.values()))):
+        raise InputError(
+            f"{flag} takes a dict from names to Python functions, each of which builds a pm.Model."
+        )
+    for name in given:
+        if not (isinstance(name, str) and re.fullmatch(r"\w[\w-]*", name)):
+            raise InputError(f"In {flag}, {name!r} is not a name of letters, digits, _ and -.")
+        # A posterior is named for its method, for the regression, or in `sensitivity` for a prior.
+        if name.lower() in (*METHOD_NAMES, "regression", "student-t", *FORMS):
+            raise InputError(f"In {flag}, '{name}' is a name that paircal uses. Choose another.")
+    return dict(given)
+
+
+def methods_help(names: Sequence[str], default: str) -> str:
+    """The help of `methods`, where these can be named."""
+    return f"Give only these methods' estimates, from: {', '.join(names)}. By default, {default}."
+
+
+@dataclass(frozen=True)
+class Columns(Options):
+    """What each column of a participant-level table means."""
+
+    panel = "Columns"
+
+    outcome: str = option(
+        REQUIRED,
+        COLUMN,
+        "The column of outcomes. A participant without one still counts in the covariate mix.",
+    )
+    arm: str = option(
+        REQUIRED,
+        COLUMN,
+        "The column that says which arm each row is in. It must not vary within a cluster.",
+    )
+    pair: str | None = option(
+        None,
+        KEY,
+        "The column that says which clusters were matched, or a,b if it takes two. A triple can "
+        f"stand for a pair. Give this, {mention('stratum')} or {mention('unmatched')}.",
+    )
+    stratum: str | None = option(
+        None,
+        KEY,
+        "The column of the blocks that clusters were randomized within, or a,b if it takes two. "
+        "The uncertainty then comes from how clusters vary within them.",
+    )
+    unmatched: bool = option(
+        False, SWITCH, "Treat the whole trial as one stratum, whether or not it was matched."
+    )
+    cluster: str | None = option(
+        None,
+        KEY,
+        "The column of clusters, or a,b if it takes two. Without it, each arm of a pair is one "
+        "cluster. The other designs need it, unless each row is a whole cluster's count.",
+    )
+    covariates: tuple[str, ...] = option(
+        (),
+        COLUMNS,
+        "Participants' columns, measured before randomization. Each cluster is calibrated to its "
+        "pair's or stratum's mix of them.",
+    )
+    categorical: tuple[str, ...] = option(
+        (),
+        COLUMNS,
+        "Covariates whose numbers are codes, so that each value gets a term and not one slope "
+        "for all.",
+    )
+    formula: str | None = option(
+        None, text("TERMS"), 'Transformed covariates, such as "bs(age, df=4) + sex".'
+    )
+    cluster_covariates: tuple[str, ...] = option(
+        (), TERMS, 'What to adjust for that describes whole clusters, such as "region,log(size)".'
+    )
+    subgroups: tuple[str, ...] = option(
+        (),
+        COLUMNS,
+        "Columns that define subgroups. Each gives the effect in its categories, and a test of "
+        "interaction.",
+    )
+    received: str | None = option(
+        None,
+        COLUMN,
+        "The column that is 1 for those who received the intervention and 0 for the others. It "
+        "adds the effect among compliers.",
+    )
+    family: str = option(
+        "gaussian",
+        choice(FAMILIES),
+        "Whether the outcome is a measurement, yes or no, or a count, which sets the "
+        "regression's link.",
+    )
+    trials: str | None = option(
+        None,
+        COLUMN,
+        "For binomial counts, the column that says out of how many each row's events are.",
+    )
+    exposure: str | None = option(
+        None, COLUMN, "For counts, the column of time at risk. The effect then compares rates."
+    )
+    population: str | None = option(
+        None,
+        COLUMN,
+        "The column of each cluster's full size, where its participants are only a sample of it.",
+    )
+    imputation: str | None = option(
+        None,
+        COLUMN,
+        "The column that numbers stacked imputations. Each is analysed, and Rubin's rules "
+        "combine them.",
+    )
+    control: str | None = option(
+        None,
+        LABEL,
+        "The control arm's label, needed where the labels do not say which arm is which.",
+    )
+    intervention: str | None = option(None, LABEL, "The intervention arm's label, likewise.")
+    event: str | None = option(None, LABEL, "Which of the outcome's two labels is the event.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check_design()
+        for family in FAMILIES.values():
+            name = family.denominator
+            if name and getattr(self, name) and name != self.distribution.denominator:
+                raise InputError(
+                    f"{mention(name)} needs {mention('family', family.name)}, not {self.family}."
+                )
+        if self.event is not None and (self.trials or self.distribution.counts_events):
+            raise InputError(
+                f"{mention('event')} names one of two outcomes, so it does not go with counts."
+            )
+
+    def _check_design(self) -> None:
+        given = [mention(name) for name in DESIGN_OPTIONS if getattr(self, name)]
+        if len(given) > 1:
+            raise InputError(f"{listed(given)} are different designs. Give only one.")
+        if not given:
+            raise InputError(
+                f"Say how the clusters were randomized: {mention('pair')} or {mention('stratum')} "
+                f"with a column, or {mention('unmatched')}."
+            )
+        if self.rows_are_clusters and not (self.trials or self.exposure):
+            raise InputError(
+                f"{given[0]} needs {mention('cluster')}, unless each row is a whole cluster's "
+                f"count, with {mention('trials')} or {mention('exposure')}."
+            )
+
+    @property
+    def scheme(self) -> Scheme:
+        """The design that was chosen."""
+        if self.pair:
+            return PAIRED
+        return STRATIFIED if self.stratum else UNMATCHED
+
+    @property
+    def group(self) -> str | None:
+        """The column of pairs or strata, if there is one."""
+        return self.pair or self.stratum
+
+    @property
+    def rows_are_clusters(self) -> bool:
+        """Whether each row is a cluster, there being no column of them and no pairs."""
+        return not (self.cluster or self.pair)
+
+    @property
+    def distribution(self) -> Family:
+        """The family that `family` names."""
+        return FAMILIES[self.family]
+
+    @property
+    def roles(self) -> dict[str, str]:
+        """The single columns that were named, by option."""
+        named = {o.name: getattr(self, o.name) for o in self.declared() if o.value in (COLUMN, KEY)}
+        return {role: name for role, name in named.items() if name is not None}
+
+
+@dataclass(frozen=True)
+class SummaryColumns(Options):
+    """Columns of a table with one row a pair, or in Python the numbers themselves."""
+
+    panel = "Pair summaries"
+
+    estimate: Any = option(
+        None,
+        ValueType(str, "COL"),
+        "The column of differences between the arms, with one for each pair.",
+    )
+    se: Any = option(
+        None,
+        _COLUMN_OR_VALUES,
+        "The differences' standard errors, by which the two-level model weighs the pairs.",
+    )
+    variance: Any = option(
+        None, _COLUMN_OR_VALUES, f"Their variances, in place of {mention('se')}."
+    )
+    covariance: Any = option(
+        None, ValueType(Any, "FILE"), f"Their covariance matrix, in place of {mention('se')}."
+    )
+    pair: Any = option(
+        None,
+        _COLUMN_OR_VALUES,
+        "The pairs' labels. A labelled covariance matrix is put in their order.",
+    )
+    cluster_covariates: tuple[str, ...] = option(
+        (), TERMS, "Columns of within-pair differences to adjust for."
+    )
+
+
+@dataclass(frozen=True)
+class Settings(Options):
+    """What to estimate, by which methods, and how to sample."""
+
+    panel = "Methods"
+
+    contrast: str | None = option(
+        None,
+        choice(CONTRASTS),
+        "The sign, by default intervention-control. For pair summaries it names the direction "
+        "that they already have.",
+    )
+    scale: str = option(
+        DIFFERENCE.name,
+        choice(SCALES),
+        "Whether the arms' means are subtracted or divided.",
+        "Estimand",
+    )
+    weights: str | None = option(
+        None,
+        choice(WEIGHTINGS),
+        "Whose average effect is estimated. It matters if the effect depends on a cluster's size. "
+        "By default pairs count equally, or in the other designs clusters do.",
+        "Estimand",
+    )
+    slopes: str = option(
+        "common",
+        choice(("common", "by-arm")),
+        "The calibration regression's slopes. Those by arm are safer when many outcomes are "
+        "missing.",
+        "Estimand",
+    )
+    within_variance: str | None = option(
+        None,
+        choice(("own", "pooled")),
+        "The clusters' variance in the two-level rows. By default their own, unless one has no "
+        "events or only events.",
+        "Estimand",
+    )
+    methods: tuple[str, ...] = option((), NAMES, methods_help(METHOD_NAMES, "all but joint"))
+    regression: bool = option(
+        False,
+        SWITCH,
+        "Add the usual regression, with fixed effects and clustered errors, for comparison.",
+    )
+    prior: Prior = option(
+        DEFAULT_PRIOR,
+        _PRIOR,
+        "The prior on τ, the sd of the pairs' true differences, such as half-normal:2. With few "
+        "pairs it sets much of a Bayesian interval's width.",
+    )
+    effect_prior: EffectPrior | None = option(
+        None,
+        _EFFECT_PRIOR,
+        "The prior on the difference between the arms: flat (the default), or normal:M,S with "
+        "mean M and sd S.",
+    )
+    model_prior: tuple[ModelPrior, ...] = option(
+        (),
+        _MODEL_PRIORS,
+        "Replaces a named prior of bayes_regression's regression or of joint, such as "
+        "cluster_sd=half-normal:5. Repeat it for several. Python also takes a dict, whose values "
+        "may be PyMC distributions.",
+    )
+    student_t: float | None = option(
+        None,
+        _DEGREES,
+        "Degrees of freedom of a Student-t second level, in place of the normal one, for the "
+        "sampled two-level model. An outlying pair then counts for less.",
+    )
+    models: dict[str, Callable[[Any], Any]] | None = option(
+        None,
+        ValueType(Mapping[str, Callable[..., Any]], "", read_models),
+        "Your own models, by name. Each function is given an analysis's entry of "
+        "`result.differences` and returns a pm.Model with a scalar `effect`, which gets a row.",
+        panel="",
+    )
+    level: float = option(
+        0.95, _LEVEL, "The level of every confidence and credible interval, as a share."
+    )
+    seed: int = option(
+        SamplerSettings.seed,
+        whole(0, 2**63 - 1),
+        "Starts the random numbers. The same seed, on the same installation, gives the same "
+        "result.",
+        "Sampling",
+    )
+    permutations: int = option(
+        DEFAULT_DRAWS,
+        whole(99, 10**7),
+        "Random assignments for a permutation test, where there are too many to list.",
+    )
+    sampling: bool = option(
+        True,
+        SWITCH,
+        f"With {mention('sampling', False)}, all but MCMC runs and PyMC is not imported.",
+        "Sampling",
+    )
+    draws: int = option(
+        SamplerSettings.draws,
+        whole(10, 10**6),
+        "The draws kept from each chain. Four times as many halve the Monte Carlo error.",
+        "Sampling",
+    )
+    tune: int = option(
+        SamplerSettings.tune,
+        whole(0, 10**6),
+        "The draws in which each chain adapts its steps. They are not kept.",
+        "Sampling",
+    )
+    # R-hat compares chains, so one chain could never be shown to have converged.
+    chains: int = option(
+        SamplerSettings.chains,
+        whole(2, 64),
+        "Independent runs of each sampled model, which R-hat compares.",
+        "Sampling",
+    )
+    sampler: str = option(
+        SamplerSettings.sampler, choice(SAMPLERS), "Whose NUTS samples the PyMC models.", "Sampling"
+    )
+    target_accept: float | None = option(
+        None,
+        number("SHARE", "a number between 0 and 1, such as 0.99", lambda x: 0 < x < 1),
+        "The acceptance rate that NUTS aims for. A higher one takes smaller steps, and diverges "
+        "less. By default 0.95, and 0.8 for the calibration regression.",
+        "Sampling",
+    )
+    cores: int | None = option(
+        None, whole(1, 1024), "How many chains run at once. By default, one a core.", "Sampling"
+    )
+    progress: bool = option(True, SWITCH, "Whether to show progress on standard error.", panel="")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.models and not self.sampling:
+            raise InputError(
+                f"{mention('models')} are sampled: they cannot run with "
+                f"{mention('sampling', False)}."
+            )
+        if self.sampling and not find_spec(self.sampler):
+            raise InputError(
+                f"{mention('sampler', self.sampler)} is not installed. Run: pip install "
+                f"{self.sampler}"
+            )
+
+    @property
+    def estimand(self) -> Estimand:
+        """The scale, weights and sign."""
+        return Estimand.named(self.scale, self.weights or PAIRS.name, self.contrast)
+
+    def for_scheme(self, scheme: Scheme) -> "Settings":
+        """With the design's own weights, unless others were asked for."""
+        return replace(self, weights=self.weights or scheme.weights)
+
+    @property
+    def slopes_by_arm(self) -> bool:
+        """Whether each arm has slopes of its own."""
+        return self.slopes == "by-arm"
+
+    @property
+    def sampler_settings(self) -> SamplerSettings:
+        """The sampler's share of the settings."""
+        how = self.sampler, self.target_accept, self.cores
+        return SamplerSettings(self.draws, self.tune, self.chains, self.seed, *how)
+
+
+@dataclass(frozen=True)
+class Variations(Options):
+    """What a sensitivity analysis tries."""
+
+    panel = "Sensitivity"
+
+    prior: tuple[Prior, ...] = option(
+        (),
+        _PRIORS,
+        "One or more priors on τ. The first is the baseline of every other variation. By default, "
+        "a set scaled to the data.",
+    )
+    threshold: float | None = option(
+        None,
+        number("D", "a finite number"),
+        "A difference that would matter. Each row gives the probability of one beyond it.",
+    )
+
+
+@dataclass(frozen=True)
+class Saving(Options):
+    """Where a result goes."""
+
+    panel = "Output"
+
+    out: PathLike | None = option(
+        None, path("DIR"), "A folder to save the result in. It is checked before the work starts."
+    )
+
+
+@dataclass(frozen=True)
+class Exporting(Options):
+    """Which parts of a report become files of their own."""
+
+    panel = "Files in DIR/export"
+
+    tables: tuple[str, ...] = option((), NAMES, "Write the report's tables as csv, latex or docx.")
+    figures: tuple[str, ...] = option((), NAMES, "Write the report's figures as pdf, svg or png.")
+
+
+def _with_help(options: Iterable[Option], name: str, help: str) -> list[Option]:
+    """The options, with another help for one of them."""
+    return [replace(each, help=help) if each.name == name else each for each in options]
+
+
+ANALYZE = declared(Columns, Selection, Settings, ReadOptions)
+_SEVERAL = {
+    "outcome": "Several, as a,b, are each analysed, and shown in one table with Holm's p-values.",
+    "intervention": "Several, as a,b, are each compared with the control, and shown likewise.",
+}
+# The function and the command `analyze` alone take several outcomes or interventions.
+ANALYZE_SEVERAL = [
+    replace(
+        each,
+        help=f"{each.help} {_SEVERAL[each.name]}",
+        value=replace(each.value, annotation=each.value.annotation | list[Any]),
+    )
+    if each.name in _SEVERAL
+    else each
+    for each in ANALYZE
+]
+# Programs may pass any of these with pair summaries. `POOL` has those that can do something.
+POOL_ACCEPTS = declared(SummaryColumns, Settings, ReadOptions)
+_NEED_ROWS = ("scale", "weights", "slopes", "within_variance", "regression", "model_prior")
+POOL = _with_help(
+    (each for each in POOL_ACCEPTS if each.name not in _NEED_ROWS),
+    "methods",
+    methods_help(_SUMMARY_METHOD_NAMES, "all"),
+)
+# It takes the columns of either, so none is required.
+SENSITIVITY = _with_help(
+    (
+        replace(each, default=None) if each.default is REQUIRED else each
+        for each in declared(Variations, Columns, Selection, SummaryColumns, Settings, ReadOptions)
+    ),
+    "methods",
+    methods_help(METHOD_NAMES, "mean and bayes_exact"),
+)
+SAVING = declared(Saving)

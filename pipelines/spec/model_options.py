@@ -1,0 +1,61 @@
+"""The options of an analysis that shape each PyMC model."""
+
+from dataclasses import replace
+
+from paircal.models.trial.scales import SCALES
+from paircal.models.trial.weightings import WEIGHTINGS
+from paircal.pipelines.spec.analysis_options import Columns, Settings, SummaryColumns
+from paircal.pipelines.spec.declaring import Option, declared
+from paircal.pipelines.spec.reading_options import ReadOptions
+from paircal.pipelines.spec.selection_options import Selection
+
+_SETTINGS = {each.name: each for each in Settings.declared()}
+
+
+def _offering(option: Option, choices: list[str]) -> Option:
+    return replace(option, value=replace(option.value, choices=tuple(choices)))
+
+
+_ROWS = [
+    each
+    for each in declared(Columns, Selection)
+    if each.name not in ("cluster_covariates", "subgroups", "received", "imputation")
+]
+_REGRESSION = [
+    replace(_SETTINGS["contrast"], help="The effect's sign, by default intervention-control."),
+    _SETTINGS["slopes"],
+]
+_JOINT_SCALES = [name for name, scale in SCALES.items() if not scale.averages_logs]
+_JOINT_WEIGHTS = [name for name, weighting in WEIGHTINGS.items() if not weighting.by_own_size]
+
+TWO_LEVEL_MODEL = [
+    *declared(SummaryColumns),
+    *(_SETTINGS[name] for name in ("prior", "effect_prior", "student_t")),
+    *declared(ReadOptions),
+]
+CLUSTER_MODEL = [
+    *(
+        each
+        for each in declared(Columns, Selection)
+        if each.name not in ("pair", "subgroups", "received")
+    ),
+    *_REGRESSION,
+    *(_SETTINGS[name] for name in ("within_variance", "prior", "effect_prior", "student_t")),
+    *declared(ReadOptions),
+]
+REGRESSION_MODEL = [
+    *_ROWS,
+    *_REGRESSION,
+    _SETTINGS["weights"],
+    _SETTINGS["model_prior"],
+    *declared(ReadOptions),
+]
+JOINT_MODEL = [
+    *_ROWS,
+    *_REGRESSION,
+    _offering(_SETTINGS["scale"], _JOINT_SCALES),
+    _offering(_SETTINGS["weights"], _JOINT_WEIGHTS),
+    _SETTINGS["effect_prior"],
+    _SETTINGS["model_prior"],
+    *declared(ReadOptions),
+]

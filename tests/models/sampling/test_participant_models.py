@@ -1,0 +1,228 @@
+"""The calibration regression and `joint`."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from scipy.special import expit
+from scipy.stats import multivariate_normal
+from support import (
+    ROLES,
+    SHARED,
+    analyze,
+    make_trial,
+    needs_shared,
+    newest_only,
+    note,
+    row,
+    with_triples,
+)
+
+import paircal
+from paircal.models.calibration.glm import fit_regression
+from paircal.models.sampling import joint_fit
+from paircal.models.sampling.outcomes import Outcomes
+from paircal.models.sampling.sampler import Run
+from paircal.models.sampling.sampler_settings import Diagnostics
+from paircal.models.support.arviz_versions import az, to_groups
+from paircal.pipelines.analysis.methods import METHODS
+from paircal.pipelines.analysis.prepared_run import prepare_rows
+from paircal.pipelines.analysis.sampled import sampled_methods
+
+pytestmark = pytest.mark.sampling
+# The older stack samples both models in one family, and test_generative.py checks the rest.
+FAMILIES = [newest_only("gaussian"), "binomial", newest_only("poisson")]
+SAMPLED = {"sampling": True, "chains": 2}
+
+
+def assert_regression_agrees(result):
+    sampled, exact = row(result, "bayes_regression"), row(result, "bayes_exact")
+    assert sampled["estimate"] == pytest.approx(exact["estimate"], abs=exact["se"] / 4)
+    assert sampled["se"] == pytest.approx(exact["se"], rel=0.15)
+    assert result.diagnostics["divergences"].sum() == 0
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_regression_agrees_with_the_robust_fit(family):
+    trial = make_trial(5, family=family, size=(60, 90))
+    trial["x"] = 1e6 * trial["x"] + 1e8
+    trial["y"] *= 1e-6 if family == "gaussian" else 1
+    result = analyze(trial, family=family, methods="bayes_exact,bayes_regression", **SAMPLED)
+    assert_regression_agrees(result)
+    sampled, robust = result.differences["regression"], result.differences["calibrated"]
+    assert np.abs((sampled.values - robust.values) / robust.variances**0.5).max() < 0.25
+    np.testing.assert_allclose(sampled.variances**0.5, robust.variances**0.5, rtol=0.15)
+    slopes = result.posteriors["calibrated/regression"].posterior["slope"]
+    assert slopes["covariate"][0] == "x"
+
+
+@pytest.mark.one_stack
+def test_units_with_equal_outcomes_do_not_collapse_the_residual_sds():
+    trial = make_trial(5, size=(20, 30))
+    trial["y"] = np.random.default_rng(0).normal(size=len(trial)) * (trial["cluster"] % 3 == 0)
+    result = analyze(trial, methods="bayes_exact,bayes_regression", **SAMPLED)
+    assert_regression_agrees(result)
+    assert row(result, "bayes_regression")["caution"] is None
+    assert "nan" not in note(result, "sampler_retry")
+
+
+@pytest.mark.one_stack
+def test_the_regression_on_an_irregular_imputed_trial():
+    trial = make_trial(6, family="binomial", size=(40, 60))
+    trial.loc[trial["cluster"] == 2, "y"] = 0
+    trial["y"] = trial["y"].mask(trial.index % 9 == 0)
+    trial["x"] = trial["x"].mask(trial.index % 11 == 0)
+    trial = trial[(trial["cluster"] != 14) & ((trial["cluster"] != 1) | (trial.index == 1))]
+    long = pd.concat([trial.assign(m=1), trial.assign(m=2, x=trial["x"].round())])
+    options = {"family": "binomial", "imputation": "m", "methods": "bayes_exact,bayes_regression"}
+    result = analyze(long, **options, **SAMPLED)
+    sampled, exact = row(result, "bayes_regression"), row(result, "bayes_exact")
+    assert sampled["estimate"] == pytest.approx(exact["estimate"], abs=exact["se"] / 2)
+    assert "empty_clusters" in sampled["caution"]
+    assert result.posteriors["calibrated/regression"].posterior.sizes["draw"] == 2000
+
+
+@needs_shared
+@pytest.mark.one_stack
+def test_the_regression_on_a_real_trial():
+    result = paircal.analyze(
+        SHARED / "data" / "awards_2001_eight.csv",
+        outcome="Bagrut_status",
+        family="binomial",
+        arm="treated",
+        pair="pair",
+        covariates="sex,siblings,immigrant,father_ed,mother_ed,lagscore",
+        methods="bayes_exact,bayes_regression",
+        progress=False,
+        chains=2,
+    )
+    assert_regression_agrees(result)
+
+
+def assert_joint_agrees(result, analysis, pairs):
+    joint, mean = row(result, "joint", analysis), row(result, "mean", analysis)
+    working = float if mean["scale"] == "difference" else np.log
+    assert abs(working(joint["estimate"]) - working(mean["estimate"])) < mean["se"] / 2
+    assert joint["se"] == pytest.approx(mean["se"], rel=0.3)
+    assert joint["caution"] is None
+    loo = az.loo(result.posteriors[f"{analysis}/joint"], pointwise=True)
+    assert loo.pareto_k.shape == (pairs, 2)
+    assert result.predictive_checks.query("stage == 'posterior'")["p_value"].min() > 0.01
+
+
+@pytest.fixture
+def calibrated_only(monkeypatch):
+    """Compiling is most of a joint run, so leave out the crude model."""
+    monkeypatch.setitem(METHODS, "joint", replace(METHODS["joint"], analyses=("calibrated",)))
+
+
+@pytest.mark.usefixtures("calibrated_only")
+@pytest.mark.parametrize(
+    ("family", "scale"), [newest_only("gaussian", "difference"), ("binomial", "ratio")]
+)
+def test_joint_lands_beside_the_mean(family, scale):
+    trial = make_trial(7, 25, family)
+    result = analyze(trial, family=family, scale=scale, methods="mean,bayes,joint", **SAMPLED)
+    assert_joint_agrees(result, "calibrated", 25)
+    # One is a likelihood of outcomes and the other of differences, so no ranking means anything.
+    with pytest.raises(ValueError, match="number of observations"):
+        az.compare({name: result.posteriors[f"calibrated/{name}"] for name in ("joint", "bayes")})
+
+
+@pytest.mark.quick
+def test_a_clusters_log_likelihood_is_its_density_given_the_rest_of_its_pair():
+    table = with_triples(make_trial(2, 3, size=(9, 12)), pairs=[2])
+    outcomes = Outcomes(prepare_rows(table, ROLES).primary.fitted_trials()[0])
+    trial, arm = outcomes.trial, outcomes.trial.assignment.arm
+    centres, own, dispersion = np.array([[0.2, -0.4], [0.4, 0.2], [1.5, 0.8]])[:, arm]
+    shared = joint_fit.SharedDraws(centres, 0.5, own, np.zeros(0), np.zeros(1), dispersion)
+    found = joint_fit._log_likelihoods(outcomes, shared, np.ones(len(arm)))
+
+    def density(clusters):
+        rows = np.isin(outcomes.cluster, list(clusters))
+        cluster = outcomes.cluster[rows]
+        total = 0.5 + (cluster[:, None] == cluster) * own[cluster] + np.diag(dispersion[cluster])
+        return multivariate_normal.logpdf(trial.outcome[rows], centres[cluster], total)
+
+    expected = [density(pair) - density(pair - {c}) for pair in ({0, 1}, {2, 3, 4}) for c in pair]
+    assert found[:5] == pytest.approx(expected)
+
+
+@pytest.mark.usefixtures("calibrated_only")
+@pytest.mark.one_stack
+def test_both_models_work_by_cluster_in_triples():
+    trial = with_triples(make_trial(7, 25, size=(30, 40)), pairs=range(1, 16))
+    # The small control clusters lie higher, so pooling participants would miss by two se.
+    trial["y"] += np.where(trial["cluster"] > 1000, 0.8, 0)
+    result = analyze(trial, methods="mean,bayes_exact,bayes_regression,joint", **SAMPLED)
+    assert_regression_agrees(result)
+    joint, mean = row(result, "joint"), row(result, "mean")
+    assert joint["estimate"] == pytest.approx(mean["estimate"], abs=mean["se"] * 0.75)
+    intercepts = result.posteriors["calibrated/regression"].posterior["intercept"]
+    assert list(intercepts["cluster"][:3]) == [
+        "1 control '1'",
+        "1 control '1001'",
+        "1 intervention",
+    ]
+    assert az.loo(result.posteriors["calibrated/joint"], pointwise=True).pareto_k.shape == (65,)
+
+
+@pytest.mark.parametrize("slopes", ["common", "by-arm"])
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_both_models_differences_in_triples_are_the_calibrated_ones(family, slopes):
+    trial = with_triples(make_trial(6, family=family, size=(30, 40)), pairs=(1, 4))
+    options = ROLES | {"covariates": "x", "family": family, "slopes": slopes}
+    prepared = prepare_rows(trial, options).primary
+    fit, outcomes = fit_regression(prepared.trials[0]), Outcomes(prepared.trials[0])
+    values = {"slope": fit.slopes, "intercept": fit.intercepts + fit.slopes @ outcomes.centres}
+    for build, name in (
+        (paircal.regression_model, "difference"),
+        (paircal.joint_model, "pair_effect"),
+    ):
+        found = pm.draw(pm.do(build(trial, **options), values)[name], mode="FAST_COMPILE")
+        assert found == pytest.approx(prepared.estimator.differences.values)
+
+
+@pytest.mark.one_stack
+def test_joint_on_rates_and_its_note_when_far_from_the_mean(monkeypatch):
+    trial = make_trial(7, 60, "poisson").assign(years=2.0)
+    options = {"family": "poisson", "exposure": "years", "weights": "participants"}
+    options |= {"covariates": None, "methods": "mean,joint"} | SAMPLED
+    result = analyze(trial, **options)
+    assert_joint_agrees(result, "crude", 60)
+    run = Run(to_groups(result.posteriors["crude/joint"]), Diagnostics(1, 1000, 0))
+    monkeypatch.setattr(sampled_methods, "sample_joint", lambda *_: run)
+    other = analyze(trial.assign(y=trial["y"] + trial["arm"]), **options)
+    assert row(other, "joint")["caution"] == "joint_differs"
+
+
+@needs_shared
+@pytest.mark.one_stack
+@pytest.mark.usefixtures("calibrated_only")
+def test_joint_on_a_real_trial_with_rare_events():
+    options = {"outcome": "diar7d", "family": "binomial", "covariates": "sex,age_days,momeduy,elec"}
+    result = analyze(
+        SHARED / "data" / "washb_diarrhoea.csv", methods="mean,joint", **options, **SAMPLED
+    )
+    assert_joint_agrees(result, "calibrated", 90)
+
+
+@pytest.mark.usefixtures("uncompiled")
+def test_the_joint_effect_is_a_population_average_and_not_a_coefficient():
+    trial = make_trial(7, 25, "binomial")
+    model = paircal.joint_model(trial, **ROLES, covariates="x", family="binomial")
+    names = ["effect", "arm_level", "pair_sd", "cluster_sd", "slope"]
+    outputs = model.replace_rvs_by_values([model[name] for name in names])
+    point = {name: value + 2 for name, value in model.initial_point().items()}
+    function = model.compile_fn(outputs, inputs=model.value_vars, on_unused_input="ignore")
+    effect, levels, pair_sd, cluster_sd, slope = function(point)
+    linear = slope[0] * (trial["x"] - trial.groupby("pair")["x"].transform("mean")).to_numpy()
+    noise = pm.draw(pm.Normal.dist(shape=(4000, 1)), random_seed=1)
+    noise = np.vstack([noise, -noise])
+    risks = expit(
+        levels[:, None, None] + np.hypot(pair_sd, cluster_sd)[:, None, None] * noise + linear
+    )
+    by_row = pd.Series(risks[1].mean(axis=0) - risks[0].mean(axis=0))
+    assert effect == pytest.approx(by_row.groupby(trial["pair"]).mean().mean(), rel=0.02)
