@@ -1,1 +1,1 @@
-"""From cluster means to an effect: the paired and the stratified design, and what builds on them."""
+"""From cluster means to an effect: the paired and stratified designs, and what builds on them."""
