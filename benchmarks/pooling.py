@@ -12,8 +12,9 @@ from scipy.stats import permutation_test
 import paircal
 from paircal.models.pooling import mean_permutation, ml_permutation
 from paircal.models.pooling.differences import PairDifferences
-from paircal.models.pooling.posterior import MarginalLikelihood, exact_posterior
+from paircal.models.pooling.posterior import exact_posterior
 from paircal.models.pooling.sceptics import default_priors
+from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.pooling.sign_flips import Flips
 
 
@@ -78,7 +79,7 @@ def one_prior() -> Iterator[Figure]:
     given = synthetic(7, correlation=0.2)
 
     def ours(prior: Any) -> Any:
-        found = exact_posterior(MarginalLikelihood.normal(given), prior)
+        found = exact_posterior(given, SecondLevel(prior))
         return (
             found.mean,
             found.sd,

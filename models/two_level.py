@@ -8,8 +8,9 @@ import pytensor.tensor as pt
 
 from paircal.models.pooling.cluster_estimates import ClusterEstimates
 from paircal.models.pooling.differences import FirstLevel
-from paircal.models.pooling.posterior import MarginalLikelihood, exact_posterior
-from paircal.models.priors import EffectPrior, Prior
+from paircal.models.pooling.posterior import exact_posterior
+from paircal.models.pooling.second_level import SecondLevel
+from paircal.models.priors import EffectPrior
 from paircal.models.sampling.pytensor_state import new_model
 from paircal.models.sampling.tau_priors import add_tau
 from paircal.models.sampling.transforms import PartlyCentred, Standardised
@@ -42,9 +43,7 @@ def regressors_of(first: FirstLevel) -> dict[str, Regressors]:
 
 def build_two_level(
     first: FirstLevel,
-    prior: Prior,
-    effect_prior: EffectPrior | None,
-    nu: float | None = None,
+    second: SecondLevel,
     level_prior: EffectPrior | None = None,
     marginal: bool = False,
 ) -> pm.Model:
@@ -55,18 +54,18 @@ def build_two_level(
     Parameters
     ----------
     first : FirstLevel
-    prior, effect_prior, level_prior
-        On τ, the effect and α. None is flat.
-    nu : float, optional
-        Makes level 2′ Student's t, under which an outlier counts for less.
+    second : SecondLevel
+    level_prior : EffectPrior, optional
+        On α. None is flat.
     marginal : bool
         Integrate δ, or μ and α, out of a normal level 2′. The numbers are then `pm.Data`, so that
         one compiled model can serve other differences and priors.
     """
+    first, nu = second.with_own_moderators(first), second.nu
     assert not (marginal and (nu or level_prior))
     data = pm.Data if marginal else lambda name, value: np.asarray(value)
-    regressors, rough = regressors_of(first), _rough_posterior(first, prior, effect_prior)
-    priors = {"effect": effect_prior, "stratum_level": level_prior}
+    regressors, rough = regressors_of(first), _rough_posterior(first, second)
+    priors = {"effect": second.effect_prior, "stratum_level": level_prior}
     if level_prior:
         priors["allocation_effect"] = EffectPrior(0, level_prior.sd)
 
@@ -74,7 +73,7 @@ def build_two_level(
         return _add_coefficient(name, dims, priors.get(name), rough[name], marginal)
 
     with new_model(_coords(first, marginal)) as model:
-        tau = add_tau(prior, first.prior_variances, data)
+        tau = add_tau(second.prior, first.prior_variances, data)
         effect = add("effect")
         slopes = {name: add(name, z.dim) for name, z in regressors.items()}
 
@@ -143,11 +142,9 @@ def _coords(first: FirstLevel, marginal: bool) -> dict[str, Any]:
     return coords
 
 
-def _rough_posterior(
-    first: FirstLevel, prior: Prior, effect_prior: EffectPrior | None
-) -> dict[str, Floats]:
+def _rough_posterior(first: FirstLevel, second: SecondLevel) -> dict[str, Floats]:
     """Each coefficient's centre and spread to standardise by, from least squares at τ's median."""
-    exact = exact_posterior(MarginalLikelihood.normal(first), prior, effect_prior)
+    exact = exact_posterior(first, second)
     (lower, upper), tau = exact.interval(0.68), exact.tau_median
     effect, spectrum = (lower + upper) / 2, first.spectrum
     rough = {"effect": np.array([effect, upper - effect])}

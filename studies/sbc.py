@@ -11,6 +11,7 @@ from scipy.stats import kstest
 
 from paircal.models.pooling.cluster_estimates import ClusterEstimates
 from paircal.models.pooling.differences import PairDifferences
+from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.priors import EffectPrior, parse_prior
 from paircal.models.sampling.sampler_settings import SamplerSettings
 from paircal.models.sampling.two_level_fit import sample_two_level
@@ -26,13 +27,13 @@ _TREATED = np.array([0, 0, 0, 1, 1, 1, 0, 0, 1], dtype=float)
 _BY_SLOPE = 1.2 * (_TREATED - 0.5)
 CLUSTER_COVARIANCE = np.diag(np.linspace(0.3, 0.7, 9) ** 2) + np.outer(_BY_SLOPE, _BY_SLOPE)
 _EFFECT_SD, _TAU_SCALE = 2.0, 0.5
+_SECOND = SecondLevel(parse_prior(f"half-normal:{_TAU_SCALE}"), EffectPrior(0, _EFFECT_SD))
 _THINNING = 5
 
 
 def ranks(assumed: Floats, replicates: int, draws: int, seed: int) -> dict[str, Floats]:
     """Each true value's rank, spread evenly over 0 to 1, when the model is told Σ is `assumed`."""
     generator = np.random.default_rng(seed)
-    priors = parse_prior(f"half-normal:{_TAU_SCALE}"), EffectPrior(0, _EFFECT_SD)
     found: dict[str, list[float]] = {"effect": [], "tau": [], "pair_effect": []}
     for replicate in range(replicates):
         effect, tau = generator.normal(0, _EFFECT_SD), abs(generator.normal(0, _TAU_SCALE))
@@ -40,7 +41,7 @@ def ranks(assumed: Floats, replicates: int, draws: int, seed: int) -> dict[str, 
         seen = generator.multivariate_normal(true, COVARIANCE)
         differences = PairDifferences(tuple(map(str, range(PAIRS))), seen, assumed)
         settings = SamplerSettings(draws, draws, chains=2, seed=seed + replicate, retry=False)
-        run = sample_two_level(differences, *priors, settings)
+        run = sample_two_level(differences, _SECOND, settings)
         for name, value in (("effect", effect), ("tau", tau), ("pair_effect", true[0])):
             found[name].append(_rank(run.draws(name), value, generator))
     return {name: np.array(values) for name, values in found.items()}
@@ -49,7 +50,6 @@ def ranks(assumed: Floats, replicates: int, draws: int, seed: int) -> dict[str, 
 def cluster_ranks(assumed: Floats, replicates: int, draws: int, seed: int) -> dict[str, Floats]:
     """The same for the model of clusters. Its levels have flat priors, so any will do as true."""
     generator = np.random.default_rng(seed)
-    priors = parse_prior(f"half-normal:{_TAU_SCALE}"), EffectPrior(0, _EFFECT_SD)
     found: dict[str, list[float]] = {"effect": [], "tau": [], "cluster_mean": []}
     design = {"strata": ("a", "b"), "stratum": _STRATUM, "treated": _TREATED}
     for replicate in range(replicates):
@@ -58,7 +58,7 @@ def cluster_ranks(assumed: Floats, replicates: int, draws: int, seed: int) -> di
         seen = generator.multivariate_normal(true, CLUSTER_COVARIANCE)
         means = ClusterEstimates(tuple(map(str, range(len(true)))), seen, assumed, **design)
         settings = SamplerSettings(draws, draws, chains=2, seed=seed + replicate, retry=False)
-        run = sample_two_level(means, *priors, settings)
+        run = sample_two_level(means, _SECOND, settings)
         for name, value in (("effect", effect), ("tau", tau), ("cluster_mean", true[0])):
             found[name].append(_rank(run.draws(name), value, generator))
     return {name: np.array(values) for name, values in found.items()}

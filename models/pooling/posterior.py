@@ -11,7 +11,8 @@ from paircal.models.estimators.estimate import Estimate, critical_value
 from paircal.models.pooling.differences import FirstLevel, PairDifferences, harmonic_mean
 from paircal.models.pooling.likelihood import Likelihood
 from paircal.models.pooling.quadrature import ImproperError, TauGrid, integrate
-from paircal.models.priors import EffectPrior, Prior
+from paircal.models.pooling.second_level import SecondLevel
+from paircal.models.priors import Prior
 from paircal.models.support.arrays import Floats
 
 
@@ -42,11 +43,6 @@ class MarginalLikelihood:
         return f"{len(self.variances)} {self.noun}{'s' if len(self.variances) > 1 else ''}"
 
     @classmethod
-    def normal(cls, differences: FirstLevel) -> "MarginalLikelihood":
-        """The paper's level 2′: δ_p ~ N(effect, τ²), or N(effect + γ′z_p, τ²) with γ flat."""
-        return cls.of(Likelihood(differences), differences.prior_variances)
-
-    @classmethod
     def of(cls, likelihood: Likelihood, variances: Floats) -> "MarginalLikelihood":
         """A likelihood with the effect and its moderators' slopes integrated out."""
 
@@ -58,12 +54,22 @@ class MarginalLikelihood:
         return cls(given, likelihood.df, variances, likelihood.noun)
 
 
+def marginal_likelihood(first: FirstLevel) -> MarginalLikelihood:
+    """That of the paper's level 2′, with a flat prior on any moderators' slopes."""
+    return MarginalLikelihood.of(Likelihood(first), first.prior_variances)
+
+
+# `marginal_likelihood`, or one of `variants`.
+Variant = Callable[[FirstLevel], MarginalLikelihood]
+
+
 @dataclass(frozen=True)
 class Posterior:
     """A mixture, over a grid of τ, of normal distributions for the effect.
 
     Attributes
     ----------
+    likelihood : MarginalLikelihood
     grid : TauGrid
     means, variances : ndarray
         Of the effect, at each τ.
@@ -71,6 +77,7 @@ class Posterior:
         Whether the effect's prior is flat, so that its spread grows with τ.
     """
 
+    likelihood: MarginalLikelihood
     grid: TauGrid
     means: Floats
     variances: Floats
@@ -137,9 +144,11 @@ def posterior_row(
 
 
 def exact_posterior(
-    model: MarginalLikelihood, prior: Prior, effect_prior: EffectPrior | None = None
+    first: FirstLevel, second: SecondLevel, variant: Variant = marginal_likelihood
 ) -> Posterior:
     """Integrate over τ. Raises `ImproperError` if there is no posterior."""
+    model = variant(second.with_own_moderators(first))
+    prior, effect_prior = second.prior, second.effect_prior
 
     def given(tau: Floats) -> tuple[Floats, Floats, Floats]:
         value, mean, variance = model.given(tau**2)
@@ -162,7 +171,7 @@ def exact_posterior(
             f"does not exist: {error}. Choose a proper prior, such as uniform-shrinkage or "
             "half-normal."
         ) from None
-    return Posterior(grid, *given(grid.tau)[1:], flat=effect_prior is None)
+    return Posterior(model, grid, *given(grid.tau)[1:], flat=effect_prior is None)
 
 
 def prior_grid(prior: Prior, variances: Floats) -> TauGrid:

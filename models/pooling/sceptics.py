@@ -1,11 +1,14 @@
 """Priors scaled to a trial's differences: a set on τ, and sceptical ones on the effect."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
 from paircal.models.pooling.differences import FirstLevel, harmonic_mean
-from paircal.models.pooling.posterior import MarginalLikelihood, Posterior, exact_posterior
+from paircal.models.pooling.posterior import Posterior, exact_posterior
+from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.priors import FORMS, EffectPrior, Prior
 
 
@@ -41,19 +44,20 @@ def opposed_priors(posterior: Posterior, threshold: float | None) -> dict[str, E
     return {"sceptical": EffectPrior(0.0, sd), "enthusiastic": EffectPrior(target, sd)}
 
 
-def tipping_point(model: MarginalLikelihood, prior: Prior, level: float) -> float | None:
+def tipping_point(first: FirstLevel, second: SecondLevel, level: float) -> float | None:
     """The sd of the N(0, sd²) prior on the effect at which the interval just reaches 0.
 
     None if the interval holds 0 even under a flat prior.
     """
-    flat = exact_posterior(model, prior)
+    flat = exact_posterior(first, replace(second, effect_prior=None))
     lower, upper = flat.interval(level)
     if lower <= 0 <= upper:
         return None
 
     def margin(log_sd: float) -> float:
         sceptic = EffectPrior(0.0, (upper - lower) * np.exp(log_sd))
-        positive = exact_posterior(model, prior, sceptic).probability_above(0)
+        posterior = exact_posterior(first, replace(second, effect_prior=sceptic))
+        positive = posterior.probability_above(0)
         return (positive if lower > 0 else 1 - positive) - (1 + level) / 2
 
     # With a heavy-tailed τ a sceptic can put the data down to heterogeneity, so the margin need

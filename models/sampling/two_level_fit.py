@@ -11,7 +11,8 @@ from paircal.models.pooling.cluster_estimates import ClusterEstimates
 from paircal.models.pooling.differences import FirstLevel
 from paircal.models.pooling.posterior import prior_grid
 from paircal.models.pooling.quadrature import ImproperError
-from paircal.models.priors import EffectPrior, Prior
+from paircal.models.pooling.second_level import SecondLevel
+from paircal.models.priors import EffectPrior
 from paircal.models.sampling.arviz_groups import Along, dataset, observed
 from paircal.models.sampling.predictive import draw_prior, predict
 from paircal.models.sampling.pytensor_state import using_pytensor
@@ -23,26 +24,22 @@ from paircal.models.two_level import TRUE_VALUES, build_two_level, regressors_of
 _PRIOR_DRAWS = 1000
 
 
-def sampled_model(
-    first: FirstLevel, prior: Prior, effect_prior: EffectPrior | None, nu: float | None
-) -> pm.Model:
+def sampled_model(first: FirstLevel, second: SecondLevel) -> pm.Model:
     """The model that an analysis samples: with δ integrated out, where it can be."""
-    return build_two_level(first, prior, effect_prior, nu, marginal=nu is None)
+    return build_two_level(first, second, marginal=second.nu is None)
 
 
 def sample_two_level(
     first: FirstLevel,
-    prior: Prior,
-    effect_prior: EffectPrior | None,
+    second: SecondLevel,
     settings: SamplerSettings,
     watcher: Watcher | None = None,
-    nu: float | None = None,
 ) -> Fit:
     """Sample the model, then add what follows from its draws."""
-    arguments = first, prior, effect_prior, nu
-    fit = sample(sampled_model(*arguments), settings, watcher, reuse=nu is None)
+    first, nu, effect_prior = second.with_own_moderators(first), second.nu, second.effect_prior
+    fit = sample(sampled_model(first, second), settings, watcher, reuse=nu is None)
     # The sampler may keep the model that it was given, so the predictions have their own.
-    model, along = sampled_model(*arguments), Along(first.unit, first.labels)
+    model, along = sampled_model(first, second), Along(first.unit, first.labels)
     generator, posterior = np.random.default_rng([settings.seed, 1]), fit.posterior
     if nu is None:
         true = {TRUE_VALUES[first.unit]: _draw_true_values(posterior, first, generator)}
@@ -60,10 +57,10 @@ def sample_two_level(
         ),
         observed_data=observed(along, first.differences),
         log_likelihood=dataset(along, difference=pointwise),
-        log_prior=dataset(along, **_log_priors(posterior, first, prior, effect_prior)),
+        log_prior=dataset(along, **_log_priors(posterior, first, second)),
     )
     try:
-        prior_grid(prior, first.prior_variances)
+        prior_grid(second.prior, first.prior_variances)
     except ImproperError:
         return fit
     with using_pytensor():
@@ -104,11 +101,9 @@ def _held_for_flat_priors(
     return held
 
 
-def _log_priors(
-    posterior: xr.Dataset, first: FirstLevel, prior: Prior, effect_prior: EffectPrior | None
-) -> dict[str, Floats]:
+def _log_priors(posterior: xr.Dataset, first: FirstLevel, second: SecondLevel) -> dict[str, Floats]:
     """Up to constants. The density is that of τ itself, whichever variable the prior is put on."""
-    tau = posterior["tau"].to_numpy()
+    tau, prior, effect_prior = posterior["tau"].to_numpy(), second.prior, second.effect_prior
     found = {"tau": prior.log_density(tau.ravel(), first.prior_variances).reshape(tau.shape)}
     if effect_prior:
         standard = (posterior["effect"].to_numpy() - effect_prior.mean) / effect_prior.sd

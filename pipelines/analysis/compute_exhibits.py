@@ -8,9 +8,10 @@ import numpy as np
 from paircal.models.estimators.stratified import StratifiedDesign
 from paircal.models.pooling.differences import FirstLevel
 from paircal.models.pooling.mean_permutation import distribution
-from paircal.models.pooling.posterior import MarginalLikelihood, exact_posterior, prior_grid
+from paircal.models.pooling.posterior import exact_posterior, prior_grid
 from paircal.models.pooling.quadrature import ImproperError, TauGrid
 from paircal.models.pooling.reassignment import reassign
+from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.pooling.sign_flips import DEFAULT_DRAWS, Flips
 from paircal.models.priors import Prior, parse_effect_prior, parse_prior
 from paircal.models.support.arrays import Floats
@@ -68,7 +69,10 @@ def prior_sweep(content: Content) -> Content:
         settings = replace(settings, prior=options["prior"])
     differences = _with_variances(content, analysis)
     priors = priors_to_try(differences, settings, Variations())
-    found = list(sweep_priors(Sweep(analysis, differences, priors[0], None, settings), priors))
+    sweep = Sweep(
+        analysis, differences, SecondLevel(priors[0], settings.effect_prior), None, settings
+    )
+    found = list(sweep_priors(sweep, priors))
     tables = Tables(each for each in found if isinstance(each, UnderPrior))
     return replace(content, tables=tables, conclusion=conclude(found, settings.level, None, None))
 
@@ -80,7 +84,7 @@ def densities_of(
     differences, options = _with_variances(content, analysis), content.run.options
     prior = parse_prior(prior or options["prior"])
     belief = parse_effect_prior(options["effect_prior"])
-    posterior = exact_posterior(MarginalLikelihood.normal(differences), prior, belief)
+    posterior = exact_posterior(differences, SecondLevel(prior, belief))
     if parameter == "effect":
         lower, upper = posterior.interval(0.95)
         x = np.linspace(1.5 * lower - upper / 2, 1.5 * upper - lower / 2, 400)

@@ -1,19 +1,21 @@
 """The methods that neither sample nor permute. Each returns its estimate and what else it found."""
 
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from paircal.models.estimators.estimate import Estimate
 from paircal.models.pooling import likelihood
-from paircal.models.pooling.differences import PairDifferences, harmonic_mean
+from paircal.models.pooling.differences import FirstLevel, PairDifferences, harmonic_mean
 from paircal.models.pooling.posterior import (
-    MarginalLikelihood,
     Posterior,
+    Variant,
     exact_posterior,
+    marginal_likelihood,
     shrunken_differences,
 )
 from paircal.models.pooling.quadrature import ImproperError
-from paircal.models.priors import DEFAULT_PRIOR, FORMS, EffectPrior, Prior
+from paircal.models.pooling.second_level import SecondLevel
+from paircal.models.priors import DEFAULT_PRIOR, FORMS, Prior
 from paircal.models.support.arrays import Floats
 from paircal.models.support.mentions import mention
 from paircal.pipelines.analysis.analyses import Analysis
@@ -92,11 +94,11 @@ def reml(analysis: Analysis, settings: Settings) -> Pooled:
 
 
 def posterior_if_any(
-    model: MarginalLikelihood, prior: Prior, effect_prior: EffectPrior | None
+    first: FirstLevel, second: SecondLevel, variant: Variant = marginal_likelihood
 ) -> tuple[Posterior | None, list[Finding]]:
     """The posterior by quadrature, with a note on whatever about it does not exist."""
     try:
-        posterior = exact_posterior(model, prior, effect_prior)
+        posterior = exact_posterior(first, second, variant)
     except ImproperError as error:
         return None, [Kind.no_posterior.note(error.message)]
     moments = {
@@ -106,7 +108,7 @@ def posterior_if_any(
     }
     if absent := [name for name, value in moments.items() if value is None]:
         message = (
-            f"With {model.size} and the prior {prior}, the posterior's "
+            f"With {posterior.likelihood.size} and the prior {second.prior}, the posterior's "
             f"tail is so heavy that {listed(absent)} {'does' if len(absent) == 1 else 'do'} not "
             "exist. The interval does."
         )
@@ -115,18 +117,20 @@ def posterior_if_any(
 
 
 def note_narrow_prior(
-    rows: str, model: MarginalLikelihood, posterior: Posterior, settings: Settings
+    rows: str, first: FirstLevel, posterior: Posterior, settings: Settings
 ) -> list[Finding]:
     """Caution where the default prior, which is scaled to the sampling error s₀, pulls τ down."""
-    s0 = harmonic_mean(model.variances) ** 0.5
-    few = len(model.variances) < _ENOUGH_PAIRS
+    s0 = harmonic_mean(first.prior_variances) ** 0.5
+    few = first.contrast_count < _ENOUGH_PAIRS
     if not (settings.prior == DEFAULT_PRIOR and few and posterior.tau_median > 2 * s0):
         return []
     message = (
         f"For {rows}, τ is about {posterior.tau_median / s0:.1f} times the sampling error. With "
-        f"only {model.size}, the default prior then pulls τ down and narrows the interval."
+        f"only {posterior.likelihood.size}, the default prior then pulls τ down and narrows the "
+        "interval."
     )
-    if wider := posterior_if_any(model, Prior(FORMS["jeffreys"]), settings.effect_prior)[0]:
+    jeffreys = replace(settings.second_level, prior=Prior(FORMS["jeffreys"]))
+    if wider := posterior_if_any(first, jeffreys)[0]:
         lower, upper = wider.interval(settings.level)
         message += (
             f" With {mention('prior', 'jeffreys')} the difference's {percent(settings.level)} "
@@ -150,11 +154,12 @@ def pair_effects(
 def bayes_exact(analysis: Analysis, settings: Settings) -> Pooled:
     """The two-level posterior by quadrature, with the shrunken pairs and a new pair's interval."""
     differences, level = analysis.estimator.differences, settings.level
-    model = MarginalLikelihood.normal(differences)
-    posterior, found = posterior_if_any(model, settings.prior, settings.effect_prior)
+    posterior, found = posterior_if_any(differences, settings.second_level)
     if posterior is None:
         return Estimate(), found
-    found += note_narrow_prior(f"the {analysis.name} Bayesian rows", model, posterior, settings)
+    found += note_narrow_prior(
+        f"the {analysis.name} Bayesian rows", differences, posterior, settings
+    )
     lower, upper = posterior.interval(level, new_pair=True)
     found.append(Prediction(analysis=analysis.name, method="bayes_exact", lower=lower, upper=upper))
     if isinstance(differences, PairDifferences):

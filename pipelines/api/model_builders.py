@@ -55,10 +55,8 @@ def two_level_model(data: Any, **given: Any) -> Any:
     ``pymc.sample(model=model)`` then draws from its posterior.
     """
     prepared = prepare_summaries(data, given)
-    settings = prepared.settings
-    arguments = prepared.primary.estimator.differences, settings.prior, settings.effect_prior
     _warn_of_ignored(given, TWO_LEVEL_MODEL)
-    return build_two_level(*arguments, settings.student_t)
+    return build_two_level(prepared.primary.estimator.differences, prepared.settings.second_level)
 
 
 @public(CLUSTER_MODEL)
@@ -95,9 +93,8 @@ def cluster_model(data: Any, *, level_prior: str | None = None, **given: Any) ->
     prepared = prepare_rows(data, given)
     means, settings = prepared.primary.estimator.differences, prepared.settings
     assert isinstance(means, ClusterEstimates)
-    priors = settings.prior, settings.effect_prior
     levels = parse_effect_prior(level_prior, "the strata's levels")
-    return build_two_level(means, *priors, settings.student_t, levels)
+    return build_two_level(means, settings.second_level, levels)
 
 
 @public(REGRESSION_MODEL, accepts=ANALYZE)

@@ -7,6 +7,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from paircal.models.model_priors import ModelPrior, read_model_priors
+from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.pooling.sign_flips import DEFAULT_DRAWS
 from paircal.models.priors import (
     DEFAULT_PRIOR,
@@ -457,6 +458,11 @@ class Settings(Options):
     def slopes_by_arm(self) -> bool:
         """Whether each arm has slopes of its own."""
         return self.slopes == "by-arm"
+
+    @property
+    def second_level(self) -> SecondLevel:
+        """The two-level model's priors and shape."""
+        return SecondLevel(self.prior, self.effect_prior, self.student_t)
 
     @property
     def sampler_settings(self) -> SamplerSettings:

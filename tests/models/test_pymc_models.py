@@ -1,4 +1,4 @@
-"""The public models: what they say, that PyMC's tools take them, and their collapsed forms."""
+"""The public models: what they say, that PyMC's tools take them, and their two shortcuts."""
 
 from dataclasses import replace
 
@@ -7,21 +7,19 @@ import pymc as pm
 import pytest
 from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import stats
-from support import ROLES, ROOT, make_differences, make_strata, make_trial, with_triples
+from support import ROLES, make_differences, make_trial, with_triples
 
 import paircal
-from paircal.models.bayes.cluster_level import build_cluster_level, collapse_student_t
-from paircal.models.bayes.density import Density
-from paircal.models.bayes.stratified_joint import build_stratified_joint
 from paircal.models.joint import build_joint
-from paircal.models.pooling.posterior import MarginalLikelihood, exact_posterior, prior_grid
-from paircal.models.priors import DEFAULT_PRIOR, FORMS, EffectPrior, Prior
+from paircal.models.pooling.posterior import exact_posterior, prior_grid
+from paircal.models.pooling.second_level import SecondLevel
+from paircal.models.priors import FORMS, EffectPrior, Prior
 from paircal.models.regression import build_regression
 from paircal.models.sampling.outcomes import Outcomes
-from paircal.models.sampling.transforms import Signed, Whitened
+from paircal.models.sampling.transforms import PartlyCentred, Standardised
 from paircal.models.support.arviz_versions import az, to_groups
 from paircal.models.trial.estimand import Estimand
-from paircal.models.two_level import build_two_level, collapse_two_level
+from paircal.models.two_level import build_two_level
 from paircal.pipelines.analysis.prepared_run import prepare_rows
 
 pytestmark = pytest.mark.sampling
@@ -45,91 +43,71 @@ def two_level(**options):
     return paircal.two_level_model(GIVEN.values, covariance=GIVEN.matrix, **options)
 
 
-def log_ratios(generative, collapsed, integrated=lambda values: ({}, 0.0)):
-    """The sampler's log density less the generative model's, at a few points.
-
-    The Jacobian is taken by differences, so a wrong one in a transform shows too. So does a wrong
-    gradient, or a model that would have to be compiled.
-    """
-    density, names = Density(collapsed), [rv.name for rv in collapsed.free_RVs]
-    natural = remove_value_transforms(generative).compile_logp()
-    steps, ratios = 1e-5 * np.eye(density.size), []
-    for position in np.random.default_rng(0).uniform(-1, 1, (3, density.size)):
-        drawn = density.variables(names, np.vstack([position, position + steps, position - steps]))
-        flat = np.column_stack([each.reshape(len(each), -1) for each in drawn.values()])
-        jacobian = np.linalg.slogdet(np.subtract(*np.split(flat[1:], 2)))[1]
-        values = {name: each[0] for name, each in drawn.items()}
-        more, conditional = integrated(values)
-        expected = natural(values | more) - conditional + jacobian
-        value, gradient = density.gradient(position)
-        ratios.append(value - expected)
-        ahead, behind = (
-            [density.gradient(at)[0] for at in position + by] for by in (steps, -steps)
-        )
-        np.testing.assert_allclose(gradient, np.subtract(ahead, behind) / 2e-5, 1e-5, 1e-6)
-    assert density.taped
-    return ratios
+def points_of(model):
+    """A few values of a model's free variables and deterministics, near where its chains start."""
+    generator, names = np.random.default_rng(0), [each.name for each in model.unobserved_RVs]
+    outputs = model.replace_rvs_by_values(model.unobserved_RVs)
+    function = model.compile_fn(outputs, inputs=model.value_vars, on_unused_input="ignore")
+    for _ in range(3):
+        start = model.initial_point()
+        point = {name: generator.uniform(-1, 1, np.shape(value)) for name, value in start.items()}
+        yield dict(zip(names, function(point), strict=True))
 
 
-@pytest.mark.usefixtures("uncompiled")
-@pytest.mark.parametrize("given", [GIVEN, MODERATED], ids=["plain", "moderated"])
-@pytest.mark.parametrize("nu", [None, 4])
-def test_the_two_level_forms_have_one_posterior(given, nu):
-    arguments = given, PRIORS["half-cauchy"], None if given is GIVEN else EffectPrior(1, 2), nu
-
-    def pairs_given_the_rest(values):
-        if nu:
-            return {}, 0.0
-        mean = values["effect"] + given.moderator_matrix @ values.get("cluster_slope", [])
-        first = np.linalg.inv(given.matrix)
-        covariance = np.linalg.inv(first + np.eye(7) / values["tau"] ** 2)
-        mode = covariance @ (first @ given.values + mean / values["tau"] ** 2)
-        return {"pair_effect": mode}, stats.multivariate_normal.logpdf(mode, mode, covariance)
-
-    models = build_two_level(*arguments), collapse_two_level(*arguments)
-    assert np.ptp(log_ratios(*models, pairs_given_the_rest)) < 1e-6
+def log_density(model):
+    """The model's log density, from values in their own units."""
+    compiled = remove_value_transforms(model).compile_logp()
+    return lambda values: compiled({each.name: values[each.name] for each in model.free_RVs})
 
 
 @pytest.mark.usefixtures("uncompiled")
 @pytest.mark.parametrize(
-    ("family", "covariates", "triples"),
+    ("given", "second"),
     [
-        ("gaussian", "x,g", []),
-        ("binomial", "x,g", []),
-        ("poisson", "x", []),
-        ("poisson", None, []),
-        ("binomial", "x", [2]),
+        (MODERATED, SecondLevel(PRIORS["half-cauchy"], EffectPrior(1, 2))),
+        *((GIVEN, SecondLevel(prior)) for prior in PRIORS.values()),
     ],
 )
-def test_the_participant_models_forms_have_one_posterior(family, covariates, triples):
+def test_integrating_out_the_pairs_leaves_the_posterior_as_it_was(given, second):
+    marginal = build_two_level(given, second, marginal=True)
+    whole, shortcut, ratios = log_density(build_two_level(given, second)), log_density(marginal), []
+    for values in points_of(marginal):
+        mean = values["effect"] + given.moderator_matrix @ values.get("cluster_slope", [])
+        precision = np.linalg.inv(given.matrix)
+        covariance = np.linalg.inv(precision + np.eye(7) / values["tau"] ** 2)
+        mode = covariance @ (precision @ given.values + mean / values["tau"] ** 2)
+        conditional = stats.multivariate_normal.logpdf(mode, mode, covariance)
+        ratios.append(whole(values | {"pair_effect": mode}) - conditional - shortcut(values))
+    assert np.ptp(ratios) < 1e-6
+
+
+@pytest.mark.usefixtures("uncompiled")
+@pytest.mark.parametrize(
+    ("family", "covariates", "design"),
+    [
+        ("gaussian", "x,g", "pair"),
+        ("gaussian", "x", "stratum"),
+        ("binomial", None, "pair"),
+        ("poisson", None, "stratum"),
+    ],
+)
+def test_sufficient_statistics_leave_the_posterior_as_it_was(family, covariates, design):
     trial, options = small_trial(family)
-    trial = with_triples(trial, triples)
-    prepared = prepare_rows(trial, options | {"covariates": covariates})
+    options |= {"covariates": covariates, "pair": None} | {design: "pair"}
+    prepared = prepare_rows(with_triples(trial, [2]), options)
     outcomes = Outcomes(prepared.primary.fitted_trials()[0])
     joint = outcomes, Estimand.named("difference", "participants", None), EffectPrior(0, 1)
     for build, arguments in ((build_regression, (outcomes, 1)), (build_joint, joint)):
-        assert np.ptp(log_ratios(build(*arguments), build(*arguments, collapsed=True))) < 1e-6
-
-
-@pytest.mark.one_stack
-@pytest.mark.usefixtures("uncompiled")
-@pytest.mark.parametrize("family", ["gaussian", "poisson"])
-def test_the_forms_for_strata_have_one_posterior(family):
-    trial = make_strata(layout=[(2, 1), (1, 2)], family=family, size=(8, 14))
-    options = ROLES | {"pair": None, "stratum": "stratum", "family": family, "covariates": "x"}
-    primary = prepare_rows(trial, options).primary
-    estimand = Estimand.named("difference", "participants", None)
-    joint = Outcomes(primary.fitted_trials()[0]), estimand, EffectPrior(0, 1)
-    models = build_stratified_joint(*joint), build_stratified_joint(*joint, collapsed=True)
-    assert np.ptp(log_ratios(*models)) < 1e-6
-    heavy = primary.estimator.differences, PRIORS["half-cauchy"], None, 4
-    assert np.ptp(log_ratios(build_cluster_level(*heavy), collapse_student_t(*heavy))) < 1e-6
+        by_row, summed = build(*arguments), build(*arguments, sufficient_statistics=True)
+        assert len(summed.coords["observation"]) == 7 < len(by_row.coords["observation"])
+        whole, shortcut = log_density(by_row), log_density(summed)
+        assert np.ptp([whole(values) - shortcut(values) for values in points_of(by_row)]) < 1e-6
 
 
 @pytest.mark.usefixtures("uncompiled")
 @pytest.mark.parametrize("name", [name for name in PRIORS if name not in IMPROPER])
 def test_a_proper_prior_is_a_distribution_that_draws_what_the_quadrature_integrates(name):
-    model = build_two_level(GIVEN, PRIORS[name], EffectPrior(0, 1))
+    model = build_two_level(GIVEN, SecondLevel(PRIORS[name], EffectPrior(0, 1)))
     assert model.potentials == []
     shares = np.array([0.1, 0.5, 0.9])
     below = pm.draw(model["tau"], 1500, random_seed=1)[:, None] < prior_grid(
@@ -208,30 +186,17 @@ def test_pymcs_tools_take_each_model(name, held, follows):
 
 
 @pytest.mark.usefixtures("uncompiled")
-@pytest.mark.parametrize("name", PRIORS)
-def test_the_two_level_forms_agree_under_every_prior(name):
-    arguments = GIVEN, PRIORS[name], None, 4
-    assert np.ptp(log_ratios(build_two_level(*arguments), collapse_two_level(*arguments))) < 1e-6
-
-
-@pytest.mark.usefixtures("uncompiled")
-def test_a_models_density_integrates_to_one_in_the_samplers_coordinates():
-    grid = np.linspace(-12, 12, 61)
+@pytest.mark.parametrize("transform", [Standardised(0.3, 0.7), PartlyCentred(2.0, 1.5)])
+def test_a_density_integrates_to_one_in_the_samplers_coordinates(transform):
     with pm.Model() as model:
-        root = np.array([[0.8, 0.0], [0.3, 0.4]])
-        pm.Normal("slope", shape=2, default_transform=Whitened(np.ones(2), root, 2.0))
+        pm.Normal("level", 1, 0.8, default_transform=transform)
     density = model.compile_logp()
-    heights = [density({"slope_standard__": np.array([a, b])}) for a in grid for b in grid]
-    assert np.exp(heights).sum() * 0.4**2 == pytest.approx(1, rel=1e-6)
-    with pm.Model() as model:
-        pm.HalfNormal("sd", 1, default_transform=Signed(0.3, 0.7))
-    density = model.compile_logp()
-    heights = [density({"sd_standard__": np.array(at)}) for at in grid]
+    heights = [density({"level_standard__": np.array(at)}) for at in np.linspace(-12, 12, 61)]
     assert np.exp(heights).sum() * 0.4 == pytest.approx(1, rel=1e-6)
 
 
 @pytest.mark.usefixtures("uncompiled")
-def test_the_two_level_model_has_no_mode_as_the_manual_says():
+def test_the_two_level_model_has_no_mode():
     density = remove_value_transforms(two_level()).compile_logp()
     heights = [
         density({"shrinkage": 1 - gap, "effect": 28.4, "pair_effect": np.full(7, 28.4)})
@@ -239,7 +204,6 @@ def test_the_two_level_model_has_no_mode_as_the_manual_says():
     ]
     # Seven true values at the effect, as τ falls a hundredfold.
     np.testing.assert_allclose(np.diff(heights), 7 * np.log(100), rtol=1e-3)
-    assert "no mode" in (ROOT / "docs" / "python.md").read_text("utf-8")
 
 
 @pytest.mark.usefixtures("uncompiled")
@@ -274,7 +238,7 @@ def test_a_plain_sample_finds_the_two_level_posterior_of_the_data_that_are_set()
     model, other = two_level(), replace(GIVEN, values=2 * GIVEN.values[::-1] + 5)
     pm.set_data({"differences": other.values}, model=model)
     posterior = assert_converged(pm.sample(model=model, **PLAIN), ["effect", "tau"])
-    exact = exact_posterior(MarginalLikelihood.normal(other), DEFAULT_PRIOR)
+    exact = exact_posterior(other, SecondLevel())
     assert posterior["effect"].mean() == pytest.approx(exact.mean, abs=exact.sd / 6)
     assert posterior["effect"].std() == pytest.approx(exact.sd, rel=0.12)
     assert posterior["tau"].median() == pytest.approx(exact.tau_median, rel=0.12)
@@ -288,3 +252,39 @@ def test_nothing_is_added_to_a_model_that_the_caller_has_open():
         built += (paircal.joint_model(trial, **options),)
     assert (mine.named_vars, mine.coords) == ({}, {})
     assert ["slope" in model.named_vars for model in built] == [False, True, True]
+
+
+@pytest.mark.quick
+def test_a_keyword_that_a_builder_ignores_works_and_warns():
+    trial, options = small_trial("gaussian")
+    with pytest.warns(paircal.PaircalWarning, match="does not depend on `prior`"):
+        model = paircal.joint_model(trial, **options, prior="half-normal:1")
+    assert "effect" in model.named_vars
+
+
+@pytest.mark.usefixtures("uncompiled")
+@pytest.mark.parametrize(
+    "given", ["slope=student-t:3,1,2", {"slope": pm.StudentT.dist(3, mu=1, sigma=2)}]
+)
+def test_a_named_prior_is_replaced_by_a_spec_or_a_distribution(given):
+    trial, options = small_trial("binomial")
+    for build in (paircal.regression_model, paircal.joint_model):
+        found = pm.logp(build(trial, **options, model_prior=given)["slope"], np.zeros(3)).eval()
+        np.testing.assert_allclose(found, stats.t(3, 1, 2).logpdf(0))
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ("slop=normal:0,1", "no prior is named 'slop'. There are: slope, intercept"),
+        ("cluster_sd=normal:0,1", "not a prior on cluster_sd"),
+        ({"cluster_sd": pm.Normal.dist()}, "reaches below 0"),
+        ("residual_sd=half-normal:1", "This model has no prior named"),
+        (["slope=normal:0,1", "slope=normal:0,2"], "two priors"),
+    ],
+)
+def test_a_named_prior_that_cannot_be_used_is_refused(given, message):
+    trial, options = small_trial("binomial")
+    with pytest.raises(paircal.InputError, match=message):
+        paircal.joint_model(trial, **options, model_prior=given)

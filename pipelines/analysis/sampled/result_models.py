@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.priors import FORMS, parse_effect_prior, parse_prior
 from paircal.models.sampling.two_level_fit import sampled_model
 from paircal.models.support.errors import InputError
@@ -47,4 +48,5 @@ def _from_saved(content: Content, name: str) -> Any:
             "paircal.two_level_model or paircal.cluster_model, or run the analysis again."
         )
     first = content.differences["regression" if method == "bayes_regression" else analysis]
-    return sampled_model(first, parse_prior(prior), parse_effect_prior(options["effect_prior"]), nu)
+    second = SecondLevel(parse_prior(prior), parse_effect_prior(options["effect_prior"]), nu)
+    return sampled_model(first, second)

@@ -12,8 +12,9 @@ from paircal.models.estimators.rubins_rules import pool_differences
 from paircal.models.joint import build_joint, joint_priors
 from paircal.models.model_priors import SD_NAMES, ModelPrior
 from paircal.models.pooling.differences import FirstLevel
-from paircal.models.pooling.posterior import MarginalLikelihood, posterior_row
-from paircal.models.priors import DEFAULT_PRIOR, EffectPrior, Prior
+from paircal.models.pooling.posterior import posterior_row
+from paircal.models.pooling.second_level import SecondLevel
+from paircal.models.priors import DEFAULT_PRIOR
 from paircal.models.regression import build_regression, regression_priors
 from paircal.models.sampling.arviz_groups import stack
 from paircal.models.sampling.joint_fit import sample_joint
@@ -62,7 +63,8 @@ def bayes(analysis: Analysis, settings: Settings) -> Pooled:
 
 def bayes_regression(analysis: Analysis, settings: Settings) -> Pooled:
     """The PyMC calibration regression, then the two-level model on its differences."""
-    fits, builders, sign = [], [], settings.estimand.sign
+    fits, sign = [], settings.estimand.sign
+    builders: list[Callable[[], Any]] = []
     for number, trial in enumerate(analysis.fitted_trials()):
         outcomes = Outcomes(trial)
         arguments = outcomes, sign, settings.model_prior
@@ -88,7 +90,8 @@ def bayes_regression(analysis: Analysis, settings: Settings) -> Pooled:
 
 def joint(analysis: Analysis, settings: Settings) -> Pooled:
     """One model from the outcomes up to the effect."""
-    fits, builders, estimand = [], [], settings.estimand
+    fits, estimand = [], settings.estimand
+    builders: list[Callable[[], Any]] = []
     for number, trial in enumerate(analysis.fitted_trials()):
         outcomes = Outcomes(trial)
         arguments = outcomes, estimand, settings.effect_prior, settings.model_prior
@@ -212,22 +215,17 @@ def _mixed(fits: list[Fit]) -> Fit:
 
 
 def fit_two_level(
-    first: FirstLevel,
-    prior: Prior,
-    effect_prior: EffectPrior | None,
-    nu: float | None,
-    settings: Settings,
-    label: str,
+    first: FirstLevel, second: SecondLevel, settings: Settings, label: str
 ) -> tuple[Fit, Callable[[], Any]]:
     """Sample the two-level model under a progress bar. It also gives what builds that model."""
     with progress_bar(label, settings.progress) as watcher:
-        fit = sample_two_level(first, prior, effect_prior, settings.sampler_settings, watcher, nu)
+        fit = sample_two_level(first, second, settings.sampler_settings, watcher)
     fit = fit.labelled(
-        priors=printable(f"tau={prior}; effect={effect_prior or 'flat'}"),
-        second_level=f"student-t:{nu:g}" if nu else "normal",
+        priors=printable(f"tau={second.prior}; effect={second.effect_prior or 'flat'}"),
+        second_level=f"student-t:{second.nu:g}" if second.nu else "normal",
         scale=DIFFERENCE.name,
     )
-    return fit, partial(sampled_model, first, prior, effect_prior, nu)
+    return fit, partial(sampled_model, first, second)
 
 
 def _two_level(
@@ -237,20 +235,20 @@ def _two_level(
     earlier: list[Diagnostics],
     settings: Settings,
 ) -> Pooled:
-    model, priors = MarginalLikelihood.normal(differences), (settings.prior, settings.effect_prior)
-    exact, found = posterior_if_any(model, *priors)
+    second = settings.second_level
+    exact, found = posterior_if_any(differences, second)
     if exact is None:
         return Estimate(), found
     # bayes has the posterior of bayes_exact, and so shares its note.
     rows = f"the {analysis} Bayesian rows" if method == "bayes" else method
-    found += note_narrow_prior(rows, model, exact, settings)
-    if nu := settings.student_t:
+    found += note_narrow_prior(rows, differences, exact, settings)
+    if nu := second.nu:
         message = (
             f"The sampled two-level rows have a Student-t second level with {nu:g} df, whose scale "
             "is τ. Every other row, bayes_exact too, is as it would be without it."
         )
         found.append(Kind.student_t.note(message))
-    fit, build = fit_two_level(differences, *priors, nu, settings, f"Sampling {analysis} {method}")
+    fit, build = fit_two_level(differences, second, settings, f"Sampling {analysis} {method}")
     fit = Fit(fit.groups, Diagnostics.worst([fit.diagnostics, *earlier]))
     effect = fit.draws("effect")
     lower, upper = equal_tailed(effect, settings.level)

@@ -1,9 +1,11 @@
 """The parts of a sensitivity analysis that PyMC samples. Importing this module imports PyMC."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from paircal.models.pooling.posterior import Posterior
-from paircal.models.priors import Prior
+from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.sampling.power_scaling import diagnosis, power_scaling
 from paircal.models.sampling.sampler import Fit
 from paircal.pipelines.analysis.findings import Finding
@@ -16,13 +18,12 @@ from paircal.pipelines.results.tables import PosteriorSummary, PowerScaling
 STUDENT_T_DF = 4
 
 
-def sample_prior(sweep: Sweep, prior: Prior) -> list[Finding]:
+def sample_prior(sweep: Sweep, second: SecondLevel) -> list[Finding]:
     """Sample under one prior and keep the posterior. The baseline prior is also power-scaled."""
-    settings = sweep.settings
-    priors, label = (prior, settings.effect_prior), f"Sampling under {prior}"
-    fit, build = fit_two_level(sweep.differences, *priors, None, settings, label)
+    settings, prior = sweep.settings, second.prior
+    fit, build = fit_two_level(sweep.differences, second, settings, f"Sampling under {prior}")
     found = list(describe_two_level(fit, sweep.analysis, str(prior), settings.level, build))
-    if prior == sweep.prior:
+    if second == sweep.second:
         found += [
             PowerScaling(
                 analysis=sweep.analysis,
@@ -39,8 +40,8 @@ def sample_prior(sweep: Sweep, prior: Prior) -> list[Finding]:
 def sample_heavy_tails(sweep: Sweep, exact: Posterior) -> list[Finding]:
     """Sample the Student-t second level. Its moments exist exactly when those of `exact` do."""
     settings, nu = sweep.settings, sweep.settings.student_t or STUDENT_T_DF
-    priors, label = (sweep.prior, settings.effect_prior), "Sampling a Student-t second level"
-    fit, build = fit_two_level(sweep.differences, *priors, nu, settings, label)
+    second, label = replace(sweep.second, nu=nu), "Sampling a Student-t second level"
+    fit, build = fit_two_level(sweep.differences, second, settings, label)
     entry = sweep.entry("second_level", f"Student-t with {nu:g} df", _summary(sweep, fit, exact))
     described = describe_two_level(fit, sweep.analysis, "student-t", settings.level, build)
     return [*described, *_note_borderline(fit, settings.level), entry]

@@ -1,6 +1,7 @@
 """Leaving out each pair or cluster, and each covariate."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import compress
 
@@ -10,7 +11,7 @@ from paircal.models.calibration.standardising import calibrate
 from paircal.models.estimators.mean_estimator import calibrated_differences, crude_differences
 from paircal.models.estimators.rubins_rules import pool_differences
 from paircal.models.pooling.differences import FirstLevel
-from paircal.models.pooling.posterior import MarginalLikelihood
+from paircal.models.pooling.posterior import MarginalLikelihood, marginal_likelihood
 from paircal.models.pooling.variants import without_pair
 from paircal.models.support.arrays import Flags
 from paircal.models.support.collinearity import independent_columns
@@ -43,7 +44,7 @@ def leave_out_pairs(sweep: Sweep, analysis: Analysis) -> Iterator[Finding]:
             trials = (each.without(pair) for each in analysis.trials)
             yield from _refit(sweep, analysis, kind, label, trials, np.arange(len(pairs)) != pair)
         else:
-            yield from sweep.vary(kind, label, partial(without_pair, sweep.differences, pair))
+            yield from sweep.vary(kind, label, variant=partial(without_pair, pair=pair))
 
 
 def leave_out_covariates(sweep: Sweep, analysis: Analysis, study: Study) -> Iterator[Finding]:
@@ -65,22 +66,10 @@ def leave_out_covariates(sweep: Sweep, analysis: Analysis, study: Study) -> Iter
 
 def leave_out_cluster_covariates(sweep: Sweep) -> Iterator[Finding]:
     """The effect without each column that is adjusted for."""
-    differences = sweep.differences
-    for name in differences.moderator_names:
-        others = np.array([other != name for other in differences.moderator_names])
-        model = partial(
-            MarginalLikelihood.normal, _moderated(differences, differences, slice(None), others)
-        )
-        yield from sweep.vary("without_covariate", f"not adjusted for {name}", model)
-
-
-def _moderated(
-    differences: FirstLevel, whole: FirstLevel, pairs: Flags | slice, columns: Flags
-) -> FirstLevel:
-    """`differences` with some of the moderators of `whole`, on some of its pairs."""
-    names = tuple(compress(whole.moderator_names, columns))
-    moderators = whole.moderator_matrix[pairs][:, columns] if names else None
-    return differences.moderated(moderators, names)
+    names = sweep.differences.moderator_names
+    for name in names:
+        second = replace(sweep.second, moderators=tuple(each for each in names if each != name))
+        yield from sweep.vary("without_covariate", f"not adjusted for {name}", second)
 
 
 def _refit(
@@ -93,10 +82,12 @@ def _refit(
             return calibrated_differences(calibration, sign, pooled)
         return crude_differences(trial, sign, pooled)
 
-    def model() -> MarginalLikelihood:
-        refitted = pool_differences([differences(trial) for trial in trials])
+    def refitted(whole: FirstLevel) -> MarginalLikelihood:
+        first = pool_differences([differences(trial) for trial in trials])
         # A cluster covariate that differed in one pair only goes with that pair.
-        columns = independent_columns(sweep.differences.moderator_matrix[pairs])
-        return MarginalLikelihood.normal(_moderated(refitted, sweep.differences, pairs, columns))
+        columns = independent_columns(whole.moderator_matrix[pairs])
+        names = tuple(compress(whole.moderator_names, columns))
+        moderators = whole.moderator_matrix[pairs][:, columns] if names else None
+        return marginal_likelihood(first.moderated(moderators, names))
 
-    return sweep.vary(kind, label, model)
+    return sweep.vary(kind, label, variant=refitted)

@@ -1,13 +1,13 @@
 """A whole sensitivity analysis."""
 
 from collections.abc import Iterator
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
 from paircal.models.pooling.differences import FirstLevel
-from paircal.models.pooling.posterior import MarginalLikelihood
 from paircal.models.pooling.sceptics import default_priors, opposed_priors, tipping_point
+from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.pooling.variants import dependent_on_se
 from paircal.models.priors import Prior
 from paircal.models.support.errors import InputError
@@ -43,23 +43,25 @@ def priors_to_try(differences: FirstLevel, settings: Settings, asked: Variations
 def sweep_priors(sweep: Sweep, priors: list[Prior]) -> Iterator[Finding]:
     """The effect under each prior on τ, by quadrature: draws could put an interval either side."""
     for prior in priors:
-        exact, notes = sweep.posterior(prior=prior)
+        second = replace(sweep.second, prior=prior)
+        exact, notes = posterior_if_any(sweep.differences, second)
         yield from notes
         if exact and sweep.settings.sampling:
             from paircal.pipelines.analysis.sampled.sampled_sensitivity import sample_prior
 
-            yield from sample_prior(sweep, prior)
+            yield from sample_prior(sweep, second)
         yield UnderPrior(analysis=sweep.analysis, prior=str(prior), **vars(sweep.summary(exact)))
 
 
 def vary(prepared: Prepared, priors: list[Prior], threshold: float | None) -> list[Finding]:
     """The sensitivity tables of the primary analysis, and what they come to."""
     analysis, settings = prepared.primary, prepared.settings
-    sweep = Sweep(analysis.name, analysis.estimator.differences, priors[0], threshold, settings)
+    second = SecondLevel(priors[0], settings.effect_prior)
+    sweep = Sweep(analysis.name, analysis.estimator.differences, second, threshold, settings)
     found = [] if threshold is None else note_if_ratio(settings, mention("threshold"))
     found += sweep_priors(sweep, priors)
     tipping = None
-    if baseline := sweep.posterior()[0]:
+    if baseline := posterior_if_any(sweep.differences, second)[0]:
         tipping, more = _effect_priors(sweep)
         found += more
         if settings.sampling:
@@ -84,13 +86,13 @@ def _effect_priors(sweep: Sweep) -> tuple[float | None, list[Finding]]:
 
     All three replace the user's own prior on the effect, so they start from the flat one.
     """
-    model = MarginalLikelihood.normal(sweep.differences)
-    flat, found = posterior_if_any(model, sweep.prior, None)
+    flat, found = posterior_if_any(sweep.differences, replace(sweep.second, effect_prior=None))
     if flat is None:
         return None, found
     for name, belief in opposed_priors(flat, sweep.threshold).items():
-        found += sweep.vary("effect_prior", f"{name}, {belief}", effect_prior=belief)
-    return tipping_point(model, sweep.prior, sweep.settings.level), found
+        second = replace(sweep.second, effect_prior=belief)
+        found += sweep.vary("effect_prior", f"{name}, {belief}", second)
+    return tipping_point(sweep.differences, sweep.second, sweep.settings.level), found
 
 
 def _dependent_second_level(sweep: Sweep) -> list[Finding]:
@@ -102,5 +104,4 @@ def _dependent_second_level(sweep: Sweep) -> list[Finding]:
             f"{sweep.differences.contrast_noun}s with unequal ones."
         )
         return [Kind.no_dependence_model.note(message)]
-    model = partial(dependent_on_se, sweep.differences)
-    return sweep.vary("second_level", f"mean depends on the {unit}'s se", model)
+    return sweep.vary("second_level", f"mean depends on the {unit}'s se", variant=dependent_on_se)

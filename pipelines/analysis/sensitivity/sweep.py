@@ -1,11 +1,10 @@
 """One posterior summary for each prior or variation."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from paircal.models.pooling.differences import FirstLevel
-from paircal.models.pooling.posterior import MarginalLikelihood, Posterior
-from paircal.models.priors import EffectPrior, Prior
+from paircal.models.pooling.posterior import Posterior, Variant, marginal_likelihood
+from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.support.errors import InputError
 from paircal.pipelines.analysis.exact_methods import posterior_if_any
 from paircal.pipelines.analysis.findings import Finding
@@ -16,26 +15,13 @@ from paircal.pipelines.spec.analysis_options import Settings
 
 @dataclass(frozen=True)
 class Sweep:
-    """What every variation starts from: one analysis's differences and the baseline prior."""
+    """What every variation starts from: one analysis's differences and a second level."""
 
     analysis: str
     differences: FirstLevel
-    prior: Prior
+    second: SecondLevel
     threshold: float | None
     settings: Settings
-
-    def posterior(
-        self,
-        model: MarginalLikelihood | None = None,
-        prior: Prior | None = None,
-        effect_prior: EffectPrior | None = None,
-    ) -> tuple[Posterior | None, list[Finding]]:
-        """The posterior with some parts changed, or None, with a note, if it does not exist."""
-        return posterior_if_any(
-            model or MarginalLikelihood.normal(self.differences),
-            prior or self.prior,
-            effect_prior or self.settings.effect_prior,
-        )
 
     def summary(self, posterior: Posterior | None) -> PosteriorSummary:
         """The columns that the sensitivity tables share."""
@@ -65,14 +51,12 @@ class Sweep:
         self,
         kind: str,
         label: str,
-        make_model: Callable[[], MarginalLikelihood] | None = None,
-        effect_prior: EffectPrior | None = None,
+        second: SecondLevel | None = None,
+        variant: Variant = marginal_likelihood,
     ) -> list[Finding]:
-        """That line for another model or prior on the effect; blank if it cannot be made."""
+        """That line for another second level or likelihood; blank if it cannot be made."""
         try:
-            posterior, notes = self.posterior(
-                make_model() if make_model else None, effect_prior=effect_prior
-            )
+            posterior, notes = posterior_if_any(self.differences, second or self.second, variant)
         except InputError as error:
             posterior, notes = (
                 None,

@@ -11,12 +11,12 @@ from support import REFERENCE
 from paircal.models.pooling import likelihood
 from paircal.models.pooling.differences import PairDifferences
 from paircal.models.pooling.posterior import (
-    MarginalLikelihood,
     exact_posterior,
     shrunken_differences,
 )
+from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.pooling.variants import dependent_on_se, without_pair
-from paircal.models.priors import DEFAULT_PRIOR, EffectPrior, parse_prior
+from paircal.models.priors import EffectPrior, parse_prior
 from paircal.models.support.errors import InputError
 from paircal.pipelines.output.saving import netcdf
 
@@ -27,8 +27,8 @@ INDEPENDENT = PairDifferences(tuple("abcdefghijkl"), Y, V, Z, ("size", "urban"))
 CORRELATED = replace(INDEPENDENT, covariance=np.diag(V) + np.outer(R["shared"], R["shared"]))
 
 
-def summary(model):
-    return vars(exact_posterior(model, DEFAULT_PRIOR).summary(0.95))
+def summary(first, *variant):
+    return vars(exact_posterior(first, SecondLevel(), *variant).summary(0.95))
 
 
 @pytest.mark.parametrize("units", [(1, 1), (1e12, -1e-9)])
@@ -63,7 +63,7 @@ def test_precise_differences_under_jeffreys_prior_give_least_squares(pairs):
     )
     fit, (squares,) = np.linalg.lstsq(X[:pairs], Y[:pairs])[:2]
     se = np.sqrt(squares / (pairs - 3) * np.linalg.inv(X[:pairs].T @ X[:pairs])[0, 0])
-    found = exact_posterior(MarginalLikelihood.normal(given), parse_prior("jeffreys"))
+    found = exact_posterior(given, SecondLevel(parse_prior("jeffreys")))
     assert found.interval(0.95) == pytest.approx(stats.t(pairs - 3, fit[0], se).interval(0.95))
     assert (found.sd is None) == (pairs == 5)
     reml = likelihood.restricted_likelihood(given, 0.95)[0]
@@ -72,7 +72,7 @@ def test_precise_differences_under_jeffreys_prior_give_least_squares(pairs):
 
 def test_with_tau_known_the_pairs_are_a_normal_update():
     known = parse_prior("log-normal:0,0.0001")
-    found = exact_posterior(MarginalLikelihood.normal(CORRELATED), known, EffectPrior(-1, 0.8))
+    found = exact_posterior(CORRELATED, SecondLevel(known, EffectPrior(-1, 0.8)))
     # The joint precision of δ, the effect and γ.
     link = np.column_stack([np.eye(12), -X])
     precision, first = link.T @ link, np.linalg.inv(CORRELATED.matrix)
@@ -87,11 +87,11 @@ def test_with_tau_known_the_pairs_are_a_normal_update():
 
 def test_leaving_out_a_pair_equals_deleting_it_with_any_moderator_of_its_own():
     rest = CORRELATED.pairs[1:], Y[1:], CORRELATED.matrix[1:, 1:], Z[1:], ("size", "urban")
-    expected = summary(MarginalLikelihood.normal(PairDifferences(*rest)))
-    assert summary(without_pair(CORRELATED, 0)) == pytest.approx(expected)
+    expected = summary(PairDifferences(*rest))
+    assert summary(CORRELATED, lambda first: without_pair(first, 0)) == pytest.approx(expected)
     lone = np.column_stack([Z, np.eye(12)[0]])
     given = replace(CORRELATED, moderators=lone, moderator_names=("a", "b", "c"))
-    assert summary(without_pair(given, 0)) == pytest.approx(expected)
+    assert summary(given, lambda first: without_pair(first, 0)) == pytest.approx(expected)
 
 
 def test_a_mean_that_depends_on_the_se_keeps_the_moderators():

@@ -6,15 +6,15 @@ from support import make_differences
 
 from paircal.models.pooling.differences import PairDifferences
 from paircal.models.pooling.posterior import (
-    MarginalLikelihood,
     exact_posterior,
     prior_grid,
     shrunken_differences,
 )
 from paircal.models.pooling.quadrature import ImproperError
 from paircal.models.pooling.sceptics import tipping_point
+from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.pooling.variants import dependent_on_se, without_pair
-from paircal.models.priors import DEFAULT_PRIOR, EffectPrior, custom_prior, parse_prior
+from paircal.models.priors import EffectPrior, custom_prior, parse_prior
 
 VALUES = np.array([0.3, 2.9, -1.2, 4.4, 1.0, 2.2, 1.7])
 
@@ -25,7 +25,7 @@ def precise(pairs):
 
 
 def posterior(given, prior="uniform-shrinkage", effect_prior=None):
-    return exact_posterior(MarginalLikelihood.normal(given), parse_prior(prior), effect_prior)
+    return exact_posterior(given, SecondLevel(parse_prior(prior), effect_prior))
 
 
 @pytest.mark.parametrize("pairs", [2, 3, 4, 7])
@@ -91,7 +91,9 @@ def test_with_tau_known_the_effect_and_pairs_are_a_normal_update():
 def test_a_free_mean_for_one_pair_equals_deleting_it():
     given, rest = make_differences(), [0, 1, 3, 4, 5, 6]
     deleted = PairDifferences(tuple("abcdef"), given.values[rest], given.matrix[np.ix_(rest, rest)])
-    found = exact_posterior(without_pair(given, 2), DEFAULT_PRIOR).summary(0.95)
+    found = exact_posterior(given, SecondLevel(), lambda first: without_pair(first, 2)).summary(
+        0.95
+    )
     assert vars(found) == pytest.approx(vars(posterior(deleted).summary(0.95)))
 
 
@@ -100,7 +102,7 @@ def test_a_mean_that_depends_on_the_se_removes_the_bias_of_weighting():
     se = generator.uniform(0.1, 2, 300)
     values = generator.normal(2 * (se - se.mean()), np.hypot(se, 0.1))
     given = PairDifferences(tuple(map(str, range(300))), values, se**2)
-    usual, modified = posterior(given), exact_posterior(dependent_on_se(given), DEFAULT_PRIOR)
+    usual, modified = posterior(given), exact_posterior(given, SecondLevel(), dependent_on_se)
     assert usual.mean < -3 * usual.sd
     assert abs(modified.mean) < 2 * modified.sd
 
@@ -108,14 +110,14 @@ def test_a_mean_that_depends_on_the_se_removes_the_bias_of_weighting():
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_tipping_point_brings_the_interval_to_zero(sign):
     given = PairDifferences(tuple("abcdefg"), sign * (VALUES + 1), np.ones(7))
-    sd = tipping_point(MarginalLikelihood.normal(given), DEFAULT_PRIOR, 0.95)
+    sd = tipping_point(given, SecondLevel(), 0.95)
     interval = posterior(given, effect_prior=EffectPrior(0, sd)).interval(0.95)
     assert interval[sign < 0] == pytest.approx(0, abs=1e-7)
 
 
 def test_an_interval_that_holds_zero_has_no_tipping_point():
     given = PairDifferences(tuple("abcdefg"), VALUES - 1.5, np.ones(7))
-    assert tipping_point(MarginalLikelihood.normal(given), DEFAULT_PRIOR, 0.95) is None
+    assert tipping_point(given, SecondLevel(), 0.95) is None
 
 
 @pytest.mark.parametrize(("name", "power"), [("berger-deely", 1), ("conventional", 1.5)])

@@ -24,7 +24,7 @@ import paircal
 from paircal.models.calibration.glm import fit_regression
 from paircal.models.sampling import joint_fit
 from paircal.models.sampling.outcomes import Outcomes
-from paircal.models.sampling.sampler import Run
+from paircal.models.sampling.sampler import Fit
 from paircal.models.sampling.sampler_settings import Diagnostics
 from paircal.models.support.arviz_versions import az, to_groups
 from paircal.pipelines.analysis.methods import METHODS
@@ -32,7 +32,7 @@ from paircal.pipelines.analysis.prepared_run import prepare_rows
 from paircal.pipelines.analysis.sampled import sampled_methods
 
 pytestmark = pytest.mark.sampling
-# The older stack samples both models in one family, and test_generative.py checks the rest.
+# The older stack samples both models in one family, and test_pymc_models.py checks the rest.
 FAMILIES = [newest_only("gaussian"), "binomial", newest_only("poisson")]
 SAMPLED = {"sampling": True, "chains": 2}
 
@@ -192,10 +192,57 @@ def test_joint_on_rates_and_its_note_when_far_from_the_mean(monkeypatch):
     options |= {"covariates": None, "methods": "mean,joint"} | SAMPLED
     result = analyze(trial, **options)
     assert_joint_agrees(result, "crude", 60)
-    run = Run(to_groups(result.posteriors["crude/joint"]), Diagnostics(1, 1000, 0))
+    run = Fit(to_groups(result.posteriors["crude/joint"]), Diagnostics(1, 1000, 0))
     monkeypatch.setattr(sampled_methods, "sample_joint", lambda *_: run)
     other = analyze(trial.assign(y=trial["y"] + trial["arm"]), **options)
     assert row(other, "joint")["caution"] == "joint_differs"
+
+
+@pytest.mark.one_stack
+@pytest.mark.parametrize("unit", [1e-6, 1e7])
+def test_joint_gives_one_answer_in_any_units(unit):
+    trial = make_trial(7, 12)
+    result = analyze(trial.assign(y=trial["y"] * unit), covariates=None, methods="joint", **SAMPLED)
+    joint, mean = row(result, "joint"), result.primary
+    assert joint["estimate"] == pytest.approx(mean.estimate, abs=mean.se / 3)
+    assert joint["caution"] is None
+
+
+@pytest.mark.one_stack
+def test_a_named_prior_reaches_joint_and_a_tight_one_is_marked():
+    trial = make_trial(7, 12)
+    options = {"covariates": None, "methods": "joint", "model_prior": "cluster_sd=half-normal:0.03"}
+    result = analyze(trial.assign(y=trial["y"] + trial["cluster"] % 3), **options, **SAMPLED)
+    assert "prior_conflict" in row(result, "joint")["caution"]
+    assert "cluster_sd" in note(result, "prior_conflict")
+    assert (
+        "cluster_sd=half-normal:0.03" in result.posteriors["crude/joint"].posterior.attrs["priors"]
+    )
+
+
+@needs_shared
+@pytest.mark.one_stack
+def test_joint_holds_0_as_the_mean_does_where_clusters_differ_hugely():
+    options = {"outcome": "saved", "family": "binomial", "covariates": None, "pair": None}
+    options |= {"stratum": "province", "cluster": "association", "methods": "joint"}
+    result = analyze(SHARED / "data" / "mozambique_savings.csv", **options, **SAMPLED)
+    joint = row(result, "joint")
+    assert result.primary.lower < 0 < result.primary.upper
+    assert joint["lower"] < 0 or joint["caution"]
+
+
+@pytest.mark.one_stack
+@pytest.mark.filterwarnings("ignore")
+def test_arviz_checks_joint_by_cluster_and_will_not_rank_it_against_bayes():
+    options = {"pair": None, "unmatched": True, "covariates": None, "methods": "bayes,joint"}
+    result = analyze(make_trial(7, 10), **options, **SAMPLED)
+    joint = result.posteriors["crude/joint"]
+    pit = az.loo_pit(joint)["outcomes"]
+    assert pit.shape == (20,)
+    assert 0.3 < pit.mean() < 0.7
+    assert az.plot_loo_interval(joint, backend="none").viz
+    with pytest.raises(ValueError, match="observations"):
+        az.compare({"joint": joint, "bayes": result.posteriors["crude/bayes"]})
 
 
 @needs_shared

@@ -1,7 +1,6 @@
 """The sampler's surroundings: signals, caches, diagnostics, and what a run keeps."""
 
-import ctypes
-import itertools
+import _thread
 import json
 import multiprocessing
 import os
@@ -11,21 +10,21 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
-import pymc as pm
 import pytensor
 import pytest
 import xarray as xr
-from support import ROLES, make_differences, make_trial, row
+from support import ROLES, make_differences, make_trial, newest_only, row
 
 import paircal
-from paircal.models.bayes.forms import using_pytensor
-from paircal.models.pooling.posterior import MarginalLikelihood, exact_posterior
-from paircal.models.priors import DEFAULT_PRIOR
+from paircal.models.pooling.posterior import exact_posterior
+from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.sampling.arviz_groups import Along, coarsened, dataset
 from paircal.models.sampling.convergence import convergence
+from paircal.models.sampling.pytensor_state import using_pytensor
 from paircal.models.sampling.sampler_settings import SamplerSettings
 from paircal.models.sampling.two_level_fit import sample_two_level
 from paircal.models.support.arviz_versions import az, to_groups
@@ -48,44 +47,63 @@ def watching(update):
 def test_a_run_has_arvizs_statistics_and_reports_its_progress():
     told, settings = [], SamplerSettings(300, 200, 2, retry=False)
     watcher = watching(lambda *counts: told.append(counts))
-    run = sample_two_level(make_differences(), DEFAULT_PRIOR, None, settings, watcher)
-    assert told[-1] == (1000, 1000)
+    run = sample_two_level(make_differences(), SecondLevel(), settings, watcher)
+    assert told[-1] == (1, 1)
+    assert all(done <= total for done, total in told)
     statistics = run.groups["sample_stats"]
     assert {"diverging", "energy", "lp", "tree_depth", "step_size"} <= set(statistics)
-    assert statistics["acceptance_rate"].mean() == pytest.approx(0.85, abs=0.1)
+    assert statistics["acceptance_rate"].mean() == pytest.approx(0.95, abs=0.05)
     assert statistics["energy"].shape == (2, 300)
 
 
 @pytest.mark.parametrize("tune", [0, 1, 2, 5])
 def test_the_shortest_runs_end_with_their_troubles(tune):
-    run = sample_two_level(make_differences(), DEFAULT_PRIOR, None, SamplerSettings(10, tune, 2))
+    run = sample_two_level(make_differences(), SecondLevel(), SamplerSettings(10, tune, 2))
     assert run.draws("effect").shape == (40,)
     assert run.diagnostics.troubles
 
 
-def test_an_interrupted_run_leaves_no_chain_in_python_and_the_next_one_works():
-    def interrupt(done, total):
-        if done:
-            raise KeyboardInterrupt
-
-    arguments, before = (make_differences(), DEFAULT_PRIOR, None), python_threads()
+@pytest.mark.parametrize("sampler", ["nutpie", newest_only("pymc")])
+def test_an_interrupted_run_stops_and_the_next_one_works(sampler):
+    arguments = make_differences(), SecondLevel()
+    settings = SamplerSettings(50, 50, 2, sampler=sampler, cores=1, retry=False)
+    assert sample_two_level(*arguments, settings).draws("effect").shape == (100,)
+    timer = threading.Timer(8 if sampler == "pymc" else 2, _thread.interrupt_main)
+    timer.start()
     with pytest.raises(KeyboardInterrupt):
-        sample_two_level(*arguments, SamplerSettings(tune=10**7), watching(interrupt))
-    assert python_threads() <= before
-    assert not sample_two_level(*arguments, SamplerSettings()).diagnostics.troubles
+        sample_two_level(*arguments, replace(settings, tune=10**6))
+    assert sample_two_level(*arguments, settings).draws("effect").shape == (100,)
 
 
-def python_threads():
-    """Count Python's records of threads. A chain that took one and kept it would add to them."""
+def test_pymcs_own_sampler_gives_the_same_posterior_and_says_who_sampled():
+    given = make_differences()
+    options = {"covariance": given.matrix, "methods": "bayes,bayes_exact", "progress": False}
+    options |= {"chains": 2, "cores": 1, "target_accept": 0.9, "seed": 5, "prior": "half-normal:2"}
+    result = paircal.pool(given.values, sampler="pymc", **options)
+    exact = row(result, "bayes_exact")
+    assert row(result, "bayes")["estimate"] == pytest.approx(exact["estimate"], abs=exact["se"] / 6)
+    attrs = result.posteriors["pooled/bayes"].posterior.attrs
+    assert (attrs["sampler"], attrs["seed"], attrs["target_accept"]) == ("pymc", 5, 0.9)
+    assert (attrs["priors"], attrs["scale"]) == ("tau=half-normal:2; effect=flat", "difference")
+    assert "nutpie" not in result.run.versions
 
-    def call(name, *pointers):
-        kind = ctypes.PYFUNCTYPE(ctypes.c_void_p, *[ctypes.c_void_p] * len(pointers))
-        return kind((name, ctypes.pythonapi))(*pointers)
 
-    count, record = 0, call("PyInterpreterState_ThreadHead", call("PyInterpreterState_Get"))
-    while record:
-        count, record = count + 1, call("PyThreadState_Next", record)
-    return count
+@pytest.mark.quick
+def test_a_sampler_that_is_not_installed_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "blackjax", None)
+    with pytest.raises(paircal.InputError, match="Run: pip install blackjax"):
+        paircal.pool([1, 2, 4], se=[1, 1, 1], sampler="blackjax")
+
+
+@pytest.mark.one_stack
+def test_a_damaged_cache_is_named_with_its_remedy(pool_command, tmp_path):
+    environment = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={tmp_path / 'cache'}"}
+    assert subprocess.run(pool_command, env=environment, capture_output=True).returncode == 0
+    for path in (tmp_path / "cache").rglob("*.nb[ic]"):
+        path.write_bytes(path.read_bytes()[:20])
+    ended = subprocess.run(pool_command, env=environment, capture_output=True, text=True)
+    assert ended.returncode == 2
+    assert "The cache of compiled models is damaged" in ended.stderr
 
 
 def test_single_precision_in_pytensors_settings_changes_no_draw():
@@ -108,7 +126,7 @@ def test_a_process_forked_while_another_thread_has_its_turn_can_sample():
             started.set()
             time.sleep(0.3)
 
-    arguments = make_differences(), DEFAULT_PRIOR, None, SamplerSettings(20, 20, 2, retry=False)
+    arguments = make_differences(), SecondLevel(), SamplerSettings(20, 20, 2, retry=False)
     child = multiprocessing.get_context("fork").Process(target=sample_two_level, args=arguments)
     threading.Thread(target=take_a_turn).start()
     started.wait()
@@ -118,31 +136,16 @@ def test_a_process_forked_while_another_thread_has_its_turn_can_sample():
     assert child.exitcode == 0
 
 
-def test_a_prior_that_no_tape_can_hold_is_compiled_and_gives_its_posterior():
+def test_a_prior_written_as_a_function_is_compiled_and_gives_its_posterior():
     given, told = make_differences(), []
     prior = paircal.custom_prior("mine", lambda tau, xp: -(xp.arcsinh(tau) ** 2))
     watcher = SimpleNamespace(compiling=lambda: told.append("compiling"), update=lambda *_: None)
     settings = SamplerSettings(500, 200, 2, retry=False)
-    run = sample_two_level(given, prior, None, settings, watcher)
-    exact = exact_posterior(MarginalLikelihood.normal(given), prior)
+    run = sample_two_level(given, SecondLevel(prior), settings, watcher)
+    exact = exact_posterior(given, SecondLevel(prior))
     assert told == ["compiling"]
     assert run.draws("effect").mean() == pytest.approx(exact.mean, abs=exact.sd / 6)
     assert np.median(run.draws("tau")) == pytest.approx(exact.tau_median, rel=0.15)
-
-
-@pytest.mark.usefixtures("uncompiled")
-@pytest.mark.parametrize("calls_allowed", [1, 200])
-def test_an_error_in_a_chain_comes_out_as_itself(monkeypatch, calls_allowed):
-    usual, calls = pm.compile, itertools.count()
-
-    def failing(*arguments):
-        compiled = usual(*arguments)
-        return lambda *point: compiled(*point) if next(calls) < calls_allowed else 1 / 0
-
-    monkeypatch.setattr(pm, "compile", failing)
-    prior = paircal.custom_prior("mine", lambda tau, xp: -(xp.arcsinh(tau) ** 2))
-    with pytest.raises(ZeroDivisionError):
-        sample_two_level(make_differences(), prior, None, SamplerSettings())
 
 
 @posix
@@ -186,34 +189,27 @@ def test_a_home_that_cannot_be_written_gives_the_same_numbers_cold_and_warm(pool
 
 @posix
 @pytest.mark.one_stack
-def test_a_terminal_has_the_headline_before_pymc_and_is_told_of_compiling_once(
-    pool_command, tmp_path
-):
+@pytest.mark.parametrize("planned", [False, True], ids=["pool", "run"])
+def test_a_terminal_has_the_headline_before_pymc_is_imported(pool_command, tmp_path, planned):
     import pty
 
-    def on_a_terminal():
-        ours, theirs = pty.openpty()
-        settings = {
-            "NUMBA_CACHE_DIR": str(tmp_path),
-            "TERM": "xterm",
-            "PYTHONPROFILEIMPORTTIME": "1",
-        }
-        shown = b""
-        with subprocess.Popen(
-            pool_command, stdout=theirs, stderr=theirs, env=os.environ | settings
-        ):
-            os.close(theirs)
-            with suppress(OSError):
-                while more := os.read(ours, 65536):
-                    shown += more
-        os.close(ours)
-        return shown.decode()
-
-    cold, warm = on_a_terminal(), on_a_terminal()
-    assert cold.count("Over 5 pairs") == 1
-    assert cold.index("Over 5 pairs") < cold.index(" pytensor") < cold.index("The result")
-    assert "Compiling, which happens once" in cold
-    assert "Compiling" not in warm
+    command = pool_command
+    if planned:
+        make_trial(pairs=5).to_csv(tmp_path / "trial.csv", index=False)
+        columns = "".join(f'{role} = "{name}"\n' for role, name in ROLES.items())
+        (tmp_path / "plan.toml").write_text(f'data = "trial.csv"\nmethods = "bayes"\n{columns}')
+        command = [*pool_command[:3], "run", str(tmp_path / "plan.toml")]
+    ours, theirs = pty.openpty()
+    environment, received = os.environ | {"TERM": "xterm", "PYTHONPROFILEIMPORTTIME": "1"}, b""
+    with subprocess.Popen(command, stdout=theirs, stderr=theirs, env=environment) as process:
+        os.close(theirs)
+        with suppress(OSError):
+            while more := os.read(ours, 65536):
+                received += more
+    os.close(ours)
+    shown = received.decode()
+    assert process.returncode == 0, shown[-500:]
+    assert shown.index("Over 5 pairs") < shown.index(" pytensor") < shown.index("Compiling")
 
 
 @pytest.mark.quick

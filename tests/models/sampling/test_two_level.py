@@ -1,24 +1,25 @@
 """The sampled two-level model against the quadrature and dense formulas."""
 
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
+import nutpie
 import pymc as pm
 import pytest
 from scipy import integrate, stats
 from support import make_differences, note, row
 
 import paircal
-from paircal.models.bayes import density
 from paircal.models.pooling.posterior import (
-    MarginalLikelihood,
     exact_posterior,
     shrunken_differences,
 )
+from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.priors import DEFAULT_PRIOR, FORMS, EffectPrior, Prior, parse_prior
 from paircal.models.sampling.power_scaling import power_scaling
 from paircal.models.sampling.sampler_settings import SamplerSettings
-from paircal.models.sampling.two_level_fit import sample_student_t, sample_two_level
+from paircal.models.sampling.two_level_fit import sample_two_level
 from paircal.models.support.arviz_versions import az
 
 pytestmark = pytest.mark.sampling
@@ -34,8 +35,8 @@ def assert_below(run, name, value, share):
 
 
 def assert_agrees(given, prior, effect_prior):
-    run = sample_two_level(given, prior, effect_prior, QUICK)
-    exact = exact_posterior(MarginalLikelihood.normal(given), prior, effect_prior)
+    run = sample_two_level(given, SecondLevel(prior, effect_prior), QUICK)
+    exact = exact_posterior(given, SecondLevel(prior, effect_prior))
     for share in (0.1, 0.5, 0.9):
         assert_below(run, "effect", exact.quantile(share), share)
         assert_below(run, "new_pair", exact.quantile(share, new_pair=True), share)
@@ -57,18 +58,57 @@ def test_a_prior_on_the_effect_and_the_shrunken_pairs():
     np.testing.assert_allclose(run.draws("pair_effect").std(axis=0), sd, rtol=0.1)
 
 
+@pytest.mark.one_stack
+@pytest.mark.parametrize(
+    "distribution",
+    [
+        lambda: 4 * pm.Beta.dist(2, 3),
+        lambda: pm.math.sqrt(pm.InverseGamma.dist(3, 2)),
+        lambda: pm.Truncated.dist(pm.Normal.dist(1, 1), upper=2),
+    ],
+    ids=["scaled", "root", "truncated"],
+)
+def test_a_transformed_or_truncated_distribution_is_sampled_cleanly(distribution):
+    run, _ = assert_agrees(make_differences(), paircal.custom_prior("mine", distribution()), None)
+    assert run.diagnostics.divergences == 0
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize(
+    ("distribution", "cause"),
+    [
+        (lambda: pm.HalfNormal.dist(pm.Exponential.dist(1)), "hyperprior"),
+        (lambda: pm.Poisson.dist(2), "discrete"),
+        (lambda: pm.DiracDelta.dist(1.0), "point mass"),
+        (lambda: pm.Censored.dist(pm.Normal.dist(), lower=0, upper=None), "point mass"),
+        (lambda: pm.HalfNormal.dist([1, 2]), "vector"),
+        (lambda: pm.HalfNormal.dist(-1), "impossible parameter"),
+    ],
+)
+def test_a_distribution_that_is_no_fixed_density_is_refused(distribution, cause):
+    with pytest.raises(paircal.InputError, match=cause):
+        paircal.custom_prior("mine", distribution())
+
+
+@pytest.mark.one_stack
+@pytest.mark.parametrize("unit", [1e-6, 1e7])
+def test_the_units_change_no_answer(guided, unit):
+    scaled = row(paircal.pool(paircal.guided_care() * unit, methods="bayes", **GUIDED), "bayes")
+    usual = row(guided, "bayes")
+    assert scaled["estimate"] / unit == pytest.approx(usual["estimate"], abs=usual["se"] / 10)
+    assert scaled["caution"] == usual["caution"]
+
+
 def test_a_pymc_distribution_can_be_the_prior():
     own = paircal.custom_prior("mine", pm.HalfNormal.dist(0.5))
     _, exact = assert_agrees(make_differences(), own, None)
-    built_in = exact_posterior(
-        MarginalLikelihood.normal(make_differences()), parse_prior("half-normal:0.5")
-    )
+    built_in = exact_posterior(make_differences(), SecondLevel(parse_prior("half-normal:0.5")))
     assert exact.sd == pytest.approx(built_in.sd)
 
 
 def test_pointwise_densities_are_conditional_on_the_other_pairs():
     given = make_differences()
-    run = sample_two_level(given, DEFAULT_PRIOR, None, QUICK)
+    run = sample_two_level(given, SecondLevel(), QUICK)
     residual = given.values - run.draws("effect")[0]
     total = given.matrix + run.draws("tau")[0] ** 2 * np.eye(7)
     expected = stats.multivariate_normal.logpdf(residual, cov=total)
@@ -80,8 +120,8 @@ def test_pointwise_densities_are_conditional_on_the_other_pairs():
 def test_a_student_t_level_discounts_an_outlier():
     given = make_differences(3, pairs=12, correlated=False, tau=0.3)
     given.values[0] += 25
-    run = sample_student_t(given, DEFAULT_PRIOR, None, 4, QUICK)
-    normal = exact_posterior(MarginalLikelihood.normal(given), DEFAULT_PRIOR)
+    run = sample_two_level(given, SecondLevel(nu=4), QUICK)
+    normal = exact_posterior(given, SecondLevel())
     assert abs(run.draws("effect").mean() - given.values[1:].mean()) < 0.5
     assert normal.mean - given.values[1:].mean() > 1.5
     level = stats.t(4, run.draws("effect")[0], run.draws("tau")[0])
@@ -134,11 +174,19 @@ def test_a_bad_run_is_retried_once_and_flagged_beside_the_result():
 
 @pytest.mark.figures
 @pytest.mark.one_stack
-def test_a_sweep_keeps_its_posteriors_and_compiles_no_model(monkeypatch, tmp_path):
+def test_a_sweep_keeps_its_posteriors_and_compiles_once_for_priors_of_one_form(
+    monkeypatch, tmp_path
+):
     options = GUIDED | {"draws": 700, "chains": 2}
-    monkeypatch.setattr(density.Density, "_compiled", lambda *_: pytest.fail("it compiled"))
-    priors = ["half-normal:0.1", "half-normal:2"]
+    compiler = Mock(wraps=nutpie.compile_pymc_model)
+    monkeypatch.setattr(nutpie, "compile_pymc_model", compiler)
+    priors = ["half-normal:0.1", "half-normal:2", "half-normal:5"]
     result = paircal.sensitivity(paircal.guided_care(), prior=priors, **options)
+    # One is for the Student-t level.
+    assert compiler.call_count <= 2
+    for prior, median in zip(priors, result.sensitivity["tau_median"], strict=True):
+        drawn = result.posteriors[f"pooled/{prior}"].posterior["tau"]
+        assert drawn.median() == pytest.approx(median, rel=0.2)
     assert list(result.posteriors) == [f"pooled/{name}" for name in (*priors, "student-t")]
     scaling = result.power_scaling.set_index("parameter")
     assert scaling.loc["tau", "diagnosis"] == "the prior dominates"

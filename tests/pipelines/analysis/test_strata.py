@@ -10,7 +10,8 @@ from support import assert_same, make_strata, note, numbers, row, stratified
 
 import paircal
 from paircal.models.pooling import cluster_estimates
-from paircal.models.pooling.posterior import MarginalLikelihood, exact_posterior
+from paircal.models.pooling.posterior import exact_posterior
+from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.priors import parse_prior
 from paircal.pipelines.analysis import pooling
 
@@ -183,8 +184,8 @@ def test_sensitivity_tips_the_interval_and_leaves_out_each_cluster():
     held = whole.moderated(whole.allocation_matrix, whole.allocations[1:])
     by_cluster = ("labels", "values", "covariance", "moderators", "stratum", "treated")
     rest = {name: np.delete(getattr(held, name), held.labels.index("5"), 0) for name in by_cluster}
-    model = MarginalLikelihood.normal(replace(held, **rest, common_effect=True))
-    alone = exact_posterior(model, parse_prior("half-normal:1"))
+    others = replace(held, **rest, common_effect=True)
+    alone = exact_posterior(others, SecondLevel(parse_prior("half-normal:1")))
     assert (without["estimate"], without["se"]) == pytest.approx((alone.mean, alone.sd), 1e-6)
 
 
