@@ -88,7 +88,7 @@ def build_joint(
             pair_level = pm.Normal(
                 "pair_level", 0, pair_sd, dims="pair", default_transform=transform
             )
-            expected = (centres + pair_level[:, None]).ravel()[assignment.unit]
+            expected = (centres + pair_level[:, None]).ravel()[assignment.stratum_arm]
             variances = pair_sd**2 + cluster_sd**2
         else:
             stratum_level = add_prior(priors["stratum_level"], "stratum", near_level)
@@ -96,7 +96,7 @@ def build_joint(
             if sizes is not None:
                 gap += add_prior(priors["size_slope"], None, near_zero) * sizes[:, None]
             centres = stratum_level[:, None] + gap * HALVES
-            expected, variances = centres.ravel()[assignment.unit], cluster_sd**2
+            expected, variances = centres.ravel()[assignment.stratum_arm], cluster_sd**2
 
         # A cluster's intercept is its level, moved to its own covariate means.
         intercept = pm.Normal(
@@ -157,7 +157,7 @@ def _rough_pair_levels(outcomes: Outcomes) -> tuple[Floats, Floats]:
     """What each pair's own clusters say of its effect, and the precision of that."""
     mode, assignment = outcomes.mode, outcomes.trial.assignment
     levels = mode.intercepts - mode.slopes @ outcomes.imbalance
-    units = assignment.unit_means(levels)
+    units = assignment.stratum_arm_means(levels)
     noise = assignment.by_stratum.sums(assignment.contrast**2 / mode.precision)
     between_clusters = max(np.diff(units).var() - noise.mean(), 0) / 2
     weights = 1 / (between_clusters + 1 / mode.precision)

@@ -1,1 +1,1 @@
-"""From a trial's rows to pair differences and their covariance."""
+"""From a trial's rows to its clusters' crude or calibrated means, and their covariance."""

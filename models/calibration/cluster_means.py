@@ -43,8 +43,9 @@ class ClusterMeans:
         For a geometric mean, the half events.
     refits : Refits or None
         For calibrated means that are to be jackknifed.
-    through_slopes : MeanCovariance or None
-        For calibrated means whose design adds the slopes' error to its own.
+    slope_covariance : MeanCovariance or None
+        The part of calibrated means' covariance that comes from estimating the slopes, if the
+        design adds that to its standard error.
     precision : float
         Differences below this share of the means are only rounding.
     """
@@ -53,7 +54,7 @@ class ClusterMeans:
     weights: Floats
     added: Floats | None = None
     refits: Refits | None = None
-    through_slopes: MeanCovariance | None = None
+    slope_covariance: MeanCovariance | None = None
     precision: float = _EXACT
 
     @classmethod

@@ -19,7 +19,7 @@ _LEAST_VARIANCE = 1e-18
 
 
 @dataclass(frozen=True)
-class Fit:
+class GLMFit:
     """A fitted regression. Clusters at a limit, or left out, take no part and have no information.
 
     Attributes
@@ -59,7 +59,7 @@ def predictor(trial: Trial, intercepts: Floats, slopes: Floats) -> Floats:
     return trial.by_cluster.spread(intercepts) + slopes @ trial.covariates
 
 
-def fit_regression(trial: Trial, without: int | None = None, start: Fit | None = None) -> Fit:
+def fit_regression(trial: Trial, without: int | None = None, start: GLMFit | None = None) -> GLMFit:
     """Maximise the likelihood by Newton's method, at a cost of rows × columns² a step.
 
     Parameters
@@ -67,7 +67,7 @@ def fit_regression(trial: Trial, without: int | None = None, start: Fit | None =
     trial : Trial
     without : int, optional
         A stratum to leave out.
-    start : Fit, optional
+    start : GLMFit, optional
         A nearby fit to start from.
     """
     family, by_cluster = trial.family, trial.by_cluster
@@ -117,7 +117,7 @@ def fit_regression(trial: Trial, without: int | None = None, start: Fit | None =
             "The calibration regression does not converge. Look for a covariate with extreme "
             "values or one that nearly determines the outcome, or use fewer covariates."
         )
-    return Fit(intercepts, slopes, kept, diverging, size, information, centres, hessian)
+    return GLMFit(intercepts, slopes, kept, diverging, size, information, centres, hessian)
 
 
 def solve(hessian: Floats, right: Floats) -> Floats:

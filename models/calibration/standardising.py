@@ -12,13 +12,14 @@ from paircal.models.calibration.covariance import (
     variances_by_size,
     variances_of_totals,
 )
-from paircal.models.calibration.glm import Fit, fit_regression
+from paircal.models.calibration.glm import GLMFit, fit_regression
 from paircal.models.support.arrays import Floats, Ints
 from paircal.models.trial.group_index import GroupIndex
 from paircal.models.trial.trial import Trial
 
 _RUNAWAY = 1e3
-# In a stratum of more clusters, a few levels stand in for all of theirs.
+# Predicting every row under every cluster's intercept is slow in a stratum of more clusters than
+# this. There, predictions are made at a few intercepts and interpolated.
 _MOST_ONE_BY_ONE = 8
 
 
@@ -29,20 +30,21 @@ class Calibration:
     Attributes
     ----------
     trial : Trial
-    fit : Fit
+    fit : GLMFit
     means : ndarray
         Each cluster's calibrated mean, and NaN where it is infinite.
-    by_intercept : ndarray
+    intercept_derivatives : ndarray
         Each mean's derivative in its own intercept.
-    by_slopes : ndarray
-        Its derivatives in the kept slopes, the intercept following them (columns × clusters).
+    slope_jacobian : ndarray
+        Its derivatives in the kept slopes (columns × clusters). They allow for each intercept
+        being refitted as the slopes move.
     """
 
     trial: Trial
-    fit: Fit
+    fit: GLMFit
     means: Floats
-    by_intercept: Floats
-    by_slopes: Floats
+    intercept_derivatives: Floats
+    slope_jacobian: Floats
 
     @cached_property
     def fitted(self) -> Floats:
@@ -75,7 +77,7 @@ class Calibration:
         if pooled:
             own = variances_by_size(trial, self.squares, len(by_score))
             return MeanCovariance(own, by_score, of_slopes)
-        by_total = self.by_intercept / np.where(trial.at_limit, 1.0, fit.information)
+        by_total = self.intercept_derivatives / np.where(trial.at_limit, 1.0, fit.information)
         by_total = np.where(trial.at_limit, 1 / trial.cluster_denominators, by_total)
         own = by_total**2 * variances_of_totals(trial, trial.by_cluster.sums(self.squares))
         if trial.counts_by_cluster:
@@ -83,8 +85,8 @@ class Calibration:
         with_intercept *= by_total * ~constant_clusters(trial)
         return MeanCovariance(own, by_score, of_slopes + with_intercept)
 
-    def covariance_through_slopes(self) -> MeanCovariance:
-        """The slopes' term alone."""
+    def slope_covariance(self) -> MeanCovariance:
+        """The part of that covariance that comes from estimating the slopes."""
         by_score, meat, _ = self._sandwich()
         return MeanCovariance(np.zeros(len(self.means)), by_score, meat @ by_score / 2)
 
@@ -100,7 +102,7 @@ class Calibration:
         information, vectors = np.linalg.eigh(fit.hessian * np.outer(scale, scale))
         rotation = np.zeros((len(scale), len(fit.kept)))
         rotation[:, fit.kept] = vectors.T * scale
-        meat, by_cluster = np.zeros_like(vectors), np.empty_like(self.by_slopes)
+        meat, by_cluster = np.zeros_like(vectors), np.empty_like(self.slope_jacobian)
         for block in trial.blocks:
             centres = block.by_cluster.spread(fit.centres[:, block.clusters])
             centred = rotation @ (trial.covariates[:, block.rows] - centres)
@@ -108,23 +110,23 @@ class Calibration:
             meat += weighted @ centred.T
             by_cluster[:, block.clusters] = block.by_cluster.sums(weighted)
         information = np.maximum(information, np.finfo(float).eps)
-        return rotation[:, fit.kept] @ self.by_slopes / information[:, None], meat, by_cluster
+        return rotation[:, fit.kept] @ self.slope_jacobian / information[:, None], meat, by_cluster
 
 
 def calibrate(trial: Trial) -> Calibration:
-    """Fit the regression, and standardise each cluster to its stratum's covariates."""
+    """GLMFit the regression, and standardise each cluster to its stratum's covariates."""
     fit, assignment, clusters = fit_regression(trial), trial.assignment, len(trial.assignment)
-    means, by_intercept = np.empty(clusters), np.empty(clusters)
-    by_slopes = np.empty((len(trial.columns), clusters))
+    means, intercept_derivatives = np.empty(clusters), np.empty(clusters)
+    slope_jacobian = np.empty((len(trial.columns), clusters))
     effects = trial.covariate_effects(fit.slopes)
     for each in _predictions(trial, fit.intercepts, effects):
         means[each.clusters] = each.by_stratum.sums(each.values * each.mix)
         gradient = trial.family.variance(each.values) * each.mix
-        by_intercept[each.clusters] = each.by_stratum.sums(gradient)
+        intercept_derivatives[each.clusters] = each.by_stratum.sums(gradient)
         for place, cluster in enumerate(each.clusters):
             x = trial.shared_covariates[:, trial.by_stratum.places(assignment.stratum[cluster])]
             by_shared = x @ gradient[each.by_stratum.places(place)]
-            by_slopes[:, cluster] = trial.loadings[assignment.arm[cluster]] @ by_shared
+            slope_jacobian[:, cluster] = trial.loadings[assignment.arm[cluster]] @ by_shared
     for large in _large_strata(trial, fit.intercepts, effects):
         x, mix = trial.shared_covariates[:, large.rows], trial.mix[large.rows]
         at_nodes = []
@@ -132,14 +134,16 @@ def calibrate(trial: Trial) -> Calibration:
             gradient = trial.family.variance(values) * mix
             at_nodes.append([values @ mix, gradient.sum(), *(x @ gradient)])
         found = (large.weights @ np.array(at_nodes)).T
-        means[large.clusters], by_intercept[large.clusters] = found[:2]
-        by_slopes[:, large.clusters] = trial.loadings[large.arm] @ found[2:]
-    by_slopes -= by_intercept * fit.centres
-    by_slopes[:, trial.at_limit] = 0
-    return Calibration(trial, fit, _with_limits(trial, means), by_intercept, by_slopes[fit.kept])
+        means[large.clusters], intercept_derivatives[large.clusters] = found[:2]
+        slope_jacobian[:, large.clusters] = trial.loadings[large.arm] @ found[2:]
+    slope_jacobian -= intercept_derivatives * fit.centres
+    slope_jacobian[:, trial.at_limit] = 0
+    return Calibration(
+        trial, fit, _with_limits(trial, means), intercept_derivatives, slope_jacobian[fit.kept]
+    )
 
 
-def calibrated_means(trial: Trial, fit: Fit) -> Floats:
+def calibrated_means(trial: Trial, fit: GLMFit) -> Floats:
     """The clusters' calibrated means alone, under any fit."""
     return _with_limits(trial, standardised_means(trial, fit.intercepts, fit.slopes))
 
@@ -206,7 +210,7 @@ def _large_strata(trial: Trial, intercepts: Floats, effects: Floats) -> Iterator
     for stratum in np.flatnonzero(assignment.by_stratum.lengths > _MOST_ONE_BY_ONE).tolist():
         rows, groups = trial.by_stratum.places(stratum), [assignment.by_stratum.places(stratum)]
         if trial.by_arm:
-            groups = [assignment.by_unit.places(2 * stratum + arm) for arm in (0, 1)]
+            groups = [assignment.by_stratum_arm.places(2 * stratum + arm) for arm in (0, 1)]
         for arm, clusters in enumerate(groups):
             spanning = trial.family.link.spanning(intercepts[clusters])
             yield _LargeStratum(clusters, rows, arm, effects[arm, rows], *spanning)

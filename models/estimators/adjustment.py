@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from paircal.models.estimators.jackknife import UnitAverages, pseudo_values
+from paircal.models.estimators.jackknife import StratumArmMeans, pseudo_values
 from paircal.models.support.arrays import Floats
 
 _ROUNDING = 1e-9
@@ -27,7 +27,7 @@ class Adjustment:
     pseudo_values: Floats
 
     @classmethod
-    def of(cls, covariates: UnitAverages) -> "Adjustment":
+    def of(cls, covariates: StratumArmMeans) -> "Adjustment":
         """From the covariates' averages (k × pairs × arms)."""
         whole = np.diff(covariates.arms())[..., 0]
         without = np.diff(covariates.arms_without_each())[..., 0]

@@ -50,7 +50,7 @@ class ClusterRegression:
     @cached_property
     def _in_stratum(self) -> Floats:
         """Each cluster's share of its stratum's regression weights, which are 1/π."""
-        return np.asarray(0.5 / self.assignment.in_unit)
+        return np.asarray(0.5 / self.assignment.in_stratum_arm)
 
     def _stratum_sums(self, values: Floats) -> Floats:
         by_stratum = self.assignment.by_stratum

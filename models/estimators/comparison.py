@@ -12,8 +12,9 @@ class Comparison(NamedTuple):
     ----------
     effect, se, df : float
     terms : ndarray
-        One for each independent part of the trial. Their sum of squares is se², and two estimates'
-        covariance is the inner product of their terms. Over imputations there are more.
+        Each unit of analysis's contribution to the standard error: a pair's, or a cluster's. The
+        sum of their squares is se², and two estimates' covariance is the inner product of their
+        terms. Over imputations there are more: see `pool_terms`.
     arms : ndarray
         The control's mean, then the intervention's.
     """

@@ -118,6 +118,8 @@ def implied_weights(trial: Trial) -> Floats:
     A stratum with m₀ and m₁ outcomes in its arms weighs m₀m₁/(m₀ + m₁), and each arm's are pooled.
     """
     assignment, sizes = trial.assignment, trial.cluster_denominators
-    of_units = assignment.unit_sums(sizes)
-    of_strata = of_units.prod(axis=1) / of_units.sum(axis=1)
-    return np.asarray(of_strata[assignment.stratum] * sizes / of_units.ravel()[assignment.unit])
+    of_arms = assignment.stratum_arm_sums(sizes)
+    of_strata = of_arms.prod(axis=1) / of_arms.sum(axis=1)
+    return np.asarray(
+        of_strata[assignment.stratum] * sizes / of_arms.ravel()[assignment.stratum_arm]
+    )

@@ -16,17 +16,17 @@ class SubgroupFit:
     """One subgroup's effect in each data set, and where its pairs or clusters are in the trial."""
 
     sets: list[Comparison]
-    parts: Ints
+    units: Ints
 
     @cached_property
     def found(self) -> Comparison:
         """The effect over any imputations."""
         return pool_comparisons(self.sets)
 
-    def terms(self, parts: int) -> Floats:
-        """Its terms in a trial of so many parts, with 0 for those that lack the subgroup."""
-        placed = np.zeros((len(self.sets), parts))
-        placed[:, self.parts] = [each.terms for each in self.sets]
+    def terms(self, units: int) -> Floats:
+        """Its terms among so many units of analysis, with 0 for those that lack the subgroup."""
+        placed = np.zeros((len(self.sets), units))
+        placed[:, self.units] = [each.terms for each in self.sets]
         return pool_terms(np.array([each.effect for each in self.sets]), placed)
 
 
@@ -47,7 +47,7 @@ class FTest:
 
 def overlap(fits: list[SubgroupFit]) -> bool:
     """Whether some pair or cluster is in two subgroups, which makes their estimates correlated."""
-    return bool(fits) and bool(np.bincount(np.concatenate([f.parts for f in fits])).max() > 1)
+    return bool(fits) and bool(np.bincount(np.concatenate([f.units for f in fits])).max() > 1)
 
 
 def testable(fits: list[SubgroupFit]) -> list[SubgroupFit]:
@@ -59,12 +59,12 @@ def testable(fits: list[SubgroupFit]) -> list[SubgroupFit]:
 
 
 def interaction_test(fits: list[SubgroupFit]) -> FTest | None:
-    """Hotelling's F if the subgroups share parts, and otherwise Welch's. None if there is none."""
+    """Hotelling's F if subgroups share pairs or clusters, else Welch's. None if neither exists."""
     if len(fits) < 2:
         return None
     effects, ses, dfs = np.array([fit.found[:3] for fit in fits]).T
-    parts = max(int(fit.parts.max()) for fit in fits) + 1
-    terms = np.column_stack([fit.terms(parts) for fit in fits])
+    units = max(int(fit.units.max()) for fit in fits) + 1
+    terms = np.column_stack([fit.terms(units) for fit in fits])
     contrasts, gaps, q = np.diff(terms, axis=1), np.diff(effects), len(fits) - 1
     if np.linalg.matrix_rank(contrasts, tol=1e-8 * np.abs(terms).max()) < q:
         return None

@@ -9,8 +9,8 @@ from paircal.models.trial.assignment import Assignment
 
 
 @dataclass(frozen=True, eq=False)
-class UnitAverages:
-    """Each unit's weighted mean and total weight, from which an arm's mean follows.
+class StratumArmMeans:
+    """The weighted mean and total weight of each arm of each stratum.
 
     `weights` is pairs × arms, and `values` may have other axes in front of those.
     """
@@ -19,11 +19,11 @@ class UnitAverages:
     weights: Floats
 
     @classmethod
-    def of(cls, assignment: Assignment, values: Floats, weights: Floats) -> "UnitAverages":
+    def of(cls, assignment: Assignment, values: Floats, weights: Floats) -> "StratumArmMeans":
         """From values whose last axis runs over clusters."""
-        totals = assignment.unit_sums(weights)
-        shares = weights / assignment.by_unit.spread(totals.ravel())
-        return cls(assignment.unit_sums(values * shares), totals)
+        totals = assignment.stratum_arm_sums(weights)
+        shares = weights / assignment.by_stratum_arm.spread(totals.ravel())
+        return cls(assignment.stratum_arm_sums(values * shares), totals)
 
     def arms(self) -> Floats:
         """Each arm's mean."""
@@ -51,10 +51,11 @@ def pseudo_values(whole: Floats, without: Floats) -> Floats:
 
 
 def jackknife_terms(left_out: Floats, magnitude: float = 0.0, precision: float = 0.0) -> Floats:
-    """Each pair's term, from the estimates without it; 0 when those differ only by rounding.
+    """Each pair's contribution to the standard error, from the estimates that leave one pair out.
 
-    `magnitude` is the size of the numbers that the estimates were computed from, and `precision`
-    the share of it to which they are known.
+    The squares add up to the jackknife variance. All are 0 if the estimates differ only by
+    rounding. `magnitude` is the size of the numbers that the estimates were computed from, and
+    `precision` the share of it to which they are known.
     """
     pairs = len(left_out)
     if not np.isfinite(left_out).all():

@@ -1,4 +1,4 @@
-"""A trial's first level: its clusters' means, and the estimate that the design makes of them."""
+"""The comparison of the arms' means: crude, calibrated or adjusted, over any imputations."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from paircal.models.calibration.robust_means import robust_means
 from paircal.models.calibration.standardising import Calibration
 from paircal.models.estimators.comparison import Comparison
 from paircal.models.estimators.estimate import Estimate, wald
-from paircal.models.estimators.jackknife import UnitAverages
+from paircal.models.estimators.jackknife import StratumArmMeans
 from paircal.models.estimators.paired import PairedDesign
 from paircal.models.estimators.rubins_rules import pool_comparisons, pool_differences
 from paircal.models.estimators.stratified import StratifiedDesign
@@ -31,7 +31,10 @@ def design_of(assignment: Assignment) -> PairedDesign | StratifiedDesign:
 
 
 def crude_differences(trial: Trial, sign: int, pooled: bool) -> FirstLevel:
-    """Level 1′ from the observed means. `pooled` takes Σ from one within-cluster variance."""
+    """The two-level model's data (the paper's level 1′), from the observed means.
+
+    With `pooled`, their covariance Σ rests on one within-cluster variance for the whole trial.
+    """
     covariance = crude_covariance(trial, pooled)
     return design_of(trial.assignment).differences(trial.cluster_means, covariance, sign)
 
@@ -53,7 +56,8 @@ class MeanEstimator:
     sets : tuple of ClusterMeans
         The data set's, or each imputation's.
     make_differences : callable
-        Gives level 1′, whose covariance the first-level methods never need.
+        Gives the two-level model's data. It is called only on demand, since their covariance is
+        slow to work out and comparing the means does not need it.
     covariates : tuple of ClusterCovariates
         For each set, what it is adjusted for. Empty if it is not adjusted.
     imputations : tuple of MeanEstimator
@@ -199,10 +203,10 @@ class MeanEstimator:
         return np.asarray(np.mean([each.values for each in self.sets], axis=0))
 
     @cached_property
-    def units(self) -> UnitAverages:
+    def stratum_arms(self) -> StratumArmMeans:
         """What the scale averages, by pair and arm: the clusters' means, or their logs."""
         values = np.mean([each.averaged(self.estimand.scale) for each in self.sets], axis=0)
-        return UnitAverages.of(self.design.assignment, values, self.sets[0].weights)
+        return StratumArmMeans.of(self.design.assignment, values, self.sets[0].weights)
 
     def estimate(self, level: float, normal: bool = False) -> Estimate:
         """The estimate of `mean`, or with `normal` that of `mean_normal`."""

@@ -9,7 +9,7 @@ from paircal.models.calibration.covariance import MeanCovariance, without_roundi
 from paircal.models.calibration.standardising import Calibration
 from paircal.models.estimators.adjustment import Adjustment
 from paircal.models.estimators.comparison import Comparison
-from paircal.models.estimators.jackknife import UnitAverages, jackknife_terms, pseudo_values
+from paircal.models.estimators.jackknife import StratumArmMeans, jackknife_terms, pseudo_values
 from paircal.models.estimators.refits import refits
 from paircal.models.pooling.differences import PairDifferences
 from paircal.models.support.arrays import Floats
@@ -69,8 +69,8 @@ class PairedDesign:
 
     def _arms(self, means: ClusterMeans, scale: Scale) -> tuple[Floats, Floats]:
         """The two arms' means on the working scale: over all pairs, and without each."""
-        units = UnitAverages.of(self.assignment, means.averaged(scale), means.weights)
-        arms, without = units.arms(), units.arms_without_each()
+        by_pair = StratumArmMeans.of(self.assignment, means.averaged(scale), means.weights)
+        arms, without = by_pair.arms(), by_pair.arms_without_each()
         if means.refits:
             without += means.refits.of_logs if scale.averages_logs else means.refits.of_means
         if scale.averages_logs:
@@ -80,7 +80,7 @@ class PairedDesign:
     def _adjustment(self, covariates: ClusterCovariates, weights: Floats) -> Adjustment:
         # Measured from the first cluster, a large mean costs the differences no digits.
         moved = covariates.values - covariates.values[:, :1]
-        return Adjustment.of(UnitAverages.of(self.assignment, moved, weights))
+        return Adjustment.of(StratumArmMeans.of(self.assignment, moved, weights))
 
     def regressors(self, covariates: ClusterCovariates, weights: Floats) -> list[Floats]:
         """The matrices that adjusting regresses on, each with the effect's column first."""
@@ -100,8 +100,8 @@ class PairedDesign:
 
     def contrasts(self, values: Floats) -> Floats:
         """Intervention − control in each pair, for values whose last axis runs over clusters."""
-        units = self.assignment.unit_means(values)
-        return units[..., 1] - units[..., 0]
+        means = self.assignment.stratum_arm_means(values)
+        return means[..., 1] - means[..., 0]
 
     def with_differences(self, differences: Floats) -> Floats:
         """Clusters' values whose contrasts are these, the controls' being 0."""
@@ -111,7 +111,7 @@ class PairedDesign:
         """δ̂ and Σ, from the clusters' means and their covariance."""
         assignment = self.assignment
         values = sign * self.contrasts(means)
-        own = assignment.by_stratum.sums(covariance.own / assignment.in_unit**2)
+        own = assignment.by_stratum.sums(covariance.own / assignment.in_stratum_arm**2)
         if not len(covariance.left):
             return PairDifferences(assignment.strata, values, own)
         half = self.contrasts(covariance.left).T @ self.contrasts(covariance.right)

@@ -7,7 +7,7 @@ import numpy as np
 from paircal.models.calibration.cluster_means import ClusterMeans, Refits
 from paircal.models.calibration.glm import fit_regression
 from paircal.models.calibration.standardising import Calibration, calibrated_means
-from paircal.models.estimators.jackknife import UnitAverages, jackknife_terms
+from paircal.models.estimators.jackknife import StratumArmMeans, jackknife_terms
 from paircal.models.support.arrays import Flags, Floats
 from paircal.models.trial.estimand import Estimand
 
@@ -63,17 +63,17 @@ class _LeftOut:
     ) -> None:
         self.calibration, self.means, self.estimand = calibration, means, estimand
         self.assignment = calibration.trial.assignment
-        gradients = self._fixed(calibration.by_slopes)
+        gradients = self._fixed(calibration.slope_jacobian)
         self.of_means = self._fixed(means.values) + np.einsum("kpa,pk->pa", gradients, steps)
         self.of_logs = np.empty_like(self.of_means)
         if estimand.scale.averages_logs:
             # A mean of logs is not linear in the step, so each cluster's mean is moved by itself.
             for pair, step in enumerate(steps):
-                self._settle(pair, means.values + step @ calibration.by_slopes)
+                self._settle(pair, means.values + step @ calibration.slope_jacobian)
 
     def _fixed(self, values: Floats) -> Floats:
         """The arms' averages without each pair, were the values to stay as they are."""
-        return UnitAverages.of(self.assignment, values, self.means.weights).arms_without_each()
+        return StratumArmMeans.of(self.assignment, values, self.means.weights).arms_without_each()
 
     def _settle(self, pair: int, values: Floats) -> None:
         others = self.assignment.stratum != pair

@@ -38,7 +38,7 @@ def pool_p_values(p_values: Floats, estimates: Floats) -> float:
 def pool_terms(effects: Floats, terms: Floats) -> Floats:
     """Terms whose inner products are two estimates' covariance by Rubin's rules.
 
-    They are every imputation's own `terms` (imputations × parts), and then one for how far each
+    They are every imputation's own `terms` (imputations × units), and then one for how far each
     imputation's effect lies from their mean.
     """
     m = len(effects)

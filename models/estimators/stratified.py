@@ -35,7 +35,7 @@ class StratifiedDesign:
     @property
     def assignments(self) -> int:
         """In how many ways the clusters could have been randomized."""
-        sizes = self.assignment.by_unit.lengths.reshape(-1, 2).tolist()
+        sizes = self.assignment.by_stratum_arm.lengths.reshape(-1, 2).tolist()
         return prod(comb(control + treated, treated) for control, treated in sizes)
 
     @property
@@ -49,7 +49,7 @@ class StratifiedDesign:
         means = ClusterMeans.calibrated(calibration, estimand)
         if not calibration.trial.by_arm:
             return means
-        return replace(means, through_slopes=calibration.covariance_through_slopes())
+        return replace(means, slope_covariance=calibration.slope_covariance())
 
     def compare(
         self, means: ClusterMeans, estimand: Estimand, covariates: ClusterCovariates | None = None
@@ -58,11 +58,11 @@ class StratifiedDesign:
         regression = self._regression(means.weights, covariates)
         arms, steepness, residuals = self._fit(regression, means, estimand.scale)
         terms = estimand.sign * regression.factors * residuals
-        if means.through_slopes and np.linalg.norm(terms) > 0:
+        if means.slope_covariance and np.linalg.norm(terms) > 0:
             gradient = steepness * regression.influence()
             if estimand.scale.averages_logs:
                 gradient /= np.exp(means.averaged(estimand.scale))
-            terms *= np.sqrt(1 + means.through_slopes.of_sum(gradient) / (terms @ terms))
+            terms *= np.sqrt(1 + means.slope_covariance.of_sum(gradient) / (terms @ terms))
         effect, se = float(estimand.differences(arms)), float(np.linalg.norm(terms))
         return Comparison(effect, se, regression.df, terms, arms)
 

@@ -62,9 +62,9 @@ class MissingOutcomes:
 
     def step(self, arm: int) -> float:
         """Roughly the shift that moves the effect by one standard error."""
-        first = self.estimator
-        size = np.abs(first.means).mean() if first.estimand.scale.is_ratio else 1.0
-        return float(first.se * size / self.share(arm))
+        estimator = self.estimator
+        size = np.abs(estimator.means).mean() if estimator.estimand.scale.is_ratio else 1.0
+        return float(estimator.se * size / self.share(arm))
 
     def tipping_point(self, arm: int, level: float) -> float | None:
         """The shift nearest 0 at which the interval ends at no effect; None if it never does.

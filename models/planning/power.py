@@ -49,16 +49,16 @@ def detectable(
 
     `variance` gives one pair's variance at an effect.
     """
-    unit = np.copysign((variance(0) / pairs) ** 0.5, limit)
+    se = np.copysign((variance(0) / pairs) ** 0.5, limit)
 
     def excess(z: float) -> float:
-        return t_power(z * unit, variance(z * unit), pairs, level, slopes) - power
+        return t_power(z * se, variance(z * se), pairs, level, slopes) - power
 
     # A count's variance grows with the effect, so the power need not rise all the way.
     low = 0.0
-    for high in np.unique(np.minimum(2.0 ** np.arange(30), limit / unit)):
+    for high in np.unique(np.minimum(2.0 ** np.arange(30), limit / se)):
         if excess(high) > 0:
-            return float(unit * brentq(excess, low, high, xtol=1e-10))
+            return float(se * brentq(excess, low, high, xtol=1e-10))
         low = high
     return np.nan
 

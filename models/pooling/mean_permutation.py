@@ -22,7 +22,7 @@ def permutation_estimate(estimator: MeanEstimator, level: float, flips: Flips) -
     The interval is for a constant difference or a constant ratio. No constant effect of that kind
     goes with an odds ratio, or with a ratio of means that can be negative, so those have none.
     """
-    scale, units, terms = estimator.estimand.scale, estimator.units, flip_terms(estimator)
+    scale, units, terms = estimator.estimand.scale, estimator.stratum_arms, flip_terms(estimator)
     lower, upper = -np.inf, np.inf
     if not scale.is_ratio:
         lower, upper = interval(terms, units.pair_shares, level, flips)
@@ -41,7 +41,7 @@ def flip_terms(estimator: MeanEstimator) -> Floats:
     Swapping a pair's arms keeps the sum of the two arm means, so a ratio or odds ratio orders
     the flips as the difference does and has the same p-value.
     """
-    units = estimator.units
+    units = estimator.stratum_arms
     differences = estimator.estimand.differences(units.values)
     # What is left of equal means after rounding must tie, not count as a sign.
     differences[np.abs(differences) <= 1e-14 * np.abs(units.values).max(axis=1)] = 0

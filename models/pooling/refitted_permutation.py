@@ -17,7 +17,7 @@ def adjusted_p_value(estimator: MeanEstimator, flips: Flips) -> float:
     With M the residual maker of z, that orders the flips s as |s′Mδ| / √(s′Ms).
     """
     covariates = np.mean([each.values for each in estimator.covariates], axis=0)
-    z = (estimator.units.pair_shares * estimator.design.contrasts(covariates)).T
+    z = (estimator.stratum_arms.pair_shares * estimator.design.contrasts(covariates)).T
     basis, terms = np.linalg.qr(z / np.linalg.norm(z, axis=0))[0], flip_terms(estimator)
     residual = terms - basis @ (basis.T @ terms)
 
@@ -35,12 +35,12 @@ def adjusted_p_value(estimator: MeanEstimator, flips: Flips) -> float:
 
 def swapped_p_value(estimator: MeanEstimator, flips: Flips) -> float:
     """Swap whole units within pairs, each with its own weight, and compare the absolute effect."""
-    estimand, units = estimator.estimand, estimator.units
+    estimand, units = estimator.estimand, estimator.stratum_arms
     scale, values, weights = estimand.scale, units.values, units.weights
 
-    def sums(signs: Floats, by_unit: Floats) -> Floats:
+    def sums(signs: Floats, by_stratum_arm: Floats) -> Floats:
         stay, swap = (signs > 0).astype(float), (signs < 0).astype(float)
-        return np.asarray(stay @ by_unit + swap @ by_unit[:, ::-1])
+        return np.asarray(stay @ by_stratum_arm + swap @ by_stratum_arm[:, ::-1])
 
     def size(means: Floats) -> Floats:
         effect = estimand.differences(means) if scale.averages_logs else estimand.effect(means)

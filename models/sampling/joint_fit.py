@@ -72,7 +72,7 @@ def sample_joint(
 
     def differences(means: Floats) -> Floats:
         if assignment.scheme.paired:
-            return estimand.differences(assignment.unit_means(means))
+            return estimand.differences(assignment.stratum_arm_means(means))
         treated = assignment.arm.astype(float)
         return estimand.sign * differences_from_other_arm(assignment.by_stratum, treated, means)
 

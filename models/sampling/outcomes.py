@@ -223,7 +223,7 @@ class Outcomes:
         row = np.arange(len(cluster)) + meetings.spread(offsets)
         place = assignment.arm[cluster] * len(trial.outcome) + row
         eta = levels[cluster] + pt.concatenate(self.covariate_effects(slopes))[place]
-        return _run_sums(trial.mix[row] * trial.family.mean(eta, pt), meetings)
+        return _group_sums(trial.mix[row] * trial.family.mean(eta, pt), meetings)
 
     def calibrated_draws(self, intercepts: Floats, slopes: Floats) -> Floats:
         """The same from draws (the first axis), at a cost that large strata can bear."""
@@ -236,7 +236,7 @@ class Outcomes:
         """Each pair's calibrated difference, intervention − control."""
         assignment = self.trial.assignment
         signed = assignment.contrast * self.calibrated_means(levels, slopes)
-        return _run_sums(signed, assignment.by_stratum)
+        return _group_sums(signed, assignment.by_stratum)
 
     def covariate_effects(self, slopes: Any) -> list[Any]:
         """β′(x − x̄_pair) for every row, as if it were in each arm."""
@@ -274,7 +274,7 @@ def add_counts(mean: Any, dispersion: Floats, **options: Any) -> Any:
     return pm.CustomDist("outcomes", mean, dispersion, **parts, **options)
 
 
-def _run_sums(values: Any, runs: GroupIndex) -> Any:
+def _group_sums(values: Any, groups: GroupIndex) -> Any:
     """`GroupIndex.sums` for a PyTensor vector, from its running total."""
-    running, first = pt.cumsum(values, axis=0), runs.starts
-    return running[runs.bounds[1:] - 1] - running[first] + values[first]
+    running, first = pt.cumsum(values, axis=0), groups.starts
+    return running[groups.bounds[1:] - 1] - running[first] + values[first]

@@ -18,7 +18,8 @@ LARGE_STRATUM = 4
 class Assignment:
     """The randomized clusters, sorted by stratum and then arm. Every stratum has both arms.
 
-    A unit is one arm of one stratum: one cluster in a plain pair, and several otherwise.
+    A stratum arm is the clusters of one stratum that are in the same arm. In a pair of two
+    clusters, it is a single cluster.
 
     Attributes
     ----------
@@ -64,15 +65,15 @@ class Assignment:
         return GroupIndex(np.bincount(self.stratum))
 
     @cached_property
-    def by_unit(self) -> GroupIndex:
-        """The clusters of each unit. The arm changes wherever the unit does."""
+    def by_stratum_arm(self) -> GroupIndex:
+        """The clusters of each stratum arm. A new one starts wherever the arm changes."""
         starts = np.flatnonzero(np.diff(self.arm, prepend=1))
         return GroupIndex(np.diff(starts, append=len(self)))
 
     @cached_property
-    def unit(self) -> Ints:
-        """Each cluster's unit, numbered in order."""
-        return self.by_unit.spread(np.arange(len(self.by_unit)))
+    def stratum_arm(self) -> Ints:
+        """Each cluster's stratum arm, numbered in order."""
+        return self.by_stratum_arm.spread(np.arange(len(self.by_stratum_arm)))
 
     @cached_property
     def in_stratum(self) -> Ints:
@@ -80,37 +81,40 @@ class Assignment:
         return self.by_stratum.lengths[self.stratum]
 
     @cached_property
-    def in_unit(self) -> Ints:
+    def in_stratum_arm(self) -> Ints:
         """For each cluster, how many its arm of its stratum has."""
-        return self.by_unit.spread(self.by_unit.lengths)
+        return self.by_stratum_arm.spread(self.by_stratum_arm.lengths)
 
     @cached_property
     def arm_share(self) -> Floats:
         """For each cluster, its arm's share of its stratum's clusters (π)."""
-        return np.asarray(self.in_unit / self.in_stratum)
+        return np.asarray(self.in_stratum_arm / self.in_stratum)
 
     @cached_property
     def contrast(self) -> Floats:
         """Each cluster's coefficient in its stratum's difference, intervention − control."""
-        return np.asarray(np.where(self.arm == 1, 1.0, -1.0) / self.in_unit)
+        return np.asarray(np.where(self.arm == 1, 1.0, -1.0) / self.in_stratum_arm)
 
-    def unit_sums(self, values: Floats) -> Floats:
+    def stratum_arm_sums(self, values: Floats) -> Floats:
         """Sum the last axis, which runs over clusters, into two: strata and arms."""
-        return self.by_unit.sums(values).reshape(*values.shape[:-1], len(self.strata), len(ARMS))
+        return self.by_stratum_arm.sums(values).reshape(
+            *values.shape[:-1], len(self.strata), len(ARMS)
+        )
 
-    def unit_means(self, values: Floats) -> Floats:
-        """The same for the plain average of a unit's clusters."""
-        return self.unit_sums(values / self.in_unit)
+    def stratum_arm_means(self, values: Floats) -> Floats:
+        """The unweighted mean of each stratum arm's clusters, in the same shape."""
+        return self.stratum_arm_sums(values / self.in_stratum_arm)
 
     def arm_sums(self, values: Floats) -> Floats:
         """Sum the last axis over the control clusters, then over the intervention's."""
-        return np.asarray(self.unit_sums(values).sum(axis=-2))
+        return np.asarray(self.stratum_arm_sums(values).sum(axis=-2))
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        """Each cluster of a pair as "3 control", with its own label too where its unit has several.
+        """What results call each cluster.
 
-        Outside pairs it goes by its label, with its stratum's if the labels start again in each.
+        In a pair it is "3 control", followed by its own label if that arm has several clusters.
+        Otherwise it goes by its label, with its stratum's if the labels start again in each.
         """
         if not self.scheme.paired:
             if len(set(self.labels)) == len(self):
@@ -120,7 +124,7 @@ class Assignment:
         names = []
         for cluster, (stratum, arm) in enumerate(zip(self.stratum, self.arm, strict=True)):
             name = f"{self.strata[stratum]} {ARMS[arm]}"
-            if self.in_unit[cluster] > 1:
+            if self.in_stratum_arm[cluster] > 1:
                 name += f" '{self.labels[cluster]}'"
             names.append(name)
         return tuple(names)

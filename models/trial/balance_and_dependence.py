@@ -13,7 +13,7 @@ from paircal.models.trial.trial import Trial
 
 @dataclass(frozen=True)
 class Moments:
-    """A number's count, mean and sum of squares in each unit: a row a pair, a column an arm."""
+    """A number's count, mean and sum of squares in each stratum (rows) and arm (columns)."""
 
     count: Floats
     mean: Floats
@@ -22,17 +22,17 @@ class Moments:
     @classmethod
     def of(cls, trial: Trial, values: Floats) -> "Moments":
         """Summarise the values that are not missing."""
-        by_unit, weight = trial.by_unit, trial.count
-        count = trial.assignment.by_unit.sums(trial.cluster_participants)
+        by_stratum_arm, weight = trial.by_stratum_arm, trial.count
+        count = trial.assignment.by_stratum_arm.sums(trial.cluster_participants)
         weighted = count.sum() != len(values)
         if (missing := np.isnan(values)).any():
             values, weight, weighted = np.where(missing, 0.0, values), weight * ~missing, True
-            count = by_unit.sums(weight)
+            count = by_stratum_arm.sums(weight)
         # Most rows are one participant with a value, and skipping the weights saves two passes.
-        mean = by_unit.sums(values * weight if weighted else values) / np.maximum(count, 1)
-        deviations = by_unit.spread(mean)
+        mean = by_stratum_arm.sums(values * weight if weighted else values) / np.maximum(count, 1)
+        deviations = by_stratum_arm.spread(mean)
         np.square(np.subtract(values, deviations, out=deviations), out=deviations)
-        squares = by_unit.sums(deviations * weight if weighted else deviations)
+        squares = by_stratum_arm.sums(deviations * weight if weighted else deviations)
         # Equal values leave only the rounding of their mean.
         squares[squares <= 1e-28 * count * mean**2] = 0
         mean[count == 0] = np.nan

@@ -32,7 +32,7 @@ class Estimand:
 
     @property
     def plain(self) -> bool:
-        """Whether it is the mean of the pairs' differences, which the two-level rows pool."""
+        """Whether it is the mean of the pairs' differences, which the two-level models pool."""
         return self.scale == DIFFERENCE and self.weighting == PAIRS
 
     def weights(self, trial: Trial) -> Floats:

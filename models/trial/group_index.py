@@ -53,5 +53,5 @@ class GroupIndex:
         return np.repeat(values, self.lengths, axis=-1)
 
     def joined(self, groups: "GroupIndex") -> "GroupIndex":
-        """The longer runs that come of grouping these ones in their turn."""
+        """Larger groups, each made of several of these, as strata are made of clusters."""
         return GroupIndex(np.add.reduceat(self.lengths, groups.starts))

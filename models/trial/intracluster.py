@@ -60,7 +60,7 @@ class Clustering:
         return float(np.sqrt(np.maximum(true, 0)) / overall)
 
     def matching(self) -> Floats:
-        """The correlation of a pair's unit means, that of their true means, and matching's gain.
+        """The correlation between a pair's arms, of observed and of true means, then the gain.
 
         The gain is the variance of the crude difference had the clusters not been paired, over its
         variance as they were.
@@ -68,14 +68,16 @@ class Clustering:
         trial, assignment = self.trial, self.trial.assignment
         if not assignment.scheme.paired:
             return np.full(3, np.nan)
-        means, sizes = assignment.unit_means(trial.cluster_means), trial.cluster_denominators
+        means, sizes = assignment.stratum_arm_means(trial.cluster_means), trial.cluster_denominators
         covariance = np.cov(means.T)
         spread, shared = np.diag(covariance), covariance[0, 1]
         paired = spread.sum() - 2 * shared
         if len(means) < 3 or min(spread.min(), paired) <= 1e-12 * spread.max():
             return np.full(3, np.nan)
         overall = assignment.arm_sums(trial.cluster_means * sizes) / assignment.arm_sums(sizes)
-        per_outcome = assignment.unit_sums(1 / sizes / assignment.in_unit**2).mean(axis=0)
+        per_outcome = assignment.stratum_arm_sums(1 / sizes / assignment.in_stratum_arm**2).mean(
+            axis=0
+        )
         true = spread - [self._sampling_variance(mean) for mean in overall] * per_outcome
         of_true = np.clip(shared / np.sqrt(true.prod()), -1, 1) if (true > 0).all() else np.nan
         return np.array([shared / np.sqrt(spread.prod()), of_true, spread.sum() / paired])

@@ -20,7 +20,7 @@ class Scheme:
     group, groups : str
         What the clusters were randomized within.
     unit, units : str
-        What varies independently, and so gives an estimate its terms.
+        The unit of analysis, which is what varies independently: "pair" or "cluster".
     each, within : str
         As in "the covariates of each pair", and "differences within pairs".
     differences : str
@@ -28,7 +28,7 @@ class Scheme:
     tau, spread : str
         What τ is, in full and in brief.
     error : str
-        The primary row's standard error.
+        The standard error of `mean`.
     reassigning, reassigned : str
         What a permutation test does, and did.
     """

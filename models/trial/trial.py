@@ -23,7 +23,7 @@ _ROUNDING = 1e-13
 class Block:
     """Some whole strata, few enough for their covariates to stay in the processor's cache.
 
-    The slices say where it lies in the trial, and the runs group its own rows.
+    The slices say where it lies in the trial, and the indexes group its own rows.
     """
 
     rows: slice
@@ -102,9 +102,9 @@ class Trial:
         return self.by_cluster.joined(self.assignment.by_stratum)
 
     @cached_property
-    def by_unit(self) -> GroupIndex:
+    def by_stratum_arm(self) -> GroupIndex:
         """The rows of each arm of each stratum."""
-        return self.by_cluster.joined(self.assignment.by_unit)
+        return self.by_cluster.joined(self.assignment.by_stratum_arm)
 
     def arm_sums(self, values: Floats) -> Floats:
         """Sum the rows of the control arm, then those of the intervention arm."""
@@ -182,7 +182,7 @@ class Trial:
 
     @cached_property
     def blocks(self) -> list[Block]:
-        """The trial cut into runs of whole strata."""
+        """The trial cut into blocks of whole strata."""
         return list(self._cut())
 
     def _cut(self) -> Iterator[Block]:

@@ -21,11 +21,12 @@ class Weighting:
     name : str
         Its value of --weights.
     importance : callable
-        From the assignment and the clusters' sizes to each cluster's a.
+        From the assignment and the clusters' sizes to how much each cluster counts in the
+        estimand. docs/methods.md calls that a.
     uses_sizes : bool
-        Whether a depends on the sizes. Pairs then differ much in variance.
+        Whether the importance depends on the sizes. Pairs then differ much in variance.
     by_own_size : bool
-        Whether a differs between a stratum's clusters, so that the arms have weights of their own.
+        Whether it differs between a stratum's clusters, so that each arm has weights of its own.
     target : str
         What the effect is an average over.
     brief : str
@@ -46,7 +47,7 @@ class Weighting:
     methods: str
 
     def weights(self, assignment: Assignment, sizes: Floats) -> Floats:
-        """Each cluster's weight in its arm's mean: a/π.
+        """Each cluster's weight in its arm's mean: its importance over its arm's share (a/π).
 
         Dividing by π lets a stratum count alike in both arms, however its clusters were split.
         """

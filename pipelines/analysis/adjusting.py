@@ -19,7 +19,7 @@ _ROUNDING = 1e-12
 def adjust(
     estimator: MeanEstimator, columns: list[dict[str, Floats]]
 ) -> tuple[MeanEstimator | None, list[Note]]:
-    """The adjusted first level, or None if no column differs within a pair or stratum.
+    """The adjusted estimator, or None if no column differs within a pair or stratum.
 
     `columns` has, for each data set, each column's value in each cluster.
     """

@@ -153,7 +153,7 @@ def _not_plain_flips(content: Content, analysis: str, estimand: Estimand) -> str
     if analysis == "adjusted":
         return "the adjusted test refits its regression, or tests what that leaves"
     if estimand.weighting.by_own_size and content.design.scheme.paired:
-        return "with cluster-size weights it swaps whole units, each with its size"
+        return "with cluster-size weights it swaps a pair's arms, each with its size"
     halves = any(note.code == Kind.half_events.name for note in content.notes)
     imputed = (content.design.imputations or 1) > 1
     if imputed and not content.run.first_definitions:

@@ -29,28 +29,28 @@ from paircal.pipelines.wording import listed
 
 def describe(study: Study, primary: Analysis, settings: Settings) -> tuple[Design, list[Finding]]:
     """The trial's design, and its tables of clusters, baseline and balance."""
-    first, sign = study.sets[0], settings.estimand.sign
+    data_set, sign = study.sets[0], settings.estimand.sign
     clusterings = [Clustering(each.trial) for each in study.sets]
     found: list[Finding] = [_clusters(clusterings, arm) for arm in (0, 1)]
-    everyone = first.trial.arm_sums(first.trial.count)
-    for covariate in first.covariates:
+    everyone = data_set.trial.arm_sums(data_set.trial.count)
+    for covariate in data_set.covariates:
         if covariate.categories is None:
-            found += _number(first.trial, covariate, everyone, sign)
+            found += _number(data_set.trial, covariate, everyone, sign)
         elif len(covariate.categories) <= MAX_DESIGN_COLUMNS + 1:
-            found += _category(first.trial, covariate, everyone, sign)
-    for column in first.cluster_columns:
-        found += cluster_balance(column, first.trial.assignment, sign)
-        found += _cluster_baseline(column, first.trial.assignment.arm)
+            found += _category(data_set.trial, covariate, everyone, sign)
+    for column in data_set.cluster_columns:
+        found += cluster_balance(column, data_set.trial.assignment, sign)
+        found += _cluster_baseline(column, data_set.trial.assignment.arm)
     return _design(study, primary, clusterings, settings.level), found
 
 
 def _design(study: Study, primary: Analysis, clusterings: list[Clustering], level: float) -> Design:
-    first, columns, table = study.sets[0], study.columns, study.sources.table
-    trial, covariates = first.trial, [covariate.name for covariate in first.covariates]
+    data_set, columns, table = study.sets[0], study.columns, study.sources.table
+    trial, covariates = data_set.trial, [covariate.name for covariate in data_set.covariates]
     checks = np.mean([[*each.icc(level), *each.matching()] for each in clusterings], axis=0)
     icc, icc_lower, icc_upper, matching, true_matching, gain = map(finite, checks)
     in_fit = primary.trials[0].sources[primary.kept[0]]
-    used = {name for column in in_fit for name in first.design.sources[column]}
+    used = {name for column in in_fit for name in data_set.design.sources[column]}
     named = [columns.outcome, *covariates, *columns.subgroups]
     named += [term.text for term in study.sources.terms if term.plain]
     in_use = [term.text for term in study.formula_terms if used.issuperset(term.columns)]
@@ -103,7 +103,7 @@ def _clusters(clusterings: list[Clustering], arm: int) -> ClustersByArm:
 
 def cluster_balance(column: ClusterColumn, assignment: Assignment, sign: int) -> list[Finding]:
     """A cluster covariate's difference within each pair, also in sds of the clusters' values."""
-    differences = sign * np.diff(assignment.unit_means(column.by_cluster))[:, 0]
+    differences = sign * np.diff(assignment.stratum_arm_means(column.by_cluster))[:, 0]
     return difference_balance(column, assignment.strata, differences)
 
 
@@ -163,7 +163,9 @@ def _number(trial: Trial, covariate: Covariate, everyone: Floats, sign: int) -> 
 
 def _category(trial: Trial, covariate: Covariate, everyone: Floats, sign: int) -> list[Finding]:
     name, categories = covariate.name, covariate.categories or ()
-    counts = trial.assignment.unit_sums(category_counts(trial, covariate.values, len(categories)))
+    counts = trial.assignment.stratum_arm_sums(
+        category_counts(trial, covariate.values, len(categories))
+    )
     known = counts.sum(axis=0)
     found: list[Finding] = []
     if lone := [repr(categories[at]) for at in np.flatnonzero(counts.sum(axis=(1, 2)) == 1)]:

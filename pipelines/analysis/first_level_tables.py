@@ -13,7 +13,7 @@ from paircal.pipelines.results.tables import ClusterMean, Pair
 
 
 def first_level_findings(analysis: Analysis) -> Iterator[Finding]:
-    """Level 1′, and its entries. An adjusted analysis has those of the one before it."""
+    """The two-level model's data, and its tables. An adjusted analysis adds no tables."""
     estimator = analysis.estimator
     estimates = estimator.differences
     yield NamedDifferences(analysis.name, estimates)
@@ -24,8 +24,8 @@ def first_level_findings(analysis: Analysis) -> Iterator[Finding]:
         yield from _by_stratum(analysis, estimates.values, ses)
         return
     # A stratum's se from within its clusters alone would be taken for the whole of it.
-    units = estimator.design.assignment.unit_means(estimator.means)
-    yield from _by_stratum(analysis, estimator.estimand.differences(units), units[:, 0] * np.nan)
+    means = estimator.design.assignment.stratum_arm_means(estimator.means)
+    yield from _by_stratum(analysis, estimator.estimand.differences(means), means[:, 0] * np.nan)
     yield from _by_cluster(analysis, ses)
 
 
@@ -33,9 +33,11 @@ def _by_stratum(analysis: Analysis, differences: Floats, ses: Floats) -> Iterato
     estimator, assignment = analysis.estimator, analysis.estimator.design.assignment
     sizes = means = [(None, None)] * len(differences)
     if analysis.trials:
-        sizes = assignment.unit_sums(analysis.trials[0].cluster_outcomes).astype(int).tolist()
-        means = assignment.unit_means(estimator.means).tolist()
-    weights = estimator.units.pair_shares
+        sizes = (
+            assignment.stratum_arm_sums(analysis.trials[0].cluster_outcomes).astype(int).tolist()
+        )
+        means = assignment.stratum_arm_means(estimator.means).tolist()
+    weights = estimator.stratum_arms.pair_shares
     for at, stratum in enumerate(assignment.strata):
         yield Pair(
             analysis=analysis.name,

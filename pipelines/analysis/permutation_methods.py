@@ -31,16 +31,16 @@ def is_inverted(estimand: Estimand, scheme: Scheme) -> bool:
 
 def permuted_mean(analysis: Analysis, settings: Settings) -> Pooled:
     """The design's own test of `mean`."""
-    first = analysis.permuted
-    if isinstance(first.design, StratifiedDesign):
-        return _reassigned_mean(first, first.design.assignments, settings)
-    return _flipped_mean(first, settings)
+    estimator = analysis.permuted
+    if isinstance(estimator.design, StratifiedDesign):
+        return _reassigned_mean(estimator, estimator.design.assignments, settings)
+    return _flipped_mean(estimator, settings)
 
 
-def _reassigned_mean(first: MeanEstimator, assignments: int, settings: Settings) -> Pooled:
+def _reassigned_mean(estimator: MeanEstimator, assignments: int, settings: Settings) -> Pooled:
     draws = settings.permutations if assignments > reassignment.EXACT_LIMIT else None
     notes: list[Finding] = [SampledFlips("mean_permutation")] if draws else []
-    assignment, estimand = first.design.assignment, first.estimand
+    assignment, estimand = estimator.design.assignment, estimator.estimand
 
     def reassigned(each: MeanEstimator) -> reassignment.Reassigned:
         values, weights = (
@@ -55,11 +55,11 @@ def _reassigned_mean(first: MeanEstimator, assignments: int, settings: Settings)
         found = reassigned(each)
         return found.p_value, found.observed
 
-    estimate = first.estimate(settings.level).estimate
-    if first.imputations:
-        return Estimate(estimate, p_value=_over_imputations(first, test)), notes
-    found = reassigned(first)
-    if first.covariates or not is_inverted(estimand, first.scheme):
+    estimate = estimator.estimate(settings.level).estimate
+    if estimator.imputations:
+        return Estimate(estimate, p_value=_over_imputations(estimator, test)), notes
+    found = reassigned(estimator)
+    if estimator.covariates or not is_inverted(estimand, estimator.scheme):
         return Estimate(estimate, p_value=found.p_value), notes
     lower, upper = map(
         finite, sorted(estimand.sign * limit for limit in found.interval(settings.level))
@@ -72,25 +72,27 @@ def _flips(method: str, limit: int, pairs: int, settings: Settings) -> tuple[Fli
     return flips, [SampledFlips(method)] if flips.draws else []
 
 
-def _over_imputations(first: MeanEstimator, test: Callable[[MeanEstimator], SignedTest]) -> float:
+def _over_imputations(
+    estimator: MeanEstimator, test: Callable[[MeanEstimator], SignedTest]
+) -> float:
     """The p-value of a test that is run on each imputation.
 
     Imputations that use the arm share one estimated effect, so flipping their average would reject
     a true null far too often.
     """
-    p_values, effects = np.array([test(each) for each in first.imputations]).T
+    p_values, effects = np.array([test(each) for each in estimator.imputations]).T
     return pool_p_values(p_values, effects)
 
 
-def _flipped_mean(first: MeanEstimator, settings: Settings) -> Pooled:
+def _flipped_mean(estimator: MeanEstimator, settings: Settings) -> Pooled:
     """The sign-flip test of the mean, with an interval where its statistic is a sum over pairs."""
     level = settings.level
     name, limit = "mean_permutation", mean_permutation.EXACT_LIMIT
-    if is_refitted := bool(first.covariates) or first.estimand.weighting.by_own_size:
+    if is_refitted := bool(estimator.covariates) or estimator.estimand.weighting.by_own_size:
         limit = refitted.EXACT_LIMIT
-    if first.covariates:
+    if estimator.covariates:
         name = "the adjusted mean_permutation"
-    flips, notes = _flips(name, limit, len(first.design.assignment.strata), settings)
+    flips, notes = _flips(name, limit, len(estimator.design.assignment.strata), settings)
 
     def test(each: MeanEstimator) -> SignedTest:
         if each.covariates:
@@ -99,17 +101,17 @@ def _flipped_mean(first: MeanEstimator, settings: Settings) -> Pooled:
             return refitted.swapped_p_value(each, flips), each.effect
         return mean_permutation.p_value(mean_permutation.flip_terms(each), flips), each.effect
 
-    if not (first.imputations or is_refitted):
-        return mean_permutation.permutation_estimate(first, level, flips), notes
-    p_value = _over_imputations(first, test) if first.imputations else test(first)[0]
-    return Estimate(first.estimate(level).estimate, p_value=p_value), notes
+    if not (estimator.imputations or is_refitted):
+        return mean_permutation.permutation_estimate(estimator, level, flips), notes
+    p_value = _over_imputations(estimator, test) if estimator.imputations else test(estimator)[0]
+    return Estimate(estimator.estimate(level).estimate, p_value=p_value), notes
 
 
 def permuted_ml(analysis: Analysis, settings: Settings) -> Pooled:
     """The sign-flip test of the maximum-likelihood estimate."""
-    first = analysis.permuted
+    estimator = analysis.permuted
     flips, notes = _flips(
-        "ml_permutation", ml_permutation.EXACT_LIMIT, len(first.differences.labels), settings
+        "ml_permutation", ml_permutation.EXACT_LIMIT, len(estimator.differences.labels), settings
     )
 
     def estimate(each: MeanEstimator) -> float | None:
@@ -119,7 +121,7 @@ def permuted_ml(analysis: Analysis, settings: Settings) -> Pooled:
         assert isinstance(each.differences, PairDifferences)
         return ml_permutation.p_value(each.differences, flips), estimate(each) or 0.0
 
-    if first.imputations:
-        return Estimate(estimate(first), p_value=_over_imputations(first, test)), notes
-    p_value, value = test(first)
+    if estimator.imputations:
+        return Estimate(estimate(estimator), p_value=_over_imputations(estimator, test)), notes
+    p_value, value = test(estimator)
     return Estimate(value, p_value=p_value), notes

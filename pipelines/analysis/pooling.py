@@ -200,7 +200,7 @@ def apply(
 
 
 def has_covariance(analysis: Analysis) -> bool:
-    """Whether level 1′'s covariance can carry a second level."""
+    """Whether the pairs' or clusters' covariance is usable by a two-level model."""
     try:
         return analysis.estimator.differences.spectrum is not None
     except InputError:

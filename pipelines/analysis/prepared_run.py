@@ -1,4 +1,4 @@
-"""Everything up to the pooling: options checked, data read, first levels computed."""
+"""Everything up to the pooling: options checked, data read, cluster means computed."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

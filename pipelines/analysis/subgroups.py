@@ -36,8 +36,8 @@ def subgroup_findings(study: Study, primary: Analysis, settings: Settings) -> It
 
 
 def _of_column(study: Study, primary: Analysis, settings: Settings, name: str) -> Iterator[Finding]:
-    labels, first = study.sources.subgroups.labels(name), study.sets[0]
-    trial, codes = first.trial, labels.codes[first.rows]
+    labels, data_set = study.sources.subgroups.labels(name), study.sets[0]
+    trial, codes = data_set.trial, labels.codes[data_set.rows]
     used = np.unique(codes[codes >= 0])
     if not 2 <= len(used) <= MOST_LEVELS:
         remedy = " Group them first." if len(used) > MOST_LEVELS else ""
@@ -105,7 +105,7 @@ def _counted(
     variable: str, level: str, assignment: Assignment, people: Floats, has_outcomes: Flags
 ) -> Subgroup:
     """A level's entry, from each cluster's participants in it and whether any has an outcome."""
-    whole = assignment.unit_sums(has_outcomes.astype(float)).all(axis=1)
+    whole = assignment.stratum_arm_sums(has_outcomes.astype(float)).all(axis=1)
     analysed = has_outcomes & whole[assignment.stratum]
     kept, left_out = (assignment.arm_sums(people * these) for these in (analysed, ~analysed))
     clusters, scheme = assignment.arm_sums(analysed.astype(float)), assignment.scheme

@@ -106,14 +106,14 @@ def _combined(
 
 
 def _note_left_out(study: Study, fit: FixedEffectsFit) -> Iterator[Note]:
-    first = study.sets[0]
-    if strata := list(compress(first.trial.strata, ~fit.used)):
+    data_set = study.sets[0]
+    if strata := list(compress(data_set.trial.strata, ~fit.used)):
         yield Kind.regression_left_out.note(
             f"The usual regression leaves out {counted(len(strata), study.columns.scheme.group)} "
             f"({quoted(strata)}) whose fixed effect is infinite, for having no events or, in a "
             "logistic regression, only events. The primary result keeps them."
         )
-    if names := study.not_adjusted_for(first.design.unadjusted):
+    if names := study.not_adjusted_for(data_set.design.unadjusted):
         yield Kind.regression_left_out.note(
             f"Like the primary result, the usual regression leaves out {listed(names)}. To put "
             f"what describes whole clusters in both, give it as {mention('cluster_covariates')}."

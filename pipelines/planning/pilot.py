@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from paircal.models.estimators.adjustment import Adjustment
-from paircal.models.estimators.jackknife import UnitAverages
+from paircal.models.estimators.jackknife import StratumArmMeans
 from paircal.models.support.arrays import Floats
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
@@ -112,7 +112,7 @@ class _Pilot:
         names = tuple(self.content.design.adjusted_for)
         z = np.array([[*columns[name].values()] for name in names], dtype=float)
         weights = np.repeat(self.column("adjusted", "weight"), 2, axis=1)
-        return Adjustment.of(UnitAverages(np.stack([0 * z, z], axis=-1), weights)).leverage
+        return Adjustment.of(StratumArmMeans(np.stack([0 * z, z], axis=-1), weights)).leverage
 
     def changed(self, mean: Effect, changes: dict[str, Any]) -> float:
         """The same variance, for clusters of another size or pairs matched more or less closely."""

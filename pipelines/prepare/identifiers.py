@@ -27,7 +27,7 @@ class Ids(NamedTuple):
 
 
 def read_ids(table: Table, columns: Columns, arm: Ints) -> tuple[Ids, list[Note]]:
-    """An unmatched trial is one group. Clusters that no column names are units, or else rows."""
+    """An unmatched trial is one group. Unnamed clusters are the arms of pairs, or else rows."""
     zeros, notes = np.zeros(table.rows, dtype=np.intp), list[Note]()
     clusters = table.labels(columns.cluster) if columns.cluster else None
     ids = Ids(zeros, ("all",), zeros, ())
@@ -104,13 +104,13 @@ def _settle_groups(
     return recode[pairs.codes], [Kind.pair_ids.note(message) for message in messages]
 
 
-def _settle_clusters(clusters: Labels, column: str, unit: Ints) -> tuple[Ints, list[Note]]:
+def _settle_clusters(clusters: Labels, column: str, place: Ints) -> tuple[Ints, list[Note]]:
     """Read 07 and 7 as one cluster where they meet in the same arm of a pair."""
     recode = np.append(np.arange(len(clusters.names)), -1)
     merged = []
     for group in same_number(clusters):
-        units = [set(unit[clusters.codes == code]) for code in group]
-        if sum(map(len, units)) > len(set().union(*units)):
+        places = [set(place[clusters.codes == code]) for code in group]
+        if sum(map(len, places)) > len(set().union(*places)):
             recode[group] = group[0]
             merged.append(" and ".join(f"'{clusters.names[code]}'" for code in group))
     if not merged:

@@ -62,7 +62,7 @@ def note_lost_clusters(clusters: Any, participants: int) -> Iterator[Note]:
 
 
 def note_merged(assignment: Assignment) -> Iterator[Note]:
-    """Note units of several clusters, and a trial that is mostly of larger blocks than pairs."""
+    """Note pairs with several clusters in an arm, and a trial mostly of larger blocks."""
     clusters = assignment.by_stratum.lengths
     if merged := list(compress(assignment.strata, clusters > 2)):
         yield Kind.merged_clusters.note(

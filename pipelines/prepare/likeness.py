@@ -64,8 +64,10 @@ class Sample:
         Each cluster's ties, if all its rows were alike.
     """
 
-    def __init__(self, table: Table, rows: Ints, units: Sequence[Labels], names: list[str]) -> None:
-        self.rows, self.cluster = _choose(rows, units)
+    def __init__(
+        self, table: Table, rows: Ints, placing: Sequence[Labels], names: list[str]
+    ) -> None:
+        self.rows, self.cluster = _choose(rows, placing)
         self.values: dict[str, list[Any]] = table.glimpse(self.rows, names)
         self.columns = {
             name: self.grouped_by(np.fromiter(values, object))
@@ -100,10 +102,10 @@ def _renumbered(values: Any) -> Ints:
     return codes
 
 
-def _choose(rows: Ints, units: Sequence[Labels]) -> tuple[Ints, Ints]:
+def _choose(rows: Ints, placing: Sequence[Labels]) -> tuple[Ints, Ints]:
     """Narrow `rows` by pair, arm and cluster in turn. Give those left, and the cluster of each."""
     cluster = np.zeros(len(rows), dtype=np.intp)
-    for labels in units:
+    for labels in placing:
         cluster *= len(labels.names) + 1
         cluster += labels.codes[rows] + 1
         chosen = _spread_over(np.bincount(cluster))[cluster]

@@ -49,7 +49,7 @@ def check_repeats(
         refuse_usual_names(table, rows)
     ends = {*unused[:_COLUMNS_AT_EACH_END], *unused[-_COLUMNS_AT_EACH_END:]}
     unused = [name for name in unused if name in ends or _ROUND.fullmatch(name)]
-    sample = Sample(table, rows, _units(table, columns, rows), [*unused, *covariates])
+    sample = Sample(table, rows, _placing_columns(table, columns, rows), [*unused, *covariates])
     time = table.resolve(selection.time, mention("time")) if selection.time else None
     unused = [name for name in unused if name in sample.columns and name != time]
     if columns.imputation is None:
@@ -71,11 +71,11 @@ def explained_by(warnings: list[Note]) -> Iterator[None]:
         raise InputError(f"{error.message} {warnings[0].message}") from None
 
 
-def _units(table: Table, columns: Columns, rows: Ints) -> list[Labels]:
+def _placing_columns(table: Table, columns: Columns, rows: Ints) -> list[Labels]:
     """The columns that make a cluster, less any that is given in only some of a person's rows."""
-    units = [table.labels(name) for name in (columns.group, columns.arm, columns.cluster) if name]
+    placing = [table.labels(name) for name in (columns.group, columns.arm, columns.cluster) if name]
     some = np.random.default_rng(0).choice(rows, 1000)
-    return [labels for labels in units if np.mean(labels.codes[some] < 0) < 0.2]
+    return [labels for labels in placing if np.mean(labels.codes[some] < 0) < 0.2]
 
 
 def _note_repeats(sample: Sample, unused: list[str], file: str) -> list[Note]:

@@ -198,10 +198,10 @@ def note_one_arm_covariates(study: Study) -> Iterator[Note]:
 
 def note_one_arm_categories(study: Study) -> Iterator[Note]:
     """For slopes by arm, warn of a category in which one arm has no outcome to fit a slope to."""
-    first = study.sets[0]
-    trial, in_design = first.trial, set().union(*first.design.sources)
+    data_set = study.sets[0]
+    trial, in_design = data_set.trial, set().union(*data_set.design.sources)
     arms = trial.by_cluster.spread(trial.assignment.arm)
-    for covariate in first.covariates:
+    for covariate in data_set.covariates:
         if covariate.categories is None or covariate.name not in in_design:
             continue
         names = np.array([MISSING_CATEGORY, *covariate.categories], dtype=object)
@@ -225,9 +225,9 @@ def _varies(values: Floats) -> bool:
 
 def note_unmeasured(study: Study) -> Iterator[Note]:
     """Name the clusters that lack a covariate wholly, and say what was done."""
-    first = study.sets[0]
-    if found := list(first.design.unmeasured):
-        clusters = np.any(list(first.design.unmeasured.values()), axis=0)
+    data_set = study.sets[0]
+    if found := list(data_set.design.unmeasured):
+        clusters = np.any(list(data_set.design.unmeasured.values()), axis=0)
         done = (
             "Such a cluster's pair was not calibrated on what it lacks"
             if study.columns.scheme.paired
@@ -236,7 +236,7 @@ def note_unmeasured(study: Study) -> Iterator[Note]:
         yield Kind.unmeasured_units.note(
             "No one with an outcome has a value of "
             f"{'one or more of ' if len(found) > 1 else ''}{listed(found, 4)} in "
-            f"{cluster_names(first.trial, clusters)}. {done}, "
+            f"{cluster_names(data_set.trial, clusters)}. {done}, "
             "so any imbalance in that remains. Consider imputing."
         )
 

@@ -40,7 +40,7 @@ def _note_unmatched_sizes(trial: Trial) -> Iterator[Note]:
     """A pair weighs by all its clusters' sizes, but each cluster shows only its own response."""
     assignment, logs = trial.assignment, np.log(trial.cluster_sizes)
     if assignment.scheme.paired:
-        which, gaps = "A pair's two arms", np.diff(assignment.unit_means(logs))
+        which, gaps = "A pair's two arms", np.diff(assignment.stratum_arm_means(logs))
     else:
         which, gaps = "Clusters that are weighted alike", 2 * assignment.by_stratum.centred(logs)
     factor = np.exp(np.abs(gaps).mean())

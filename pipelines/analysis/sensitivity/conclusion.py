@@ -7,7 +7,7 @@ from paircal.pipelines.results.tables import PosteriorSummary, UnderPrior, Varia
 from paircal.pipelines.wording import counted, listed
 
 
-def verdict(summary: PosteriorSummary) -> str:
+def side_of_zero(summary: PosteriorSummary) -> str:
     """On which side of 0 an interval lies, if either."""
     if (summary.lower or 0) > 0:
         return "lies above 0"
@@ -28,7 +28,7 @@ def conclude(
     if not priors:
         sentence = "No conclusion can be drawn, as none of these priors gives a posterior."
         return Conclusion(sentence, threshold, tipping)
-    baseline, interval = verdict(priors[0]), f"the {percent(level)} interval"
+    baseline, interval = side_of_zero(priors[0]), f"the {percent(level)} interval"
     sentences = [
         "The probability that the difference is positive is "
         f"{_range([each.probability_positive for each in priors])}."
@@ -44,9 +44,9 @@ def conclude(
             f"of {sd}."
         )
 
-    changed = [each.label for each in variations if verdict(each) != baseline]
+    changed = [each.label for each in variations if side_of_zero(each) != baseline]
     others = f"it changes in {counted(len(changed), 'other variation')} ({listed(changed, 5)})"
-    if dissent := [each.prior for each in priors if verdict(each) != baseline]:
+    if dissent := [each.prior for each in priors if side_of_zero(each) != baseline]:
         sentences.append(
             f"The conclusion changes with the prior on τ: {interval} {baseline} under "
             f"{priors[0].prior}, but not under "

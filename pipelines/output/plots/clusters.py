@@ -55,8 +55,8 @@ def draw_clusters(content: Content, ax: Canvas) -> Figure:
 
 def _stratum_averages(entries: list[ClusterMean]) -> list[float]:
     """For each cluster, the midpoint of its stratum's two arms."""
-    units = defaultdict(list)
+    grouped = defaultdict(list)
     for each in entries:
-        units[each.stratum, each.arm].append(each.mean)
-    means = {unit: np.mean(values) for unit, values in units.items()}
+        grouped[each.stratum, each.arm].append(each.mean)
+    means = {place: np.mean(values) for place, values in grouped.items()}
     return [float(sum(means[each.stratum, arm] for arm in ARMS) / 2) for each in entries]

@@ -176,7 +176,7 @@ def test_in_a_large_stratum_each_cluster_is_averaged_over_every_row(slopes):
         mix = 1 / trial.by_cluster.spread(trial.by_cluster.lengths * assignment.in_stratum)[rows]
         assert found.means[cluster] == pytest.approx(risks @ mix, abs=1e-12)
         np.testing.assert_allclose(
-            found.by_slopes[:, cluster], (x * risks * (1 - risks)) @ mix, atol=1e-11
+            found.slope_jacobian[:, cluster], (x * risks * (1 - risks)) @ mix, atol=1e-11
         )
 
 
