@@ -33,7 +33,7 @@ CAN_DIFFER := $(addprefix tests/,models/sampling models/test_pymc_models.py mode
 # The newest stack's tests that have the marks $(1).
 MAIN_TESTS = $(call PYTEST,$(MAIN)) -n $(WORKERS) --dist worksteal --notes-file=$(NOTES) -m '$(1)' \
 	$(PYTEST_OPTIONS)
-SAMPLING_BENCHMARKS := against_bambi against_bambi_with_rare_events eight_pairs
+SAMPLING_BENCHMARKS := against_bambi against_bambi_with_rare_events
 SLOW_JOBS := slow-tests $(if $(word 2,$(STACKS)),older-stack)
 
 test:

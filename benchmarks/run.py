@@ -21,7 +21,6 @@ BENCHMARKS = [
     sampling.against_jags,
     sampling.against_bambi,
     sampling.against_bambi_with_rare_events,
-    sampling.eight_pairs,
     sampling.many_pairs,
     sampling.demo,
 ]

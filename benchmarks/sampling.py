@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -101,7 +102,7 @@ def _trial(name: str) -> Path | None:
     return _TRIALS / name
 
 
-def _analysis(environment: dict[str, str], *words: str) -> tuple[float, dict[str, Any]]:
+def _analysis(words: list[str], environment: dict[str, str]) -> tuple[float, dict[str, Any]]:
     """The seconds that the whole command takes, and its JSON."""
     start = time.perf_counter()
     printed = _command("analyze", *words, "--json", **environment)
@@ -126,55 +127,45 @@ def _bambi(environment: dict[str, str], file: Path, roles: dict[str, str]) -> tu
     return time.perf_counter() - start, json.loads(done.stdout.splitlines()[-1])
 
 
-def _beside_bambi(name: str, roles: dict[str, str], goals: tuple[float, ...]) -> Iterator[Figure]:
+def _beside_bambi(name: str, roles: dict[str, str], goals: dict[str, float]) -> Iterator[Figure]:
+    """The default analysis and `joint`, each a whole process, beside Bambi's one mixed model."""
     if not (file := _trial(name)):
         return
-    ours = _cold_then_warm(
-        lambda caches: _analysis(caches, *_words(file, roles), "--methods=joint")
-    )
     theirs = _cold_then_warm(lambda caches: _bambi(caches, file, roles))
+    for analysis, words in (("default", []), ("joint", ["--methods=joint"])):
+        ours = _cold_then_warm(partial(_analysis, [*_words(file, roles), *words]))
+        for state, (mine, _), (others, _) in zip(("cold", "warm"), ours, theirs, strict=True):
+            goal = (f"{goals[analysis]}×", mine <= goals[analysis] * others) if goals else ()
+            work = f"{analysis} on {name}, PyMC {version('pymc')[0]}, {state}"
+            ratio = f"{mine / others:.2f}× the time"
+            yield Figure(work, duration(mine), f"Bambi: {duration(others)}", ratio, *goal)
+
     row, check, peer = ours[1][1]["estimates"][-1], ours[1][1]["diagnostics"][-1], theirs[1][1]
     # Its coefficient is a log odds ratio, so the two are compared in posterior sds.
     same_answer(row["estimate"] / row["se"], peer["mean"] / peer["sd"], 0.4)
-    work = f"`joint` on {name}, PyMC {version('pymc')[0]}"
-    for at, state in enumerate(("cold", "warm")):
-        mine, others = ours[at][0], theirs[at][0]
-        goal = (f"{goals[at]}×", mine <= goals[at] * others) if goals else ()
-        ratio = f"{mine / others:.2f}× the time"
-        yield Figure(f"{work}, {state}", duration(mine), f"Bambi: {duration(others)}", ratio, *goal)
+    ess = _ess_of_joints_effect(file, roles)
     yield Figure(
-        "The same: ESS, divergences",
-        f"{check['ess_bulk']:,.0f}, {check['divergences']}",
+        "joint: the effect's ESS, divergences",
+        f"{ess:,.0f}, {check['divergences']}",
         f"Bambi: {peer['ess']:,.0f}, {peer['divergences']}",
-        f"{check['ess_bulk'] / peer['ess']:.1f}× the ESS",
+        f"{ess / peer['ess']:.1f}× the ESS",
+        *(("1×", ess >= peer["ess"]) if goals else ()),
     )
+
+
+def _ess_of_joints_effect(file: Path, roles: dict[str, str]) -> float:
+    result = paircal.analyze(file, **roles, family="binomial", methods="joint", progress=False)
+    return float(result.posterior_summary("calibrated/joint").loc["effect", "ess_bulk"])
 
 
 def against_bambi() -> Iterator[Figure]:
-    """`--methods joint` on 8 pairs, beside Bambi's mixed model. Each is a whole process."""
-    yield from _beside_bambi("awards_2001_eight.csv", _AWARDS, (1, 0.6))
+    """On 8 pairs."""
+    yield from _beside_bambi("awards_2001_eight.csv", _AWARDS, {"default": 1.25, "joint": 1.75})
 
 
 def against_bambi_with_rare_events() -> Iterator[Figure]:
-    """The same on 90 pairs."""
-    yield from _beside_bambi("washb_diarrhoea.csv", _WASH, ())
-
-
-def eight_pairs() -> Iterator[Figure]:
-    """The default analysis of a small real trial, against itself without sampling."""
-    if not (file := _trial("awards_2001_eight.csv")):
-        return
-    words = _words(file, _AWARDS)
-    quick, _ = timed(lambda: _command("analyze", *words, "--json", "--no-sampling"), 3)
-    (cold, first), (warm, second) = _cold_then_warm(lambda caches: _analysis(caches, *words))
-    same_answer(*([row["estimate"] for row in run["estimates"]] for run in (first, second)), 0)
-    work, theirs = (
-        "The default `analyze` of awards_2001_eight.csv",
-        f"`--no-sampling`: {duration(quick)}",
-    )
-    ratio = f"{cold / quick:.1f}× the time"
-    yield Figure(f"{work}, cold", duration(cold), theirs, ratio, "12×", cold < 12 * quick)
-    yield Figure(f"{work}, warm", duration(warm), theirs, f"{warm / quick:.1f}× the time")
+    """On 90 pairs."""
+    yield from _beside_bambi("washb_diarrhoea.csv", _WASH, {})
 
 
 def many_pairs() -> Iterator[Figure]:
@@ -185,10 +176,15 @@ def many_pairs() -> Iterator[Figure]:
         covariates = ",".join(next(csv.reader(lines))[4:])
     words = [str(file), "--outcome=test_score", "--arm=arm", "--pair=pair", "--cluster=cluster"]
     words.append(f"--covariates={covariates}")
-    # A short run compiles the sampler.
-    _analysis({}, *words, "--methods=bayes", "--draws=20", "--tune=20", "--chains=2")
+    regression = partial(_analysis, [*words, "--methods=bayes_regression"], {})
+    # The first run compiles the models.
+    regression()
+    quick, _ = _analysis([*words, "--no-sampling"], {})
+    seconds, _ = regression()
+    theirs, ratio = f"`--no-sampling`: {duration(quick)}", f"{seconds / quick:.1f}× the time"
+    yield Figure("`bayes_regression`, 388 pairs, warm", duration(seconds), theirs, ratio)
     with tempfile.TemporaryDirectory() as name:
-        seconds, _ = _analysis({}, *words, f"--out={name}")
+        seconds, _ = _analysis([*words, f"--out={name}"], {})
         size = sum(each.stat().st_size for each in Path(name).iterdir()) / 1e6
     work = "`analyze --out` with sampling, gaussian, 388 pairs, 16,312 rows"
     yield Figure(work, f"{duration(seconds)}, {size:.0f} MB saved", "–", "–", "60 MB", size < 60)

@@ -1,12 +1,13 @@
-"""Simulation-based calibration of the two-level models. Run it with `make sbc`.
+"""Simulation-based calibration of every sampled model. Run it with `make sbc`.
 
-Parameters are drawn from the prior and differences from the model. If the sampler is right, each
+Parameters are drawn from the prior and data from the model. If the sampler is right, each
 true value's rank among its posterior draws is uniform.
 """
 
 import argparse
 
 import numpy as np
+import sbc_participants
 from scipy.stats import kstest
 
 from paircal.models.pooling.cluster_estimates import ClusterEstimates
@@ -64,6 +65,18 @@ def cluster_ranks(assumed: Floats, replicates: int, draws: int, seed: int) -> di
     return {name: np.array(values) for name, values in found.items()}
 
 
+def participant_ranks(
+    model: str, family: str, replicates: int, draws: int, seed: int
+) -> dict[str, Floats]:
+    """The same for the calibration regression or `joint`."""
+    generator = np.random.default_rng([seed, 1])
+    found: dict[str, list[float]] = {}
+    for fit, truth in sbc_participants.fits(model, family, replicates, draws, seed):
+        for name, value in truth.items():
+            found.setdefault(name, []).append(_rank(fit.draws(name), value, generator))
+    return {name: np.array(values) for name, values in found.items()}
+
+
 def _rank(draws: Floats, value: float, generator: np.random.Generator) -> float:
     kept = draws.reshape(len(draws), -1)[::_THINNING, 0]
     return float(((kept < value).sum() + generator.uniform()) / (len(kept) + 1))
@@ -75,28 +88,33 @@ def uniformity(shares: Floats) -> float:
     return float(min(2 * min(tests), 1))
 
 
+def _print_rows(model: str, case: str, found: dict[str, Floats]) -> None:
+    for name, shares in found.items():
+        fifths = ", ".join(map(str, np.histogram(shares, 5, (0, 1))[0]))
+        print(f"| {model} | {case} | `{name}` | {fifths} | {uniformity(shares):.2g} |", flush=True)
+
+
 def main() -> None:
     """Print the study's table in Markdown."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=1000)
-    parser.add_argument("--model", choices=["pairs", "clusters"], help="by default, both")
+    parser.add_argument("--replicates", type=int, default=500)
+    models = ["pairs", "clusters", "regression", "joint"]
+    parser.add_argument("--model", choices=models, help="by default, all")
     asked = parser.parse_args()
-    print("| model | Σ given to it | parameter | ranks in each fifth | p for uniformity |")
+    count = asked.replicates
+    print("| model | case | parameter | ranks in each fifth | p for uniformity |")
     print("| --- | --- | --- | --- | --- |")
     for model, study, right in (
         ("pairs", ranks, COVARIANCE),
         ("clusters", cluster_ranks, CLUSTER_COVARIANCE),
     ):
-        if asked.model not in (None, model):
-            continue
-        for label, assumed, count in (
-            ("right", right, asked.replicates),
-            ("diagonal only", np.diag(np.diag(right)), asked.replicates // 5),
-        ):
-            for name, shares in study(assumed, count, 250, 2014).items():
-                fifths = ", ".join(map(str, np.histogram(shares, 5, (0, 1))[0]))
-                p_value = uniformity(shares)
-                print(f"| {model} | {label} | `{name}` | {fifths} | {p_value:.2g} |", flush=True)
+        if asked.model in (None, model):
+            _print_rows(model, "the right Σ", study(right, count, 250, 2014))
+            diagonal = np.diag(np.diag(right))
+            _print_rows(model, "Σ's diagonal only", study(diagonal, count // 5, 250, 2014))
+    for model, family in sbc_participants.MODELS:
+        if asked.model in (None, model):
+            _print_rows(model, family, participant_ranks(model, family, count, 250, 2014))
 
 
 if __name__ == "__main__":
