@@ -18,8 +18,6 @@ import paircal
 from paircal.models.calibration.glm import fit_regression
 from paircal.models.calibration.standardising import calibrate
 from paircal.models.estimators.mean_estimator import MeanEstimator
-from paircal.models.pooling.mean_permutation import permutation_estimate
-from paircal.models.pooling.sign_flips import Flips
 from paircal.models.trial.estimand import Estimand
 from paircal.pipelines.analysis.prepared_run import prepare_rows
 from paircal.pipelines.analysis.usual_regression import regression_findings
@@ -189,14 +187,14 @@ def one_small_trial() -> Iterator[Figure]:
     arrays = prepare_rows(trial, options).primary.trials[0]
 
     def rows_alone() -> Any:
-        fresh, flips = replace(arrays), Flips(7, None, 0)
+        fresh = replace(arrays)
         levels = (
             MeanEstimator.crude(fresh, Estimand()),
             MeanEstimator.calibrated(calibrate(fresh), Estimand()),
         )
         return [
             (
-                permutation_estimate(each, 0.95, flips),
+                each.permutation_test(0.95, draws=9_999, seed=0),
                 each.estimate(0.95, True),
                 each.estimate(0.95),
             )

@@ -32,10 +32,10 @@ def _function(name, function):
         parts.append(f"{each.name}: {type_name(each.annotation)}{default}")
     doc = textwrap.indent(f'"""{function.__doc__}\n"""', "    ")
     parameters, returned = ", ".join(parts), type_name(signature.return_annotation)
-    if name != "analyze":
+    of_one = parameters.replace(" | list[Any]", "")
+    if of_one == parameters:
         return f"def {name}({parameters}) -> {returned}:\n{doc}\n"
     # Only a list gives several results, so a caller with one outcome has no need to check.
-    of_one = parameters.replace(" | list[Any]", "")
     return (
         f"@overload\ndef {name}({of_one}) -> Result:\n{doc}\n"
         f"@overload\ndef {name}({parameters}) -> PlanResult: ...\n"

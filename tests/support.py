@@ -1,10 +1,13 @@
 """What the tests share: synthetic trials, and short ways to run and read an analysis."""
 
+import html
 import io
 import json
+import re
 import runpy
 import subprocess
 import sys
+import tempfile
 import warnings
 from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
@@ -98,6 +101,41 @@ def assert_same(one, other, rtol=1e-6):
 def note(result, code):
     """The messages of a result's notes with one code, joined; empty if there are none."""
     return " ".join(each.message for each in result.notes if each.code == code)
+
+
+def report_page(result):
+    """The report.html that saving a result writes."""
+    with tempfile.TemporaryDirectory() as folder:
+        return (result.save(folder) / "report.html").read_text("utf-8")
+
+
+def report_text(result):
+    """What `paircal report --text` prints of a result."""
+    with tempfile.TemporaryDirectory() as folder:
+        return _captured(lambda: main(["report", str(result.save(folder)), "--text"])).stdout
+
+
+def _texts(pattern, markup):
+    return [html.unescape(each) for each in re.findall(pattern, markup, re.S)]
+
+
+def methods_paragraph(result):
+    """The report's methods, for one result."""
+    return _texts(r'<p class="methods">(.*?)</p>', report_page(result))[0]
+
+
+def rerun_command(result):
+    """The command that the report gives for running the analysis again."""
+    return _texts(r"<pre>(.*?)</pre>", report_page(result))[0]
+
+
+def report_tables(result):
+    """The report's tables by name, each as rows of text with the header first."""
+    tables = {}
+    for name, table in re.findall(r'<table class="(\w+)(.*?)</table>', report_page(result), re.S):
+        rows = [_texts(r"<t[hd] [^>]*>(.*?)</t[hd]>", row) for row in table.split("<tr")[1:]]
+        tables.setdefault(name, []).append(rows)
+    return tables
 
 
 def _captured(function):

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import fdtrc
 
-from paircal.models.estimators.comparison import Comparison
 from paircal.models.estimators.rubins_rules import pool_comparisons, pool_terms
+from paircal.models.estimators.trial_design import Comparison
 from paircal.models.support.arrays import Floats, Ints
 
 

@@ -10,12 +10,12 @@ from paircal.models.calibration.cluster_means import ClusterCovariates, ClusterM
 from paircal.models.calibration.covariance import crude_covariance
 from paircal.models.calibration.robust_means import robust_means
 from paircal.models.calibration.standardising import Calibration
-from paircal.models.estimators.comparison import Comparison
 from paircal.models.estimators.estimate import Estimate, wald
 from paircal.models.estimators.jackknife import StratumArmMeans
 from paircal.models.estimators.paired import PairedDesign
-from paircal.models.estimators.rubins_rules import pool_comparisons, pool_differences
+from paircal.models.estimators.rubins_rules import pool_comparisons, pool_differences, pool_p_values
 from paircal.models.estimators.stratified import StratifiedDesign
+from paircal.models.estimators.trial_design import Comparison, PermutationTest, TrialDesign
 from paircal.models.pooling.differences import FirstLevel, PairDifferences
 from paircal.models.support.arrays import Floats
 from paircal.models.trial.assignment import Assignment
@@ -25,9 +25,14 @@ from paircal.models.trial.schemes import Scheme
 from paircal.models.trial.trial import Trial
 
 
-def design_of(assignment: Assignment) -> PairedDesign | StratifiedDesign:
-    """The design that its scheme calls for."""
-    return PairedDesign(assignment) if assignment.scheme.paired else StratifiedDesign(assignment)
+def design_class(scheme: Scheme) -> type[TrialDesign]:
+    """The design that a scheme calls for. An unmatched trial is one stratum."""
+    return PairedDesign if scheme.paired else StratifiedDesign
+
+
+def design_of(assignment: Assignment) -> TrialDesign:
+    """That design, for these clusters."""
+    return design_class(assignment.scheme)(assignment)
 
 
 def crude_differences(trial: Trial, sign: int, pooled: bool) -> FirstLevel:
@@ -51,7 +56,7 @@ class MeanEstimator:
 
     Attributes
     ----------
-    design : PairedDesign or StratifiedDesign
+    design : TrialDesign
     estimand : Estimand
     sets : tuple of ClusterMeans
         The data set's, or each imputation's.
@@ -64,7 +69,7 @@ class MeanEstimator:
         Each imputation by itself, for a test to be run on. Empty unless there are several.
     """
 
-    design: PairedDesign | StratifiedDesign
+    design: TrialDesign
     estimand: Estimand
     sets: tuple[ClusterMeans, ...]
     make_differences: Callable[[], FirstLevel]
@@ -214,3 +219,22 @@ class MeanEstimator:
         usable = self.has_interval or self.se == 0
         found = wald(self.effect, self.se, level, df) if usable else Estimate(self.effect)
         return found.exponentiated() if self.estimand.scale.is_ratio else found
+
+    def permutation_test(self, level: float, draws: int, seed: int) -> PermutationTest:
+        """The design's own test. Each imputation is tested, and then there is no interval.
+
+        Imputations that use the arm share one estimated effect, so permuting their average would
+        reject a true null far too often.
+        """
+        one_set = len(self.sets) == 1
+        tests = [
+            self.design.permutation_test(
+                *each, draws=draws, seed=seed, level=level if one_set else None
+            )
+            for each in self._each_set()
+        ]
+        if one_set:
+            return tests[0]
+        p_values, directions = np.array([(test.p_value, test.direction) for test in tests]).T
+        p_value = pool_p_values(p_values, directions)
+        return PermutationTest(p_value, directions.mean(), tests[0].monte_carlo)

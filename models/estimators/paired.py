@@ -1,6 +1,7 @@
 """The matched-pair design, which takes its uncertainty from how the pairs vary."""
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -8,17 +9,21 @@ from paircal.models.calibration.cluster_means import ClusterCovariates, ClusterM
 from paircal.models.calibration.covariance import MeanCovariance, without_rounding
 from paircal.models.calibration.standardising import Calibration
 from paircal.models.estimators.adjustment import Adjustment
-from paircal.models.estimators.comparison import Comparison
 from paircal.models.estimators.jackknife import StratumArmMeans, jackknife_terms, pseudo_values
 from paircal.models.estimators.refits import refits
+from paircal.models.estimators.trial_design import Comparison, PermutationTest
+from paircal.models.pooling import mean_permutation, refitted_permutation
 from paircal.models.pooling.differences import PairDifferences
-from paircal.models.support.arrays import Floats
+from paircal.models.pooling.sign_flips import Flips
+from paircal.models.support.arrays import Floats, Ints
 from paircal.models.trial.assignment import Assignment
 from paircal.models.trial.estimand import Estimand
 from paircal.models.trial.scales import Scale
 
 # Residuals below this share of the pseudo-values' spread are only rounding.
 _EXACT_FIT = 1e-10
+# From this many clusters, a "pair" is really a stratum.
+LARGE_STRATUM = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +31,23 @@ class PairedDesign:
     """Each stratum counts once, as a pair, however many clusters it has."""
 
     assignment: Assignment
+
+    unsupported_methods: ClassVar[tuple[str, ...]] = ()
+
+    @property
+    def units(self) -> tuple[tuple[str, ...], ...]:
+        """The pairs' labels."""
+        return tuple((pair,) for pair in self.assignment.strata)
+
+    @property
+    def unit_of_cluster(self) -> Ints:
+        """Each cluster's pair."""
+        return self.assignment.stratum
+
+    @property
+    def merges_many_clusters(self) -> bool:
+        """Whether over half the clusters are in "pairs" that are larger than triples."""
+        return bool((self.assignment.in_stratum >= LARGE_STRATUM).mean() > 0.5)
 
     @property
     def contrast_count(self) -> int:
@@ -102,6 +124,49 @@ class PairedDesign:
         """Intervention − control in each pair, for values whose last axis runs over clusters."""
         means = self.assignment.stratum_arm_means(values)
         return means[..., 1] - means[..., 0]
+
+    def gaps(self, values: Floats) -> Floats:
+        """The contrasts, which are already differences."""
+        return self.contrasts(values)
+
+    @staticmethod
+    def has_permutation_test(estimand: Estimand, adjusted: bool) -> bool:
+        """The adjusted test needs a pair's arms to have one weight."""
+        return not (adjusted and estimand.weighting.by_own_size)
+
+    @staticmethod
+    def has_permutation_interval(estimand: Estimand) -> bool:
+        """The statistic must be a sum over pairs, and one effect possible in them all."""
+        return estimand.scale.has_constant_effect and not estimand.weighting.by_own_size
+
+    def permutation_test(
+        self,
+        means: ClusterMeans,
+        estimand: Estimand,
+        covariates: ClusterCovariates | None,
+        *,
+        draws: int,
+        seed: int,
+        level: float | None,
+    ) -> PermutationTest:
+        """Swap the arms within pairs."""
+        by_pair = StratumArmMeans.of(self.assignment, means.averaged(estimand.scale), means.weights)
+        is_sum = not (covariates or estimand.weighting.by_own_size)
+        limit = mean_permutation.EXACT_LIMIT if is_sum else refitted_permutation.EXACT_LIMIT
+        flips = Flips.up_to(limit, self.contrast_count, draws, seed)
+        lower = upper = None
+        if covariates:
+            z = self.contrasts(covariates.values)
+            p_value = refitted_permutation.adjusted_p_value(by_pair, estimand, z, flips)
+        elif not is_sum:
+            p_value = refitted_permutation.swapped_p_value(by_pair, estimand, flips)
+        else:
+            terms = mean_permutation.flip_terms(by_pair, estimand)
+            p_value = mean_permutation.p_value(terms, flips)
+            if level:
+                lower, upper = mean_permutation.effect_interval(by_pair, estimand, level, flips)
+        direction = self.compare(means, estimand, covariates).effect
+        return PermutationTest(p_value, direction, bool(flips.draws), lower, upper)
 
     def with_differences(self, differences: Floats) -> Floats:
         """Clusters' values whose contrasts are these, the controls' being 0."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr
 
-from paircal.models.estimators.comparison import Comparison
+from paircal.models.estimators.trial_design import Comparison
 from paircal.models.pooling.cluster_estimates import MOST_MODELLED
 from paircal.models.pooling.differences import FirstLevel
 from paircal.models.support.arrays import Floats

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from math import comb, prod
+from typing import ClassVar
 
 import numpy as np
 
@@ -9,9 +10,11 @@ from paircal.models.calibration.cluster_means import ClusterCovariates, ClusterM
 from paircal.models.calibration.covariance import MeanCovariance, without_rounding
 from paircal.models.calibration.standardising import Calibration
 from paircal.models.estimators.cluster_regression import ClusterRegression
-from paircal.models.estimators.comparison import Comparison
+from paircal.models.estimators.estimate import finite
+from paircal.models.estimators.trial_design import Comparison, PermutationTest
+from paircal.models.pooling import reassignment
 from paircal.models.pooling.cluster_estimates import MOST_MODELLED, ClusterEstimates
-from paircal.models.support.arrays import Floats
+from paircal.models.support.arrays import Floats, Ints
 from paircal.models.trial.assignment import Assignment
 from paircal.models.trial.estimand import Estimand
 from paircal.models.trial.links import IDENTITY
@@ -26,6 +29,25 @@ class StratifiedDesign:
     """Each stratum has a level of its own, and each cluster counts once."""
 
     assignment: Assignment
+
+    unsupported_methods: ClassVar[tuple[str, ...]] = ("mean_normal", "ml_permutation")
+
+    @property
+    def units(self) -> tuple[tuple[str, ...], ...]:
+        """Each cluster's stratum and label, since labels may start again in each stratum."""
+        assignment = self.assignment
+        places = zip(assignment.labels, assignment.stratum, strict=True)
+        return tuple((assignment.strata[stratum], label) for label, stratum in places)
+
+    @property
+    def unit_of_cluster(self) -> Ints:
+        """Each cluster is a unit of its own."""
+        return np.arange(len(self.assignment))
+
+    @property
+    def merges_many_clusters(self) -> bool:
+        """Never: no clusters are merged."""
+        return False
 
     @property
     def contrast_count(self) -> int:
@@ -112,6 +134,44 @@ class StratifiedDesign:
     def contrasts(self, values: Floats) -> Floats:
         """How each cluster differs from its stratum, for values whose last axis runs over them."""
         return self.assignment.by_stratum.centred(values)
+
+    def gaps(self, values: Floats) -> Floats:
+        """Two clusters differ by twice their distance from their mean."""
+        return 2 * self.contrasts(values)
+
+    @staticmethod
+    def has_permutation_test(estimand: Estimand, adjusted: bool) -> bool:
+        """Always."""
+        return True
+
+    @staticmethod
+    def has_permutation_interval(estimand: Estimand) -> bool:
+        """Only a difference can be inverted, and not with each cluster weighted by its size."""
+        return not (estimand.scale.is_ratio or estimand.weighting.by_own_size)
+
+    def permutation_test(
+        self,
+        means: ClusterMeans,
+        estimand: Estimand,
+        covariates: ClusterCovariates | None,
+        *,
+        draws: int,
+        seed: int,
+        level: float | None,
+    ) -> PermutationTest:
+        """Reassign the clusters within strata. If adjusted, test the covariates' residuals."""
+        monte_carlo = self.assignments > reassignment.EXACT_LIMIT
+        values = means.averaged(estimand.scale)
+        if covariates:
+            values = reassignment.residual_values(self.assignment, values, covariates.values)
+        found = reassignment.reassign(
+            self.assignment, values, means.weights, draws if monte_carlo else None, seed
+        )
+        lower = upper = None
+        if level and not covariates and self.has_permutation_interval(estimand):
+            limits = sorted(estimand.sign * limit for limit in found.interval(level))
+            lower, upper = map(finite, limits)
+        return PermutationTest(found.p_value, found.observed, monte_carlo, lower, upper)
 
     def moderators(self, values: Floats, sign: int) -> Floats:
         """The two-level model's regressors, from cluster covariates (columns × clusters)."""

@@ -6,46 +6,47 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq
 
-from paircal.models.estimators.estimate import Estimate, critical_value, finite
-from paircal.models.estimators.mean_estimator import MeanEstimator
+from paircal.models.estimators.estimate import critical_value, finite
+from paircal.models.estimators.jackknife import StratumArmMeans
 from paircal.models.pooling.sign_flips import Flips
 from paircal.models.support.arrays import Floats
+from paircal.models.trial.estimand import Estimand
 
 EXACT_LIMIT = 40
 _LISTING_LIMIT = 17
 _TIE = 1e-10
 
 
-def permutation_estimate(estimator: MeanEstimator, level: float, flips: Flips) -> Estimate:
-    """The `mean_permutation` row.
+def effect_interval(
+    means: StratumArmMeans, estimand: Estimand, level: float, flips: Flips
+) -> tuple[float | None, float | None]:
+    """The interval that inverts the test. None is an unbounded limit.
 
-    The interval is for a constant difference or a constant ratio. No constant effect of that kind
-    goes with an odds ratio, or with a ratio of means that can be negative, so those have none.
+    It is for a constant difference or a constant ratio. No constant effect of that kind goes with
+    an odds ratio, or with a ratio of means that can be negative, so those have none.
     """
-    scale, units, terms = estimator.estimand.scale, estimator.stratum_arms, flip_terms(estimator)
+    scale, terms = estimand.scale, flip_terms(means, estimand)
     lower, upper = -np.inf, np.inf
     if not scale.is_ratio:
-        lower, upper = interval(terms, units.pair_shares, level, flips)
+        lower, upper = interval(terms, means.pair_shares, level, flips)
     elif scale.averages_logs:
-        lower, upper = np.exp(interval(terms, units.pair_shares, level, flips))
-    elif scale.has_constant_effect and (units.values >= 0).all():
-        reference = units.pair_shares * units.values[:, 0 if estimator.estimand.sign > 0 else 1]
+        lower, upper = np.exp(interval(terms, means.pair_shares, level, flips))
+    elif scale.has_constant_effect and (means.values >= 0).all():
+        reference = means.pair_shares * means.values[:, 0 if estimand.sign > 0 else 1]
         lower, upper = (1 + limit for limit in interval(terms, reference, level, flips))
-    estimate = estimator.estimate(level).estimate
-    return Estimate(estimate, finite(lower), finite(upper), p_value=p_value(terms, flips))
+    return finite(lower), finite(upper)
 
 
-def flip_terms(estimator: MeanEstimator) -> Floats:
+def flip_terms(means: StratumArmMeans, estimand: Estimand) -> Floats:
     """Each pair's weighted difference, which the test adds up.
 
     Swapping a pair's arms keeps the sum of the two arm means, so a ratio or odds ratio orders
     the flips as the difference does and has the same p-value.
     """
-    units = estimator.stratum_arms
-    differences = estimator.estimand.differences(units.values)
+    differences = estimand.differences(means.values)
     # What is left of equal means after rounding must tie, not count as a sign.
-    differences[np.abs(differences) <= 1e-14 * np.abs(units.values).max(axis=1)] = 0
-    return units.pair_shares * differences
+    differences[np.abs(differences) <= 1e-14 * np.abs(means.values).max(axis=1)] = 0
+    return means.pair_shares * differences
 
 
 def subset_sums(terms: Floats) -> Floats:

@@ -2,23 +2,25 @@
 
 import numpy as np
 
-from paircal.models.estimators.mean_estimator import MeanEstimator
+from paircal.models.estimators.jackknife import StratumArmMeans
 from paircal.models.pooling.mean_permutation import flip_terms
 from paircal.models.pooling.sign_flips import Flips
 from paircal.models.support.arrays import Floats
+from paircal.models.trial.estimand import Estimand
 
 EXACT_LIMIT = 20
 _TIE = 1e-9
 
 
-def adjusted_p_value(estimator: MeanEstimator, flips: Flips) -> float:
+def adjusted_p_value(
+    means: StratumArmMeans, estimand: Estimand, covariate_differences: Floats, flips: Flips
+) -> float:
     """Flip each pair's δ and z together, and compare the intercept's absolute t.
 
     With M the residual maker of z, that orders the flips s as |s′Mδ| / √(s′Ms).
     """
-    covariates = np.mean([each.values for each in estimator.covariates], axis=0)
-    z = (estimator.stratum_arms.pair_shares * estimator.design.contrasts(covariates)).T
-    basis, terms = np.linalg.qr(z / np.linalg.norm(z, axis=0))[0], flip_terms(estimator)
+    z = (means.pair_shares * covariate_differences).T
+    basis, terms = np.linalg.qr(z / np.linalg.norm(z, axis=0))[0], flip_terms(means, estimand)
     residual = terms - basis @ (basis.T @ terms)
 
     def statistic(signs: Floats) -> Floats:
@@ -33,22 +35,21 @@ def adjusted_p_value(estimator: MeanEstimator, flips: Flips) -> float:
     return flips.p_value(sum(int((statistic(s) >= bar).sum()) for s in flips.others(terms)))
 
 
-def swapped_p_value(estimator: MeanEstimator, flips: Flips) -> float:
-    """Swap whole units within pairs, each with its own weight, and compare the absolute effect."""
-    estimand, units = estimator.estimand, estimator.stratum_arms
-    scale, values, weights = estimand.scale, units.values, units.weights
+def swapped_p_value(means: StratumArmMeans, estimand: Estimand, flips: Flips) -> float:
+    """Swap the arms within pairs, each with its own weight, and compare the absolute effect."""
+    scale, values, weights = estimand.scale, means.values, means.weights
 
     def sums(signs: Floats, by_stratum_arm: Floats) -> Floats:
         stay, swap = (signs > 0).astype(float), (signs < 0).astype(float)
         return np.asarray(stay @ by_stratum_arm + swap @ by_stratum_arm[:, ::-1])
 
-    def size(means: Floats) -> Floats:
-        effect = estimand.differences(means) if scale.averages_logs else estimand.effect(means)
+    def size(arms: Floats) -> Floats:
+        effect = estimand.differences(arms) if scale.averages_logs else estimand.effect(arms)
         # A swap under which the ratio does not exist counts as extreme.
         return np.nan_to_num(np.abs(effect), nan=np.inf)
 
     spread = 1.0 if scale.is_ratio else np.abs(estimand.differences(values)).max()
-    bar, hits = size(units.arms()) - _TIE * spread, 0
-    for signs in flips.others(flip_terms(estimator)):
+    bar, hits = size(means.arms()) - _TIE * spread, 0
+    for signs in flips.others(flip_terms(means, estimand)):
         hits += int((size(sums(signs, values * weights) / sums(signs, weights)) >= bar).sum())
     return flips.p_value(hits)

@@ -11,7 +11,6 @@ from paircal.models.trial.group_index import GroupIndex
 from paircal.models.trial.schemes import PAIRED, Scheme
 
 ARMS = ("control", "intervention")
-LARGE_STRATUM = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +52,6 @@ class Assignment:
     def plain_pairs(self) -> bool:
         """Whether it is in pairs, each of one cluster in each arm."""
         return self.scheme.paired and len(self) == 2 * len(self.strata)
-
-    @property
-    def mostly_blocks(self) -> bool:
-        """Whether it is in pairs, and over half the clusters are in ones larger than triples."""
-        return self.scheme.paired and bool((self.in_stratum >= LARGE_STRATUM).mean() > 0.5)
 
     @cached_property
     def by_stratum(self) -> GroupIndex:
@@ -129,30 +123,18 @@ class Assignment:
             names.append(name)
         return tuple(names)
 
-    @cached_property
-    def part(self) -> Ints:
-        """Each cluster's independent part of the trial, which has one term: its pair, or itself."""
-        return self.stratum if self.scheme.paired else np.arange(len(self))
-
-    @cached_property
-    def parts(self) -> tuple[tuple[str, ...], ...]:
-        """What tells each part from the others, in any subset of the trial."""
-        if self.scheme.paired:
-            return tuple((pair,) for pair in self.strata)
-        places = zip(self.labels, self.stratum, strict=True)
-        return tuple((self.strata[stratum], label) for label, stratum in places)
-
     def described(self, these: Flags) -> list[str]:
         """Some clusters for a message: "pair 3 control", or outside pairs a label in quotes."""
         names = compress(self.names, these)
-        return [f"pair {name}" if self.scheme.paired else f"'{name}'" for name in names]
+        return [self.scheme.one_cluster.format(name) for name in names]
 
     def same_as(self, other: "Assignment") -> bool:
         """Whether two data sets have the same clusters in the same places."""
         return (
             self.names == other.names
             and np.array_equal(self.arm, other.arm)
-            and self.parts == other.parts
+            and self.strata == other.strata
+            and np.array_equal(self.stratum, other.stratum)
         )
 
     def among(self, clusters: Flags) -> "Assignment":

@@ -1,4 +1,7 @@
-"""How a trial's clusters were grouped to be randomized, with the words that go with each way."""
+"""How a trial's clusters were grouped to be randomized, with the words that go with each way.
+
+The statistics that go with each are in `estimators/paired.py` and `estimators/stratified.py`.
+"""
 
 from dataclasses import asdict, dataclass, replace
 
@@ -31,6 +34,15 @@ class Scheme:
         The standard error of `mean`.
     reassigning, reassigned : str
         What a permutation test does, and did.
+    clusterings : tuple of str
+        What the usual regression's standard errors are clustered by.
+    least_groups : int
+        The pairs or strata that an analysis needs.
+    trial_size, one_cluster : str
+        Templates for the trial's size, and for a cluster in a message.
+    weighted_alike, in_arms, unmeasured, no_error : str
+        For notes: the clusters that share a weight, where a subgroup needs two units, what is done
+        for a cluster that lacks a covariate, and what to do if there is no standard error.
     """
 
     name: str
@@ -49,10 +61,18 @@ class Scheme:
     error: str
     reassigning: str
     reassigned: str
+    clusterings: tuple[str, ...]
+    least_groups: int
+    trial_size: str
+    one_cluster: str
+    weighted_alike: str
+    in_arms: str
+    unmeasured: str
+    no_error: str
 
-    def has_df(self, groups: int, fewest_in_an_arm: int) -> bool:
-        """Whether so many groups and clusters allow a standard error."""
-        return (groups if self.paired else fewest_in_an_arm) >= 2
+    def count_units(self, groups: int, clusters: int) -> int:
+        """How many units of analysis there are among so many pairs or strata, and clusters."""
+        return groups if self.paired else clusters
 
     def worded(self, template: str, **more: str) -> str:
         """Fill in a template that holds no user's text. {Groups} starts a sentence."""
@@ -75,6 +95,15 @@ PAIRED = Scheme(
     error="a jackknife standard error",
     reassigning="swapping the arms within pairs",
     reassigned="swapped the arms within pairs",
+    clusterings=("pair", "cluster"),
+    least_groups=2,
+    trial_size="{groups}",
+    one_cluster="pair {}",
+    weighted_alike="A pair's two arms",
+    in_arms="both arms",
+    unmeasured="Such a cluster's pair was not calibrated on what it lacks",
+    no_error="A ratio needs events in at least two pairs of each arm, and a regression enough "
+    "events for its covariates. mean_permutation needs neither.",
 )
 STRATIFIED = Scheme(
     name="stratified",
@@ -91,6 +120,14 @@ STRATIFIED = Scheme(
     error="a cluster-robust (CR2) standard error",
     reassigning="reassigning the clusters within strata",
     reassigned="reassigned the clusters within strata",
+    clusterings=("cluster",),
+    least_groups=1,
+    trial_size="{clusters} clusters in {groups}",
+    one_cluster="'{}'",
+    weighted_alike="Clusters that are weighted alike",
+    in_arms="an arm",
+    unmeasured="Such a cluster was given its stratum's mean of what it lacks",
+    no_error="Use fewer cluster covariates.",
 )
 UNMATCHED = replace(
     STRATIFIED,
@@ -100,5 +137,7 @@ UNMATCHED = replace(
     within="between clusters",
     reassigning="reassigning the clusters",
     reassigned="reassigned the clusters",
+    least_groups=0,
+    trial_size="{clusters} unmatched clusters",
 )
 SCHEMES = {scheme.name: scheme for scheme in (PAIRED, STRATIFIED, UNMATCHED)}

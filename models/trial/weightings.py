@@ -56,10 +56,10 @@ class Weighting:
     def mixes_clusters_equally(self, scheme: Scheme) -> bool:
         """Whether calibration gives a stratum's clusters equal shares of its covariate mix.
 
-        Clusters that count equally in the estimate must do so in the mix too. The exception is the
-        paper's analysis of pairs, which is for each pair's participants.
+        Clusters that count equally in the estimate must do so in the mix too. Pairs do not weight
+        clusters equally by default, and then follow the paper, whose mix is of participants.
         """
-        return not self.by_own_size and (self == CLUSTERS or not scheme.paired)
+        return not self.by_own_size and CLUSTERS.name in (self.name, scheme.weights)
 
 
 def _share_of_stratum(assignment: Assignment, sizes: Floats) -> Floats:

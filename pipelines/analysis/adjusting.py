@@ -72,9 +72,9 @@ def _note_dropped(names: list[str], reason: str) -> Iterator[Note]:
 
 
 def _check_number(names: list[str], estimator: MeanEstimator) -> Iterator[Note]:
-    free, assignment = estimator.design.contrast_count, estimator.design.assignment
-    units = counted(len(assignment.parts), assignment.scheme.unit)
-    if not assignment.scheme.paired:
+    design = estimator.design
+    free, units = design.contrast_count, counted(len(design.units), estimator.scheme.unit)
+    if free < len(design.units):
         units = f"{counted(free, 'comparison')} of {units}"
     used = f"The cluster covariates make {counted(len(names), 'column')} ({listed(names)})"
     if len(names) > free - 3:

@@ -119,6 +119,11 @@ def flipped_means(content: Content, analysis: str) -> FlippedMeans:
         raise InputError(f"This permutation test cannot be drawn: {reason}.")
     if not content.design.scheme.paired:
         return _reassigned_means(content, analysis, estimand)
+    if estimand.weighting.by_own_size:
+        raise InputError(
+            "This permutation test cannot be drawn: with cluster-size weights it swaps a pair's "
+            "arms, each with its size."
+        )
     pairs = [pair for pair in content.tables[Pair] if pair.analysis == analysis]
     values = np.array([pair.difference for pair in pairs])
     if logs := estimand.scale.averages_logs:
@@ -152,8 +157,6 @@ def _reassigned_means(content: Content, analysis: str, estimand: Estimand) -> Fl
 def _not_plain_flips(content: Content, analysis: str, estimand: Estimand) -> str | None:
     if analysis == "adjusted":
         return "the adjusted test refits its regression, or tests what that leaves"
-    if estimand.weighting.by_own_size and content.design.scheme.paired:
-        return "with cluster-size weights it swaps a pair's arms, each with its size"
     halves = any(note.code == Kind.half_events.name for note in content.notes)
     imputed = (content.design.imputations or 1) > 1
     if imputed and not content.run.first_definitions:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import astuple, dataclass, replace
 from importlib import import_module
 
+from paircal.models.estimators.mean_estimator import design_class
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.models.trial.estimand import Estimand
@@ -39,7 +40,6 @@ class Method:
     sampled : bool
     analyses : tuple of str
         The analyses that it applies to.
-    paired_only : bool
     default : bool
         Whether it runs without being named.
     brief : bool
@@ -58,7 +58,6 @@ class Method:
     permutes: bool = False
     sampled: bool = False
     analyses: tuple[str, ...] = (*_UNADJUSTED, "adjusted")
-    paired_only: bool = False
     default: bool = True
     brief: bool = False
     lacks: Callable[[str, Estimand, Scheme], str | None] = lambda analysis, estimand, scheme: None
@@ -82,12 +81,10 @@ def _sampled(name: str, *arguments: str) -> Compute:
 
 
 def _permutation_lacks(analysis: str, estimand: Estimand, scheme: Scheme) -> str | None:
-    both = scheme.paired and analysis == "adjusted" and estimand.weighting.by_own_size
-    return (
-        f"There is no adjusted mean_permutation with {mention('weights', 'cluster-size')}."
-        if both
-        else None
-    )
+    if design_class(scheme).has_permutation_test(estimand, adjusted=analysis == "adjusted"):
+        return None
+    weights = mention("weights", estimand.weighting.name)
+    return f"There is no {analysis} mean_permutation with {weights}."
 
 
 def _robust_is_needless(family: Family, settings: Settings) -> str | None:
@@ -133,7 +130,6 @@ METHODS = {
             "Average, normal interval",
             "The same with a normal quantile, as in the paper. Too narrow with few pairs.",
         ),
-        paired_only=True,
         analyses=_UNADJUSTED,
     ),
     "mean_robust": Method(
@@ -188,7 +184,6 @@ METHODS = {
         ),
         two_level=True,
         permutes=True,
-        paired_only=True,
         analyses=_UNADJUSTED,
     ),
     "reml": Method(
@@ -289,13 +284,14 @@ def choose_methods(
     needless = {name: family and each.needless(family, settings) for name, each in METHODS.items()}
     own, flag = list(settings.models or ()), mention("methods")
     named = {check_choice(flag, name, METHODS) for name in settings.methods if name not in own}
+    unsupported = design_class(scheme).unsupported_methods
     for name in named:
         if METHODS[name].sampled and not settings.sampling:
             raise InputError(
                 f"{name}, in {mention('methods')}, is sampled: it cannot run with "
                 f"{mention('sampling', False)}."
             )
-        if METHODS[name].paired_only and not scheme.paired:
+        if name in unsupported:
             raise InputError(f"{name}, in {mention('methods')}, needs {mention('pair')}.")
         if not set(analyses) & set(METHODS[name].analyses):
             rows = analyses == ["pooled"]
@@ -308,6 +304,6 @@ def choose_methods(
         if reason := needless[name]:
             raise InputError(f"{reason} Leave it out of {mention('methods')}.")
     usual = {n for n, m in METHODS.items() if m.default and (settings.sampling or not m.sampled)}
-    suited = [name for name, each in METHODS.items() if scheme.paired or not each.paired_only]
+    suited = [name for name in METHODS if name not in unsupported]
     wanted = named if settings.methods else usual
     return [name for name in suited if name in wanted and not needless[name]] + own

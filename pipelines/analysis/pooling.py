@@ -120,7 +120,7 @@ def _doubts(analysis: Analysis, method: Method, dependent: bool, notes: list[Not
     own_variances = method.own_variances or not analysis.pooled_variance
     if own_variances and any(trial.at_limit.any() for trial in analysis.trials):
         doubts.append(Kind.empty_clusters)
-    if analysis.estimator.design.assignment.mostly_blocks:
+    if analysis.estimator.design.merges_many_clusters:
         doubts.append(Kind.large_strata)
     if Kind.common_effect in noted:
         doubts.append(Kind.common_effect)
@@ -210,7 +210,7 @@ def has_covariance(analysis: Analysis) -> bool:
 def _note_few_pairs(estimator: MeanEstimator, level: float) -> Iterator[Note]:
     smallest, scheme = estimator.design.smallest_p_value, estimator.scheme
     if smallest > 1 - level + 1e-12:
-        count = len(estimator.design.assignment.parts)
+        count = len(estimator.design.units)
         yield Kind.few_pairs.note(
             f"With {count} {scheme.units} the smallest p-value that a permutation test can give is "
             f"{smallest:.3g}, so it cannot reach {1 - level:.3g} and its {percent(level)} "
@@ -227,13 +227,7 @@ def _check_standard_error(analysis: Analysis) -> Iterator[Note]:
             "supports no interval or p-value. Real data rarely do this: check them."
         )
     elif not estimator.has_interval:
-        needs = (
-            "A ratio needs events in at least two pairs of each arm, and a regression enough "
-            "events for its covariates. mean_permutation needs neither."
-            if scheme.paired
-            else "Use fewer cluster covariates."
-        )
         yield Kind.no_jackknife.note(
             f"The {name} estimate has no standard error, as it does not exist with some "
-            f"{scheme.unit} left out. {needs}"
+            f"{scheme.unit} left out. {scheme.no_error}"
         )

@@ -56,10 +56,8 @@ def _of_column(study: Study, primary: Analysis, settings: Settings, name: str) -
         message = f"{counted(lacking, 'participant')} with no '{name}' are in none of its levels."
         yield Kind.subgroups.note(message)
 
-    scheme, place = (
-        study.columns.scheme,
-        {part: at for at, part in enumerate(trial.assignment.parts)},
-    )
+    scheme = study.columns.scheme
+    place = {unit: at for at, unit in enumerate(primary.estimator.design.units)}
     entries, fits = [], {}
     for code, counts, has_outcomes in zip(used, people, measured, strict=True):
         entry = _counted(name, labels.names[code], trial.assignment, counts, has_outcomes)
@@ -78,7 +76,7 @@ def _of_column(study: Study, primary: Analysis, settings: Settings, name: str) -
         if estimator.has_interval:
             fits[entry.level] = SubgroupFit(
                 estimator.comparisons,
-                np.array([place[part] for part in estimator.design.assignment.parts]),
+                np.array([place[unit] for unit in estimator.design.units]),
             )
         else:
             entry.reason = f"Its {scheme.units} give no standard error."
@@ -92,9 +90,8 @@ def _of_column(study: Study, primary: Analysis, settings: Settings, name: str) -
     values = {"p_value": test.p_value, **vars(test)} if test else {}
     yield Interaction(variable=name, levels=len(tested), **values)
     yield from entries
-    if scheme.grouped and (
-        partial := [f"{e.pairs_left_out} of '{e.level}'" for e in entries if e.pairs_left_out]
-    ):
+    partial = [f"{e.pairs_left_out} of '{e.level}'" for e in entries if e.pairs_left_out]
+    if partial and len(trial.strata) > 1:
         yield Kind.subgroups.note(
             f"A {scheme.group} with no outcome at a level of '{name}' in one arm is left out of "
             f"that level. {scheme.groups.capitalize()} left out: {listed(partial, MOST_LEVELS)}."
@@ -109,11 +106,9 @@ def _counted(
     analysed = has_outcomes & whole[assignment.stratum]
     kept, left_out = (assignment.arm_sums(people * these) for these in (analysed, ~analysed))
     clusters, scheme = assignment.arm_sums(analysed.astype(float)), assignment.scheme
-    too_few = (
-        f"Fewer than two {scheme.units} have it in {'both arms' if scheme.paired else 'an arm'}."
-    )
+    too_few = scheme.count_units(int(whole.sum()), int(clusters.min())) < 2
     return Subgroup(
-        reason=None if scheme.has_df(int(whole.sum()), int(clusters.min())) else too_few,
+        reason=scheme.worded("Fewer than two {units} have it in {in_arms}.") if too_few else None,
         clusters=int(clusters.sum()),
         variable=variable,
         level=level,

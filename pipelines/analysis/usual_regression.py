@@ -48,8 +48,8 @@ def regression_findings(study: Study, primary: Analysis, settings: Settings) -> 
         return
     yield from _note_left_out(study, fits[0])
     reweighted = primary.estimator.reweighted([implied_weights(trial) for trial in trials])
-    small_strata = fits[0].by_stratum.lengths.mean() < _ENOUGH_CLUSTERS
-    for clustered_by in ("pair", "cluster") if scheme.paired else ("cluster",):
+    small_strata = bool(fits[0].by_stratum.lengths.mean() < _ENOUGH_CLUSTERS)
+    for clustered_by in scheme.clusterings:
         effect, se, df = _combined(fits, scale, by_pair=clustered_by == "pair")
         effect *= estimand.sign
         found = wald(effect, se, settings.level, df) if se > 0 else Estimate(effect)
@@ -62,7 +62,7 @@ def regression_findings(study: Study, primary: Analysis, settings: Settings) -> 
             scale=scale.name,
             covariate_columns=fits[0].slopes - 1,
             primary_reweighted=reweighted.estimate(settings.level).estimate,
-            too_narrow=clustered_by == "cluster" and (scheme.paired or bool(small_strata)),
+            too_narrow=clustered_by != scheme.unit or (clustered_by == "cluster" and small_strata),
         )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paircal.models.estimators.multiplicity import holm
+from paircal.models.support.arrays import Floats
 from paircal.pipelines.api.result import Result, Saveable
 from paircal.pipelines.output.notebook import html_text, table_html
 from paircal.pipelines.output.outline import brief_sections
@@ -87,3 +87,11 @@ def side_by_side(
             }
         )
     return PlanResult(plan, summary, {name: Result(each) for name, each in contents.items()})
+
+
+def holm(p_values: Floats) -> Floats:
+    """Holm's step-down adjustment. A missing p-value stays missing, yet counts as a test."""
+    order = np.argsort(p_values)
+    adjusted = np.empty_like(p_values)
+    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1)

@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 
-from paircal.pipelines.analysis.methods import choose_methods, method_named
 from paircal.pipelines.analysis.prepared_run import Prepared
 from paircal.pipelines.analysis.run_analysis import finish
 from paircal.pipelines.api.plan_file import Plan
@@ -23,7 +22,7 @@ _SHOW: ContextVar[Callable[[str], None] | None] = ContextVar("show", default=Non
 
 @contextmanager
 def previewing(show: Callable[[str], None] | None) -> Iterator[None]:
-    """Meanwhile, give `show` the opening of any result that is about to be sampled."""
+    """Meanwhile, give `show` the opening of any result that may be sampled."""
     token = _SHOW.set(show)
     try:
         yield
@@ -33,14 +32,14 @@ def previewing(show: Callable[[str], None] | None) -> Iterator[None]:
 
 def previewed(prepared: Prepared, variations: Variations | None = None) -> Result:
     """Finish a run, after any preview of it."""
-    if (show := _SHOW.get()) and _will_sample(prepared, variations):
+    if (show := _SHOW.get()) and prepared.settings.sampling:
         show(as_text(sections(View(_primary_only(prepared)))[:1]))
     return Result(finish(prepared, variations))
 
 
 def previewed_side_by_side(record: Record, named: dict[str, Prepared]) -> PlanResult:
     """Finish several runs, after any preview of their one table."""
-    if (show := _SHOW.get()) and any(_will_sample(each, None) for each in named.values()):
+    if (show := _SHOW.get()) and any(each.settings.sampling for each in named.values()):
         so_far = {name: _primary_only(each) for name, each in named.items()}
         table = brief_sections(side_by_side(record, so_far, named)._saved())[:1]
         show(f"{paragraph(record['title'])}\n\n{as_text(table)}")
@@ -48,9 +47,9 @@ def previewed_side_by_side(record: Record, named: dict[str, Prepared]) -> PlanRe
 
 
 def preview_plan(plan: Plan, prepared: list[Prepared]) -> None:
-    """Show a plan's table of primary results, if it is about to be sampled."""
+    """Show a plan's table of primary results, if it may be sampled."""
     each = list(zip(plan.outcomes, prepared, strict=True))
-    if (show := _SHOW.get()) and any(_will_sample(ready, own.variations) for own, ready in each):
+    if (show := _SHOW.get()) and any(ready.settings.sampling for ready in prepared):
         so_far = {own.name: _primary_only(ready) for own, ready in each}
         marked = [own.name for own in plan.outcomes if own.holm]
         table = summary_cells(side_by_side(plan.record, so_far, marked)._saved())
@@ -60,11 +59,3 @@ def preview_plan(plan: Plan, prepared: list[Prepared]) -> None:
 def _primary_only(prepared: Prepared) -> Content:
     settings = replace(prepared.settings, methods=("mean",), models=None)
     return finish(replace(prepared, settings=settings))
-
-
-def _will_sample(prepared: Prepared, variations: Variations | None) -> bool:
-    analyses = [analysis.name for analysis in prepared.analyses]
-    names = choose_methods(prepared.settings, analyses, prepared.primary.estimator.scheme)
-    if variations:
-        return prepared.settings.sampling
-    return any(method_named(name).sampled for name in names)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from paircal.models.trial.scales import SCALES
 from paircal.pipelines.notes import Kind
+from paircal.pipelines.output.sections.presenters import presenter
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.numbers import (
     ABSENT,
@@ -247,7 +248,7 @@ def clustering_line(content: Content) -> str:
         for entry in content.tables[Balance]
         if entry.effect_size is not None and entry.of == "participants"
     ]:
-        where = f"within a {design.scheme.group}" if design.scheme.grouped else "between the arms"
+        where = presenter(content).compared_in_one
         parts.append(f"Largest imbalance of a numeric covariate {where}: {max(sizes):.2f} sd.")
     return " ".join(parts)
 

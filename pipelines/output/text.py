@@ -16,6 +16,7 @@ from paircal.pipelines.output.blocks import (
     TableGroup,
 )
 from paircal.pipelines.output.display import Cells
+from paircal.pipelines.output.narrow import fitted
 from paircal.pipelines.wording import printable
 
 WIDTH = 100
@@ -36,7 +37,8 @@ def paragraph(text: str, bullet: str = "") -> str:
 
 def table_text(cells: Cells) -> str:
     """Align a table. Labels that would push it past the width run on to further lines."""
-    rows = [[printable(cell) for cell in row] for row in (cells.header, *cells.rows)]
+    # A symbol that must be spelled out takes more room, so that is done before measuring.
+    rows = [[fitted(printable(cell)) for cell in row] for row in (cells.header, *cells.rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for _ in range(sum(widths) + 2 * len(widths) - 2 - WIDTH):
         if (longest := max(widths[: cells.labels])) > _LEAST_LABEL_WIDTH:

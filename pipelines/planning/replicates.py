@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from paircal.models.estimators.mean_estimator import design_class
 from paircal.models.planning.alternatives import fit_alternative
 from paircal.models.planning.generator import generate
 from paircal.models.planning.performance import FIELDS
@@ -16,7 +17,6 @@ from paircal.models.trial.estimand import Estimand
 from paircal.models.trial.scales import DIFFERENCE
 from paircal.models.trial.weightings import PAIRS
 from paircal.pipelines.analysis.methods import METHODS
-from paircal.pipelines.analysis.permutation_methods import is_inverted
 from paircal.pipelines.analysis.prepared_run import prepare_rows
 from paircal.pipelines.analysis.run_analysis import finish
 from paircal.pipelines.planning.scenario_grid import Cell
@@ -62,10 +62,8 @@ def _replicate(cell: Cell, number: int) -> Floats:
         estimates = finish(prepare_rows(pd.DataFrame(trial, copy=False), options)).tables[Effect]
     except InputError:
         estimates = []
-    found = {
-        (effect.analysis, effect.method): _working(effect, is_inverted(settings.estimand, scheme))
-        for effect in estimates
-    }
+    inverted = design_class(scheme).has_permutation_interval(settings.estimand)
+    found = {(effect.analysis, effect.method): _working(effect, inverted) for effect in estimates}
     for analysis, name in cell.reported:
         if analysis == "alternative":
             fitted = vars(fit_alternative(name, trial, settings.estimand.scale, settings.level))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
+from paircal.models.estimators.stratified import StratifiedDesign
 from paircal.models.planning.alternatives import ALTERNATIVES, load_failure
 from paircal.models.planning.generator import true_effect
 from paircal.models.planning.scenario import Scenario
@@ -103,7 +104,8 @@ def _methods(named: Any, paired: bool) -> tuple[tuple[str, ...], list[Note]]:
     if named is None:
         methods = [name for name, method in METHODS.items() if not method.sampled]
         if not paired:
-            return tuple(name for name in methods if not METHODS[name].paired_only), []
+            unsupported = StratifiedDesign.unsupported_methods
+            return tuple(name for name in methods if name not in unsupported), []
         absent = {name: why for name in ALTERNATIVES if (why := load_failure(name))}
         notes = [Kind.not_installed.note(f"Left out: {why}") for why in absent.values()]
         return (*methods, *(name for name in ALTERNATIVES if name not in absent)), notes

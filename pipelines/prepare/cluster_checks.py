@@ -45,7 +45,7 @@ def check_clusters(
     _, place, repeats = np.unique(within_pair, return_inverse=True, return_counts=True)
     if (repeats > 1).any():
         one, other = np.flatnonzero(place == repeats.argmax())[:2]
-        of_group = f" of {scheme.group} '{pairs[pair[one]]}'" if scheme.grouped else ""
+        of_group = f" of {scheme.group} '{pairs[pair[one]]}'" if len(pairs) > 1 else ""
         raise InputError(
             f"Cluster '{clusters[cluster[one]]}'{of_group} is in both arms: "
             f"see {where(one)} and {where(other)}. A cluster is randomized "

@@ -144,9 +144,10 @@ class ClusterReader:
             yield first.name, None, first.values, False
         elif len(first.categories) > len(self._starts) // 2:
             assignment = self._trial.assignment
+            units = assignment.scheme.count_units(len(assignment.strata), len(assignment))
             raise InputError(
                 f"{_FLAG}: '{first.name}' has {len(first.categories):,} categories, too many for "
-                f"{len(assignment.parts)} {assignment.scheme.units}. If it is an id, leave it out."
+                f"{units} {assignment.scheme.units}. If it is an id, leave it out."
             )
         else:
             for code, category in enumerate(first.categories):

@@ -209,10 +209,13 @@ def build_design(
         if (clusters := _lacking_clusters(c, observed, by_cluster, pairs)).any()
         and varies(c.values, c.missing, starts)
     }
+    # A pair that lacks a covariate in one cluster goes without it. In a stratum that would waste
+    # many clusters' values, so the cluster is given stand-ins.
+    with_stand_ins = {} if scheme.paired else unmeasured
     usable = incomplete | {
-        name: _missing_in_pairs(incomplete[name], clusters, by_cluster, pairs)
-        if scheme.paired
-        else _with_stand_in(incomplete[name], by_cluster.spread(clusters))
+        name: _with_stand_in(incomplete[name], by_cluster.spread(clusters))
+        if name in with_stand_ins
+        else _missing_in_pairs(incomplete[name], clusters, by_cluster, pairs)
         for name, clusters in unmeasured.items()
     }
     plain = [usable.get(c.name, c) for c in plain]
@@ -257,14 +260,14 @@ def build_design(
         has_category = covariate.categories is not None and name not in constant
         if not has_category and varies(covariate.missing, None, starts):
             columns[f"{name}[{MISSING_CATEGORY}]"] = covariate.missing, (name,)
-    for name, clusters in unmeasured.items():
-        if not scheme.paired:
-            gaps = by_cluster.spread(clusters) & incomplete[name].missing
-            columns |= {
-                term: (_stratum_means_in(gaps, values, mix, by_stratum), source)
-                for term, (values, source) in columns.items()
-                if name in source
-            }
+    for name, clusters in with_stand_ins.items():
+        gaps = by_cluster.spread(clusters) & incomplete[name].missing
+        columns |= {
+            term: (_stratum_means_in(gaps, values, mix, by_stratum), source)
+            for term, (values, source) in columns.items()
+            if name in source
+        }
+
     if len(columns) > MAX_DESIGN_COLUMNS:
         raise InputError(
             f"The covariates make {len(columns):,} design columns; the limit is "

@@ -102,22 +102,19 @@ def lay_out(table: Table, columns: Columns, arms: Arms, outcome: Outcome, cohort
     if columns.rows_are_clusters:
         notes += check_rows_as_clusters(columns, outcome, usable & observed)
 
-    for these, step, reason, always in (
-        ((arm == 0) | (arm == 1), "in the two arms", "in another arm, or in none", True),
-        (pair >= 0, "with a {group}", "no {group}", scheme.grouped),
+    in_an_arm = (arm == 0) | (arm == 1)
+    cohort = cohort.keep(in_an_arm, "in the two arms", "in another arm, or in none", always=True)
+    for these, step, reason, usual in (
+        (pair >= 0, "with a {group}", "no {group}", True),
         (
             two_armed[pair],
             "in {groups} with both arms",
             "the {group} has no cluster in one arm",
             False,
         ),
-        (
-            complete[pair],
-            "in complete {groups}",
-            "the {group} has no outcome in one arm",
-            scheme.grouped,
-        ),
+        (complete[pair], "in complete {groups}", "the {group} has no outcome in one arm", True),
     ):
+        always = usual and scheme.grouped
         cohort = cohort.keep(these, scheme.worded(step), scheme.worded(reason), always)
     if lost.any():
         elsewhere = ~groups.rows_of(lost, table.rows)
@@ -163,20 +160,23 @@ def _in_both_arms(groups: RowGroups, these: Flags, pairs: int) -> Flags:
 def _check_count(complete: int, found: int, by_arm: Ints, columns: Columns) -> None:
     """`complete` of the pairs or strata `found` have outcomes in both arms."""
     scheme = columns.scheme
-    if scheme.grouped and complete < (2 if scheme.paired else 1):
-        needed = "two pairs are" if scheme.paired else "one stratum is"
+    if complete < scheme.least_groups:
+        needed = (
+            f"two {scheme.groups} are" if scheme.least_groups == 2 else f"one {scheme.group} is"
+        )
         raise InputError(
             f"At least {needed} needed. '{columns.group}' has {counted(found, scheme.group)}, of "
             f"which {complete} {'has' if complete == 1 else 'have'} a value of "
             f"'{columns.outcome}' in both arms."
         )
-    if not scheme.has_df(complete, int(by_arm.min())):
+    if scheme.count_units(complete, int(by_arm.min())) < 2:
         raise InputError(
             "A standard error needs at least two clusters with an outcome in each arm. There "
             f"{'is' if by_arm[0] == 1 else 'are'} {by_arm[0]} in the control arm and {by_arm[1]} "
             "in the intervention arm."
         )
-    count, limit = (complete, MAX_PAIRS) if scheme.paired else (by_arm.sum(), MAX_CLUSTERS)
+    count = scheme.count_units(complete, int(by_arm.sum()))
+    limit = {"pair": MAX_PAIRS, "cluster": MAX_CLUSTERS}[scheme.unit]
     if count > limit:
         column = columns.pair or columns.cluster
         raise InputError(

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from paircal.models.estimators.paired import LARGE_STRATUM, PairedDesign
 from paircal.models.support.arrays import Flags, Ints
 from paircal.models.support.mentions import mention
-from paircal.models.trial.assignment import LARGE_STRATUM, Assignment
+from paircal.models.trial.assignment import Assignment
 from paircal.models.trial.group_index import GroupIndex
 from paircal.models.trial.schemes import Scheme
 from paircal.pipelines.notes import Kind, Note
@@ -70,7 +71,7 @@ def note_merged(assignment: Assignment) -> Iterator[Note]:
             "whose means were averaged. Sign flips then only approximate the randomization; "
             f"{mention('stratum')} has the exact test."
         )
-    if assignment.mostly_blocks:
+    if PairedDesign(assignment).merges_many_clusters:
         in_large = int(clusters[clusters >= LARGE_STRATUM].sum())
         yield Kind.large_strata.note(
             f"{in_large:,} of the {len(assignment):,} clusters are in 'pairs' of {LARGE_STRATUM} "

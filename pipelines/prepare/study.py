@@ -1,6 +1,6 @@
 """From a table and the meaning of its columns to trials that are ready to analyse."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -25,6 +25,7 @@ from paircal.pipelines.prepare.covariates import (
     Covariate,
     DesignColumns,
     build_design,
+    covariate_uses,
     read_covariate,
     transformed_columns,
 )
@@ -40,7 +41,7 @@ from paircal.pipelines.prepare.selection.all_rows import (
     with_baseline_column,
 )
 from paircal.pipelines.prepare.selection.choice import choose_rows
-from paircal.pipelines.reading.column_notes import ColumnUse
+from paircal.pipelines.reading.column_notes import ColumnUse, notes_on
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.results.tables import FlowStep
 from paircal.pipelines.spec.analysis_options import Columns
@@ -409,3 +410,29 @@ def _population_weights(
         )
         notes.append(Kind.small_population.note(message))
     return by_cluster.spread(weight), notes
+
+
+def reading_notes(study: Study) -> list[Note]:
+    """What was assumed or noticed in reading the data."""
+    return [*study.sources.table.notes, *notes_on(_column_uses(study))]
+
+
+def _column_uses(study: Study) -> Iterator[ColumnUse]:
+    sources, columns, table = study.sources, study.columns, study.sources.table
+    categorical, in_formula = sources.categorical, sources.transformed
+    yield from sources.selection_uses
+    yield ColumnUse(table, columns.arm, "labels")
+    yield from sources.outcome.uses
+    for name in filter(None, [columns.group, columns.cluster]):
+        yield ColumnUse(table, name, "labels")
+    for covariate in study.sets[0].covariates:
+        name = covariate.name
+        yield from covariate_uses(table, name, name in categorical, name in in_formula)
+    if columns.population:
+        yield ColumnUse(table, columns.population, "numbers")
+    for term in sources.terms:
+        transformed = term.transformed(table)
+        for name in term.columns.values():
+            yield from covariate_uses(table, name, name in categorical, name in transformed)
+    for name in columns.subgroups:
+        yield ColumnUse(sources.subgroups, name, "labels")

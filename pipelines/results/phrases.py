@@ -1,7 +1,7 @@
 """How a result's direction is put, and how its effects are rounded."""
 
 from paircal.models.trial.scales import DIFFERENCE, SCALES
-from paircal.pipelines.results.content import Design, Target
+from paircal.pipelines.results.content import Content, Design, Target
 from paircal.pipelines.results.entries import Tables
 from paircal.pipelines.results.numbers import Rounding
 from paircal.pipelines.results.tables import Arm, Effect, OtherScale
@@ -27,11 +27,14 @@ def difference_words(estimand: Target) -> str:
 
 def trial_size(design: Design) -> str:
     """Such as "7 pairs", "42 clusters in 3 strata" or "20 unmatched clusters"."""
-    if design.scheme.paired:
-        return counted(design.pairs, "pair")
-    if design.scheme.grouped:
-        return f"{design.clusters:,} clusters in {counted(design.pairs, 'stratum')}"
-    return f"{design.clusters:,} unmatched clusters"
+    scheme = design.scheme
+    groups = counted(design.pairs, scheme.group)
+    return scheme.trial_size.format(groups=groups, clusters=f"{design.clusters or 0:,}")
+
+
+def size_words(content: Content) -> str:
+    """What the size of a cluster is, where the estimand weights by it."""
+    return "population" if content.run.options.get("population") else "number of participants"
 
 
 def effect_rounding(effect: Effect | OtherScale) -> Rounding:

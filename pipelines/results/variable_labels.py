@@ -3,6 +3,7 @@
 from collections import Counter
 
 from paircal.pipelines.results.content import Design
+from paircal.pipelines.wording import listed
 
 
 def column_labels(design: Design) -> dict[str, str]:
@@ -18,3 +19,8 @@ def column_labels(design: Design) -> dict[str, str]:
 def labelled(design: Design, name: str) -> str:
     """A column's label, or its name if it has none."""
     return column_labels(design).get(name, name)
+
+
+def listed_labels(design: Design, names: list[str]) -> str:
+    """Write "Age, Sex and site", however many there are."""
+    return listed((labelled(design, name) for name in names), len(names))

@@ -5,7 +5,7 @@ import warnings
 
 import pandas as pd
 import pytest
-from support import ROLES, analyze, make_trial, note
+from support import ROLES, analyze, make_trial, note, report_page
 
 import paircal
 from paircal.pipelines.analysis.sensitivity import leave_out
@@ -17,7 +17,7 @@ def test_a_warning_stands_under_the_headline_and_other_notes_last(trial):
     result = analyze(trial.assign(size=3, y=trial["y"].mask(trial.index == 0)), population="size")
     severities = {each["code"]: each["severity"] for each in result.to_dict()["notes"]}
     assert (severities["small_population"], severities["missing_outcomes"]) == ("warning", "info")
-    for shown in (str(result), result._repr_html_(), result._page()):
+    for shown in (str(result), result._repr_html_(), report_page(result)):
         places = [
             shown.index(words)
             for words in (

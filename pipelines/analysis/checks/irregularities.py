@@ -7,6 +7,7 @@ import numpy as np
 from paircal.models.calibration.cluster_means import half_events
 from paircal.models.calibration.covariance import constant_clusters
 from paircal.models.calibration.standardising import Calibration
+from paircal.models.estimators.mean_estimator import design_of
 from paircal.models.support.arrays import Flags, Floats
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
@@ -153,7 +154,7 @@ def note_columns(calibration: Calibration) -> Iterator[Note]:
 def _note_lone_pairs(trial: Trial, kept: Flags) -> Iterator[Note]:
     """Name the columns whose slope is learned from a single pair, or else a single cluster."""
     assignment, starts, found = trial.assignment, trial.by_cluster.starts, []
-    unit = assignment.scheme.unit
+    design, unit = design_of(assignment), assignment.scheme.unit
     # A column that varies in the first cluster and the last needs no pass over the other rows.
     early = (
         np.ptp(trial.covariates[:, trial.by_cluster.places(cluster)], axis=1) > 0
@@ -162,8 +163,8 @@ def _note_lone_pairs(trial: Trial, kept: Flags) -> Iterator[Note]:
     for column in np.flatnonzero(kept & ~np.logical_and(*early)):
         values = trial.covariates[column]
         varying = np.maximum.reduceat(values, starts) > np.minimum.reduceat(values, starts)
-        if len(parts := np.unique(assignment.part[varying])) == 1:
-            found.append(f"{trial.columns[column]} ({unit} {assignment.parts[parts[0]][-1]})")
+        if len(units := np.unique(design.unit_of_cluster[varying])) == 1:
+            found.append(f"{trial.columns[column]} ({unit} {design.units[units[0]][-1]})")
     if found:
         yield Kind.one_pair_covariate.note(
             f"These vary within clusters in one {unit} only: {listed(found)}. That {unit} alone "
@@ -228,11 +229,7 @@ def note_unmeasured(study: Study) -> Iterator[Note]:
     data_set = study.sets[0]
     if found := list(data_set.design.unmeasured):
         clusters = np.any(list(data_set.design.unmeasured.values()), axis=0)
-        done = (
-            "Such a cluster's pair was not calibrated on what it lacks"
-            if study.columns.scheme.paired
-            else "Such a cluster was given its stratum's mean of what it lacks"
-        )
+        done = study.columns.scheme.unmeasured
         yield Kind.unmeasured_units.note(
             "No one with an outcome has a value of "
             f"{'one or more of ' if len(found) > 1 else ''}{listed(found, 4)} in "

@@ -32,17 +32,13 @@ def note_weighting(analyses: list[Analysis], design: Design) -> Iterator[Note]:
     if weighting.by_own_size:
         yield from _note_recruitment(primary, trial)
     elif weighting.uses_sizes:
-        yield from _note_unmatched_sizes(trial)
+        yield from _note_unmatched_sizes(primary, trial)
     yield from _note_unlike_observed(analyses, design)
 
 
-def _note_unmatched_sizes(trial: Trial) -> Iterator[Note]:
+def _note_unmatched_sizes(estimator: MeanEstimator, trial: Trial) -> Iterator[Note]:
     """A pair weighs by all its clusters' sizes, but each cluster shows only its own response."""
-    assignment, logs = trial.assignment, np.log(trial.cluster_sizes)
-    if assignment.scheme.paired:
-        which, gaps = "A pair's two arms", np.diff(assignment.stratum_arm_means(logs))
-    else:
-        which, gaps = "Clusters that are weighted alike", 2 * assignment.by_stratum.centred(logs)
+    assignment, gaps = trial.assignment, estimator.design.gaps(np.log(trial.cluster_sizes))
     factor = np.exp(np.abs(gaps).mean())
     if len(assignment.strata) == 1 and factor > 1:
         yield Kind.unmatched_sizes.note(
@@ -52,7 +48,8 @@ def _note_unmatched_sizes(trial: Trial) -> Iterator[Note]:
         )
     elif factor > _UNMATCHED_SIZES:
         yield Kind.unmatched_sizes.note(
-            f"{which} typically differ in size by a factor of {factor:.1f}. If the "
+            f"{assignment.scheme.weighted_alike} typically differ in size by a factor of "
+            f"{factor:.1f}. If the "
             f"effect depends on cluster size, {mention('weights', 'participants')} then gives "
             "something between the average cluster's effect and the average participant's. "
             f"{mention('weights', 'cluster-size')} gives the latter."

@@ -52,7 +52,7 @@ def draw_balance(content: Content, ax: Canvas) -> Figure:
         worst = int(np.nanargmax(np.abs(values)))
         side = 1 if values[worst] >= 0 else -1
         ax.annotate(
-            label(pairs[worst], 7) if scheme.grouped else "",
+            label(pairs[worst], 7) if len(pairs) > 1 else "",
             (values[worst], at + spread[worst]),
             xytext=(5 * side, 0),
             textcoords="offset points",

@@ -42,7 +42,7 @@ def draw_clusters(content: Content, ax: Canvas) -> Figure:
     )
     for at in range(0, len(strata), 2) if len(strata) > 1 else ():
         ax.axhspan(2.4 * at - 0.7, 2.4 * at + 1.7, color=PALE, alpha=0.45, linewidth=0, zorder=0)
-    named = design.scheme.grouped and not together
+    named = len(strata) > 1
     ticks = [f"stratum {label(stratum, 18)}: {arm}" if named else arm for stratum, arm in lines]
     ax.set_yticks(list(lines.values()), ticks, size=9)
     ax.tick_params(axis="y", length=0)

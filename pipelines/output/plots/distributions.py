@@ -14,6 +14,7 @@ from paircal.pipelines.output.plots.style import (
     label,
     zero_line,
 )
+from paircal.pipelines.output.sections.presenters import presenter
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.exhibits import Densities, FlippedMeans
 
@@ -58,6 +59,6 @@ def draw_permutation(content: Content, flips: FlippedMeans, ax: Canvas) -> Figur
         ax.set_xlabel(f"Log of the {title[0].lower()}{title[1:]}")
     else:
         ax.set_xlabel(effect_label(content))
-    counted = "sign flips" if content.design.scheme.paired else "assignments"
+    counted = presenter(content).permutations
     ax.set_ylabel(f"{len(means):,} {'random ' if flips.sampled else ''}{counted}")
     return finish(ax, 3)

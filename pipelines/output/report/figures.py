@@ -23,6 +23,7 @@ from paircal.pipelines.output.plots.sampler_plots import draw_predictive, draw_r
 from paircal.pipelines.output.plots.style import Canvas
 from paircal.pipelines.output.plots.tipping_plot import draw_missing
 from paircal.pipelines.output.sections.balance_text import cluster_sd_words, imbalances
+from paircal.pipelines.output.sections.presenters import presenter
 from paircal.pipelines.results.content import PlanContent
 from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.tables import Arm
@@ -30,7 +31,6 @@ from paircal.pipelines.results.tables import Arm
 CAPTIONS = {
     "flow": "Clusters and participants by arm. Any that are not in the data file are not counted.",
     "pooled": "The pooled rows on the primary result's scale.",
-    "forest": "Each pair's difference with its interval, above the pooled differences.",
     "subgroups": "The primary effect within each subgroup. The dotted line is the overall effect.",
     "missing": "The primary effect if one arm's missing outcomes differ from its observed ones.",
     "balance": "Covariate imbalance in {each}.",
@@ -50,14 +50,12 @@ CAPTIONS = {
 def caption(exhibits: Exhibits, name: str) -> str:
     """A figure's caption, with what a reader of this result might else take wrongly."""
     content, scheme = exhibits.content, exhibits.content.design.scheme
-    if name == "forest" and not scheme.paired:
-        return f"Each cluster's {content.design.measure}, by arm."
+    if name == "forest":
+        return presenter(content).forest_caption()
     text = scheme.worded(CAPTIONS[name])
-    if name in ("forest", "effect", "sensitivity") and content.primary.is_ratio:
+    if name in ("effect", "sensitivity") and content.primary.is_ratio:
         text += " This shows differences, although the primary result is a ratio."
-    if name == "forest" and content.design.adjusted_for:
-        text += " Adjusting changes only the pooled rows."
-    if name == "balance" and scheme.grouped:
+    if name == "balance" and content.design.pairs > 1:
         text += " The furthest is named."
     lines = imbalances(content) if name == "balance" else []
     if not all(each.numeric for each in lines):
@@ -80,8 +78,7 @@ def _drawings(exhibits: Exhibits) -> dict[str, Callable[[Canvas], Figure]]:
     # The first release saved neither the arms nor the reasons that the diagram is there to give.
     if content.tables[Arm]:
         found["flow"] = partial(draw_flow, content)
-    # With few pairs the forest plot already shows the pooled differences well.
-    if content.primary.is_ratio or content.design.pairs > 30 or not content.design.scheme.paired:
+    if not presenter(content).forest_shows_effect():
         found["pooled"] = partial(draw_forest, content, exhibits.methods, pairs=False)
     if exhibits.flips:
         found["permutation"] = partial(draw_permutation, content, exhibits.flips)
@@ -97,10 +94,10 @@ def _drawings(exhibits: Exhibits) -> dict[str, Callable[[Canvas], Figure]]:
 
 def drawn(exhibits: Exhibits, kind: str) -> dict[str, bytes]:
     """Every figure that this result has, as the bytes of an SVG, PDF or PNG file."""
-    drawings, files = _drawings(exhibits), {}
-    for name in filter(drawings.__contains__, CAPTIONS):
+    files = {}
+    for name, draw in _drawings(exhibits).items():
         with suppress(InputError):
-            files[name] = as_file(drawings[name], kind)
+            files[name] = as_file(draw, kind)
     return files
 
 

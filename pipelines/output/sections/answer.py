@@ -4,13 +4,14 @@ import math
 
 from paircal.models.trial.scales import SCALES
 from paircal.models.trial.weightings import WEIGHTINGS, weighting_in
+from paircal.pipelines.output.sections.presenters import presenter
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.numbers import Rounding, percent
-from paircal.pipelines.results.phrases import contrast_words
+from paircal.pipelines.results.phrases import contrast_words, size_words
 from paircal.pipelines.results.tables import Effect
 from paircal.pipelines.results.variable_labels import column_labels
-from paircal.pipelines.wording import counted, listed
+from paircal.pipelines.wording import listed
 
 _NO_CHANGE = 0.005
 
@@ -66,9 +67,7 @@ def _adjusting(content: Content, unadjusted: Effect) -> str:
     ratio, opening = after / before, "Adjusting for the cluster covariates"
     interval = f"the {percent(content.estimand.level)} interval"
     scale = " on the log scale" if unadjusted.is_ratio else ""
-    # Outside pairs, a covariate can cost several degrees of freedom.
-    columns = len(content.design.adjusted_for)
-    lost = counted(columns, "degree") if content.design.scheme.paired else "degrees"
+    lost = presenter(content).degrees_lost()
     cost = f"than the {unadjusted.analysis} one{scale}, counting the loss of {lost} of freedom"
     if abs(ratio - 1) < _NO_CHANGE:
         return f"{opening} left {interval} as wide as it was."
@@ -87,19 +86,6 @@ def outcome_words(content: Content) -> str:
     return text if text == name or text.endswith(f"({name})") else f"{text} ({name})"
 
 
-def group_words(content: Content) -> str:
-    """What had an intercept and a variance of its own."""
-    unnamed = content.design.scheme.paired and not content.run.options["cluster"]
-    if content.run.first_definitions or unnamed:
-        return "each arm of each pair"
-    return "each cluster"
-
-
-def size_words(content: Content) -> str:
-    """What the size of a cluster is, where it weighs."""
-    return "population" if content.run.options.get("population") else "number of participants"
-
-
 def estimand(content: Content) -> str:
     """What is estimated, in words."""
     design, target = content.design, content.estimand
@@ -116,9 +102,6 @@ def estimand(content: Content) -> str:
             ". Calibration gives both arms the mix of the whole pair's participants, in which a "
             "larger cluster counts for more. The crude effect counts a pair's clusters alike"
         )
-    held = ", in these strata" if scheme.grouped and not scheme.paired else ""
-    if content.mix and not scheme.paired:
-        held += ", at this trial's covariate mix"
     scale, what = SCALES[target.scale], f"The {design.measure}"
     if scale.averages_logs:
         what = f"The geometric mean, over clusters, of the {design.measure}"
@@ -126,7 +109,7 @@ def estimand(content: Content) -> str:
         f"{what} of {outcome_words(content)} if every cluster had the intervention "
         f"('{design.intervention}'), against that if every cluster had control "
         f"('{design.control}'), as {scale.comparison}: {contrast_words(target)}. {weights}. "
-        f"Intervals are for the population of {scheme.units} that these were drawn from{held}."
+        f"Intervals are for {presenter(content).population()}."
     )
 
 
@@ -160,10 +143,9 @@ def analyses(content: Content) -> str:
             "same covariate mix."
         )
     if content.unadjusted:
-        within = "' differences within pairs" if content.design.scheme.paired else " too"
         sentences.append(
-            f"Adjusted rows regress the {content.unadjusted.analysis} results on the cluster "
-            f"covariates{within}."
+            f"Adjusted rows regress the {content.unadjusted.analysis} results on "
+            f"{presenter(content).adjusting_on}."
         )
     return " ".join(sentences)
 
@@ -175,7 +157,7 @@ def variance_words(content: Content) -> str:
         return f"Poisson variance at {'the overall rate' if pooled else 'each observed rate'}"
     if pooled:
         return "one within-cluster variance, pooled over the trial"
-    return f"the variance within {group_words(content)}"
+    return f"the variance within {presenter(content).modelled_cluster()}"
 
 
 def within_variance(exhibits: Exhibits) -> str:

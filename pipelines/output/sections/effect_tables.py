@@ -10,6 +10,7 @@ from paircal.models.trial.scales import SCALES
 from paircal.pipelines.output.display import (
     Cells,
 )
+from paircal.pipelines.output.sections.presenters import presenter
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.numbers import ABSENT, Rounding, percent, probability
@@ -102,7 +103,7 @@ def _pair_rounding(content: Content) -> Rounding:
 def pair_cells(content: Content) -> list[Cells]:
     """Each analysis's pairs (the paper's Table 1), or its strata."""
     scheme = content.design.scheme
-    if not scheme.grouped:
+    if not presenter(content).groupings:
         return []
     shown, what, tables = _pair_rounding(content), content.design.measure, []
     shrunken = {
@@ -121,7 +122,7 @@ def pair_cells(content: Content) -> list[Cells]:
                     "intervention": shown(entry.mean_intervention),
                 }
             cells["difference"] = shown(entry.difference)
-            if scheme.paired:
+            if presenter(content).se_by_group:
                 cells["se"] = shown.se(entry.se)
             if shrunken:
                 cells["shrunken"] = shrunken.get((analysis, entry.pair), ABSENT)
@@ -140,15 +141,12 @@ def pair_cells(content: Content) -> list[Cells]:
 
 def cluster_mean_cells(content: Content) -> Cells:
     """Outside pairs, a line for each cluster with its mean in each analysis."""
-    shown, grouped = _pair_rounding(content), content.design.scheme.grouped
+    shown, labels = _pair_rounding(content), [*presenter(content).groupings, "cluster", "arm"]
     rows: dict[tuple[str, str], list[str]] = {}
     for entry in content.tables[ClusterMean]:
-        start = [entry.cluster, entry.arm, f"{entry.outcomes:,}"]
-        row = rows.setdefault(
-            (entry.stratum, entry.cluster), [entry.stratum, *start] if grouped else start
-        )
+        start = [*(getattr(entry, label) for label in labels), f"{entry.outcomes:,}"]
+        row = rows.setdefault((entry.stratum, entry.cluster), start)
         row += [shown(entry.mean), shown.se(entry.se)]
-    labels = ["stratum", "cluster", "arm"] if grouped else ["cluster", "arm"]
     header = [
         *labels,
         "outcomes",
@@ -187,12 +185,7 @@ def prediction_cells(content: Content) -> Cells:
     scheme, footer = content.design.scheme, ""
     if content.unadjusted:
         footer = "An adjusted interval is for clusters whose cluster covariates do not differ."
-    title = (
-        "A new pair's true difference"
-        if scheme.paired
-        else "The true difference between two new, like clusters"
-    )
-    cells = Cells(title, header, rows, 2, footer)
+    cells = Cells(presenter(content).prediction_title, header, rows, 2, footer)
     return cells.explaining_blanks(f"There are too few {scheme.units} for one.")
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from paircal.models.trial.assignment import ARMS
+from paircal.pipelines.output.sections.presenters import presenter
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.tables import FlowStep
 from paircal.pipelines.wording import counted, listed
@@ -88,7 +89,7 @@ def is_shown(flow: list[FlowStep], step: FlowStep) -> bool:
 def stages(content: Content) -> list[Stage]:
     """The diagram's stages. It forks into arms as soon as all who are left are in one of them."""
     flow, noun = content.tables[FlowStep], nouns(content)
-    group = content.design.scheme.group if content.design.scheme.grouped else None
+    group = next(iter(presenter(content).groupings), None)
     found = [Stage((), (_left(flow[0].step, flow[0], None, noun[0], group),))]
     arms: tuple[str | None, ...] = (None,)
     for at, (before, step) in enumerate(pairwise(flow)):

@@ -4,25 +4,23 @@ import shlex
 from collections.abc import Iterator
 
 from paircal.models.trial.families import FAMILIES
-from paircal.models.trial.scales import DIFFERENCE, SCALES
+from paircal.models.trial.scales import SCALES
 from paircal.models.trial.schemes import PAIRED, STRATIFIED
-from paircal.models.trial.weightings import CLUSTERS, PAIRS, WEIGHTINGS, weighting_in
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.output.sections.answer import (
-    group_words,
     outcome_words,
-    size_words,
     variance_words,
 )
-from paircal.pipelines.output.sections.balance_text import adjusted_covariates
 from paircal.pipelines.output.sections.complier_text import ASSUMPTIONS
+from paircal.pipelines.output.sections.presenters import presenter
+from paircal.pipelines.output.sections.references import WU
 from paircal.pipelines.output.sections.regression_text import regression_words
 from paircal.pipelines.output.sections.subgroup_text import other_analysis
-from paircal.pipelines.results.content import Content, Design, PlanContent, Provenance
+from paircal.pipelines.results.content import Content, PlanContent, Provenance
 from paircal.pipelines.results.entries import Record
 from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.numbers import percent
-from paircal.pipelines.results.phrases import contrast_words, scale_name, trial_size
+from paircal.pipelines.results.phrases import scale_name
 from paircal.pipelines.results.tables import (
     Compliers,
     Effect,
@@ -35,24 +33,11 @@ from paircal.pipelines.results.tables import (
     UnderPrior,
     UsualRegression,
 )
-from paircal.pipelines.results.variable_labels import labelled
+from paircal.pipelines.results.variable_labels import listed_labels
 from paircal.pipelines.spec.analysis_options import ANALYZE, SENSITIVITY
 from paircal.pipelines.spec.declaring import recorded
-from paircal.pipelines.wording import counted, listed
+from paircal.pipelines.wording import counted, listed, plural
 
-_WU = (
-    "Wu Z, Frangakis CE, Louis TA, Scharfstein DO (2014). Estimation of treatment effects in "
-    "matched-pair cluster randomized trials by calibrating covariate imbalance between clusters. "
-    "Biometrics. doi:10.1111/biom.12214"
-)
-_FOGARTY = (
-    "Fogarty CB (2018). Regression-assisted inference for the average treatment effect in paired "
-    "experiments. Biometrika 105(4), 994–1000. doi:10.1093/biomet/asy034"
-)
-_BELL = (
-    "Bell RM, McCaffrey DF (2002). Bias reduction in standard errors for linear regression with "
-    "multi-stage samples. Survey Methodology 28(2), 169–181."
-)
 _TESTS = {
     "Hotelling": "Hotelling's F test, which allows for categories that share {units}",
     "Welch": "Welch's F test",
@@ -63,9 +48,7 @@ _ALL = 100
 
 def references(content: Content) -> list[str]:
     """The papers behind what was done."""
-    if not content.design.scheme.paired:
-        return [_WU, _BELL]
-    return [_WU, _FOGARTY] if content.design.adjusted_for else [_WU]
+    return [WU, *presenter(content).references()]
 
 
 def methods(exhibits: Exhibits) -> str:
@@ -77,7 +60,9 @@ def methods(exhibits: Exhibits) -> str:
         parts.append(f"We pooled the differences of {design.pairs:,} matched pairs.")
     else:
         rate = f", as a rate per unit of {design.exposure}," if design.exposure else ""
-        parts.append(f"We analysed {outcome_words(content)}{rate} in {_counts(design)}.")
+        parts.append(
+            f"We analysed {outcome_words(content)}{rate} in {presenter(content).counts()}."
+        )
     parts += filter(None, [design.selection])
     if "calibrated" in content.analyses:
         parts += _calibration(content, Kind.dropped_covariates.name in codes)
@@ -95,20 +80,6 @@ def methods(exhibits: Exhibits) -> str:
     return " ".join([*parts, f"We used paircal {content.run.versions['paircal']}."])
 
 
-def _counts(design: Design) -> str:
-    people = [] if design.cluster_counts else [f"{design.participants:,} participants"]
-    if design.scheme.paired:
-        return (
-            f"{design.pairs:,} matched pairs "
-            f"({', '.join([f'{design.clusters:,} clusters', *people])})"
-        )
-    return trial_size(design) + "".join(f" ({each})" for each in people)
-
-
-def _names(content: Content, columns: list[str]) -> str:
-    return listed((labelled(content.design, name) for name in columns), _ALL)
-
-
 def _calibration(content: Content, dropped: bool) -> Iterator[str]:
     design, options = content.design, content.run.options
     if (used := design.calibrated_on) is None:
@@ -116,16 +87,12 @@ def _calibration(content: Content, dropped: bool) -> Iterator[str]:
         given = listed([*options["covariates"], *filter(None, [options["formula"]])], _ALL)
         terms = f"terms from among {given}" if dropped else given
     else:
-        terms = _names(content, used)
-    target = {
-        "paired": "both arms of each pair to the pair's",
-        "stratified": "each cluster to its stratum's",
-        "unmatched": "each cluster to the whole trial's",
-    }[design.scheme.name]
+        terms = listed_labels(content.design, used)
+    target = presenter(content).calibration_target
     yield (
         f"Following Wu et al. (2014), we calibrated {target} covariate "
         f"distribution, using a {FAMILIES[str(design.family)].regression} regression on {terms} "
-        f"with an intercept for {group_words(content)}."
+        f"with an intercept for {presenter(content).modelled_cluster()}."
     )
     if design.formula:
         yield f"Its terms included {design.formula}."
@@ -137,72 +104,9 @@ def _calibration(content: Content, dropped: bool) -> Iterator[str]:
         yield "That distribution weighted each cluster by its population."
 
 
-def _estimate_words(content: Content) -> str:
-    target, scheme = content.estimand, content.design.scheme
-    scale, weighting = SCALES[target.scale], weighting_in(scheme, target.weights)
-    what = scheme.worded(scale.estimate, measure=content.design.measure)
-    if scheme.paired and scale == DIFFERENCE and not weighting.by_own_size:
-        what = f"the mean of {scale.pair_values}"
-    weights = scheme.worded(weighting.methods, size=size_words(content))
-    return f"{what} ({contrast_words(target)}), weighting {weights}"
-
-
-def _paired_estimate(content: Content) -> tuple[list[str], str]:
-    """Sentences on the estimate, and the start of one on its standard error."""
-    design, target, calibrated = content.design, content.estimand, "calibrated" in content.analyses
-    scale, weighting = SCALES[target.scale], WEIGHTINGS[target.weights]
-    jackknife = "a leave-one-pair-out jackknife"
-    if scale.is_ratio:
-        jackknife += " on the log scale"
-    if calibrated:
-        jackknife += ", refitting the calibration each time"
-    if design.adjusted_for:
-        estimate = (
-            f"The primary estimate was {_estimate_words(content)}, adjusted for the cluster-level "
-            f"{_names(content, adjusted_covariates(content))} following Fogarty (2018)."
-        )
-        # Only for a plain mean over pairs are the pseudo-values the pairs' own differences.
-        if weighting == PAIRS and scale.pair_values and not calibrated:
-            regressed = f"{scale.pair_values} on the covariates' differences within pairs"
-        else:
-            regressed = (
-                f"the estimate's pseudo-values from {jackknife}{',' if calibrated else ''} on "
-                "those of the covariates' differences between the arms"
-            )
-        error = "The standard error was that of the regression's intercept"
-        if weighting.uses_sizes and not content.run.first_definitions:
-            error = "The standard error was the robust (HC3) one of the regression's intercept"
-        return [estimate, f"To adjust, we regressed {regressed}."], error
-    estimate = f"The primary estimate was {_estimate_words(content)}."
-    return [estimate], f"Its standard error came from {jackknife}"
-
-
-def _stratified_estimate(content: Content) -> tuple[list[str], str]:
-    """The same outside pairs."""
-    design, regressors = content.design, ["the arm"]
-    if design.scheme.grouped:
-        regressors.append("the strata")
-    if design.adjusted_for:
-        regressors.append(f"the cluster-level {_names(content, adjusted_covariates(content))}")
-    values = f"the clusters' {design.measure}s"
-    if SCALES[content.estimand.scale].averages_logs:
-        values = f"the logarithms of {values}"
-    elif content.primary.is_ratio:
-        values += ", linearised on the log scale of the ratio,"
-    error = "Its standard error was the bias-reduced robust one (CR2; Bell and McCaffrey, 2002)"
-    if weighting_in(design.scheme, content.estimand.weights) != CLUSTERS:
-        error += ", modified for the clusters' unequal weights"
-    if design.slopes_by_arm:
-        error += ", with the slopes' delta-method variance added"
-    return [
-        f"The primary estimate was {_estimate_words(content)}.",
-        f"It came from a weighted regression of {values} on {listed(regressors)}.",
-    ], error
-
-
 def _primary(content: Content) -> Iterator[str]:
     design, target = content.design, content.estimand
-    sentences, error = (_paired_estimate if design.scheme.paired else _stratified_estimate)(content)
+    sentences, error = presenter(content).mean_sentences("The primary estimate")
     yield from sentences
     if content.primary.lower is None:
         yield "No standard error or confidence interval could be computed for it."
@@ -213,11 +117,8 @@ def _primary(content: Content) -> Iterator[str]:
             f"{error}, and {interval}, combining {design.imputations} imputations by Rubin's rules "
             "with Barnard–Rubin degrees of freedom."
         )
-    elif design.scheme.paired:
-        df = design.pairs - 1 - len(design.adjusted_for)
-        yield f"{error}, and {interval} with {counted(df, 'degree')} of freedom."
     else:
-        yield f"{error}, and {interval} with {design.df:.1f} degrees of freedom (Satterthwaite)."
+        yield f"{error}, and {interval} with {presenter(content).degrees_of_freedom()}."
     own = (each for each in content.tables[OtherScale] if each.analysis == content.primary.analysis)
     if others := [f"the {scale_name(design, each.scale)}" for each in own]:
         means = (
@@ -230,18 +131,20 @@ def _subgroups(content: Content) -> Iterator[str]:
     if not (tests := content.tables[Interaction]):
         return
     scheme = content.design.scheme
-    using = (
-        f", using the {scheme.groups} that had that category in both arms" if scheme.grouped else ""
+    using = "".join(
+        f", using the {plural(group)} that had that category in both arms"
+        for group in presenter(content).groupings
     )
     yield (
         "We repeated the primary analysis within each category of "
-        f"{_names(content, [each.variable for each in tests])}{using}."
+        f"{listed_labels(content.design, [each.variable for each in tests])}{using}."
     )
     if any(other_analysis(content, each) == "crude" for each in content.tables[Subgroup]):
         yield "A category that was too small for its own regression was analysed without one."
     for test, words in _TESTS.items():
         if these := [each.variable for each in tests if each.test == test]:
-            yield f"Interaction with {_names(content, these)} was tested by {scheme.worded(words)}."
+            names = listed_labels(content.design, these)
+            yield f"Interaction with {names} was tested by {scheme.worded(words)}."
     if sum(each.test is not None for each in tests) > 1:
         yield "These tests were not adjusted for their number."
 
@@ -313,8 +216,7 @@ def _supporting(exhibits: Exhibits) -> Iterator[str]:
         )
     adjusted = {entry.method for entry in content.tables[Effect] if entry.analysis == "adjusted"}
     if adjusted & set(exhibits.by_variance):
-        terms = "' differences as moderators" if content.design.scheme.paired else " as regressors"
-        yield f"When adjusted, a two-level model had the covariates{terms}."
+        yield f"When adjusted, a two-level model had {presenter(content).moderators}."
     if priors_tried := len(content.tables[UnderPrior]):
         yield (
             f"A sensitivity analysis of the Bayesian two-level model tried "

@@ -5,10 +5,11 @@ import numpy as np
 from paircal.models.trial.scales import ODDS_RATIO, SCALES
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.output.display import Cells
+from paircal.pipelines.output.sections.presenters import presenter
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.numbers import Rounding, p_words, percent, probability, significant
 from paircal.pipelines.results.phrases import contrast_words, effect_rounding, scale_name
-from paircal.pipelines.results.tables import UsualRegression
+from paircal.pipelines.results.tables import Effect, UsualRegression
 from paircal.pipelines.wording import listed
 
 # Two estimates are close if they are within this share of the primary one's standard error.
@@ -18,11 +19,10 @@ _KINDS = {"difference": "least-squares", "ratio": "Poisson", "odds-ratio": "logi
 
 def regression_words(content: Content) -> str:
     """Such as "least-squares regression on the arm and a fixed effect for each pair"."""
-    design, terms = content.design, ["the arm"]
+    terms = ["the arm"]
     if _has_covariates(content):
         terms.append("the covariates")
-    if design.scheme.grouped:
-        terms.append(f"a fixed effect for each {design.scheme.group}")
+    terms += [f"a fixed effect for each {group}" for group in presenter(content).groupings]
     return f"{_KINDS[content.tables[UsualRegression][0].scale]} regression on {listed(terms)}"
 
 
@@ -54,7 +54,7 @@ def regression_cells(content: Content) -> list[Cells]:
     if entries[0].is_ratio:
         footer.append("The se is on the log scale.")
     if any(entry.too_narrow for entry in entries):
-        footer.append(f"! Usually too narrow: {_why_too_narrow(content)}")
+        footer.append(f"! Usually too narrow: {presenter(content).why_too_narrow}")
     effect = scale_name(design, scale)
     if _is_conditional(content):
         effect = f"conditional {effect}"
@@ -65,20 +65,8 @@ def regression_cells(content: Content) -> list[Cells]:
     return [cells.explaining_blanks("The fit leaves no residuals to give a standard error.")]
 
 
-def _why_too_narrow(content: Content) -> str:
-    if content.design.scheme.paired:
-        return (
-            "a pair's fixed effect makes its arms' residuals mirror each other, and this counts "
-            "them as independent."
-        )
-    return (
-        "with under six clusters to each intercept, the fit takes much of their residuals, and "
-        "this does not allow for that."
-    )
-
-
 def _is_conditional(content: Content) -> bool:
-    has_terms = content.design.scheme.grouped or _has_covariates(content)
+    has_terms = bool(presenter(content).groupings) or _has_covariates(content)
     return content.primary.scale == ODDS_RATIO.name and has_terms
 
 
@@ -105,8 +93,8 @@ def _on_the_estimate(content: Content) -> str:
     with_weights = shown(entry.primary_reweighted)
     if abs(reweighted - start) >= abs(end - reweighted):
         return (
-            f"{opening} {_weighting(content)}: weighted so, the primary analysis would give "
-            f"{with_weights}."
+            f"{opening} {presenter(content).regression_weights()}: weighted so, the primary "
+            f"analysis would give {with_weights}."
         )
     return (
         f"{opening} {_other_cause(content)}; with its weights, the primary analysis "
@@ -114,22 +102,11 @@ def _on_the_estimate(content: Content) -> str:
     )
 
 
-def _weighting(content: Content) -> str:
-    design, scheme = content.design, content.design.scheme
-    sizes = "exposures" if design.exposure else "sizes"
-    if not scheme.grouped:
-        return f"the regression weighs the clusters by their {sizes}"
-    words = f"the regression weighs each {scheme.group} by the harmonic mean of its arms' {sizes}"
-    if design.clusters != 2 * design.pairs:
-        words += ", and pools an arm's clusters"
-    return words
-
-
 def _other_cause(content: Content) -> str:
     """What is left between the two when they weigh the clusters alike."""
     design = content.design
     if _is_conditional(content):
-        given = [f"the {design.scheme.group}"] if design.scheme.grouped else []
+        given = [f"the {group}" for group in presenter(content).groupings]
         if _has_covariates(content):
             given.append("the covariates")
         return f"the regression's odds ratio is conditional on {listed(given)}, and not marginal"
@@ -145,15 +122,6 @@ def _on_the_error(content: Content) -> str:
     if primary.p_value is None or any(each.p_value is None for each in entries):
         return ""
     se = Rounding.like(primary.se).se
-    first, last, ours = (
-        f"{se(each.se)} ({p_words(each.p_value)})" for each in (entries[0], entries[-1], primary)
-    )
-    if content.design.scheme.paired:
-        return (
-            f"The regression's se is {last} clustered by cluster, and {first} clustered by pair, "
-            f"which is the one to compare with the primary {ours}."
-        )
-    return (
-        f"The regression's se is {first}; the primary one, which allows for each cluster's "
-        f"leverage, is {ours} on {significant(content.design.df)} degrees of freedom."
-    )
+    both: list[UsualRegression | Effect] = [*entries, primary]
+    *theirs, ours = (f"{se(each.se)} ({p_words(each.p_value)})" for each in both)
+    return presenter(content).regression_errors(theirs, ours)

@@ -26,7 +26,7 @@ def other_analysis(content: Content, entry: Subgroup) -> str | None:
 
 def units_in(content: Content, entry: Subgroup) -> int:
     """How many pairs a level's estimate rests on, or outside pairs how many clusters."""
-    return entry.pairs if content.design.scheme.paired else entry.clusters or 0
+    return content.design.scheme.count_units(entry.pairs, entry.clusters or 0)
 
 
 def subgroup_cells(content: Content) -> list[Cells]:

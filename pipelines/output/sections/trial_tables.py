@@ -16,10 +16,12 @@ from paircal.pipelines.output.sections.balance_text import (
     lines,
 )
 from paircal.pipelines.output.sections.flow_text import arm_name, is_shown, nouns, verb
+from paircal.pipelines.output.sections.presenters import presenter
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.numbers import ABSENT, Rounding, percent, significant
 from paircal.pipelines.results.phrases import difference_words, effect_rounding
 from paircal.pipelines.results.tables import Arm, Balance, Baseline, ClustersByArm, FlowStep
+from paircal.pipelines.wording import plural
 
 _PAIRS_ACROSS = 8
 _MOST_BALANCE_CELLS = 20_000
@@ -58,10 +60,11 @@ def arm_cells(content: Content) -> Cells:
 def flow_cells(content: Content) -> Cells:
     """The counts after the first step, each that loses something, and the last."""
     flow, counted = content.tables[FlowStep], list(dict.fromkeys(nouns(content)))
+    groupings = presenter(content).groupings
     rows = [
         [
             f"{s.step} ({verb(s)}: {s.reason})" if s.reason else s.step,
-            f"{s.pairs:,}",
+            *(f"{s.pairs:,}" for _ in groupings),
             f"{s.clusters:,} ({s.clusters_control:,}/{s.clusters_intervention:,})",
             f"{s.participants:,} ({s.participants_control:,}/{s.participants_intervention:,})",
         ]
@@ -69,10 +72,7 @@ def flow_cells(content: Content) -> Cells:
         # Without the arms there is no diagram, so the table gives every step.
         if is_shown(flow, s) or not content.tables[Arm]
     ]
-    scheme = content.design.scheme
-    header = ["step", scheme.groups, "clusters", ", then ".join(f"{noun}s" for noun in counted)]
-    if not scheme.grouped:
-        header, *rows = ([step, *counts] for step, _, *counts in (header, *rows))
+    header = ["step", *map(plural, groupings), "clusters", ", then ".join(map(plural, counted))]
     return Cells("Counts at each step", header, rows, 1, "In brackets: control / intervention.")
 
 
@@ -162,17 +162,12 @@ def correlation_cells(content: Content) -> Cells:
                 "It is blank if that error is unknown, or may be all that clusters vary by."
             )
     return Cells(
-        "Clustering and matching" if design.scheme.paired else "Clustering",
+        presenter(content).clustering_title,
         ["", "estimate"],
         rows,
         1,
         " ".join(footer),
     )
-
-
-def _where(content: Content) -> str:
-    scheme = content.design.scheme
-    return scheme.within if scheme.grouped else "between the arms"
 
 
 def balance_cells(content: Content) -> Cells:
@@ -191,7 +186,7 @@ def balance_cells(content: Content) -> Cells:
     header = ["covariate", "measure", "median", "range"]
     if content.design.pairs == 1:
         header, rows = [*header[:2], "value"], [row[:3] for row in rows]
-    title = f"Participants' covariates: imbalance {_where(content)}"
+    title = f"Participants' covariates: imbalance {presenter(content).compared}"
     return Cells(title, header, rows, 2, footer)
 
 
@@ -226,7 +221,8 @@ def cluster_balance_cells(content: Content) -> Cells:
     if content.design.pairs == 1:
         header = [*header[:2], "difference", "in sds"]
         rows = [[*row[:3], _TWO(value)] for row, value in zip(rows, alone, strict=True)]
-    return Cells(f"Cluster covariates: differences {_where(content)}", header, rows, 2, footer)
+    title = f"Cluster covariates: differences {presenter(content).compared}"
+    return Cells(title, header, rows, 2, footer)
 
 
 def balance_by_pair(content: Content) -> list[Cells]:

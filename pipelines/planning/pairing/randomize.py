@@ -8,7 +8,6 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from paircal.models.planning.allocation import RULE, control_and_intervention
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines.notes import Kind, Note
@@ -20,8 +19,10 @@ from paircal.pipelines.planning.pairing.listing import Listing
 from paircal.pipelines.planning.pairing.record import (
     ARMS,
     RECORD,
+    RULE,
     TABLE,
     AllocationRecord,
+    control_and_intervention,
     digest,
     parsed,
 )

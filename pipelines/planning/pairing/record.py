@@ -1,4 +1,4 @@
-"""allocation.json: what an allocation was made from, and hashes that show what has changed."""
+"""The rule that randomizes a pair, and allocation.json, whose hashes show what has changed."""
 
 import csv
 import hashlib
@@ -15,6 +15,19 @@ from paircal.pipelines.planning.pairing.read_back import DELIMITERS
 TABLE, RECORD = "allocation.csv", "allocation.json"
 ARMS = ("control", "intervention")
 _FORMAT = 1
+# Anyone can check an allocation by this rule, without paircal.
+RULE = (
+    "In each pair, the intervention goes to the cluster with the smaller SHA-256 of the UTF-8 text "
+    "made of the seed, a line feed, and the cluster's label."
+)
+
+
+def control_and_intervention(seed: str, one: str, other: str) -> tuple[str, str]:
+    """A pair's two labels, with the control cluster's first."""
+    smaller, larger = sorted(
+        (one, other), key=lambda label: hashlib.sha256(f"{seed}\n{label}".encode()).digest()
+    )
+    return larger, smaller
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ import hashlib
 from collections import Counter, defaultdict
 from pathlib import Path
 
-from paircal.models.planning.allocation import control_and_intervention
 from paircal.models.support.errors import InputError
 from paircal.pipelines.output.spreadsheet import unescaped
 from paircal.pipelines.planning.pairing.cluster_list import as_frame
@@ -15,6 +14,7 @@ from paircal.pipelines.planning.pairing.record import (
     RECORD,
     TABLE,
     AllocationRecord,
+    control_and_intervention,
     delimiter_of,
     digest,
     parsed,

@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 from scipy.optimize import brentq
 
-from paircal.models.planning.allocation import control_and_intervention
 from paircal.models.planning.matching import break_even_correlation, within_pair_correlation
+from paircal.pipelines.planning.pairing.record import control_and_intervention
 
 
 def test_the_correlation_is_that_of_a_one_way_anova():

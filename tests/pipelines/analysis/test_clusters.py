@@ -11,6 +11,7 @@ from support import (
     make_trial,
     needs_shared,
     note,
+    report_page,
     row,
     with_triples,
 )
@@ -152,7 +153,7 @@ def test_adjusting_with_size_weights_has_the_hc3_standard_error(weights):
     expected = sm.OLS(pseudo_values(trial), z).fit(cov_type="HC3").bse[0]
     result = analyze(trial, covariates=None, cluster_covariates="x", weights=weights)
     assert row(result, "mean")["se"] == pytest.approx(expected)
-    assert "robust (HC3)" in result._page()
+    assert "robust (HC3)" in report_page(result)
 
 
 def test_hc3_passes_over_a_pair_that_alone_sets_a_slope():

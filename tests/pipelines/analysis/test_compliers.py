@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import ROLES, analyze, make_strata, make_trial, note, with_triples
+from support import ROLES, analyze, make_strata, make_trial, note, report_text, with_triples
 
 import paircal
 
@@ -143,7 +143,7 @@ def test_the_terminal_and_the_methods_give_the_assumptions(trial):
     result = paircal.sensitivity(trial, **ROLES, **ASKED, prior="dumouchel", sampling=False)
     assert f"{result.compliers['uptake_intervention'][0]:.1%}" in str(result)
     assert " ".join(str(result).split()).count("spillover within a cluster") == 1
-    assert " ".join(result._whole_text().split()).count("spillover within a cluster") == 2
+    assert " ".join(report_text(result).split()).count("spillover within a cluster") == 2
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from support import assert_same, make_strata, note, numbers, row, stratified
+from support import assert_same, make_strata, note, numbers, report_text, row, stratified
 
 import paircal
 from paircal.models.pooling import cluster_estimates
@@ -50,8 +50,8 @@ def test_the_strata_may_differ_by_any_amount():
 def test_the_default_weights_are_the_designs_and_a_rerun_keeps_others():
     trial = make_strata()
     assert stratified(trial).to_dict()["estimand"]["weights"] == "clusters"
-    assert "--weights" not in stratified(trial)._whole_text().split("To run it again")[1]
-    assert "--weights pairs" in " ".join(stratified(trial, weights="pairs")._whole_text().split())
+    assert "--weights" not in report_text(stratified(trial)).split("To run it again")[1]
+    assert "--weights pairs" in " ".join(report_text(stratified(trial, weights="pairs")).split())
     by_stratum = stratified(trial, weights="pairs").pairs.query("analysis == 'calibrated'")
     assert stratified(trial, weights="pairs").primary.estimate == pytest.approx(
         by_stratum["difference"].mean()
@@ -202,7 +202,7 @@ def test_a_saved_result_is_whole_and_never_speaks_of_pairs(design, tmp_path):
     page = (tmp_path / "report.html").read_text("utf-8")
     assert {"forest", "pooled", "balance"} <= set(re.findall(r'<figure class="(\w+)"', page))
     captions = re.findall(r"<figcaption>(.*?)</figcaption>", page, re.DOTALL)
-    for text in (str(result), result._whole_text(), " ".join(captions)):
+    for text in (str(result), report_text(result), " ".join(captions)):
         text = " ".join(text.split()).replace("matched-pair cluster randomized trials by", "")
         assert "cluster" in text
         assert not re.findall(r".{0,40}\bpair(?:s|ed|ing)?\b.{0,20}", text, re.IGNORECASE)

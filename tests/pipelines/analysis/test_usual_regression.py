@@ -16,6 +16,7 @@ from support import (
     make_strata,
     make_trial,
     note,
+    report_text,
     stratified,
     with_triples,
 )
@@ -201,7 +202,7 @@ def test_it_is_in_the_json_the_report_and_the_rerun_command(trial):
     result = paircal.sensitivity(trial, **ROLES, **ASKED, prior="dumouchel", sampling=False)
     loaded = paircal.Result(json.loads(result.to_json()), result.differences)
     assert len(loaded.regressions) == 2
-    text = " ".join(loaded._whole_text().split())
+    text = " ".join(report_text(loaded).split())
     assert "errors clustered by pair and by cluster" in text
     assert " --regression" in text
 

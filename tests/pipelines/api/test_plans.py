@@ -6,8 +6,8 @@ from statsmodels.stats.multitest import multipletests
 from support import analyze, make_trial
 
 import paircal
-from paircal.models.estimators.multiplicity import holm
 from paircal.pipelines.api import plans
+from paircal.pipelines.api.plan_result import holm
 
 PLAN = """
 title = "A synthetic trial"

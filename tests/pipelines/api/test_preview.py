@@ -39,7 +39,7 @@ def test_the_answer_and_cautions_come_first_and_once(shown, outcome, answer):
     assert early + late.removeprefix("\n") == piped
 
 
-@pytest.mark.parametrize("options", ["--json", "--no-sampling", "--methods mean,reml"])
+@pytest.mark.parametrize("options", ["--json", "--no-sampling"])
 def test_json_and_runs_that_do_not_sample_are_as_when_piped(shown, options):
     options += " --outcome y"
     assert shown(options, terminal=True) == shown(options, terminal=False)

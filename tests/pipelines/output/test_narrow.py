@@ -41,10 +41,10 @@ def test_the_command_prints_in_ascii(monkeypatch, typed):
 
 def test_columns_stay_aligned_and_labels_stay_apart(monkeypatch):
     rows = [["τ", "1", "−∞ to 2"], ["é水", "22", "3 to 4"]]
-    text = table_text(Cells("R²", ["name", "τ²", "interval"], rows, 1, "† Marked."))
-    assert fitted(text) == text
+    cells = Cells("R²", ["name", "τ²", "interval"], rows, 1, "† Marked.")
+    assert "−∞" in fitted(table_text(cells))
     narrowed(monkeypatch, "cp1252")
-    assert fitted(text).split("\n") == [
+    assert fitted(table_text(cells)).split("\n") == [
         "R^2",
         "name     tau^2   interval",
         "-------  -----  ---------",

@@ -2,14 +2,15 @@
 
 import html
 import re
+from functools import partial
 
 import docx
 import pytest
-from support import ROOT, analyze, make_trial, note, row
+from support import ROOT, analyze, make_trial, note, report_page, report_text, row
 
 import paircal
+from paircal.pipelines.output.plots.image_files import as_file
 from paircal.pipelines.output.report import figures
-from paircal.pipelines.output.report.figures import drawn
 
 FORMAT_1 = ROOT / "tests" / "saved" / "format-1"
 
@@ -19,12 +20,10 @@ def test_the_page_word_and_the_terminal_have_the_same_sections(tmp_path, monkeyp
 
     def only_the_forest(exhibits, kind):
         kinds.append(kind)
-        with monkeypatch.context() as patch:
-            patch.setattr(figures, "CAPTIONS", {"forest": figures.CAPTIONS["forest"]})
-            return drawn(exhibits, kind)
+        return {"forest": as_file(partial(paircal.plot_forest, result), kind)}
 
     monkeypatch.setattr(figures, "drawn", only_the_forest)
-    page, text = result._page(), result._whole_text()
+    page, text = report_page(result), report_text(result)
     word = docx.Document(*result.export(tmp_path, tables="docx", figures=None))
     titles = re.findall(r"<h2[^>]*>(.*?)</h2>", page)
     assert len(titles) >= 13

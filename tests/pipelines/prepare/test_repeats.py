@@ -6,12 +6,11 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROLES, SHARED, analyze, make_trial, needs_shared, note
+from support import ROLES, SHARED, analyze, make_trial, needs_shared, note, rerun_command
 
 import paircal
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import spelled
-from paircal.pipelines.output.sections.prose import command_line
 from paircal.pipelines.prepare.repeats import check_repeats
 from paircal.pipelines.reading.sources import read_table
 from paircal.pipelines.reading.table import Table
@@ -333,4 +332,4 @@ def test_the_user_can_overrule_what_the_rows_look_like():
         result = analyze(frame, distinct_rows=True)
         assert result.design["participants"] == len(frame)
         assert not note(result, "repeated_rows")
-    assert "--distinct-rows" in command_line(result._content.run)
+    assert "--distinct-rows" in rerun_command(result)

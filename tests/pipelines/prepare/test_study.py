@@ -4,8 +4,7 @@ import pandas as pd
 import pytest
 
 from paircal.models.trial.estimand import Estimand
-from paircal.pipelines.prepare.reading_notes import reading_notes
-from paircal.pipelines.prepare.study import read_study
+from paircal.pipelines.prepare.study import read_study, reading_notes
 from paircal.pipelines.spec.analysis_options import Columns
 from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.spec.selection_options import Selection

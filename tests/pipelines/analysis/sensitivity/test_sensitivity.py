@@ -2,16 +2,15 @@ import json
 
 import numpy as np
 import pytest
-from support import ROLES, SHARED, analyze, make_trial, needs_shared, note, row
+from support import REFERENCE, ROLES, analyze, make_trial, note, row
 
 import paircal
 
 GUIDED = {"estimate": "calibrated_difference", "se": "calibrated_se", "sampling": False}
 
 
-@needs_shared
 def test_priors_match_bayesmeta():
-    expected = json.loads((SHARED / "reference" / "priors.json").read_text())["priors"]
+    expected = json.loads((REFERENCE / "bayesmeta.json").read_text())["priors"]
     result = paircal.sensitivity(paircal.guided_care(), prior=list(expected), **GUIDED)
     for prior, found in result.sensitivity.set_index("prior").iterrows():
         assert dict(found[list(expected[prior])]) == pytest.approx(expected[prior], abs=0.003)

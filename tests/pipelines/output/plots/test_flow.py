@@ -3,13 +3,16 @@ from matplotlib.figure import Figure
 from support import analyze, make_trial
 
 import paircal
-from paircal.pipelines.output.sections.flow_text import stages
 
 
 def words(result):
     """The diagram's boxes from the top, those side by side in one list."""
-    rows = (boxes for each in stages(result._content) for boxes in (each.lost, each.left) if boxes)
-    return [[" | ".join([box.heading, *box.lines]) for box in boxes] for boxes in rows]
+    (ax,) = paircal.plot_flow(result, Figure()).axes
+    rows = {}
+    for box in ax.patches:
+        inside = (text for text in ax.texts if box.get_bbox().contains(*text.get_position()))
+        rows.setdefault(box.get_y(), []).append(" ".join(text.get_text() for text in inside))
+    return list(rows.values())
 
 
 def test_each_loss_is_shown_in_its_arm_with_its_reason():
@@ -17,19 +20,19 @@ def test_each_loss_is_shown_in_its_arm_with_its_reason():
     trial.loc[[0, 10, 11], "arm"] = None
     trial.loc[trial["cluster"] == 4, "y"] = None
     trial.loc[[40, 41], "y"] = None
-    broken = "Left out: the pair has no outcome in one arm | 1 cluster, 10 participants"
+    broken = "Left out: the pair has no outcome in one arm 1 cluster, 10 participants"
     assert words(analyze(trial)) == [
-        ["In the data | 10 clusters in 5 pairs, 100 participants"],
-        ["Left out: in another arm, or in none | 3 participants"],
-        ["In the two arms | 10 clusters in 5 pairs, 97 participants"],
+        ["In the data 10 clusters in 5 pairs, 100 participants"],
+        ["Left out: in another arm, or in none 3 participants"],
+        ["In the two arms 10 clusters in 5 pairs, 97 participants"],
         [
-            "Control ('0') | 5 clusters, 49 participants",
-            "Intervention ('1') | 5 clusters, 48 participants",
+            "Control ('0') 5 clusters, 49 participants",
+            "Intervention ('1') 5 clusters, 48 participants",
         ],
         [broken, broken],
-        [f"In complete pairs | 4 clusters, {n} participants" for n in (39, 38)],
-        ["Left out: the outcome is missing | 2 participants", "None left out"],
-        [f"Analysed, with an outcome | 4 clusters in 4 pairs, {n} participants" for n in (37, 38)],
+        [f"In complete pairs 4 clusters, {n} participants" for n in (39, 38)],
+        ["Left out: the outcome is missing 2 participants", "None left out"],
+        [f"Analysed, with an outcome 4 clusters in 4 pairs, {n} participants" for n in (37, 38)],
     ]
 
 
@@ -38,10 +41,10 @@ def test_combining_a_participants_rows_excludes_no_one():
     visits = pd.concat([trial.assign(visit=1), trial.assign(visit=2)])
     shown = words(analyze(visits, id="id", time="visit", at=2))
     assert [boxes[0] for boxes in shown[:4]] == [
-        "Rows in the data | 10 clusters in 5 pairs, 200 rows",
-        "Control ('0') | 5 clusters, 100 rows",
-        "Combined: further rows of the same 'id' | 50 rows",
-        "Participants, with their rows combined | 5 clusters, 50 participants",
+        "Rows in the data 10 clusters in 5 pairs, 200 rows",
+        "Control ('0') 5 clusters, 100 rows",
+        "Combined: further rows of the same 'id' 50 rows",
+        "Participants, with their rows combined 5 clusters, 50 participants",
     ]
 
 

@@ -8,13 +8,20 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
-from support import NASTY, ROLES, ROOT, analyze, make_trial, nasty_result
+from support import (
+    NASTY,
+    ROLES,
+    ROOT,
+    analyze,
+    make_trial,
+    nasty_result,
+    report_page,
+    report_tables,
+    rerun_command,
+)
 
 import paircal
-from paircal.pipelines.analysis.compute_exhibits import exhibits_of
 from paircal.pipelines.cli.main import main
-from paircal.pipelines.output.outline import report_tables
-from paircal.pipelines.output.sections import prose
 
 
 @pytest.fixture(scope="module")
@@ -79,7 +86,7 @@ def test_the_printed_command_repeats_the_run(function, tmp_path, monkeypatch, ca
     }
     result = function("my trial.csv", **ROLES, **options, sampling=False)
     with pytest.raises(SystemExit):
-        main([*shlex.split(prose.command_line(result._content.run))[1:], "--json"])
+        main([*shlex.split(rerun_command(result))[1:], "--json"])
     assert json.loads(capsys.readouterr().out) == result.to_dict()
 
 
@@ -96,18 +103,14 @@ def test_the_printed_command_repeats_the_run(function, tmp_path, monkeypatch, ca
 )
 def test_odd_results_still_have_a_report(make):
     result = make()
-    page = result._page()
+    page = report_page(result)
     assert result.headline in html.unescape(page)
     assert not re.search(r"\b(None|nan)\b", re.sub('src="[^"]*"', "", page))
     assert len(page) < 5e6
 
 
-def tables_of(result):
-    return report_tables(exhibits_of(result._content))
-
-
-def lines_of(cells):
-    return {row[0]: row[1:] for row in cells.rows}
+def lines_of(rows):
+    return {row[0]: row[1:] for row in rows[1:]}
 
 
 @pytest.fixture(scope="module")
@@ -130,17 +133,17 @@ def test_a_co_authors_parts_come_first_and_the_saved_result_gives_the_same(full,
     ]
     assert "Average over pairs (mean)*" in page
     assert ("figure", "permutation") not in shown
-    assert paircal.load(tmp_path)._page() == page
+    assert report_page(paircal.load(tmp_path)) == page
 
 
 def test_the_first_tables_agree_with_the_data(full):
     trial, result = full
-    tables, by_arm = tables_of(result), trial.groupby("arm")
+    tables, by_arm = report_tables(result), trial.groupby("arm")
     arms = lines_of(tables["arms"][0])
     assert arms["events"] == [f"{n:.0f}" for n in by_arm["y"].sum()]
     assert arms["outcomes observed"] == [str(n) for n in by_arm["y"].count()]
     control, treated = map(float, arms["estimated risk (adjusted)"])
-    effects = {tuple(row[:2]): float(row[2]) for row in tables["effects"][0].rows}
+    effects = {tuple(row[:2]): float(row[2]) for row in tables["effects"][0][1:]}
     assert effects["risk difference", "adjusted*"] == pytest.approx(treated - control, abs=0.002)
     assert effects["risk ratio", "adjusted"] == pytest.approx(treated / control, abs=0.01)
     people, clusters = map(lines_of, tables["baseline"])
@@ -160,8 +163,8 @@ def test_the_first_tables_agree_with_the_data(full):
 def test_pooled_summaries_show_their_cluster_covariates():
     data = pd.DataFrame({"d": [1, 3, 2, 6, 4, 5], "se": 1, "z": [-2, 0, -1, 4, 3, 1]})
     result = paircal.pool(data, estimate="d", se="se", cluster_covariates="z", sampling=False)
-    assert tables_of(result)["balance"][0].rows[0][:4] == ["z", "yes", "0.5", "-2.0 to 4.0"]
-    assert '<figure class="balance"' in result._page()
+    assert report_tables(result)["balance"][0][1][:4] == ["z", "yes", "0.5", "-2.0 to 4.0"]
+    assert '<figure class="balance"' in report_page(result)
 
 
 def test_variable_labels_name_the_columns(trial, tmp_path):
@@ -169,8 +172,8 @@ def test_variable_labels_name_the_columns(trial, tmp_path):
     trial["z"] = trial["x"] ** 2
     trial.to_stata(tmp_path / "t.dta", variable_labels=labels, write_index=False)
     result = analyze(tmp_path / "t.dta", covariates=["x", "z", "g"], subgroups="g")
-    page = result._page()
-    assert list(lines_of(tables_of(result)["baseline"][0]))[:3] == [
+    page = report_page(result)
+    assert list(lines_of(report_tables(result)["baseline"][0]))[:3] == [
         "Same label (x)",
         "Same label (z)",
         "Ward: a",
@@ -180,7 +183,7 @@ def test_variable_labels_name_the_columns(trial, tmp_path):
 
 
 def test_a_result_of_the_first_release_gets_no_new_part(sampled):
-    page = sampled._page()
+    page = report_page(sampled)
     shown = set(re.findall(r'<((?:table|figure) class="\w+)', page))
     old = (ROOT / "tests/saved/format-1/pymc5/report.html").read_text("utf-8")
     new = shown - set(re.findall(r'<((?:table|figure) class="\w+)', old))

@@ -1,11 +1,16 @@
 import shutil
 
 import docx
-from support import NASTY, ROOT, analyze, make_trial, nasty_result
-
-from paircal.pipelines.analysis.compute_exhibits import exhibits_of
-from paircal.pipelines.output.outline import report_tables
-from paircal.pipelines.output.sections import prose
+from support import (
+    NASTY,
+    ROOT,
+    analyze,
+    make_trial,
+    methods_paragraph,
+    nasty_result,
+    report_page,
+    report_tables,
+)
 
 
 def read(file):
@@ -21,14 +26,14 @@ def read(file):
 def test_it_holds_the_reports_tables_and_methods_with_labels_as_text(tmp_path):
     result = nasty_result()
     (file,) = result.export(tmp_path, tables="docx", figures=None)
-    (paragraphs, tables), exhibits = read(file), exhibits_of(result._content)
-    assert {result.headline, prose.methods(exhibits)} <= set(paragraphs)
-    expected = report_tables(exhibits)
+    paragraphs, tables = read(file)
+    assert {result.headline, methods_paragraph(result)} <= set(paragraphs)
+    expected = report_tables(result)
     (wide,) = expected.pop("balance_by_pair")
-    for cells in (cells for each in expected.values() for cells in each):
-        assert [cells.header, *cells.rows] in tables
+    for rows in (rows for each in expected.values() for rows in each):
+        assert [[cell.replace("−", "-") for cell in row] for row in rows] in tables
     left, right = (table for table in tables if table[0][1].startswith("pair "))
-    assert [a + b[1:] for a, b in zip(left, right, strict=True)] == [wide.header, *wide.rows]
+    assert [a + b[1:] for a, b in zip(left, right, strict=True)] == wide
     assert set(NASTY) <= {row[0] for table in tables for row in table}
 
 
@@ -40,7 +45,7 @@ def test_control_characters_become_their_codes_in_word_and_in_the_page(tmp_path)
     paragraphs, tables = read(*result.export(tmp_path, tables="docx", figures=None))
     assert paragraphs[0] == f"Effect on {shown}"
     assert f"g: {shown}" in {row[0] for table in tables for row in table}
-    page = result._page()
+    page = report_page(result)
     assert f"<h1>Effect on {shown}</h1>" in page
     assert not set(name[1:-1]) & set(page)
 

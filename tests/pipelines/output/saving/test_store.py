@@ -13,7 +13,7 @@ from unittest import mock
 import numpy as np
 import pytest
 import xarray as xr
-from support import FROM_R, ROOT, analyze, make_trial, nasty_result, row
+from support import FROM_R, ROOT, analyze, make_trial, nasty_result, report_page, row
 
 import paircal
 from paircal.models.support.arviz_versions import az
@@ -82,7 +82,7 @@ def test_an_adjusted_result_opens_whole_with_its_moderators():
     differences = saved.balance.query("of == 'clusters'")["difference"]
     np.testing.assert_allclose(saved.differences["adjusted"].moderators[:, 0], differences)
     assert "cluster_slope" in saved.posteriors["adjusted/uniform-shrinkage"].posterior
-    assert 'class="subgroups' in saved._page()
+    assert 'class="subgroups' in report_page(saved)
 
 
 def test_a_result_that_pooled_its_units_keeps_its_numbers_and_its_wording():
@@ -90,7 +90,7 @@ def test_a_result_that_pooled_its_units_keeps_its_numbers_and_its_wording():
     saved = paircal.load(folder)
     assert_holds(saved.to_dict(), json.loads((folder / "result.json").read_text()))
     assert saved.to_dict()["run"]["definitions"] == 1
-    page = html.unescape(saved._page())
+    page = html.unescape(report_page(saved))
     assert (folder / "methods.txt").read_text("utf-8").strip() in page
     assert "earlier definitions" in page
 

@@ -1,14 +1,12 @@
 """The report's sentences say what was done, and nothing else."""
 
 import math
-from dataclasses import replace
+import re
 
 import pytest
-from support import ROLES, analyze, make_trial, row
+from support import ROLES, analyze, make_trial, methods_paragraph, report_page, row
 
 import paircal
-from paircal.pipelines.analysis.compute_exhibits import exhibits_of
-from paircal.pipelines.output.sections import answer, prose
 
 
 @pytest.fixture
@@ -17,8 +15,10 @@ def trial():
     return trial.assign(beds=trial["cluster"] ** 2 % 17, region=trial["pair"] % 2)
 
 
-def paragraph(result):
-    return prose.methods(exhibits_of(result._content))
+def edited(result, part, **values):
+    """The result as it would be with other values in one part of its JSON."""
+    saved = result.to_dict()
+    return paircal.Result(saved | {part: saved[part] | values}, result.differences)
 
 
 @pytest.mark.parametrize(
@@ -30,9 +30,10 @@ def paragraph(result):
     ],
 )
 def test_calibrations_gain_is_its_own_and_not_that_of_adjusting(trial, ratio, words):
-    content = analyze(trial, cluster_covariates="beds")._content
-    content.unadjusted.se = content.crude.se * ratio
-    assert all(word in answer.precision(content)[0] for word in words)
+    result = analyze(trial, cluster_covariates="beds")
+    changed = edited(result, "unadjusted", se=row(result, "mean", "crude")["se"] * ratio)
+    (sentence,) = re.findall(r">Calibration (?:gained|lost|left).*", report_page(changed))
+    assert all(word in sentence for word in words)
 
 
 def test_adjustings_cost_counts_the_lost_degree_of_freedom(trial):
@@ -40,7 +41,7 @@ def test_adjustings_cost_counts_the_lost_degree_of_freedom(trial):
     before, after = (row(result, "mean", name)["se"] for name in ("crude", "adjusted"))
     # qt(0.975, 7) and qt(0.975, 8), from R.
     change = after * 2.364624 / (before * 2.306004) - 1
-    (sentence,) = answer.precision(result._content)
+    (sentence,) = re.findall(r">Adjusting for the cluster.*", report_page(result))
     assert f"{abs(change):.0%} {'wider' if change > 0 else 'narrower'} than the crude" in sentence
     assert not math.isclose(change, after / before - 1, abs_tol=0.01)
 
@@ -83,21 +84,23 @@ def test_adjustings_cost_counts_the_lost_degree_of_freedom(trial):
     ],
 )
 def test_the_methods_paragraph(trial, options, said, unsaid):
-    text = paragraph(analyze(trial, **options))
+    text = methods_paragraph(analyze(trial, **options))
     assert [words for words in said if words not in text] == []
     assert [words for words in unsaid if words in text] == []
 
 
 def test_the_tipping_point_is_claimed_only_for_the_arm_that_has_one(trial):
     trial.loc[:3, "y"] = None
-    assert "tipping" not in paragraph(analyze(trial))
-    varied = paragraph(paircal.sensitivity(trial, **ROLES, sampling=False))
+    assert "tipping" not in methods_paragraph(analyze(trial))
+    varied = methods_paragraph(paircal.sensitivity(trial, **ROLES, sampling=False))
     assert "shifted those of the control arm" in varied
     assert "as an event" not in varied
 
 
 def test_the_first_release_did_not_record_which_covariates_it_dropped(trial, sampled):
-    assert all(w in paragraph(sampled) for w in ("linear regression on age and smoking", "PyMC 5"))
+    assert all(
+        w in methods_paragraph(sampled) for w in ("linear regression on age and smoking", "PyMC 5")
+    )
     result = analyze(trial, covariates=["x", "beds"])
-    old = replace(result._content, design=replace(result._content.design, calibrated_on=None))
-    assert "on terms from among x and beds" in prose.methods(exhibits_of(old))
+    old = edited(result, "design", calibrated_on=None)
+    assert "on terms from among x and beds" in methods_paragraph(old)

@@ -6,10 +6,9 @@ import shlex
 import numpy as np
 import pandas as pd
 import pytest
-from support import analyze, assert_same, make_trial, note
+from support import analyze, assert_same, make_trial, note, report_page, rerun_command
 
 import paircal
-from paircal.pipelines.output.sections.prose import command_line
 from paircal.pipelines.prepare.expressions.parsing import parse_derivation
 from paircal.pipelines.prepare.selection.deriving import derive
 from paircal.pipelines.reading.sources import read_table
@@ -111,8 +110,8 @@ def test_derived_columns_serve_every_role_and_are_recorded(command, tmp_path, mo
     pd.testing.assert_frame_equal(result.subgroups, expected.subgroups)
     assert f"It is missing in 1 of {len(trial)} rows" in note(result, "derived")
     sentence = "We derived change = y - pre, square = x^2 and high = square > 0.5."
-    assert sentence in html.unescape(result._page())
-    words = shlex.split(command_line(result._content.run))[1:]
+    assert sentence in html.unescape(report_page(result))
+    words = shlex.split(rerun_command(result))[1:]
     assert result.headline in " ".join(command(*map(Word, words)).out.split())
 
 

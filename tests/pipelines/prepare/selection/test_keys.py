@@ -6,10 +6,18 @@ import shlex
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROLES, analyze, assert_same, make_strata, make_trial, note, stratified
+from support import (
+    ROLES,
+    analyze,
+    assert_same,
+    make_strata,
+    make_trial,
+    note,
+    rerun_command,
+    stratified,
+)
 
 import paircal
-from paircal.pipelines.output.sections.prose import command_line
 
 TRIAL = make_trial(pairs=8).assign(id=lambda trial: trial.index + 1)
 TRIAL["district"] = np.array(["Aston", "Bray", "Cole", "Dale"])[(TRIAL["pair"] - 1) // 2]
@@ -75,7 +83,7 @@ def test_a_plan_joins_on_two_columns_and_its_command_runs_again(whole, tmp_path,
     )
     (result,) = paircal.run("plan.toml", sampling=False).results.values()
     assert_same(result, whole)
-    assert "--pair district,band --cluster district,number" in command_line(result._content.run)
+    assert "--pair district,band --cluster district,number" in rerun_command(result)
 
 
 @pytest.mark.parametrize("role", ["cluster", "id"])

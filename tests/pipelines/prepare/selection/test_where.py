@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
-from support import ROLES, analyze, assert_same, make_trial, note
+from support import ROLES, analyze, assert_same, make_trial, note, report_page, rerun_command
 
 import paircal
-from paircal.pipelines.output.sections.prose import command_line
 from paircal.pipelines.prepare.expressions.evaluator import Evaluator
 from paircal.pipelines.prepare.expressions.parsing import parse_condition
 from paircal.pipelines.reading.sources import read_table
@@ -209,10 +208,10 @@ def test_sensitivity_the_report_and_the_rerun_command(trial):
     result = paircal.sensitivity(trial, **ROLES, where=where, sampling=False)
     chosen = paircal.sensitivity(trial.query("g != 'c' and x > -1"), **ROLES, sampling=False)
     pd.testing.assert_frame_equal(result.sensitivity, chosen.sensitivity)
-    words = shlex.split(command_line(result._content.run))
+    words = shlex.split(rerun_command(result))
     assert [words[at + 1] for at, word in enumerate(words) if word == "--where"] == where
-    assert f'--where "{where[0]}"' in command_line(result._content.run)
-    assert "restricted to the rows for which (g in" in result._page()
+    assert f'--where "{where[0]}"' in rerun_command(result)
+    assert "restricted to the rows for which (g in" in report_page(result)
 
 
 @pytest.mark.parametrize(

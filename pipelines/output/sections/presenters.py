@@ -1,0 +1,324 @@
+"""What reports say differently of paired, stratified and unmatched trials.
+
+`presenter` chooses among them, so that no other part of the output asks about the design.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from paircal.models.trial.scales import DIFFERENCE, SCALES
+from paircal.models.trial.schemes import PAIRED, STRATIFIED, UNMATCHED
+from paircal.models.trial.weightings import CLUSTERS, PAIRS, WEIGHTINGS, weighting_in
+from paircal.pipelines.output.sections import references
+from paircal.pipelines.output.sections.balance_text import adjusted_covariates
+from paircal.pipelines.results.content import Content
+from paircal.pipelines.results.numbers import significant
+from paircal.pipelines.results.phrases import contrast_words, size_words, trial_size
+from paircal.pipelines.results.variable_labels import listed_labels
+from paircal.pipelines.wording import counted, listed, plural
+
+# Up to this many pairs, their forest plot also shows the pooled effects legibly.
+_MOST_PAIRS_WITH_POOLED = 30
+
+
+@dataclass(frozen=True)
+class Presenter(ABC):
+    """One result's sentences about its design.
+
+    Attributes
+    ----------
+    groupings : tuple of str
+        What clusters were randomized within, as the columns of a table or a regression's fixed
+        effects. It is empty for an unmatched trial.
+    se_by_group : bool
+        Whether the table of pairs or strata gives standard errors.
+    compared, compared_in_one : str
+        Where covariates are compared between the arms: "within pairs", "within a pair".
+    calibration_target : str
+        What was calibrated to whose covariate distribution.
+    adjusting_on, moderators : str
+        How cluster covariates enter the adjusted estimate and the two-level model.
+    clustering_title, prediction_title : str
+        The titles of two tables.
+    permutations : str
+        What a permutation test counts.
+    why_too_narrow : str
+        Why the usual regression's errors, clustered by cluster, are too small.
+    """
+
+    content: Content
+
+    groupings: ClassVar[tuple[str, ...]]
+    se_by_group: ClassVar[bool]
+    compared: ClassVar[str]
+    compared_in_one: ClassVar[str]
+    calibration_target: ClassVar[str]
+    adjusting_on: ClassVar[str]
+    moderators: ClassVar[str]
+    clustering_title: ClassVar[str]
+    prediction_title: ClassVar[str]
+    permutations: ClassVar[str]
+    why_too_narrow: ClassVar[str]
+
+    @abstractmethod
+    def counts(self) -> str:
+        """The trial's size, for a methods paragraph."""
+
+    @abstractmethod
+    def population(self) -> str:
+        """What the intervals generalise to."""
+
+    @abstractmethod
+    def modelled_cluster(self) -> str:
+        """What had an intercept and a variance of its own."""
+
+    @abstractmethod
+    def mean_sentences(self, subject: str) -> tuple[list[str], str]:
+        """Sentences on `mean`, which is called `subject`, and the start of one on its se."""
+
+    @abstractmethod
+    def degrees_of_freedom(self) -> str:
+        """Those of `mean`, in one data set."""
+
+    @abstractmethod
+    def degrees_lost(self) -> str:
+        """What adjusting cost, before "of freedom"."""
+
+    @abstractmethod
+    def references(self) -> list[str]:
+        """The papers behind `mean`'s standard error."""
+
+    @abstractmethod
+    def forest_caption(self) -> str:
+        """What the plot of pairs or clusters shows."""
+
+    @abstractmethod
+    def forest_shows_effect(self) -> bool:
+        """Whether that plot shows the pooled effects well, so that they need none of their own."""
+
+    @abstractmethod
+    def regression_errors(self, regressions: list[str], primary: str) -> str:
+        """A sentence that sets the usual regression's standard errors beside the primary one."""
+
+    def regression_weights(self) -> str:
+        """How the usual regression weighs the trial's parts."""
+        design = self.content.design
+        words = (
+            f"the regression weighs each {design.scheme.group} by the harmonic mean of its arms' "
+            f"{self._sizes}"
+        )
+        if design.clusters != 2 * design.pairs:
+            words += ", and pools an arm's clusters"
+        return words
+
+    @property
+    def _sizes(self) -> str:
+        return "exposures" if self.content.design.exposure else "sizes"
+
+    @property
+    def _people(self) -> list[str]:
+        design = self.content.design
+        return [] if design.cluster_counts else [f"{design.participants:,} participants"]
+
+    @property
+    def _cluster_covariates(self) -> str:
+        names = listed_labels(self.content.design, adjusted_covariates(self.content))
+        return f"the cluster-level {names}"
+
+    def _estimate(self, what: str | None = None) -> str:
+        """What was averaged and how it was weighted. By default the scale says what."""
+        design, target = self.content.design, self.content.estimand
+        scheme = design.scheme
+        what = what or scheme.worded(SCALES[target.scale].estimate, measure=design.measure)
+        weighting = weighting_in(scheme, target.weights)
+        weights = scheme.worded(weighting.methods, size=size_words(self.content))
+        return f"{what} ({contrast_words(target)}), weighting {weights}"
+
+
+class PairedPresenter(Presenter):
+    """For matched pairs."""
+
+    groupings = ("pair",)
+    se_by_group = True
+    compared, compared_in_one = "within pairs", "within a pair"
+    calibration_target = "both arms of each pair to the pair's"
+    adjusting_on = "the cluster covariates' differences within pairs"
+    moderators = "the covariates' differences as moderators"
+    clustering_title = "Clustering and matching"
+    prediction_title = "A new pair's true difference"
+    permutations = "sign flips"
+    why_too_narrow = (
+        "a pair's fixed effect makes its arms' residuals mirror each other, and this counts "
+        "them as independent."
+    )
+
+    def counts(self) -> str:
+        design = self.content.design
+        within = ", ".join([f"{design.clusters:,} clusters", *self._people])
+        return f"{design.pairs:,} matched pairs ({within})"
+
+    def population(self) -> str:
+        return "the population of pairs that these were drawn from"
+
+    def modelled_cluster(self) -> str:
+        run = self.content.run
+        if run.first_definitions or not run.options["cluster"]:
+            return "each arm of each pair"
+        return "each cluster"
+
+    def mean_sentences(self, subject: str) -> tuple[list[str], str]:
+        content = self.content
+        scale, weighting = SCALES[content.estimand.scale], WEIGHTINGS[content.estimand.weights]
+        calibrated = "calibrated" in content.analyses
+        averages_pairs = scale == DIFFERENCE and not weighting.by_own_size
+        estimate = self._estimate(f"the mean of {scale.pair_values}" if averages_pairs else None)
+        jackknife = "a leave-one-pair-out jackknife"
+        if scale.is_ratio:
+            jackknife += " on the log scale"
+        if calibrated:
+            jackknife += ", refitting the calibration each time"
+        if not content.design.adjusted_for:
+            return [f"{subject} was {estimate}."], f"Its standard error came from {jackknife}"
+        # Only for a plain mean over pairs are the pseudo-values the pairs' own differences.
+        if weighting == PAIRS and scale.pair_values and not calibrated:
+            regressed = f"{scale.pair_values} on the covariates' differences within pairs"
+        else:
+            regressed = (
+                f"the estimate's pseudo-values from {jackknife}{',' if calibrated else ''} on "
+                "those of the covariates' differences between the arms"
+            )
+        error = "The standard error was that of the regression's intercept"
+        if weighting.uses_sizes and not content.run.first_definitions:
+            error = "The standard error was the robust (HC3) one of the regression's intercept"
+        return [
+            f"{subject} was {estimate}, adjusted for {self._cluster_covariates} following "
+            "Fogarty (2018).",
+            f"To adjust, we regressed {regressed}.",
+        ], error
+
+    def degrees_of_freedom(self) -> str:
+        design = self.content.design
+        return f"{counted(design.pairs - 1 - len(design.adjusted_for), 'degree')} of freedom"
+
+    def degrees_lost(self) -> str:
+        return counted(len(self.content.design.adjusted_for), "degree")
+
+    def references(self) -> list[str]:
+        return [references.FOGARTY] if self.content.design.adjusted_for else []
+
+    def forest_caption(self) -> str:
+        text = "Each pair's difference with its interval, above the pooled differences."
+        if self.content.primary.is_ratio:
+            text += " This shows differences, although the primary result is a ratio."
+        if self.content.design.adjusted_for:
+            text += " Adjusting changes only the pooled rows."
+        return text
+
+    def forest_shows_effect(self) -> bool:
+        few = self.content.design.pairs <= _MOST_PAIRS_WITH_POOLED
+        return few and not self.content.primary.is_ratio
+
+    def regression_errors(self, regressions: list[str], primary: str) -> str:
+        by_pair, by_cluster = regressions
+        return (
+            f"The regression's se is {by_cluster} clustered by cluster, and {by_pair} clustered by "
+            f"pair, which is the one to compare with the primary {primary}."
+        )
+
+
+class StratifiedPresenter(Presenter):
+    """For clusters randomized within strata."""
+
+    groupings: ClassVar[tuple[str, ...]] = ("stratum",)
+    se_by_group = False
+    compared, compared_in_one = "within strata", "within a stratum"
+    calibration_target = "each cluster to its stratum's"
+    adjusting_on = "the cluster covariates too"
+    moderators = "the covariates as regressors"
+    clustering_title = "Clustering"
+    prediction_title = "The true difference between two new, like clusters"
+    permutations = "assignments"
+    why_too_narrow = (
+        "with under six clusters to each intercept, the fit takes much of their residuals, and "
+        "this does not allow for that."
+    )
+
+    def counts(self) -> str:
+        return trial_size(self.content.design) + "".join(f" ({each})" for each in self._people)
+
+    def population(self) -> str:
+        parts = ["the population of clusters that these were drawn from"]
+        parts += [f"in these {plural(each)}" for each in self.groupings]
+        if self.content.mix:
+            parts.append("at this trial's covariate mix")
+        return ", ".join(parts)
+
+    def modelled_cluster(self) -> str:
+        return "each cluster"
+
+    def mean_sentences(self, subject: str) -> tuple[list[str], str]:
+        content, design = self.content, self.content.design
+        regressors = ["the arm", *(f"the {plural(each)}" for each in self.groupings)]
+        if design.adjusted_for:
+            regressors.append(self._cluster_covariates)
+        scale, values = SCALES[content.estimand.scale], f"the clusters' {design.measure}s"
+        if scale.averages_logs:
+            values = f"the logarithms of {values}"
+        elif scale.is_ratio:
+            values += ", linearised on the log scale of the ratio,"
+        error = "Its standard error was the bias-reduced robust one (CR2; Bell and McCaffrey, 2002)"
+        if weighting_in(design.scheme, content.estimand.weights) != CLUSTERS:
+            error += ", modified for the clusters' unequal weights"
+        if design.slopes_by_arm:
+            error += ", with the slopes' delta-method variance added"
+        return [
+            f"{subject} was {self._estimate()}.",
+            f"It came from a weighted regression of {values} on {listed(regressors)}.",
+        ], error
+
+    def degrees_of_freedom(self) -> str:
+        return f"{self.content.design.df:.1f} degrees of freedom (Satterthwaite)"
+
+    def degrees_lost(self) -> str:
+        # One covariate can cost several.
+        return "degrees"
+
+    def references(self) -> list[str]:
+        return [references.BELL_MCCAFFREY]
+
+    def forest_caption(self) -> str:
+        return f"Each cluster's {self.content.design.measure}, by arm."
+
+    def forest_shows_effect(self) -> bool:
+        return False
+
+    def regression_errors(self, regressions: list[str], primary: str) -> str:
+        return (
+            f"The regression's se is {regressions[0]}; the primary one, which allows for each "
+            f"cluster's leverage, is {primary} on {significant(self.content.design.df)} degrees of "
+            "freedom."
+        )
+
+
+class UnmatchedPresenter(StratifiedPresenter):
+    """For one stratum, which a reader need never hear of."""
+
+    groupings = ()
+    compared = compared_in_one = "between the arms"
+    calibration_target = "each cluster to the whole trial's"
+
+    def regression_weights(self) -> str:
+        return f"the regression weighs the clusters by their {self._sizes}"
+
+
+_PRESENTERS: dict[str, type[PairedPresenter | StratifiedPresenter]] = {
+    PAIRED.name: PairedPresenter,
+    STRATIFIED.name: StratifiedPresenter,
+    UNMATCHED.name: UnmatchedPresenter,
+}
+
+
+def presenter(content: Content) -> Presenter:
+    """The presenter for a result's design."""
+    return _PRESENTERS[content.design.randomized](content)
