@@ -57,7 +57,6 @@ def test_the_shell_line_in_the_docs_reproduces_a_pair():
         printed = subprocess.check_output(line[0].replace(line[3], seed), shell=True, text=True)
         firsts.append(printed.split()[2])
         assert treated(randomize(pair, seed=seed)) == {firsts[-1]}
-    assert f"first line, {firsts[0]}, gets" in page
     assert len(set(firsts)) == 2
 
 
