@@ -104,6 +104,9 @@ class Kind(Enum):
     rows_as_clusters = About("warning")
     reversed_arms = About("warning")
     se_as_variance = About("warning")
+    short_follow_up = About(
+        "warning", methods="A curve that ended before the horizon was held level from there."
+    )
     separation = About("warning")
     slopes_differ = About("warning")
     small_population = About("warning")
@@ -114,6 +117,7 @@ class Kind(Enum):
     cluster_counts = About()
     cluster_ids = About()
     contrast = About()
+    curves_by_arm = About()
     dropped_cluster_covariates = About()
     dropped_covariates = About(
         methods="Covariate terms that were constant or collinear within clusters were left out."

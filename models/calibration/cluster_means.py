@@ -19,7 +19,7 @@ def half_events(trial: Trial) -> Floats:
     """What a geometric mean adds to each cluster's mean: half an event if any has none."""
     if trial.family.linear or (trial.cluster_means > 0).all():
         return np.zeros(len(trial.assignment))
-    return 0.5 / trial.cluster_denominators
+    return 0.5 / trial.effective_sizes
 
 
 class Refits(NamedTuple):

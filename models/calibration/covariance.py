@@ -76,14 +76,15 @@ def constant_clusters(trial: Trial) -> Flags:
 
 
 def variances_of_totals(trial: Trial, squares: Floats, inflation: Floats | float = 1.0) -> Floats:
-    """The variance of each cluster's total outcome, from its own sum of squared residuals.
+    """The variance of each cluster's total outcome, from its own rows' squared residuals.
 
-    `inflation` corrects that sum for the degree of freedom that the mean took.
+    `inflation` corrects their sum for the degree of freedom that the mean took.
     """
-    m = trial.cluster_outcomes
-    own = trial.by_cluster.sums(trial.total) if trial.counts_by_cluster else squares * inflation
-    with_half_event = m * trial.family.variance(0.5 / (m + 1))
-    borrowed = trial.cluster_denominators * trial.within_variance(squares)
+    m, sums, weight = trial.cluster_outcomes, trial.by_cluster.sums, trial.fit_weight
+    own = sums(weight * trial.total) if trial.counts_by_cluster else sums(squares) * inflation
+    squared_weights = sums(weight**2 * trial.count * trial.observed)
+    with_half_event = squared_weights * trial.family.variance(0.5 / (m + 1))
+    borrowed = sums(weight * trial.observed_size) * trial.within_variance(squares)
     own = np.where(trial.at_limit, with_half_event, own)
     return np.where(constant_clusters(trial), borrowed, own)
 
@@ -94,7 +95,7 @@ def variances_by_size(trial: Trial, squares: Floats, slopes: int = 0) -> Floats:
         within = float(trial.total.sum() / trial.observed_size.sum())
     else:
         within = trial.within_variance(squares, slopes)
-    return np.asarray(within / trial.cluster_denominators)
+    return np.asarray(within / trial.effective_sizes)
 
 
 def crude_covariance(trial: Trial, pooled: bool) -> MeanCovariance:
@@ -104,5 +105,5 @@ def crude_covariance(trial: Trial, pooled: bool) -> MeanCovariance:
     if pooled:
         return MeanCovariance.independent(variances_by_size(trial, squares))
     m = trial.cluster_outcomes
-    of_totals = variances_of_totals(trial, trial.by_cluster.sums(squares), m / np.maximum(m - 1, 1))
+    of_totals = variances_of_totals(trial, squares, m / np.maximum(m - 1, 1))
     return MeanCovariance.independent(of_totals / trial.cluster_denominators**2)

@@ -24,7 +24,7 @@ def robust_means(calibration: Calibration, estimand: Estimand) -> Floats:
     weights = estimand.weights(trial)
     importance = weights * assignment.arm_share
     among_observed = trial.observed_size / by_cluster.spread(trial.cluster_denominators)
-    means = trial.cluster_means.copy()
+    means, size = trial.cluster_means.copy(), trial.weighted_size
     for arm, linear in enumerate(trial.covariate_effects(calibration.fit.slopes)):
         in_arm = assignment.arm == arm
         arm_mean = np.average(trial.cluster_means[in_arm], weights=weights[in_arm])
@@ -35,7 +35,7 @@ def robust_means(calibration: Calibration, estimand: Estimand) -> Floats:
         level = _level(trial.family, linear[shares > 0], shares[shares > 0], arm_mean)
         predicted = trial.family.mean(level + linear, np)
         own = by_cluster.sums(predicted * among_observed)
-        of_all_rows = by_cluster.sums(predicted * trial.size) / by_cluster.sums(trial.size)
+        of_all_rows = by_cluster.sums(predicted * size) / by_cluster.sums(size)
         of_strata = by_stratum.sums(importance * of_all_rows) / by_stratum.sums(importance)
         means[in_arm] += (by_stratum.spread(of_strata) - own)[in_arm]
     return means

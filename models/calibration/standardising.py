@@ -79,7 +79,7 @@ class Calibration:
             return MeanCovariance(own, by_score, of_slopes)
         by_total = self.intercept_derivatives / np.where(trial.at_limit, 1.0, fit.information)
         by_total = np.where(trial.at_limit, 1 / trial.cluster_denominators, by_total)
-        own = by_total**2 * variances_of_totals(trial, trial.by_cluster.sums(self.squares))
+        own = by_total**2 * variances_of_totals(trial, self.squares)
         if trial.counts_by_cluster:
             return MeanCovariance(own, by_score, of_slopes)
         with_intercept *= by_total * ~constant_clusters(trial)

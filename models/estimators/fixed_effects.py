@@ -109,6 +109,7 @@ def _with_strata_as_clusters(trial: Trial, family: Family) -> Trial:
         trial.weight,
         np.vstack([trial.covariates, trial.by_cluster.spread(trial.assignment.arm)]),
         (*trial.columns, "arm"),
+        weighted=trial.weighted,
     )
 
 

@@ -27,7 +27,9 @@ class MissingOutcomes:
     @cached_property
     def shares(self) -> list[Floats]:
         """Each cluster's missing share, in each data set."""
-        return [1 - t.cluster_denominators / t.by_cluster.sums(t.size) for t in self.trials]
+        return [
+            1 - t.cluster_denominators / t.by_cluster.sums(t.weighted_size) for t in self.trials
+        ]
 
     def share(self, arm: int) -> float:
         """The share of an arm's analysed participants whose outcome is missing."""
@@ -47,7 +49,7 @@ class MissingOutcomes:
     def expected(self, arm: int) -> float:
         """The mean expected of an arm's missing outcomes, if they are missing at random."""
         trial = self.trials[0]
-        missing = trial.size * ~trial.observed
+        missing = trial.weighted_size * ~trial.observed
         return float(trial.arm_sums(self._fitted * missing)[arm] / trial.arm_sums(missing)[arm])
 
     def possible_shifts(self, arm: int) -> tuple[float, float]:

@@ -55,11 +55,25 @@ class Moments:
             return count, mean, np.sqrt(squares / (count - 1))
 
 
-def category_counts(trial: Trial, codes: Ints, categories: int) -> Floats:
+def weighted_by_arm(trial: Trial, values: Floats) -> tuple[Floats, Floats, Floats]:
+    """As `Moments.by_arm`, with sampling weights in the mean and sd but not in the count."""
+    known = ~np.isnan(values)
+    values, weight = np.where(known, values, 0.0), trial.weight * known
+    count, total = trial.arm_sums(trial.count * known), trial.arm_sums(weight)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mean = trial.arm_sums(weight * values) / total
+        deviations = values - trial.by_cluster.spread(mean[trial.assignment.arm])
+        variance = trial.arm_sums(weight * deviations**2) / total
+        return count, mean, np.sqrt(variance * count / (count - 1))
+
+
+def category_counts(
+    trial: Trial, codes: Ints, categories: int, weight: Floats | float = 1.0
+) -> Floats:
     """Participants in each category (first axis) in each cluster. Code −1 is missing."""
     clusters = len(trial.assignment)
     cells = (codes + 1) * clusters + trial.by_cluster.spread(np.arange(clusters))
-    counts = np.bincount(cells, weights=trial.count, minlength=(categories + 1) * clusters)
+    counts = np.bincount(cells, trial.count * weight, minlength=(categories + 1) * clusters)
     return np.asarray(counts, dtype=float).reshape(categories + 1, clusters)[1:]
 
 

@@ -37,7 +37,7 @@ class Clustering:
         It can be negative. The interval is exact for normal outcomes in clusters of one size.
         """
         trial, within = self.trial, self._within
-        sizes, means, arm = trial.cluster_denominators, trial.cluster_means, trial.assignment.arm
+        sizes, means, arm = trial.effective_sizes, trial.cluster_means, trial.assignment.arm
         arm_sizes = np.bincount(arm, sizes)
         between = sizes @ (means - (np.bincount(arm, sizes * means) / arm_sizes)[arm]) ** 2
         if trial.has_exposure or not within + between > 0:
@@ -56,7 +56,8 @@ class Clustering:
         overall = float(sizes @ means / sizes.sum())
         if not (overall > 0 and means.min() >= 0):
             return np.nan
-        true = means.var(ddof=1) - self._sampling_variance(overall) * (1 / sizes).mean()
+        per_outcome = (1 / self.trial.effective_sizes[these]).mean()
+        true = means.var(ddof=1) - self._sampling_variance(overall) * per_outcome
         return float(np.sqrt(np.maximum(true, 0)) / overall)
 
     def matching(self) -> Floats:
@@ -75,9 +76,8 @@ class Clustering:
         if len(means) < 3 or min(spread.min(), paired) <= 1e-12 * spread.max():
             return np.full(3, np.nan)
         overall = assignment.arm_sums(trial.cluster_means * sizes) / assignment.arm_sums(sizes)
-        per_outcome = assignment.stratum_arm_sums(1 / sizes / assignment.in_stratum_arm**2).mean(
-            axis=0
-        )
+        of_means = 1 / trial.effective_sizes / assignment.in_stratum_arm**2
+        per_outcome = assignment.stratum_arm_sums(of_means).mean(axis=0)
         true = spread - [self._sampling_variance(mean) for mean in overall] * per_outcome
         of_true = np.clip(shared / np.sqrt(true.prod()), -1, 1) if (true > 0).all() else np.nan
         return np.array([shared / np.sqrt(spread.prod()), of_true, spread.sum() / paired])

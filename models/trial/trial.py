@@ -68,7 +68,7 @@ class Trial:
     size : ndarray
         What the outcome is out of: `count`, or the exposure.
     weight : ndarray
-        How many people each of the row's participants stands for: 1, or N/m.
+        How many people each of the row's participants stands for: 1, N/m or a sampling weight.
     covariates : ndarray
         One row a design column, one column a row of the trial. Centred, for precision.
     columns : tuple of str
@@ -77,6 +77,8 @@ class Trial:
         None where both arms have the same slopes.
     equal_cluster_mix : bool
         Whether a stratum's clusters weigh the same in its covariate mix, whatever their sizes.
+    weighted : bool
+        Whether `weight` holds sampling weights, which also weigh the rows in means and fits.
     """
 
     family: Family
@@ -90,6 +92,7 @@ class Trial:
     columns: tuple[str, ...]
     by_arm: SlopesByArm | None = None
     equal_cluster_mix: bool = False
+    weighted: bool = False
 
     @property
     def strata(self) -> tuple[str, ...]:
@@ -115,15 +118,30 @@ class Trial:
         """Rows that have an outcome."""
         return np.asarray(~np.isnan(self.outcome))
 
+    @property
+    def fit_weight(self) -> Floats | float:
+        """What each row weighs in its cluster's mean and in a regression (w)."""
+        return self.weight if self.weighted else 1.0
+
     @cached_property
     def total(self) -> Floats:
-        """The outcome, with 0 where it is missing."""
-        return np.where(self.observed, self.outcome, 0.0)
+        """The outcome times w, with 0 where it is missing."""
+        return np.where(self.observed, self.outcome * self.fit_weight, 0.0)
+
+    @property
+    def weighted_size(self) -> Floats:
+        """`size` times w."""
+        return self.size * self.fit_weight
 
     @cached_property
     def observed_size(self) -> Floats:
-        """`size`, with 0 where the outcome is missing."""
-        return self.size * self.observed
+        """The same, with 0 where the outcome is missing."""
+        return self.weighted_size * self.observed
+
+    @cached_property
+    def arm_events(self) -> Floats:
+        """Each arm's observed events, not weighted."""
+        return self.arm_sums(np.where(self.observed, self.outcome, 0.0))
 
     @cached_property
     def cluster_participants(self) -> Floats:
@@ -132,7 +150,7 @@ class Trial:
 
     @cached_property
     def cluster_sizes(self) -> Floats:
-        """Participants in each cluster, or its population."""
+        """Participants in each cluster, its population, or the sum of its sampling weights."""
         return self.by_cluster.sums(self.weight * self.count)
 
     @cached_property
@@ -142,8 +160,15 @@ class Trial:
 
     @cached_property
     def cluster_denominators(self) -> Floats:
-        """What each cluster's observed outcomes are out of: m, or their exposure."""
+        """What each cluster's observed outcomes are out of: m, their exposure, or Σw."""
         return self.by_cluster.sums(self.observed_size)
+
+    @cached_property
+    def effective_sizes(self) -> Floats:
+        """What divides σ² in the variance of each cluster's mean: the same, but (Σw)²/Σw²."""
+        if not self.weighted:
+            return self.cluster_denominators
+        return self.cluster_denominators**2 / self.by_cluster.sums(self.observed_size**2)
 
     @cached_property
     def cluster_means(self) -> Floats:
@@ -241,7 +266,7 @@ class Trial:
         )
 
     def squared_residuals(self, fitted: Floats) -> Floats:
-        """Each row's squared residuals about a fitted mean, summed over its participants."""
+        """Each row's squared residuals about a fitted mean, summed over its people, times w²."""
         residuals = self.total - self.observed_size * fitted
         residuals[np.abs(residuals) <= _ROUNDING * np.abs(self.total)] = 0
         squares = residuals**2 / self.count
@@ -254,7 +279,7 @@ class Trial:
         return self.squared_residuals(self.by_cluster.spread(self.cluster_means))
 
     def within_variance(self, squares: Floats, slopes: int = 0) -> float:
-        """σ², from squared residuals: for one outcome, or for one unit of exposure.
+        """σ², from the rows' squared residuals: for one outcome, or for one unit of exposure.
 
         It is a ratio of sums. Dividing each row by its own exposure would let one event after a
         few days outweigh all the other rows.
@@ -263,6 +288,7 @@ class Trial:
         df = outcomes - len(self.assignment) - slopes
         if df <= 0:
             return np.nan
+        squares = squares / self.fit_weight
         return float(squares.sum() / self.cluster_denominators.sum() * outcomes / df)
 
     def with_columns(self, keep: Flags) -> "Trial":

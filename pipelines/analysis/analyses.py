@@ -18,6 +18,7 @@ from paircal.pipelines.analysis.checks.irregularities import (
     cluster_names,
     note_clusters,
     note_columns,
+    note_few,
     note_one_arm_categories,
     note_one_arm_covariates,
     note_unadjusted,
@@ -54,6 +55,8 @@ class Analysis:
         Where the slopes are by arm, the same analysis with common ones.
     calibrations : list of Calibration
         Each trial's, if the analysis rests on one.
+    without_likelihood : str or None
+        The option, if any, under which no model of the participants' outcomes applies.
     """
 
     name: str
@@ -64,6 +67,7 @@ class Analysis:
     primary: bool = False
     common: MeanEstimator | None = None
     calibrations: list[Calibration] = field(default_factory=list)
+    without_likelihood: str | None = None
 
     @cached_property
     def robust(self) -> MeanEstimator:
@@ -114,6 +118,8 @@ def study_analyses(study: Study, settings: Settings) -> tuple[list[Analysis], li
     at_limit = any(trial.at_limit.any() for trial in trials)
     pooled = settings.within_variance == "pooled" or (at_limit and not settings.within_variance)
     notes = [note for trial in trials for note in note_clusters(trial, estimand, pooled)]
+    if study.follow_up:
+        notes += note_few({"event": study.follow_up.events})
     crude = [_checked(MeanEstimator.crude(trial, estimand, pooled), trial) for trial in trials]
     unused = [np.zeros(len(trial.columns), dtype=bool) for trial in trials]
     analyses = [Analysis("crude", MeanEstimator.imputed(crude), trials, unused, pooled)]
@@ -151,6 +157,7 @@ def study_analyses(study: Study, settings: Settings) -> tuple[list[Analysis], li
         {column.name: column.by_cluster for column in each.cluster_columns if not column.reference}
         for each in study.sets
     ]
+    analyses = [replace(a, without_likelihood=study.columns.without_likelihood) for a in analyses]
     analyses, more = with_adjusted(analyses, columns)
     _check_possible(analyses[-1], trials[0])
     return analyses, notes + more
@@ -183,7 +190,8 @@ def _check_estimand(study: Study, estimand: Estimand) -> None:
         raise InputError(
             f"{mention('scale', name)} needs {mention('family', 'binomial')}, not {columns.family}."
         )
-    if estimand.weighting.uses_sizes and not columns.population and trial.counts_by_cluster:
+    has_sizes = columns.population or columns.row_weights or not trial.counts_by_cluster
+    if estimand.weighting.uses_sizes and not has_sizes:
         raise InputError(
             f"With one count a cluster, {mention('weights', estimand.weighting.name)} needs the "
             f"clusters' sizes. Give {mention('population')}, which can be the column of exposures."

@@ -6,20 +6,26 @@ import numpy as np
 
 from paircal.models.trial.assignment import ARMS
 from paircal.models.trial.scales import SCALES
+from paircal.models.trial.survival import KaplanMeier
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.findings import Finding
 from paircal.pipelines.notes import Kind
+from paircal.pipelines.prepare.follow_up import FollowUp
+from paircal.pipelines.prepare.study import Study
 from paircal.pipelines.results.content import Design
-from paircal.pipelines.results.tables import Arm, FlowStep, OtherScale
+from paircal.pipelines.results.tables import Arm, OtherScale, SurvivalPoint
+
+_CURVE_STEPS = 60
 
 
 def arm_findings(
-    analyses: list[Analysis], design: Design, analysed: FlowStep, level: float
+    analyses: list[Analysis], design: Design, study: Study, level: float
 ) -> Iterator[Finding]:
-    """The tables `arms` and `scales`."""
-    trials = analyses[0].trials
-    family = trials[0].family
-    events = np.mean([trial.arm_sums(trial.total) for trial in trials], axis=0)
+    """The tables `arms`, `scales` and `survival`."""
+    trials, analysed, follow_up = analyses[0].trials, study.analysed, study.follow_up
+    family, events = trials[0].family, study.events
+    if follow_up:
+        yield from _survival_curves(follow_up)
     exposure = trials[0].arm_sums(trials[0].observed_size)
     outcomes = trials[0].assignment.arm_sums(trials[0].cluster_outcomes)
     scales = [each for each in SCALES.values() if each.suits(family) and not each.averages_logs]
@@ -41,13 +47,31 @@ def arm_findings(
                 clusters=vars(analysed)[f"clusters_{arm}"],
                 participants=vars(analysed)[f"participants_{arm}"],
                 outcomes=int(outcomes[at]),
-                events=None if family.linear else events[at],
+                events=None if events is None else events[at],
                 exposure=exposure[at] if design.exposure else None,
+                censored=int(follow_up.censored[at]) if follow_up else None,
+                median_follow_up=_median_time(follow_up.arm_curves[at]) if follow_up else None,
             )
-        for scale in [] if family.linear else scales:
+        for scale in [] if events is None else scales:
             other = estimator.on_scale(scale)
             if scale == estimator.estimand.scale or not np.isfinite(other.effect):
                 continue
             if not scale.is_ratio or (possible and family.allows(other.arm_means)):
                 values = {k: v for k, v in vars(other.estimate(level)).items() if k != "tau2"}
                 yield OtherScale(analysis=analysis.name, scale=scale.name, **values)
+
+
+def _survival_curves(follow_up: FollowUp) -> Iterator[SurvivalPoint]:
+    """On an even grid, so that a result keeps no participant's time."""
+    # Without the rounding, a step such as 0.3 could fall just short of the times recorded as 0.3.
+    steps = np.linspace(0, follow_up.horizon, _CURVE_STEPS + 1)
+    times = np.array([*(float(f"{step:.12g}") for step in steps[:-1]), follow_up.horizon])
+    for arm, curve in zip(ARMS, follow_up.arm_curves, strict=True):
+        points = zip(times, curve.survival(times), curve.followed(times), strict=True)
+        for time, survival, at_risk in points:
+            yield SurvivalPoint(arm=arm, time=time, survival=survival, at_risk=at_risk)
+
+
+def _median_time(curve: KaplanMeier) -> float:
+    """To three digits, since it is some participant's own time."""
+    return float(f"{np.median(curve.time):.3g}")

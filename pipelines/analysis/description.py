@@ -11,6 +11,7 @@ from paircal.models.trial.balance_and_dependence import (
     Moments,
     category_counts,
     odds_ratios,
+    weighted_by_arm,
 )
 from paircal.models.trial.intracluster import Clustering
 from paircal.models.trial.trial import Trial
@@ -80,6 +81,10 @@ def _design(study: Study, primary: Analysis, clusterings: list[Clustering], leve
         matching_correlation=matching,
         true_matching_correlation=true_matching,
         matching_gain=gain,
+        row_weights=columns.row_weights,
+        follow_up=columns.follow_up,
+        horizon=columns.horizon,
+        restricted_mean=columns.restricted_mean,
         selection=study.sources.selection or None,
         labels={name: label for name in named if (label := table.variable_label(name))},
     )
@@ -154,9 +159,10 @@ def _number(trial: Trial, covariate: Covariate, everyone: Floats, sign: int) -> 
         Balance(covariate=name, pair=pair, effect_size=size, t=t, odds_ratio=ratio)
         for pair, size, t, ratio in zip(trial.strata, sizes, ts, ratios, strict=True)
     )
+    by_arm = weighted_by_arm(trial, values) if trial.weighted else moments.by_arm()
     baseline = (
         Baseline(covariate=name, arm=arm, n=int(n), missing=int(total - n), mean=mean, sd=sd)
-        for arm, total, n, mean, sd in zip(ARMS, everyone, *moments.by_arm(), strict=True)
+        for arm, total, n, mean, sd in zip(ARMS, everyone, *by_arm, strict=True)
     )
     return [*balance, *baseline]
 
@@ -174,7 +180,11 @@ def _category(trial: Trial, covariate: Covariate, everyone: Floats, sign: int) -
             "mistyped label: a category of one takes that participant out of the comparison."
         )
         found.append(Kind.rare_categories.note(message))
-    for category, having in zip(categories, counts, strict=True):
+    totals = counts.sum(axis=1)
+    if trial.weighted:
+        weights = category_counts(trial, covariate.values, len(categories), trial.weight)
+        totals = trial.assignment.arm_sums(weights)
+    for category, having, weight in zip(categories, counts, totals, strict=True):
         ratios = (odds_ratios(having, known) ** sign).tolist()
         found += [
             Balance(covariate=name, level=category, pair=pair, odds_ratio=ratio)
@@ -188,10 +198,10 @@ def _category(trial: Trial, covariate: Covariate, everyone: Floats, sign: int) -
                 n=int(n),
                 missing=int(total - n),
                 count=int(count),
-                share=count / n if n else None,
+                share=part / whole if n else None,
             )
-            for arm, total, n, count in zip(
-                ARMS, everyone, known.sum(0), having.sum(0), strict=True
+            for arm, total, n, count, part, whole in zip(
+                ARMS, everyone, known.sum(0), having.sum(0), weight, totals.sum(0), strict=True
             )
         ]
     return found

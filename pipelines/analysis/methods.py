@@ -1,6 +1,6 @@
 """The pooling methods, each declared once, and which of them a run uses."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import astuple, dataclass, replace
 from importlib import import_module
 
@@ -36,6 +36,8 @@ class Method:
         Whether it pools differences by their covariance, whatever the scale and weights.
     own_variances : bool
         Whether it uses each cluster's own variance, whatever --within-variance says.
+    models_rows : bool
+        Whether it has a likelihood for each participant's outcome.
     permutes : bool
     sampled : bool
     analyses : tuple of str
@@ -55,6 +57,7 @@ class Method:
     wording: MethodWording
     two_level: bool = False
     own_variances: bool = False
+    models_rows: bool = False
     permutes: bool = False
     sampled: bool = False
     analyses: tuple[str, ...] = (*_UNADJUSTED, "adjusted")
@@ -227,6 +230,7 @@ METHODS = {
         two_level=True,
         brief=True,
         own_variances=True,
+        models_rows=True,
         sampled=True,
         analyses=("calibrated",),
     ),
@@ -237,6 +241,7 @@ METHODS = {
             "One Bayesian model from each outcome up to the effect, with no normal approximation.",
             "a Bayesian hierarchical model of the participants' outcomes",
         ),
+        models_rows=True,
         sampled=True,
         analyses=("crude", "calibrated"),
         default=False,
@@ -256,6 +261,20 @@ def method_named(name: str) -> Method:
         f"a custom Bayesian model ({name})",
     )
     return Method(_sampled("user_model", name), wording, two_level=True, sampled=True, brief=True)
+
+
+def lacks_likelihood(name: str, option: str | None) -> str | None:
+    """Why a method cannot run, given the `option` that leaves the rows without a likelihood."""
+    if option and name in METHODS and METHODS[name].models_rows:
+        return f"There is no {name} with {option}, which its model of the outcomes cannot take."
+    return None
+
+
+def refuse_row_models(names: Iterable[str], option: str | None) -> None:
+    """Refuse such a method where it is asked for by name."""
+    for name in names:
+        if reason := lacks_likelihood(name, option):
+            raise InputError(reason)
 
 
 def wording_for(content: Content) -> dict[str, MethodWording]:

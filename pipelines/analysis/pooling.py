@@ -18,7 +18,12 @@ from paircal.pipelines.analysis.findings import (
     note_if_ratio,
 )
 from paircal.pipelines.analysis.first_level_tables import first_level_findings
-from paircal.pipelines.analysis.methods import Method, choose_methods, method_named
+from paircal.pipelines.analysis.methods import (
+    Method,
+    choose_methods,
+    lacks_likelihood,
+    method_named,
+)
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.results.numbers import percent
 from paircal.pipelines.results.tables import Dependence, Effect
@@ -72,7 +77,8 @@ def _pool_each(analyses: list[Analysis], settings: Settings) -> Iterator[Finding
         yield from _check_standard_error(analysis)
         wanted = [name for name in names if analysis.name in method_named(name).analyses]
         reasons = {
-            name: method_named(name).lacks(analysis.name, settings.estimand, scheme)
+            name: lacks_likelihood(name, analysis.without_likelihood)
+            or method_named(name).lacks(analysis.name, settings.estimand, scheme)
             for name in wanted
         }
         yield from (Kind.not_available.note(reason) for reason in reasons.values() if reason)

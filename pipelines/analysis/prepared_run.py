@@ -17,7 +17,7 @@ from paircal.pipelines.analysis.checks.weighting_checks import note_weighting
 from paircal.pipelines.analysis.compliers import complier_findings
 from paircal.pipelines.analysis.description import describe, difference_balance
 from paircal.pipelines.analysis.findings import Finding
-from paircal.pipelines.analysis.methods import choose_methods
+from paircal.pipelines.analysis.methods import choose_methods, refuse_row_models
 from paircal.pipelines.analysis.subgroups import subgroup_findings
 from paircal.pipelines.analysis.usual_regression import regression_findings
 from paircal.pipelines.notes import Kind
@@ -55,14 +55,15 @@ class Prepared:
 def prepare_rows(data: Any, given: Mapping[str, Any]) -> Prepared:
     """Prepare a trial with one row a participant, or a cluster."""
     columns, settings, reading = Columns.take(given), Settings.take(given), ReadOptions.take(given)
-    settings = settings.for_scheme(columns.scheme)
+    settings = settings.for_columns(columns)
+    refuse_row_models(settings.methods, columns.without_likelihood)
     choose_methods(settings, ["crude", "calibrated"], columns.scheme, columns.distribution)
     selection = Selection.take(given)
     study = read_study(data, columns, selection, reading, settings.estimand)
     analyses, notes = study_analyses(study, settings)
     choose_methods(settings, [analysis.name for analysis in analyses], columns.scheme)
     design, described = describe(study, analyses[-1], settings)
-    of_arms = list(arm_findings(analyses, design, study.analysed, settings.level))
+    of_arms = list(arm_findings(analyses, design, study, settings.level))
     of_arms += note_weighting(analyses, design)
     notes = [*note_missing(study, analyses[-1], settings), *notes]
     notes += check_calibration(study, analyses, settings)

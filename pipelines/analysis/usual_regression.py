@@ -23,7 +23,7 @@ from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.prepare.study import Study
 from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.results.tables import UsualRegression
-from paircal.pipelines.spec.analysis_options import Settings
+from paircal.pipelines.spec.analysis_options import Columns, Settings
 from paircal.pipelines.wording import counted, listed
 
 # With fewer clusters to a stratum, its fixed effect takes too much from their residuals.
@@ -37,7 +37,7 @@ def regression_findings(study: Study, primary: Analysis, settings: Settings) -> 
     estimand, scheme = settings.estimand, study.columns.scheme
     scale = RATIO if estimand.scale.averages_logs else estimand.scale
     trials = _with_cluster_covariates(study, primary)
-    _check_outcomes(trials, scale, study.columns.outcome)
+    _check_outcomes(trials, scale, study.columns)
     fits = [fit for trial in trials if (fit := fit_fixed_effects(trial, scale.family))]
     if len(fits) < len(trials):
         yield Kind.no_regression.note(
@@ -80,12 +80,14 @@ def _with_cluster_covariates(study: Study, primary: Analysis) -> list[Trial]:
     return trials
 
 
-def _check_outcomes(trials: list[Trial], scale: Scale, outcome: str) -> None:
+def _check_outcomes(trials: list[Trial], scale: Scale, columns: Columns) -> None:
     lowest = min(trial.outcome_range[0] for trial in trials)
     if scale.is_ratio and lowest < 0:
+        found = "a pseudo-value of " if columns.follow_up else ""
         raise InputError(
             f"For a ratio, {mention('regression')} is Poisson's, which allows no negative outcome, "
-            f"and '{outcome}' has {lowest:.6g}. Use {mention('scale', 'difference')}."
+            f"and '{columns.outcome}' has {found}{lowest:.6g}. Use "
+            f"{mention('scale', 'difference')}."
         )
 
 

@@ -155,10 +155,9 @@ def joint_model(data: Any, **given: Any) -> Any:
     ('arm',)
     """
     prepared = prepare_rows(data, given)
-    settings = prepared.settings
+    outcomes, settings = _outcomes(prepared), prepared.settings
     if reason := joint_lacks(prepared.primary.name, settings.estimand, prepared.design.scheme):
         raise InputError(reason)
-    outcomes = _outcomes(prepared)
     _check_names(settings.model_prior, joint_priors(outcomes, settings.estimand, ()))
     _warn_of_ignored(given, JOINT_MODEL)
     return build_joint(outcomes, settings.estimand, settings.effect_prior, settings.model_prior)
@@ -182,6 +181,8 @@ def _warn_of_ignored(given: dict[str, Any], used: list[Option]) -> None:
 
 
 def _outcomes(prepared: Prepared) -> Outcomes:
+    if option := prepared.primary.without_likelihood:
+        raise InputError(f"This model of the participants' outcomes cannot take {option}.")
     if prepared.primary.adjusted_for:
         raise InputError(
             f"This model has no term for {mention('cluster_covariates')}. Leave them out."

@@ -108,7 +108,7 @@ class ClusterReader:
         }
         known = ~np.any([each.missing for each in variables.values()], axis=0)
         self._refuse_gaps(term, ~np.logical_or.reduceat(known, starts))
-        rows, weight = np.flatnonzero(known), self._trial.size
+        rows, weight = np.flatnonzero(known), self._trial.weighted_size
         if not any(varies(each.values, each.missing, starts) for each in variables.values()):
             rows = rows[np.searchsorted(rows, starts)]
         elif lacking := int(self._trial.count @ ~known):

@@ -1,5 +1,6 @@
 """Which rows are analysed, in which cluster, and the counts at each step."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -76,13 +77,12 @@ def lay_out(table: Table, columns: Columns, arms: Arms, outcome: Outcome, cohort
         pair, arm, cluster = cohort.original_ids.completed(cohort.kept, pair, arm, cluster)
     groups = RowGroups.of(np.flatnonzero(cohort.passed), pair, arm, cluster)
 
-    denominator = columns.trials or columns.exposure
-    if denominator and (void := cohort.kept & (outcome.size == 0)).any():
-        reason = f"'{denominator}' is 0 or empty"
-        first = table.where(int(void.argmax()))
-        message = f"Left out {counted(int(void.sum()), 'row')} where {reason}, first {first}."
-        notes.append(Kind.dropped_rows.note(message))
-        cohort = cohort.keep(~void, f"with {'trials' if columns.trials else 'an exposure'}", reason)
+    for rows, step, reason in _void_rows(table, columns, outcome):
+        if (void := cohort.kept & rows).any():
+            first = table.where(int(void.argmax()))
+            message = f"Left out {counted(int(void.sum()), 'row')} where {reason}, first {first}."
+            notes.append(Kind.dropped_rows.note(message))
+            cohort = cohort.keep(~void, step, reason)
     if not (usable := cohort.kept).any():
         raise InputError(f"{table.name} has no rows to analyse.")
 
@@ -148,6 +148,17 @@ def lay_out(table: Table, columns: Columns, arms: Arms, outcome: Outcome, cohort
     attrition = Attrition(missing, everyone, int((randomized & ~seen).sum()), lost_pairs)
     flow = measured.flow(groups, outcome.count)
     return Layout(rows, assignment, by_cluster, attrition, flow, notes)
+
+
+def _void_rows(
+    table: Table, columns: Columns, outcome: Outcome
+) -> Iterator[tuple[Flags, str, str]]:
+    """Rows that stand for no one, with what the others have and the reason."""
+    if denominator := columns.trials or columns.exposure:
+        step = "with trials" if columns.trials else "with an exposure"
+        yield outcome.size == 0, step, f"'{denominator}' is 0 or empty"
+    if name := columns.row_weights:
+        yield table.numbers(name) == 0, "with a weight above 0", f"'{name}' is 0"
 
 
 def _in_both_arms(groups: RowGroups, these: Flags, pairs: int) -> Flags:

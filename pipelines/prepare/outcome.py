@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from paircal.models.support.arrays import Flags, Floats
+from paircal.models.support.arrays import Flags, Floats, Ints
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines.notes import Kind, Note
@@ -30,8 +30,13 @@ class Outcome:
 
 def refuse_rows(table: Table, column: str, values: Floats, bad: Flags, rule: str) -> None:
     """Raise for the first bad row, with its place and value."""
-    if bad.any():
-        row = int(bad.argmax())
+    refuse_among(table, column, values, np.flatnonzero(bad), rule)
+
+
+def refuse_among(table: Table, column: str, values: Floats, bad: Ints, rule: str) -> None:
+    """The same, given the bad rows' numbers."""
+    if bad.size:
+        row = int(bad.min())
         found = "is empty" if np.isnan(values[row]) else f"has {values[row]:.12g}"
         raise InputError(f"'{column}' must {rule}, but {table.where(row)} {found}.")
 
@@ -60,6 +65,10 @@ def read_outcome(table: Table, columns: Columns) -> Outcome:
             uses.insert(0, ColumnUse(table, name, "labels"))
     check_magnitude(table, name, values)
     present = ~np.isnan(values)
+    if columns.follow_up:
+        rule = f"be 1 for an event and 0 for censoring, with {mention('follow_up')}"
+        refuse_rows(table, name, values, present & (values != 0) & (values != 1), rule)
+        return Outcome(values, ones, ones, notes, uses)
     if columns.distribution.linear:
         if ((values == 0) | (values == 1) | ~present).all():
             hint = f"'{name}' holds only 0 and 1 and was analysed as gaussian. "

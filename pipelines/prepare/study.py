@@ -11,7 +11,7 @@ from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.models.trial.estimand import Estimand
 from paircal.models.trial.trial import Trial, mix_weights
-from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.notes import Note
 from paircal.pipelines.prepare.arms import Arms, read_arms
 from paircal.pipelines.prepare.cluster_covariates import (
     ClusterColumn,
@@ -32,9 +32,11 @@ from paircal.pipelines.prepare.covariates import (
 from paircal.pipelines.prepare.expressions.bare_names import check_bare_names
 from paircal.pipelines.prepare.expressions.formula import categorical_variables, formula_variables
 from paircal.pipelines.prepare.expressions.formula_syntax import TypedTerm, typed_terms
+from paircal.pipelines.prepare.follow_up import FollowUp, read_times, with_pseudo_values
 from paircal.pipelines.prepare.layout import Attrition, Layout, lay_out
-from paircal.pipelines.prepare.outcome import Outcome, read_outcome, refuse_rows
+from paircal.pipelines.prepare.outcome import Outcome, read_outcome
 from paircal.pipelines.prepare.repeats import check_repeats, explained_by
+from paircal.pipelines.prepare.row_weights import read_weights
 from paircal.pipelines.prepare.selection.all_rows import (
     AllRows,
     read_all_rows,
@@ -107,8 +109,8 @@ class Sources:
 class Study:
     """A checked trial: one data set, or one for each imputation.
 
-    `flow` and `attrition` describe the first. `reading_notes` gives what `notes` lacks: the notes
-    on the files and their columns.
+    `flow`, `attrition` and `follow_up` describe the first. `reading_notes` gives what `notes`
+    lacks: the notes on the files and their columns.
     """
 
     sources: Sources
@@ -117,6 +119,7 @@ class Study:
     flow: list[FlowStep]
     attrition: Attrition
     notes: list[Note]
+    follow_up: FollowUp | None = None
 
     @property
     def columns(self) -> Columns:
@@ -127,6 +130,15 @@ class Study:
     def analysed(self) -> FlowStep:
         """The step that counts everyone who is analysed, with or without an outcome."""
         return [step for step in self.flow if step.kind != "measured"][-1]
+
+    @property
+    def events(self) -> Floats | None:
+        """Each arm's number of events, if the outcome has any, averaged over the imputations."""
+        if self.follow_up:
+            return self.follow_up.events
+        if self.columns.distribution.linear:
+            return None
+        return np.asarray(np.mean([each.trial.arm_events for each in self.sets], axis=0))
 
     @property
     def formula_terms(self) -> list[TypedTerm]:
@@ -147,7 +159,7 @@ class Study:
     def among(self, rows: Flags, crude: bool = False) -> "Study":
         """The same study on some of the table's rows alone, and if `crude` with no covariates.
 
-        Each row stands for as many people as it does in the whole trial.
+        Each row keeps the weight, and any pseudo-value, that it has in the whole trial.
         """
         sources = self.sources
         if crude:
@@ -157,7 +169,7 @@ class Study:
         weights = np.ones(sources.table.rows)
         for each in self.sets:
             weights[each.rows] = each.trial.weight
-        return _study(sources, cohorts, weights)
+        return _study(sources, cohorts, _layouts(sources, cohorts, same_rows=False), weights)
 
     def filled(self, means: dict[int, float]) -> "Study":
         """With the missing outcomes of these arms, lost or not, set to a mean for each."""
@@ -166,8 +178,8 @@ class Study:
         for arm, mean in means.items():
             gaps = np.isnan(values) & (self.sources.arms.codes == arm)
             values[gaps] = mean * outcome.size[gaps]
-        outcome = replace(outcome, values=values)
-        return _study(replace(self.sources, outcome=outcome), self.cohorts)
+        sources = replace(self.sources, outcome=replace(outcome, values=values))
+        return _study(sources, self.cohorts, _layouts(sources, self.cohorts))
 
 
 def read_rows(
@@ -238,8 +250,8 @@ def read_study(
     kept = np.flatnonzero(choice.cohorts[0].kept)
     repeats = check_repeats(table, columns, selection, list(covariates), kept)
     with explained_by(all_rows.rounded_ids + repeats):
-        study = _study(sources, choice.cohorts)
-    notes += choice.notes + repeats + arms.notes + outcome.notes + study.notes
+        study = _whole_study(sources, choice.cohorts)
+    notes += choice.notes + repeats + arms.notes + study.sources.outcome.notes + study.notes
     return replace(study, notes=notes)
 
 
@@ -260,12 +272,23 @@ def _check_rows_as_clusters(columns: Columns, selection: Selection) -> None:
             raise InputError(f"Without pairs, {mention(name)} needs {mention('cluster')}.")
 
 
-def _study(sources: Sources, cohorts: list[Cohort], weights: Floats | None = None) -> Study:
-    """A subgroup comes with the `weights` that the table's rows have in the whole trial.
+def _whole_study(sources: Sources, cohorts: list[Cohort]) -> Study:
+    """Times to an event become pseudo-values here, and are a gaussian outcome from then on."""
+    table, columns, outcome = sources.table, sources.columns, sources.outcome
+    if not columns.follow_up:
+        return _study(sources, cohorts, _layouts(sources, cohorts))
+    asked = np.any([each.kept for each in cohorts], axis=0)
+    asked &= (sources.arms.codes == 0) | (sources.arms.codes == 1)
+    if columns.row_weights:
+        asked &= table.numbers(columns.row_weights) != 0
+    times, layouts = read_times(table, columns, outcome, asked), _layouts(sources, cohorts)
+    outcome, follow_up = with_pseudo_values(table, columns, outcome, times, layouts)
+    study = _study(replace(sources, outcome=outcome), cohorts, layouts)
+    return replace(study, follow_up=follow_up)
 
-    One that was itself imputed has other rows in each imputation, in the same clusters.
-    """
-    same_rows = weights is None
+
+def _layouts(sources: Sources, cohorts: list[Cohort], same_rows: bool = True) -> list[Layout]:
+    """An imputed subgroup has other rows in each imputation, but needs the same clusters."""
     table, columns = sources.table, sources.columns
     layouts = [lay_out(table, columns, sources.arms, sources.outcome, each) for each in cohorts]
     first = layouts[0]
@@ -282,6 +305,14 @@ def _study(sources: Sources, cohorts: list[Cohort], weights: Floats | None = Non
             "arms. Each must hold the same participants; only covariates and outcomes may be "
             "imputed."
         )
+    return layouts
+
+
+def _study(
+    sources: Sources, cohorts: list[Cohort], layouts: list[Layout], weights: Floats | None = None
+) -> Study:
+    """A subgroup comes with the `weights` that the table's rows have in the whole trial."""
+    first = layouts[0]
     sets, notes = zip(*(_data_set(sources, layout, weights) for layout in layouts), strict=True)
     return Study(sources, cohorts, list(sets), first.flow, first.attrition, first.notes + notes[0])
 
@@ -312,6 +343,11 @@ def _resolve(table: Table, columns: Columns, in_formula: set[str], in_terms: set
         raise InputError(
             f"'{roles['received']}' says who received the intervention, so it cannot also be a "
             "covariate: those must precede randomization."
+        )
+    if roles.get("follow_up") in {*covariates, *in_formula, *in_terms, *subgroups}:
+        raise InputError(
+            f"'{roles['follow_up']}' is part of the outcome, so it cannot also be a covariate or "
+            "define subgroups."
         )
     if roles["arm"] in in_formula:
         raise InputError(
@@ -351,7 +387,7 @@ def _data_set(
             "the arms do not differ and no uncertainty can be estimated. Check the column."
         )
     if weights is None:
-        weight, notes = _population_weights(table, columns.population, layout, count)
+        weight, notes = read_weights(table, columns, layout, count)
     else:
         weight, notes = weights[rows], []
     design = build_design(
@@ -375,6 +411,7 @@ def _data_set(
         design.matrix,
         design.names,
         equal_cluster_mix=sources.equal_cluster_mix,
+        weighted=bool(columns.row_weights),
     )
     cluster_columns = []
     if sources.terms:
@@ -383,33 +420,6 @@ def _data_set(
         notes += reader.notes
     data_set = DataSet(trial, rows, list(covariates.values()), design, cluster_columns)
     return data_set, design.notes + notes
-
-
-def _population_weights(
-    table: Table, column: str | None, layout: Layout, count: Floats
-) -> tuple[Floats, list[Note]]:
-    """N/m for each row, where its cluster serves N people and has m of them in the data."""
-    if column is None:
-        return np.ones(len(count)), []
-    everywhere, by_cluster = table.numbers(column), layout.by_cluster
-    population = everywhere[layout.rows]
-    of_clusters = population[by_cluster.starts]
-    for wrong, rule in (
-        (~(population > 0), "give each cluster's size, above 0"),
-        (population != by_cluster.spread(of_clusters), "be the same in all rows of a cluster"),
-    ):
-        bad = np.zeros(table.rows, dtype=bool)
-        bad[layout.rows] = wrong
-        refuse_rows(table, column, everywhere, bad, rule)
-    weight = of_clusters / by_cluster.sums(count)
-    notes = []
-    if short := int((weight < 1).sum()):
-        message = (
-            f"In {short} of {len(weight)} clusters '{column}' is below the number of participants. "
-            "It was used as a relative size; check that it is the cluster's population."
-        )
-        notes.append(Kind.small_population.note(message))
-    return by_cluster.spread(weight), notes
 
 
 def reading_notes(study: Study) -> list[Note]:
@@ -428,8 +438,8 @@ def _column_uses(study: Study) -> Iterator[ColumnUse]:
     for covariate in study.sets[0].covariates:
         name = covariate.name
         yield from covariate_uses(table, name, name in categorical, name in in_formula)
-    if columns.population:
-        yield ColumnUse(table, columns.population, "numbers")
+    for name in filter(None, [columns.population, columns.row_weights, columns.follow_up]):
+        yield ColumnUse(table, name, "numbers")
     for term in sources.terms:
         transformed = term.transformed(table)
         for name in term.columns.values():

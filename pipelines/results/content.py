@@ -53,6 +53,10 @@ class Design:
     slopes_by_arm: bool = False
     formula: str | None = None
     randomized: str = PAIRED.name
+    row_weights: str | None = None
+    follow_up: str | None = None
+    horizon: float | None = None
+    restricted_mean: bool = False
 
     @property
     def scheme(self) -> Scheme:
@@ -61,7 +65,9 @@ class Design:
 
     @property
     def measure(self) -> str:
-        """What the arms' means are: a mean, a risk or a rate."""
+        """What the arms' means are: a mean, a risk, a rate or a restricted mean time."""
+        if self.follow_up:
+            return "restricted mean time" if self.restricted_mean else "risk"
         if self.family is None:
             return "mean"
         family = FAMILIES[self.family]

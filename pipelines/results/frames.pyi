@@ -15,6 +15,9 @@ class Frames:
     def arms(self) -> DataFrame:
         """Each arm's estimated mean, risk or rate, with its counts."""
     @property
+    def survival(self) -> DataFrame:
+        """Each arm's Kaplan–Meier curve and number at risk, at even steps up to the horizon."""
+    @property
     def scales(self) -> DataFrame:
         """For events, `mean` on the scales that were not asked for."""
     @property

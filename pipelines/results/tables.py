@@ -100,6 +100,18 @@ class Arm(Entry):
     outcomes: int
     events: float | None
     exposure: float | None
+    censored: int | None = None
+    median_follow_up: float | None = None
+
+
+@table("survival")
+class SurvivalPoint(Entry):
+    """Each arm's Kaplan–Meier curve and number at risk, at even steps up to the horizon."""
+
+    arm: str
+    time: float
+    survival: float
+    at_risk: int
 
 
 @table("scales")

@@ -24,7 +24,7 @@ from paircal.models.trial.estimand import CONTRASTS, Estimand
 from paircal.models.trial.families import FAMILIES, Family
 from paircal.models.trial.scales import DIFFERENCE, SCALES
 from paircal.models.trial.schemes import PAIRED, STRATIFIED, UNMATCHED, Scheme
-from paircal.models.trial.weightings import PAIRS, WEIGHTINGS
+from paircal.models.trial.weightings import CLUSTER_SIZE, PAIRS, WEIGHTINGS
 from paircal.pipelines.spec.declaring import REQUIRED, Option, Options, declared, option
 from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.spec.selection_options import Selection
@@ -196,6 +196,28 @@ class Columns(Options):
         COLUMN,
         "The column of each cluster's full size, where its participants are only a sample of it.",
     )
+    row_weights: str | None = option(
+        None,
+        COLUMN,
+        "The column of sampling weights, where participants had unequal chances of being sampled. "
+        "A row with weight w stands for w people.",
+    )
+    follow_up: str | None = option(
+        None,
+        COLUMN,
+        "The column of times to the event or to censoring. The outcome is then 1 for an event and "
+        f"0 for censoring. It needs {mention('horizon')}.",
+    )
+    horizon: float | None = option(
+        None,
+        number("T", "a time above 0", lambda x: 0 < x < float("inf")),
+        f"The time by which the arms' risks are compared, in the units of {mention('follow_up')}.",
+    )
+    restricted_mean: bool = option(
+        False,
+        SWITCH,
+        "Compare the mean time free of the event up to the horizon, in place of the risk.",
+    )
     imputation: str | None = option(
         None,
         COLUMN,
@@ -213,6 +235,8 @@ class Columns(Options):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check_design()
+        self._check_row_weights()
+        self._check_follow_up()
         for family in FAMILIES.values():
             name = family.denominator
             if name and getattr(self, name) and name != self.distribution.denominator:
@@ -238,6 +262,35 @@ class Columns(Options):
                 f"{given[0]} needs {mention('cluster')}, unless each row is a whole cluster's "
                 f"count, with {mention('trials')} or {mention('exposure')}."
             )
+
+    def _check_row_weights(self) -> None:
+        for name in ("population", "trials", "exposure"):
+            if self.row_weights and getattr(self, name):
+                raise InputError(
+                    f"{mention('row_weights')} and {mention(name)} both say how much a row stands "
+                    "for. Give only one."
+                )
+
+    def _check_follow_up(self) -> None:
+        follow_up = mention("follow_up")
+        if not self.follow_up:
+            for name in ("horizon", "restricted_mean"):
+                if getattr(self, name):
+                    raise InputError(f"{mention(name)} needs {follow_up}, the column of times.")
+        elif self.horizon is None:
+            raise InputError(
+                f"{follow_up} needs {mention('horizon')}, the time by which the arms are compared."
+            )
+        elif not self.distribution.linear or self.trials or self.exposure:
+            raise InputError(
+                f"With {follow_up}, each row is one person's time and event. Leave out "
+                f"{mention('family')}, and any {mention('trials')} or {mention('exposure')}."
+            )
+
+    @property
+    def without_likelihood(self) -> str | None:
+        """The option, if any, under which no model of the participants' outcomes applies."""
+        return next((mention(n) for n in ("follow_up", "row_weights") if getattr(self, n)), None)
 
     @property
     def scheme(self) -> Scheme:
@@ -322,7 +375,8 @@ class Settings(Options):
         None,
         choice(WEIGHTINGS),
         "Whose average effect is estimated. It matters if the effect depends on a cluster's size. "
-        "By default pairs count equally, or in the other designs clusters do.",
+        "By default pairs count equally, or in the other designs clusters do. With "
+        f"{mention('row_weights')} the default is cluster-size.",
         "Estimand",
     )
     slopes: str = option(
@@ -453,6 +507,29 @@ class Settings(Options):
     def for_scheme(self, scheme: Scheme) -> "Settings":
         """With the design's own weights, unless others were asked for."""
         return replace(self, weights=self.weights or scheme.weights)
+
+    def for_columns(self, columns: Columns) -> "Settings":
+        """With the defaults that the design, sampling weights and times to an event call for."""
+        settings = self
+        if columns.row_weights:
+            # Clusters that counted equally would undo any weight that is constant within them.
+            settings = replace(settings, weights=self.weights or CLUSTER_SIZE.name)
+        if columns.follow_up:
+            self._check_for_pseudo_values()
+            settings = replace(settings, within_variance="pooled")
+        return settings.for_scheme(columns.scheme)
+
+    def _check_for_pseudo_values(self) -> None:
+        follow_up = mention("follow_up")
+        if self.within_variance == "own":
+            raise InputError(
+                f"{follow_up} needs the pooled variance, as a cluster's own moves with its risk. "
+                f"Leave out {mention('within_variance', 'own')}."
+            )
+        if self.estimand.scale.needs_binary:
+            raise InputError(
+                f"{follow_up} gives a difference or a ratio, not {mention('scale', self.scale)}."
+            )
 
     @property
     def slopes_by_arm(self) -> bool:

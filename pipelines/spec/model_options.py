@@ -16,11 +16,11 @@ def _offering(option: Option, choices: list[str]) -> Option:
     return replace(option, value=replace(option.value, choices=tuple(choices)))
 
 
-_ROWS = [
-    each
-    for each in declared(Columns, Selection)
-    if each.name not in ("cluster_covariates", "subgroups", "received", "imputation")
-]
+_NOT_IN_ROW_MODELS = (
+    *("cluster_covariates", "subgroups", "received", "imputation"),
+    *("row_weights", "follow_up", "horizon", "restricted_mean"),
+)
+_ROWS = [each for each in declared(Columns, Selection) if each.name not in _NOT_IN_ROW_MODELS]
 _REGRESSION = [
     replace(_SETTINGS["contrast"], help="The effect's sign, by default intervention-control."),
     _SETTINGS["slopes"],

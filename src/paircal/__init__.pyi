@@ -50,6 +50,10 @@ def analyze(
     trials: str | None = None,
     exposure: str | None = None,
     population: str | None = None,
+    row_weights: str | None = None,
+    follow_up: str | None = None,
+    horizon: float | None = None,
+    restricted_mean: bool | None = False,
     imputation: str | None = None,
     control: str | float | None = None,
     intervention: str | float | None = None,
@@ -145,6 +149,16 @@ def analyze(
         For counts, the column of time at risk. The effect then compares rates.
     population : str, optional
         The column of each cluster's full size, where its participants are only a sample of it.
+    row_weights : str, optional
+        The column of sampling weights, where participants had unequal chances of being sampled.
+        A row with weight w stands for w people.
+    follow_up : str, optional
+        The column of times to the event or to censoring. The outcome is then 1 for an event and
+        0 for censoring. It needs `horizon`.
+    horizon : float, optional
+        The time by which the arms' risks are compared, in the units of `follow_up`.
+    restricted_mean : bool, optional
+        Compare the mean time free of the event up to the horizon, in place of the risk.
     imputation : str, optional
         The column that numbers stacked imputations. Each is analysed, and Rubin's rules combine
         them.
@@ -187,8 +201,8 @@ def analyze(
         geometric-ratio. Default: difference.
     weights : str, optional
         Whose average effect is estimated. It matters if the effect depends on a cluster's size.
-        By default pairs count equally, or in the other designs clusters do. One of pairs,
-        clusters, participants, cluster-size.
+        By default pairs count equally, or in the other designs clusters do. With `row_weights`
+        the default is cluster-size. One of pairs, clusters, participants, cluster-size.
     slopes : str, optional
         The calibration regression's slopes. Those by arm are safer when many outcomes are
         missing. One of common, by-arm. Default: common.
@@ -309,6 +323,10 @@ def analyze(
     trials: str | None = None,
     exposure: str | None = None,
     population: str | None = None,
+    row_weights: str | None = None,
+    follow_up: str | None = None,
+    horizon: float | None = None,
+    restricted_mean: bool | None = False,
     imputation: str | None = None,
     control: str | float | None = None,
     intervention: str | float | list[Any] | None = None,
@@ -372,6 +390,10 @@ def cluster_model(
     trials: str | None = None,
     exposure: str | None = None,
     population: str | None = None,
+    row_weights: str | None = None,
+    follow_up: str | None = None,
+    horizon: float | None = None,
+    restricted_mean: bool | None = False,
     imputation: str | None = None,
     control: str | float | None = None,
     intervention: str | float | None = None,
@@ -445,6 +467,16 @@ def cluster_model(
         For counts, the column of time at risk. The effect then compares rates.
     population : str, optional
         The column of each cluster's full size, where its participants are only a sample of it.
+    row_weights : str, optional
+        The column of sampling weights, where participants had unequal chances of being sampled.
+        A row with weight w stands for w people.
+    follow_up : str, optional
+        The column of times to the event or to censoring. The outcome is then 1 for an event and
+        0 for censoring. It needs `horizon`.
+    horizon : float, optional
+        The time by which the arms' risks are compared, in the units of `follow_up`.
+    restricted_mean : bool, optional
+        Compare the mean time free of the event up to the horizon, in place of the risk.
     imputation : str, optional
         The column that numbers stacked imputations. Each is analysed, and Rubin's rules combine
         them.
@@ -569,8 +601,8 @@ def generate_trial(
         geometric-ratio. Default: difference.
     weights : str, optional
         Whose average effect is estimated. It matters if the effect depends on a cluster's size.
-        By default pairs count equally, or in the other designs clusters do. One of pairs,
-        clusters, participants, cluster-size.
+        By default pairs count equally, or in the other designs clusters do. With `row_weights`
+        the default is cluster-size. One of pairs, clusters, participants, cluster-size.
     pairs : int, optional
         How many pairs of clusters are randomized. Default: 10.
     strata : str, optional
@@ -764,8 +796,8 @@ def joint_model(
         Default: difference.
     weights : str, optional
         Whose average effect is estimated. It matters if the effect depends on a cluster's size.
-        By default pairs count equally, or in the other designs clusters do. One of pairs,
-        clusters, participants.
+        By default pairs count equally, or in the other designs clusters do. With `row_weights`
+        the default is cluster-size. One of pairs, clusters, participants.
     effect_prior : str, optional
         The prior on the difference between the arms: flat (the default), or normal:M,S with
         mean M and sd S.
@@ -1316,8 +1348,8 @@ def regression_model(
         missing. One of common, by-arm. Default: common.
     weights : str, optional
         Whose average effect is estimated. It matters if the effect depends on a cluster's size.
-        By default pairs count equally, or in the other designs clusters do. One of pairs,
-        clusters, participants, cluster-size.
+        By default pairs count equally, or in the other designs clusters do. With `row_weights`
+        the default is cluster-size. One of pairs, clusters, participants, cluster-size.
     model_prior : str | Sequence[str] | Mapping[str, Any], optional
         Replaces a named prior of bayes_regression's regression or of joint, such as
         cluster_sd=half-normal:5. Repeat it for several. Python also takes a dict, whose values
@@ -1417,6 +1449,10 @@ def sensitivity(
     trials: str | None = None,
     exposure: str | None = None,
     population: str | None = None,
+    row_weights: str | None = None,
+    follow_up: str | None = None,
+    horizon: float | None = None,
+    restricted_mean: bool | None = False,
     imputation: str | None = None,
     control: str | float | None = None,
     intervention: str | float | None = None,
@@ -1519,6 +1555,16 @@ def sensitivity(
         For counts, the column of time at risk. The effect then compares rates.
     population : str, optional
         The column of each cluster's full size, where its participants are only a sample of it.
+    row_weights : str, optional
+        The column of sampling weights, where participants had unequal chances of being sampled.
+        A row with weight w stands for w people.
+    follow_up : str, optional
+        The column of times to the event or to censoring. The outcome is then 1 for an event and
+        0 for censoring. It needs `horizon`.
+    horizon : float, optional
+        The time by which the arms' risks are compared, in the units of `follow_up`.
+    restricted_mean : bool, optional
+        Compare the mean time free of the event up to the horizon, in place of the risk.
     imputation : str, optional
         The column that numbers stacked imputations. Each is analysed, and Rubin's rules combine
         them.
@@ -1568,8 +1614,8 @@ def sensitivity(
         geometric-ratio. Default: difference.
     weights : str, optional
         Whose average effect is estimated. It matters if the effect depends on a cluster's size.
-        By default pairs count equally, or in the other designs clusters do. One of pairs,
-        clusters, participants, cluster-size.
+        By default pairs count equally, or in the other designs clusters do. With `row_weights`
+        the default is cluster-size. One of pairs, clusters, participants, cluster-size.
     slopes : str, optional
         The calibration regression's slopes. Those by arm are safer when many outcomes are
         missing. One of common, by-arm. Default: common.
@@ -1794,8 +1840,8 @@ def simulate(
         geometric-ratio.
     weights : str | Sequence[str], optional
         Whose average effect is estimated. It matters if the effect depends on a cluster's size.
-        By default pairs count equally, or in the other designs clusters do. One of pairs,
-        clusters, participants, cluster-size.
+        By default pairs count equally, or in the other designs clusters do. With `row_weights`
+        the default is cluster-size. One of pairs, clusters, participants, cluster-size.
     within_variance : str | Sequence[str], optional
         The clusters' variance in the two-level rows. By default their own, unless one has no
         events or only events. One of own, pooled.

@@ -78,10 +78,14 @@ def note_clusters(trial: Trial, estimand: Estimand, pooled: bool) -> Iterator[No
 def _note_few_events(trial: Trial) -> Iterator[Note]:
     if trial.family.linear:
         return
-    events = trial.arm_sums(trial.total)
-    counts = {"event": events}
+    counts = {"event": trial.arm_events}
     if trial.family.binary:
-        counts["non-event"] = trial.assignment.arm_sums(trial.cluster_denominators) - events
+        counts["non-event"] = trial.assignment.arm_sums(trial.cluster_outcomes) - trial.arm_events
+    yield from note_few(counts)
+
+
+def note_few(counts: dict[str, Floats]) -> Iterator[Note]:
+    """Warn of an arm with few of something. `counts` has each arm's number, by what is counted."""
     for noun, by_arm in counts.items():
         if by_arm.min() < _FEW_EVENTS:
             fewest = int(by_arm.min())

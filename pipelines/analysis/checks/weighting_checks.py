@@ -68,12 +68,13 @@ def _note_recruitment(estimator: MeanEstimator, trial: Trial) -> Iterator[Note]:
         evidence = (
             f"in every {estimator.scheme.unit}" if p_value is None else f"({p_words(p_value)})"
         )
+        remedy = mention("weights", "participants")
+        if not trial.weighted:
+            remedy += f", or give sizes from before randomization as {mention('population')}"
         yield Kind.arm_sizes_differ.note(
             f"The intervention's clusters are {significant(np.exp(found.effect))} times the size "
             f"of the control's {evidence}, more than chance explains. If the arm affected "
-            f"recruitment, {mention('weights', 'cluster-size')} is biased. Use "
-            f"{mention('weights', 'participants')}, or give sizes from before randomization as "
-            f"{mention('population')}."
+            f"recruitment, {mention('weights', 'cluster-size')} is biased. Use {remedy}."
         )
 
 

@@ -7,6 +7,7 @@ from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.prepare.outcome import Outcome, read_outcome
+from paircal.pipelines.prepare.row_weights import sampling_weights
 from paircal.pipelines.prepare.selection.ledger import Ledger
 from paircal.pipelines.prepare.selection.raw_values import only
 from paircal.pipelines.prepare.selection.rounds import Rounds
@@ -78,14 +79,20 @@ def with_cluster_baseline(
             f"where {when}. Any {mention('where')} applies to the baseline rows too. If the same "
             f"people recur, give {mention('id')}."
         )
+    weights: Floats | float = 1.0
+    if columns.row_weights:
+        in_use = only(whole, [columns.row_weights], these)
+        weights = sampling_weights(in_use, columns.row_weights, np.flatnonzero(these))
     total, size = (
-        np.bincount(cluster[these], each[these], int(cluster.max()) + 1)
+        np.bincount(cluster[these], each[these] * weights, int(cluster.max()) + 1)
         for each in (outcome.values, outcome.size)
     )
     out_of = np.where(size > 0, size, np.nan)
     means, halves = _log_means(total / out_of, out_of, columns) if log else (total / out_of, False)
 
     what = f"each cluster's {_measure(columns, 'mean ')} where {when}"
+    if columns.row_weights:
+        what += f", weighted by {columns.row_weights}"
     if log:
         what = f"the log of {what}"
     message = (
