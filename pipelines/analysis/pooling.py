@@ -25,13 +25,17 @@ from paircal.pipelines.analysis.methods import (
     method_named,
 )
 from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.progress import announce
 from paircal.pipelines.results.numbers import percent
 from paircal.pipelines.results.tables import Dependence, Effect
 from paircal.pipelines.spec.analysis_options import Settings
+from paircal.pipelines.spec.spelling import shown
 from paircal.pipelines.wording import listed
 
 # Past this ratio of the robust standard error to the classical one, the arms' spreads differ.
 _UNEQUAL_SPREAD = 1.15
+# From this many pairs or clusters, decomposing their covariance takes seconds.
+_SLOW_TO_MODEL = 1_500
 
 
 def pool_analyses(analyses: list[Analysis], settings: Settings) -> Iterator[Finding]:
@@ -87,6 +91,8 @@ def _pool_each(analyses: list[Analysis], settings: Settings) -> Iterator[Finding
 
 def _pool(analysis: Analysis, names: list[str], settings: Settings) -> Iterator[Finding]:
     two_level = [name for name in names if method_named(name).two_level]
+    if two_level and settings.progress:
+        _announce_if_slow(analysis)
     if two_level and not has_covariance(analysis):
         yield Kind.no_variance.note(
             f"The two-level rows were left out: {no_variance_cause(analysis)}. The first-level "
@@ -112,6 +118,18 @@ def _pool(analysis: Analysis, names: list[str], settings: Settings) -> Iterator[
         doubts = _doubts(analysis, method_named(name), p_value < 0.05, of_design)
         effect, found = apply(name, analysis, settings, doubts)
         yield from (effect, *found)
+
+
+def _announce_if_slow(analysis: Analysis) -> None:
+    count = len(analysis.estimator.differences.values)
+    if _SLOW_TO_MODEL <= count <= MOST_MODELLED:
+        announce(
+            shown(
+                f"Fitting the {analysis.name} two-level models to {count:,} "
+                f"{analysis.estimator.scheme.units}, which can take a minute. "
+                f"{mention('methods', 'mean,mean_permutation')} leaves them out."
+            )
+        )
 
 
 def _doubts(analysis: Analysis, method: Method, dependent: bool, notes: list[Note]) -> list[Kind]:

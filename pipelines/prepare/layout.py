@@ -77,8 +77,8 @@ def lay_out(table: Table, columns: Columns, arms: Arms, outcome: Outcome, cohort
         pair, arm, cluster = cohort.original_ids.completed(cohort.kept, pair, arm, cluster)
     groups = RowGroups.of(np.flatnonzero(cohort.passed), pair, arm, cluster)
 
-    for rows, step, reason in _void_rows(table, columns, outcome):
-        if (void := cohort.kept & rows).any():
+    for of_no_one, step, reason in _void_rows(table, columns, outcome):
+        if (void := cohort.kept & of_no_one).any():
             first = table.where(int(void.argmax()))
             message = f"Left out {counted(int(void.sum()), 'row')} where {reason}, first {first}."
             notes.append(Kind.dropped_rows.note(message))

@@ -51,7 +51,8 @@ def check_magnitude(table: Table, column: str, values: Floats) -> None:
 
 def read_outcome(table: Table, columns: Columns) -> Outcome:
     """Read the outcome. The names in `columns` must be resolved already."""
-    name, ones, notes = columns.outcome, np.ones(table.rows), []
+    name, ones = columns.outcome, np.ones(table.rows)
+    notes: list[Note] = []
     two_labels = columns.event is not None or table.is_yes_no(name)
     if not columns.trials and (two_labels or columns.distribution.binary):
         values = table.binary(name, columns.event)
