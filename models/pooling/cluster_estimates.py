@@ -15,6 +15,8 @@ from paircal.models.trial.group_index import GroupIndex
 
 # Decomposing Σ takes the cube of this in time, and its square in memory.
 MOST_MODELLED = 5_000
+# From this many pairs or clusters, it takes seconds.
+SLOW_TO_MODEL = 1_500
 # What the effects of the allocations must leave for τ.
 _LEAST_DF = 2
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from paircal.models.estimators.stratified import StratifiedDesign
+from paircal.models.pooling.cluster_estimates import SLOW_TO_MODEL
 from paircal.models.pooling.differences import FirstLevel
 from paircal.models.pooling.mean_permutation import distribution
 from paircal.models.pooling.posterior import exact_posterior, prior_grid
@@ -35,13 +36,16 @@ _MOST_PAIRS_LISTED = 16
 def exhibits_of(content: Content) -> Exhibits:
     """All of them, but for those that this result cannot have."""
     analysis, sweep, densities, flips = content.primary.analysis, None, [], None
-    with suppress(InputError):
-        sweep = prior_sweep(content)
-    with suppress(InputError):
-        densities = [densities_of(content, analysis, name) for name in ("effect", "tau")]
+    ran = {entry.method: method_named(entry.method) for entry in content.tables[Effect]}
+    # Whoever left a large trial's two-level models out should not wait for them in the report.
+    large = len(content.differences[analysis].values) >= SLOW_TO_MODEL
+    if not large or content.conclusion or any(method.two_level for method in ran.values()):
+        with suppress(InputError):
+            sweep = prior_sweep(content)
+        with suppress(InputError):
+            densities = [densities_of(content, analysis, name) for name in ("effect", "tau")]
     with suppress(InputError):
         flips = flipped_means(content, analysis)
-    ran = {entry.method: method_named(entry.method) for entry in content.tables[Effect]}
     by_variance = [name for name, each in ran.items() if each.two_level and not each.own_variances]
     return Exhibits(content, sweep, densities, flips, wording_for(content), by_variance)
 

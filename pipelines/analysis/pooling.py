@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from paircal.models.estimators.mean_estimator import MeanEstimator
-from paircal.models.pooling.cluster_estimates import MOST_MODELLED
+from paircal.models.pooling.cluster_estimates import MOST_MODELLED, SLOW_TO_MODEL
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.models.trial.balance_and_dependence import dependence
@@ -34,8 +34,6 @@ from paircal.pipelines.wording import listed
 
 # Past this ratio of the robust standard error to the classical one, the arms' spreads differ.
 _UNEQUAL_SPREAD = 1.15
-# From this many pairs or clusters, decomposing their covariance takes seconds.
-_SLOW_TO_MODEL = 1_500
 
 
 def pool_analyses(analyses: list[Analysis], settings: Settings) -> Iterator[Finding]:
@@ -122,7 +120,7 @@ def _pool(analysis: Analysis, names: list[str], settings: Settings) -> Iterator[
 
 def _announce_if_slow(analysis: Analysis) -> None:
     count = len(analysis.estimator.differences.values)
-    if _SLOW_TO_MODEL <= count <= MOST_MODELLED:
+    if SLOW_TO_MODEL <= count <= MOST_MODELLED:
         announce(
             shown(
                 f"Fitting the {analysis.name} two-level models to {count:,} "
