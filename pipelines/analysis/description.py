@@ -152,17 +152,22 @@ def _number(trial: Trial, covariate: Covariate, everyone: Floats, sign: int) -> 
     name, values = covariate.name, covariate.values
     moments = Moments.of(trial, values)
     sizes, ts = ((sign * each).tolist() for each in moments.imbalance())
-    ratios = [None] * len(trial.strata)
+    ratios, ones = [None] * len(trial.strata), [None] * len(ARMS)
     if np.fmin.reduce(values) == 0 and ((values == 0) | (values == 1) | covariate.missing).all():
         ratios = (odds_ratios(moments.count * moments.mean, moments.count) ** sign).tolist()
+        if trial.weighted:
+            # A weighted mean does not tell how many have a 1.
+            ones = trial.arm_sums(np.nan_to_num(values)).astype(int).tolist()
     balance = (
         Balance(covariate=name, pair=pair, effect_size=size, t=t, odds_ratio=ratio)
         for pair, size, t, ratio in zip(trial.strata, sizes, ts, ratios, strict=True)
     )
     by_arm = weighted_by_arm(trial, values) if trial.weighted else moments.by_arm()
     baseline = (
-        Baseline(covariate=name, arm=arm, n=int(n), missing=int(total - n), mean=mean, sd=sd)
-        for arm, total, n, mean, sd in zip(ARMS, everyone, *by_arm, strict=True)
+        Baseline(
+            covariate=name, arm=arm, n=int(n), missing=int(total - n), mean=mean, sd=sd, count=count
+        )
+        for arm, total, count, n, mean, sd in zip(ARMS, everyone, ones, *by_arm, strict=True)
     )
     return [*balance, *baseline]
 

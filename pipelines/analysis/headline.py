@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-from paircal.models.trial.families import FAMILIES
 from paircal.models.trial.scales import DIFFERENCE, RATIO, SCALES
 from paircal.pipelines.results.content import Design, Target
 from paircal.pipelines.results.entries import Tables
@@ -11,6 +10,7 @@ from paircal.pipelines.results.phrases import (
     arm_rounding,
     contrast_words,
     effect_rounding,
+    of_outcome,
     primary_means,
     scale_name,
 )
@@ -39,10 +39,6 @@ def headline(design: Design, estimand: Target, primary: Effect, tables: Tables) 
     return f"{fuller if len(fuller.split()) <= _MOST_WORDS else plain}."
 
 
-def _in_percent(design: Design) -> bool:
-    return design.family is not None and FAMILIES[design.family].binary
-
-
 def _hundredfold(shown: Rounding) -> Callable[[float | None], str]:
     """The same digits, for a share in percent."""
     return lambda value: Rounding(shown.decimals - 2)(None if value is None else 100 * value)
@@ -51,7 +47,7 @@ def _hundredfold(shown: Rounding) -> Callable[[float | None], str]:
 def _numbers(design: Design, effect: Effect | OtherScale) -> tuple[str, str]:
     """An estimate and its interval. A risk difference is in percentage points."""
     shown = effect_rounding(effect)
-    if effect.is_ratio or not _in_percent(design):
+    if effect.is_ratio or not design.is_risk:
         return shown(effect.estimate), shown.interval(effect.lower, effect.upper)
     points = _hundredfold(shown)
     interval = f"{points(effect.lower)} to {points(effect.upper)}"
@@ -62,15 +58,16 @@ def _arms(design: Design, primary: Effect, tables: Tables) -> str:
     means = primary_means(primary, tables)
     shown = arm_rounding(primary, means)
     control, intervention = (
-        f"{_hundredfold(shown)(mean)}%" if _in_percent(design) else shown(mean) for mean in means
+        f"{_hundredfold(shown)(mean)}%" if design.is_risk else shown(mean) for mean in means
     )
     outcome = labelled(design, str(design.outcome))
     if len(outcome.split()) > _MOST_LABEL_WORDS:
         outcome = str(design.outcome)
     if design.exposure:
         outcome += f" per unit of {design.exposure}"
+    measure = SCALES[primary.scale].arm_measure(design.measure)
     return (
-        f"The estimated {SCALES[primary.scale].arm_measure(design.measure)} of {outcome} was "
+        f"The estimated {measure} {of_outcome(design, outcome)} was "
         f"{intervention} with the intervention and {control} with control."
     )
 

@@ -18,6 +18,7 @@ from paircal.pipelines.output.plots.pairs import draw_pairs
 from paircal.pipelines.output.plots.power_curve import draw_power
 from paircal.pipelines.output.plots.sampler_plots import draw_predictive, draw_ranks
 from paircal.pipelines.output.plots.style import choose
+from paircal.pipelines.output.plots.survival_plot import draw_survival
 from paircal.pipelines.output.plots.tipping_plot import draw_missing
 from paircal.pipelines.planning.planning_result import PlanningResult
 from paircal.pipelines.results.content import Content
@@ -283,6 +284,38 @@ def plot_missing(result: Result, ax: Axes | None = None) -> Figure:
     >>> figure = paircal.plot_missing(result)
     """
     return draw_missing(_content(result), ax)
+
+
+@speaking()
+@using_matplotlib()
+def plot_survival(result: Result, ax: Axes | None = None) -> Figure:
+    """Each arm's Kaplan–Meier curve up to the horizon, with the numbers at risk.
+
+    It shows the cumulative risk or, for a restricted mean, the share who are free of the event.
+    The curves are read at 60 even steps, since a result keeps no participant's time.
+
+    Parameters
+    ----------
+    result : Result
+        From an analysis with `follow_up` and `horizon`.
+    ax : matplotlib.axes.Axes, optional
+        An axis or an empty figure to draw on. By default, pyplot makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import paircal
+    >>> trial = paircal.synthetic_trial()
+    >>> trial["months"] = trial["synthetic_sf36"].clip(upper=36)
+    >>> trial["admitted"] = trial["months"] < 36
+    >>> columns = {"outcome": "admitted", "follow_up": "months", "arm": "arm", "pair": "pair"}
+    >>> result = paircal.analyze(trial, **columns, horizon=36, sampling=False)
+    >>> figure = paircal.plot_survival(result)
+    """
+    return draw_survival(_content(result), ax)
 
 
 @speaking()

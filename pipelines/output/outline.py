@@ -92,6 +92,7 @@ def _result(view: View) -> Iterator[Block]:
     yield TableGroup("effects", [effect_tables.effect_cells(content)])
     yield Paragraph(answer.estimand(content), lead="What is estimated.")
     yield from map(Paragraph, answer.precision(content))
+    yield from view.figures("survival")
 
 
 def _flow(view: View) -> Iterator[Block]:
@@ -214,7 +215,7 @@ def _checks(view: View) -> Iterator[Block]:
 def _sensitivity(view: View) -> Iterator[Block]:
     varied = view.exhibits.sweep if view.exhibits else view.content
     if varied is None:
-        yield Paragraph("There are no usable standard errors, so no two-level model to vary.")
+        yield Paragraph("No two-level model was fitted, so there is none to vary.")
     elif varied.conclusion:
         opening = "This varies the two-level model, on which the primary result does not depend."
         yield Paragraph(f"{opening} {varied.conclusion.sentence}")

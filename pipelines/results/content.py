@@ -73,6 +73,11 @@ class Design:
         family = FAMILIES[self.family]
         return family.measure_per_size if self.exposure else family.measure
 
+    @property
+    def is_risk(self) -> bool:
+        """Whether the arms' means are shares of their participants, and so have no units."""
+        return self.measure == "risk"
+
 
 @dataclass(frozen=True)
 class Target:

@@ -13,6 +13,20 @@ def scale_name(design: Design, scale: str) -> str:
     return SCALES[scale].effect.format(measure=design.measure)
 
 
+def of_outcome(design: Design, outcome: str) -> str:
+    """What follows the measure: "of died", or "of died by time 2 (years)"."""
+    if not design.follow_up:
+        return f"of {outcome}"
+    if design.restricted_mean:
+        return f"free of {outcome} up to {horizon_words(design)}"
+    return f"of {outcome} by {horizon_words(design)}"
+
+
+def horizon_words(design: Design) -> str:
+    """Such as "time 2 (years)". The column's name is all that is known of its units."""
+    return f"time {design.horizon:.12g} ({design.follow_up})"
+
+
 def contrast_words(estimand: Target, scale: str | None = None) -> str:
     """The direction of the comparison, such as "intervention − control", on any scale."""
     if estimand.contrast is None:
@@ -34,6 +48,8 @@ def trial_size(design: Design) -> str:
 
 def size_words(content: Content) -> str:
     """What the size of a cluster is, where the estimand weights by it."""
+    if content.design.row_weights:
+        return "sum of sampling weights"
     return "population" if content.run.options.get("population") else "number of participants"
 
 

@@ -23,6 +23,7 @@ from paircal.pipelines.api.plots import plot_predictive as plot_predictive
 from paircal.pipelines.api.plots import plot_ranks as plot_ranks
 from paircal.pipelines.api.plots import plot_sensitivity as plot_sensitivity
 from paircal.pipelines.api.plots import plot_subgroups as plot_subgroups
+from paircal.pipelines.api.plots import plot_survival as plot_survival
 from paircal.pipelines.api.result import Result as Result
 from paircal.pipelines.demo.synthetic import synthetic_trial as synthetic_trial
 from paircal.pipelines.demo.table1 import guided_care as guided_care

@@ -12,7 +12,6 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from paircal.models.estimators.estimate import critical_value
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
-from paircal.models.trial.families import FAMILIES
 from paircal.models.trial.scales import DIFFERENCE, SCALES
 from paircal.pipelines.output.display import extremes
 from paircal.pipelines.output.plots.clusters import draw_clusters
@@ -216,7 +215,7 @@ def draw_summary(plan: PlanContent, figure: Figure) -> Figure:
     for name, content in plan.outcomes.items():
         design, effect = content.design, content.primary
         title = f"{scale_name(design, effect.scale)} ({contrast_words(content.estimand)})"
-        has_units = not (effect.is_ratio or FAMILIES[str(design.family)].binary)
+        has_units = not (effect.is_ratio or design.is_risk)
         panels[title.capitalize(), design.outcome if has_units else None][name] = effect
     rows = [len(effects) + 0.2 for effects in panels.values()]
     figure.set_size_inches(WIDTH, 0.1 + 0.52 * len(panels) + 0.3 * sum(rows))

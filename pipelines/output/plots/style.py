@@ -67,7 +67,7 @@ def effect_label(content: Content, scale: str = DIFFERENCE.name) -> str:
     design, what = content.design, "Difference"
     if design.outcome:
         what = f"{scale_name(design, scale).capitalize()}: "
-        what += label(labelled(design, design.outcome), 44 - len(what))
+        what += label(labelled(design, design.outcome), max(44 - len(what), 16))
     return f"{what}\n({contrast_words(content.estimand, scale)})"
 
 

@@ -21,6 +21,7 @@ from paircal.pipelines.output.plots.intervals import (
 )
 from paircal.pipelines.output.plots.sampler_plots import draw_predictive, draw_ranks
 from paircal.pipelines.output.plots.style import Canvas
+from paircal.pipelines.output.plots.survival_plot import draw_survival
 from paircal.pipelines.output.plots.tipping_plot import draw_missing
 from paircal.pipelines.output.sections.balance_text import cluster_sd_words, imbalances
 from paircal.pipelines.output.sections.presenters import presenter
@@ -30,6 +31,8 @@ from paircal.pipelines.results.tables import Arm
 
 CAPTIONS = {
     "flow": "Clusters and participants by arm. Any that are not in the data file are not counted.",
+    "survival": "Kaplan–Meier curves of each arm's participants, read at 60 even steps. They ignore "
+    "the clusters and any covariates, so they need not match the estimates above.",
     "pooled": "The pooled rows on the primary result's scale.",
     "subgroups": "The primary effect within each subgroup. The dotted line is the overall effect.",
     "missing": "The primary effect if one arm's missing outcomes differ from its observed ones.",
@@ -55,6 +58,8 @@ def caption(exhibits: Exhibits, name: str) -> str:
     text = scheme.worded(CAPTIONS[name])
     if name in ("effect", "sensitivity") and content.primary.is_ratio:
         text += " This shows differences, although the primary result is a ratio."
+    if name == "survival" and content.design.row_weights:
+        text += " The curves are weighted, and the numbers at risk are not."
     if name == "balance" and content.design.pairs > 1:
         text += " The furthest is named."
     lines = imbalances(content) if name == "balance" else []
@@ -69,6 +74,7 @@ def _drawings(exhibits: Exhibits) -> dict[str, Callable[[Canvas], Figure]]:
     content = exhibits.content
     found: dict[str, Callable[[Canvas], Figure]] = {
         "forest": partial(draw_forest, content, exhibits.methods),
+        "survival": partial(draw_survival, content),
         "subgroups": partial(draw_subgroups, content),
         "missing": partial(draw_missing, content),
         "balance": partial(draw_balance, content),

@@ -8,7 +8,7 @@ from paircal.pipelines.output.sections.presenters import presenter
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.numbers import Rounding, percent
-from paircal.pipelines.results.phrases import contrast_words, size_words
+from paircal.pipelines.results.phrases import contrast_words, of_outcome, size_words
 from paircal.pipelines.results.tables import Effect
 from paircal.pipelines.results.variable_labels import column_labels
 from paircal.pipelines.wording import listed
@@ -106,8 +106,8 @@ def estimand(content: Content) -> str:
     if scale.averages_logs:
         what = f"The geometric mean, over clusters, of the {design.measure}"
     return (
-        f"{what} of {outcome_words(content)} if every cluster had the intervention "
-        f"('{design.intervention}'), against that if every cluster had control "
+        f"{what} {of_outcome(design, outcome_words(content))} if every cluster had the "
+        f"intervention ('{design.intervention}'), against that if every cluster had control "
         f"('{design.control}'), as {scale.comparison}: {contrast_words(target)}. {weights}. "
         f"Intervals are for {presenter(content).population()}."
     )

@@ -24,10 +24,16 @@ def basis(content: Content) -> str:
         [
             "This compares every cluster having the intervention with every cluster having "
             f"control, in {trial_size(design)}, {weights}.",
+            *_sampling_weights(design),
             _covariates(content) or "It is crude: no covariates were used.",
             _observed(content),
         ]
     )
+
+
+def _sampling_weights(design: Design) -> list[str]:
+    name = design.row_weights
+    return [f"Means and sizes use the sampling weights in {name}; counts do not."] if name else []
 
 
 def _covariates(content: Content) -> str | None:
@@ -47,6 +53,8 @@ def _observed(content: Content) -> str:
         _counts(design, arm) for arm in content.tables[Arm] if arm.analysis == "crude"
     )
     source = "Observed or imputed" if design.imputations else "Observed"
+    if design.follow_up:
+        source += " up to the horizon"
     return f"{source}: {intervention}; {control}."
 
 
@@ -54,6 +62,8 @@ def _counts(design: Design, arm: Arm) -> str:
     seen = counted(arm.outcomes, "outcome")
     if arm.exposure is not None:
         seen = f"{Rounding.like(arm.exposure / 100)(arm.exposure)} {design.exposure}"
+    if design.follow_up:
+        seen = counted(arm.outcomes, "participant")
     if arm.events is not None:
         events = counted(round(arm.events), "event")
         only_events = design.cluster_counts and not design.exposure

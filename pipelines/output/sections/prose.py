@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from paircal.models.trial.families import FAMILIES
 from paircal.models.trial.scales import SCALES
 from paircal.models.trial.schemes import PAIRED, STRATIFIED
+from paircal.models.trial.weightings import CLUSTER_SIZE
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.output.sections.answer import (
     outcome_words,
@@ -20,7 +21,7 @@ from paircal.pipelines.results.content import Content, PlanContent, Provenance
 from paircal.pipelines.results.entries import Record
 from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.numbers import percent
-from paircal.pipelines.results.phrases import scale_name
+from paircal.pipelines.results.phrases import of_outcome, scale_name
 from paircal.pipelines.results.tables import (
     Compliers,
     Effect,
@@ -64,6 +65,7 @@ def methods(exhibits: Exhibits) -> str:
             f"We analysed {outcome_words(content)}{rate} in {presenter(content).counts()}."
         )
     parts += filter(None, [design.selection])
+    parts += [*_sampling_weights(content), *_time_to_event(content, codes)]
     if "calibrated" in content.analyses:
         parts += _calibration(content, Kind.dropped_covariates.name in codes)
     else:
@@ -78,6 +80,31 @@ def methods(exhibits: Exhibits) -> str:
     parts += [*_regression(content), *_missing(content)]
     parts += [*_clustering(content), *_supporting(exhibits)]
     return " ".join([*parts, f"We used paircal {content.run.versions['paircal']}."])
+
+
+def _sampling_weights(content: Content) -> Iterator[str]:
+    if name := content.design.row_weights:
+        yield (
+            f"Each participant had a sampling weight ({name}) in the clusters' means and in every "
+            "regression on participants. The weights were taken as known."
+        )
+
+
+def _time_to_event(content: Content, codes: set[str]) -> Iterator[str]:
+    design = content.design
+    if not design.follow_up:
+        return
+    by_arm = Kind.curves_by_arm.name in codes
+    group = "arm" if by_arm else "cluster"
+    yield (
+        f"We compared the {design.measure} {of_outcome(design, 'the event')}. Each participant's "
+        "outcome was a pseudo-value for it, from the infinitesimal jackknife of their "
+        f"{group}'s Kaplan–Meier curve."
+    )
+    further = (
+        "and so unrelated to a cluster's risk" if by_arm else "though it may differ by cluster"
+    )
+    yield f"This assumes that censoring is independent of the event within each {group}, {further}."
 
 
 def _calibration(content: Content, dropped: bool) -> Iterator[str]:
@@ -265,6 +292,8 @@ def command_line(run: Provenance) -> str:
     weights = (
         STRATIFIED.weights if given.get("stratum") or given.get("unmatched") else PAIRED.weights
     )
+    if given.get("row_weights"):
+        weights = CLUSTER_SIZE.name
     for name, value in given.items():
         default = weights if name == "weights" else recorded(options[name].default)
         if name == "seed" or value not in (None, default):

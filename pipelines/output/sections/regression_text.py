@@ -23,7 +23,10 @@ def regression_words(content: Content) -> str:
     if _has_covariates(content):
         terms.append("the covariates")
     terms += [f"a fixed effect for each {group}" for group in presenter(content).groupings]
-    return f"{_KINDS[content.tables[UsualRegression][0].scale]} regression on {listed(terms)}"
+    kind = _KINDS[content.tables[UsualRegression][0].scale]
+    weighted = "weighted " if content.design.row_weights else ""
+    of = " of the pseudo-values" if content.design.follow_up else ""
+    return f"{weighted}{kind} regression{of} on {listed(terms)}"
 
 
 def _has_covariates(content: Content) -> bool:

@@ -19,7 +19,7 @@ from paircal.pipelines.output.sections.flow_text import arm_name, is_shown, noun
 from paircal.pipelines.output.sections.presenters import presenter
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.numbers import ABSENT, Rounding, percent, significant
-from paircal.pipelines.results.phrases import difference_words, effect_rounding
+from paircal.pipelines.results.phrases import difference_words, effect_rounding, horizon_words
 from paircal.pipelines.results.tables import Arm, Balance, Baseline, ClustersByArm, FlowStep
 from paircal.pipelines.wording import plural
 
@@ -41,8 +41,13 @@ def arm_cells(content: Content) -> Cells:
     cells: dict[str, Callable[[Arm], str]] = {"clusters": lambda arm: f"{arm.clusters:,}"}
     if not design.cluster_counts:
         cells["participants"] = lambda arm: f"{arm.participants:,}"
+    if not (design.cluster_counts or design.follow_up):
         cells["outcomes observed"] = lambda arm: f"{arm.outcomes:,}"
-    if arms[0].events is not None:
+    if design.follow_up:
+        cells[f"events by {horizon_words(design)}"] = lambda arm: f"{arm.events:,.0f}"
+        cells["censored before then"] = lambda arm: f"{arm.censored:,}"
+        cells["median follow-up"] = lambda arm: f"{arm.median_follow_up:,.12g}"
+    elif arms[0].events is not None:
         cells["events"] = lambda arm: f"{round(arm.events or 0, 1):,.12g}"
     if exposure := arms[0].exposure:
         cells[f"exposure ({design.exposure})"] = lambda a: Rounding.like(exposure / 100)(a.exposure)
@@ -52,8 +57,13 @@ def arm_cells(content: Content) -> Cells:
         "The estimate is an average over clusters, so it need not equal the plain "
         f"{design.measure} of all that was observed."
     )
+    if design.row_weights:
+        footer += f" It is weighted by {design.row_weights}, and the counts are not."
+    if design.follow_up:
+        footer += " Follow-up runs to the event or to censoring, even past the horizon."
     if arms[0].events is not None and (design.imputations or 1) > 1:
-        footer += " Events are averaged over the imputations."
+        which = "from the first imputation" if design.follow_up else "averaged over the imputations"
+        footer += f" Events are {which}."
     return Cells("Each arm's result", ["", *(arm_name(content, a) for a in ARMS)], rows, 1, footer)
 
 
@@ -81,7 +91,8 @@ def baseline_cells(content: Content, of: str) -> Cells:
 
     def cell(entry: Baseline, shown: Rounding) -> str:
         if entry.covariate in zero_or_one and entry.mean is not None:
-            return f"{round(entry.mean * entry.n):,} ({entry.mean:.1%})"
+            count = round(entry.mean * entry.n) if entry.count is None else entry.count
+            return f"{count:,} ({entry.mean:.1%})"
         if entry.mean is not None or entry.level is None:
             return f"{shown(entry.mean)} ({shown(entry.sd)})"
         return ABSENT if entry.share is None else f"{entry.count:,} ({entry.share:.1%})"
@@ -103,6 +114,10 @@ def baseline_cells(content: Content, of: str) -> Cells:
         rows.append([*row, missing] if gaps else row)
     sizes = (f"{entry.arm} (n={entry.n + entry.missing:,})" for entry in entries[:2])
     footer = ["Mean (sd), or count (share)."]
+    if design.row_weights and of == "participants":
+        footer.append(
+            f"Means, sds and shares are weighted by {design.row_weights}; counts are not."
+        )
     if gaps:
         footer.append("Shares are of those with a value. Missing: control / intervention.")
     if of == "clusters":
@@ -183,6 +198,8 @@ def balance_cells(content: Content) -> Cells:
         "An effect size is the difference over the pooled sd. An odds ratio has 0.5 added to each "
         f"cell. Both are in the direction {difference_words(content.estimand)}."
     )
+    if content.design.row_weights:
+        footer += " They describe the sample, without its weights."
     header = ["covariate", "measure", "median", "range"]
     if content.design.pairs == 1:
         header, rows = [*header[:2], "value"], [row[:3] for row in rows]
