@@ -158,6 +158,29 @@ def choosing_and_adjusting() -> Iterator[Figure]:
     yield Figure(work, duration(seconds), theirs, f"{ratio:.2f}× the time", "1.3×", ratio <= 1.3)
 
 
+def weights_and_times() -> Iterator[Figure]:
+    """Sampling weights, then censored times, against the same rows with a gaussian outcome."""
+    trial, options = synthetic(500, 1_000_000, 20)
+    generator = np.random.default_rng(1)
+    until_event, until_lost = generator.exponential(size=(2, len(trial)))
+    trial["weight"] = generator.lognormal(size=len(trial))
+    trial["time"], trial["event"] = np.minimum(until_event, until_lost), until_event < until_lost
+    times = {"outcome": "event", "follow_up": "time", "horizon": 1}
+    crude = {"covariates": None}
+    for work, base, more, target in (
+        ("The gaussian million rows with `--row-weights`", {}, {"row_weights": "weight"}, None),
+        ("The million rows with `--follow-up`", {}, times, 2),
+        ("The same with no covariates", crude, times, 2),
+        ("The same with `--restricted-mean`", crude, times | {"restricted_mean": True}, 2),
+    ):
+        runs = [partial(paircal.analyze, trial, **options | base | each) for each in ({}, more)]
+        # Taking turns lets a change in the machine's load fall on both alike.
+        plain, seconds = np.median([[timed(run, 1)[0] for run in runs] for _ in range(3)], axis=0)
+        ratio, theirs = seconds / plain, f"gaussian, unweighted: {duration(plain)}"
+        met = None if target is None else bool(ratio <= target)
+        yield Figure(work, duration(seconds), theirs, f"{ratio:.2f}× the time", f"{target}×", met)
+
+
 def _cost(pairs: int, rows: int) -> tuple[float, float]:
     trial, options = synthetic(pairs, rows, 20)
     seconds, _ = timed(lambda: paircal.analyze(trial, **options), 3)

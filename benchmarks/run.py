@@ -16,6 +16,7 @@ BENCHMARKS = [
     analysing.usual_regression,
     analysing.one_stratum,
     analysing.choosing_and_adjusting,
+    analysing.weights_and_times,
     analysing.scaling,
     matching.against_networkx,
     sampling.against_jags,

@@ -18,6 +18,8 @@ import missing_outcomes
 import narrow_prior
 import pandas as pd
 import result_1
+import sampling_weights
+import time_to_event
 import unequal_clusters as unequal
 from validity_page import PAGE, bias, draw, share, write_table
 
@@ -64,6 +66,9 @@ SLOPES_COVER, IMPUTED_REJECTS = 0.935, 0.06
 COVERS_OR_MARKED = 0.93
 # The coverage of Fieller's interval for the effect among compliers.
 FIELLER_COVERS = 0.935
+# The primary row's coverage with sampling weights or censoring, and the pairs by cluster size.
+WEIGHTED_COVERS = CENSORED_COVERS = 0.93
+PAIRS_BY_SIZE = {1: 60, 2: 40, 5: 30, 10: 20, 40: 15}
 
 
 def simulated(name: str, outcome: str, pairs: int | str, **keys: Any) -> pd.DataFrame:
@@ -289,14 +294,11 @@ def slopes() -> Rows:
     """Common slopes and slopes by arm, where who is missing would have gained most."""
     for pairs in (10, 30):
         table = kept(f"slopes, {pairs}", partial(missing_outcomes.slopes_cover, pairs, REPLICATES))
-        rates = {
-            n: {"coverage": each.mean(), "coverage_mcse": each.sem()} for n, each in table.items()
-        }
         yield {
             "pairs": pairs,
-            "`common` covers": share(rates["common"], "coverage"),
-            "`slopes_differ` warns": share(rates["warned"], "coverage"),
-            "`by-arm` covers": share(rates["by-arm"], "coverage", SLOPES_COVER),
+            "`common` covers": _coverage(table["common"], None),
+            "`slopes_differ` warns": _coverage(table["warned"], None),
+            "`by-arm` covers": _coverage(table["by-arm"], SLOPES_COVER),
         }
 
 
@@ -342,9 +344,8 @@ def estimand() -> Rows:
         cells = {"trial": name} | {f"`{method}`": "–" for method in estimands.METHODS}
         for method, rows in table.groupby("method"):
             safe = rows["covers"] | rows["marked"]
-            found = {"coverage": safe.mean(), "coverage_mcse": safe.sem()}
             covers = f"{100 * rows['covers'].mean():.1f}"
-            cells[f"`{method}`"] = f"{covers} / {share(found, 'coverage', COVERS_OR_MARKED)}"
+            cells[f"`{method}`"] = f"{covers} / {_coverage(safe, COVERS_OR_MARKED)}"
         of_population = table.query("method == 'mean'")["covers_population"].mean()
         yield cells | {"`mean`, of the population's effect": f"{100 * of_population:.1f}"}
 
@@ -369,9 +370,38 @@ def fieller() -> Rows:
             table = kept(f"compliers, {outcome}, {pairs}, {uptake}", run)
             cells: dict[str, Any] = {"outcome": outcome, "pairs": pairs, "uptake": uptake}
             for name, column in table.items():
-                found = {"coverage": column.mean(), "coverage_mcse": column.sem()}
-                cells[f"{name} covers"] = share(found, "coverage", FIELLER_COVERS)
+                cells[f"{name} covers"] = _coverage(column, FIELLER_COVERS)
             yield cells | {"unbounded": " / ".join(map(str, table.isna().sum()))}
+
+
+def _coverage(covered: pd.Series, goal: float | None) -> str:
+    return share({"coverage": covered.mean(), "coverage_mcse": covered.sem()}, "coverage", goal)
+
+
+def row_weights() -> Rows:
+    """The primary row, where the sampling weights predict the outcome and the effect."""
+    for size, pairs in PAIRS_BY_SIZE.items():
+        run = partial(sampling_weights.covers, pairs, size, REPLICATES)
+        table = kept(f"row weights, {size}", run)
+        yield {"people a cluster": size, "pairs": pairs} | {
+            name: _coverage(table[name], None if "ignoring" in name else WEIGHTED_COVERS)
+            for name in table
+        }
+
+
+def censoring() -> Rows:
+    """The primary row for times to an event, where censoring differs by arm and by cluster."""
+    for with_risk in (False, True):
+        for size, pairs in PAIRS_BY_SIZE.items():
+            run = partial(time_to_event.covers, pairs, size, with_risk, REPLICATES)
+            table = kept(f"censoring, {with_risk}, {size}", run)
+            yield {
+                "a cluster's censoring": "rises with its risk" if with_risk else "is unrelated",
+                "people a cluster": size,
+                "pairs": pairs,
+                "`curves_by_arm`": f"{100 * table.pop('by arm').mean():.0f}",
+                **{name: _coverage(table[name], CENSORED_COVERS) for name in table},
+            }
 
 
 def wrong_regression() -> Rows:
@@ -461,6 +491,8 @@ TABLES: dict[str, Callable[[], Rows]] = {
     "imputed": imputed,
     "interactions": interaction,
     "compliers": fieller,
+    "row-weights": row_weights,
+    "censoring": censoring,
     "others": others,
     "own": own_variances,
     "few-events": few_events,

@@ -31,8 +31,8 @@ from paircal.pipelines.results.tables import Arm
 
 CAPTIONS = {
     "flow": "Clusters and participants by arm. Any that are not in the data file are not counted.",
-    "survival": "Kaplan–Meier curves of each arm's participants, read at 60 even steps. They ignore "
-    "the clusters and any covariates, so they need not match the estimates above.",
+    "survival": "Kaplan–Meier curves of each arm's participants, read at 60 even steps. They "
+    "ignore the clusters and any covariates, so they need not match the estimates above.",
     "pooled": "The pooled rows on the primary result's scale.",
     "subgroups": "The primary effect within each subgroup. The dotted line is the overall effect.",
     "missing": "The primary effect if one arm's missing outcomes differ from its observed ones.",

@@ -33,7 +33,7 @@ def basis(content: Content) -> str:
 
 def _sampling_weights(design: Design) -> list[str]:
     name = design.row_weights
-    return [f"Means and sizes use the sampling weights in {name}; counts do not."] if name else []
+    return [f"Means and sizes use the sampling weights ({name}); counts do not."] if name else []
 
 
 def _covariates(content: Content) -> str | None:

@@ -101,9 +101,7 @@ def _time_to_event(content: Content, codes: set[str]) -> Iterator[str]:
         "outcome was a pseudo-value for it, from the infinitesimal jackknife of their "
         f"{group}'s Kaplan–Meier curve."
     )
-    further = (
-        "and so unrelated to a cluster's risk" if by_arm else "though it may differ by cluster"
-    )
+    further = "and so unrelated to a cluster's risk" if by_arm else "but may differ by cluster"
     yield f"This assumes that censoring is independent of the event within each {group}, {further}."
 
 

@@ -58,7 +58,7 @@ def arm_cells(content: Content) -> Cells:
         f"{design.measure} of all that was observed."
     )
     if design.row_weights:
-        footer += f" It is weighted by {design.row_weights}, and the counts are not."
+        footer += " It uses the sampling weights, and the counts do not."
     if design.follow_up:
         footer += " Follow-up runs to the event or to censoring, even past the horizon."
     if arms[0].events is not None and (design.imputations or 1) > 1:
