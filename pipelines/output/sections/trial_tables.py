@@ -115,9 +115,7 @@ def baseline_cells(content: Content, of: str) -> Cells:
     sizes = (f"{entry.arm} (n={entry.n + entry.missing:,})" for entry in entries[:2])
     footer = ["Mean (sd), or count (share)."]
     if design.row_weights and of == "participants":
-        footer.append(
-            f"Means, sds and shares are weighted by {design.row_weights}; counts are not."
-        )
+        footer.append("Means, sds and shares use the sampling weights, and counts do not.")
     if gaps:
         footer.append("Shares are of those with a value. Missing: control / intervention.")
     if of == "clusters":

@@ -13,7 +13,7 @@ from paircal.models.pooling import cluster_estimates
 from paircal.models.pooling.posterior import exact_posterior
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.priors import parse_prior
-from paircal.pipelines.analysis import pooling
+from paircal.pipelines.analysis import compute_exhibits, pooling
 
 COLUMNS = {"outcome": "y", "arm": "arm", "cluster": "cluster", "sampling": False}
 DESIGNS = [{"stratum": "stratum"}, {"unmatched": True}]
@@ -243,3 +243,20 @@ def test_simulate_makes_strata_and_power_refuses_them():
             paircal.generate_trial(**given)
     with pytest.raises(paircal.InputError, match="Power is for pairs"):
         paircal.power(8, pilot=stratified(make_strata()))
+
+
+def test_many_clusters_say_that_they_are_being_modelled(monkeypatch, capsys):
+    trial = make_strata()
+    stratified(trial, progress=True)
+    assert not capsys.readouterr().err
+    for module in (pooling, compute_exhibits):
+        monkeypatch.setattr(module, "SLOW_TO_MODEL", 18)
+    modelled = stratified(trial, progress=True)
+    said = capsys.readouterr().err
+    assert "calibrated two-level models to 18 clusters" in said
+    assert 'methods="mean,mean_permutation"' in said
+    without = stratified(trial, progress=True, methods="mean,mean_permutation")
+    stratified(trial, progress=False)
+    assert not capsys.readouterr().err
+    assert compute_exhibits.exhibits_of(modelled._saved()).sweep
+    assert not compute_exhibits.exhibits_of(without._saved()).sweep
