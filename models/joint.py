@@ -7,8 +7,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from paircal.models.effect_priors import EffectPrior
 from paircal.models.model_priors import ModelPrior, replacing
-from paircal.models.priors import EffectPrior
 from paircal.models.sampling.outcomes import INTERCEPT_SD, Outcomes, add_counts
 from paircal.models.sampling.pymc_priors import add_prior
 from paircal.models.sampling.pytensor_state import new_model
@@ -79,8 +79,8 @@ def build_joint(
 
         # `centres` has the expected level of each arm of each pair or stratum.
         if assignment.scheme.paired:
-            centres = add_prior(priors["arm_level"], "arm", near_level)
-            centres += np.zeros((len(trial.strata), 1))
+            by_arm = add_prior(priors["arm_level"], "arm", near_level)
+            centres = by_arm + np.zeros((len(trial.strata), 1))
             if sizes is not None:
                 centres += add_prior(priors["size_slope"], "arm", near_zero) * sizes[:, None]
             pair_sd = add_prior(priors["pair_sd"])
@@ -92,9 +92,9 @@ def build_joint(
             variances = pair_sd**2 + cluster_sd**2
         else:
             stratum_level = add_prior(priors["stratum_level"], "stratum", near_level)
-            gap = add_prior(priors["arm_gap"], None, near_zero)
+            gap = by_arm = add_prior(priors["arm_gap"], None, near_zero)
             if sizes is not None:
-                gap += add_prior(priors["size_slope"], None, near_zero) * sizes[:, None]
+                gap = gap + add_prior(priors["size_slope"], None, near_zero) * sizes[:, None]
             centres = stratum_level[:, None] + gap * HALVES
             expected, variances = centres.ravel()[assignment.stratum_arm], cluster_sd**2
 
@@ -131,10 +131,21 @@ def build_joint(
         compared = estimand.scale.link.apply(means, pt)
         pm.Deterministic("effect", estimand.sign * (compared[1] - compared[0]))
         if effect_prior:
-            # The effect follows from the other variables, so a prior on it can only be a factor.
-            belief = pm.Normal.dist(effect_prior.mean, effect_prior.sd)
-            pm.Potential("effect_prior", pm.logp(belief, estimand.sign * (means[1] - means[0])))
+            compared = estimand.two_level_scale.link.apply(means, pt)
+            _put_prior_on(estimand.sign * (compared[1] - compared[0]), effect_prior, by_arm)
     return model
+
+
+def _put_prior_on(effect: Any, prior: EffectPrior, by_arm: Any) -> None:
+    """Give the effect its prior, in place of that of the intervention's level or the arms' gap.
+
+    The effect follows from the other variables. With the rest held, it rises or falls steadily
+    with the last element of `by_arm`, so this is a change of variables: that element's own prior
+    is taken out, and the effect's is put in with its Jacobian.
+    """
+    own = pt.atleast_1d(pm.logp(by_arm, by_arm))[-1]
+    jacobian = pt.atleast_1d(pt.grad(effect, by_arm))[-1]
+    pm.Potential("effect_prior", prior.log_density(effect, pt) + pt.log(abs(jacobian)) - own)
 
 
 def log_sizes(outcomes: Outcomes, estimand: Estimand) -> Floats | None:

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from paircal.models.priors import parse_spec
+from paircal.models.effect_priors import LOCATION_SCALE
+from paircal.models.priors import is_distribution, parse_spec
 from paircal.models.support.errors import InputError
 
 SD_NAMES = ("pair_sd", "cluster_sd", "residual_sd", "log_sd_spread")
 _LOCATION_NAMES = ("slope", "intercept", "arm_level", "stratum_level", "arm_gap", "size_slope")
 NAMES = (*_LOCATION_NAMES, "log_sd_typical", *SD_NAMES)
-_UNBOUNDED = {"normal": ("M", "S"), "student-t": ("NU", "M", "S"), "cauchy": ("M", "S")}
 _POSITIVE = {
     "half-normal": ("S",),
     "half-student-t": ("NU", "S"),
@@ -72,10 +72,10 @@ def read_model_priors(flag: str, given: Any) -> tuple[ModelPrior, ...]:
 def _read(flag: str, name: str, spec: Any) -> ModelPrior:
     if name not in NAMES:
         raise InputError(f"In {flag}, no prior is named '{name}'. There are: {', '.join(NAMES)}.")
-    if not hasattr(spec, "owner"):
-        forms = _POSITIVE if name in SD_NAMES else _UNBOUNDED | _POSITIVE
+    if not is_distribution(spec):
+        forms = _POSITIVE if name in SD_NAMES else LOCATION_SCALE | _POSITIVE
         return ModelPrior(name, *parse_spec(spec, forms, name))
-    from paircal.models.sampling.pymc_priors import read_distribution
+    from paircal.models.sampling.user_distributions import read_distribution
 
     distribution = read_distribution(spec, f"The prior on {name}")
     if distribution.median is None:

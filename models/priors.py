@@ -1,4 +1,4 @@
-"""Priors of the two-level model. `sampling.tau_priors` gives those on τ their names in PyMC."""
+"""Priors on τ. `sampling.tau_priors` gives them their names in PyMC."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -94,7 +94,8 @@ FORMS = {
 }
 
 
-def _spec(name: str, values: tuple[float, ...]) -> str:
+def as_spec(name: str, values: tuple[float, ...]) -> str:
+    """The text that `parse_spec` reads."""
     return name + (":" + ",".join(f"{value:.15g}" for value in values) if values else "")
 
 
@@ -106,7 +107,7 @@ class Prior:
     values: tuple[float, ...] = ()
 
     def __str__(self) -> str:
-        return _spec(self.form.name, self.values)
+        return as_spec(self.form.name, self.values)
 
     def log_density(self, tau: Floats, variances: Floats) -> Floats:
         """The log density at `tau`, up to a constant; −inf outside its support."""
@@ -121,17 +122,6 @@ class Prior:
         far = np.sqrt(variances.max()) * np.exp([30.0, 31.0])
         nearer, further = self.log_density(far, variances)
         return round(float(nearer - further), 6) if np.isfinite(further) else np.inf
-
-
-@dataclass(frozen=True)
-class EffectPrior:
-    """A normal prior on the effect. None, in its place, is the flat prior."""
-
-    mean: float
-    sd: float
-
-    def __str__(self) -> str:
-        return _spec("normal", (self.mean, self.sd))
 
 
 DEFAULT_PRIOR = Prior(FORMS["uniform-shrinkage"])
@@ -161,22 +151,31 @@ def parse_spec(
     return name, values
 
 
-def parse_prior(spec: "str | Prior") -> Prior:
-    """Read a prior on τ such as "half-normal:0.5"."""
+def is_distribution(given: object) -> bool:
+    """Whether it is from PyMC or from PreliZ, which can be told without importing either."""
+    return hasattr(given, "owner") or hasattr(given, "to_pymc")
+
+
+def parse_prior(spec: Any) -> Prior:
+    """Read a prior on τ such as "half-normal:0.5", or a distribution."""
     if isinstance(spec, Prior):
         return spec
+    if is_distribution(spec):
+        from paircal.models.sampling.user_distributions import read_distribution
+
+        read = read_distribution(spec, "The prior on τ")
+        if named := read.named(FORMS):
+            return Prior(FORMS[named[0]], named[1])
+        return _from_distribution(str(read), read)
     name, values = parse_spec(spec, {name: form.parameters for name, form in FORMS.items()}, "τ")
     return Prior(FORMS[name], values)
 
 
-def parse_effect_prior(
-    spec: "str | EffectPrior | None", what: str = "the effect"
-) -> EffectPrior | None:
-    """Read "flat" or "normal:M,S"."""
-    if spec is None or isinstance(spec, EffectPrior):
-        return spec
-    name, values = parse_spec(spec, {"flat": (), "normal": ("M", "S")}, what)
-    return None if name == "flat" else EffectPrior(*values)
+def _from_distribution(name: str, read: Any) -> Prior:
+    if read.upper <= 0:
+        raise InputError(f"The prior '{name}' lies below 0, where τ cannot.")
+    proper = None if read.median is None else read
+    return Prior(Form(name, lambda tau, v, xp: read.log_density(tau, xp), None, (), proper))
 
 
 def custom_prior(name: str, density: Any) -> Prior:
@@ -186,7 +185,7 @@ def custom_prior(name: str, density: Any) -> Prior:
     ----------
     name : str
         What the results call it. A saved result keeps this name, but not the density.
-    density : callable or PyMC distribution
+    density : callable, or a PyMC or PreliZ distribution
         Either a function `(tau, xp)` that returns the log density up to a constant, using only
         arithmetic and functions of `xp` (which is `numpy` or `pytensor.tensor`), or a
         distribution such as `pm.Gamma.dist(2, 1)`. That must be continuous, of one number, and
@@ -204,17 +203,13 @@ def custom_prior(name: str, density: Any) -> Prior:
     """
     if name.partition(":")[0] in FORMS:
         raise InputError(f"'{name}' is the name of a built-in prior. Give yours another.")
-    distribution = None
-    if hasattr(density, "owner"):
-        from paircal.models.sampling.pymc_priors import read_distribution
+    if is_distribution(density):
+        from paircal.models.sampling.user_distributions import read_distribution
 
-        read = read_distribution(density, f"The prior '{name}'")
-        if read.upper <= 0:
-            raise InputError(f"The prior '{name}' lies below 0, where τ cannot.")
-        distribution, density = None if read.median is None else read, read.log_density
+        return _from_distribution(name, read_distribution(density, f"The prior '{name}'"))
     if not callable(density):
         raise InputError(
             "A custom prior is a function (tau, xp) that returns the log density, "
             "or a PyMC distribution such as pm.Gamma.dist(2, 1)."
         )
-    return Prior(Form(name, lambda tau, v, xp: density(tau, xp), None, (), distribution))
+    return Prior(Form(name, lambda tau, v, xp: density(tau, xp), None))

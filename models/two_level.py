@@ -1,16 +1,18 @@
 """The paper's two-level model in PyMC, for pairs and for clusters in strata."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from paircal.models.effect_priors import EffectPrior
 from paircal.models.pooling.cluster_estimates import ClusterEstimates
 from paircal.models.pooling.differences import FirstLevel
 from paircal.models.pooling.posterior import exact_posterior
 from paircal.models.pooling.second_level import SecondLevel
-from paircal.models.priors import EffectPrior
+from paircal.models.sampling.pymc_priors import add_mixture
 from paircal.models.sampling.pytensor_state import new_model
 from paircal.models.sampling.tau_priors import add_tau
 from paircal.models.sampling.transforms import PartlyCentred, Standardised
@@ -56,7 +58,7 @@ def build_two_level(
     first : FirstLevel
     second : SecondLevel
     level_prior : EffectPrior, optional
-        On α. None is flat.
+        A normal prior on α. None is flat.
     marginal : bool
         Integrate δ, or μ and α, out of a normal level 2′. The numbers are then `pm.Data`, so that
         one compiled model can serve other differences and priors.
@@ -67,7 +69,7 @@ def build_two_level(
     regressors, rough = regressors_of(first), _rough_posterior(first, second)
     priors = {"effect": second.effect_prior, "stratum_level": level_prior}
     if level_prior:
-        priors["allocation_effect"] = EffectPrior(0, level_prior.sd)
+        priors["allocation_effect"] = EffectPrior.normal(0, level_prior.components[0].scale)
 
     def add(name: str, dims: str | None = None) -> Any:
         return _add_coefficient(name, dims, priors.get(name), rough[name], marginal)
@@ -112,23 +114,27 @@ def build_two_level(
 def _add_coefficient(
     name: str, dims: str | None, prior: EffectPrior | None, rough: Floats, as_data: bool
 ) -> Any:
-    """Add a variable with a flat or normal prior, standardised by its `rough` centre and spread."""
+    """Add a variable with this prior, standardised by its `rough` centre and spread."""
+    if prior and prior.distribution is not None:
+        return prior.distribution.add(name, dims, Standardised(*rough))
     if not as_data:
         options = {"dims": dims, "default_transform": Standardised(*rough)}
-        if prior is None:
-            return pm.Flat(name, **options)
-        return pm.Normal(name, prior.mean, prior.sd, **options)
+        return add_mixture(name, prior.components, **options) if prior else pm.Flat(name, **options)
     # A transform cannot hold `pm.Data`, so here the standardised value is a variable of its own.
     scaling = pm.Data(f"{name}_scaling", rough)
     centre, spread = scaling[0], scaling[1]
     if prior is None:
         standard = pm.Flat(f"standard_{name}", dims=dims)
     else:
-        mu, sigma = (
-            pm.Data(f"{name}_mu", float(prior.mean)),
-            pm.Data(f"{name}_sigma", float(prior.sd)),
+        components = []
+        for at, each in enumerate(prior.components):
+            given = pm.Data(f"{name}_prior_{at}", np.array(each.values, dtype=float))
+            location, scale = (given[-2] - centre) / spread, given[-1] / spread
+            components.append(replace(each, values=(*each.values[:-2], location, scale)))
+        # The transform changes no value. It has the chains start near the data, not the prior.
+        standard = add_mixture(
+            f"standard_{name}", components, default_transform=Standardised(0.0, 1.0)
         )
-        standard = pm.Normal(f"standard_{name}", (mu - centre) / spread, sigma / spread, dims=dims)
     return pm.Deterministic(name, centre + spread * standard, dims=dims)
 
 

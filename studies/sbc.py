@@ -10,10 +10,11 @@ import numpy as np
 import sbc_participants
 from scipy.stats import kstest
 
+from paircal.models.effect_priors import EffectPrior
 from paircal.models.pooling.cluster_estimates import ClusterEstimates
 from paircal.models.pooling.differences import PairDifferences
 from paircal.models.pooling.second_level import SecondLevel
-from paircal.models.priors import EffectPrior, parse_prior
+from paircal.models.priors import parse_prior
 from paircal.models.sampling.sampler_settings import SamplerSettings
 from paircal.models.sampling.two_level_fit import sample_two_level
 from paircal.models.support.arrays import Floats
@@ -28,7 +29,7 @@ _TREATED = np.array([0, 0, 0, 1, 1, 1, 0, 0, 1], dtype=float)
 _BY_SLOPE = 1.2 * (_TREATED - 0.5)
 CLUSTER_COVARIANCE = np.diag(np.linspace(0.3, 0.7, 9) ** 2) + np.outer(_BY_SLOPE, _BY_SLOPE)
 _EFFECT_SD, _TAU_SCALE = 2.0, 0.5
-_SECOND = SecondLevel(parse_prior(f"half-normal:{_TAU_SCALE}"), EffectPrior(0, _EFFECT_SD))
+_SECOND = SecondLevel(parse_prior(f"half-normal:{_TAU_SCALE}"), EffectPrior.normal(0, _EFFECT_SD))
 _THINNING = 5
 
 

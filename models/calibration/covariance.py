@@ -33,6 +33,10 @@ class MeanCovariance:
         none = np.empty((0, len(variances)))
         return cls(variances, none, none)
 
+    def scaled(self, factors: Floats) -> "MeanCovariance":
+        """That of the means, each times its factor."""
+        return MeanCovariance(self.own * factors**2, self.left * factors, self.right * factors)
+
     def variances(self) -> Floats:
         """Its diagonal."""
         return np.asarray(self.own + 2 * (self.left * self.right).sum(axis=0))

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from paircal.models.calibration.cluster_means import ClusterCovariates, ClusterMeans
-from paircal.models.calibration.covariance import crude_covariance
+from paircal.models.calibration.covariance import MeanCovariance, crude_covariance
 from paircal.models.calibration.robust_means import robust_means
 from paircal.models.calibration.standardising import Calibration
 from paircal.models.estimators.estimate import Estimate, wald
@@ -18,9 +18,11 @@ from paircal.models.estimators.stratified import StratifiedDesign
 from paircal.models.estimators.trial_design import Comparison, PermutationTest, TrialDesign
 from paircal.models.pooling.differences import FirstLevel, PairDifferences
 from paircal.models.support.arrays import Floats
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
 from paircal.models.trial.assignment import Assignment
 from paircal.models.trial.estimand import Estimand
-from paircal.models.trial.scales import Scale
+from paircal.models.trial.scales import DIFFERENCE, Scale
 from paircal.models.trial.schemes import Scheme
 from paircal.models.trial.trial import Trial
 
@@ -35,19 +37,45 @@ def design_of(assignment: Assignment) -> TrialDesign:
     return design_class(assignment.scheme)(assignment)
 
 
-def crude_differences(trial: Trial, sign: int, pooled: bool) -> FirstLevel:
-    """The two-level model's data (the paper's level 1′), from the observed means.
+def crude_differences(trial: Trial, estimand: Estimand, pooled: bool, scale: Scale) -> FirstLevel:
+    """The two-level model's data (the paper's level 1′) on a scale, from the observed means.
 
     With `pooled`, their covariance Σ rests on one within-cluster variance for the whole trial.
     """
-    covariance = crude_covariance(trial, pooled)
-    return design_of(trial.assignment).differences(trial.cluster_means, covariance, sign)
+    return _first_level(
+        trial, trial.cluster_means, crude_covariance(trial, pooled), estimand, scale
+    )
 
 
-def calibrated_differences(calibration: Calibration, sign: int, pooled: bool) -> FirstLevel:
+def calibrated_differences(
+    fit: Calibration, estimand: Estimand, pooled: bool, scale: Scale
+) -> FirstLevel:
     """The same from the calibrated means."""
-    design = design_of(calibration.trial.assignment)
-    return design.differences(calibration.means, calibration.covariance(pooled), sign)
+    return _first_level(fit.trial, fit.means, fit.covariance(pooled), estimand, scale)
+
+
+def _first_level(
+    trial: Trial, means: Floats, covariance: MeanCovariance, estimand: Estimand, scale: Scale
+) -> FirstLevel:
+    """For a ratio, a mean μ becomes g(M) + g′(M)(μ − M), where M is its arm's mean.
+
+    The arms' averages then differ by the log of their ratio, and μ may be 0.
+    """
+    design = design_of(trial.assignment)
+    if scale.is_ratio:
+        plain = replace(estimand, scale=DIFFERENCE)
+        arms = design.compare(ClusterMeans.of(means, trial, plain), plain).arms
+        if not np.isfinite(scale.working(arms)).all():
+            raise InputError(
+                f"There is no two-level {scale.name}, as the arms' means are {arms[0]:.4g} "
+                f"(control) and {arms[1]:.4g} (intervention). Leave out "
+                f"{mention('two_level_scale')}."
+            )
+        centres = arms[trial.assignment.arm]
+        slopes = scale.link.slope(centres)
+        means = scale.working(centres) + slopes * (means - centres)
+        covariance = covariance.scaled(slopes)
+    return design.differences(means, covariance, estimand.sign)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +89,8 @@ class MeanEstimator:
     sets : tuple of ClusterMeans
         The data set's, or each imputation's.
     make_differences : callable
-        Gives the two-level model's data. It is called only on demand, since their covariance is
-        slow to work out and comparing the means does not need it.
+        Gives the two-level model's data on a scale. It is called on demand, since their covariance
+        is slow to work out and comparing the means does not need it.
     covariates : tuple of ClusterCovariates
         For each set, what it is adjusted for. Empty if it is not adjusted.
     imputations : tuple of MeanEstimator
@@ -72,7 +100,7 @@ class MeanEstimator:
     design: TrialDesign
     estimand: Estimand
     sets: tuple[ClusterMeans, ...]
-    make_differences: Callable[[], FirstLevel]
+    make_differences: Callable[[Scale], FirstLevel]
     covariates: tuple[ClusterCovariates, ...] = ()
     imputations: tuple["MeanEstimator", ...] = ()
 
@@ -83,7 +111,7 @@ class MeanEstimator:
             design_of(trial.assignment),
             estimand,
             (ClusterMeans.of(trial.cluster_means, trial, estimand),),
-            lambda: crude_differences(trial, estimand.sign, pooled),
+            partial(crude_differences, trial, estimand, pooled),
         )
 
     @classmethod
@@ -96,7 +124,7 @@ class MeanEstimator:
             design,
             estimand,
             (design.calibrated_means(fit, estimand),),
-            lambda: calibrated_differences(fit, estimand.sign, pooled),
+            partial(calibrated_differences, fit, estimand, pooled),
         )
 
     @classmethod
@@ -111,7 +139,7 @@ class MeanEstimator:
         design = PairedDesign(Assignment.of_pairs(differences.pairs))
         values = design.with_differences(differences.values)
         means = ClusterMeans(values, np.ones(len(values)))
-        return cls(design, Estimand(), (means,), lambda: differences)
+        return cls(design, Estimand(), (means,), lambda scale: differences)
 
     @classmethod
     def imputed(cls, sets: "Sequence[MeanEstimator]") -> "MeanEstimator":
@@ -121,7 +149,7 @@ class MeanEstimator:
         return replace(
             sets[0],
             sets=tuple(means for each in sets for means in each.sets),
-            make_differences=lambda: pool_differences([each.differences for each in sets]),
+            make_differences=lambda scale: pool_differences([each._on(scale) for each in sets]),
             imputations=tuple(sets),
         )
 
@@ -132,7 +160,7 @@ class MeanEstimator:
         each_with_own = zip(self.imputations, covariates, strict=bool(self.imputations))
         return replace(
             self,
-            make_differences=lambda: self.differences.moderated(z, covariates[0].names),
+            make_differences=lambda scale: self._on(scale).moderated(z, covariates[0].names),
             covariates=tuple(covariates),
             imputations=tuple(each.adjusted([own]) for each, own in each_with_own),
         )
@@ -159,8 +187,17 @@ class MeanEstimator:
 
     @cached_property
     def differences(self) -> FirstLevel:
-        """The pairs' differences, or the clusters' means, with Σ."""
-        return self.make_differences()
+        """The pairs' differences, or the clusters' means, with Σ, on the two-level rows' scale."""
+        return self.make_differences(self.estimand.two_level_scale)
+
+    @property
+    def plain_differences(self) -> FirstLevel:
+        """The same in the outcome's own units."""
+        return self._on(DIFFERENCE)
+
+    def _on(self, scale: Scale) -> FirstLevel:
+        own = scale == self.estimand.two_level_scale
+        return self.differences if own else self.make_differences(scale)
 
     def _each_set(self) -> Iterator[tuple[ClusterMeans, Estimand, ClusterCovariates | None]]:
         covariates = self.covariates or (None,) * len(self.sets)

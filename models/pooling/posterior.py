@@ -2,18 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import ndtr
+from scipy.special import logsumexp, ndtr
 
-from paircal.models.estimators.estimate import Estimate, critical_value
-from paircal.models.pooling.differences import FirstLevel, PairDifferences, harmonic_mean
+from paircal.models.effect_priors import EffectPrior
+from paircal.models.estimators.estimate import Estimate
+from paircal.models.pooling.differences import FirstLevel, harmonic_mean
+from paircal.models.pooling.effect_quadrature import EffectGrid, gauss_legendre
 from paircal.models.pooling.likelihood import Likelihood
 from paircal.models.pooling.quadrature import ImproperError, TauGrid, integrate
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.priors import Prior
-from paircal.models.support.arrays import Floats
+from paircal.models.support.arrays import Floats, Ints
+
+_MOST_REFINEMENTS = 20
 
 
 @dataclass(frozen=True)
@@ -63,6 +69,15 @@ def marginal_likelihood(first: FirstLevel) -> MarginalLikelihood:
 Variant = Callable[[FirstLevel], MarginalLikelihood]
 
 
+class Mixture(NamedTuple):
+    """Normal distributions for the effect, each with its weight and its place on the grid of τ."""
+
+    at_tau: Ints
+    weights: Floats
+    means: Floats
+    variances: Floats
+
+
 @dataclass(frozen=True)
 class Posterior:
     """A mixture, over a grid of τ, of normal distributions for the effect.
@@ -73,27 +88,32 @@ class Posterior:
     grid : TauGrid
     means, variances : ndarray
         Of the effect, at each τ.
-    flat : bool
-        Whether the effect's prior is flat, so that its spread grows with τ.
+    growth : float
+        The variances grow like τ^growth: 2 under a flat prior, and 0 under most others.
     """
 
     likelihood: MarginalLikelihood
     grid: TauGrid
     means: Floats
     variances: Floats
-    flat: bool
+    growth: float
+
+    @property
+    def mixture(self) -> Mixture:
+        """Its components."""
+        return Mixture(np.arange(len(self.means)), self.grid.weights, self.means, self.variances)
 
     @property
     def mean(self) -> float | None:
         """The effect's posterior mean, if it exists."""
-        exists = not self.flat or self.grid.tail > 2
+        exists = self.grid.tail > self.growth
         return float(self.grid.weights @ self.means) if exists else None
 
     @property
     def sd(self) -> float | None:
         """The effect's posterior standard deviation, if it exists."""
         spread = self.variances + (self.means - self.grid.weights @ self.means) ** 2
-        variance = self.grid.expectation(spread, 2 if self.flat else 0)
+        variance = self.grid.expectation(spread, self.growth)
         return None if variance is None else float(np.sqrt(variance))
 
     @property
@@ -106,25 +126,28 @@ class Posterior:
         """The posterior median of τ."""
         return float(self.grid.quantiles(np.array([0.5]))[0])
 
+    def density(self, effects: Floats) -> Floats:
+        """The effect's posterior density."""
+        heights = np.exp(_log_normal(effects[..., None], self.means, self.variances))
+        return np.asarray(heights @ self.grid.weights)
+
     def probability_above(self, value: float) -> float:
         """The posterior probability that the effect exceeds `value`."""
         return min(float(self.grid.weights @ ndtr((self.means - value) / self.variances**0.5)), 1.0)
 
     def quantile(self, share: float, new_pair: bool = False) -> float:
         """A quantile of the effect, or of a new pair's true difference."""
-        weights = self.grid.weights
-        sds = np.sqrt(self.variances + new_pair * self.grid.tau**2)
+        at_tau, weights, means, variances = self.mixture
+        sds = np.sqrt(variances + new_pair * self.grid.tau[at_tau] ** 2)
         top = weights.argmax()
-        offsets = self.means - self.means[top]
+        offsets = means - means[top]
 
         # Tails can be as heavy as Cauchy's, so search on a scale that compresses them.
         def excess(z: float) -> float:
             return float(weights @ ndtr((sds[top] * np.sinh(z) - offsets) / sds)) - share
 
         bound = 3.0 if excess(-3) < 0 < excess(3) else 150.0
-        return float(
-            self.means[top] + sds[top] * np.sinh(brentq(excess, -bound, bound, xtol=1e-10))
-        )
+        return float(means[top] + sds[top] * np.sinh(brentq(excess, -bound, bound, xtol=1e-10)))
 
     def interval(self, level: float, new_pair: bool = False) -> tuple[float, float]:
         """The equal-tailed interval for the effect, or for a new pair's true difference."""
@@ -133,6 +156,74 @@ class Posterior:
     def summary(self, level: float) -> Estimate:
         """The `bayes_exact` row."""
         return posterior_row(self.mean, self.sd, self.interval(level), self.tau2)
+
+
+@dataclass(frozen=True)
+class NumericalPosterior(Posterior):
+    """Under a prior that is not normal, the effect is not normal given τ, and can have two modes.
+
+    `means` and `variances` are still its moments at each τ.
+
+    Attributes
+    ----------
+    panels : EffectGrid
+    weights : ndarray
+        The posterior, by τ, panel and node.
+    """
+
+    panels: EffectGrid
+    weights: Floats
+
+    @cached_property
+    def mixture(self) -> Mixture:
+        """A normal distribution for each τ and panel. It is close once noise is added to it."""
+        masses = self.weights.sum(axis=-1)
+        at_tau, panel = np.nonzero(masses > 1e-9)
+        masses, nodes = masses[at_tau, panel], self.panels.nodes[panel]
+        shares = self.weights[at_tau, panel] / masses[:, None]
+        means = (shares * nodes).sum(axis=-1)
+        variances = (shares * (nodes - means[:, None]) ** 2).sum(axis=-1)
+        return Mixture(at_tau, masses / masses.sum(), means, variances)
+
+    @cached_property
+    def _above_edges(self) -> Floats:
+        return np.append(np.cumsum(self.weights.sum(axis=(0, 2))[::-1])[::-1], 0)
+
+    @cached_property
+    def _likelihoods(self) -> tuple[Floats, Floats, Floats]:
+        """At each τ, the log of the factor that a normal likelihood has, its mean and variance."""
+        _, means, variances = self.likelihood.given(self.grid.tau**2)
+        with np.errstate(divide="ignore"):
+            factors = np.log(self.grid.weights) - self.panels.log_evidence(means, variances)
+        return factors, means, variances
+
+    def density(self, effects: Floats) -> Floats:
+        factors, means, variances = self._likelihoods
+        by_data = logsumexp(factors + _log_normal(effects[..., None], means, variances), axis=-1)
+        return np.asarray(np.exp(by_data + self.panels.prior.log_density(effects)))
+
+    def probability_above(self, value: float) -> float:
+        edges = self.panels.edges
+        if not edges[0] < value < edges[-1]:
+            return float(value <= edges[0])
+        edge = np.searchsorted(edges, value)
+        nodes, weights = gauss_legendre(np.array([value, edges[edge]]))
+        return min(float(self._above_edges[edge] + (weights * self.density(nodes)).sum()), 1.0)
+
+    def quantile(self, share: float, new_pair: bool = False) -> float:
+        if new_pair:
+            return super().quantile(share, new_pair)
+        edge = int(np.searchsorted(-self._above_edges, share - 1))
+        lower, upper = self.panels.edges[[max(edge - 2, 0), min(edge + 1, len(self.panels.nodes))]]
+
+        def excess(value: float) -> float:
+            return 1 - self.probability_above(value) - share
+
+        return float(brentq(excess, lower, upper, xtol=1e-10 * (upper - lower)))
+
+
+def _log_normal(values: Floats | float, means: Floats, variances: Floats) -> Floats:
+    return np.asarray(-((values - means) ** 2 / variances + np.log(2 * np.pi * variances)) / 2)
 
 
 def posterior_row(
@@ -148,30 +239,76 @@ def exact_posterior(
 ) -> Posterior:
     """Integrate over τ. Raises `ImproperError` if there is no posterior."""
     model = variant(second.with_own_moderators(first))
-    prior, effect_prior = second.prior, second.effect_prior
+    if second.effect_prior is None:
+        grid = _over_tau(model, second, lambda means, variances: 0.0)
+        return Posterior(model, grid, *model.given(grid.tau**2)[1:], growth=2)
+    if normal := second.effect_prior.as_normal:
+        return _under_normal(model, second, normal.location, normal.scale)
+    return _under_any(model, second, second.effect_prior)
 
-    def given(tau: Floats) -> tuple[Floats, Floats, Floats]:
-        value, mean, variance = model.given(tau**2)
-        if effect_prior is None:
-            return value, mean, variance
-        total, gap = variance + effect_prior.sd**2, mean - effect_prior.mean
-        share = effect_prior.sd**2 / total
-        value = value - (np.log(total) + gap**2 / total) / 2
-        return value, effect_prior.mean + share * gap, share * variance
+
+def _over_tau(
+    model: MarginalLikelihood, second: SecondLevel, log_evidence: Callable[[Floats, Floats], Any]
+) -> TauGrid:
+    """τ's posterior. `log_evidence` integrates a normal likelihood over the effect's prior."""
 
     def log_density(tau: Floats) -> Floats:
-        return given(tau)[0] + prior.log_density(tau, model.variances)
+        value, means, variances = model.given(tau**2)
+        value = value + log_evidence(means, variances)
+        return np.asarray(value + second.prior.log_density(tau, model.variances))
 
-    tail = prior.tail(model.variances) + model.df + (effect_prior is not None)
+    tail = second.prior.tail(model.variances) + model.df + (second.effect_prior is not None)
     try:
-        grid = integrate(log_density, harmonic_mean(model.variances) ** 0.5, tail)
+        return integrate(log_density, harmonic_mean(model.variances) ** 0.5, tail)
     except ImproperError as error:
         raise ImproperError(
-            f"With {model.size}, the posterior under the prior {prior} "
+            f"With {model.size}, the posterior under the prior {second.prior} "
             f"does not exist: {error}. Choose a proper prior, such as uniform-shrinkage or "
             "half-normal."
         ) from None
-    return Posterior(model, grid, *given(grid.tau)[1:], flat=effect_prior is None)
+
+
+def _under_normal(
+    model: MarginalLikelihood, second: SecondLevel, mean: float, sd: float
+) -> Posterior:
+    grid = _over_tau(model, second, lambda means, v: _log_normal(mean, means, v + sd**2))
+    _, means, variances = model.given(grid.tau**2)
+    share = sd**2 / (variances + sd**2)
+    return Posterior(model, grid, mean + share * (means - mean), share * variances, growth=0)
+
+
+def _under_any(model: MarginalLikelihood, second: SecondLevel, prior: EffectPrior) -> Posterior:
+    # Where the data point is found under a prior too wide to matter, but which is proper.
+    _, (centre,), (variance,) = model.given(np.array([harmonic_mean(model.variances)]))
+    lower, upper = _under_normal(model, second, centre, 1e4 * variance**0.5).interval(0.68)
+    finer: EffectGrid | None = EffectGrid.covering(prior, (lower + upper) / 2, (upper - lower) / 2)
+    for _ in range(_MOST_REFINEMENTS):
+        assert finer
+        panels, grid = finer, _over_tau(model, second, finer.log_evidence)
+        given_tau = panels.posteriors(*model.given(grid.tau**2)[1:])
+        weights = grid.weights[:, None, None] * given_tau
+        if not (finer := panels.refined(weights.sum(axis=(0, 2)))):
+            means = (given_tau * panels.nodes).sum(axis=(1, 2))
+            variances = (given_tau * (panels.nodes - means[:, None, None]) ** 2).sum(axis=(1, 2))
+            growth = max(2 - prior.nu, 0)
+            return NumericalPosterior(model, grid, means, variances, growth, panels, weights)
+    raise ImproperError(
+        f"The posterior under the prior {prior} could not be found: it is too narrow, or too far "
+        "from the data. Check the prior's units."
+    )
+
+
+def bayes_factor(posterior: Posterior, second: SecondLevel) -> float | None:
+    """For an effect against none. It equals the Savage–Dickey ratio, and needs a proper prior.
+
+    It is taken as the ratio of the two marginal likelihoods, each with its own grid of τ. So it
+    holds where no effect lies far in the posterior's tail, or at the edge of the prior.
+    """
+    if second.effect_prior is None:
+        return None
+    under_null = _under_normal(posterior.likelihood, second, 0.0, 0.0)
+    with np.errstate(over="ignore"):
+        return float(np.exp(posterior.grid.log_integral - under_null.grid.log_integral))
 
 
 def prior_grid(prior: Prior, variances: Floats) -> TauGrid:
@@ -181,44 +318,3 @@ def prior_grid(prior: Prior, variances: Floats) -> TauGrid:
         harmonic_mean(variances) ** 0.5,
         prior.tail(variances),
     )
-
-
-def shrunken_differences(
-    differences: PairDifferences, posterior: Posterior, level: float
-) -> Floats:
-    """Each pair's true difference δ_p: rows of posterior mean, sd, lower and upper limit."""
-    spectrum, grid = differences.spectrum, posterior.grid
-    matters = grid.weights > 1e-10
-    weights = grid.weights[matters] / grid.weights[matters].sum()
-    tau2 = grid.tau[matters, None] ** 2
-    shrinkage = spectrum.values / (spectrum.values + tau2)
-    # Given τ and the coefficients, δ is δ̂ moved towards its fit along each eigenvector.
-    likelihood = Likelihood(differences)
-    fit = likelihood.at(tau2[:, 0])
-    pull = spectrum.restore(shrinkage * fit.design)
-    by_prior = posterior.means[matters] - likelihood.centre - fit.effect
-    means = differences.values - spectrum.restore(shrinkage * fit.residual)
-    means += pull * by_prior[:, None]
-    variances = spectrum.diagonal(shrinkage * tau2) + pull**2 * posterior.variances[matters, None]
-    for slope in fit.removed:
-        variances += spectrum.restore(shrinkage * slope.design) ** 2 / slope.precision[:, None]
-    sds = np.sqrt(variances)
-
-    mean = weights @ means
-    sd = np.sqrt(weights @ (sds**2 + (means - mean) ** 2))
-    sides = np.array([[-1.0], [1.0]])
-    limits = mean + sides * critical_value(level) * sd
-    low, high = limits - 10 * sd, limits + 10 * sd
-    for _ in range(60):
-        z = (limits[:, None] - means) / sds
-        excess = weights @ ndtr(z) - (1 + sides * level) / 2
-        low, high = np.where(excess < 0, limits, low), np.where(excess < 0, high, limits)
-        density = weights @ (np.exp(-(z**2) / 2) / sds) / np.sqrt(2 * np.pi)
-        newton = limits - excess / np.maximum(density, 1e-30 / sd)
-        previous, limits = (
-            limits,
-            np.where((low <= newton) & (newton <= high), newton, (low + high) / 2),
-        )
-        if (np.abs(limits - previous) <= 1e-4 * sd).all():
-            break
-    return np.vstack([mean, sd, limits])

@@ -31,11 +31,14 @@ class TauGrid:
     tau, weights : ndarray
     tail : float
         The density falls like τ^−tail.
+    log_integral : float
+        Of the density as it was given, up to a constant that depends only on the `scale`.
     """
 
     tau: Floats
     weights: Floats
     tail: float
+    log_integral: float
 
     @property
     def step(self) -> float:
@@ -113,6 +116,7 @@ def integrate(log_density: Callable[[Floats], Floats], scale: float, tail: float
         # Every other point must give the same integral, and cells must be small for quantiles.
         settled = abs(weights[::2].sum() - 0.5) < 1e-8 and weights.max() < 0.03
         if (settled and np.isfinite(height[-1])) or len(u) >= _MOST_POINTS:
-            return TauGrid(scale * np.exp(u), weights, tail)
+            log_integral = height.max() + np.log((u[1] - u[0]) / weights.max())
+            return TauGrid(scale * np.exp(u), weights, tail, float(log_integral))
         u = np.linspace(u[0], u[-1], 2 * len(u) - 1)
         height = np.insert(height, np.arange(1, len(height)), evaluate(u[1::2]))

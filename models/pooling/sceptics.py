@@ -6,13 +6,14 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
+from paircal.models.effect_priors import EffectPrior
 from paircal.models.pooling.differences import FirstLevel, harmonic_mean
 from paircal.models.pooling.posterior import Posterior, exact_posterior
 from paircal.models.pooling.second_level import SecondLevel
-from paircal.models.priors import FORMS, EffectPrior, Prior
+from paircal.models.priors import FORMS, Prior
 
 
-def _rounded(value: float, digits: int) -> float:
+def rounded(value: float, digits: int) -> float:
     """Round a scale so that the prior's label is short and gives it exactly."""
     return float(f"{value:.{digits}g}")
 
@@ -27,7 +28,7 @@ def default_priors(differences: FirstLevel) -> list[Prior]:
     scaled = [("half-normal", 0.5), ("half-normal", 2.0), ("half-cauchy", 1.0)]
     return [
         *(Prior(form) for form in FORMS.values() if not form.parameters),
-        *(Prior(FORMS[name], (_rounded(factor * spread, 2),)) for name, factor in scaled),
+        *(Prior(FORMS[name], (rounded(factor * spread, 2),)) for name, factor in scaled),
     ]
 
 
@@ -39,9 +40,12 @@ def opposed_priors(posterior: Posterior, threshold: float | None) -> dict[str, E
     """
     lower, upper = posterior.interval(0.68)
     detectable = (ndtri(0.975) + ndtri(0.8)) * (upper - lower) / 2
-    target = threshold or _rounded(np.copysign(detectable, upper + lower), 3)
-    sd = _rounded(abs(target) / ndtri(0.95), 3)
-    return {"sceptical": EffectPrior(0.0, sd), "enthusiastic": EffectPrior(target, sd)}
+    target = threshold or rounded(np.copysign(detectable, upper + lower), 3)
+    sd = rounded(abs(target) / ndtri(0.95), 3)
+    return {
+        "sceptical": EffectPrior.normal(0.0, sd),
+        "enthusiastic": EffectPrior.normal(target, sd),
+    }
 
 
 def tipping_point(first: FirstLevel, second: SecondLevel, level: float) -> float | None:
@@ -55,7 +59,7 @@ def tipping_point(first: FirstLevel, second: SecondLevel, level: float) -> float
         return None
 
     def margin(log_sd: float) -> float:
-        sceptic = EffectPrior(0.0, (upper - lower) * np.exp(log_sd))
+        sceptic = EffectPrior.normal(0.0, (upper - lower) * np.exp(log_sd))
         posterior = exact_posterior(first, replace(second, effect_prior=sceptic))
         positive = posterior.probability_above(0)
         return (positive if lower > 0 else 1 - positive) - (1 + level) / 2

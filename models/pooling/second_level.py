@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
+from paircal.models.effect_priors import EffectPrior
 from paircal.models.pooling.differences import FirstLevel
-from paircal.models.priors import DEFAULT_PRIOR, EffectPrior, Prior
+from paircal.models.priors import DEFAULT_PRIOR, Prior
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from paircal.models.effect_priors import EffectPrior
 from paircal.models.joint import HALVES, build_joint, joint_priors, log_sizes
 from paircal.models.model_priors import ModelPrior
 from paircal.models.pooling.cluster_estimates import differences_from_other_arm
-from paircal.models.priors import EffectPrior
 from paircal.models.sampling.arviz_groups import Along, dataset, observed
 from paircal.models.sampling.outcomes import Outcomes
 from paircal.models.sampling.predictive import draw_prior, predict

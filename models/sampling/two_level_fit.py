@@ -7,12 +7,12 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from paircal.models.effect_priors import EffectPrior
 from paircal.models.pooling.cluster_estimates import ClusterEstimates
 from paircal.models.pooling.differences import FirstLevel
 from paircal.models.pooling.posterior import prior_grid
 from paircal.models.pooling.quadrature import ImproperError
 from paircal.models.pooling.second_level import SecondLevel
-from paircal.models.priors import EffectPrior
 from paircal.models.sampling.arviz_groups import Along, dataset, observed
 from paircal.models.sampling.predictive import draw_prior, predict
 from paircal.models.sampling.pytensor_state import using_pytensor
@@ -106,8 +106,7 @@ def _log_priors(posterior: xr.Dataset, first: FirstLevel, second: SecondLevel) -
     tau, prior, effect_prior = posterior["tau"].to_numpy(), second.prior, second.effect_prior
     found = {"tau": prior.log_density(tau.ravel(), first.prior_variances).reshape(tau.shape)}
     if effect_prior:
-        standard = (posterior["effect"].to_numpy() - effect_prior.mean) / effect_prior.sd
-        found["effect"] = -(standard**2) / 2
+        found["effect"] = effect_prior.log_density(posterior["effect"].to_numpy())
     return found
 
 

@@ -14,11 +14,15 @@ CONTRASTS = {"intervention-control": 1, "control-intervention": -1}
 
 @dataclass(frozen=True)
 class Estimand:
-    """How each arm's clusters are averaged, and how the two averages are compared."""
+    """How each arm's clusters are averaged, and how the two averages are compared.
+
+    The two-level rows compare them on `two_level_scale`, which any prior on the effect is on too.
+    """
 
     scale: Scale = DIFFERENCE
     weighting: Weighting = PAIRS
     contrast: str = "intervention-control"
+    two_level_scale: Scale = DIFFERENCE
 
     @classmethod
     def named(cls, scale: str, weights: str, contrast: str | None) -> "Estimand":

@@ -116,7 +116,8 @@ def study_analyses(study: Study, settings: Settings) -> tuple[list[Analysis], li
     trials, estimand = [data_set.trial for data_set in study.sets], settings.estimand
     _check_estimand(study, estimand)
     at_limit = any(trial.at_limit.any() for trial in trials)
-    pooled = settings.within_variance == "pooled" or (at_limit and not settings.within_variance)
+    prefer_pooled = at_limit or estimand.two_level_scale.is_ratio
+    pooled = settings.within_variance == "pooled" if settings.within_variance else prefer_pooled
     notes = [note for trial in trials for note in note_clusters(trial, estimand, pooled)]
     if study.follow_up:
         notes += note_few({"event": study.follow_up.events})
@@ -160,6 +161,10 @@ def study_analyses(study: Study, settings: Settings) -> tuple[list[Analysis], li
     analyses = [replace(a, without_likelihood=study.columns.without_likelihood) for a in analyses]
     analyses, more = with_adjusted(analyses, columns)
     _check_possible(analyses[-1], trials[0])
+    if estimand.two_level_scale.is_ratio:
+        for analysis in analyses:
+            # This refuses a ratio that does not exist, before anything is pooled.
+            _ = analysis.estimator.differences
     return analyses, notes + more
 
 
@@ -185,11 +190,12 @@ def _check_possible(primary: Analysis, trial: Trial) -> None:
 
 def _check_estimand(study: Study, estimand: Estimand) -> None:
     columns, trial = study.columns, study.sets[0].trial
-    if not estimand.scale.suits(columns.distribution):
-        name = estimand.scale.name
-        raise InputError(
-            f"{mention('scale', name)} needs {mention('family', 'binomial')}, not {columns.family}."
-        )
+    for option, scale in (("scale", estimand.scale), ("two_level_scale", estimand.two_level_scale)):
+        if not scale.suits(columns.distribution):
+            raise InputError(
+                f"{mention(option, scale.name)} needs {mention('family', 'binomial')}, not "
+                f"{columns.family}."
+            )
     has_sizes = columns.population or columns.row_weights or not trial.counts_by_cluster
     if estimand.weighting.uses_sizes and not has_sizes:
         raise InputError(

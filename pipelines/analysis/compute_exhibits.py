@@ -2,31 +2,34 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from paircal.models.estimators.stratified import StratifiedDesign
 from paircal.models.pooling.cluster_estimates import SLOW_TO_MODEL
-from paircal.models.pooling.differences import FirstLevel
 from paircal.models.pooling.mean_permutation import distribution
-from paircal.models.pooling.posterior import exact_posterior, prior_grid
-from paircal.models.pooling.quadrature import ImproperError, TauGrid
 from paircal.models.pooling.reassignment import reassign
-from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.pooling.sign_flips import DEFAULT_DRAWS, Flips
-from paircal.models.priors import Prior, parse_effect_prior, parse_prior
-from paircal.models.support.arrays import Floats
 from paircal.models.support.errors import InputError
 from paircal.models.trial.assignment import ARMS, Assignment
 from paircal.models.trial.estimand import Estimand
 from paircal.pipelines.analysis.methods import method_named, wording_for
+from paircal.pipelines.analysis.posterior_curves import (
+    densities_of,
+    effect_prior_of,
+    first_level_of,
+    other_models,
+    over_prior_scales,
+    prior_of,
+)
 from paircal.pipelines.analysis.sensitivity.conclusion import conclude
 from paircal.pipelines.analysis.sensitivity.run_sensitivity import priors_to_try, sweep_priors
 from paircal.pipelines.analysis.sensitivity.sweep import Sweep
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.entries import Tables
-from paircal.pipelines.results.exhibits import Densities, Exhibits, FlippedMeans
+from paircal.pipelines.results.exhibits import Exhibits, FlippedMeans
 from paircal.pipelines.results.tables import ClusterMean, Effect, Pair, UnderPrior
 from paircal.pipelines.spec.analysis_options import Settings, Variations
 
@@ -37,27 +40,24 @@ def exhibits_of(content: Content) -> Exhibits:
     """All of them, but for those that this result cannot have."""
     analysis, sweep, densities, flips = content.primary.analysis, None, [], None
     ran = {entry.method: method_named(entry.method) for entry in content.tables[Effect]}
+    why_no_sweep = "No two-level model was fitted, so there is none to vary."
     # Whoever left a large trial's two-level models out should not wait for them in the report.
     large = len(content.differences[analysis].values) >= SLOW_TO_MODEL
     if not large or content.conclusion or any(method.two_level for method in ran.values()):
-        with suppress(InputError):
+        try:
             sweep = prior_sweep(content)
+        except InputError as error:
+            why_no_sweep = error.message
         with suppress(InputError):
-            densities = [densities_of(content, analysis, name) for name in ("effect", "tau")]
+            others = other_models(content, analysis)
+            densities = [
+                densities_of(content, analysis, p, methods=others) for p in ("effect", "tau")
+            ]
     with suppress(InputError):
         flips = flipped_means(content, analysis)
     by_variance = [name for name, each in ran.items() if each.two_level and not each.own_variances]
-    return Exhibits(content, sweep, densities, flips, wording_for(content), by_variance)
-
-
-def _with_variances(content: Content, analysis: str) -> FirstLevel:
-    try:
-        _ = content.differences[analysis].spectrum
-    except InputError:
-        units = content.design.scheme.units
-        message = f"The {units} have no usable standard errors, so there is no two-level model."
-        raise InputError(message) from None
-    return content.differences[analysis]
+    wording, curves = wording_for(content), partial(over_prior_scales, content)
+    return Exhibits(content, sweep, densities, flips, wording, by_variance, curves, why_no_sweep)
 
 
 def prior_sweep(content: Content) -> Content:
@@ -65,51 +65,23 @@ def prior_sweep(content: Content) -> Content:
     if content.conclusion:
         return content
     analysis, options = content.primary.analysis, content.run.options
+    differences = first_level_of(content, analysis)
     settings = Settings(
-        effect_prior=options["effect_prior"], level=options["level"], sampling=False
+        effect_prior=effect_prior_of(content),
+        two_level_scale=content.two_level_scale.name,
+        threshold=options.get("threshold"),
+        level=options["level"],
+        sampling=False,
     )
-    # Only the name of a user's own prior is kept, so the default then stands in for it.
+    # A saved result has only the name of a user's own prior, so the default then stands in for it.
     with suppress(InputError):
-        settings = replace(settings, prior=options["prior"])
-    differences = _with_variances(content, analysis)
+        settings = replace(settings, prior=prior_of(content))
     priors = priors_to_try(differences, settings, Variations())
-    sweep = Sweep(
-        analysis, differences, SecondLevel(priors[0], settings.effect_prior), None, settings
+    found = list(
+        sweep_priors(Sweep(analysis, differences, settings.second_level, settings), priors)
     )
-    found = list(sweep_priors(sweep, priors))
     tables = Tables(each for each in found if isinstance(each, UnderPrior))
-    return replace(content, tables=tables, conclusion=conclude(found, settings.level, None, None))
-
-
-def densities_of(
-    content: Content, analysis: str, parameter: str, prior: Prior | str | None = None
-) -> Densities:
-    """The two-level model's prior and posterior. An improper prior is given a nominal height."""
-    differences, options = _with_variances(content, analysis), content.run.options
-    prior = parse_prior(prior or options["prior"])
-    belief = parse_effect_prior(options["effect_prior"])
-    posterior = exact_posterior(differences, SecondLevel(prior, belief))
-    if parameter == "effect":
-        lower, upper = posterior.interval(0.95)
-        x = np.linspace(1.5 * lower - upper / 2, 1.5 * upper - lower / 2, 400)
-        after = _normal(x[:, None], posterior.means, posterior.variances) @ posterior.grid.weights
-        before = _normal(x, belief.mean, belief.sd**2) if belief else np.full(400, after.max() / 8)
-        return Densities(analysis, parameter, x, after, before, str(belief or "flat, not to scale"))
-    x = np.linspace(0, 1.15 * posterior.grid.quantiles(np.array([0.98]))[0], 401)[1:]
-    after, shape = _density(posterior.grid, x), prior.log_density(x, differences.prior_variances)
-    before, name = np.exp(shape - shape.max()) * after.max() / 2, f"{prior}, not to scale"
-    with suppress(ImproperError):
-        before, name = _density(prior_grid(prior, differences.prior_variances), x), str(prior)
-    return Densities(analysis, parameter, x, after, before, name)
-
-
-def _normal(x: Floats, mean: Floats | float, variance: Floats | float) -> Floats:
-    return np.asarray(np.exp(-((x - mean) ** 2) / variance / 2) / np.sqrt(2 * np.pi * variance))
-
-
-def _density(grid: TauGrid, x: Floats) -> Floats:
-    logs = np.log(np.maximum(grid.weights / grid.tau / grid.step, 1e-300))
-    return np.asarray(np.exp(np.interp(np.log(x), np.log(grid.tau), logs, -np.inf, -np.inf)))
+    return replace(content, tables=tables, conclusion=conclude(found, settings, None))
 
 
 def flipped_means(content: Content, analysis: str) -> FlippedMeans:

@@ -9,17 +9,19 @@ from paircal.models.pooling.differences import FirstLevel, PairDifferences, harm
 from paircal.models.pooling.posterior import (
     Posterior,
     Variant,
+    bayes_factor,
     exact_posterior,
     marginal_likelihood,
-    shrunken_differences,
 )
 from paircal.models.pooling.quadrature import ImproperError
 from paircal.models.pooling.second_level import SecondLevel
+from paircal.models.pooling.shrinkage import shrunken_differences
 from paircal.models.priors import DEFAULT_PRIOR, FORMS, Prior
 from paircal.models.support.arrays import Floats
 from paircal.models.support.mentions import mention
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.findings import Finding
+from paircal.pipelines.analysis.probabilities import probabilities
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.results.numbers import Rounding, percent
 from paircal.pipelines.results.tables import Heterogeneity, PairEffect, Prediction
@@ -131,10 +133,12 @@ def note_narrow_prior(
     )
     jeffreys = replace(settings.second_level, prior=Prior(FORMS["jeffreys"]))
     if wider := posterior_if_any(first, jeffreys)[0]:
-        lower, upper = wider.interval(settings.level)
+        row, scale = wider.summary(settings.level), settings.estimand.two_level_scale
+        row = row.exponentiated() if scale.is_ratio else row
+        shown = Rounding.like(((row.upper or 0) - (row.lower or 0)) / 4)
         message += (
-            f" With {mention('prior', 'jeffreys')} the difference's {percent(settings.level)} "
-            f"interval is {Rounding.like((upper - lower) / 4).interval(lower, upper)}."
+            f" With {mention('prior', 'jeffreys')} the {scale.title.lower()}'s "
+            f"{percent(settings.level)} interval is {shown.interval(row.lower, row.upper)}."
         )
     return [Kind.narrow_prior.note(message)]
 
@@ -160,6 +164,8 @@ def bayes_exact(analysis: Analysis, settings: Settings) -> Pooled:
     found += note_narrow_prior(
         f"the {analysis.name} Bayesian rows", differences, posterior, settings
     )
+    above, factor = posterior.probability_above, bayes_factor(posterior, settings.second_level)
+    found.append(probabilities(analysis.name, "bayes_exact", above, settings, factor))
     lower, upper = posterior.interval(level, new_pair=True)
     found.append(Prediction(analysis=analysis.name, method="bayes_exact", lower=lower, upper=upper))
     if isinstance(differences, PairDifferences):

@@ -2,25 +2,27 @@
 
 import platform
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import version
 from typing import Any
 
+from paircal.models.estimators.estimate import Estimate
 from paircal.models.pooling.differences import FirstLevel
+from paircal.models.trial.scales import Scale
 from paircal.pipelines.analysis.headline import headline
-from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.notes import Note
 from paircal.pipelines.results.content import (
     DEFINITIONS,
     Conclusion,
     Content,
     Design,
-    ModelBuilders,
     Provenance,
     Target,
+    Unsaved,
 )
 from paircal.pipelines.results.entries import Record, Tables, cleaned
-from paircal.pipelines.results.tables import Effect, Entry
+from paircal.pipelines.results.tables import Effect, Entry, PairEffect, Prediction
 from paircal.pipelines.spec.analysis_options import Settings
 from paircal.pipelines.spec.spelling import shown_notes
 
@@ -59,10 +61,17 @@ class UsedPriors:
 Finding = Entry | Note | SampledFlips | UsedPriors | NamedDifferences | NamedPosterior | Conclusion
 
 
-def note_if_ratio(settings: Settings, flag: str) -> list[Finding]:
-    """Say that an option is a difference, where the user may have meant it as a ratio."""
-    message = f"{flag} was read as a difference, where 0 is no effect, and not as a ratio."
-    return [Kind.read_as_difference.note(message)] if settings.estimand.scale.is_ratio else []
+def transformed_back(found: list[Finding], scale: Scale) -> list[Finding]:
+    """A two-level fit's findings, with its pairs' and new pair's log ratios as ratios."""
+
+    def as_ratio(entry: Prediction | PairEffect) -> Finding:
+        logs = {name: vars(entry).get(name) for name in ("estimate", "lower", "upper")}
+        ratios = vars(Estimate(**logs).exponentiated())
+        return replace(entry, scale=scale.name, **{n: ratios[n] for n in logs if n in vars(entry)})
+
+    if not scale.is_ratio:
+        return found
+    return [as_ratio(each) if isinstance(each, Prediction | PairEffect) else each for each in found]
 
 
 @cache
@@ -71,6 +80,12 @@ def _versions(sampler: str | None) -> dict[str, str]:
     if sampler:
         names += ["pymc", "pytensor", "arviz", sampler]
     return {"python": platform.python_version()} | {name: version(name) for name in names}
+
+
+def _as_it_bears_on(primary: Effect, note: Note) -> Note:
+    """A caution on the primary row is a warning, and so is shown under the headline."""
+    marks_it = note.code in (primary.caution or "").split()
+    return replace(note, severity="warning") if marks_it else note
 
 
 def gather(
@@ -82,11 +97,11 @@ def gather(
     options: Record,
     source: Record,
 ) -> Content:
-    """Close a run. `means` has each analysis's `mean`, the primary one last."""
+    """Close a run. `means` has each analysis's `mean`, the primary analysis's last."""
     contrast = settings.estimand.contrast if design.outcome else settings.contrast
     estimand = Target(settings.scale, settings.estimand.weighting.name, contrast, settings.level)
-    primary = cleaned(means[-1])
     tables = Tables(each for each in found if isinstance(each, Entry))
+    primary = cleaned(next((e for e in found if isinstance(e, Effect) and e.primary), means[-1]))
     found = [each for each in found if not isinstance(each, Entry)]
     sampled = [each for each in found if isinstance(each, NamedPosterior)]
     versions = _versions(settings.sampler if sampled else None)
@@ -99,9 +114,9 @@ def gather(
         design,
         tables,
         next((each for each in found if isinstance(each, Conclusion)), None),
-        shown_notes([each for each in found if isinstance(each, Note)]),
+        shown_notes([_as_it_bears_on(primary, each) for each in found if isinstance(each, Note)]),
         Provenance(command, options, source, dict(versions), DEFINITIONS),
         {each.name: each.differences for each in found if isinstance(each, NamedDifferences)},
         {each.name: each.draws for each in sampled},
-        ModelBuilders({each.name: each.builders for each in sampled}),
+        Unsaved({each.name: each.builders for each in sampled}, settings.second_level),
     )

@@ -15,10 +15,10 @@ from paircal.pipelines.results.tables import ClusterMean, Pair
 def first_level_findings(analysis: Analysis) -> Iterator[Finding]:
     """The two-level model's data, and its tables. An adjusted analysis adds no tables."""
     estimator = analysis.estimator
-    estimates = estimator.differences
-    yield NamedDifferences(analysis.name, estimates)
+    yield NamedDifferences(analysis.name, estimator.differences)
     if analysis.adjusted_for:
         return
+    estimates = estimator.plain_differences
     ses = np.sqrt(np.where(estimates.variances > 0, estimates.variances, np.nan))
     if isinstance(estimates, PairDifferences):
         yield from _by_stratum(analysis, estimates.values, ses)

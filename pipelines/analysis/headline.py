@@ -5,7 +5,7 @@ from collections.abc import Callable
 from paircal.models.trial.scales import DIFFERENCE, RATIO, SCALES
 from paircal.pipelines.results.content import Design, Target
 from paircal.pipelines.results.entries import Tables
-from paircal.pipelines.results.numbers import Rounding, p_words, percent
+from paircal.pipelines.results.numbers import Rounding, chance_words, p_words, percent
 from paircal.pipelines.results.phrases import (
     arm_rounding,
     contrast_words,
@@ -14,7 +14,7 @@ from paircal.pipelines.results.phrases import (
     primary_means,
     scale_name,
 )
-from paircal.pipelines.results.tables import Effect, OtherScale
+from paircal.pipelines.results.tables import Effect, OtherScale, Probabilities
 from paircal.pipelines.results.variable_labels import labelled
 
 _MOST_WORDS = 50
@@ -25,18 +25,50 @@ _MOST_LABEL_WORDS = 12
 def headline(design: Design, estimand: Target, primary: Effect, tables: Tables) -> str:
     """Each arm's mean, then the effect with its interval. A second scale is added if it fits."""
     estimate, interval = _numbers(design, primary)
+    chances = [e for e in tables[Probabilities] if (e.analysis, e.method) == _row_of(primary)]
+    if chances:
+        return _bayesian(design, estimand, primary, chances[0])
     uncertainty = "no interval can be given: see the notes"
     if primary.lower is not None:
         uncertainty = f"{percent(estimand.level)} CI {interval}; {p_words(primary.p_value)}"
     effect = (
-        f"{scale_name(design, estimand.scale)} ({contrast_words(estimand)}) was {estimate} "
-        f"({uncertainty})"
+        f"{scale_name(design, primary.scale)} ({contrast_words(estimand, primary.scale)}) was "
+        f"{estimate} ({uncertainty})"
     )
+    # The arms' means are those of `mean`, and would not add up to another row's effect.
+    if primary.method != "mean":
+        return f"{_subject(design)}, the {effect}."
     if design.outcome is None:
-        return f"Over {design.pairs:,} pairs, the {effect}."
+        return f"{_subject(design)}, the {effect}."
     plain = f"{_arms(design, primary, tables)} The {effect}"
     fuller = plain + _other_scale(design, primary, tables)
     return f"{fuller if len(fuller.split()) <= _MOST_WORDS else plain}."
+
+
+def _row_of(effect: Effect) -> tuple[str, str]:
+    return effect.analysis, effect.method
+
+
+def _subject(design: Design) -> str:
+    if design.outcome is None:
+        return f"Over {design.pairs:,} pairs"
+    return f"For the {design.measure} {_of_outcome(design)}"
+
+
+def _bayesian(design: Design, estimand: Target, primary: Effect, chances: Probabilities) -> str:
+    """A credible interval, and the probability of an effect on its likelier side."""
+    estimate, interval = _numbers(design, primary)
+    interval = f"{percent(estimand.level)} credible interval {interval}"
+    found = f"was estimated as {estimate} ({interval})"
+    if primary.estimate is None:
+        found = f"has no posterior mean ({interval})"
+    above, null = chances.above_null, SCALES[primary.scale].no_effect
+    side, probability = ("above", above) if above >= 0.5 else ("below", 1 - above)
+    return (
+        f"{_subject(design)}, the {scale_name(design, primary.scale)} "
+        f"({contrast_words(estimand, primary.scale)}) {found}. The posterior probability that it "
+        f"is {side} {null:g} was {chance_words(probability)}."
+    )
 
 
 def _hundredfold(shown: Rounding) -> Callable[[float | None], str]:
@@ -54,20 +86,24 @@ def _numbers(design: Design, effect: Effect | OtherScale) -> tuple[str, str]:
     return f"{points(effect.estimate)} percentage points", interval
 
 
+def _of_outcome(design: Design) -> str:
+    outcome = labelled(design, str(design.outcome))
+    if len(outcome.split()) > _MOST_LABEL_WORDS:
+        outcome = str(design.outcome)
+    if design.exposure:
+        outcome += f" per unit of {design.exposure}"
+    return of_outcome(design, outcome)
+
+
 def _arms(design: Design, primary: Effect, tables: Tables) -> str:
     means = primary_means(primary, tables)
     shown = arm_rounding(primary, means)
     control, intervention = (
         f"{_hundredfold(shown)(mean)}%" if design.is_risk else shown(mean) for mean in means
     )
-    outcome = labelled(design, str(design.outcome))
-    if len(outcome.split()) > _MOST_LABEL_WORDS:
-        outcome = str(design.outcome)
-    if design.exposure:
-        outcome += f" per unit of {design.exposure}"
     measure = SCALES[primary.scale].arm_measure(design.measure)
     return (
-        f"The estimated {measure} {of_outcome(design, outcome)} was "
+        f"The estimated {measure} {_of_outcome(design)} was "
         f"{intervention} with the intervention and {control} with control."
     )
 

@@ -39,6 +39,7 @@ class Method:
     models_rows : bool
         Whether it has a likelihood for each participant's outcome.
     permutes : bool
+    bayesian : bool
     sampled : bool
     analyses : tuple of str
         The analyses that it applies to.
@@ -59,6 +60,7 @@ class Method:
     own_variances: bool = False
     models_rows: bool = False
     permutes: bool = False
+    bayesian: bool = False
     sampled: bool = False
     analyses: tuple[str, ...] = (*_UNADJUSTED, "adjusted")
     default: bool = True
@@ -88,6 +90,15 @@ def _permutation_lacks(analysis: str, estimand: Estimand, scheme: Scheme) -> str
         return None
     weights = mention("weights", estimand.weighting.name)
     return f"There is no {analysis} mean_permutation with {weights}."
+
+
+def _regression_lacks(analysis: str, estimand: Estimand, scheme: Scheme) -> str | None:
+    if not estimand.two_level_scale.is_ratio:
+        return None
+    return (
+        f"There is no bayes_regression with {mention('two_level_scale')}, which needs one pooled "
+        "variance. joint is a Bayesian regression that gives ratios."
+    )
 
 
 def _robust_is_needless(family: Family, settings: Settings) -> str | None:
@@ -124,7 +135,7 @@ METHODS = {
         MethodWording(
             "Average over {units}",
             "The average over {units}, with {error} and a t interval. It needs no "
-            "model for how {units} differ, which is why it is primary.",
+            "model for how {units} differ, which is why it is the default.",
         ),
     ),
     "mean_normal": Method(
@@ -142,7 +153,7 @@ METHODS = {
             "A check on the calibration. It compares the clusters' residuals from a prediction "
             "that has no intercept for each cluster, and so does not need the regression to be "
             "right.",
-            "model-robust standardization as a check on the calibration",
+            "model-robust standardization, which does not need the regression to be right",
         ),
         analyses=("calibrated",),
         needless=_robust_is_needless,
@@ -207,6 +218,7 @@ METHODS = {
             _BAYES,
         ),
         two_level=True,
+        bayesian=True,
         brief=True,
     ),
     "bayes": Method(
@@ -217,6 +229,7 @@ METHODS = {
             _BAYES,
         ),
         two_level=True,
+        bayesian=True,
         brief=True,
         sampled=True,
     ),
@@ -228,9 +241,11 @@ METHODS = {
             _BAYES,
         ),
         two_level=True,
+        bayesian=True,
         brief=True,
         own_variances=True,
         models_rows=True,
+        lacks=_regression_lacks,
         sampled=True,
         analyses=("calibrated",),
     ),
@@ -242,6 +257,7 @@ METHODS = {
             "a Bayesian hierarchical model of the participants' outcomes",
         ),
         models_rows=True,
+        bayesian=True,
         sampled=True,
         analyses=("crude", "calibrated"),
         default=False,
@@ -260,7 +276,14 @@ def method_named(name: str) -> Method:
         "posterior of the effect.",
         f"a custom Bayesian model ({name})",
     )
-    return Method(_sampled("user_model", name), wording, two_level=True, sampled=True, brief=True)
+    return Method(
+        _sampled("user_model", name),
+        wording,
+        two_level=True,
+        bayesian=True,
+        sampled=True,
+        brief=True,
+    )
 
 
 def lacks_likelihood(name: str, option: str | None) -> str | None:
@@ -293,6 +316,13 @@ def wording_for(content: Content) -> dict[str, MethodWording]:
     }
 
 
+def primary_method(settings: Settings) -> str:
+    """The name of the method that gives the headline."""
+    if settings.primary in (own := list(settings.models or ())):
+        return settings.primary
+    return check_choice(mention("primary"), settings.primary, [*METHODS, *own])
+
+
 def choose_methods(
     settings: Settings, analyses: list[str], scheme: Scheme = PAIRED, family: Family | None = None
 ) -> list[str]:
@@ -304,25 +334,32 @@ def choose_methods(
     own, flag = list(settings.models or ()), mention("methods")
     named = {check_choice(flag, name, METHODS) for name in settings.methods if name not in own}
     unsupported = design_class(scheme).unsupported_methods
-    for name in named:
+    options = dict.fromkeys(named, flag)
+    if (primary := primary_method(settings)) not in ("mean", *own):
+        if settings.methods and primary not in named:
+            raise InputError(f"{mention('primary', primary)} would not be run. Add it to {flag}.")
+        options[primary] = mention("primary")
+    for name, flag in options.items():
         if METHODS[name].sampled and not settings.sampling:
             raise InputError(
-                f"{name}, in {mention('methods')}, is sampled: it cannot run with "
-                f"{mention('sampling', False)}."
+                f"{name}, in {flag}, is sampled: it cannot run with {mention('sampling', False)}."
             )
         if name in unsupported:
-            raise InputError(f"{name}, in {mention('methods')}, needs {mention('pair')}.")
+            raise InputError(f"{name}, in {flag}, needs {mention('pair')}.")
         if not set(analyses) & set(METHODS[name].analyses):
             rows = analyses == ["pooled"]
             needs = "participants' rows" if rows else "a covariate that varies within clusters"
-            raise InputError(f"{name}, in {mention('methods')}, needs {needs}.")
+            raise InputError(f"{name}, in {flag}, needs {needs}.")
         if all(
             reasons := [METHODS[name].lacks(each, settings.estimand, scheme) for each in analyses]
         ):
             raise InputError(str(reasons[0]))
         if reason := needless[name]:
-            raise InputError(f"{reason} Leave it out of {mention('methods')}.")
+            raise InputError(f"{reason} Leave it out of {flag}.")
     usual = {n for n, m in METHODS.items() if m.default and (settings.sampling or not m.sampled)}
     suited = [name for name in METHODS if name not in unsupported]
     wanted = named if settings.methods else usual
+    if primary != "mean":
+        # Subgroups, compliers and tipping points rest on mean, so it is shown too.
+        wanted |= {primary, "mean"}
     return [name for name in suited if name in wanted and not needless[name]] + own

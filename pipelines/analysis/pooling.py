@@ -1,6 +1,7 @@
 """Running the chosen methods on each analysis, with the checks that go with them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,13 +10,13 @@ from paircal.models.pooling.cluster_estimates import MOST_MODELLED, SLOW_TO_MODE
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.models.trial.balance_and_dependence import dependence
-from paircal.models.trial.scales import DIFFERENCE
+from paircal.models.trial.schemes import Scheme
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.findings import (
     Finding,
     SampledFlips,
     UsedPriors,
-    note_if_ratio,
+    transformed_back,
 )
 from paircal.pipelines.analysis.first_level_tables import first_level_findings
 from paircal.pipelines.analysis.methods import (
@@ -23,6 +24,7 @@ from paircal.pipelines.analysis.methods import (
     choose_methods,
     lacks_likelihood,
     method_named,
+    primary_method,
 )
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.progress import announce
@@ -67,13 +69,43 @@ def _note_unused_priors(found: list[Finding], settings: Settings) -> Iterator[No
         yield Kind.not_available.note(message)
 
 
+def _note_bayesian_options(names: list[str], settings: Settings) -> Iterator[Note]:
+    """Say where the options that describe an effect may not have been read as they were meant."""
+    options = ("effect_prior", "threshold", "rope")
+    given = [mention(name) for name in options if getattr(settings, name) is not None]
+    estimand = settings.estimand
+    if given and estimand.scale.is_ratio and not estimand.two_level_scale.is_ratio:
+        yield Kind.read_as_difference.note(
+            f"{listed(given)} {'was' if len(given) == 1 else 'were'} read as a difference, where "
+            f"0 is no effect, and not as a ratio. For a ratio, give {mention('two_level_scale')}."
+        )
+    centre = settings.effect_prior and settings.effect_prior.bumps[0][0]
+    if estimand.two_level_scale.is_ratio and centre == 1:
+        yield Kind.read_as_logarithm.note(
+            f"{mention('effect_prior')} is on the log scale, where 0 is no effect. Its centre of "
+            "1 is a ratio of 2.7."
+        )
+
+
+def check_primary(analysis: Analysis, settings: Settings) -> None:
+    """Refuse a primary method that can give no row for the primary analysis."""
+    name = primary_method(settings)
+    method, asked = method_named(name), mention("primary", name)
+    if analysis.name not in method.analyses:
+        raise InputError(f"{asked} would not be run: there is no {analysis.name} {name}.")
+    reason = method.lacks(analysis.name, settings.estimand, analysis.estimator.scheme)
+    if reason := reason or lacks_likelihood(name, analysis.without_likelihood):
+        raise InputError(f"{asked} would not be run. {reason}")
+    if method.two_level and not has_covariance(analysis):
+        raise InputError(f"{asked} would not be run: {no_variance_cause(analysis)}.")
+
+
 def _pool_each(analyses: list[Analysis], settings: Settings) -> Iterator[Finding]:
     scheme = analyses[0].estimator.scheme
     family = next((trial.family for trial in analyses[0].trials), None)
     names = choose_methods(settings, [analysis.name for analysis in analyses], scheme, family)
     yield from _note_few_pairs(analyses[0].estimator, settings.level)
-    if settings.effect_prior:
-        yield from note_if_ratio(settings, mention("effect_prior"))
+    yield from _note_bayesian_options(names, settings)
     for analysis in analyses:
         yield from first_level_findings(analysis)
         yield from _check_standard_error(analysis)
@@ -97,12 +129,8 @@ def _pool(analysis: Analysis, names: list[str], settings: Settings) -> Iterator[
             "rows need none."
         )
         names, two_level = [name for name in names if name not in two_level], []
-    scheme = analysis.estimator.scheme
-    if two_level and (settings.scale, settings.weights) != (DIFFERENCE.name, scheme.weights):
-        yield Kind.two_level_estimand.note(
-            f"{mention('scale')} and {mention('weights')} apply to the mean rows and joint. The "
-            f"two-level rows always pool differences, weighing each {scheme.unit} by its precision."
-        )
+    if two_level:
+        yield from _note_two_level_estimand(settings, analysis.estimator.scheme)
     r_squared, p_value = dependence(analysis.estimator.differences)
     if not analysis.adjusted_for:
         yield Dependence(analysis=analysis.name, r_squared=r_squared, p_value=p_value)
@@ -128,6 +156,20 @@ def _announce_if_slow(analysis: Analysis) -> None:
                 f"{mention('methods', 'mean,mean_permutation')} leaves them out."
             )
         )
+
+
+def _note_two_level_estimand(settings: Settings, scheme: Scheme) -> Iterator[Note]:
+    scale, own = settings.estimand.scale, settings.estimand.two_level_scale
+    if (scale, settings.weights) == (own, scheme.weights):
+        return
+    pooled = f"log {own.name.replace('-', ' ')}s" if own.is_ratio else "differences"
+    message = (
+        f"{mention('scale')} and {mention('weights')} apply to the mean rows and joint. The "
+        f"two-level rows pool {pooled}, weighing each {scheme.unit} by its precision."
+    )
+    if scale.is_ratio and not (own.is_ratio or scale.averages_logs):
+        message += f" With {mention('two_level_scale', scale.name)} they give {scale.comparison}."
+    yield Kind.two_level_estimand.note(message)
 
 
 def _doubts(analysis: Analysis, method: Method, dependent: bool, notes: list[Note]) -> list[Kind]:
@@ -209,13 +251,19 @@ def apply(
     """One method's effect, flagged with `doubts` and with its own notes that are cautions."""
     method = method_named(name)
     estimate, found = method.compute(analysis, settings)
+    scale = settings.estimand.two_level_scale if method.two_level else settings.estimand.scale
+    if method.two_level and scale.is_ratio:
+        estimate, found = estimate.exponentiated(), transformed_back(found, scale)
+    primary = analysis.primary and name == primary_method(settings)
+    if primary and method.bayesian:
+        estimate = replace(estimate, p_value=None)
     kinds = [*doubts, *(Kind[each.code] for each in found if isinstance(each, Note))]
     effect = Effect(
         analysis=analysis.name,
         method=name,
         **vars(estimate),
-        scale=DIFFERENCE.name if method.two_level else settings.scale,
-        primary=analysis.primary and name == "mean",
+        scale=scale.name,
+        primary=primary,
         caution=" ".join(kind.name for kind in dict.fromkeys(kinds) if kind.value.caution) or None,
     )
     return effect, found

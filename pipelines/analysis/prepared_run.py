@@ -18,6 +18,7 @@ from paircal.pipelines.analysis.compliers import complier_findings
 from paircal.pipelines.analysis.description import describe, difference_balance
 from paircal.pipelines.analysis.findings import Finding
 from paircal.pipelines.analysis.methods import choose_methods, refuse_row_models
+from paircal.pipelines.analysis.pooling import check_primary
 from paircal.pipelines.analysis.subgroups import subgroup_findings
 from paircal.pipelines.analysis.usual_regression import regression_findings
 from paircal.pipelines.notes import Kind
@@ -62,6 +63,7 @@ def prepare_rows(data: Any, given: Mapping[str, Any]) -> Prepared:
     study = read_study(data, columns, selection, reading, settings.estimand)
     analyses, notes = study_analyses(study, settings)
     choose_methods(settings, [analysis.name for analysis in analyses], columns.scheme)
+    check_primary(analyses[-1], settings)
     design, described = describe(study, analyses[-1], settings)
     of_arms = list(arm_findings(analyses, design, study, settings.level))
     of_arms += note_weighting(analyses, design)
@@ -87,6 +89,7 @@ def prepare_summaries(data: Any, given: Mapping[str, Any]) -> Prepared:
     for name, asked in (
         ("slopes", settings.slopes_by_arm),
         ("within_variance", settings.within_variance),
+        ("two_level_scale", settings.estimand.two_level_scale.is_ratio),
         ("regression", settings.regression),
         ("model_prior", settings.model_prior),
     ):
@@ -109,6 +112,7 @@ def prepare_summaries(data: Any, given: Mapping[str, Any]) -> Prepared:
     for name, z in summaries.covariates.items():
         found += difference_balance(ClusterColumn(name, name, None, z), pairs, z)
     primary = analyses[-1]
+    check_primary(primary, settings)
     design = Design(
         len(pairs), adjusted_for=list(primary.adjusted_for), df=primary.estimator.comparison.df
     )

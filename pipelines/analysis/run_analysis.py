@@ -8,7 +8,9 @@ from paircal.pipelines.analysis.sensitivity.missing_scenarios import vary_missin
 from paircal.pipelines.analysis.sensitivity.run_sensitivity import priors_to_try, vary
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.results.content import Content
+from paircal.pipelines.results.tables import Probabilities, UnderPrior
 from paircal.pipelines.spec.analysis_options import Variations
+from paircal.pipelines.wording import listed
 
 
 def finish(prepared: Prepared, variations: Variations | None = None) -> Content:
@@ -18,14 +20,20 @@ def finish(prepared: Prepared, variations: Variations | None = None) -> Content:
     found = [*prepared.found, *pool_analyses(prepared.analyses, settings)]
     if variations:
         differences = prepared.primary.estimator.differences
-        priors, threshold = priors_to_try(differences, settings, variations), variations.threshold
-        found += vary(prepared, priors, threshold)
+        priors = priors_to_try(differences, settings, variations)
+        found += vary(prepared, priors, variations.effect_prior)
         if prepared.study:
             found += vary_missing(prepared.study, prepared.primary, settings)
         command = "sensitivity"
-        options = options | {"priors": list(map(str, priors)), "threshold": threshold}
+        options = options | {"priors": list(map(str, priors))}
+        if len(variations.effect_prior) > 1:
+            options["effect_priors"] = [str(each or "flat") for each in variations.effect_prior]
     if settings.student_t and not any(map(_is_student_t, found)):
         message = f"{mention('student_t')} changed nothing: no two-level model was sampled."
+        found.append(Kind.not_available.note(message))
+    asked = [name for name in ("threshold", "rope") if getattr(settings, name) is not None]
+    if asked and not any(isinstance(each, Probabilities | UnderPrior) for each in found):
+        message = f"{listed(map(mention, asked))} changed nothing: there is no Bayesian row."
         found.append(Kind.not_available.note(message))
     means = [apply("mean", analysis, settings, [])[0] for analysis in prepared.analyses]
     return gather(found, means, prepared.design, settings, command, options, prepared.source)

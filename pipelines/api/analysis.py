@@ -130,7 +130,7 @@ def sensitivity(data: Any, **given: Any) -> Result:
 
 def _vary(data: Any, given: dict[str, Any]) -> Result:
     variations = Variations.take(given)
-    given = {name: v for name, v in given.items() if v is not None and name != "threshold"}
+    given = {name: v for name, v in given.items() if v is not None}
     summaries = bool(given.keys() & {o.name for o in POOL} - {o.name for o in ANALYZE})
     if summaries == ("outcome" in given):
         raise InputError(
@@ -143,7 +143,8 @@ def _vary(data: Any, given: dict[str, Any]) -> Result:
         "pool" if summaries else "analyze",
     )
     given["prior"] = next(iter(variations.prior), None)
-    given["methods"] = given.get("methods") or ("mean", "bayes_exact")
+    given["effect_prior"] = next(iter(variations.effect_prior), None)
+    given["methods"] = given.get("methods") or ("mean", "bayes_exact", given.get("primary", "mean"))
     prepared = (prepare_summaries if summaries else prepare_rows)(data, given)
     check_variable(prepared)
     return previewed(prepared, variations)

@@ -4,10 +4,11 @@ import warnings
 from typing import Any
 
 import paircal.pipelines.analysis.sampled  # noqa: F401
+from paircal.models.effect_priors import EffectPrior
 from paircal.models.joint import build_joint, joint_priors
 from paircal.models.model_priors import ModelPrior
 from paircal.models.pooling.cluster_estimates import ClusterEstimates
-from paircal.models.priors import parse_effect_prior
+from paircal.models.priors import parse_spec
 from paircal.models.regression import build_regression, regression_priors
 from paircal.models.sampling.outcomes import Outcomes
 from paircal.models.support.errors import InputError, PaircalWarning
@@ -93,7 +94,9 @@ def cluster_model(data: Any, *, level_prior: str | None = None, **given: Any) ->
     prepared = prepare_rows(data, given)
     means, settings = prepared.primary.estimator.differences, prepared.settings
     assert isinstance(means, ClusterEstimates)
-    levels = parse_effect_prior(level_prior, "the strata's levels")
+    forms = {"flat": (), "normal": ("M", "S")}
+    _, values = parse_spec(level_prior or "flat", forms, "the strata's levels")
+    levels = EffectPrior.normal(*values) if values else None
     return build_two_level(means, settings.second_level, levels)
 
 

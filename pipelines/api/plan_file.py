@@ -18,7 +18,7 @@ _OWN = {
     "name": str,
     "holm": bool,
     "sensitivity": bool | list,
-    "threshold": int | float,
+    "effect_priors": list,
 }
 _OUTCOME_KEYS = [*(option.name for option in ANALYZE), *_OWN, "no_sampling"]
 
@@ -105,8 +105,11 @@ def _outcome(options: dict[str, Any], folder: Path) -> PlannedOutcome:
         files = options["join"] if isinstance(options["join"], list) else [options["join"]]
         options["join"] = [folder / as_path(file) for file in files]
     wanted = own.get("sensitivity", False)
-    if "threshold" in own and wanted is False:
-        raise InputError("'threshold' belongs to a sensitivity analysis. Add sensitivity = true.")
+    if isinstance(options.get("effect_prior"), list):
+        raise InputError("'effect-prior' takes one prior. List the others under 'effect-priors'.")
+    if (others := own.get("effect_priors")) and wanted is False:
+        raise InputError("'effect-priors' are for a sensitivity analysis. Add sensitivity = true.")
+    effect_priors: Any = (options.get("effect_prior"), *others) if others else ()
     priors: Any = (
         (options.get("prior", DEFAULT_PRIOR), *wanted) if wanted and wanted is not True else ()
     )
@@ -115,5 +118,5 @@ def _outcome(options: dict[str, Any], folder: Path) -> PlannedOutcome:
         folder / as_path(own["data"]),
         options,
         own.get("holm", False),
-        None if wanted is False else Variations(priors, own.get("threshold")),
+        None if wanted is False else Variations(priors, effect_priors),
     )

@@ -72,6 +72,8 @@ def side_by_side(
     plan: dict[str, Any], contents: dict[str, Content], marked: Collection[str]
 ) -> PlanResult:
     """Gather finished analyses, with Holm's adjustment across those whose names are `marked`."""
+    # A Bayesian primary row has no p-value to adjust.
+    marked = [n for n in marked if not contents[n].probabilities_of(contents[n].primary)]
     p_values = np.array([contents[name].primary.p_value for name in marked], dtype=float)
     adjusted, summary = dict(zip(marked, holm(p_values), strict=True)), []
     for name, content in contents.items():

@@ -1,20 +1,28 @@
 """The public plots. Each takes an optional axis and returns its Matplotlib figure."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from paircal.models.priors import Prior
 from paircal.models.support.errors import InputError
-from paircal.pipelines.analysis.compute_exhibits import densities_of, flipped_means, prior_sweep
+from paircal.pipelines.analysis.compute_exhibits import flipped_means, prior_sweep
 from paircal.pipelines.analysis.methods import wording_for
+from paircal.pipelines.analysis.posterior_curves import (
+    densities_of,
+    other_models,
+    over_prior_scales,
+)
 from paircal.pipelines.api.result import Result
 from paircal.pipelines.output.plots.balance_plots import draw_balance, draw_dependence
-from paircal.pipelines.output.plots.distributions import draw_permutation, draw_posterior
+from paircal.pipelines.output.plots.distributions import draw_permutation
 from paircal.pipelines.output.plots.flow_diagram import draw_flow
 from paircal.pipelines.output.plots.image_files import using_matplotlib
 from paircal.pipelines.output.plots.intervals import draw_forest, draw_sensitivity, draw_subgroups
 from paircal.pipelines.output.plots.pairs import draw_pairs
+from paircal.pipelines.output.plots.posteriors import draw_posterior, draw_prior_scales
 from paircal.pipelines.output.plots.power_curve import draw_power
 from paircal.pipelines.output.plots.sampler_plots import draw_predictive, draw_ranks
 from paircal.pipelines.output.plots.style import choose
@@ -22,13 +30,21 @@ from paircal.pipelines.output.plots.survival_plot import draw_survival
 from paircal.pipelines.output.plots.tipping_plot import draw_missing
 from paircal.pipelines.planning.planning_result import PlanningResult
 from paircal.pipelines.results.content import Content
+from paircal.pipelines.results.tables import SamplerCheck
+from paircal.pipelines.spec.analysis_options import Settings, read_effect_priors, read_priors
 from paircal.pipelines.spec.spelling import speaking
+from paircal.pipelines.spec.values import as_names
 
 
 def _content(result: Result) -> Content:
     if not isinstance(result, Result):
         raise InputError("A plot needs one Result. For a plan, pass one of its .results.")
     return result._saved()
+
+
+def _check_figure(figure: object) -> None:
+    if not isinstance(figure, Figure | None):
+        raise InputError(f"figure must be a Matplotlib figure, not {type(figure).__name__}.")
 
 
 @speaking()
@@ -62,7 +78,9 @@ def plot_flow(result: Result, ax: Axes | None = None) -> Figure:
 
 @speaking()
 @using_matplotlib()
-def plot_forest(result: Result, ax: Axes | None = None, *, pairs: bool = True) -> Figure:
+def plot_forest(
+    result: Result, ax: Axes | None = None, *, pairs: bool = True, shrunken: bool = False
+) -> Figure:
     """Each pair's difference, crude beside calibrated, above the pooled rows with intervals.
 
     Past 30 pairs, the pairs are sorted by their difference and not labelled. For a stratified or
@@ -76,6 +94,8 @@ def plot_forest(result: Result, ax: Axes | None = None, *, pairs: bool = True) -
         An axis or an empty figure to draw on. By default, pyplot makes a new figure.
     pairs : bool, default True
         False shows only the pooled rows, on the primary result's scale, which may be a ratio.
+    shrunken : bool, default False
+        Add the two-level model's estimate of each pair, and its interval for a new pair.
 
     Returns
     -------
@@ -90,7 +110,7 @@ def plot_forest(result: Result, ax: Axes | None = None, *, pairs: bool = True) -
     >>> paircal.plot_forest(result).savefig("forest.svg")
     """
     content = _content(result)
-    return draw_forest(content, wording_for(content), ax, pairs=pairs)
+    return draw_forest(content, wording_for(content), ax, pairs=pairs, shrunken=shrunken)
 
 
 @speaking()
@@ -160,9 +180,12 @@ def plot_posterior(
     *,
     parameter: str = "effect",
     analysis: str | None = None,
-    prior: Prior | None = None,
+    prior: Any = None,
+    effect_prior: Any = None,
+    methods: str | Sequence[str] | None = None,
+    threshold: float | None = None,
 ) -> Figure:
-    """The two-level model's prior and posterior, by quadrature.
+    """The two-level model's prior and posterior by quadrature, with its interval shaded.
 
     An improper prior has no scale of its own, and is drawn only to show its shape.
 
@@ -176,8 +199,13 @@ def plot_posterior(
         The average effect, or the sd of the pairs' true differences about it.
     analysis : {"crude", "calibrated", "adjusted", "pooled"}, optional
         Whose differences are modelled; by default the primary one. "pooled" is that of `pool`.
-    prior : str or Prior, optional
-        By default the result's. A result keeps only the name of a `custom_prior`, so pass it again.
+    prior, effect_prior : str, Prior, distribution or a list of them, optional
+        The priors on τ and on the effect; by default the result's. Several are overlaid. A saved
+        result has only the name of a prior that no spec can give, so pass that again.
+    methods : str or list of str, optional
+        Sampled rows whose draws are shown too. By default `joint` and your own models.
+    threshold : float, optional
+        An effect to mark; by default the result's.
 
     Returns
     -------
@@ -192,7 +220,49 @@ def plot_posterior(
     content = _content(result)
     analysis = choose(analysis, content.analyses, "analysis")
     choose(parameter, ["effect", "tau"], "parameter")
-    return draw_posterior(content, densities_of(content, analysis, parameter, prior), ax)
+    priors = () if prior is None else read_priors("prior", prior)
+    effect_priors = () if effect_prior is None else read_effect_priors("effect_prior", effect_prior)
+    sampled = [check.method for check in content.tables[SamplerCheck] if check.analysis == analysis]
+    shown = [choose(name, sampled, "sampled row") for name in as_names(methods)]
+    if methods is None:
+        shown = other_models(content, analysis)
+    if threshold is None:
+        threshold = content.run.options.get("threshold")
+    checked = Settings(
+        threshold=threshold, two_level_scale=content.two_level_scale.name, sampling=False
+    )
+    densities = densities_of(content, analysis, parameter, priors, effect_priors, shown)
+    return draw_posterior(content, densities, ax, checked.threshold)
+
+
+@speaking()
+@using_matplotlib()
+def plot_prior_scales(result: Result, figure: Figure | None = None) -> Figure:
+    """The effect and its interval as the prior on τ is widened, and as that on the effect is.
+
+    Each panel changes the scale of the result's own prior, and holds the other prior. Where that
+    has no one scale, a half-normal prior on τ or a normal one about no effect takes its place.
+
+    Parameters
+    ----------
+    result : Result
+        With the pairs' standard errors, from `analyze`, `pool` or `sensitivity`.
+    figure : matplotlib.figure.Figure, optional
+        An empty figure, since the plot has two axes.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import paircal
+    >>> result = paircal.pool([0.9, 3.0, 0.1, 1.7], se=[2.1, 2.4, 1.5, 1.8], sampling=False)
+    >>> figure = paircal.plot_prior_scales(result)
+    """
+    content = _content(result)
+    _check_figure(figure)
+    return draw_prior_scales(content, over_prior_scales(content), figure)
 
 
 @speaking()
@@ -476,6 +546,5 @@ def plot_pairs(pairs: pd.DataFrame, figure: Figure | None = None) -> Figure:
     """
     if not isinstance(pairs, pd.DataFrame) or "pairs" not in pairs.attrs:
         raise InputError("plot_pairs needs the data frame that paircal.match returned.")
-    if not isinstance(figure, Figure | None):
-        raise InputError(f"figure must be a Matplotlib figure, not {type(figure).__name__}.")
+    _check_figure(figure)
     return draw_pairs(pairs.attrs["pairs"], figure)

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 
+from paircal.pipelines.analysis.methods import method_named, primary_method
 from paircal.pipelines.analysis.prepared_run import Prepared
 from paircal.pipelines.analysis.run_analysis import finish
 from paircal.pipelines.api.plan_file import Plan
@@ -32,14 +33,14 @@ def previewing(show: Callable[[str], None] | None) -> Iterator[None]:
 
 def previewed(prepared: Prepared, variations: Variations | None = None) -> Result:
     """Finish a run, after any preview of it."""
-    if (show := _SHOW.get()) and prepared.settings.sampling:
+    if (show := _SHOW.get()) and _can_preview([prepared]):
         show(as_text(sections(View(_primary_only(prepared)))[:1]))
     return Result(finish(prepared, variations))
 
 
 def previewed_side_by_side(record: Record, named: dict[str, Prepared]) -> PlanResult:
     """Finish several runs, after any preview of their one table."""
-    if (show := _SHOW.get()) and any(each.settings.sampling for each in named.values()):
+    if (show := _SHOW.get()) and _can_preview(list(named.values())):
         so_far = {name: _primary_only(each) for name, each in named.items()}
         table = brief_sections(side_by_side(record, so_far, named)._saved())[:1]
         show(f"{paragraph(record['title'])}\n\n{as_text(table)}")
@@ -49,13 +50,20 @@ def previewed_side_by_side(record: Record, named: dict[str, Prepared]) -> PlanRe
 def preview_plan(plan: Plan, prepared: list[Prepared]) -> None:
     """Show a plan's table of primary results, if it may be sampled."""
     each = list(zip(plan.outcomes, prepared, strict=True))
-    if (show := _SHOW.get()) and any(ready.settings.sampling for ready in prepared):
+    if (show := _SHOW.get()) and _can_preview(prepared):
         so_far = {own.name: _primary_only(ready) for own, ready in each}
         marked = [own.name for own in plan.outcomes if own.holm]
         table = summary_cells(side_by_side(plan.record, so_far, marked)._saved())
         show(f"{paragraph(plan.record['title'])}\n\n{table_text(table)}")
 
 
+def _can_preview(runs: list[Prepared]) -> bool:
+    """Whether there may be a wait, which no primary row is part of."""
+    waits = any(method_named(primary_method(each.settings)).sampled for each in runs)
+    return any(each.settings.sampling for each in runs) and not waits
+
+
 def _primary_only(prepared: Prepared) -> Content:
-    settings = replace(prepared.settings, methods=("mean",), models=None)
+    primary = primary_method(prepared.settings)
+    settings = replace(prepared.settings, methods=(primary,), models=None, student_t=None)
     return finish(replace(prepared, settings=settings))

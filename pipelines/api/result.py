@@ -195,7 +195,11 @@ class Result(Frames, Saveable):
         return self._content.conclusion
 
     def posterior_summary(self, name: str) -> pd.DataFrame:
-        """ArviZ's summary of one of `posteriors`, with highest-density intervals at this level."""
+        """ArviZ's summary of one of `posteriors`, at this result's level.
+
+        Its `hdi` columns are highest-density intervals. Those of `estimates` are equal-tailed, so
+        the two differ where a posterior is skewed. A ratio is summarised as its logarithm.
+        """
         from paircal.models.support.arviz_versions import summary
 
         self._check_sampled(name)

@@ -15,7 +15,7 @@ from paircal.pipelines.results.numbers import (
     probability,
     significant,
 )
-from paircal.pipelines.results.phrases import contrast_words, difference_words, effect_rounding
+from paircal.pipelines.results.phrases import contrast_words, effect_rounding
 from paircal.pipelines.results.tables import (
     Balance,
     Dependence,
@@ -23,11 +23,13 @@ from paircal.pipelines.results.tables import (
     PosteriorSummary,
     PowerScaling,
     SamplerCheck,
+    SlopeOnSe,
     UnderPrior,
     Variation,
 )
 
 _MOST_PAIRS_SHOWN = 12
+_BY_THE_PRIORS = ("bayes_exact", "bayes", "bayes_regression")
 
 
 @dataclass(frozen=True)
@@ -54,8 +56,10 @@ class Cells:
 def _rounding(content: Content, scale: str) -> Rounding:
     if scale == content.primary.scale:
         return effect_rounding(content.primary)
-    own = (entry.se for entry in content.tables[Effect] if entry.scale == scale)
-    return Rounding.like(*own, *(entry.se for entry in content.tables[UnderPrior]))
+    own = [entry for entry in content.tables[Effect] if entry.scale == scale and entry.se]
+    if own:
+        return effect_rounding(own[0])
+    return Rounding.like(*(entry.se for entry in content.tables[UnderPrior]))
 
 
 def _rows_shown(content: Content, only: Collection[str] | None) -> list[Effect]:
@@ -65,6 +69,7 @@ def _rows_shown(content: Content, only: Collection[str] | None) -> list[Effect]:
         for entry in content.tables[Effect]
         if only is None
         or entry.method == "mean"
+        or entry.primary
         or entry is content.dissenting_check
         or (entry.analysis == content.primary.analysis and entry.method in only)
     ]
@@ -78,14 +83,24 @@ def cautions_shown(content: Content, only: Collection[str] | None) -> list[str]:
 
 def estimate_cells(content: Content, only: Collection[str] | None = None) -> Cells:
     """The pooled effects (the paper's Table 2), or `only` some."""
-    estimand, primary, every = content.estimand, content.primary, content.tables[Effect]
+    estimand, every = content.estimand, content.tables[Effect]
     entries = _rows_shown(content, only)
     place = next((at for at, entry in enumerate(entries) if entry.primary), None)
     footer = [] if place is None else ["* The primary result."]
-    if primary.is_ratio:
-        footer.append("The se of a ratio is on the log scale.")
+    if any(entry.is_ratio for entry in entries):
+        also = (
+            "se and τ² of a ratio are" if content.two_level_scale.is_ratio else "se of a ratio is"
+        )
+        footer.append(f"The {also} on the log scale.")
     if any(entry.scale != estimand.scale for entry in entries):
-        footer.append("† A difference, not a ratio: two-level rows always pool differences.")
+        own, asked = content.two_level_scale, SCALES[estimand.scale]
+        footer.append(
+            f"† {own.comparison.capitalize()}, not {asked.comparison}, as are all two-level rows."
+        )
+    if any(entry.method in _BY_THE_PRIORS for entry in entries):
+        footer.append(_priors_line(content))
+    elif content.run.options["effect_prior"] and any(e.method == "joint" for e in entries):
+        footer.append(f"Prior on joint's effect: {content.run.options['effect_prior']}.")
     if codes := cautions_shown(content, only):
         reasons = "; ".join(Kind[code].value.caution for code in codes)
         footer.append(f"! Caution, as {reasons}. See the notes.")
@@ -100,10 +115,22 @@ def estimate_cells(content: Content, only: Collection[str] | None = None) -> Cel
     return Cells(title, header, rows, 2, " ".join(footer), place)
 
 
+def _priors_line(content: Content) -> str:
+    """The priors of the two-level rows."""
+    options = content.run.options
+    log = "the log of " if content.two_level_scale.is_ratio else ""
+    return (
+        f"Priors: on τ, {options['prior']}; on {log}the effect, "
+        f"{options['effect_prior'] or 'flat'}."
+    )
+
+
 def _estimate_row(content: Content, entry: Effect) -> list[str]:
     shown, name = _rounding(content, entry.scale), entry.method
     if entry.is_ratio:
-        se = Rounding.like(content.primary.se).showing(entry.se)
+        se = Rounding.like(content.primary.se if content.primary.is_ratio else entry.se).showing(
+            entry.se
+        )
     else:
         se = shown = shown.showing(entry.se)
     if entry.primary:
@@ -133,6 +160,8 @@ def _reasons_for_blanks(entries: list[Effect]) -> list[str]:
         reasons.append("a permutation test has no se, and not always an interval")
     elif tests:
         reasons.append("a permutation test has no se")
+    if any(entry.primary and entry.se and entry.p_value is None for entry in entries):
+        reasons.append("a Bayesian primary row has no p-value")
     if any(entry.method == "profile" for entry in entries):
         reasons.append("profile gives only an interval")
     others = (entry for entry in entries if entry not in tests and entry.method != "profile")
@@ -162,16 +191,17 @@ def _posterior_cells(
     shown = Rounding.like(
         *(entry.se for _, entry in labelled), *(entry.upper for _, entry in labelled)
     )
+    null = content.two_level_scale.no_effect
     threshold = content.conclusion.threshold if content.conclusion else None
     header = [
         "",
         "estimate",
         f"{percent(content.estimand.level)} interval",
         "median τ",
-        "P(> 0)",
+        f"P(> {null:g})",
     ]
     if threshold is not None:
-        header.append(f"P({'<' if threshold < 0 else '>'} {threshold:g})")
+        header.append(f"P({'<' if threshold < null else '>'} {threshold:g})")
     rows = [
         [
             label,
@@ -195,14 +225,28 @@ def extremes(entries: list[Variation]) -> list[Variation]:
     return ordered[:3] + ordered[-3:]
 
 
+def _slope_sentence(content: Content) -> str:
+    for slope in content.tables[SlopeOnSe]:
+        shown = Rounding.like(slope.se, slope.upper)
+        return (
+            f"γ, the change in the true effect for each unit of se, is {shown(slope.estimate)} "
+            f"({shown.interval(slope.lower, slope.upper)})."
+        )
+    return ""
+
+
 def sensitivity_cells(content: Content) -> list[Cells]:
     """The sweep over priors on τ, then every other variation."""
     priors = content.tables[UnderPrior]
     if not priors:
         return []
-    direction = difference_words(content.estimand)
-    title = f"Priors on τ ({priors[0].analysis} differences, {direction})"
-    tables = [_posterior_cells(content, title, [(entry.prior, entry) for entry in priors])]
+    scale = content.two_level_scale
+    direction = contrast_words(content.estimand, scale.name)
+    title = f"Priors on τ ({priors[0].analysis} {scale.title.lower()}s, {direction})"
+    footer = f"Prior on the effect: {content.run.options['effect_prior'] or 'flat'}."
+    if scale.is_ratio:
+        footer += " τ and the priors are on the log scale."
+    tables = [_posterior_cells(content, title, [(each.prior, each) for each in priors], footer)]
     for kind, title in {
         "effect_prior": "Priors on the effect",
         "second_level": "Other second levels",
@@ -211,7 +255,7 @@ def sensitivity_cells(content: Content) -> list[Cells]:
     }.items():
         every = [entry for entry in content.tables[Variation] if entry.kind == kind]
         labelled = [(entry.label, entry) for entry in extremes(every)]
-        footer = ""
+        footer = _slope_sentence(content) if kind == "second_level" else ""
         if len(labelled) < len(every):
             footer = f"The 3 lowest and 3 highest of {len(every)}; the JSON has them all."
         tables.append(_posterior_cells(content, title, labelled, footer))

@@ -23,12 +23,16 @@ from paircal.pipelines.output.display import Cells
 from paircal.pipelines.output.sections import answer, effect_tables, prose, summary, trial_tables
 from paircal.pipelines.output.sections.basis_text import basis
 from paircal.pipelines.output.sections.complier_text import ASSUMPTIONS, complier_cells
+from paircal.pipelines.output.sections.probability_text import (
+    probability_cells,
+    probability_sentences,
+)
 from paircal.pipelines.output.sections.regression_text import comparison_sentences, regression_cells
 from paircal.pipelines.output.sections.subgroup_text import subgroup_cells
 from paircal.pipelines.output.sections.tipping_text import missing_sentences
 from paircal.pipelines.results.content import DEFINITIONS, Content, PlanContent
 from paircal.pipelines.results.exhibits import Exhibits
-from paircal.pipelines.results.tables import Balance, Effect, SamplerCheck
+from paircal.pipelines.results.tables import Balance, Effect, Probabilities, SamplerCheck
 from paircal.pipelines.results.variable_labels import labelled
 from paircal.pipelines.wording import listed, printable
 
@@ -90,9 +94,25 @@ def _result(view: View) -> Iterator[Block]:
         return
     yield TableGroup("arms", [trial_tables.arm_cells(content)])
     yield TableGroup("effects", [effect_tables.effect_cells(content)])
+    yield Paragraph(answer.chosen_row(view.exhibits))
     yield Paragraph(answer.estimand(content), lead="What is estimated.")
     yield from map(Paragraph, answer.precision(content))
     yield from view.figures("survival")
+
+
+def _probabilities(view: View) -> Iterator[Block]:
+    content = view.content
+    yield Paragraph(probability_sentences(content))
+    asked = any(content.run.options.get(name) is not None for name in ("threshold", "rope"))
+    if content.tables[Probabilities] and (asked or not view.short):
+        yield TableGroup("probabilities", [probability_cells(content, not view.short)])
+
+
+def _on_mean(view: View) -> Paragraph:
+    """For what stays on `mean` when another row is primary."""
+    if (method := view.content.primary.method) == "mean":
+        return Paragraph("")
+    return Paragraph(f"This rests on the first-level estimate (the row mean), and not on {method}.")
 
 
 def _flow(view: View) -> Iterator[Block]:
@@ -114,12 +134,15 @@ def _baseline(view: View) -> Iterator[Block]:
 
 
 def _subgroups(view: View) -> Iterator[Block]:
-    yield TableGroup("subgroups", subgroup_cells(view.content))
-    yield from view.figures("subgroups")
+    if cells := subgroup_cells(view.content):
+        yield _on_mean(view)
+        yield TableGroup("subgroups", cells)
+        yield from view.figures("subgroups")
 
 
 def _compliers(view: View) -> Iterator[Block]:
     if cells := complier_cells(view.content):
+        yield _on_mean(view)
         yield TableGroup("compliers", cells)
         yield Paragraph(ASSUMPTIONS)
 
@@ -130,7 +153,8 @@ def _regression(view: View) -> Iterator[Block]:
 
 
 def _missing(view: View) -> Iterator[Block]:
-    yield Paragraph(missing_sentences(view.content))
+    if sentences := missing_sentences(view.content):
+        yield from (_on_mean(view), Paragraph(sentences))
     yield from view.figures("missing")
 
 
@@ -215,11 +239,13 @@ def _checks(view: View) -> Iterator[Block]:
 def _sensitivity(view: View) -> Iterator[Block]:
     varied = view.exhibits.sweep if view.exhibits else view.content
     if varied is None:
-        yield Paragraph("No two-level model was fitted, so there is none to vary.")
+        yield Paragraph(view.exhibits.why_no_sweep if view.exhibits else "")
     elif varied.conclusion:
-        opening = "This varies the two-level model, on which the primary result does not depend."
-        yield Paragraph(f"{opening} {varied.conclusion.sentence}")
-        yield from view.figures("sensitivity")
+        opening = "This varies the two-level model"
+        if view.content.primary.method == "mean":
+            opening += ", on which the primary result does not depend"
+        yield Paragraph(f"{opening}. {varied.conclusion.sentence}")
+        yield from view.figures("sensitivity", "prior_scales")
         yield TableGroup("sensitivity", display.sensitivity_cells(varied))
         if not view.content.conclusion:
             yield Paragraph(
@@ -270,6 +296,7 @@ def _rerun(view: View) -> Iterator[Block]:
 _SECTIONS: dict[str, tuple[str, Callable[[View], Iterator[Block]]]] = {
     "answer": ("", _answer),
     "result": ("The result", _result),
+    "probabilities": ("How probable an effect is", _probabilities),
     "flow": ("Who was analysed", _flow),
     "baseline": ("Baseline and clustering", _baseline),
     "subgroups": ("Subgroups", _subgroups),

@@ -6,13 +6,15 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from paircal.models.pooling.differences import FirstLevel
+from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.trial.families import FAMILIES
+from paircal.models.trial.scales import DIFFERENCE, SCALES, Scale
 from paircal.models.trial.schemes import PAIRED, SCHEMES, Scheme
 from paircal.models.trial.weightings import WEIGHTINGS
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.results.entries import Record, Tables, as_record
 from paircal.pipelines.results.migrating import with_later_fields
-from paircal.pipelines.results.tables import TABLES, Effect, Pair, SamplerCheck
+from paircal.pipelines.results.tables import TABLES, Effect, Pair, Probabilities, SamplerCheck
 
 FORMAT = 1
 # Which definitions made a result's numbers. docs/upgrading.md says how they differ.
@@ -121,17 +123,27 @@ class Provenance:
         return self.definitions == 1
 
 
-class ModelBuilders(dict[str, list[Callable[[], Any]]]):
-    """By posterior, what builds its PyMC model: one function for each imputation.
+@dataclass(frozen=True)
+class Unsaved:
+    """What a result has only in the run that made it. It is left out of what is saved or pickled.
 
-    They can hold participants' rows, so they are left out of whatever is saved or pickled.
+    Attributes
+    ----------
+    builders : dict
+        By posterior, what builds its PyMC model: one function for each imputation. They can hold
+        participants' rows.
+    second_level : SecondLevel or None
+        Its priors can be a user's code.
     """
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return ModelBuilders, ()
+    builders: dict[str, list[Callable[[], Any]]] = field(default_factory=dict)
+    second_level: SecondLevel | None = None
 
-    def __deepcopy__(self, memo: Any) -> "ModelBuilders":
-        return ModelBuilders(self)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Unsaved, ()
+
+    def __deepcopy__(self, memo: Any) -> "Unsaved":
+        return self
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +162,30 @@ class Content:
     run: Provenance
     differences: dict[str, FirstLevel] = field(default_factory=dict)
     posteriors: dict[str, Any] = field(default_factory=dict)
-    builders: ModelBuilders = field(default_factory=ModelBuilders)
+    unsaved: Unsaved = field(default_factory=Unsaved)
+
+    @property
+    def mean(self) -> Effect:
+        """The primary analysis's `mean`, which is the primary row unless another was chosen."""
+        rows = [self.primary, *self.tables[Effect]]
+        return next(e for e in rows if (e.analysis, e.method) == (self.primary.analysis, "mean"))
+
+    @property
+    def mean_word(self) -> str:
+        """What a sentence calls that row, as in "the primary estimate"."""
+        return "primary" if self.primary.method == "mean" else "first-level"
+
+    @property
+    def two_level_scale(self) -> Scale:
+        """That of the two-level rows, and of their priors, threshold and probabilities."""
+        return SCALES[self.run.options.get("two_level_scale", DIFFERENCE.name)]
+
+    def probabilities_of(self, row: Effect) -> Probabilities | None:
+        """What a row's posterior answers, if it is a Bayesian row."""
+        entries = self.tables[Probabilities]
+        return next(
+            (e for e in entries if (e.analysis, e.method) == (row.analysis, row.method)), None
+        )
 
     @property
     def analyses(self) -> list[str]:
@@ -193,8 +228,9 @@ class Content:
 
     @property
     def main_posterior(self) -> str | None:
-        """The name of the primary analysis's first posterior of the effect."""
-        checks = (c for c in self.tables[SamplerCheck] if c.analysis == self.primary.analysis)
+        """The name of the primary row's posterior, or else of its analysis's first."""
+        checks = [c for c in self.tables[SamplerCheck] if c.analysis == self.primary.analysis]
+        checks.sort(key=lambda check: check.method != self.primary.method)
         return next((f"{check.analysis}/{check.method}" for check in checks), None)
 
     def groups(self) -> dict[str, dict[str, Any]]:

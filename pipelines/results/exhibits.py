@@ -1,5 +1,6 @@
 """What a report shows beyond a result's own tables. The analysis layer works these out."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from paircal.models.support.arrays import Flags, Floats
@@ -7,15 +8,34 @@ from paircal.pipelines.results.content import Content
 
 
 @dataclass(frozen=True)
+class Density:
+    """One posterior's heights and interval, and its prior's heights if they are known."""
+
+    name: str
+    posterior: Floats
+    interval: Floats
+    prior: Floats | None = None
+    prior_name: str = ""
+
+
+@dataclass(frozen=True)
 class Densities:
-    """The prior and posterior of the effect, or of τ, at the points `x`."""
+    """Posteriors of the effect, or of τ, at the points `x` of the working scale."""
 
     analysis: str
     parameter: str
     x: Floats
-    posterior: Floats
-    prior: Floats
-    prior_name: str
+    curves: list[Density]
+
+
+@dataclass(frozen=True)
+class OverScales:
+    """The effect's median and limits (scales × 3) as a prior is widened. `own` is the run's."""
+
+    title: str
+    scales: Floats
+    limits: Floats
+    own: float | None
 
 
 @dataclass(frozen=True)
@@ -43,8 +63,9 @@ class MethodWording:
 class Exhibits:
     """A result with all that its report needs.
 
-    `sweep` is its content with sensitivity tables. `by_variance` names those of its methods that
-    weigh pairs by the within-unit variance that its design records.
+    `sweep` is its content with sensitivity tables, or else `why_no_sweep` has the reason.
+    `by_variance` names those of its methods that weigh pairs by the within-cluster variance that
+    its design records. `prior_scales` is a function, since only a figure needs its curves.
     """
 
     content: Content
@@ -53,3 +74,5 @@ class Exhibits:
     flips: FlippedMeans | None
     methods: dict[str, MethodWording]
     by_variance: list[str]
+    prior_scales: Callable[[], list[OverScales]]
+    why_no_sweep: str = ""

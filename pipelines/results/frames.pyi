@@ -12,6 +12,9 @@ class Frames:
     def estimates(self) -> DataFrame:
         """The pooled effect, by analysis and method."""
     @property
+    def probabilities(self) -> DataFrame:
+        """What each Bayesian row's posterior answers, on the scale of the two-level rows."""
+    @property
     def arms(self) -> DataFrame:
         """Each arm's estimated mean, risk or rate, with its counts."""
     @property
@@ -57,10 +60,10 @@ class Frames:
         """Cochran's Q and I², which go with `reml`."""
     @property
     def predictions(self) -> DataFrame:
-        """The interval for a new pair's true difference."""
+        """The interval for a new pair's true effect."""
     @property
     def pair_effects(self) -> DataFrame:
-        """Each pair's shrunken difference."""
+        """Each pair's shrunken effect."""
     @property
     def predictive_checks(self) -> DataFrame:
         """The data beside replicated trials."""
@@ -73,6 +76,9 @@ class Frames:
     @property
     def variations(self) -> DataFrame:
         """The effect under other changes to the model or the data."""
+    @property
+    def se_slopes(self) -> DataFrame:
+        """γ, of the second level whose mean depends on the standard error."""
     @property
     def missing_tipping(self) -> DataFrame:
         """The shift in an arm's missing outcomes that takes the interval to no effect."""

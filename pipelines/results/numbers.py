@@ -68,6 +68,13 @@ def chance(value: float | None) -> str:
     return probability(value and min(value, 0.9999))
 
 
+def chance_words(value: float) -> str:
+    """A posterior probability for a sentence, such as "92%" or "over 99.9%"."""
+    if not 0.001 <= value <= 0.999:
+        return "over 99.9%" if value > 0.5 else "under 0.1%"
+    return f"{value:.0%}" if 0.1 <= value <= 0.9 else f"{value:.1%}"
+
+
 def percent(level: float) -> str:
     """Write 0.95 as "95%"."""
     return f"{100 * level:.6g}%"

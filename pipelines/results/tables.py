@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, TypeVar, dataclass_transform
 
-from paircal.models.trial.scales import SCALES
+from paircal.models.trial.scales import DIFFERENCE, SCALES
 
 
 @dataclass
@@ -86,6 +86,18 @@ class Effect(Entry, OnScale):
     scale: str
     caution: str | None
     primary: bool = False
+
+
+@table("probabilities")
+class Probabilities(Entry):
+    """What each Bayesian row's posterior answers, on the scale of the two-level rows."""
+
+    analysis: str
+    method: str
+    above_null: float
+    beyond_threshold: float | None
+    within_rope: float | None
+    bayes_factor: float | None
 
 
 @table("arms")
@@ -281,17 +293,18 @@ class Heterogeneity(Entry):
 
 @table("predictions")
 class Prediction(Entry):
-    """The interval for a new pair's true difference."""
+    """The interval for a new pair's true effect."""
 
     analysis: str
     method: str
     lower: float | None
     upper: float | None
+    scale: str = DIFFERENCE.name
 
 
 @table("pair_effects")
 class PairEffect(Entry):
-    """Each pair's shrunken difference."""
+    """Each pair's shrunken effect."""
 
     analysis: str
     method: str
@@ -300,6 +313,7 @@ class PairEffect(Entry):
     se: float | None
     lower: float | None
     upper: float | None
+    scale: str = DIFFERENCE.name
 
 
 @table("predictive_checks")
@@ -357,6 +371,17 @@ class Variation(PosteriorSummary, Entry):
     analysis: str
     kind: str
     label: str
+
+
+@table("se_slopes")
+class SlopeOnSe(Entry):
+    """γ, of the second level whose mean depends on the standard error."""
+
+    analysis: str
+    estimate: float | None
+    se: float | None
+    lower: float | None
+    upper: float | None
 
 
 @table("missing_tipping")

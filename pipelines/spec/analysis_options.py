@@ -1,22 +1,17 @@
 """The options of an analysis."""
 
+import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from typing import Any
 
+from paircal.models.effect_priors import EffectPrior, parse_effect_prior
 from paircal.models.model_priors import ModelPrior, read_model_priors
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.pooling.sign_flips import DEFAULT_DRAWS
-from paircal.models.priors import (
-    DEFAULT_PRIOR,
-    FORMS,
-    EffectPrior,
-    Prior,
-    parse_effect_prior,
-    parse_prior,
-)
+from paircal.models.priors import DEFAULT_PRIOR, FORMS, Prior, parse_prior
 from paircal.models.sampling.sampler_settings import SAMPLERS, SamplerSettings
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
@@ -56,9 +51,29 @@ def read_priors(flag: str, given: Any) -> tuple[Prior, ...]:
     return priors
 
 
-_PRIOR = ValueType(str | Prior, "SPEC", lambda flag, v: parse_prior(v))
-_PRIORS = ValueType(str | Prior | Sequence[str | Prior], "SPEC", read_priors, list[str])
-_EFFECT_PRIOR = ValueType(str, "SPEC", lambda flag, spec: parse_effect_prior(spec))
+def read_effect_priors(flag: str, given: Any) -> tuple[EffectPrior | None, ...]:
+    """The same for priors on the effect."""
+    specs = given if isinstance(given, list | tuple) else [given]
+    return tuple(dict.fromkeys(parse_effect_prior(spec) for spec in specs))
+
+
+def read_range(flag: str, given: Any) -> tuple[float, float]:
+    """Read "A,B" or two numbers."""
+    try:
+        lower, upper = map(float, given.split(",") if isinstance(given, str) else given)
+    except (TypeError, ValueError):
+        lower = upper = math.nan
+    if not (math.isfinite(lower) and math.isfinite(upper)):
+        raise InputError(f"{flag} takes two finite numbers, such as -1,1, not {given!r}.")
+    if lower >= upper:
+        raise InputError(f"In {flag}, the first limit must be below the second, not {given!r}.")
+    return lower, upper
+
+
+_PRIOR = ValueType(Any, "SPEC", lambda flag, v: parse_prior(v))
+_PRIORS = ValueType(Any, "SPEC", read_priors, list[str])
+_EFFECT_PRIOR = ValueType(Any, "SPEC", lambda flag, spec: parse_effect_prior(spec))
+_EFFECT_PRIORS = ValueType(Any, "SPEC", read_effect_priors, list[str])
 _MODEL_PRIORS = ValueType(
     str | Sequence[str] | Mapping[str, Any],
     "NAME=SPEC",
@@ -394,6 +409,12 @@ class Settings(Options):
         "Estimand",
     )
     methods: tuple[str, ...] = option((), NAMES, methods_help(METHOD_NAMES, "all but joint"))
+    primary: str = option(
+        "mean",
+        text("METHOD"),
+        "The method whose row is the headline. Subgroups, compliers and tipping points stay on "
+        "mean.",
+    )
     regression: bool = option(
         False,
         SWITCH,
@@ -403,13 +424,33 @@ class Settings(Options):
         DEFAULT_PRIOR,
         _PRIOR,
         "The prior on τ, the sd of the pairs' true differences, such as half-normal:2. With few "
-        "pairs it sets much of a Bayesian interval's width.",
+        "pairs it sets much of a Bayesian interval's width. Python also takes a PyMC or PreliZ "
+        "distribution.",
     )
     effect_prior: EffectPrior | None = option(
         None,
         _EFFECT_PRIOR,
-        "The prior on the difference between the arms: flat (the default), or normal:M,S with "
-        "mean M and sd S.",
+        "The prior on the effect: flat (the default), normal:M,S, student-t:NU,M,S, cauchy:M,S, or "
+        'a mixture such as "0.8*normal:4,0.7 + 0.2*normal:0,5". Python also takes a PyMC or PreliZ '
+        "distribution.",
+    )
+    two_level_scale: str = option(
+        DIFFERENCE.name,
+        choice([name for name, scale in SCALES.items() if not scale.averages_logs]),
+        "The scale of the two-level rows. For a ratio, τ and the priors are on the log scale.",
+        "Estimand",
+    )
+    threshold: float | None = option(
+        None,
+        number("EFFECT", "a finite number"),
+        "An effect that would matter, on the two-level rows' scale. Each Bayesian row gives the "
+        "probability of one beyond it.",
+    )
+    rope: tuple[float, float] | None = option(
+        None,
+        ValueType(str | Sequence[float], "A,B", read_range),
+        "A region of practical equivalence: effects too small to matter, on the same scale. Each "
+        "Bayesian row gives the probability of one within it.",
     )
     model_prior: tuple[ModelPrior, ...] = option(
         (),
@@ -493,16 +534,34 @@ class Settings(Options):
                 f"{mention('models')} are sampled: they cannot run with "
                 f"{mention('sampling', False)}."
             )
+        if SCALES[self.two_level_scale].is_ratio:
+            self._check_ratio()
         if self.sampling and not find_spec(self.sampler):
             raise InputError(
                 f"{mention('sampler', self.sampler)} is not installed. Run: pip install "
                 f"{self.sampler}"
             )
 
+    def _check_ratio(self) -> None:
+        scale = mention("two_level_scale", self.two_level_scale)
+        if self.within_variance == "own":
+            raise InputError(
+                f"{scale} needs the pooled variance: with each cluster's own, its intervals are "
+                f"far too narrow. Leave out {mention('within_variance')}."
+            )
+        for name, least in (("threshold", self.threshold), ("rope", self.rope and self.rope[0])):
+            if least is not None and least <= 0:
+                raise InputError(f"With {scale}, {mention(name)} is a ratio, and must be above 0.")
+
     @property
     def estimand(self) -> Estimand:
-        """The scale, weights and sign."""
-        return Estimand.named(self.scale, self.weights or PAIRS.name, self.contrast)
+        """The scales, weights and sign."""
+        estimand = Estimand.named(self.scale, self.weights or PAIRS.name, self.contrast)
+        return replace(estimand, two_level_scale=SCALES[self.two_level_scale])
+
+    def on_working_scale(self, effect: float) -> float:
+        """A threshold or a limit as the two-level model has it: a ratio's logarithm."""
+        return math.log(effect) if SCALES[self.two_level_scale].is_ratio else effect
 
     def for_scheme(self, scheme: Scheme) -> "Settings":
         """With the design's own weights, unless others were asked for."""
@@ -560,10 +619,11 @@ class Variations(Options):
         "One or more priors on τ. The first is the baseline of every other variation. By default, "
         "a set scaled to the data.",
     )
-    threshold: float | None = option(
-        None,
-        number("D", "a finite number"),
-        "A difference that would matter. Each row gives the probability of one beyond it.",
+    effect_prior: tuple[EffectPrior | None, ...] = option(
+        (),
+        _EFFECT_PRIORS,
+        "One or more priors on the effect, as for analyze. The first is the baseline. By default, "
+        "flat.",
     )
 
 
@@ -611,7 +671,15 @@ ANALYZE_SEVERAL = [
 ]
 # Programs may pass any of these with pair summaries. `POOL` has those that can do something.
 POOL_ACCEPTS = declared(SummaryColumns, Settings, ReadOptions)
-_NEED_ROWS = ("scale", "weights", "slopes", "within_variance", "regression", "model_prior")
+_NEED_ROWS = (
+    "scale",
+    "two_level_scale",
+    "weights",
+    "slopes",
+    "within_variance",
+    "regression",
+    "model_prior",
+)
 POOL = _with_help(
     (each for each in POOL_ACCEPTS if each.name not in _NEED_ROWS),
     "methods",

@@ -38,7 +38,7 @@ class Option:
         if self.value.repeated and isinstance(recorded, list):
             return [word for each in recorded for word in self.command_words(each)]
         join = join_commas if self.value.from_terminal is split_commas else ",".join
-        text = join(recorded) if isinstance(recorded, list) else str(recorded)
+        text = join(map(str, recorded)) if isinstance(recorded, list) else str(recorded)
         return [f"{self.flag}{'=' if text.startswith('-') else ' '}{shell_quoted(text)}"]
 
 

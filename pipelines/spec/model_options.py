@@ -40,7 +40,8 @@ CLUSTER_MODEL = [
         if each.name not in ("pair", "subgroups", "received")
     ),
     *_REGRESSION,
-    *(_SETTINGS[name] for name in ("within_variance", "prior", "effect_prior", "student_t")),
+    *(_SETTINGS[name] for name in ("within_variance", "two_level_scale")),
+    *(_SETTINGS[name] for name in ("prior", "effect_prior", "student_t")),
     *declared(ReadOptions),
 ]
 REGRESSION_MODEL = [
@@ -56,6 +57,7 @@ JOINT_MODEL = [
     _offering(_SETTINGS["scale"], _JOINT_SCALES),
     _offering(_SETTINGS["weights"], _JOINT_WEIGHTS),
     _SETTINGS["effect_prior"],
+    replace(_SETTINGS["two_level_scale"], help="The scale that the prior on the effect is on."),
     _SETTINGS["model_prior"],
     *declared(ReadOptions),
 ]

@@ -6,7 +6,6 @@ from typing import Any, overload
 
 from pandas import DataFrame
 
-from paircal.models.priors import Prior
 from paircal.models.priors import custom_prior as custom_prior
 from paircal.models.support.errors import InputError as InputError
 from paircal.pipelines.api.plan_result import PlanResult as PlanResult
@@ -20,6 +19,7 @@ from paircal.pipelines.api.plots import plot_permutation as plot_permutation
 from paircal.pipelines.api.plots import plot_posterior as plot_posterior
 from paircal.pipelines.api.plots import plot_power as plot_power
 from paircal.pipelines.api.plots import plot_predictive as plot_predictive
+from paircal.pipelines.api.plots import plot_prior_scales as plot_prior_scales
 from paircal.pipelines.api.plots import plot_ranks as plot_ranks
 from paircal.pipelines.api.plots import plot_sensitivity as plot_sensitivity
 from paircal.pipelines.api.plots import plot_subgroups as plot_subgroups
@@ -75,9 +75,13 @@ def analyze(
     slopes: str | None = "common",
     within_variance: str | None = None,
     methods: str | Sequence[str] | None = None,
+    primary: str | None = "mean",
     regression: bool | None = False,
-    prior: str | Prior | None = "uniform-shrinkage",
-    effect_prior: str | None = None,
+    prior: Any | None = "uniform-shrinkage",
+    effect_prior: Any | None = None,
+    two_level_scale: str | None = "difference",
+    threshold: float | None = None,
+    rope: str | Sequence[float] | None = None,
     model_prior: str | Sequence[str] | Mapping[str, Any] | None = None,
     student_t: float | None = None,
     models: Mapping[str, Callable[..., Any]] | None = None,
@@ -214,14 +218,28 @@ def analyze(
         Give only these methods' estimates, from: mean, mean_normal, mean_robust,
         mean_permutation, ml, profile, ml_permutation, reml, bayes_exact, bayes,
         bayes_regression, joint. By default, all but joint.
+    primary : str, optional
+        The method whose row is the headline. Subgroups, compliers and tipping points stay on
+        mean. Default: mean.
     regression : bool, optional
         Add the usual regression, with fixed effects and clustered errors, for comparison.
-    prior : str | Prior, optional
+    prior : Any, optional
         The prior on τ, the sd of the pairs' true differences, such as half-normal:2. With few
-        pairs it sets much of a Bayesian interval's width. Default: uniform-shrinkage.
-    effect_prior : str, optional
-        The prior on the difference between the arms: flat (the default), or normal:M,S with
-        mean M and sd S.
+        pairs it sets much of a Bayesian interval's width. Python also takes a PyMC or PreliZ
+        distribution. Default: uniform-shrinkage.
+    effect_prior : Any, optional
+        The prior on the effect: flat (the default), normal:M,S, student-t:NU,M,S, cauchy:M,S,
+        or a mixture such as "0.8*normal:4,0.7 + 0.2*normal:0,5". Python also takes a PyMC or
+        PreliZ distribution.
+    two_level_scale : str, optional
+        The scale of the two-level rows. For a ratio, τ and the priors are on the log scale. One
+        of difference, ratio, odds-ratio. Default: difference.
+    threshold : float, optional
+        An effect that would matter, on the two-level rows' scale. Each Bayesian row gives the
+        probability of one beyond it.
+    rope : str | Sequence[float], optional
+        A region of practical equivalence: effects too small to matter, on the same scale. Each
+        Bayesian row gives the probability of one within it.
     model_prior : str | Sequence[str] | Mapping[str, Any], optional
         Replaces a named prior of bayes_regression's regression or of joint, such as
         cluster_sd=half-normal:5. Repeat it for several. Python also takes a dict, whose values
@@ -348,9 +366,13 @@ def analyze(
     slopes: str | None = "common",
     within_variance: str | None = None,
     methods: str | Sequence[str] | None = None,
+    primary: str | None = "mean",
     regression: bool | None = False,
-    prior: str | Prior | None = "uniform-shrinkage",
-    effect_prior: str | None = None,
+    prior: Any | None = "uniform-shrinkage",
+    effect_prior: Any | None = None,
+    two_level_scale: str | None = "difference",
+    threshold: float | None = None,
+    rope: str | Sequence[float] | None = None,
     model_prior: str | Sequence[str] | Mapping[str, Any] | None = None,
     student_t: float | None = None,
     models: Mapping[str, Callable[..., Any]] | None = None,
@@ -412,8 +434,9 @@ def cluster_model(
     contrast: str | None = None,
     slopes: str | None = "common",
     within_variance: str | None = None,
-    prior: str | Prior | None = "uniform-shrinkage",
-    effect_prior: str | None = None,
+    two_level_scale: str | None = "difference",
+    prior: Any | None = "uniform-shrinkage",
+    effect_prior: Any | None = None,
     student_t: float | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
@@ -520,12 +543,17 @@ def cluster_model(
     within_variance : str, optional
         The clusters' variance in the two-level rows. By default their own, unless one has no
         events or only events. One of own, pooled.
-    prior : str | Prior, optional
+    two_level_scale : str, optional
+        The scale of the two-level rows. For a ratio, τ and the priors are on the log scale. One
+        of difference, ratio, odds-ratio. Default: difference.
+    prior : Any, optional
         The prior on τ, the sd of the pairs' true differences, such as half-normal:2. With few
-        pairs it sets much of a Bayesian interval's width. Default: uniform-shrinkage.
-    effect_prior : str, optional
-        The prior on the difference between the arms: flat (the default), or normal:M,S with
-        mean M and sd S.
+        pairs it sets much of a Bayesian interval's width. Python also takes a PyMC or PreliZ
+        distribution. Default: uniform-shrinkage.
+    effect_prior : Any, optional
+        The prior on the effect: flat (the default), normal:M,S, student-t:NU,M,S, cauchy:M,S,
+        or a mixture such as "0.8*normal:4,0.7 + 0.2*normal:0,5". Python also takes a PyMC or
+        PreliZ distribution.
     student_t : float, optional
         Degrees of freedom of a Student-t second level, in place of the normal one, for the
         sampled two-level model. An outlying pair then counts for less.
@@ -706,7 +734,8 @@ def joint_model(
     slopes: str | None = "common",
     scale: str | None = "difference",
     weights: str | None = None,
-    effect_prior: str | None = None,
+    effect_prior: Any | None = None,
+    two_level_scale: str | None = "difference",
     model_prior: str | Sequence[str] | Mapping[str, Any] | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
@@ -799,9 +828,13 @@ def joint_model(
         Whose average effect is estimated. It matters if the effect depends on a cluster's size.
         By default pairs count equally, or in the other designs clusters do. With `row_weights`
         the default is cluster-size. One of pairs, clusters, participants.
-    effect_prior : str, optional
-        The prior on the difference between the arms: flat (the default), or normal:M,S with
-        mean M and sd S.
+    effect_prior : Any, optional
+        The prior on the effect: flat (the default), normal:M,S, student-t:NU,M,S, cauchy:M,S,
+        or a mixture such as "0.8*normal:4,0.7 + 0.2*normal:0,5". Python also takes a PyMC or
+        PreliZ distribution.
+    two_level_scale : str, optional
+        The scale that the prior on the effect is on. One of difference, ratio, odds-ratio.
+        Default: difference.
     model_prior : str | Sequence[str] | Mapping[str, Any], optional
         Replaces a named prior of bayes_regression's regression or of joint, such as
         cluster_sd=half-normal:5. Repeat it for several. Python also takes a dict, whose values
@@ -942,8 +975,11 @@ def pool(
     cluster_covariates: str | Sequence[str] | None = None,
     contrast: str | None = None,
     methods: str | Sequence[str] | None = None,
-    prior: str | Prior | None = "uniform-shrinkage",
-    effect_prior: str | None = None,
+    primary: str | None = "mean",
+    prior: Any | None = "uniform-shrinkage",
+    effect_prior: Any | None = None,
+    threshold: float | None = None,
+    rope: str | Sequence[float] | None = None,
     student_t: float | None = None,
     models: Mapping[str, Callable[..., Any]] | None = None,
     level: float | None = 0.95,
@@ -991,12 +1027,23 @@ def pool(
     methods : str | Sequence[str], optional
         Give only these methods' estimates, from: mean, mean_normal, mean_permutation, ml,
         profile, ml_permutation, reml, bayes_exact, bayes. By default, all.
-    prior : str | Prior, optional
+    primary : str, optional
+        The method whose row is the headline. Subgroups, compliers and tipping points stay on
+        mean. Default: mean.
+    prior : Any, optional
         The prior on τ, the sd of the pairs' true differences, such as half-normal:2. With few
-        pairs it sets much of a Bayesian interval's width. Default: uniform-shrinkage.
-    effect_prior : str, optional
-        The prior on the difference between the arms: flat (the default), or normal:M,S with
-        mean M and sd S.
+        pairs it sets much of a Bayesian interval's width. Python also takes a PyMC or PreliZ
+        distribution. Default: uniform-shrinkage.
+    effect_prior : Any, optional
+        The prior on the effect: flat (the default), normal:M,S, student-t:NU,M,S, cauchy:M,S,
+        or a mixture such as "0.8*normal:4,0.7 + 0.2*normal:0,5". Python also takes a PyMC or
+        PreliZ distribution.
+    threshold : float, optional
+        An effect that would matter, on the two-level rows' scale. Each Bayesian row gives the
+        probability of one beyond it.
+    rope : str | Sequence[float], optional
+        A region of practical equivalence: effects too small to matter, on the same scale. Each
+        Bayesian row gives the probability of one within it.
     student_t : float, optional
         Degrees of freedom of a Student-t second level, in place of the normal one, for the
         sampled two-level model. An outlying pair then counts for less.
@@ -1432,8 +1479,8 @@ def run(
 def sensitivity(
     data: Any,
     *,
-    prior: str | Prior | Sequence[str | Prior] | None = None,
-    threshold: float | None = None,
+    prior: Any | None = None,
+    effect_prior: Any | None = None,
     outcome: str | None = None,
     arm: str | None = None,
     pair: str | Sequence[str] | Any | None = None,
@@ -1478,8 +1525,11 @@ def sensitivity(
     slopes: str | None = "common",
     within_variance: str | None = None,
     methods: str | Sequence[str] | None = None,
+    primary: str | None = "mean",
     regression: bool | None = False,
-    effect_prior: str | None = None,
+    two_level_scale: str | None = "difference",
+    threshold: float | None = None,
+    rope: str | Sequence[float] | None = None,
     model_prior: str | Sequence[str] | Mapping[str, Any] | None = None,
     student_t: float | None = None,
     models: Mapping[str, Callable[..., Any]] | None = None,
@@ -1511,11 +1561,12 @@ def sensitivity(
     ----------
     data : path, data frame or sequence of float
         As for `analyze`, or as for `pool`, with the columns of the one or the other.
-    prior : str | Prior | Sequence[str | Prior], optional
+    prior : Any, optional
         One or more priors on τ. The first is the baseline of every other variation. By default,
         a set scaled to the data.
-    threshold : float, optional
-        A difference that would matter. Each row gives the probability of one beyond it.
+    effect_prior : Any, optional
+        One or more priors on the effect, as for analyze. The first is the baseline. By default,
+        flat.
     outcome : str, optional
         The column of outcomes. A participant without one still counts in the covariate mix.
     arm : str, optional
@@ -1627,11 +1678,20 @@ def sensitivity(
         Give only these methods' estimates, from: mean, mean_normal, mean_robust,
         mean_permutation, ml, profile, ml_permutation, reml, bayes_exact, bayes,
         bayes_regression, joint. By default, mean and bayes_exact.
+    primary : str, optional
+        The method whose row is the headline. Subgroups, compliers and tipping points stay on
+        mean. Default: mean.
     regression : bool, optional
         Add the usual regression, with fixed effects and clustered errors, for comparison.
-    effect_prior : str, optional
-        The prior on the difference between the arms: flat (the default), or normal:M,S with
-        mean M and sd S.
+    two_level_scale : str, optional
+        The scale of the two-level rows. For a ratio, τ and the priors are on the log scale. One
+        of difference, ratio, odds-ratio. Default: difference.
+    threshold : float, optional
+        An effect that would matter, on the two-level rows' scale. Each Bayesian row gives the
+        probability of one beyond it.
+    rope : str | Sequence[float], optional
+        A region of practical equivalence: effects too small to matter, on the same scale. Each
+        Bayesian row gives the probability of one within it.
     model_prior : str | Sequence[str] | Mapping[str, Any], optional
         Replaces a named prior of bayes_regression's regression or of joint, such as
         cluster_sd=half-normal:5. Repeat it for several. Python also takes a dict, whose values
@@ -1747,8 +1807,8 @@ def simulate(
     weights: str | Sequence[str] | None = None,
     within_variance: str | Sequence[str] | None = None,
     level: float | Sequence[float] | None = None,
-    prior: str | Prior | Sequence[str | Prior] | None = None,
-    effect_prior: str | Sequence[str] | None = None,
+    prior: Any | Sequence[Any] | None = None,
+    effect_prior: Any | Sequence[Any] | None = None,
     permutations: int | Sequence[int] | None = None,
     draws: int | Sequence[int] | None = None,
     tune: int | Sequence[int] | None = None,
@@ -1848,12 +1908,14 @@ def simulate(
         events or only events. One of own, pooled.
     level : float | Sequence[float], optional
         The level of every confidence and credible interval, as a share.
-    prior : str | Prior | Sequence[str | Prior], optional
+    prior : Any | Sequence[Any], optional
         The prior on τ, the sd of the pairs' true differences, such as half-normal:2. With few
-        pairs it sets much of a Bayesian interval's width.
-    effect_prior : str | Sequence[str], optional
-        The prior on the difference between the arms: flat (the default), or normal:M,S with
-        mean M and sd S.
+        pairs it sets much of a Bayesian interval's width. Python also takes a PyMC or PreliZ
+        distribution.
+    effect_prior : Any | Sequence[Any], optional
+        The prior on the effect: flat (the default), normal:M,S, student-t:NU,M,S, cauchy:M,S,
+        or a mixture such as "0.8*normal:4,0.7 + 0.2*normal:0,5". Python also takes a PyMC or
+        PreliZ distribution.
     permutations : int | Sequence[int], optional
         Random assignments for a permutation test, where there are too many to list.
     draws : int | Sequence[int], optional
@@ -1892,8 +1954,8 @@ def two_level_model(
     covariance: Any | None = None,
     pair: Any | None = None,
     cluster_covariates: str | Sequence[str] | None = None,
-    prior: str | Prior | None = "uniform-shrinkage",
-    effect_prior: str | None = None,
+    prior: Any | None = "uniform-shrinkage",
+    effect_prior: Any | None = None,
     student_t: float | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
@@ -1922,12 +1984,14 @@ def two_level_model(
         The pairs' labels. A labelled covariance matrix is put in their order.
     cluster_covariates : str | Sequence[str], optional
         Columns of within-pair differences to adjust for.
-    prior : str | Prior, optional
+    prior : Any, optional
         The prior on τ, the sd of the pairs' true differences, such as half-normal:2. With few
-        pairs it sets much of a Bayesian interval's width. Default: uniform-shrinkage.
-    effect_prior : str, optional
-        The prior on the difference between the arms: flat (the default), or normal:M,S with
-        mean M and sd S.
+        pairs it sets much of a Bayesian interval's width. Python also takes a PyMC or PreliZ
+        distribution. Default: uniform-shrinkage.
+    effect_prior : Any, optional
+        The prior on the effect: flat (the default), normal:M,S, student-t:NU,M,S, cauchy:M,S,
+        or a mixture such as "0.8*normal:4,0.7 + 0.2*normal:0,5". Python also takes a PyMC or
+        PreliZ distribution.
     student_t : float, optional
         Degrees of freedom of a Student-t second level, in place of the normal one, for the
         sampled two-level model. An outlying pair then counts for less.

@@ -10,10 +10,11 @@ from scipy import stats
 from support import ROLES, make_differences, make_trial, with_triples
 
 import paircal
+from paircal.models.effect_priors import EffectPrior
 from paircal.models.joint import build_joint
 from paircal.models.pooling.posterior import exact_posterior, prior_grid
 from paircal.models.pooling.second_level import SecondLevel
-from paircal.models.priors import FORMS, EffectPrior, Prior
+from paircal.models.priors import FORMS, Prior
 from paircal.models.regression import build_regression
 from paircal.models.sampling.outcomes import Outcomes
 from paircal.models.sampling.transforms import PartlyCentred, Standardised
@@ -64,7 +65,7 @@ def log_density(model):
 @pytest.mark.parametrize(
     ("given", "second"),
     [
-        (MODERATED, SecondLevel(PRIORS["half-cauchy"], EffectPrior(1, 2))),
+        (MODERATED, SecondLevel(PRIORS["half-cauchy"], EffectPrior.normal(1, 2))),
         *((GIVEN, SecondLevel(prior)) for prior in PRIORS.values()),
     ],
 )
@@ -96,7 +97,7 @@ def test_sufficient_statistics_leave_the_posterior_as_it_was(family, covariates,
     options |= {"covariates": covariates, "pair": None} | {design: "pair"}
     prepared = prepare_rows(with_triples(trial, [2]), options)
     outcomes = Outcomes(prepared.primary.fitted_trials()[0])
-    joint = outcomes, Estimand.named("difference", "participants", None), EffectPrior(0, 1)
+    joint = outcomes, Estimand.named("difference", "participants", None), EffectPrior.normal(0, 1)
     for build, arguments in ((build_regression, (outcomes, 1)), (build_joint, joint)):
         by_row, summed = build(*arguments), build(*arguments, sufficient_statistics=True)
         assert len(summed.coords["observation"]) == 7 < len(by_row.coords["observation"])
@@ -107,7 +108,7 @@ def test_sufficient_statistics_leave_the_posterior_as_it_was(family, covariates,
 @pytest.mark.usefixtures("uncompiled")
 @pytest.mark.parametrize("name", [name for name in PRIORS if name not in IMPROPER])
 def test_a_proper_prior_is_a_distribution_that_draws_what_the_quadrature_integrates(name):
-    model = build_two_level(GIVEN, SecondLevel(PRIORS[name], EffectPrior(0, 1)))
+    model = build_two_level(GIVEN, SecondLevel(PRIORS[name], EffectPrior.normal(0, 1)))
     assert model.potentials == []
     shares = np.array([0.1, 0.5, 0.9])
     below = pm.draw(model["tau"], 1500, random_seed=1)[:, None] < prior_grid(

@@ -3,18 +3,19 @@
 from typing import Any
 
 from paircal.models.pooling.second_level import SecondLevel
-from paircal.models.priors import FORMS, parse_effect_prior, parse_prior
+from paircal.models.priors import FORMS, parse_prior
 from paircal.models.sampling.two_level_fit import sampled_model
 from paircal.models.support.errors import InputError
+from paircal.pipelines.analysis.posterior_curves import effect_prior_of
 from paircal.pipelines.analysis.sampled.sampled_sensitivity import STUDENT_T_DF
 from paircal.pipelines.results.content import Content
 
 
 def model_of(content: Content, name: str, imputation: int | None) -> Any:
     """Build it as the run did, or if the result was loaded, from what was saved."""
-    if name not in content.builders:
+    if name not in content.unsaved.builders:
         return _from_saved(content, name)
-    builders = content.builders[name]
+    builders = content.unsaved.builders[name]
     if len(builders) == 1:
         return builders[0]()
     if imputation not in range(1, len(builders) + 1):
@@ -48,5 +49,5 @@ def _from_saved(content: Content, name: str) -> Any:
             "paircal.two_level_model or paircal.cluster_model, or run the analysis again."
         )
     first = content.differences["regression" if method == "bayes_regression" else analysis]
-    second = SecondLevel(parse_prior(prior), parse_effect_prior(options["effect_prior"]), nu)
+    second = SecondLevel(parse_prior(prior), effect_prior_of(content), nu)
     return sampled_model(first, second)

@@ -12,7 +12,7 @@ from paircal.models.estimators.rubins_rules import pool_differences
 from paircal.models.joint import build_joint, joint_priors
 from paircal.models.model_priors import SD_NAMES, ModelPrior
 from paircal.models.pooling.differences import FirstLevel
-from paircal.models.pooling.posterior import posterior_row
+from paircal.models.pooling.posterior import NumericalPosterior, posterior_row
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.priors import DEFAULT_PRIOR
 from paircal.models.regression import build_regression, regression_priors
@@ -28,7 +28,7 @@ from paircal.models.sampling.user_fit import build_user_model, sample_user_model
 from paircal.models.support.arrays import Floats
 from paircal.models.support.arviz_versions import from_groups
 from paircal.models.support.mentions import mention
-from paircal.models.trial.scales import DIFFERENCE
+from paircal.models.trial.scales import DIFFERENCE, Scale
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.exact_methods import (
     Pooled,
@@ -41,6 +41,7 @@ from paircal.pipelines.analysis.findings import (
     NamedPosterior,
     UsedPriors,
 )
+from paircal.pipelines.analysis.probabilities import probabilities, share_above
 from paircal.pipelines.analysis.sampled.fit_findings import (
     describe_fit,
     describe_two_level,
@@ -100,8 +101,7 @@ def joint(analysis: Analysis, settings: Settings) -> Pooled:
         builders.append(partial(build_joint, *arguments, sufficient_statistics=True))
     priors = joint_priors(outcomes, estimand, settings.model_prior)
     on_effect = f"; effect={settings.effect_prior}" if settings.effect_prior else ""
-    scale = f"log {settings.scale}" if estimand.scale.is_ratio else settings.scale
-    fit = _mixed(fits).labelled(priors=_listing(priors) + on_effect, scale=scale)
+    fit = _mixed(fits).labelled(priors=_listing(priors) + on_effect, scale=_working(estimand.scale))
     found: list[Finding] = [UsedPriors(tuple(priors)), *_note_conflicts(fit, priors, analysis.name)]
     if settings.prior != DEFAULT_PRIOR:
         message = (
@@ -110,14 +110,16 @@ def joint(analysis: Analysis, settings: Settings) -> Pooled:
         )
         found.append(Kind.joint_prior.note(message))
     effect = fit.draws("effect")
-    if not np.isfinite(effect).all():
-        means = fit.draws("arm_mean")
+    means = fit.draws("arm_mean")
+    compared = estimand.differences(estimand.two_level_scale.working(means))
+    if not np.isfinite([effect, compared]).all():
         message = (
             f"Under joint an arm's mean is not above 0 in {(means <= 0).any(axis=1).mean():.1%} "
             f"of the draws, so the ratio has no posterior. Use {mention('scale', 'difference')}."
         )
         return Estimate(), [*found, Kind.no_posterior.note(message)]
     found += describe_fit(fit, analysis.name, "joint", settings.level, builders)
+    found.append(probabilities(analysis.name, "joint", share_above(compared), settings))
     lower, upper = equal_tailed(effect, settings.level)
     estimate = posterior_row(float(effect.mean()), float(effect.std(ddof=1)), (lower, upper), None)
     if not settings.effect_prior:
@@ -168,12 +170,13 @@ def user_model(name: str, analysis: Analysis, settings: Settings) -> Pooled:
     build = partial(build_user_model, name, function, first, settings.sampler)
     with progress_bar(f"Sampling {analysis.name} {name}", settings.progress) as watcher:
         fit = sample_user_model(build(), first, settings.sampler_settings, watcher)
-    fit = fit.labelled(priors="the model's own", scale=DIFFERENCE.name)
+    fit = fit.labelled(priors="the model's own", scale=_working(settings.estimand.two_level_scale))
     effect = fit.draws("effect")
     if not np.isfinite(effect).all():
         message = f"In {analysis.name} {name}, some draws of the effect are not finite."
         return Estimate(), [Kind.no_posterior.note(message)]
     found = list(describe_fit(fit, analysis.name, name, settings.level, [build]))
+    found.append(probabilities(analysis.name, name, share_above(effect), settings))
     if first.moderator_names:
         message = (
             f"The adjusted {name} row is adjusted only if that model uses its argument's "
@@ -184,6 +187,10 @@ def user_model(name: str, analysis: Analysis, settings: Settings) -> Pooled:
     lower, upper = equal_tailed(effect, settings.level)
     row = posterior_row(float(effect.mean()), float(effect.std(ddof=1)), (lower, upper), tau2)
     return row, found
+
+
+def _working(scale: Scale) -> str:
+    return f"log {scale.name}" if scale.is_ratio else scale.name
 
 
 def _listing(priors: dict[str, ModelPrior]) -> str:
@@ -223,7 +230,7 @@ def fit_two_level(
     fit = fit.labelled(
         priors=printable(f"tau={second.prior}; effect={second.effect_prior or 'flat'}"),
         second_level=f"student-t:{second.nu:g}" if second.nu else "normal",
-        scale=DIFFERENCE.name,
+        scale=_working(settings.estimand.two_level_scale),
     )
     return fit, partial(sampled_model, first, second)
 
@@ -251,6 +258,9 @@ def _two_level(
     fit, build = fit_two_level(differences, second, settings, f"Sampling {analysis} {method}")
     fit = Fit(fit.groups, Diagnostics.worst([fit.diagnostics, *earlier]))
     effect = fit.draws("effect")
+    found.append(probabilities(analysis, method, share_above(effect), settings))
+    if isinstance(exact, NumericalPosterior) and not second.nu:
+        found += _note_missed_mode(fit, exact, f"{analysis} {method}")
     lower, upper = equal_tailed(effect, settings.level)
     # Draws always have a mean, so the quadrature decides whether the posterior has one.
     estimate = posterior_row(
@@ -260,3 +270,15 @@ def _two_level(
         None if exact.tau2 is None else float((fit.draws("tau") ** 2).mean()),
     )
     return estimate, [*found, *describe_two_level(fit, analysis, method, settings.level, build)]
+
+
+def _note_missed_mode(fit: Fit, exact: NumericalPosterior, row: str) -> Iterator[Finding]:
+    """Chains can agree with each other and all miss a second mode, which the quadrature finds."""
+    shares = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
+    drawn = (fit.draws("effect")[:, None] < [exact.quantile(each) for each in shares]).mean(axis=0)
+    error = np.sqrt(shares * (1 - shares) / fit.diagnostics.ess_bulk)
+    if (np.abs(drawn - shares) > 5 * error).any():
+        yield Kind.sampler.note(
+            f"Do not rely on {row}: its draws disagree with the quadrature. Under this prior the "
+            "posterior can have two modes, and the chains may have missed one. Report bayes_exact."
+        )

@@ -75,12 +75,13 @@ def leave_out_cluster_covariates(sweep: Sweep) -> Iterator[Finding]:
 def _refit(
     sweep: Sweep, analysis: Analysis, kind: str, label: str, trials: Iterable[Trial], pairs: Flags
 ) -> list[Finding]:
-    sign, pooled = sweep.settings.estimand.sign, analysis.pooled_variance
+    estimand = sweep.settings.estimand
+    how = estimand, analysis.pooled_variance, estimand.two_level_scale
 
     def differences(trial: Trial) -> FirstLevel:
         if trial.columns and (calibration := calibrate(trial)).fit.kept.any():
-            return calibrated_differences(calibration, sign, pooled)
-        return crude_differences(trial, sign, pooled)
+            return calibrated_differences(calibration, *how)
+        return crude_differences(trial, *how)
 
     def refitted(whole: FirstLevel) -> MarginalLikelihood:
         first = pool_differences([differences(trial) for trial in trials])

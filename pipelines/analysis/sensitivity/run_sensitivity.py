@@ -1,19 +1,21 @@
 """A whole sensitivity analysis."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from paircal.models.effect_priors import EffectPrior
 from paircal.models.pooling.differences import FirstLevel
-from paircal.models.pooling.sceptics import default_priors, opposed_priors, tipping_point
+from paircal.models.pooling.posterior import exact_posterior
+from paircal.models.pooling.sceptics import default_priors, opposed_priors, rounded, tipping_point
 from paircal.models.pooling.second_level import SecondLevel
-from paircal.models.pooling.variants import dependent_on_se
+from paircal.models.pooling.variants import dependent_on_se, slope_on_se
 from paircal.models.priors import Prior
 from paircal.models.support.errors import InputError
-from paircal.models.support.mentions import mention
 from paircal.pipelines.analysis.exact_methods import posterior_if_any
-from paircal.pipelines.analysis.findings import Finding, note_if_ratio
+from paircal.pipelines.analysis.findings import Finding, transformed_back
 from paircal.pipelines.analysis.pooling import has_covariance, no_variance_cause
 from paircal.pipelines.analysis.prepared_run import Prepared
 from paircal.pipelines.analysis.sensitivity.conclusion import conclude
@@ -24,7 +26,7 @@ from paircal.pipelines.analysis.sensitivity.leave_out import (
 )
 from paircal.pipelines.analysis.sensitivity.sweep import Sweep
 from paircal.pipelines.notes import Kind
-from paircal.pipelines.results.tables import UnderPrior
+from paircal.pipelines.results.tables import SlopeOnSe, UnderPrior
 from paircal.pipelines.spec.analysis_options import Settings, Variations
 
 
@@ -53,13 +55,18 @@ def sweep_priors(sweep: Sweep, priors: list[Prior]) -> Iterator[Finding]:
         yield UnderPrior(analysis=sweep.analysis, prior=str(prior), **vars(sweep.summary(exact)))
 
 
-def vary(prepared: Prepared, priors: list[Prior], threshold: float | None) -> list[Finding]:
+def vary(
+    prepared: Prepared, priors: list[Prior], effect_priors: Sequence[EffectPrior | None]
+) -> list[Finding]:
     """The sensitivity tables of the primary analysis, and what they come to."""
     analysis, settings = prepared.primary, prepared.settings
     second = SecondLevel(priors[0], settings.effect_prior)
-    sweep = Sweep(analysis.name, analysis.estimator.differences, second, threshold, settings)
-    found = [] if threshold is None else note_if_ratio(settings, mention("threshold"))
-    found += sweep_priors(sweep, priors)
+    sweep = Sweep(analysis.name, analysis.estimator.differences, second, settings)
+    found = list(sweep_priors(sweep, priors))
+    for prior in effect_priors if len(effect_priors) > 1 else ():
+        found += sweep.vary(
+            "effect_prior", str(prior or "flat"), replace(second, effect_prior=prior)
+        )
     tipping = None
     if baseline := posterior_if_any(sweep.differences, second)[0]:
         tipping, more = _effect_priors(sweep)
@@ -78,7 +85,8 @@ def vary(prepared: Prepared, priors: list[Prior], threshold: float | None) -> li
             found += leave_out_covariates(sweep, analysis, prepared.study)
         found += leave_out_cluster_covariates(sweep)
         found += leave_out_pairs(sweep, analysis)
-    return [*found, conclude(found, settings.level, threshold, tipping)]
+    found = transformed_back(found, settings.estimand.two_level_scale)
+    return [*found, conclude(found, settings, tipping)]
 
 
 def _effect_priors(sweep: Sweep) -> tuple[float | None, list[Finding]]:
@@ -89,7 +97,10 @@ def _effect_priors(sweep: Sweep) -> tuple[float | None, list[Finding]]:
     flat, found = posterior_if_any(sweep.differences, replace(sweep.second, effect_prior=None))
     if flat is None:
         return None, found
-    for name, belief in opposed_priors(flat, sweep.threshold).items():
+    target = sweep.settings.threshold
+    if target is not None and sweep.settings.estimand.two_level_scale.is_ratio:
+        target = rounded(np.log(target), 3)
+    for name, belief in opposed_priors(flat, target).items():
         second = replace(sweep.second, effect_prior=belief)
         found += sweep.vary("effect_prior", f"{name}, {belief}", second)
     return tipping_point(sweep.differences, sweep.second, sweep.settings.level), found
@@ -104,4 +115,15 @@ def _dependent_second_level(sweep: Sweep) -> list[Finding]:
             f"{sweep.differences.contrast_noun}s with unequal ones."
         )
         return [Kind.no_dependence_model.note(message)]
-    return sweep.vary("second_level", f"mean depends on the {unit}'s se", variant=dependent_on_se)
+    found = sweep.vary("second_level", f"mean depends on the {unit}'s se", variant=dependent_on_se)
+    # Where γ has no posterior, the notes of that line have said why.
+    with suppress(InputError):
+        flat = replace(sweep.second, effect_prior=None)
+        slope = exact_posterior(sweep.differences, flat, slope_on_se)
+        lower, upper = slope.interval(sweep.settings.level)
+        found.append(
+            SlopeOnSe(
+                analysis=sweep.analysis, estimate=slope.mean, se=slope.sd, lower=lower, upper=upper
+            )
+        )
+    return found

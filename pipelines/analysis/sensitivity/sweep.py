@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 
+from paircal.models.estimators.estimate import Estimate
 from paircal.models.pooling.differences import FirstLevel
 from paircal.models.pooling.posterior import Posterior, Variant, marginal_likelihood
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.support.errors import InputError
 from paircal.pipelines.analysis.exact_methods import posterior_if_any
 from paircal.pipelines.analysis.findings import Finding
+from paircal.pipelines.analysis.probabilities import Above, beyond_threshold
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.results.tables import PosteriorSummary, Variation
 from paircal.pipelines.spec.analysis_options import Settings
@@ -20,27 +22,28 @@ class Sweep:
     analysis: str
     differences: FirstLevel
     second: SecondLevel
-    threshold: float | None
     settings: Settings
 
     def summary(self, posterior: Posterior | None) -> PosteriorSummary:
         """The columns that the sensitivity tables share."""
         if posterior is None:
             return PosteriorSummary()
-        lower, upper = posterior.interval(self.settings.level)
-        beyond = None
-        if self.threshold is not None:
-            above = posterior.probability_above(self.threshold)
-            beyond = 1 - above if self.threshold < 0 else above
+        row = posterior.summary(self.settings.level)
+        return self.columns(row, posterior.tau_median, posterior.probability_above, "quadrature")
+
+    def columns(self, row: Estimate, tau: float, above: Above, source: str) -> PosteriorSummary:
+        """The same from its parts, which are on the working scale."""
+        if self.settings.estimand.two_level_scale.is_ratio:
+            row = row.exponentiated()
         return PosteriorSummary(
-            estimate=posterior.mean,
-            se=posterior.sd,
-            lower=lower,
-            upper=upper,
-            tau_median=posterior.tau_median,
-            probability_positive=posterior.probability_above(0),
-            probability_beyond=beyond,
-            source="quadrature",
+            estimate=row.estimate,
+            se=row.se,
+            lower=row.lower,
+            upper=row.upper,
+            tau_median=tau,
+            probability_positive=above(0.0),
+            probability_beyond=beyond_threshold(above, self.settings),
+            source=source,
         )
 
     def entry(self, kind: str, label: str, summary: PosteriorSummary) -> Variation:

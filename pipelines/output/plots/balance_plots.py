@@ -12,9 +12,9 @@ from paircal.pipelines.output.plots.style import (
     PALE,
     Canvas,
     canvas,
-    effect_label,
     finish,
     label,
+    working_label,
     zero_line,
 )
 from paircal.pipelines.output.sections.balance_text import Imbalance, imbalances
@@ -108,6 +108,6 @@ def draw_dependence(content: Content, ax: Canvas) -> Figure:
             ends = np.array([values.min(), values.max()])
             line = np.polynomial.Polynomial.fit(values, se, 1)(ends)
             ax.plot(ends, line, "--" if name == "crude" else "-", color=MARKS[name]["color"])
-    ax.set_xlabel(effect_label(content))
+    ax.set_xlabel(working_label(content, content.two_level_scale))
     ax.set_ylabel(f"The {content.design.scheme.unit}'s standard error")
     return finish(ax, len(names))

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from paircal.models.estimators.estimate import critical_value
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
-from paircal.models.trial.scales import DIFFERENCE, SCALES
+from paircal.models.trial.scales import SCALES
 from paircal.pipelines.output.display import extremes
 from paircal.pipelines.output.plots.clusters import draw_clusters
 from paircal.pipelines.output.plots.style import (
@@ -24,6 +23,7 @@ from paircal.pipelines.output.plots.style import (
     effect_label,
     finish,
     label,
+    log_axis,
     zero_line,
 )
 from paircal.pipelines.output.sections.subgroup_text import other_analysis, units_in
@@ -32,9 +32,12 @@ from paircal.pipelines.results.exhibits import MethodWording
 from paircal.pipelines.results.numbers import p_words
 from paircal.pipelines.results.phrases import contrast_words, scale_name
 from paircal.pipelines.results.tables import (
+    ClusterMean,
     Effect,
     Interaction,
+    PairEffect,
     PosteriorSummary,
+    Prediction,
     Subgroup,
     UnderPrior,
     Variation,
@@ -66,13 +69,19 @@ def _label_rows(ax: Axes, labels: dict[float, str], bold: list[str]) -> None:
 
 
 def draw_forest(
-    content: Content, wording: dict[str, MethodWording], ax: Canvas, *, pairs: bool = True
+    content: Content,
+    wording: dict[str, MethodWording],
+    ax: Canvas,
+    *,
+    pairs: bool = True,
+    shrunken: bool = False,
 ) -> Figure:
     """Each pair's difference, crude beside calibrated, above every analysis's pooled effects."""
-    if pairs and not content.design.scheme.paired:
+    if pairs and not shrunken and not content.design.scheme.paired:
         return draw_clusters(content, ax)
     names = content.analyses
-    scale = DIFFERENCE.name if pairs else content.primary.scale
+    scale = content.two_level_scale.name if pairs or shrunken else content.primary.scale
+    own_pairs, new_pair = _shrunken(content, pairs) if shrunken else ([], None)
     pooled = [
         entry
         for entry in content.tables[Effect]
@@ -85,9 +94,9 @@ def draw_forest(
     block = count if count <= _MOST_LABELLED else 16
     first = block + 0.9 * pairs
     places = {method: first + _METHOD_ROWS * at for at, method in enumerate(methods)}
-    end = first + _METHOD_ROWS * (len(methods) - 0.4)
+    end = first + _METHOD_ROWS * (len(methods) + shrunken - 0.4)
     ax = canvas(ax, 1.4 + _ROW_INCHES * end)
-    labels = _draw_pairs(ax, content, block) if pairs else {}
+    labels = _draw_pairs(ax, content, block, own_pairs) if pairs else {}
     drawn = {entry.analysis for entry in pooled} | set(content.analyses_with_pairs if pairs else ())
     for name, offset in zip(names, _offsets(len(names)), strict=True):
         own = [entry for entry in pooled if entry.analysis == name]
@@ -99,14 +108,36 @@ def draw_forest(
         ax.axhline(first - 1.1, color="black", linewidth=0.5, linestyle=":")
     named = {method: f"{wording[method].name}\n({method})" for method in methods}
     labels |= {places[method]: text for method, text in named.items()}
-    _label_rows(ax, labels, [named.get("mean", "")])
+    if new_pair:
+        height = first + _METHOD_ROWS * len(methods)
+        lower, upper = np.array([new_pair.lower, new_pair.upper], dtype=float)
+        ax.hlines(height, lower, upper, color=MARKS["shrunken"]["color"], linewidth=4)
+        labels[height] = f"A new pair\n({new_pair.method})"
+    if own_pairs:
+        ax.plot([], [], markersize=5, label="shrunken", **MARKS["shrunken"])
+    _label_rows(ax, labels, [named.get(content.primary.method, "")])
     ax.tick_params(axis="y", labelsize=9)
     ax.set_ylim(end, -0.9)
     if SCALES[scale].is_ratio:
-        _log_axis(ax)
+        log_axis(ax)
     zero_line(ax, SCALES[scale].is_ratio)
     ax.set_xlabel(effect_label(content, scale))
-    return finish(ax, len(names) if len(names) > 1 else 0)
+    legend = len(names) + bool(own_pairs)
+    return finish(ax, legend if legend > 1 else 0)
+
+
+def _shrunken(content: Content, pairs: bool) -> tuple[list[PairEffect], Prediction]:
+    """Any shrunken pairs and the new pair's interval, of the primary analysis's two-level model."""
+    if pairs and not content.tables[PairEffect] and content.tables[ClusterMean]:
+        raise InputError(
+            "Only matched pairs are shrunken. Give pairs=False for the new pair alone."
+        )
+    for method in ("bayes_exact", "bayes"):
+        row = content.primary.analysis, method
+        if new := [e for e in content.tables[Prediction] if (e.analysis, e.method) == row]:
+            own = [e for e in content.tables[PairEffect] if (e.analysis, e.method) == row]
+            return own if pairs else [], new[0]
+    raise InputError("The shrunken pairs come from bayes_exact or bayes, and neither was run.")
 
 
 def _offsets(count: int) -> list[float]:
@@ -114,30 +145,25 @@ def _offsets(count: int) -> list[float]:
     return [(at - (count - 1) / 2) * 0.76 / count for at in range(count)]
 
 
-def _log_axis(ax: Axes) -> None:
-    ax.set_xscale("log")
-    ax.update_datalim([(1, 0)], updatey=False)
-    ax.autoscale_view(scaley=False)
-    low, high = ax.get_xlim()
-    decades = LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5))
-    ax.xaxis.set_major_locator(decades if high > 6 * low else MaxNLocator(5, steps=[1, 2, 5, 10]))
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.xaxis.set_minor_formatter(NullFormatter())
-
-
-def _draw_pairs(ax: Axes, content: Content, block: int) -> dict[float, str]:
-    names = content.analyses_with_pairs
-    offsets = dict(zip(names, _offsets(len(names)), strict=True))
-    main = content.differences[list(offsets)[-1]]
-    count, z = len(main.labels), critical_value(content.estimand.level)
+def _draw_pairs(
+    ax: Axes, content: Content, block: int, shrunken: list[PairEffect]
+) -> dict[float, str]:
+    z, drawn = critical_value(content.estimand.level), {}
+    for name in content.analyses_with_pairs:
+        main = content.differences[name]
+        limits = main.values[:, None] + np.outer(z * np.sqrt(main.variances), [0, -1, 1])
+        drawn[name] = np.exp(limits) if content.two_level_scale.is_ratio else limits
+    if shrunken:
+        drawn["shrunken"] = np.array(
+            [(e.estimate, e.lower, e.upper) for e in shrunken], dtype=float
+        )
+    count = len(main.labels)
     named = count == block
     place = np.arange(count) if named else np.argsort(np.argsort(main.values))
-    for name, offset in offsets.items():
-        part = content.differences[name]
-        limits = part.values[:, None] + np.outer(z * np.sqrt(part.variances), [0, -1, 1])
+    for (name, limits), offset in zip(drawn.items(), _offsets(len(drawn)), strict=True):
         heights = (place + offset) * (block - 1) / (count - 1)
         if named:
-            _draw(ax, limits, heights, name)
+            _draw(ax, limits, heights, name, 5 if len(drawn) < 3 else 4)
         else:
             size = float(np.clip(250 / count, 1.6, 3.5))
             _draw(ax, limits, heights, name, size, linewidth=size / 4, alpha=0.45)
@@ -151,7 +177,8 @@ def draw_sensitivity(content: Content, ax: Canvas) -> Figure:
     priors = [(entry.prior, entry) for entry in content.tables[UnderPrior]]
     groups: dict[str, Sequence[tuple[str, PosteriorSummary]]] = {"Prior on τ": priors}
     for title, kinds in {
-        "Other models": ("effect_prior", "second_level"),
+        "Prior on the effect": ("effect_prior",),
+        "Other models": ("second_level",),
         "Covariates": ("without_covariate",),
         content.design.scheme.units.capitalize(): ("without_pair",),
     }.items():
@@ -160,16 +187,19 @@ def draw_sensitivity(content: Content, ax: Canvas) -> Figure:
     lines: list[tuple[str, PosteriorSummary | None]] = []
     for title, members in groups.items():
         lines += [(title, None)] if members else []
-        lines += [(label(name, 34), entry) for name, entry in members]
+        lines += [(label(name, 40), entry) for name, entry in members]
     ax = canvas(ax, 1 + 0.2 * len(lines))
     drawn = {at: (e.estimate, e.lower, e.upper) for at, (_, e) in enumerate(lines) if e}
     _draw(ax, list(drawn.values()), list(drawn), content.primary.analysis, 4)
     _label_rows(ax, {float(at): text for at, (text, _) in enumerate(lines)}, list(groups))
     ax.set_ylim(len(lines) - 0.3, -0.7)
-    zero_line(ax)
+    scale = content.two_level_scale
+    if scale.is_ratio:
+        log_axis(ax)
+    zero_line(ax, scale.no_effect)
     if threshold := content.conclusion and content.conclusion.threshold:
         ax.axvline(threshold, color="black", linewidth=0.8, linestyle="--", label="threshold")
-    ax.set_xlabel(effect_label(content))
+    ax.set_xlabel(effect_label(content, scale.name))
     return finish(ax, int(bool(threshold)))
 
 
@@ -177,7 +207,7 @@ def draw_subgroups(content: Content, ax: Canvas) -> Figure:
     """The primary effect overall and within each subgroup."""
     if not content.tables[Interaction]:
         raise InputError(f"This result has no subgroups. Give {mention('subgroups')}.")
-    primary, unit = content.primary, content.design.scheme.unit
+    primary, unit = content.mean, content.design.scheme.unit
     lines: list[tuple[str, Effect | Subgroup | None]] = [("Overall", primary)]
     for test in content.tables[Interaction]:
         found = "not tested" if test.p_value is None else p_words(test.p_value)
@@ -202,7 +232,7 @@ def draw_subgroups(content: Content, ax: Canvas) -> Figure:
     ax.tick_params(axis="y", labelsize=9)
     ax.set_ylim(len(lines) - 0.3, -0.7)
     if primary.is_ratio:
-        _log_axis(ax)
+        log_axis(ax)
     zero_line(ax, primary.is_ratio)
     ax.axvline(primary.estimate or 0, color=GREY, linewidth=0.8, linestyle=":", zorder=0)
     ax.set_xlabel(effect_label(content, primary.scale))
@@ -214,7 +244,9 @@ def draw_summary(plan: PlanContent, figure: Figure) -> Figure:
     panels: dict[tuple[str, str | None], dict[str, Effect]] = defaultdict(dict)
     for name, content in plan.outcomes.items():
         design, effect = content.design, content.primary
-        title = f"{scale_name(design, effect.scale)} ({contrast_words(content.estimand)})"
+        title = (
+            f"{scale_name(design, effect.scale)} ({contrast_words(content.estimand, effect.scale)})"
+        )
         has_units = not (effect.is_ratio or design.is_risk)
         panels[title.capitalize(), design.outcome if has_units else None][name] = effect
     rows = [len(effects) + 0.2 for effects in panels.values()]
@@ -239,7 +271,7 @@ def _draw_panel(ax: Axes, effects: dict[str, Effect]) -> None:
     reach = 1.1 * np.nanmax(np.abs(np.log(limits) if is_ratio else limits), initial=0) or 1.0
     if is_ratio:
         ax.set_xlim(np.exp(-reach), np.exp(reach))
-        _log_axis(ax)
+        log_axis(ax)
     else:
         ax.set_xlim(-reach, reach)
     zero_line(ax, is_ratio)

@@ -7,15 +7,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from paircal.models.support.errors import InputError
+from paircal.models.trial.scales import DIFFERENCE
 from paircal.pipelines.output.plots.style import (
     BLUE,
     PALE,
     Canvas,
     canvas,
     choose,
-    effect_label,
     finish,
     label,
+    working_label,
 )
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.numbers import percent
@@ -56,7 +57,9 @@ def draw_predictive(
     posterior: str | None = None,
 ) -> Figure:
     """The pairs' differences in order of size, beside those of trials replicated from the model."""
-    _, groups = _groups(content, posterior)
+    name, groups = _groups(content, posterior)
+    # joint predicts the clusters' own means, whatever the two-level rows' scale.
+    scale = DIFFERENCE if name.endswith("/joint") else content.two_level_scale
     checks = [name.removesuffix("_predictive") for name in groups if name.endswith("_predictive")]
     choose(stage, checks, "predictive check")
     seen = np.sort(groups["observed_data"]["difference"].to_numpy())
@@ -71,5 +74,5 @@ def draw_predictive(
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     units = content.design.scheme.units.capitalize()
     ax.set_xlabel(f"{units}, from the lowest difference to the highest")
-    ax.set_ylabel(effect_label(content), size=9)
+    ax.set_ylabel(working_label(content, scale), size=9)
     return finish(ax, 3)

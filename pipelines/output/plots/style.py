@@ -5,9 +5,10 @@ from typing import Any, cast
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from paircal.models.support.errors import InputError
-from paircal.models.trial.scales import DIFFERENCE
+from paircal.models.trial.scales import DIFFERENCE, Scale
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.phrases import contrast_words, scale_name
 from paircal.pipelines.results.variable_labels import labelled
@@ -23,6 +24,7 @@ MARKS: dict[str, dict[str, Any]] = {
     "calibrated": _MAIN,
     "pooled": _MAIN,
     "adjusted": {"color": "#a84400", "marker": "D", "markerfacecolor": "#a84400"},
+    "shrunken": {"color": "#007a5a", "marker": "^", "markerfacecolor": "#007a5a"},
 }
 
 
@@ -74,6 +76,25 @@ def effect_label(content: Content, scale: str = DIFFERENCE.name) -> str:
 def zero_line(ax: Axes, at: float = 0.0) -> None:
     """Mark no effect."""
     ax.axvline(at, color="black", linewidth=0.7, zorder=0)
+
+
+def log_axis(ax: Axes, which: str = "x") -> None:
+    """Make an axis of ratios logarithmic, with 1 in view and plain numbers on it."""
+    across, axis = which == "x", ax.xaxis if which == "x" else ax.yaxis
+    ax.set(**{f"{which}scale": "log"})
+    ax.update_datalim([(1, 1)], updatex=across, updatey=not across)
+    ax.autoscale_view(scalex=across, scaley=not across)
+    low, high = axis.get_view_interval()
+    decades = LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5))
+    axis.set_major_locator(decades if high > 6 * low else MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
+
+
+def working_label(content: Content, scale: Scale) -> str:
+    """The title of an axis of effects on a working scale, where a ratio is its logarithm."""
+    title = effect_label(content, scale.name)
+    return f"Log of the {title[0].lower()}{title[1:]}" if scale.is_ratio else title
 
 
 def choose(name: str | None, among: list[str], what: str) -> str:

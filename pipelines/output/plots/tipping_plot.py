@@ -20,7 +20,7 @@ def draw_missing(content: Content, ax: Canvas) -> Figure:
             "This result has no tipping point. It needs missing outcomes in the clusters analysed, "
             "and paircal.sensitivity."
         )
-    ax, scale = canvas(ax, 3.8), content.primary.scale
+    ax, scale = canvas(ax, 3.8), content.mean.scale
     no_effect = SCALES[scale].no_effect
     for tipping in content.tables[MissingTipping]:
         colour, line, marker = _LINES[tipping.arm]

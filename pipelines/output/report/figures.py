@@ -10,7 +10,7 @@ from paircal.models.support.errors import InputError
 from paircal.pipelines.output.blocks import Picture
 from paircal.pipelines.output.outline import View
 from paircal.pipelines.output.plots.balance_plots import draw_balance, draw_dependence
-from paircal.pipelines.output.plots.distributions import draw_permutation, draw_posterior
+from paircal.pipelines.output.plots.distributions import draw_permutation
 from paircal.pipelines.output.plots.flow_diagram import draw_flow
 from paircal.pipelines.output.plots.image_files import as_file
 from paircal.pipelines.output.plots.intervals import (
@@ -19,6 +19,7 @@ from paircal.pipelines.output.plots.intervals import (
     draw_subgroups,
     draw_summary,
 )
+from paircal.pipelines.output.plots.posteriors import draw_posterior, draw_prior_scales
 from paircal.pipelines.output.plots.sampler_plots import draw_predictive, draw_ranks
 from paircal.pipelines.output.plots.style import Canvas
 from paircal.pipelines.output.plots.survival_plot import draw_survival
@@ -34,8 +35,12 @@ CAPTIONS = {
     "survival": "Kaplan–Meier curves of each arm's participants, read at 60 even steps. They "
     "ignore the clusters and any covariates, so they need not match the estimates above.",
     "pooled": "The pooled rows on the primary result's scale.",
-    "subgroups": "The primary effect within each subgroup. The dotted line is the overall effect.",
-    "missing": "The primary effect if one arm's missing outcomes differ from its observed ones.",
+    "subgroups": (
+        "The {mean_word} effect within each subgroup. The dotted line is the overall effect."
+    ),
+    "missing": (
+        "The {mean_word} effect if one arm's missing outcomes differ from its observed ones."
+    ),
     "balance": "Covariate imbalance in {each}.",
     "dependence": "Standard errors against differences. A trend would bias the rows that weigh "
     "{units} by precision.",
@@ -43,6 +48,7 @@ CAPTIONS = {
     "effect": "The effect in the two-level model.",
     "tau": "The spread between {units} in the two-level model.",
     "sensitivity": "The two-level model's effect under each variation.",
+    "prior_scales": "The two-level model's effect as each of its priors is widened.",
     "ranks": "Ranks of the effect's draws. Chains that have mixed look alike, apart from chance.",
     "tau_ranks": "Ranks of τ's draws.",
     "predictive": "The ordered {differences} beside those of trials replicated from the "
@@ -55,8 +61,12 @@ def caption(exhibits: Exhibits, name: str) -> str:
     content, scheme = exhibits.content, exhibits.content.design.scheme
     if name == "forest":
         return presenter(content).forest_caption()
-    text = scheme.worded(CAPTIONS[name])
-    if name in ("effect", "sensitivity") and content.primary.is_ratio:
+    text = scheme.worded(CAPTIONS[name], mean_word=content.mean_word)
+    if (
+        name in ("effect", "sensitivity", "prior_scales")
+        and content.primary.is_ratio
+        and not content.two_level_scale.is_ratio
+    ):
         text += " This shows differences, although the primary result is a ratio."
     if name == "survival" and content.design.row_weights:
         text += " The curves are weighted, and the numbers at risk are not."
@@ -72,6 +82,7 @@ def caption(exhibits: Exhibits, name: str) -> str:
 
 def _drawings(exhibits: Exhibits) -> dict[str, Callable[[Canvas], Figure]]:
     content = exhibits.content
+    threshold = content.run.options.get("threshold")
     found: dict[str, Callable[[Canvas], Figure]] = {
         "forest": partial(draw_forest, content, exhibits.methods),
         "survival": partial(draw_survival, content),
@@ -79,7 +90,10 @@ def _drawings(exhibits: Exhibits) -> dict[str, Callable[[Canvas], Figure]]:
         "missing": partial(draw_missing, content),
         "balance": partial(draw_balance, content),
         "dependence": partial(draw_dependence, content),
-        **{each.parameter: partial(draw_posterior, content, each) for each in exhibits.densities},
+        **{
+            each.parameter: partial(draw_posterior, content, each, threshold=threshold)
+            for each in exhibits.densities
+        },
     }
     # The first release saved neither the arms nor the reasons that the diagram is there to give.
     if content.tables[Arm]:
@@ -90,6 +104,7 @@ def _drawings(exhibits: Exhibits) -> dict[str, Callable[[Canvas], Figure]]:
         found["permutation"] = partial(draw_permutation, content, exhibits.flips)
     if exhibits.sweep:
         found["sensitivity"] = partial(draw_sensitivity, exhibits.sweep)
+        found["prior_scales"] = lambda to: draw_prior_scales(content, exhibits.prior_scales(), to)
     # Asking for a rank plot would import ArviZ, which a run without sampling never needs.
     if content.posteriors:
         found["ranks"] = partial(draw_ranks, content)

@@ -20,9 +20,7 @@ def precision(content: Content) -> list[str]:
     """What calibrating, and then adjusting, gained or cost."""
     design, crude, found = content.design, content.crude, []
     if crude and "calibrated" in content.analyses:
-        found.append(
-            _calibrating(crude, content.unadjusted or content.primary, design.scheme.units)
-        )
+        found.append(_calibrating(crude, content.unadjusted or content.mean, design.scheme.units))
     elif design.outcome and not content.unadjusted:
         found.append("There was no covariate to calibrate on.")
     if content.unadjusted:
@@ -61,7 +59,7 @@ def _width(effect: Effect) -> float:
 
 def _adjusting(content: Content, unadjusted: Effect) -> str:
     # Widths are compared, since standard errors would hide the degrees of freedom that were lost.
-    before, after = _width(unadjusted), _width(content.primary)
+    before, after = _width(unadjusted), _width(content.mean)
     if not (before and after):
         return "Without both intervals, the gain from adjusting cannot be measured."
     ratio, opening = after / before, "Adjusting for the cluster covariates"
@@ -113,6 +111,16 @@ def estimand(content: Content) -> str:
     )
 
 
+def chosen_row(exhibits: Exhibits) -> str:
+    """What the primary row is, if it is not `mean`."""
+    if (method := exhibits.content.primary.method) == "mean":
+        return ""
+    return (
+        f"The primary result is the row {method}. {exhibits.methods[method].description} The arms' "
+        "means, and what follows here, are those of the first-level estimate (the row mean)."
+    )
+
+
 def matching(content: Content) -> str:
     """What pairing the clusters gained, or nothing if that is not known."""
     if (gain := content.design.matching_gain) is None:
@@ -127,10 +135,11 @@ def matching(content: Content) -> str:
 
 def primary_row(exhibits: Exhibits) -> str:
     """Which of all the rows is the answer."""
+    row = exhibits.content.primary
+    name = exhibits.methods["mean"].name.lower() if row.method == "mean" else "row"
     return (
-        f"The primary result is the {exhibits.content.primary.analysis} "
-        f"{exhibits.methods['mean'].name.lower()} (mean). Wu et al. make such a comparison in "
-        "their Table 2."
+        f"The primary result is the {row.analysis} {name} ({row.method}). Wu et al. make such a "
+        "comparison in their Table 2."
     )
 
 
@@ -168,5 +177,5 @@ def within_variance(exhibits: Exhibits) -> str:
     return (
         f"In {listed(rows, 20)}, the {content.design.scheme.units}' standard errors rest on "
         f"{variance_words(content)} (within-unit variance: {content.design.within_variance}). The "
-        "primary result does not depend on that."
+        f"{content.mean_word} result does not depend on that."
     )

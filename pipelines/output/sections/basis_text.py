@@ -17,11 +17,16 @@ def basis(content: Content) -> str:
     design = content.design
     if content.run.first_definitions:
         return ""
+    method = content.primary.method
+    row = [] if method == "mean" else [f"The primary row is {method}."]
     if design.outcome is None:
-        return _covariates(content) or ""
+        return " ".join([*row, *filter(None, [_covariates(content)])])
     weights = design.scheme.worded(weighting_in(design.scheme, content.estimand.weights).brief)
+    if content.primary.tau2 is not None or method in ("bayes_exact", "bayes", "bayes_regression"):
+        weights = design.scheme.worded("weighing each {unit} by its precision")
     return " ".join(
         [
+            *row,
             "This compares every cluster having the intervention with every cluster having "
             f"control, in {trial_size(design)}, {weights}.",
             *_sampling_weights(design),

@@ -28,11 +28,12 @@ def _cells(content: Content, entry: Compliers) -> Cells:
     ]
     control, intervention = (arm.outcomes for arm in content.tables[Arm][:2])
     footer = (
-        "The primary effect over the difference in uptake, with Fieller's interval. It does not "
-        f"replace the primary result. Of those with an outcome, {entry.received_intervention:,.0f} "
-        f"of {intervention:,} received the intervention in its arm, and "
-        f"{entry.received_control:,.0f} of {control:,} in the control arm. Uptake is estimated "
-        "from these as the primary result is, with the same weights and any covariates."
+        f"The {content.mean_word} effect over the difference in uptake, with Fieller's interval. "
+        "It does not replace the primary result. Of those with an outcome, "
+        f"{entry.received_intervention:,.0f} of {intervention:,} received the intervention in its "
+        f"arm, and {entry.received_control:,.0f} of {control:,} in the control arm. Uptake is "
+        f"estimated from these as the {content.mean_word} result is, with the same weights and "
+        "any covariates."
     )
     title = f"Uptake, and the effect of receiving the intervention ({contrast_words(estimand)})"
     header = ["", "estimate", f"{percent(estimand.level)} interval", "se"]

@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from paircal.models.trial.scales import SCALES
+from paircal.models.trial.scales import DIFFERENCE, SCALES
 from paircal.pipelines.output.display import (
     Cells,
 )
@@ -55,23 +55,24 @@ def effect_cells(content: Content) -> Cells:
     others = [each for each in content.tables[OtherScale] if each.analysis == primary.analysis]
     earlier = {each.analysis: each for each in (content.unadjusted, content.crude) if each}
     check = content.dissenting_check
-    effects: list[Effect | OtherScale] = [primary, *others, *earlier.values()]
-    if check:
+    mean = [] if primary.method == "mean" else [content.mean]
+    effects: list[Effect | OtherScale] = [primary, *mean, *others, *earlier.values()]
+    if check and not check.primary:
         effects.append(check)
-    rows = []
+    rows, own_row = [], f" {primary.method}" if mean else ""
     for effect in effects if content.tables[Arm] or content.unadjusted else ():
         shown = effect_rounding(primary if effect.scale == primary.scale else effect)
         analysis = "model-robust" if effect is check else effect.analysis
         rows.append(
             [
                 scale_name(content.design, effect.scale),
-                f"{analysis}*" if effect is primary else analysis,
+                f"{analysis}{own_row}*" if effect is primary else analysis,
                 shown(effect.estimate),
                 shown.interval(effect.lower, effect.upper),
                 probability(effect.p_value),
             ]
         )
-    footer = ["* The primary result."]
+    footer = ["* The primary result." + " The other lines are those of mean." * bool(mean)]
     for kind, ratio in (("Differences", False), ("Ratios", True)):
         if scale := next((e.scale for e in effects if e.is_ratio == ratio), None):
             footer.append(f"{kind} are {contrast_words(estimand, scale)}.")
@@ -90,14 +91,18 @@ def effect_cells(content: Content) -> Cells:
         footer.append("Model-robust checks the calibration, and here differs from it.")
     header = ["effect", "analysis", "estimate", f"{percent(estimand.level)} interval", "p"]
     cells = Cells("The effect", header, rows, 2, " ".join(footer), primary=0)
-    return cells.explaining_blanks("There is no standard error: see the notes.")
+    return cells.explaining_blanks(
+        "A Bayesian row has no p-value."
+        if content.probabilities_of(primary)
+        else "There is no standard error: see the notes."
+    )
 
 
 def _pair_rounding(content: Content) -> Rounding:
     entries: list[Pair | ClusterMean] = [*content.tables[Pair], *content.tables[ClusterMean]]
     ses = [entry.se for entry in entries if entry.se]
     spread = np.std([entry.difference for entry in content.tables[Pair]])
-    return Rounding.like(float(np.median(ses) if ses else spread), content.primary.se)
+    return Rounding.like(float(np.median(ses) if ses else spread), content.mean.se)
 
 
 def pair_cells(content: Content) -> list[Cells]:
@@ -109,7 +114,7 @@ def pair_cells(content: Content) -> list[Cells]:
     shrunken = {
         (entry.analysis, entry.pair): shown(entry.estimate)
         for entry in content.tables[PairEffect]
-        if entry.method == "bayes_exact"
+        if entry.method == "bayes_exact" and entry.scale == DIFFERENCE.name
     }
     for analysis, group in groupby(content.tables[Pair], lambda entry: entry.analysis):
         rows = []
@@ -176,16 +181,16 @@ def heterogeneity_cells(content: Content) -> Cells:
 
 def prediction_cells(content: Content) -> Cells:
     """Each method's interval for a new pair."""
-    shown = _pair_rounding(content)
-    rows = [
-        [entry.analysis, entry.method, shown.interval(entry.lower, entry.upper)]
-        for entry in content.tables[Prediction]
-    ]
-    header = ["analysis", "method", f"{percent(content.estimand.level)} interval"]
+    rows = []
+    for entry in content.tables[Prediction]:
+        shown = _pair_rounding(content) if entry.scale == DIFFERENCE.name else _TWO
+        name = scale_name(content.design, entry.scale)
+        rows.append([entry.analysis, entry.method, name, shown.interval(entry.lower, entry.upper)])
+    header = ["analysis", "method", "effect", f"{percent(content.estimand.level)} interval"]
     scheme, footer = content.design.scheme, ""
     if content.unadjusted:
         footer = "An adjusted interval is for clusters whose cluster covariates do not differ."
-    cells = Cells(presenter(content).prediction_title, header, rows, 2, footer)
+    cells = Cells(presenter(content).prediction_title, header, rows, 3, footer)
     return cells.explaining_blanks(f"There are too few {scheme.units} for one.")
 
 
@@ -207,4 +212,6 @@ def predictive_check_cells(content: Content) -> Cells:
     footer = content.design.scheme.worded(
         "Statistics of the {differences}. p is the share of replicated trials at least as large."
     )
+    if content.two_level_scale.is_ratio:
+        footer += " Those of a two-level model are on the log scale."
     return Cells("Posterior predictive checks", header, rows, 2, footer)

@@ -146,7 +146,7 @@ class PairedPresenter(Presenter):
     adjusting_on = "the cluster covariates' differences within pairs"
     moderators = "the covariates' differences as moderators"
     clustering_title = "Clustering and matching"
-    prediction_title = "A new pair's true difference"
+    prediction_title = "A new pair's true effect"
     permutations = "sign flips"
     why_too_narrow = (
         "a pair's fixed effect makes its arms' residuals mirror each other, and this counts "
@@ -209,7 +209,9 @@ class PairedPresenter(Presenter):
 
     def forest_caption(self) -> str:
         text = "Each pair's difference with its interval, above the pooled differences."
-        if self.content.primary.is_ratio:
+        if self.content.two_level_scale.is_ratio:
+            text = "Each pair's linearised ratio with its interval, above the pooled ratios."
+        elif self.content.primary.is_ratio:
             text += " This shows differences, although the primary result is a ratio."
         if self.content.design.adjusted_for:
             text += " Adjusting changes only the pooled rows."
@@ -217,13 +219,13 @@ class PairedPresenter(Presenter):
 
     def forest_shows_effect(self) -> bool:
         few = self.content.design.pairs <= _MOST_PAIRS_WITH_POOLED
-        return few and not self.content.primary.is_ratio
+        return few and self.content.primary.scale == self.content.two_level_scale.name
 
     def regression_errors(self, regressions: list[str], primary: str) -> str:
         by_pair, by_cluster = regressions
         return (
             f"The regression's se is {by_cluster} clustered by cluster, and {by_pair} clustered by "
-            f"pair, which is the one to compare with the primary {primary}."
+            f"pair, which is the one to compare with the {self.content.mean_word} {primary}."
         )
 
 
@@ -237,7 +239,7 @@ class StratifiedPresenter(Presenter):
     adjusting_on = "the cluster covariates too"
     moderators = "the covariates as regressors"
     clustering_title = "Clustering"
-    prediction_title = "The true difference between two new, like clusters"
+    prediction_title = "The true effect between two new, like clusters"
     permutations = "assignments"
     why_too_narrow = (
         "with under six clusters to each intercept, the fit takes much of their residuals, and "
@@ -295,9 +297,9 @@ class StratifiedPresenter(Presenter):
 
     def regression_errors(self, regressions: list[str], primary: str) -> str:
         return (
-            f"The regression's se is {regressions[0]}; the primary one, which allows for each "
-            f"cluster's leverage, is {primary} on {significant(self.content.design.df)} degrees of "
-            "freedom."
+            f"The regression's se is {regressions[0]}; the {self.content.mean_word} one, which "
+            f"allows for each cluster's leverage, is {primary} on "
+            f"{significant(self.content.design.df)} degrees of freedom."
         )
 
 

@@ -14,6 +14,7 @@ from paircal.pipelines.output.sections.answer import (
 )
 from paircal.pipelines.output.sections.complier_text import ASSUMPTIONS
 from paircal.pipelines.output.sections.presenters import presenter
+from paircal.pipelines.output.sections.probability_text import methods_sentences
 from paircal.pipelines.output.sections.references import WU
 from paircal.pipelines.output.sections.regression_text import regression_words
 from paircal.pipelines.output.sections.subgroup_text import other_analysis
@@ -21,7 +22,7 @@ from paircal.pipelines.results.content import Content, PlanContent, Provenance
 from paircal.pipelines.results.entries import Record
 from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.numbers import percent
-from paircal.pipelines.results.phrases import of_outcome, scale_name
+from paircal.pipelines.results.phrases import contrast_words, of_outcome, scale_name
 from paircal.pipelines.results.tables import (
     Compliers,
     Effect,
@@ -76,7 +77,7 @@ def methods(exhibits: Exhibits) -> str:
     if content.run.first_definitions:
         sentences[Kind.merged_clusters] = _POOLED_UNITS
     parts += [sentence for kind, sentence in sentences.items() if kind.name in codes]
-    parts += [*_primary(content), *_subgroups(content), *_compliers(content)]
+    parts += [*_chosen_row(exhibits), *_mean(content), *_subgroups(content), *_compliers(content)]
     parts += [*_regression(content), *_missing(content)]
     parts += [*_clustering(content), *_supporting(exhibits)]
     return " ".join([*parts, f"We used paircal {content.run.versions['paircal']}."])
@@ -129,11 +130,35 @@ def _calibration(content: Content, dropped: bool) -> Iterator[str]:
         yield "That distribution weighted each cluster by its population."
 
 
-def _primary(content: Content) -> Iterator[str]:
+def _priors(content: Content) -> dict[str, str]:
+    options = content.run.options
+    return {"prior": options["prior"], "effect_prior": options["effect_prior"] or "flat"}
+
+
+def _chosen_row(exhibits: Exhibits) -> Iterator[str]:
+    """The primary analysis, where it is not `mean`."""
+    content, row = exhibits.content, exhibits.content.primary
+    if row.method == "mean":
+        return
+    wording = exhibits.methods[row.method]
+    used = wording.phrase.format(**_priors(content)) or f"the {wording.name.lower()}"
+    name, level = scale_name(content.design, row.scale), percent(content.estimand.level)
+    yield (
+        f"The primary analysis estimated the {name} "
+        f"({contrast_words(content.estimand, row.scale)}) by {used}."
+    )
+    if content.probabilities_of(row):
+        mean = "the exponential of its logarithm's" if row.is_ratio else "its"
+        yield f"We report {mean} posterior mean, with an equal-tailed {level} credible interval."
+    if row.method == "bayes_exact":
+        yield "That posterior was computed by quadrature."
+
+
+def _mean(content: Content) -> Iterator[str]:
     design, target = content.design, content.estimand
-    sentences, error = presenter(content).mean_sentences("The primary estimate")
+    sentences, error = presenter(content).mean_sentences(f"The {content.mean_word} estimate")
     yield from sentences
-    if content.primary.lower is None:
+    if content.mean.lower is None:
         yield "No standard error or confidence interval could be computed for it."
         return
     interval = f"the {percent(target.level)} confidence interval used the t distribution"
@@ -144,7 +169,7 @@ def _primary(content: Content) -> Iterator[str]:
         )
     else:
         yield f"{error}, and {interval} with {presenter(content).degrees_of_freedom()}."
-    own = (each for each in content.tables[OtherScale] if each.analysis == content.primary.analysis)
+    own = (each for each in content.tables[OtherScale] if each.analysis == content.mean.analysis)
     if others := [f"the {scale_name(design, each.scale)}" for each in own]:
         means = (
             " from arithmetic means, and otherwise" if SCALES[target.scale].averages_logs else ""
@@ -161,7 +186,7 @@ def _subgroups(content: Content) -> Iterator[str]:
         for group in presenter(content).groupings
     )
     yield (
-        "We repeated the primary analysis within each category of "
+        f"We repeated the {content.mean_word} analysis within each category of "
         f"{listed_labels(content.design, [each.variable for each in tests])}{using}."
     )
     if any(other_analysis(content, each) == "crude" for each in content.tables[Subgroup]):
@@ -177,9 +202,9 @@ def _subgroups(content: Content) -> Iterator[str]:
 def _compliers(content: Content) -> Iterator[str]:
     if content.tables[Compliers]:
         yield (
-            "We estimated the effect among compliers as the primary effect divided by the effect "
-            f"on {content.run.options['received']}, from the same analysis, with Fieller's "
-            f"interval. {ASSUMPTIONS}"
+            f"We estimated the effect among compliers as the {content.mean_word} effect divided "
+            f"by the effect on {content.run.options['received']}, from the same analysis, with "
+            f"Fieller's interval. {ASSUMPTIONS}"
         )
 
 
@@ -197,7 +222,8 @@ def _missing(content: Content) -> Iterator[str]:
         which = "each arm in turn" if len(arms) > 1 else f"the {arms[0]} arm"
         yield (
             f"To allow for outcomes not missing at random, we shifted those of {which} and sought "
-            "the smallest shift at which the primary interval ended at no effect (a tipping point)."
+            f"the smallest shift at which the {content.mean_word} interval ended at no effect (a "
+            "tipping point)."
         )
     if content.tables[MissingExtreme]:
         yield (
@@ -216,11 +242,10 @@ def _clustering(content: Content) -> Iterator[str]:
 
 def _supporting(exhibits: Exhibits) -> Iterator[str]:
     content, wording = exhibits.content, exhibits.methods
-    options = content.run.options
     ran = {entry.method for entry in content.tables[Effect]}
-    priors = {"prior": options["prior"], "effect_prior": options["effect_prior"] or "flat"}
     phrases = dict.fromkeys(each.phrase for name, each in wording.items() if name in ran)
-    if used := [phrase.format(**priors) for phrase in phrases if phrase]:
+    phrases.pop(wording[content.primary.method].phrase, None)
+    if used := [phrase.format(**_priors(content)) for phrase in phrases if phrase]:
         yield f"Supporting analyses were {listed(used)}."
     imputed = (content.design.imputations or 1) > 1 and not content.run.first_definitions
     if imputed and ran & {"mean_permutation", "ml_permutation"}:
@@ -229,7 +254,12 @@ def _supporting(exhibits: Exhibits) -> Iterator[str]:
             "normal scores by Licht and Rubin's rule."
         )
     if exhibits.by_variance and content.design.within_variance:
-        differences = "pooled differences, not ratios, and " if content.primary.is_ratio else ""
+        differences = "pooled differences, not ratios, and " if content.mean.is_ratio else ""
+        if content.two_level_scale.is_ratio:
+            differences = (
+                f"were for the log {scale_name(content.design, content.two_level_scale.name)}, as "
+                "were their priors. They linearised each cluster's mean about its arm's, and "
+            )
         yield (
             f"The two-level models {differences}took the {content.design.scheme.units}' standard "
             f"errors from {variance_words(content)}."
@@ -247,6 +277,7 @@ def _supporting(exhibits: Exhibits) -> Iterator[str]:
             f"A sensitivity analysis of the Bayesian two-level model tried "
             f"{counted(priors_tried, 'prior')} on {content.design.scheme.spread}."
         )
+    yield from methods_sentences(content)
     yield from _sampling(content)
 
 
@@ -271,10 +302,11 @@ def _sampling(content: Content) -> Iterator[str]:
         own = options["model_prior"]
         given = f", except where these applied: {'; '.join(own)}" if own else ""
         yield f"The priors of {listed(models)} were paircal's weak ones, scaled to the data{given}."
-    scales = [] if sampled == {"joint"} else ["a difference in the two-level models"]
+    two_level = "a log ratio" if content.two_level_scale.is_ratio else "a difference"
+    scales = [] if sampled == {"joint"} else [f"{two_level} in the two-level models"]
     if "joint" in sampled:
         name = scale_name(content.design, content.estimand.scale)
-        log = "log " if content.primary.is_ratio else ""
+        log = "log " if content.mean.is_ratio else ""
         scales.append(f"the {log}{name} in the hierarchical model")
     yield f"The effect sampled was {listed(scales)}."
 
@@ -284,9 +316,10 @@ def command_line(run: Provenance) -> str:
     given, options = dict(run.options), {each.name: each for each in SENSITIVITY + ANALYZE}
     source = shlex.quote(run.data["name"]) if run.data["file"] else "FILE"
     words = [f"paircal {run.command}", source]
-    if priors := given.pop("priors", None):
-        words += [word for prior in priors for word in options["prior"].command_words(prior)]
-        del given["prior"]
+    for name in ("prior", "effect_prior"):
+        if several := given.pop(f"{name}s", None):
+            words += [word for each in several for word in options[name].command_words(each)]
+            del given[name]
     weights = (
         STRATIFIED.weights if given.get("stratum") or given.get("unmatched") else PAIRED.weights
     )

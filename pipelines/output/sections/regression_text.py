@@ -38,8 +38,8 @@ def regression_cells(content: Content) -> list[Cells]:
     if not (entries := content.tables[UsualRegression]):
         return []
     design, scale = content.design, entries[0].scale
-    shown = effect_rounding(content.primary)
-    se = Rounding.like(content.primary.se, entries[0].se).se
+    shown = effect_rounding(content.mean)
+    se = Rounding.like(content.mean.se, entries[0].se).se
     rows = [
         [
             entry.clustered_by + (" !" if entry.too_narrow else ""),
@@ -70,7 +70,7 @@ def regression_cells(content: Content) -> list[Cells]:
 
 def _is_conditional(content: Content) -> bool:
     has_terms = bool(presenter(content).groupings) or _has_covariates(content)
-    return content.primary.scale == ODDS_RATIO.name and has_terms
+    return content.mean.scale == ODDS_RATIO.name and has_terms
 
 
 def comparison_sentences(content: Content) -> str:
@@ -81,26 +81,30 @@ def comparison_sentences(content: Content) -> str:
 
 
 def _on_the_estimate(content: Content) -> str:
-    primary, entry = content.primary, content.tables[UsualRegression][0]
+    primary, entry = content.mean, content.tables[UsualRegression][0]
     shown = effect_rounding(primary)
     theirs, ours = shown(entry.estimate), shown(primary.estimate)
     if theirs == ours:
-        return f"The regression's estimate agrees with the primary one, {ours}."
+        return f"The regression's estimate agrees with the {content.mean_word} one, {ours}."
     values = np.array([primary.estimate, entry.primary_reweighted, entry.estimate], dtype=float)
     if np.isnan(values).any():
-        return f"The regression's estimate is {theirs}, and the primary one {ours}."
+        return f"The regression's estimate is {theirs}, and the {content.mean_word} one {ours}."
     start, reweighted, end = np.log(values) if entry.is_ratio else values
     if abs(end - start) < _CLOSE * (primary.se or 0):
-        return f"The regression's estimate, {theirs}, is close to the primary one, {ours}."
-    opening = f"The regression gives {theirs} and the primary analysis {ours}, mainly because"
+        return (
+            f"The regression's estimate, {theirs}, is close to the {content.mean_word} one, {ours}."
+        )
+    opening = (
+        f"The regression gives {theirs} and the {content.mean_word} analysis {ours}, mainly because"
+    )
     with_weights = shown(entry.primary_reweighted)
     if abs(reweighted - start) >= abs(end - reweighted):
         return (
-            f"{opening} {presenter(content).regression_weights()}: weighted so, the primary "
-            f"analysis would give {with_weights}."
+            f"{opening} {presenter(content).regression_weights()}: weighted so, the "
+            f"{content.mean_word} analysis would give {with_weights}."
         )
     return (
-        f"{opening} {_other_cause(content)}; with its weights, the primary analysis "
+        f"{opening} {_other_cause(content)}; with its weights, the {content.mean_word} analysis "
         f"would give {with_weights}."
     )
 
@@ -113,7 +117,7 @@ def _other_cause(content: Content) -> str:
         if _has_covariates(content):
             given.append("the covariates")
         return f"the regression's odds ratio is conditional on {listed(given)}, and not marginal"
-    if SCALES[content.primary.scale].averages_logs:
+    if SCALES[content.mean.scale].averages_logs:
         return "the regression compares arithmetic means, not geometric ones"
     if _has_covariates(content):
         return "the regression fits the covariates' slopes in one model with the arm"
@@ -121,7 +125,7 @@ def _other_cause(content: Content) -> str:
 
 
 def _on_the_error(content: Content) -> str:
-    primary, entries = content.primary, content.tables[UsualRegression]
+    primary, entries = content.mean, content.tables[UsualRegression]
     if primary.p_value is None or any(each.p_value is None for each in entries):
         return ""
     se = Rounding.like(primary.se).se

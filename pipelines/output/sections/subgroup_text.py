@@ -21,7 +21,7 @@ def interaction_sentence(test: Interaction, entries: list[Subgroup], name: str) 
 
 def other_analysis(content: Content, entry: Subgroup) -> str | None:
     """The analysis that gave a level's estimate, if it is not the primary one."""
-    return None if entry.analysis == content.primary.analysis else entry.analysis
+    return None if entry.analysis == content.mean.analysis else entry.analysis
 
 
 def units_in(content: Content, entry: Subgroup) -> int:
@@ -31,7 +31,7 @@ def units_in(content: Content, entry: Subgroup) -> int:
 
 def subgroup_cells(content: Content) -> list[Cells]:
     """A table for each subgroup column, titled by its test."""
-    estimand, shown, tables = content.estimand, effect_rounding(content.primary), []
+    estimand, shown, tables = content.estimand, effect_rounding(content.mean), []
     interval = f"{percent(estimand.level)} interval"
     for test in content.tables[Interaction]:
         name = labelled(content.design, test.variable)
@@ -57,7 +57,7 @@ def subgroup_cells(content: Content) -> list[Cells]:
         ]
         if any(other_analysis(content, entry) for entry in entries):
             footer.append(
-                f"A marked level is not {content.primary.analysis}, as it is too small for a "
+                f"A marked level is not {content.mean.analysis}, as it is too small for a "
                 "regression of its own or its covariates do not vary."
             )
         title, counts = (

@@ -42,17 +42,19 @@ def summary_cells(plan: PlanContent) -> Cells:
     interval = f"{levels[0]} interval" if one_level else "interval"
     header = [*labels, "control", "intervention", "estimate", interval, "p", "Holm p"]
     title = f"Primary results: {shared}" if shared else "Primary results"
-    footer = filter(None, [multiplicity(plan), _on_controls(contents), _on_families(plan)])
+    footer = filter(
+        None, [multiplicity(plan), _on_rows(contents), _on_controls(contents), _on_families(plan)]
+    )
     return Cells(title, header, rows, len(labels), " ".join(footer))
 
 
 def _describing_effects(contents: list[Content]) -> tuple[str, list[str]]:
     """The words that all the effects share, and those that set each apart."""
-    directions = [contrast_words(each.estimand) for each in contents]
+    directions = [contrast_words(each.estimand, each.primary.scale) for each in contents]
     if len({each.estimand.contrast for each in contents}) == 1:
         directions = [" or ".join(dict.fromkeys(directions))] * len(contents)
     parts = [
-        [each.primary.analysis for each in contents],
+        [_row_words(each) for each in contents],
         [scale_name(each.design, each.primary.scale) for each in contents],
         directions,
     ]
@@ -62,11 +64,22 @@ def _describing_effects(contents: list[Content]) -> tuple[str, list[str]]:
     return ", ".join(shared), own
 
 
+def _row_words(content: Content) -> str:
+    row = content.primary
+    return row.analysis if row.method == "mean" else f"{row.analysis} {row.method}"
+
+
+def _on_rows(contents: list[Content]) -> str:
+    if all(each.primary.method == "mean" for each in contents):
+        return ""
+    return "The arms' means are always those of mean, so another row's effect can differ from them."
+
+
 def _means(content: Content) -> list[str]:
     """The control's estimated mean, then the intervention's. The first release saved neither."""
     if not (means := primary_means(content.primary, content.tables)):
         return [ABSENT, ABSENT]
-    return list(map(arm_rounding(content.primary, means), means))
+    return list(map(arm_rounding(content.mean, means), means))
 
 
 def _what_varies(plan: PlanContent) -> str:
@@ -88,7 +101,7 @@ def _on_controls(contents: list[Content]) -> str:
         ours, theirs = (primary_means(each.primary, each.tables) for each in (one, other))
         if not (ours and theirs and _share_a_control(one.design, other.design)):
             continue
-        shown = arm_rounding(one.primary, ours)
+        shown = arm_rounding(one.mean, ours)
         if shown(ours[0]) != shown(theirs[0]):
             return (
                 "Each comparison is fitted by itself, to the clusters and covariates of its own "

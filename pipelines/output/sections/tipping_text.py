@@ -24,7 +24,7 @@ def missing_sentences(content: Content) -> str:
             f"A tipping point is for the {trial_size(content.design)} analysed. It leaves out "
             f"{left_out}, whose outcomes could change the answer by more.",
         )
-    shown = effect_rounding(content.primary)
+    shown = effect_rounding(content.mean)
     extremes = [
         f"{shown(entry.estimate)} ({shown.interval(entry.lower, entry.upper)}) if that is the "
         f"{entry.events_in} arm"
@@ -40,7 +40,7 @@ def missing_sentences(content: Content) -> str:
 
 
 def _tipping(content: Content, entry: MissingTipping) -> str:
-    primary, measure = content.primary, content.design.measure
+    primary, measure = content.mean, content.design.measure
     none = SCALES[primary.scale].no_effect
     includes = (primary.lower or 0) <= none <= (primary.upper or 0)
     missing = f"the {entry.arm} arm's missing outcomes ({entry.missing_share:.1%} of it)"
@@ -51,7 +51,7 @@ def _tipping(content: Content, entry: MissingTipping) -> str:
             f"the {entry.arm} arm's missing outcomes in those {content.design.scheme.units} "
             f"({entry.analysed_share:.1%} of it there, and {entry.missing_share:.1%} in all)"
         )
-    interval = f"the primary {percent(content.estimand.level)} interval"
+    interval = f"the {content.mean_word} {percent(content.estimand.level)} interval"
     change = "exclude no effect" if includes else "reach no effect"
     if entry.tips_if_all is not None:
         filled = "all of them are events" if entry.tips_if_all else "they hold no event"

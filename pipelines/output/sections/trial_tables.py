@@ -30,7 +30,7 @@ _ONE, _TWO, _THREE = Rounding(1), Rounding(2), Rounding(3)
 
 def arm_cells(content: Content) -> Cells:
     """Each arm's counts, and its estimated mean under the primary analysis."""
-    design, primary = content.design, content.primary
+    design, primary = content.design, content.mean
     arms = [entry for entry in content.tables[Arm] if entry.analysis == primary.analysis]
     if not arms:
         return Cells("", [], [], 1)

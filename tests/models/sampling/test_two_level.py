@@ -11,12 +11,11 @@ from scipy import integrate, stats
 from support import make_differences, note, row
 
 import paircal
-from paircal.models.pooling.posterior import (
-    exact_posterior,
-    shrunken_differences,
-)
+from paircal.models.effect_priors import EffectPrior
+from paircal.models.pooling.posterior import exact_posterior
 from paircal.models.pooling.second_level import SecondLevel
-from paircal.models.priors import DEFAULT_PRIOR, FORMS, EffectPrior, Prior, parse_prior
+from paircal.models.pooling.shrinkage import shrunken_differences
+from paircal.models.priors import DEFAULT_PRIOR, FORMS, Prior, parse_prior
 from paircal.models.sampling.power_scaling import power_scaling
 from paircal.models.sampling.sampler_settings import SamplerSettings
 from paircal.models.sampling.two_level_fit import sample_two_level
@@ -52,7 +51,7 @@ def test_each_prior_agrees_with_the_quadrature(form):
 
 def test_a_prior_on_the_effect_and_the_shrunken_pairs():
     given = make_differences(2)
-    run, exact = assert_agrees(given, DEFAULT_PRIOR, EffectPrior(-1, 0.5))
+    run, exact = assert_agrees(given, DEFAULT_PRIOR, EffectPrior.normal(-1, 0.5))
     mean, sd = shrunken_differences(given, exact, 0.95)[:2]
     assert np.abs((run.draws("pair_effect").mean(axis=0) - mean) / sd).max() < 0.15
     np.testing.assert_allclose(run.draws("pair_effect").std(axis=0), sd, rtol=0.1)

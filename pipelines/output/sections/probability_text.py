@@ -1,0 +1,96 @@
+"""The Bayesian rows' priors and probabilities, in words that a clinician can read."""
+
+from paircal.pipelines.output.display import Cells
+from paircal.pipelines.results.content import Content
+from paircal.pipelines.results.numbers import ABSENT, chance_words, significant
+from paircal.pipelines.results.phrases import contrast_words, scale_name
+from paircal.pipelines.results.tables import Effect, Probabilities
+from paircal.pipelines.wording import listed
+
+# Past this, either way, a Bayes factor's digits mean nothing.
+_DECISIVE = 1000
+
+
+def _events(content: Content) -> dict[str, str]:
+    """What each column that was asked for is the probability of, such as "above 0"."""
+    null, options = content.two_level_scale.no_effect, content.run.options
+    events = {"above_null": f"above {null:g}"}
+    if (threshold := options.get("threshold")) is not None:
+        events["beyond_threshold"] = f"{'below' if threshold < null else 'above'} {threshold:g}"
+    if rope := options.get("rope"):
+        events["within_rope"] = f"between {rope[0]:g} and {rope[1]:g}"
+    return events
+
+
+def _effect(content: Content) -> str:
+    scale = content.two_level_scale.name
+    return f"the {scale_name(content.design, scale)} ({contrast_words(content.estimand, scale)})"
+
+
+def _factor(entry: Probabilities, content: Content) -> float | None:
+    """One too large for a float was saved as null."""
+    has_one = entry.method == "bayes_exact" and content.run.options["effect_prior"]
+    return float("inf") if has_one and entry.bayes_factor is None else entry.bayes_factor
+
+
+def _factor_text(factor: float | None) -> str:
+    if factor is None:
+        return ABSENT
+    return f"over {_DECISIVE:,}" if factor > _DECISIVE else significant(factor, 2)
+
+
+def probability_sentences(content: Content) -> str:
+    """The answers of the primary row if it is Bayesian, or else of its analysis's first."""
+    rows = [each for each in content.tables[Effect] if each.analysis == content.primary.analysis]
+    answered = [(row, entry) for row in rows if (entry := content.probabilities_of(row))]
+    if not answered:
+        return ""
+    row, entry = next((each for each in answered if each[0].primary), answered[0])
+    (name, event), *others = _events(content).items()
+    parts = [f"that {_effect(content)} is {event} is {chance_words(vars(entry)[name])}"]
+    parts += [f"that it is {event}, {chance_words(vars(entry)[name])}" for name, event in others]
+    text = f"By {row.method}, the probability {'; '.join(parts)}."
+    if row.caution:
+        text += " The caution on that row applies here too."
+    if (factor := _factor(entry, content)) is None:
+        return text
+    likelier, other = "an effect like those that the prior expects", "no effect"
+    if factor < 1:
+        likelier, other = other, likelier
+    times = _factor_text(max(factor, 1 / max(factor, 1e-300)))
+    return (
+        f"{text} The data are {times} times as likely under {likelier} as under {other}. This "
+        "Bayes factor depends on the prior's width: a wide enough prior always favours no effect."
+    )
+
+
+def probability_cells(content: Content, every_analysis: bool) -> Cells:
+    """Each Bayesian row's answers."""
+    events, rows = _events(content), []
+    entries = [
+        entry
+        for entry in content.tables[Probabilities]
+        if every_analysis or entry.analysis == content.primary.analysis
+    ]
+    header, footer = ["analysis", "method", *events.values()], ""
+    if with_factor := any(_factor(entry, content) is not None for entry in entries):
+        header.append("Bayes factor")
+        footer = "A Bayes factor above 1 favours an effect. Only bayes_exact has one."
+    for entry in entries:
+        chances = [chance_words(vars(entry)[name]) for name in events]
+        factor = [_factor_text(_factor(entry, content))] if with_factor else []
+        rows.append([entry.analysis, entry.method, *chances, *factor])
+    return Cells(f"Probability that {_effect(content)} is", header, rows, 2, footer)
+
+
+def methods_sentences(content: Content) -> list[str]:
+    """What a methods paragraph says of them, where more than the default was asked for."""
+    events, entries, sentences = _events(content), content.tables[Probabilities], []
+    if entries and len(events) > 1:
+        name = scale_name(content.design, content.two_level_scale.name)
+        sentences.append(
+            f"We report the posterior probabilities that the {name} was {listed(events.values())}."
+        )
+    if any(_factor(entry, content) is not None for entry in entries):
+        sentences.append("The Bayes factor against no effect was the Savage–Dickey density ratio.")
+    return sentences
