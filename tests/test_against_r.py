@@ -53,9 +53,7 @@ def check(*words):
 
 @needs_shared
 @pytest.mark.one_stack
-@pytest.mark.parametrize(
-    "cases", ["reference", "extended", "designs", "further estimand weights survival"]
-)
+@pytest.mark.parametrize("cases", ["reference", "extended", "designs", "further"])
 def test_real_trials_match_r(cases):
     done = check(*cases.split())
     assert done.returncode == 0, done.stdout + done.stderr

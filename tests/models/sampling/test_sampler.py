@@ -65,13 +65,21 @@ def test_the_shortest_runs_end_with_their_troubles(tune):
 
 @pytest.mark.parametrize("sampler", ["nutpie", newest_only("pymc")])
 def test_an_interrupted_run_stops_and_the_next_one_works(sampler):
-    arguments = make_differences(), SecondLevel()
+    arguments, pressed = (make_differences(), SecondLevel()), []
     settings = SamplerSettings(50, 50, 2, sampler=sampler, cores=1, retry=False)
-    assert sample_two_level(*arguments, settings).draws("effect").shape == (100,)
-    timer = threading.Timer(8 if sampler == "pymc" else 2, _thread.interrupt_main)
-    timer.start()
-    with pytest.raises(KeyboardInterrupt):
-        sample_two_level(*arguments, replace(settings, tune=10**6))
+
+    def press_ctrl_c(done, total):
+        if not pressed:
+            pressed.append(done)
+            _thread.interrupt_main()
+
+    # A shell starts its background jobs with Ctrl-C ignored.
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            sample_two_level(*arguments, replace(settings, tune=10**5), watching(press_ctrl_c))
+    finally:
+        signal.signal(signal.SIGINT, usual)
     assert sample_two_level(*arguments, settings).draws("effect").shape == (100,)
 
 

@@ -6,7 +6,7 @@ from support import ROLES, analyze, make_trial, row
 
 import paircal
 
-OF_OTHER_THINGS = ("plot_pairs", "plot_power")
+OF_OTHER_THINGS = ("plot_pairs", "plot_power", "plot_prior_scales", "plot_survival")
 PLOTS = [n for n in paircal.__all__ if n.startswith("plot_") and n not in OF_OTHER_THINGS]
 
 
@@ -110,3 +110,45 @@ def test_a_plot_that_a_result_cannot_have_says_so():
     ):
         with pytest.raises(paircal.InputError, match=words):
             plot(result)
+
+
+@pytest.fixture(scope="module")
+def ratio():
+    options = {"family": "binomial", "scale": "ratio", "two_level_scale": "ratio", "threshold": 1.2}
+    priors = {"prior": "half-normal:0.3", "effect_prior": "cauchy:0,0.5"}
+    return analyze(make_trial(3, 8, "binomial"), **options, **priors)
+
+
+def test_the_shaded_part_of_a_ratios_posterior_is_its_interval(ratio):
+    ax, exact = drawn(paircal.plot_posterior, ratio), row(ratio, "bayes_exact")
+    shaded = ax.collections[0].get_paths()[0].vertices[:, 0]
+    assert (shaded.min(), shaded.max()) == pytest.approx((exact["lower"], exact["upper"]))
+    assert ax.get_xscale() == "log"
+    assert "threshold, 1.2" in [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_several_priors_have_their_own_colours_and_names(ratio):
+    names = ["flat", "normal:0,0.1"]
+    lines = drawn(paircal.plot_posterior, ratio, effect_prior=names).lines
+    flat, sceptical = (line for line in lines if line.get_label() in names)
+    assert flat.get_color() != sceptical.get_color()
+    assert sceptical.get_ydata().max() > flat.get_ydata().max()
+
+
+def test_the_forest_can_show_the_shrunken_pairs_and_a_new_pair(ratio):
+    ax = drawn(paircal.plot_forest, ratio, shrunken=True)
+    points = next(line for line in ax.lines if line.get_marker() == "^" and len(line.get_xdata()))
+    shrunken = ratio.pair_effects.query("analysis == 'calibrated'")
+    assert list(points.get_xdata()) == list(shrunken["estimate"])
+    new_pair = ratio.predictions.iloc[-1]
+    assert list(ax.collections[-1].get_segments()[0][:, 0]) == [
+        new_pair["lower"],
+        new_pair["upper"],
+    ]
+
+
+def test_the_curves_over_the_priors_scales_pass_through_the_row(ratio):
+    exact, figure = row(ratio, "bayes_exact"), paircal.plot_prior_scales(ratio, Figure())
+    for ax, own in zip(figure.axes, (0.3, 0.5), strict=True):
+        scales, limits = ax.collections[0].get_paths()[0].vertices[1:26].T
+        assert np.interp(own, scales, limits) == pytest.approx(exact["lower"], rel=0.005)
