@@ -67,6 +67,7 @@ class Kind(Enum):
     sheet = About()
     skipped_rows = About()
     text_na = About()
+    unused_labels = About()
     value_labels = About()
 
     # Choosing the rows.
@@ -110,6 +111,7 @@ class Kind(Enum):
     separation = About("warning")
     slopes_differ = About("warning")
     small_population = About("warning")
+    subgroup_losses = About("warning")
     unlike_observed = About("warning")
     unmeasured_units = About("warning")
     variance_as_se = About("warning")

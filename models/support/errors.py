@@ -15,5 +15,9 @@ class InputError(ValueError):
         return spelled(self.message, "flags")
 
 
+class NoEffectError(InputError):
+    """The options are sound, but these outcomes give no effect, as for an odds ratio of 0."""
+
+
 class PaircalWarning(UserWarning):
     """Something to know about a file or data frame, which cannot show a note as a result does."""

@@ -8,7 +8,7 @@ from paircal.models.calibration.cluster_means import ClusterCovariates
 from paircal.models.estimators.mean_estimator import MeanEstimator
 from paircal.models.support.arrays import Floats
 from paircal.models.support.collinearity import independent_columns
-from paircal.models.support.errors import InputError
+from paircal.models.support.errors import InputError, NoEffectError
 from paircal.models.support.mentions import mention
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.wording import counted, listed
@@ -58,7 +58,7 @@ def adjust(
         _check_not_the_arm(estimator, each)
     adjusted = estimator.adjusted(found)
     if not np.isfinite(adjusted.effect):
-        raise InputError(
+        raise NoEffectError(
             f"The {estimator.estimand.scale.name} does not exist with some pair left out, so it "
             f"cannot be adjusted. Use {mention('scale', 'difference')}, or leave out "
             f"{mention('cluster_covariates')}."

@@ -8,7 +8,7 @@ import numpy as np
 from paircal.models.calibration.standardising import Calibration, calibrate
 from paircal.models.estimators.mean_estimator import MeanEstimator
 from paircal.models.support.arrays import Flags, Floats
-from paircal.models.support.errors import InputError
+from paircal.models.support.errors import InputError, NoEffectError
 from paircal.models.support.mentions import mention
 from paircal.models.trial.estimand import Estimand
 from paircal.models.trial.scales import DIFFERENCE
@@ -181,7 +181,7 @@ def _check_possible(primary: Analysis, trial: Trial) -> None:
     """Refuse a ratio of means that cannot be, such as a risk above 1."""
     scale, means = primary.estimator.estimand.scale, primary.estimator.arm_means
     if scale.is_ratio and not trial.family.allows(means):
-        raise InputError(
+        raise NoEffectError(
             f"The {primary.name} {scale.name} would compare {means[0]:.3g} (control) with "
             f"{means[1]:.3g} (intervention), and each must be {trial.family.possible_mean}. Use "
             f"{mention('scale', 'difference')} or {mention('scale', 'odds-ratio')}."
@@ -214,6 +214,6 @@ def _checked(estimator: MeanEstimator, trial: Trial) -> MeanEstimator:
     else:
         control, intervention = estimator.on_scale(DIFFERENCE).arm_means
         cause = f"the arms' means are {control:.4g} (control) and {intervention:.4g} (intervention)"
-    raise InputError(
+    raise NoEffectError(
         f"The {scale.name} does not exist, as {cause}. Use {mention('scale', 'difference')}."
     )

@@ -1,12 +1,15 @@
 """Each arm's own result, and for events the effect on the other scales."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from paircal.models.support.arrays import Floats
 from paircal.models.trial.assignment import ARMS
 from paircal.models.trial.scales import SCALES
 from paircal.models.trial.survival import KaplanMeier
+from paircal.models.trial.trial import Trial
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.findings import Finding
 from paircal.pipelines.notes import Kind
@@ -28,6 +31,7 @@ def arm_findings(
         yield from _survival_curves(follow_up)
     exposure = trials[0].arm_sums(trials[0].observed_size)
     outcomes = trials[0].assignment.arm_sums(trials[0].cluster_outcomes)
+    observed_means, observed_sds = np.mean([_observed(trial) for trial in trials], axis=0)
     scales = [each for each in SCALES.values() if each.suits(family) and not each.averages_logs]
     for analysis in analyses:
         estimator = analysis.estimator
@@ -49,6 +53,8 @@ def arm_findings(
                 outcomes=int(outcomes[at]),
                 events=None if events is None else events[at],
                 exposure=exposure[at] if design.exposure else None,
+                observed_mean=None if follow_up else observed_means[at],
+                observed_sd=None if follow_up else observed_sds[at],
                 censored=int(follow_up.censored[at]) if follow_up else None,
                 median_follow_up=_median_time(follow_up.arm_curves[at]) if follow_up else None,
             )
@@ -75,3 +81,14 @@ def _survival_curves(follow_up: FollowUp) -> Iterator[SurvivalPoint]:
 def _median_time(curve: KaplanMeier) -> float:
     """To three digits, since it is some participant's own time."""
     return float(f"{np.median(curve.time):.3g}")
+
+
+def _observed(trial: Trial) -> tuple[Floats, Floats]:
+    """Each arm's plain mean and sd, without any sampling weights. A rate has no sd."""
+    trial = replace(trial, weighted=False) if trial.weighted else trial
+    outcomes = trial.arm_sums(trial.count * trial.observed)
+    means = trial.arm_sums(trial.total) / trial.arm_sums(trial.observed_size)
+    if trial.has_exposure:
+        return means, np.full(len(ARMS), np.nan)
+    squares = trial.squared_residuals(trial.by_cluster.spread(means[trial.assignment.arm]))
+    return means, np.sqrt(trial.arm_sums(squares) / (outcomes - 1))

@@ -6,6 +6,8 @@ import numpy as np
 
 from paircal.models.estimators.estimate import finite
 from paircal.models.support.arrays import Floats, Ints
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
 from paircal.models.trial.assignment import ARMS, Assignment
 from paircal.models.trial.balance_and_dependence import (
     Moments,
@@ -39,6 +41,8 @@ def describe(study: Study, primary: Analysis, settings: Settings) -> tuple[Desig
             found += _number(data_set.trial, covariate, everyone, sign)
         elif len(covariate.categories) <= MAX_DESIGN_COLUMNS + 1:
             found += _category(data_set.trial, covariate, everyone, sign)
+    for covariate in study.described:
+        found += _described(data_set.trial, covariate, everyone)
     for column in data_set.cluster_columns:
         found += cluster_balance(column, data_set.trial.assignment, sign)
         found += _cluster_baseline(column, data_set.trial.assignment.arm)
@@ -52,9 +56,15 @@ def _design(study: Study, primary: Analysis, clusterings: list[Clustering], leve
     icc, icc_lower, icc_upper, matching, true_matching, gain = map(finite, checks)
     in_fit = primary.trials[0].sources[primary.kept[0]]
     used = {name for column in in_fit for name in data_set.design.sources[column]}
-    named = [columns.outcome, *covariates, *columns.subgroups]
+    named = [columns.outcome, *covariates, *columns.subgroups, *columns.describe]
+    named += filter(
+        None, [columns.exposure, columns.received, columns.follow_up, columns.row_weights]
+    )
     named += [term.text for term in study.sources.terms if term.plain]
     in_use = [term.text for term in study.formula_terms if used.issuperset(term.columns)]
+    of_file = {name: label for name in named if (label := table.variable_label(name))}
+    arms = {"control": study.sources.arms.control, "intervention": study.sources.arms.intervention}
+    of_arms = study.labels.values.get(columns.arm, {})
     return Design(
         pairs=len(trial.strata),
         clusters=len(trial.assignment),
@@ -86,7 +96,9 @@ def _design(study: Study, primary: Analysis, clusterings: list[Clustering], leve
         horizon=columns.horizon,
         restricted_mean=columns.restricted_mean,
         selection=study.sources.selection or None,
-        labels={name: label for name in named if (label := table.variable_label(name))},
+        labels=of_file | study.labels.columns,
+        value_labels=study.labels.values,
+        arm_labels={arm: of_arms[value] for arm, value in arms.items() if value in of_arms},
     )
 
 
@@ -148,12 +160,35 @@ def _cluster_baseline(column: ClusterColumn, arms: Ints) -> Iterator[Finding]:
         )
 
 
+def _described(trial: Trial, covariate: Covariate, everyone: Floats) -> Iterator[Baseline]:
+    """A column for the baseline table alone. If it is 0 or 1, its 1s are counted too."""
+    if len(covariate.categories or ()) > MAX_DESIGN_COLUMNS:
+        raise InputError(
+            f"{mention('describe')}: '{covariate.name}' has {len(covariate.categories or ()):,} "
+            "categories, too many for a table. If it is an id, leave it out."
+        )
+    summarise = _number if covariate.categories is None else _category
+    for entry in summarise(trial, covariate, everyone, 1):
+        if isinstance(entry, Baseline):
+            if entry.n and entry.mean is not None and _is_zero_or_one(covariate):
+                count = round(entry.mean * entry.n) if entry.count is None else entry.count
+                entry.count, entry.share = count, entry.mean
+            yield entry
+
+
+def _is_zero_or_one(covariate: Covariate) -> bool:
+    values = covariate.values
+    return bool(
+        np.fmin.reduce(values) == 0 and ((values == 0) | (values == 1) | covariate.missing).all()
+    )
+
+
 def _number(trial: Trial, covariate: Covariate, everyone: Floats, sign: int) -> list[Finding]:
     name, values = covariate.name, covariate.values
     moments = Moments.of(trial, values)
     sizes, ts = ((sign * each).tolist() for each in moments.imbalance())
     ratios, ones = [None] * len(trial.strata), [None] * len(ARMS)
-    if np.fmin.reduce(values) == 0 and ((values == 0) | (values == 1) | covariate.missing).all():
+    if _is_zero_or_one(covariate):
         ratios = (odds_ratios(moments.count * moments.mean, moments.count) ** sign).tolist()
         if trial.weighted:
             # A weighted mean does not tell how many have a 1.

@@ -1,15 +1,14 @@
 """The primary result in two sentences that a paper could use."""
 
-from collections.abc import Callable
-
 from paircal.models.trial.scales import DIFFERENCE, RATIO, SCALES
 from paircal.pipelines.results.content import Design, Target
 from paircal.pipelines.results.entries import Tables
-from paircal.pipelines.results.numbers import Rounding, chance_words, p_words, percent
+from paircal.pipelines.results.numbers import chance_words, p_words, percent
 from paircal.pipelines.results.phrases import (
     arm_rounding,
     contrast_words,
-    effect_rounding,
+    effect_numbers,
+    in_points,
     of_outcome,
     primary_means,
     scale_name,
@@ -71,19 +70,10 @@ def _bayesian(design: Design, estimand: Target, primary: Effect, chances: Probab
     )
 
 
-def _hundredfold(shown: Rounding) -> Callable[[float | None], str]:
-    """The same digits, for a share in percent."""
-    return lambda value: Rounding(shown.decimals - 2)(None if value is None else 100 * value)
-
-
 def _numbers(design: Design, effect: Effect | OtherScale) -> tuple[str, str]:
-    """An estimate and its interval. A risk difference is in percentage points."""
-    shown = effect_rounding(effect)
-    if effect.is_ratio or not design.is_risk:
-        return shown(effect.estimate), shown.interval(effect.lower, effect.upper)
-    points = _hundredfold(shown)
-    interval = f"{points(effect.lower)} to {points(effect.upper)}"
-    return f"{points(effect.estimate)} percentage points", interval
+    """An estimate with any unit, and its interval."""
+    estimate, interval = effect_numbers(design, effect, effect)
+    return f"{estimate} percentage points" if in_points(design, effect) else estimate, interval
 
 
 def _of_outcome(design: Design) -> str:
@@ -91,7 +81,7 @@ def _of_outcome(design: Design) -> str:
     if len(outcome.split()) > _MOST_LABEL_WORDS:
         outcome = str(design.outcome)
     if design.exposure:
-        outcome += f" per unit of {design.exposure}"
+        outcome += f" per unit of {labelled(design, design.exposure)}"
     return of_outcome(design, outcome)
 
 
@@ -99,7 +89,7 @@ def _arms(design: Design, primary: Effect, tables: Tables) -> str:
     means = primary_means(primary, tables)
     shown = arm_rounding(primary, means)
     control, intervention = (
-        f"{_hundredfold(shown)(mean)}%" if design.is_risk else shown(mean) for mean in means
+        f"{shown.in_percent(mean)}%" if design.is_risk else shown(mean) for mean in means
     )
     measure = SCALES[primary.scale].arm_measure(design.measure)
     return (
@@ -111,8 +101,9 @@ def _arms(design: Design, primary: Effect, tables: Tables) -> str:
 def _other_scale(design: Design, primary: Effect, tables: Tables) -> str:
     """The relative effect beside an absolute one, or the absolute beside a relative one."""
     wanted = DIFFERENCE if primary.is_ratio else RATIO
-    # Beside geometric means, a comparison of arithmetic ones would seem not to add up.
-    if SCALES[primary.scale].averages_logs:
+    # It would not follow from the arms' means if those are geometric, or if each scale has been
+    # adjusted by itself.
+    if SCALES[primary.scale].averages_logs or design.adjusted_for:
         return ""
     for other in tables[OtherScale]:
         same = (other.analysis, other.scale) == (primary.analysis, wanted.name)

@@ -71,6 +71,7 @@ def prepare_rows(data: Any, given: Mapping[str, Any]) -> Prepared:
     notes += check_calibration(study, analyses, settings)
     of_subgroups = list(subgroup_findings(study, analyses[-1], settings))
     found: list[Finding] = [*reading_notes(study), *study.notes, *study.flow, *described, *notes]
+    found += study.enrolment
     found += [*of_arms, *of_subgroups]
     found += complier_findings(study, analyses[-1], settings)
     found += regression_findings(study, analyses[-1], settings)

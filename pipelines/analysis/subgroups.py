@@ -12,6 +12,7 @@ from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.models.trial.assignment import Assignment
 from paircal.models.trial.balance_and_dependence import category_counts
+from paircal.models.trial.schemes import Scheme
 from paircal.pipelines.analysis.analyses import Analysis, study_analyses
 from paircal.pipelines.analysis.findings import Finding
 from paircal.pipelines.notes import Kind, Note
@@ -90,12 +91,24 @@ def _of_column(study: Study, primary: Analysis, settings: Settings, name: str) -
     values = {"p_value": test.p_value, **vars(test)} if test else {}
     yield Interaction(variable=name, levels=len(tested), **values)
     yield from entries
+    yield from (_note_losses(entry, scheme) for entry in entries if entry.mostly_left_out)
     partial = [f"{e.pairs_left_out} of '{e.level}'" for e in entries if e.pairs_left_out]
     if partial and len(trial.strata) > 1:
         yield Kind.subgroups.note(
             f"A {scheme.group} with no outcome at a level of '{name}' in one arm is left out of "
             f"that level. {scheme.groups.capitalize()} left out: {listed(partial, MOST_LEVELS)}."
         )
+
+
+def _note_losses(entry: Subgroup, scheme: Scheme) -> Note:
+    analysed = entry.participants_control + entry.participants_intervention
+    everyone = analysed + (entry.left_out_control or 0) + (entry.left_out_intervention or 0)
+    return Kind.subgroup_losses.note(
+        f"Where '{entry.variable}' is '{entry.level}', only {analysed:,} of {everyone:,} "
+        "participants were analysed. The rest have no outcome, or no one like them in the other "
+        f"arm of their {scheme.group}. "
+        "Its estimate, and the interaction test, may not hold for the subgroup as a whole."
+    )
 
 
 def _counted(

@@ -1,5 +1,6 @@
 """The results of a plan, or of several outcomes or interventions."""
 
+import warnings
 from collections.abc import Collection
 from typing import Any
 
@@ -7,14 +8,17 @@ import numpy as np
 import pandas as pd
 
 from paircal.models.support.arrays import Floats
+from paircal.models.support.errors import NoEffectError, PaircalWarning
 from paircal.pipelines.api.result import Result, Saveable
 from paircal.pipelines.output.notebook import html_text, table_html
 from paircal.pipelines.output.outline import brief_sections
 from paircal.pipelines.output.sections.summary import summary_cells
 from paircal.pipelines.output.text import as_text, paragraph, table_text
 from paircal.pipelines.results.content import Content, PlanContent
-from paircal.pipelines.results.entries import as_record, plain
+from paircal.pipelines.results.entries import Record, as_record, plain
 from paircal.pipelines.results.phrases import primary_means
+from paircal.pipelines.results.variable_labels import result_names
+from paircal.pipelines.spec.spelling import shown
 
 
 class PlanResult(Saveable):
@@ -44,6 +48,11 @@ class PlanResult(Saveable):
         )
         return table.astype(dict.fromkeys(numbers, float))
 
+    @property
+    def failed(self) -> dict[str, str]:
+        """The outcomes whose effect does not exist, with the reasons. They are not in `results`."""
+        return {each["name"]: each["reason"] for each in self._saved().failed}
+
     def _saved(self) -> PlanContent:
         outcomes = {name: result._saved() for name, result in self.results.items()}
         return PlanContent(self._plan, self._summary, outcomes)
@@ -57,15 +66,29 @@ class PlanResult(Saveable):
             return "\n\n".join([*parts, as_text(brief_sections(saved))])
         parts.append(table_text(summary_cells(saved)))
         for name, result in self.results.items():
-            parts += [paragraph(f"══ {name} ══"), result._text(all_rows)]
+            parts += [paragraph(f"══ {result_names(saved)[name]} ══"), result._text(all_rows)]
         return "\n\n".join(parts)
 
     def _repr_html_(self) -> str:
+        names = result_names(self._saved())
         parts = (
-            f"<h4>{html_text(name)}</h4>{each._repr_html_()}" for name, each in self.results.items()
+            f"<h4>{html_text(names[name])}</h4>{each._repr_html_()}"
+            for name, each in self.results.items()
         )
         table = table_html(summary_cells(self._saved()))
         return f"<h3>{html_text(self._plan['title'])}</h3>{table}{''.join(parts)}"
+
+
+def failure(name: str, error: NoEffectError, holm: bool) -> Record:
+    """What a plan records of an outcome that gave no effect."""
+    return {"name": name, "reason": shown(error.message), "holm": holm}
+
+
+def with_failures(plan: Record, failures: list[Record]) -> Record:
+    """A plan's record with its failed outcomes, each of which also raises a warning."""
+    for each in failures:
+        warnings.warn(f"'{each['name']}' failed. {each['reason']}", PaircalWarning, stacklevel=5)
+    return plan | {"failed": failures} if failures else plan
 
 
 def side_by_side(
@@ -74,8 +97,10 @@ def side_by_side(
     """Gather finished analyses, with Holm's adjustment across those whose names are `marked`."""
     # A Bayesian primary row has no p-value to adjust.
     marked = [n for n in marked if not contents[n].probabilities_of(contents[n].primary)]
-    p_values = np.array([contents[name].primary.p_value for name in marked], dtype=float)
-    adjusted, summary = dict(zip(marked, holm(p_values), strict=True)), []
+    p_values = [contents[name].primary.p_value for name in marked]
+    # An outcome that failed still counts as a test.
+    p_values += [None for each in plan.get("failed", ()) if each["holm"]]
+    adjusted, summary = dict(zip(marked, holm(np.array(p_values, float)), strict=False)), []
     for name, content in contents.items():
         control, intervention = primary_means(content.primary, content.tables)
         summary.append(

@@ -2,15 +2,17 @@
 
 from dataclasses import replace
 
+from paircal.models.support.errors import NoEffectError
 from paircal.pipelines.analysis.methods import METHODS
 from paircal.pipelines.analysis.prepared_run import Prepared, prepare_rows
 from paircal.pipelines.analysis.run_analysis import finish
 from paircal.pipelines.analysis.sensitivity.run_sensitivity import check_variable
 from paircal.pipelines.api.plan_file import Plan, PlannedOutcome, read_plan
-from paircal.pipelines.api.plan_result import PlanResult, side_by_side
+from paircal.pipelines.api.plan_result import PlanResult, failure, side_by_side, with_failures
 from paircal.pipelines.api.preview import preview_plan
 from paircal.pipelines.api.result import saved_to
 from paircal.pipelines.notes import Kind
+from paircal.pipelines.results.entries import Record
 from paircal.pipelines.spec.public import public
 from paircal.pipelines.spec.spelling import speaking
 from paircal.pipelines.spec.values import PathLike
@@ -59,11 +61,20 @@ def run(
 
 
 def run_plan(plan: Plan, sampling: bool = True, progress: bool = True) -> PlanResult:
-    """Prepare every outcome, then analyse each."""
+    """Prepare every outcome, then analyse each. One that gives no effect does not stop the rest."""
     prepared, contents = [], {}
+    failures: list[Record] = []
     for outcome in plan.outcomes:
         with speaking("keys", f"{plan.record['name']}: outcome '{outcome.name}'"):
-            prepared.append(_prepare(outcome, sampling, progress))
+            try:
+                prepared.append(_prepare(outcome, sampling, progress))
+            except NoEffectError as error:
+                failures.append(failure(outcome.name, error, outcome.holm))
+                if len(failures) == len(plan.outcomes):
+                    raise
+    failed = {each["name"] for each in failures}
+    others = [each for each in plan.outcomes if each.name not in failed]
+    plan = replace(plan, outcomes=others, record=with_failures(plan.record, failures))
     with speaking("keys"):
         preview_plan(plan, prepared)
     for outcome, ready in zip(plan.outcomes, prepared, strict=True):

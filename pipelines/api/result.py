@@ -14,16 +14,17 @@ from paircal.models.support.errors import InputError
 from paircal.pipelines.analysis.compute_exhibits import exhibits_of
 from paircal.pipelines.analysis.methods import method_named
 from paircal.pipelines.notes import Note
+from paircal.pipelines.output.blocks import Section
 from paircal.pipelines.output.narrow import fitted
 from paircal.pipelines.output.notebook import as_notebook_html
-from paircal.pipelines.output.outline import View, sections, title
+from paircal.pipelines.output.outline import View, opening, sections, title
 from paircal.pipelines.output.saving.folder import check_destination, warn_of_older_exports
-from paircal.pipelines.output.sections.summary import summary_cells
-from paircal.pipelines.output.text import as_text, paragraph, table_text
+from paircal.pipelines.output.text import as_text, paragraph
 from paircal.pipelines.results.content import Conclusion, Content, PlanContent
 from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.frames import Frames
 from paircal.pipelines.results.tables import Effect
+from paircal.pipelines.results.variable_labels import result_names
 from paircal.pipelines.spec.analysis_options import Exporting
 from paircal.pipelines.spec.spelling import speaking
 from paircal.pipelines.spec.values import PathLike, as_path
@@ -62,10 +63,10 @@ class Saveable(ABC):
         outcomes, plan = self._exhibits()
         parts = [paragraph(title(outcomes, plan))]
         if plan:
-            parts.append(table_text(summary_cells(plan)))
+            parts.append(as_text([Section("summary", "", opening(plan, []))]))
         for name, exhibits in outcomes.items():
             if plan:
-                parts.append(paragraph(f"══ {name} ══"))
+                parts.append(paragraph(f"══ {result_names(plan)[name]} ══"))
             parts.append(as_text(sections(View(exhibits.content, exhibits, plan=plan))))
         return "\n\n".join(parts)
 
@@ -105,6 +106,7 @@ class Saveable(ABC):
         *,
         tables: Sequence[str] | None = "csv",
         figures: Sequence[str] | None = "pdf",
+        paper: bool = False,
     ) -> list[Path]:
         """Write each of the report's tables and figures as a file of its own.
 
@@ -116,6 +118,8 @@ class Saveable(ABC):
         tables : "csv", "latex", "docx", a list of them, or None
             "docx" is the whole report as one Word file.
         figures : "pdf", "svg", "png", a list of them, or None
+        paper : bool, default False
+            Whether to write paper.docx too, with the tables, figures and methods for an article.
 
         Returns
         -------
@@ -126,7 +130,7 @@ class Saveable(ABC):
         from paircal.pipelines.output.report.export import export
 
         with speaking(), one_font_warning():
-            wanted = Exporting.take({"tables": tables, "figures": figures})
+            wanted = Exporting.take({"tables": tables, "figures": figures, "paper": paper})
             return export(*self._exhibits(), as_path(folder), wanted)
 
 

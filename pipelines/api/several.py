@@ -4,16 +4,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any
 
-from paircal.models.support.errors import InputError
+from paircal.models.support.errors import InputError, NoEffectError
 from paircal.models.support.mentions import mention, mentions
 from paircal.pipelines.analysis.prepared_run import Prepared, prepare_rows
-from paircal.pipelines.api.plan_result import PlanResult
+from paircal.pipelines.api.plan_result import PlanResult, failure, with_failures
 from paircal.pipelines.api.preview import previewed, previewed_side_by_side
 from paircal.pipelines.api.result import Result
 from paircal.pipelines.prepare.arms import matching_labels
 from paircal.pipelines.prepare.selection.all_rows import AllRows
 from paircal.pipelines.prepare.study import read_rows
-from paircal.pipelines.results.content import Design
+from paircal.pipelines.results.entries import Record
 from paircal.pipelines.spec.analysis_options import Columns
 from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.spec.selection_options import Selection
@@ -47,15 +47,30 @@ def analyze_several(data: Any, given: Mapping[str, Any]) -> Result | PlanResult:
     if len(each_one) == 1 and not given_a_list:
         return previewed(prepare_rows(all_rows, each_one[0]))
     by_outcome, by_arm = len(outcomes) > 1, len(interventions) > 1
-    prepared = [_prepare(all_rows, options, by_outcome, by_arm) for options in each_one]
-    # Two spellings of one label get one name, and so count as one test.
-    named = {_name(each.design, by_outcome, by_arm): each for each in prepared}
+    named: dict[str, Prepared] = {}
+    failures: list[Record] = []
+    for own in each_one:
+        with speaking(place=_place(own, by_outcome, by_arm)):
+            try:
+                prepared = _prepare(all_rows, own, by_outcome)
+            except NoEffectError as error:
+                typed = own["outcome"], own["intervention"], own.get("control")
+                failures.append(failure(_name(*typed, by_outcome, by_arm), error, holm=True))
+                if len(failures) == len(each_one):
+                    raise
+                continue
+        # Two spellings of one label get one name, and so count as one test.
+        design = prepared.design
+        found = design.outcome, design.intervention, design.control
+        named[_name(*found, by_outcome, by_arm)] = prepared
     options = {"outcome": join_commas(outcomes)}
     if by_arm:
         options["intervention"] = join_commas(interventions)
-    title = f"Effects on {listed(outcomes, _MOST_IN_TITLE)}"
+    labels = {name: text for each in named.values() for name, text in each.design.labels.items()}
+    shown = [labels.get(name, name) for name in outcomes]
+    title = f"Effects on {listed(shown, _MOST_IN_TITLE)}"
     record = {"title": title, "name": None, "sha256": None, "options": options}
-    return previewed_side_by_side(record, named)
+    return previewed_side_by_side(with_failures(record, failures), named)
 
 
 def _is_list(value: Any) -> bool:
@@ -106,22 +121,25 @@ def _interventions(all_rows: AllRows, given: Mapping[str, Any]) -> list[Any]:
     return labels
 
 
-def _prepare(all_rows: AllRows, given: dict[str, Any], by_outcome: bool, by_arm: bool) -> Prepared:
-    """Prepare one, and say in any error which it was."""
+def _place(given: dict[str, Any], by_outcome: bool, by_arm: bool) -> str:
+    """Which analysis an error is in."""
     places = [f"outcome '{given['outcome']}'"] if by_outcome else []
     if by_arm:
         places.append(f"intervention '{given['intervention']}'")
-    with speaking(place=", ".join(places)):
-        try:
-            return prepare_rows(all_rows, given)
-        except InputError as error:
-            if by_outcome and mentions(error.message, "family"):
-                raise InputError(f"{error.message} {_NEED_A_PLAN}") from None
-            raise
+    return ", ".join(places)
 
 
-def _name(design: Design, by_outcome: bool, by_arm: bool) -> str:
+def _prepare(all_rows: AllRows, given: dict[str, Any], by_outcome: bool) -> Prepared:
+    try:
+        return prepare_rows(all_rows, given)
+    except InputError as error:
+        if by_outcome and mentions(error.message, "family"):
+            raise InputError(f"{error.message} {_NEED_A_PLAN}") from None
+        raise
+
+
+def _name(outcome: Any, intervention: Any, control: Any, by_outcome: bool, by_arm: bool) -> str:
     if not by_arm:
-        return str(design.outcome)
-    comparison = f"{design.intervention} vs {design.control}"
-    return f"{design.outcome}: {comparison}" if by_outcome else comparison
+        return str(outcome)
+    comparison = f"{intervention} vs {control}"
+    return f"{outcome}: {comparison}" if by_outcome else comparison

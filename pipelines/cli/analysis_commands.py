@@ -33,6 +33,8 @@ if TYPE_CHECKING:
 
 _ALL_ROWS = Option("all_rows", False, SWITCH, "Print every row, not only the main ones.", "Output")
 _TEXT = Option("text", False, SWITCH, "Print the report, without its figures.", "Output")
+# The exit status when some of several analyses gave no effect.
+_SOME_FAILED = 3
 _OUTPUT = [_ALL_ROWS, JSON, *SAVING]
 File = Annotated[
     Path, typer.Argument(metavar="FILE", help="CSV, Excel, Stata, SPSS, SAS, R or Parquet.")
@@ -51,6 +53,8 @@ def _show(run: Callable[..., "Saveable"], file: Any, given: dict[str, Any]) -> N
     else:
         result, text = _answering_early(lambda: run(file, **given), all_rows)
         _print_and_save(text, result, out)
+    if isinstance(result, paircal.PlanResult) and result.failed:
+        raise typer.Exit(_SOME_FAILED)
 
 
 def _answering_early(run: Callable[[], "Saveable"], all_rows: bool) -> tuple["Saveable", str]:
@@ -121,7 +125,8 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR")], **given: Any)
             return
     check_destination(folder, [REPORT])
     if given:
-        print(*saved.export(folder / EXPORT, **{"tables": (), "figures": ()} | given), sep="\n")
+        wanted: dict[str, Any] = {"tables": (), "figures": ()} | given
+        print(*saved.export(folder / EXPORT, **wanted), sep="\n")
     print(*write_files(folder, {REPORT: saved._page().encode()}))
     warn_of_older_exports(folder)
 

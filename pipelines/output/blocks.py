@@ -68,11 +68,15 @@ Block = Paragraph | Caution | NoteList | TableGroup | Picture | Definitions
 
 @dataclass(frozen=True)
 class Section:
-    """A part of one result. The answer comes first, and alone has no title."""
+    """A part of one result. The answer comes first, and alone has no title.
+
+    In Word, one with a `page` starts a new page that is turned that way.
+    """
 
     name: str
     title: str
     blocks: list[Block]
+    page: Literal["portrait", "landscape"] | None = None
 
 
 def visible(text: str) -> str:

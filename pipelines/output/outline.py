@@ -27,13 +27,15 @@ from paircal.pipelines.output.sections.probability_text import (
     probability_cells,
     probability_sentences,
 )
+from paircal.pipelines.output.sections.references import cited_in
 from paircal.pipelines.output.sections.regression_text import comparison_sentences, regression_cells
+from paircal.pipelines.output.sections.results_table import observed_cells
 from paircal.pipelines.output.sections.subgroup_text import subgroup_cells
 from paircal.pipelines.output.sections.tipping_text import missing_sentences
 from paircal.pipelines.results.content import DEFINITIONS, Content, PlanContent
 from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.tables import Balance, Effect, Probabilities, SamplerCheck
-from paircal.pipelines.results.variable_labels import labelled
+from paircal.pipelines.results.variable_labels import labelled, result_names
 from paircal.pipelines.wording import listed, printable
 
 # Past this many pairs, the tables by pair are folded away.
@@ -69,6 +71,12 @@ class View:
     def short(self) -> bool:
         """Whether it is the terminal's default."""
         return self.only is not None
+
+    @property
+    def in_holm_family(self) -> bool:
+        """Whether its plan adjusts its p-value."""
+        outcomes, lines = (self.plan.outcomes, self.plan.summary) if self.plan else ({}, [])
+        return any(line["holm"] and outcomes[line["name"]] is self.content for line in lines)
 
     def figures(self, *names: str) -> list[Picture]:
         """Those of these figures that there are."""
@@ -160,9 +168,11 @@ def _missing(view: View) -> Iterator[Block]:
 
 def _methods(view: View) -> Iterator[Block]:
     if view.exhibits:
-        multiplicity = summary.multiplicity(view.plan) if view.plan else ""
-        yield Paragraph(f"{prose.methods(view.exhibits)} {multiplicity}".strip(), "methods")
-        yield from (Paragraph(each, "small") for each in prose.references(view.content))
+        text = prose.methods(view.exhibits)
+        if view.plan and view.in_holm_family:
+            text += f" {summary.multiplicity(view.plan)}"
+        yield Paragraph(text, "methods")
+        yield from (Paragraph(each, "small") for each in cited_in(text))
 
 
 def _in_brief(notes: list[Note], marked: list[str]) -> list[Note]:
@@ -336,8 +346,10 @@ def _unless_empty(block: Block) -> Block | None:
 
 def opening(plan: PlanContent, pictures: list[Picture]) -> list[Block]:
     """What a report of several results has before the first of them."""
-    blocks: list[Block] = [TableGroup("summary", [summary.summary_cells(plan)]), *pictures]
-    if names := [name for name, content in plan.outcomes.items() if content.warnings]:
+    results = {result_names(plan)[name]: content for name, content in plan.outcomes.items()}
+    tables = [summary.summary_cells(plan), observed_cells(results)]
+    blocks: list[Block] = [TableGroup("summary", [each for each in tables if each.rows]), *pictures]
+    if names := [name for name, content in results.items() if content.warnings]:
         blocks.append(Paragraph(f"See the cautions under {listed(names, len(names))}."))
     return blocks
 
@@ -356,7 +368,8 @@ def brief_sections(plan: PlanContent) -> list[Section]:
             asked.add("result")
             marked += display.cautions_shown(content, None)
         own = (each for each in sections(View(content)) if each.name in asked)
-        found += [replace(each, title=f"{each.title}: {printable(name)}") for each in own]
+        shown = printable(result_names(plan)[name])
+        found += [replace(each, title=f"{each.title}: {shown}") for each in own]
     if others := [note for note in _in_brief(notes, marked) if note.severity != "warning"]:
         found.append(Section("notes", "Notes", [NoteList(others)]))
     return [*found, Section("more", "", [Paragraph("--all-rows shows each analysis in full.")])]

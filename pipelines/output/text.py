@@ -20,7 +20,8 @@ from paircal.pipelines.output.narrow import fitted
 from paircal.pipelines.wording import printable
 
 WIDTH = 100
-_LEAST_LABEL_WIDTH = 8
+# A column of labels keeps room for its longest word, within these limits.
+_LEAST_LABEL_WIDTH, _LONGEST_WORD = 8, 20
 
 
 def paragraph(text: str, bullet: str = "") -> str:
@@ -40,9 +41,13 @@ def table_text(cells: Cells) -> str:
     # A symbol that must be spelled out takes more room, so that is done before measuring.
     rows = [[fitted(printable(cell)) for cell in row] for row in (cells.header, *cells.rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for _ in range(sum(widths) + 2 * len(widths) - 2 - WIDTH):
-        if (longest := max(widths[: cells.labels])) > _LEAST_LABEL_WIDTH:
-            widths[widths.index(longest)] -= 1
+    words = [[word for row in rows for word in row[at].split()] for at in range(cells.labels)]
+    least = [min(max([_LEAST_LABEL_WIDTH, *map(len, each)]), _LONGEST_WORD) for each in words]
+    # Words are broken only if the table cannot fit in any other way.
+    for floors in (least, [_LEAST_LABEL_WIDTH] * cells.labels):
+        for _ in range(sum(widths) + 2 * len(widths) - 2 - WIDTH):
+            if spare := [at for at in range(cells.labels) if widths[at] > floors[at]]:
+                widths[max(spare, key=widths.__getitem__)] -= 1
 
     def line(row: Sequence[str]) -> str:
         aligned = (

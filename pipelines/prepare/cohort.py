@@ -22,6 +22,7 @@ class Step:
     name: str
     reason: str | None
     counts_people: bool = False
+    ends_filtering: bool = False
 
 
 @dataclass(frozen=True)
@@ -132,6 +133,11 @@ class Cohort:
         """Say in the flow that it starts by counting rows, which need not be participants."""
         return replace(self, steps=(Step("rows", "rows in the data", None), *self.steps[1:]))
 
+    def filtered(self) -> "Cohort":
+        """Say that each row that has passed the last step is taken as one participant."""
+        *earlier, last = self.steps
+        return replace(self, steps=(*earlier, replace(last, ends_filtering=True)))
+
     def combined(self, person: Ints | None, standing: Flags, name: str, reason: str) -> "Cohort":
         """Keep the rows that stand for participants. From here on each `person` counts once."""
         rows = self.kept & standing
@@ -155,7 +161,7 @@ class Cohort:
 
     def flow(self, groups: RowGroups, participants: Floats) -> list[FlowStep]:
         """The counts after each step. `participants` is how many each row stands for."""
-        flow = []
+        flow, filtered = [], False
         if self.original_ids and self.original_ids.trials is not None:
             participants = self.original_ids.trials
         for number, step in enumerate(self.steps):
@@ -173,5 +179,14 @@ class Cohort:
                     "clusters_intervention": groups.clusters(these & intervention),
                     "participants_intervention": int(people[intervention].sum()),
                 }
-            flow.append(FlowStep(step=step.name, reason=step.reason, kind=step.kind, **counts))
+            filtered = filtered or step.ends_filtering
+            flow.append(
+                FlowStep(
+                    step=step.name,
+                    reason=step.reason,
+                    kind=step.kind,
+                    rows_are_participants=filtered,
+                    **counts,
+                )
+            )
         return flow

@@ -349,10 +349,13 @@ def _notes(constant: list[str], incomplete: dict[str, Covariate], count: Floats)
             f"{name} ({counted(int(count @ c.missing), 'participant')})"
             for name, c in incomplete.items()
         )
-        message = (
-            f"Values are missing in {listed(gaps, 20)}. A number was set to its mean and given an "
-            "indicator column, unless whole clusters lack it; a category was given a level of "
-            "its own."
-        )
+        message = f"Values are missing in {listed(gaps, 20)}."
+        if any(c.categories is None for c in incomplete.values()):
+            message += (
+                " A missing number was set to its mean and given an indicator column, unless "
+                "whole clusters lack it."
+            )
+        if any(c.categories is not None for c in incomplete.values()):
+            message += " A missing category was treated as a category of its own."
         notes.append(Kind.missing_covariates.note(message))
     return notes

@@ -1,13 +1,14 @@
 """From a table and the meaning of its columns to trials that are ready to analyse."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from paircal.models.support.arrays import Flags, Floats, Ints
-from paircal.models.support.errors import InputError
+from paircal.models.support.errors import InputError, NoEffectError
 from paircal.models.support.mentions import mention
 from paircal.models.trial.estimand import Estimand
 from paircal.models.trial.trial import Trial, mix_weights
@@ -29,6 +30,7 @@ from paircal.pipelines.prepare.covariates import (
     read_covariate,
     transformed_columns,
 )
+from paircal.pipelines.prepare.enrolment import enrolment
 from paircal.pipelines.prepare.expressions.bare_names import check_bare_names
 from paircal.pipelines.prepare.expressions.formula import categorical_variables, formula_variables
 from paircal.pipelines.prepare.expressions.formula_syntax import TypedTerm, typed_terms
@@ -43,9 +45,15 @@ from paircal.pipelines.prepare.selection.all_rows import (
     with_baseline_column,
 )
 from paircal.pipelines.prepare.selection.choice import choose_rows
+from paircal.pipelines.prepare.user_labels import (
+    UserLabels,
+    labels_of_expressions,
+    match_labels,
+    read_labels,
+)
 from paircal.pipelines.reading.column_notes import ColumnUse, notes_on
 from paircal.pipelines.reading.table import Table
-from paircal.pipelines.results.tables import FlowStep
+from paircal.pipelines.results.tables import Enrolment, FlowStep
 from paircal.pipelines.spec.analysis_options import Columns
 from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.spec.selection_options import Selection
@@ -120,6 +128,19 @@ class Study:
     attrition: Attrition
     notes: list[Note]
     follow_up: FollowUp | None = None
+    labels: UserLabels = field(default_factory=UserLabels)
+    enrolment: list[Enrolment] = field(default_factory=list)
+
+    @cached_property
+    def described(self) -> list[Covariate]:
+        """The columns of --describe that are not also covariates, on the first data set's rows."""
+        table, data_set = self.sources.table, self.sets[0]
+        covariates = {covariate.name for covariate in data_set.covariates}
+        return [
+            read_covariate(table, name, name in self.sources.categorical, False, data_set.rows)
+            for name in self.columns.describe
+            if name not in covariates
+        ]
 
     @property
     def columns(self) -> Columns:
@@ -193,7 +214,9 @@ def read_rows(
     _check_rows_as_clusters(columns, selection)
     wanted = [*columns.roles.values(), *outcomes, *columns.covariates, *columns.categorical]
     wanted += [*_in_formula(columns), *wanted_columns(columns.cluster_covariates)]
-    return read_all_rows(data, [*wanted, *columns.subgroups], columns, selection, reading)
+    return read_all_rows(
+        data, [*wanted, *columns.subgroups, *columns.describe], columns, selection, reading
+    )
 
 
 def _in_formula(columns: Columns) -> list[str]:
@@ -224,8 +247,11 @@ def read_study(
     # A term such as log(baseline_y) makes its own transform, of the plain mean.
     transformed = {name for term in terms if not term.plain for name in term.columns.values()}
     logs = estimand.scale.averages_logs and all_rows.baseline not in transformed
+    described = {name: name in categorical for name in columns.describe}
+    typed_labels = read_labels(columns.labels)
+    reasons = labels_of_expressions(typed_labels, selection.where)
     with explained_by(all_rows.rounded_ids):
-        choice = choose_rows(all_rows, columns, covariates, logs)
+        choice = choose_rows(all_rows, columns, covariates | described, logs, reasons)
     table = choice.table
     if choice.covariate and choice.covariate not in [*columns.covariates, *in_formula.values()]:
         columns = replace(columns, covariates=(*columns.covariates, choice.covariate))
@@ -252,7 +278,25 @@ def read_study(
     with explained_by(all_rows.rounded_ids + repeats):
         study = _whole_study(sources, choice.cohorts)
     notes += choice.notes + repeats + arms.notes + study.sources.outcome.notes + study.notes
-    return replace(study, notes=notes)
+    shown = {columns.arm, *covariates, *described, *columns.subgroups, *made}
+    formulas = [term.text for term in terms if not term.plain]
+    labels = match_labels(typed_labels, table, shown, selection.where, formulas)
+    listed_only = _enrolment(study, all_rows)
+    return replace(study, notes=notes + labels.notes, labels=labels, enrolment=listed_only)
+
+
+def _enrolment(study: Study, all_rows: AllRows) -> list[Enrolment]:
+    if not all_rows.joins:
+        return []
+    trial, rows = study.sets[0].trial, study.sets[0].rows
+    once = study.cohorts[0].once(np.isin(np.arange(all_rows.table.rows), rows))[rows]
+    cluster = trial.by_cluster.spread(np.arange(len(trial.assignment)))[once]
+    placed = rows[once], cluster, trial.assignment.arm[cluster]
+    return [
+        entry
+        for join in all_rows.joins
+        for entry in enrolment(join, all_rows.conditions, study.columns, *placed)
+    ]
 
 
 def _check_one_outcome(table: Table, typed: str) -> None:
@@ -330,10 +374,12 @@ def _resolve(table: Table, columns: Columns, in_formula: set[str], in_terms: set
                 f"{mention(seen[name])} and {mention(role)} both name the column '{name}'."
             )
     subgroups = table.resolve_all(columns.subgroups, mention("subgroups"))
+    describe = table.resolve_all(columns.describe, mention("describe"))
     for role in ("arm", "outcome"):
         for option, names in (
             (mention("cluster_covariates"), in_terms),
             (mention("subgroups"), subgroups),
+            (mention("describe"), describe),
         ):
             if roles[role] in names:
                 raise InputError(f"{option} cannot use the {role}, '{roles[role]}'.")
@@ -356,12 +402,12 @@ def _resolve(table: Table, columns: Columns, in_formula: set[str], in_terms: set
             f"{mention('slopes', 'by-arm')}."
         )
     for name in categorical:
-        if name not in {*covariates, *in_formula, *in_terms}:
+        if name not in {*covariates, *in_formula, *in_terms, *describe}:
             raise InputError(
                 f"{mention('categorical')} names '{name}', which is not among the covariates."
             )
     resolved: dict[str, Any] = {**roles, "covariates": covariates, "categorical": categorical}
-    return replace(columns, **resolved, subgroups=tuple(subgroups))
+    return replace(columns, **resolved, subgroups=tuple(subgroups), describe=tuple(describe))
 
 
 _MAY_SHARE = {("trials", "population"), ("exposure", "population"), ("arm", "cluster")}
@@ -382,7 +428,7 @@ def _data_set(
     if np.fmin.reduce(rate) == np.fmax.reduce(rate) and not (
         0 < np.nanmax(rate) < 1 and columns.trials
     ):
-        raise InputError(
+        raise NoEffectError(
             f"Every analysed value of '{columns.outcome}' is the same ({np.nanmax(rate):.12g}), so "
             "the arms do not differ and no uncertainty can be estimated. Check the column."
         )
@@ -438,6 +484,8 @@ def _column_uses(study: Study) -> Iterator[ColumnUse]:
     for covariate in study.sets[0].covariates:
         name = covariate.name
         yield from covariate_uses(table, name, name in categorical, name in in_formula)
+    for covariate in study.described:
+        yield from covariate_uses(table, covariate.name, covariate.name in categorical, False)
     for name in filter(None, [columns.population, columns.row_weights, columns.follow_up]):
         yield ColumnUse(table, name, "numbers")
     for term in sources.terms:

@@ -55,6 +55,8 @@ class Design:
     slopes_by_arm: bool = False
     formula: str | None = None
     randomized: str = PAIRED.name
+    value_labels: dict[str, dict[str, str]] = field(default_factory=dict)
+    arm_labels: dict[str, str] = field(default_factory=dict)
     row_weights: str | None = None
     follow_up: str | None = None
     horizon: float | None = None
@@ -293,6 +295,11 @@ class PlanContent:
     plan: Record
     summary: list[Record]
     outcomes: dict[str, Content]
+
+    @property
+    def failed(self) -> list[Record]:
+        """The outcomes whose effect does not exist, each with its `name`, `reason` and `holm`."""
+        return list(self.plan.get("failed", ()))
 
     @property
     def from_file(self) -> bool:

@@ -50,7 +50,14 @@ class Frames:
 
         The first step's `kind` is "rows" if it counts rows that need not be participants, and
         otherwise "start". Then rows are "combined" into participants or "excluded", and the last
-        step is "measured".
+        step is "measured". Rows can also become participants by being filtered, and from that step
+        `rows_are_participants` is true.
+        """
+    @property
+    def enrolment(self) -> DataFrame:
+        """The participants or clusters that a joined file lists, and that have no row in the data.
+
+        Those with `no_row` are counted by arm, less any that another arm or a condition rules out.
         """
     @property
     def dependence(self) -> DataFrame:

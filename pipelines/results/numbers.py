@@ -30,6 +30,10 @@ class Rounding:
             return f"{value:.{min(max(digits, 1), 6)}e}"
         return f"{value:z.{max(self.decimals, 0) if value or self.decimals <= 7 else 0}f}"
 
+    def in_percent(self, share: float | None) -> str:
+        """The same digits, for a share in percent."""
+        return Rounding(self.decimals - 2)(None if share is None else 100 * share)
+
     def se(self, value: float | None) -> str:
         """A standard error, which is never rounded to 0."""
         return self.showing(value)(value)

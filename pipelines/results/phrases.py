@@ -4,7 +4,8 @@ from paircal.models.trial.scales import DIFFERENCE, SCALES
 from paircal.pipelines.results.content import Content, Design, Target
 from paircal.pipelines.results.entries import Tables
 from paircal.pipelines.results.numbers import Rounding
-from paircal.pipelines.results.tables import Arm, Effect, OtherScale
+from paircal.pipelines.results.tables import Arm, Effect, Enrolment, OtherScale, Subgroup
+from paircal.pipelines.results.variable_labels import labelled
 from paircal.pipelines.wording import counted
 
 
@@ -23,8 +24,8 @@ def of_outcome(design: Design, outcome: str) -> str:
 
 
 def horizon_words(design: Design) -> str:
-    """Such as "time 2 (years)". The column's name is all that is known of its units."""
-    return f"time {design.horizon:.12g} ({design.follow_up})"
+    """Such as "time 2 (years)". The column's name or label is all that is known of its units."""
+    return f"time {design.horizon:.12g} ({labelled(design, str(design.follow_up))})"
 
 
 def contrast_words(estimand: Target, scale: str | None = None) -> str:
@@ -46,6 +47,15 @@ def trial_size(design: Design) -> str:
     return scheme.trial_size.format(groups=groups, clusters=f"{design.clusters or 0:,}")
 
 
+def no_row_words(entry: Enrolment) -> str:
+    """Such as "13 participants (6 control, 7 intervention)"."""
+    amount = counted(entry.missing, entry.of)
+    if entry.missing == entry.arm_unknown:
+        return amount
+    unknown = f", {entry.arm_unknown:,} of unknown arm" if entry.arm_unknown else ""
+    return f"{amount} ({entry.control:,} control, {entry.intervention:,} intervention{unknown})"
+
+
 def size_words(content: Content) -> str:
     """What the size of a cluster is, where the estimand weights by it."""
     if content.design.row_weights:
@@ -58,6 +68,22 @@ def effect_rounding(effect: Effect | OtherScale) -> Rounding:
     if not effect.is_ratio:
         return Rounding.like(effect.se, effect.estimate)
     return Rounding.like((effect.estimate or 1) * min(effect.se or 1, 1))
+
+
+def in_points(design: Design, effect: Effect | OtherScale) -> bool:
+    """Whether it is a risk difference, which a paper gives in percentage points."""
+    return design.is_risk and not effect.is_ratio
+
+
+def effect_numbers(
+    design: Design, effect: Effect | OtherScale | Subgroup, like: Effect | OtherScale
+) -> tuple[str, str]:
+    """An estimate and its interval for a paper, on the scale of `like` and rounded as that is."""
+    shown, values = effect_rounding(like), [effect.estimate, effect.lower, effect.upper]
+    if in_points(design, like):
+        shown = Rounding(shown.decimals - 2)
+        values = [None if value is None else 100 * value for value in values]
+    return shown(values[0]), shown.interval(*values[1:])
 
 
 def primary_means(primary: Effect, tables: Tables) -> list[float | None]:

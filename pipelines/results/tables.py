@@ -42,6 +42,10 @@ class OnScale:
         return SCALES[self.scale].is_ratio
 
 
+# The reason of a step of --where that has no label.
+CONDITION_FALSE = "the condition is false"
+
+
 @table("pairs")
 class Pair(Entry):
     """Each pair's means and difference (the paper's Table 1), or each stratum's."""
@@ -112,6 +116,8 @@ class Arm(Entry):
     outcomes: int
     events: float | None
     exposure: float | None
+    observed_mean: float | None = None
+    observed_sd: float | None = None
     censored: int | None = None
     median_follow_up: float | None = None
 
@@ -159,6 +165,13 @@ class Subgroup(Entry):
     left_out_intervention: int | None = None
     analysis: str | None = None
     clusters: int | None = None
+
+    @property
+    def mostly_left_out(self) -> bool:
+        """Whether it has an estimate, and that rests on under half of its participants."""
+        left_out = (self.left_out_control or 0) + (self.left_out_intervention or 0)
+        analysed = self.participants_control + self.participants_intervention
+        return self.estimate is not None and left_out > analysed
 
 
 @table("interactions")
@@ -256,7 +269,8 @@ class FlowStep(Entry):
 
     The first step's `kind` is "rows" if it counts rows that need not be participants, and
     otherwise "start". Then rows are "combined" into participants or "excluded", and the last
-    step is "measured".
+    step is "measured". Rows can also become participants by being filtered, and from that step
+    `rows_are_participants` is true.
     """
 
     step: str
@@ -269,6 +283,28 @@ class FlowStep(Entry):
     participants_intervention: int
     reason: str | None = None
     kind: str = "excluded"
+    rows_are_participants: bool = False
+
+
+@table("enrolment")
+class Enrolment(Entry):
+    """The participants or clusters that a joined file lists, and that have no row in the data.
+
+    Those with `no_row` are counted by arm, less any that another arm or a condition rules out.
+    """
+
+    file: str
+    of: str
+    listed: int
+    no_row: int
+    control: int
+    intervention: int
+    arm_unknown: int
+
+    @property
+    def missing(self) -> int:
+        """How many of those with no row could have been analysed."""
+        return self.control + self.intervention + self.arm_unknown
 
 
 @table("dependence")

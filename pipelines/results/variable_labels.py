@@ -1,8 +1,9 @@
-"""Columns under the variable labels of a Stata, SPSS or SAS file."""
+"""Columns, categories and arms under their labels: those of --labels, or else the file's own."""
 
+import re
 from collections import Counter
 
-from paircal.pipelines.results.content import Design
+from paircal.pipelines.results.content import Design, PlanContent
 from paircal.pipelines.wording import listed
 
 
@@ -24,3 +25,46 @@ def labelled(design: Design, name: str) -> str:
 def listed_labels(design: Design, names: list[str]) -> str:
     """Write "Age, Sex and site", however many there are."""
     return listed((labelled(design, name) for name in names), len(names))
+
+
+def with_labels(design: Design, text: str) -> str:
+    """A phrase such as "'age' is missing", with labels in place of the names that it quotes."""
+    labels = {f"'{name}'": label for name, label in column_labels(design).items()}
+    if not labels:
+        return text
+    return re.sub("|".join(map(re.escape, labels)), lambda found: labels[found[0]], text)
+
+
+def category_label(design: Design, column: str, category: str) -> str:
+    """A category's label, or the category as the data write it."""
+    return design.value_labels.get(column, {}).get(category, category)
+
+
+def category_line(design: Design, column: str, category: str) -> str:
+    """Write "Sex: boy". A category's label stands alone if its column has none."""
+    label = category_label(design, column, category)
+    if label != category and column not in design.labels:
+        return label
+    return f"{labelled(design, column)}: {label}"
+
+
+def arm_label(design: Design, arm: str) -> str:
+    """The label of "control" or "intervention", or else that arm's value in the data."""
+    return design.arm_labels.get(arm, str(getattr(design, arm)))
+
+
+def result_names(plan: PlanContent) -> dict[str, str]:
+    """What to call each of several results. A name that a plan gave it is kept."""
+    designs = {name: content.design for name, content in plan.outcomes.items()}
+    names = {}
+    for name, design in designs.items():
+        outcome = labelled(design, str(design.outcome))
+        as_in_data = f"{design.intervention} vs {design.control}"
+        comparison = f"{arm_label(design, 'intervention')} vs {arm_label(design, 'control')}"
+        names[name] = {
+            design.outcome: outcome,
+            as_in_data: comparison,
+            f"{design.outcome}: {as_in_data}": f"{outcome}: {comparison}",
+        }.get(name, name)
+    uses = Counter(names.values())
+    return {name: text if uses[text] == 1 else f"{text} ({name})" for name, text in names.items()}

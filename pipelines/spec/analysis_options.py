@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 from paircal.models.effect_priors import EffectPrior, parse_effect_prior
@@ -28,6 +29,7 @@ from paircal.pipelines.spec.values import (
     COLUMNS,
     KEY,
     LABEL,
+    LABELS,
     NAMES,
     SWITCH,
     TERMS,
@@ -246,6 +248,16 @@ class Columns(Options):
     )
     intervention: str | None = option(None, LABEL, "The intervention arm's label, likewise.")
     event: str | None = option(None, LABEL, "Which of the outcome's two labels is the event.")
+    describe: tuple[str, ...] = option(
+        (), COLUMNS, "Further columns for the baseline table. They are not adjusted for."
+    )
+    labels: Path | dict[str, str] | None = option(
+        None,
+        LABELS,
+        "A file with the columns name and label, or in Python a dict. It gives the names that "
+        "reports use for columns, for values such as elec=1, and for the conditions of "
+        f"{mention('where')}.",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -306,6 +318,11 @@ class Columns(Options):
     def without_likelihood(self) -> str | None:
         """The option, if any, under which no model of the participants' outcomes applies."""
         return next((mention(n) for n in ("follow_up", "row_weights") if getattr(self, n)), None)
+
+    def record(self) -> dict[str, Any]:
+        """The options as plain values. Of a file of labels only the name is kept."""
+        name = self.labels.name if isinstance(self.labels, Path) else "LABELS_FILE"
+        return super().record() | {"labels": name if self.labels else None}
 
     @property
     def scheme(self) -> Scheme:
@@ -646,6 +663,9 @@ class Exporting(Options):
 
     tables: tuple[str, ...] = option((), NAMES, "Write the report's tables as csv, latex or docx.")
     figures: tuple[str, ...] = option((), NAMES, "Write the report's figures as pdf, svg or png.")
+    paper: bool = option(
+        False, SWITCH, "Write paper.docx: the tables, figures and methods for a journal article."
+    )
 
 
 def _with_help(options: Iterable[Option], name: str, help: str) -> list[Option]:

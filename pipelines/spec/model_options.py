@@ -16,8 +16,9 @@ def _offering(option: Option, choices: list[str]) -> Option:
     return replace(option, value=replace(option.value, choices=tuple(choices)))
 
 
+_ONLY_REPORTED = ("subgroups", "received", "describe", "labels")
 _NOT_IN_ROW_MODELS = (
-    *("cluster_covariates", "subgroups", "received", "imputation"),
+    *(*_ONLY_REPORTED, "cluster_covariates", "imputation"),
     *("row_weights", "follow_up", "horizon", "restricted_mean"),
 )
 _ROWS = [each for each in declared(Columns, Selection) if each.name not in _NOT_IN_ROW_MODELS]
@@ -34,11 +35,7 @@ TWO_LEVEL_MODEL = [
     *declared(ReadOptions),
 ]
 CLUSTER_MODEL = [
-    *(
-        each
-        for each in declared(Columns, Selection)
-        if each.name not in ("pair", "subgroups", "received")
-    ),
+    *(each for each in declared(Columns, Selection) if each.name not in ("pair", *_ONLY_REPORTED)),
     *_REGRESSION,
     *(_SETTINGS[name] for name in ("within_variance", "two_level_scale")),
     *(_SETTINGS[name] for name in ("prior", "effect_prior", "student_t")),

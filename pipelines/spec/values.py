@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from pathlib import Path
@@ -183,6 +183,18 @@ def _check_key(flag: str, value: Any) -> str:
     return names[0] if len(names) == 1 else join_commas(names)
 
 
+def _check_labels(flag: str, value: Any) -> Path | dict[str, str]:
+    if isinstance(value, str | os.PathLike):
+        return as_path(value)
+    if not isinstance(value, Mapping):
+        raise InputError(f"{flag} takes a file or a dict, not {type(value).__name__}.")
+    for name, label in value.items():
+        if not isinstance(label, str):
+            raise InputError(f"In {flag}, the label of '{name}' must be text, not {label!r}.")
+    return {str(name): label for name, label in value.items()}
+
+
+LABELS = ValueType(PathLike | Mapping[str, str], "FILE", _check_labels)
 COLUMN = text("COL")
 # One column, or several that name something together. Either way it is held as it would be typed.
 KEY = ValueType(str | Sequence[str], "COL", _check_key)

@@ -59,6 +59,8 @@ def analyze(
     control: str | float | None = None,
     intervention: str | float | None = None,
     event: str | float | None = None,
+    describe: str | Sequence[str] | None = None,
+    labels: str | PathLike[str] | Mapping[str, str] | None = None,
     where: str | Sequence[str] | None = None,
     join: Any | None = None,
     join_on: str | Sequence[str] | None = None,
@@ -174,6 +176,11 @@ def analyze(
         control, and shown likewise.
     event : str | float, optional
         Which of the outcome's two labels is the event.
+    describe : str | Sequence[str], optional
+        Further columns for the baseline table. They are not adjusted for.
+    labels : str | PathLike[str] | Mapping[str, str], optional
+        A file with the columns name and label, or in Python a dict. It gives the names that
+        reports use for columns, for values such as elec=1, and for the conditions of `where`.
     where : str | Sequence[str], optional
         Keep the rows for which this is true, such as "age >= 18 and site in ('a', 'b')".
         Several must all be true.
@@ -350,6 +357,8 @@ def analyze(
     control: str | float | None = None,
     intervention: str | float | list[Any] | None = None,
     event: str | float | None = None,
+    describe: str | Sequence[str] | None = None,
+    labels: str | PathLike[str] | Mapping[str, str] | None = None,
     where: str | Sequence[str] | None = None,
     join: Any | None = None,
     join_on: str | Sequence[str] | None = None,
@@ -1505,6 +1514,8 @@ def sensitivity(
     control: str | float | None = None,
     intervention: str | float | None = None,
     event: str | float | None = None,
+    describe: str | Sequence[str] | None = None,
+    labels: str | PathLike[str] | Mapping[str, str] | None = None,
     where: str | Sequence[str] | None = None,
     join: Any | None = None,
     join_on: str | Sequence[str] | None = None,
@@ -1626,6 +1637,11 @@ def sensitivity(
         The intervention arm's label, likewise.
     event : str | float, optional
         Which of the outcome's two labels is the event.
+    describe : str | Sequence[str], optional
+        Further columns for the baseline table. They are not adjusted for.
+    labels : str | PathLike[str] | Mapping[str, str], optional
+        A file with the columns name and label, or in Python a dict. It gives the names that
+        reports use for columns, for values such as elec=1, and for the conditions of `where`.
     where : str | Sequence[str], optional
         Keep the rows for which this is true, such as "age >= 18 and site in ('a', 'b')".
         Several must all be true.

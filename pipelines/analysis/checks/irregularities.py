@@ -9,7 +9,7 @@ from paircal.models.calibration.covariance import constant_clusters
 from paircal.models.calibration.standardising import Calibration
 from paircal.models.estimators.mean_estimator import design_of
 from paircal.models.support.arrays import Flags, Floats
-from paircal.models.support.errors import InputError
+from paircal.models.support.errors import InputError, NoEffectError
 from paircal.models.support.mentions import mention
 from paircal.models.trial.assignment import ARMS
 from paircal.models.trial.estimand import Estimand
@@ -101,9 +101,9 @@ def _check_extrapolation(calibration: Calibration) -> Iterator[Note]:
     trial, means = calibration.trial, calibration.means
     advice = "Look for an extreme covariate value or a rare category, or use fewer covariates."
     if np.isnan(means).any():
-        raise InputError(
+        raise NoEffectError(
             "The calibrated mean runs away to infinity in "
-            f"{cluster_names(trial, np.isnan(means))}, as the regression is carried to "
+            f"{cluster_names(trial, np.isnan(means))}, as the calibration is carried to "
             f"participants unlike any there. {advice}"
         )
     low, high = trial.outcome_range
@@ -121,12 +121,12 @@ def note_columns(calibration: Calibration) -> Iterator[Note]:
     names = np.array(trial.columns, dtype=object)
     if not fit.kept.all():
         yield Kind.dropped_covariates.note(
-            "Left out of the regression, being constant or collinear with earlier covariates "
+            "Left out of the calibration, being constant or collinear with earlier covariates "
             f"within clusters: {listed(names[~fit.kept], 12)}. If one is collinear within "
             "clusters but not between them, the order of the covariates matters."
         )
     if fit.diverging.any() and calibration.exact_fit:
-        raise InputError(
+        raise NoEffectError(
             f"The outcome is predicted perfectly by {listed(names[fit.diverging])}, so nothing is "
             "left to compare after calibration. Leave that out: it may have been measured with "
             "the outcome."

@@ -64,12 +64,15 @@ def leave_out_covariates(sweep: Sweep, analysis: Analysis, study: Study) -> Iter
         yield from _refit(sweep, analysis, "without_covariate", label, trials, everyone)
 
 
-def leave_out_cluster_covariates(sweep: Sweep) -> Iterator[Finding]:
-    """The effect without each column that is adjusted for."""
+def leave_out_cluster_covariates(sweep: Sweep, study: Study | None) -> Iterator[Finding]:
+    """The effect without each term that is adjusted for, and so without all of its columns."""
     names = sweep.differences.moderator_names
-    for name in names:
-        second = replace(sweep.second, moderators=tuple(each for each in names if each != name))
-        yield from sweep.vary("without_covariate", f"not adjusted for {name}", second)
+    term_of = {each.name: each.term for each in study.sets[0].cluster_columns} if study else {}
+    terms = [term_of.get(name, name) for name in names]
+    for term in dict.fromkeys(terms):
+        others = tuple(name for name, own in zip(names, terms, strict=True) if own != term)
+        second = replace(sweep.second, moderators=others)
+        yield from sweep.vary("without_covariate", f"not adjusted for {term}", second)
 
 
 def _refit(

@@ -83,7 +83,7 @@ def vary(
         found += _dependent_second_level(sweep)
         if prepared.study and analysis.calibrated:
             found += leave_out_covariates(sweep, analysis, prepared.study)
-        found += leave_out_cluster_covariates(sweep)
+        found += leave_out_cluster_covariates(sweep, prepared.study)
         found += leave_out_pairs(sweep, analysis)
     found = transformed_back(found, settings.estimand.two_level_scale)
     return [*found, conclude(found, settings, tipping)]

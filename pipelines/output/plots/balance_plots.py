@@ -24,7 +24,7 @@ from paircal.pipelines.results.tables import (
     Dependence,
     Pair,
 )
-from paircal.pipelines.results.variable_labels import labelled
+from paircal.pipelines.results.variable_labels import category_label, labelled
 
 _MOST_COVARIATES = 30
 _POINTS: dict[str, Any] = {"linestyle": "", "markeredgewidth": 0, "alpha": 0.75}
@@ -81,7 +81,8 @@ def _tick(content: Content, each: Imbalance) -> str:
     first = each.entries[0]
     if first.level is None or len(each.name) <= 26:
         return label(each.name, 26, 2)
-    return f"{label(labelled(content.design, first.covariate))}:\n{label(first.level)}"
+    category = category_label(content.design, first.covariate, first.level)
+    return f"{label(labelled(content.design, first.covariate))}:\n{label(category)}"
 
 
 def _in_sds(each: Imbalance) -> np.ndarray:

@@ -1,12 +1,13 @@
 """Plots of estimates with their intervals: the forest plot and the sensitivity sweep."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from paircal.models.estimators.estimate import critical_value
 from paircal.models.support.errors import InputError
@@ -26,11 +27,11 @@ from paircal.pipelines.output.plots.style import (
     log_axis,
     zero_line,
 )
-from paircal.pipelines.output.sections.subgroup_text import other_analysis, units_in
+from paircal.pipelines.output.sections.subgroup_text import other_analysis, subgroup_name, units_in
 from paircal.pipelines.results.content import Content, PlanContent
 from paircal.pipelines.results.exhibits import MethodWording
 from paircal.pipelines.results.numbers import p_words
-from paircal.pipelines.results.phrases import contrast_words, scale_name
+from paircal.pipelines.results.phrases import contrast_words, in_points, scale_name
 from paircal.pipelines.results.tables import (
     ClusterMean,
     Effect,
@@ -42,7 +43,7 @@ from paircal.pipelines.results.tables import (
     UnderPrior,
     Variation,
 )
-from paircal.pipelines.results.variable_labels import labelled
+from paircal.pipelines.results.variable_labels import labelled, result_names
 from paircal.pipelines.wording import counted
 
 _MOST_LABELLED = 30
@@ -218,7 +219,8 @@ def draw_subgroups(content: Content, ax: Canvas) -> Figure:
                 about = filter(
                     None, [counted(units_in(content, each), unit), other_analysis(content, each)]
                 )
-                lines.append((f"{label(each.level, 24)} ({', '.join(about)})", each))
+                text = f"{label(subgroup_name(content, each), 24)} ({', '.join(about)})"
+                lines.append((f"{text},\nmostly left out" if each.mostly_left_out else text, each))
     ax = canvas(ax, 1.1 + _ROW_INCHES * len(lines))
     drawn = {at: (e.estimate, e.lower, e.upper) for at, (_, e) in enumerate(lines) if e}
     _draw(ax, list(drawn.values()), list(drawn), primary.analysis)
@@ -241,34 +243,59 @@ def draw_subgroups(content: Content, ax: Canvas) -> Figure:
 
 def draw_summary(plan: PlanContent, figure: Figure) -> Figure:
     """Several results' primary effects, with an axis for each kind of unit."""
-    panels: dict[tuple[str, str | None], dict[str, Effect]] = defaultdict(dict)
-    for name, content in plan.outcomes.items():
+    names = result_names(plan)
+    return draw_effects({names[name]: each for name, each in plan.outcomes.items()}, figure)
+
+
+def draw_effects(results: Mapping[str, Content], figure: Figure, for_paper: bool = False) -> Figure:
+    """The same by name. A paper has the crude effects too, and risks in percentage points."""
+    panels: dict[tuple[str, str | None], dict[str, Content]] = defaultdict(dict)
+    for name, content in results.items():
         design, effect = content.design, content.primary
-        title = (
-            f"{scale_name(design, effect.scale)} ({contrast_words(content.estimand, effect.scale)})"
-        )
+        title = scale_name(design, effect.scale).capitalize()
+        if for_paper and in_points(design, effect):
+            title += " in percentage points"
+        title += f" ({contrast_words(content.estimand, effect.scale)})"
         has_units = not (effect.is_ratio or design.is_risk)
-        panels[title.capitalize(), design.outcome if has_units else None][name] = effect
-    rows = [len(effects) + 0.2 for effects in panels.values()]
-    figure.set_size_inches(WIDTH, 0.1 + 0.52 * len(panels) + 0.3 * sum(rows))
+        panels[title, design.outcome if has_units else None][name] = content
+    rows = [len(each) + 0.2 for each in panels.values()]
+    row_inches, top_inches = (0.4, 0.4) if for_paper else (0.3, 0.1)
+    figure.set_size_inches(WIDTH, top_inches + 0.52 * len(panels) + row_inches * sum(rows))
     figure.set_layout_engine("constrained")
     axes = figure.subplots(len(panels), squeeze=False, height_ratios=rows)[:, 0]
-    for ax, ((title, _), effects) in zip(axes, panels.items(), strict=True):
-        _draw_panel(ax, effects)
+    for ax, ((title, _), own) in zip(axes, panels.items(), strict=True):
+        _draw_panel(ax, own, for_paper)
         ax.set_xlabel(title, size=9)
+    if for_paper and any(map(_crude_beside, results.values())):
+        marks = {"crude": MARKS["crude"], "primary": MARKS["pooled"]}
+        handles = [Line2D([], [], markersize=5, label=name, **own) for name, own in marks.items()]
+        figure.legend(handles=handles, loc="outside upper right", ncols=2, frameon=False)
     return figure
 
 
-def _draw_panel(ax: Axes, effects: dict[str, Effect]) -> None:
+def _crude_beside(content: Content) -> Effect | None:
+    """The crude effect, if it is not the primary one and can share its axis."""
+    crude = content.crude
+    return crude if crude and crude.scale == content.primary.scale else None
+
+
+def _draw_panel(ax: Axes, results: dict[str, Content], for_paper: bool) -> None:
     """No effect is in the middle, so that it lines up from one axis to the next."""
-    limits = np.array([(e.estimate, e.lower, e.upper) for e in effects.values()], dtype=float)
-    is_ratio = next(iter(effects.values())).is_ratio
-    _draw(ax, limits, np.arange(len(effects)), "pooled")
-    _label_rows(ax, {float(at): label(name, 32, 2) for at, name in enumerate(effects)}, [])
+    first, drawn = next(iter(results.values())), []
+    is_ratio = first.primary.is_ratio
+    factor = 100 if for_paper and in_points(first.design, first.primary) else 1
+    for at, content in enumerate(results.values()):
+        effects = {"pooled": content.primary}
+        if for_paper and (crude := _crude_beside(content)):
+            effects = {"crude": crude} | effects
+        for (marks, effect), offset in zip(effects.items(), _offsets(len(effects)), strict=True):
+            drawn.append(factor * np.array([effect.estimate, effect.lower, effect.upper], float))
+            _draw(ax, drawn[-1], [at + offset], marks)
+    _label_rows(ax, {float(at): label(name, 32, 2) for at, name in enumerate(results)}, [])
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize=9)
-    ax.set_ylim(len(effects) - 0.4, -0.6)
-    reach = 1.1 * np.nanmax(np.abs(np.log(limits) if is_ratio else limits), initial=0) or 1.0
+    ax.set_ylim(len(results) - 0.4, -0.6)
+    reach = 1.1 * np.nanmax(np.abs(np.log(drawn) if is_ratio else drawn), initial=0) or 1.0
     if is_ratio:
         ax.set_xlim(np.exp(-reach), np.exp(reach))
         log_axis(ax)

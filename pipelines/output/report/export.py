@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines.output.display import Cells
 from paircal.pipelines.output.outline import report_tables
@@ -14,7 +15,7 @@ from paircal.pipelines.output.spreadsheet import as_csv
 from paircal.pipelines.results.content import PlanContent
 from paircal.pipelines.results.entries import Record
 from paircal.pipelines.results.exhibits import Exhibits
-from paircal.pipelines.results.tables import TABLES, UnderPrior
+from paircal.pipelines.results.tables import TABLES, Arm, UnderPrior
 from paircal.pipelines.spec.analysis_options import Exporting
 from paircal.pipelines.spec.values import check_choice
 from paircal.pipelines.wording import printable
@@ -49,6 +50,15 @@ def export(
         from paircal.pipelines.output.report.word import as_word
 
         files["tables.docx"] = as_word(outcomes, plan)
+    if wanted.paper:
+        from paircal.pipelines.output.report.word import paper_as_word
+
+        if not all(each.content.tables[Arm] for each in outcomes.values()):
+            raise InputError(
+                f"{mention('paper')} needs each arm's counts, which pair summaries and the results "
+                f"of paircal 0.1 lack. {mention('tables', 'docx')} gives the report in Word."
+            )
+        files["paper.docx"] = paper_as_word(outcomes, plan)
     if plan:
         files |= _table_files({"summary": plan.summary}, {"summary": [summary_cells(plan)]}, tables)
         for kind in formats:

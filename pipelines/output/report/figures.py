@@ -9,11 +9,13 @@ from matplotlib.figure import Figure
 from paircal.models.support.errors import InputError
 from paircal.pipelines.output.blocks import Picture
 from paircal.pipelines.output.outline import View
+from paircal.pipelines.output.paper import Paper
 from paircal.pipelines.output.plots.balance_plots import draw_balance, draw_dependence
 from paircal.pipelines.output.plots.distributions import draw_permutation
 from paircal.pipelines.output.plots.flow_diagram import draw_flow
 from paircal.pipelines.output.plots.image_files import as_file
 from paircal.pipelines.output.plots.intervals import (
+    draw_effects,
     draw_forest,
     draw_sensitivity,
     draw_subgroups,
@@ -31,7 +33,7 @@ from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.tables import Arm
 
 CAPTIONS = {
-    "flow": "Clusters and participants by arm. Any that are not in the data file are not counted.",
+    "flow": "Clusters and participants by arm. Any that are in none of the files are not counted.",
     "survival": "Kaplan–Meier curves of each arm's participants, read at 60 even steps. They "
     "ignore the clusters and any covariates, so they need not match the estimates above.",
     "pooled": "The pooled rows on the primary result's scale.",
@@ -129,6 +131,20 @@ def summary_pictures(plan: PlanContent, kind: str) -> list[Picture]:
         "share an axis only if they are in the same units."
     )
     return [Picture("summary", as_file(partial(draw_summary, plan), kind), text)]
+
+
+def paper_pictures(paper: Paper) -> tuple[list[Picture], list[Picture]]:
+    """A flow diagram for each two arms that are compared, and the forest plot."""
+    flows = []
+    for results in paper.comparisons:
+        name, content = next(iter(results.items()))
+        text = "Flow of clusters and participants"
+        if len(paper.results) > 1:
+            text += f", for {name}. The table of results has the numbers analysed for each outcome"
+        image = as_file(partial(draw_flow, content, for_paper=True), "png")
+        flows.append(Picture("flow", image, f"{text}."))
+    forest = as_file(partial(draw_effects, paper.results, for_paper=True), "png")
+    return flows, [Picture("summary", forest, "The effects, with their intervals.")]
 
 
 def illustrated(exhibits: Exhibits, plan: PlanContent | None, kind: str) -> View:

@@ -10,6 +10,7 @@ from paircal.pipelines.output.blocks import visible
 from paircal.pipelines.output.report import figures
 from paircal.pipelines.results.content import PlanContent
 from paircal.pipelines.results.exhibits import Exhibits
+from paircal.pipelines.results.variable_labels import result_names
 
 
 def render(outcomes: dict[str, Exhibits], plan: PlanContent | None) -> str:
@@ -21,12 +22,17 @@ def render(outcomes: dict[str, Exhibits], plan: PlanContent | None) -> str:
     environment.filters["base64"] = lambda image: b64encode(image).decode()
     environment.filters["kind"] = lambda block: type(block).__name__
     template = environment.from_string(folder.joinpath("report.html.jinja").read_text("utf-8"))
+    names = result_names(plan) if plan else {}
     page = template.render(
         title=outline.title(outcomes, plan),
         style=folder.joinpath("report.css").read_text("utf-8"),
         summary=plan and outline.opening(plan, figures.summary_pictures(plan, "svg")),
         outcomes=[
-            (name, each.content, outline.sections(figures.illustrated(each, plan, "svg")))
+            (
+                names.get(name),
+                each.content,
+                outline.sections(figures.illustrated(each, plan, "svg")),
+            )
             for name, each in outcomes.items()
         ],
         first_for_a_statistician=outline.FIRST_FOR_A_STATISTICIAN,

@@ -1,4 +1,4 @@
-"""The report as one Word file."""
+"""The report, or the parts of it that a paper needs, as one Word file."""
 
 import io
 import re
@@ -6,8 +6,10 @@ from copy import deepcopy
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
+from unicodedata import east_asian_width
 
 import docx
+from docx.enum.section import WD_ORIENT
 from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.oxml import OxmlElement
@@ -22,19 +24,21 @@ from paircal.pipelines.output.blocks import (
     NoteList,
     Paragraph,
     Picture,
+    Section,
     TableGroup,
     visible,
 )
 from paircal.pipelines.output.display import Cells
+from paircal.pipelines.output.paper import Paper, paper_sections
 from paircal.pipelines.output.report import figures
 from paircal.pipelines.results.content import PlanContent
 from paircal.pipelines.results.exhibits import Exhibits
+from paircal.pipelines.results.variable_labels import result_names
 
 _PAGE_MM, _MARGIN_MM = (210, 297), 20
 _MOST_ROWS_KEPT_TOGETHER = 35
-_TEXT_MM = _PAGE_MM[0] - 2 * _MARGIN_MM
-# What a table's labels need together, and each of them.
-_LEAST_LABELS_MM, _LEAST_LABEL_MM = 25, 17.5
+# The least that a column of labels is given, even if its words are shorter.
+_LEAST_LABEL_MM = 22
 # A digit of the tables' font, or of a wider one that stands in for it, and a cell's two margins.
 _FONT, _CHARACTER_MM, _PADDING_MM = "Arial", 1.9, 4.2
 _LONGEST_CELL = 48
@@ -51,15 +55,28 @@ def as_word(outcomes: dict[str, Exhibits], plan: PlanContent | None) -> bytes:
             _write(writer, block)
     for name, exhibits in outcomes.items():
         if plan:
-            writer.text(name, "Heading 1")
+            writer.text(result_names(plan)[name], "Heading 1")
         for section in outline.sections(figures.illustrated(exhibits, plan, "png")):
-            if section.title:
-                writer.text(section.title, "Heading 2" if plan else "Heading 1")
-            for block in section.blocks:
-                _write(writer, block)
-    file = io.BytesIO()
-    writer.document.save(file)
-    return file.getvalue()
+            _write_section(writer, section, "Heading 2" if plan else "Heading 1")
+    return writer.finished()
+
+
+def paper_as_word(outcomes: dict[str, Exhibits], plan: PlanContent | None) -> bytes:
+    """The bytes of paper.docx."""
+    paper = Paper.of(outcomes, plan)
+    writer = _Writer(paper.title)
+    for section in paper_sections(paper, *figures.paper_pictures(paper)):
+        _write_section(writer, section, "Heading 1")
+    return writer.finished()
+
+
+def _write_section(writer: "_Writer", section: Section, heading: str) -> None:
+    if section.page:
+        writer.new_page(landscape=section.page == "landscape")
+    if section.title:
+        writer.text(section.title, heading)
+    for block in section.blocks:
+        _write(writer, block)
 
 
 def _write(writer: "_Writer", block: Block) -> None:
@@ -94,34 +111,55 @@ def _borders(tag: str, *sides: str) -> Any:
     return borders
 
 
-def _needed(cells: Cells) -> list[float]:
-    """Each column's width in mm, if no cell wraps and its header takes up to two lines."""
-    widths = []
-    for title, *column in zip(cells.header, *cells.rows, strict=True):
-        bold = 1.15 * max(map(len, [*title.split(), title[: len(title) * 2 // 3]]))
-        longest = min(max(bold, *map(len, column)), _LONGEST_CELL)
-        widths.append(_CHARACTER_MM * longest + _PADDING_MM)
-    return widths
+def _text_mm(text: str, bold: bool = False) -> float:
+    """A generous estimate of the width of a text in a table."""
+    digits = sum(map(_in_digits, text))
+    return _CHARACTER_MM * digits * (1.1 if bold else 1) + _PADDING_MM
 
 
-def _fitting(cells: Cells) -> list[Cells]:
+def _in_digits(character: str) -> float:
+    if character in " .,:;()/'ijlft":
+        return 0.6
+    if character in "mwMW%@" or east_asian_width(character) in ("W", "F"):
+        return 1.6
+    return 1.25 if character.isupper() else 1.0
+
+
+def _needed(cells: Cells) -> tuple[list[float], list[float]]:
+    """Each column's width in mm if no cell wraps, and the least that breaks no word or number."""
+    full, least, longest = [], [], _LONGEST_CELL * _CHARACTER_MM
+    for at, (title, *column) in enumerate(zip(cells.header, *cells.rows, strict=True)):
+        # A header may take two lines.
+        of_title = max(_text_mm(w, True) for w in [*title.split(), title[: len(title) * 2 // 3]])
+        full.append(min(max(of_title, *map(_text_mm, column)), longest))
+        words = [_text_mm(word) for cell in column for word in cell.split()]
+        words += [_text_mm(word, True) for word in title.split()]
+        wrapped = max([_LEAST_LABEL_MM, *words])
+        least.append(min(full[-1], wrapped) if at < cells.labels else full[-1])
+    return full, least
+
+
+def _fitting(cells: Cells, room: float) -> list[Cells]:
     """The table, or if its numbers would crowd out its labels, its left and right parts."""
     labels, columns = cells.labels, len(cells.header)
-    if sum(_needed(cells)[labels:]) <= _TEXT_MM - _LEAST_LABELS_MM or columns - labels < 2:
+    if sum(_needed(cells)[1]) <= room or columns - labels < 2:
         return [cells]
     middle, parts = (labels + columns + 1) // 2, []
     for these in (slice(labels, middle), slice(middle, None)):
         header, *rows = (row[:labels] + row[these] for row in (cells.header, *cells.rows))
-        parts += _fitting(replace(cells, header=header, rows=rows))
+        parts += _fitting(replace(cells, header=header, rows=rows), room)
     return parts
 
 
-def _widths(cells: Cells) -> list[float]:
+def _widths(cells: Cells, room: float) -> list[float]:
     """Widths that fill the page. Only labels give way, as a number that wraps is misread."""
-    widths = _needed(cells)
-    while sum(widths) > _TEXT_MM and max(widths[: cells.labels]) > _LEAST_LABEL_MM:
-        widths[widths.index(max(widths[: cells.labels]))] -= 1
-    return [width * _TEXT_MM / sum(widths) for width in widths]
+    widths, least = _needed(cells)
+    while sum(widths) > room:
+        if not (spare := [at for at in range(cells.labels) if widths[at] > least[at]]):
+            break
+        widest = max(spare, key=widths.__getitem__)
+        widths[widest] = max(widths[widest] - 1, least[widest])
+    return [width * room / sum(widths) for width in widths]
 
 
 class _Writer:
@@ -135,6 +173,7 @@ class _Writer:
         page.page_width, page.page_height = map(Mm, _PAGE_MM)
         page.left_margin = page.right_margin = page.top_margin = Mm(_MARGIN_MM)
         page.bottom_margin = Mm(_MARGIN_MM)
+        self._room = _PAGE_MM[0] - 2 * _MARGIN_MM
         self._set_styles()
         self.text(title, "Title")
 
@@ -158,6 +197,19 @@ class _Writer:
         styles["Table Text"].paragraph_format.line_spacing = 1
         styles["Caption"].paragraph_format.keep_with_next = True
 
+    def new_page(self, landscape: bool) -> None:
+        """Start a page, which stays turned this way until the next such one."""
+        page, (width, height) = self.document.add_section(), sorted(_PAGE_MM, reverse=landscape)
+        page.orientation = WD_ORIENT.LANDSCAPE if landscape else WD_ORIENT.PORTRAIT
+        page.page_width, page.page_height = Mm(width), Mm(height)
+        self._room = width - 2 * _MARGIN_MM
+
+    def finished(self) -> bytes:
+        """The file."""
+        file = io.BytesIO()
+        self.document.save(file)
+        return file.getvalue()
+
     def text(self, text: str, style: str = "Normal", lead: str = "") -> None:
         """Add a paragraph, after any `lead` in bold."""
         paragraph = self.document.add_paragraph(style=style)
@@ -180,7 +232,7 @@ class _Writer:
         """Add a table with three rules, whose header repeats on each page."""
         self._tables += 1
         self.text(f"Table {self._tables}. {cells.title}", "Caption")
-        for at, part in enumerate(_fitting(cells)):
+        for at, part in enumerate(_fitting(cells, self._room)):
             if at:
                 self.text(f"Table {self._tables}, continued", "Caption")
             self._grid(part)
@@ -194,7 +246,7 @@ class _Writer:
         )
         header, pattern = table.rows
         together = len(cells.rows) <= _MOST_ROWS_KEPT_TOGETHER
-        for at, mm in enumerate(_widths(cells)):
+        for at, mm in enumerate(_widths(cells, self._room)):
             table.columns[at].width = width = Mm(mm)
             for row in (header, pattern):
                 cell = row.cells[at]

@@ -2,6 +2,7 @@
 
 import math
 
+from paircal.models.trial.assignment import ARMS
 from paircal.models.trial.scales import SCALES
 from paircal.models.trial.weightings import WEIGHTINGS, weighting_in
 from paircal.pipelines.output.sections.presenters import presenter
@@ -10,7 +11,7 @@ from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.numbers import Rounding, percent
 from paircal.pipelines.results.phrases import contrast_words, of_outcome, size_words
 from paircal.pipelines.results.tables import Effect
-from paircal.pipelines.results.variable_labels import column_labels
+from paircal.pipelines.results.variable_labels import arm_label, column_labels
 from paircal.pipelines.wording import listed
 
 _NO_CHANGE = 0.005
@@ -100,13 +101,14 @@ def estimand(content: Content) -> str:
             ". Calibration gives both arms the mix of the whole pair's participants, in which a "
             "larger cluster counts for more. The crude effect counts a pair's clusters alike"
         )
+    control, intervention = (arm_label(design, arm) for arm in ARMS)
     scale, what = SCALES[target.scale], f"The {design.measure}"
     if scale.averages_logs:
         what = f"The geometric mean, over clusters, of the {design.measure}"
     return (
         f"{what} {of_outcome(design, outcome_words(content))} if every cluster had the "
-        f"intervention ('{design.intervention}'), against that if every cluster had control "
-        f"('{design.control}'), as {scale.comparison}: {contrast_words(target)}. {weights}. "
+        f"intervention ('{intervention}'), against that if every cluster had control "
+        f"('{control}'), as {scale.comparison}: {contrast_words(target)}. {weights}. "
         f"Intervals are for {presenter(content).population()}."
     )
 

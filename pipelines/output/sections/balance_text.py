@@ -9,7 +9,7 @@ import numpy as np
 from paircal.models.support.arrays import Floats
 from paircal.pipelines.results.content import Content, Design
 from paircal.pipelines.results.tables import Balance, Baseline
-from paircal.pipelines.results.variable_labels import labelled
+from paircal.pipelines.results.variable_labels import category_line, labelled
 
 _Described = TypeVar("_Described", Balance, Baseline)
 _AFFIRMATIVE = {"yes", "y", "true"}
@@ -32,18 +32,25 @@ class Imbalance:
 def lines(design: Design, entries: list[_Described]) -> Iterator[tuple[str, list[_Described]]]:
     """Each line's name, such as "age" or "sex: male", and its entries.
 
-    Two categories mirror each other, so only one is given: the one that says yes, or else the last.
+    Two categories mirror each other, so only one is given: the one that alone has a label, or the
+    one that says yes, or else the last.
     """
     covariates: dict[tuple[str, str], dict[str | None, list[_Described]]] = {}
     for entry in entries:
         categories = covariates.setdefault((entry.of, entry.covariate), {})
         categories.setdefault(entry.level, []).append(entry)
     for (_, covariate), categories in covariates.items():
-        name, shown = labelled(design, covariate), list(categories)
+        shown = list(categories)
         if len(shown) == 2:
-            shown = shown[:1] if str(shown[0]).lower() in _AFFIRMATIVE else shown[1:]
+            has_label = [each in design.value_labels.get(covariate, {}) for each in shown]
+            affirmative = str(shown[0]).lower() in _AFFIRMATIVE
+            take_first = has_label[0] if has_label[0] != has_label[1] else affirmative
+            shown = shown[:1] if take_first else shown[1:]
         for category in shown:
-            yield name if category is None else f"{name}: {category}", categories[category]
+            if category is None:
+                yield labelled(design, covariate), categories[category]
+            else:
+                yield category_line(design, covariate, category), categories[category]
 
 
 def imbalances(content: Content) -> list[Imbalance]:

@@ -6,7 +6,7 @@ from paircal.pipelines.results.content import Content, Design
 from paircal.pipelines.results.numbers import Rounding
 from paircal.pipelines.results.phrases import trial_size
 from paircal.pipelines.results.tables import Arm
-from paircal.pipelines.results.variable_labels import labelled
+from paircal.pipelines.results.variable_labels import arm_label, labelled
 from paircal.pipelines.wording import counted, listed
 
 _MOST_NAMED = 30
@@ -37,7 +37,7 @@ def basis(content: Content) -> str:
 
 
 def _sampling_weights(design: Design) -> list[str]:
-    name = design.row_weights
+    name = design.row_weights and labelled(design, design.row_weights)
     return [f"Means and sizes use the sampling weights ({name}); counts do not."] if name else []
 
 
@@ -66,13 +66,14 @@ def _observed(content: Content) -> str:
 def _counts(design: Design, arm: Arm) -> str:
     seen = counted(arm.outcomes, "outcome")
     if arm.exposure is not None:
-        seen = f"{Rounding.like(arm.exposure / 100)(arm.exposure)} {design.exposure}"
+        unit = labelled(design, str(design.exposure))
+        seen = f"{Rounding.like(arm.exposure / 100)(arm.exposure)} {unit}"
     if design.follow_up:
         seen = counted(arm.outcomes, "participant")
     if arm.events is not None:
         events = counted(round(arm.events), "event")
         only_events = design.cluster_counts and not design.exposure
         seen = events if only_events else f"{events} in {seen}"
-    label = str(vars(design)[arm.arm])
+    label = arm_label(design, arm.arm)
     named = "" if label.lower() == arm.arm else f" ('{label}')"
     return f"{seen} from {counted(arm.clusters, f'{arm.arm} cluster')}{named}"

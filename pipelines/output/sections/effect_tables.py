@@ -78,6 +78,12 @@ def effect_cells(content: Content) -> Cells:
             footer.append(f"{kind} are {contrast_words(estimand, scale)}.")
     if others and SCALES[estimand.scale].averages_logs:
         footer.append("The other scales compare arithmetic means.")
+    if others and (content.design.adjusted_for or (content.design.imputations or 1) > 1):
+        done = "adjusted" if content.design.adjusted_for else "combined over the imputations"
+        footer.append(
+            f"Each scale is {done} by itself, so only the primary one follows exactly from the "
+            "arms' estimates."
+        )
     meanings = {
         "crude": "Crude compares the arms as observed.",
         "calibrated": "Calibrated gives both arms of {each} the same mix of participants.",

@@ -10,7 +10,6 @@ from typing import ClassVar
 from paircal.models.trial.scales import DIFFERENCE, SCALES
 from paircal.models.trial.schemes import PAIRED, STRATIFIED, UNMATCHED
 from paircal.models.trial.weightings import CLUSTERS, PAIRS, WEIGHTINGS, weighting_in
-from paircal.pipelines.output.sections import references
 from paircal.pipelines.output.sections.balance_text import adjusted_covariates
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.numbers import significant
@@ -84,10 +83,6 @@ class Presenter(ABC):
     @abstractmethod
     def degrees_lost(self) -> str:
         """What adjusting cost, before "of freedom"."""
-
-    @abstractmethod
-    def references(self) -> list[str]:
-        """The papers behind `mean`'s standard error."""
 
     @abstractmethod
     def forest_caption(self) -> str:
@@ -204,9 +199,6 @@ class PairedPresenter(Presenter):
     def degrees_lost(self) -> str:
         return counted(len(self.content.design.adjusted_for), "degree")
 
-    def references(self) -> list[str]:
-        return [references.FOGARTY] if self.content.design.adjusted_for else []
-
     def forest_caption(self) -> str:
         text = "Each pair's difference with its interval, above the pooled differences."
         if self.content.two_level_scale.is_ratio:
@@ -285,9 +277,6 @@ class StratifiedPresenter(Presenter):
     def degrees_lost(self) -> str:
         # One covariate can cost several.
         return "degrees"
-
-    def references(self) -> list[str]:
-        return [references.BELL_MCCAFFREY]
 
     def forest_caption(self) -> str:
         return f"Each cluster's {self.content.design.measure}, by arm."

@@ -1,4 +1,4 @@
-"""What a paper needs to be repeated: the methods paragraph, its references, and the command."""
+"""What a paper needs to be repeated: the methods paragraph, and the command."""
 
 import shlex
 from collections.abc import Iterator
@@ -15,10 +15,9 @@ from paircal.pipelines.output.sections.answer import (
 from paircal.pipelines.output.sections.complier_text import ASSUMPTIONS
 from paircal.pipelines.output.sections.presenters import presenter
 from paircal.pipelines.output.sections.probability_text import methods_sentences
-from paircal.pipelines.output.sections.references import WU
 from paircal.pipelines.output.sections.regression_text import regression_words
 from paircal.pipelines.output.sections.subgroup_text import other_analysis
-from paircal.pipelines.results.content import Content, PlanContent, Provenance
+from paircal.pipelines.results.content import Content, Design, PlanContent, Provenance
 from paircal.pipelines.results.entries import Record
 from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.numbers import percent
@@ -35,7 +34,7 @@ from paircal.pipelines.results.tables import (
     UnderPrior,
     UsualRegression,
 )
-from paircal.pipelines.results.variable_labels import listed_labels
+from paircal.pipelines.results.variable_labels import category_label, labelled, listed_labels
 from paircal.pipelines.spec.analysis_options import ANALYZE, SENSITIVITY
 from paircal.pipelines.spec.declaring import recorded
 from paircal.pipelines.wording import counted, listed, plural
@@ -44,58 +43,86 @@ _TESTS = {
     "Hotelling": "Hotelling's F test, which allows for categories that share {units}",
     "Welch": "Welch's F test",
 }
-_POOLED_UNITS = "Several clusters in one arm of a pair were analysed as one."
+_POOLED_ARMS = "Several clusters in one arm of a pair were analysed as one."
 _ALL = 100
-
-
-def references(content: Content) -> list[str]:
-    """The papers behind what was done."""
-    return [WU, *presenter(content).references()]
 
 
 def methods(exhibits: Exhibits) -> str:
     """A paragraph for a paper's methods section, saying only what this run did."""
     content = exhibits.content
-    design, parts = content.design, []
-    codes = {note.code for note in content.notes}
+    design = content.design
     if design.outcome is None:
-        parts.append(f"We pooled the differences of {design.pairs:,} matched pairs.")
+        parts = [f"We pooled the differences of {design.pairs:,} matched pairs."]
     else:
-        rate = f", as a rate per unit of {design.exposure}," if design.exposure else ""
-        parts.append(
-            f"We analysed {outcome_words(content)}{rate} in {presenter(content).counts()}."
-        )
+        counts = presenter(content).counts()
+        parts = [f"We analysed {outcome_words(content)}{_as_rate(design)} in {counts}."]
     parts += filter(None, [design.selection])
-    parts += [*_sampling_weights(content), *_time_to_event(content, codes)]
-    if "calibrated" in content.analyses:
-        parts += _calibration(content, Kind.dropped_covariates.name in codes)
-    else:
-        codes -= {Kind.missing_covariates.name, Kind.dropped_covariates.name}
-    sentences = {
-        kind: design.scheme.worded(kind.value.methods) for kind in Kind if kind.value.methods
-    }
-    if content.run.first_definitions:
-        sentences[Kind.merged_clusters] = _POOLED_UNITS
-    parts += [sentence for kind, sentence in sentences.items() if kind.name in codes]
-    parts += [*_chosen_row(exhibits), *_mean(content), *_subgroups(content), *_compliers(content)]
-    parts += [*_regression(content), *_missing(content)]
+    parts += [*_sampling_weights(content), *_time_to_event(content)]
+    parts += [*_calibration(content), *_irregularities(content)]
+    parts += [*_chosen_row(exhibits), *_mean(content), *_other_scales(content)]
+    parts += [*_subgroups(content), *_compliers(content), *_regression(content), *_missing(content)]
     parts += [*_clustering(content), *_supporting(exhibits)]
-    return " ".join([*parts, f"We used paircal {content.run.versions['paircal']}."])
+    return " ".join([*parts, software(content)])
+
+
+def paper_methods(exhibits: Exhibits) -> list[list[str]]:
+    """The methods behind a paper's tables: for each topic, passages that can stand alone."""
+    content = exhibits.content
+    design = content.design
+    opening = [f"We analysed {presenter(content).counts()}."]
+    if time := content.run.options.get("time"):
+        rounds = listed(category_label(design, time, at) for at in content.run.options["at"])
+        opening.append(f"The outcome was that at {labelled(design, time)} {rounds}.")
+    if design.exposure:
+        opening.append(f"Rates were per unit of {labelled(design, design.exposure)}.")
+    passages = (
+        _sampling_weights(content),
+        _time_to_event(content),
+        _calibration(content),
+        [*_chosen_row(exhibits), *_mean(content)],
+        _subgroups(content),
+        _clustering(content),
+    )
+    return [[*opening, *_irregularities(content)], *([" ".join(each)] for each in passages)]
+
+
+def software(content: Content) -> str:
+    """The sentence that ends the methods."""
+    return f"We used paircal {content.run.versions['paircal']}."
+
+
+def _as_rate(design: Design) -> str:
+    return (
+        f", as a rate per unit of {labelled(design, design.exposure)}," if design.exposure else ""
+    )
+
+
+def _irregularities(content: Content) -> list[str]:
+    """What was done about each kind of note that a reader of the paper should know of."""
+    codes = {note.code for note in content.notes}
+    if "calibrated" not in content.analyses:
+        codes -= {Kind.missing_covariates.name, Kind.dropped_covariates.name}
+    scheme = content.design.scheme
+    sentences = {kind: scheme.worded(kind.value.methods) for kind in Kind if kind.value.methods}
+    if content.run.first_definitions:
+        sentences[Kind.merged_clusters] = _POOLED_ARMS
+    return [sentence for kind, sentence in sentences.items() if kind.name in codes]
 
 
 def _sampling_weights(content: Content) -> Iterator[str]:
     if name := content.design.row_weights:
         yield (
-            f"Each participant had a sampling weight ({name}) in the clusters' means and in every "
-            "regression on participants. The weights were taken as known."
+            f"Each participant had a sampling weight ({labelled(content.design, name)}) in the "
+            "clusters' means and in every regression on participants. The weights were taken as "
+            "known."
         )
 
 
-def _time_to_event(content: Content, codes: set[str]) -> Iterator[str]:
+def _time_to_event(content: Content) -> Iterator[str]:
     design = content.design
     if not design.follow_up:
         return
-    by_arm = Kind.curves_by_arm.name in codes
+    by_arm = any(note.code == Kind.curves_by_arm.name for note in content.notes)
     group = "arm" if by_arm else "cluster"
     yield (
         f"We compared the {design.measure} {of_outcome(design, 'the event')}. Each participant's "
@@ -106,11 +133,14 @@ def _time_to_event(content: Content, codes: set[str]) -> Iterator[str]:
     yield f"This assumes that censoring is independent of the event within each {group}, {further}."
 
 
-def _calibration(content: Content, dropped: bool) -> Iterator[str]:
+def _calibration(content: Content) -> Iterator[str]:
+    if "calibrated" not in content.analyses:
+        return
     design, options = content.design, content.run.options
     if (used := design.calibrated_on) is None:
         # The first release recorded which covariates were given, but not which were dropped.
         given = listed([*options["covariates"], *filter(None, [options["formula"]])], _ALL)
+        dropped = any(note.code == Kind.dropped_covariates.name for note in content.notes)
         terms = f"terms from among {given}" if dropped else given
     else:
         terms = listed_labels(content.design, used)
@@ -123,7 +153,7 @@ def _calibration(content: Content, dropped: bool) -> Iterator[str]:
     if design.formula:
         yield f"Its terms included {design.formula}."
     if design.exposure:
-        yield f"The logarithm of {design.exposure} was an offset."
+        yield f"The logarithm of {labelled(design, design.exposure)} was an offset."
     if content.mix == "clusters":
         yield "Every cluster had the same weight in that distribution."
     elif options["population"]:
@@ -158,6 +188,8 @@ def _mean(content: Content) -> Iterator[str]:
     design, target = content.design, content.estimand
     sentences, error = presenter(content).mean_sentences(f"The {content.mean_word} estimate")
     yield from sentences
+    if SCALES[target.scale].averages_logs:
+        yield "Comparing geometric means follows Hayes and Moulton (2017)."
     if content.mean.lower is None:
         yield "No standard error or confidence interval could be computed for it."
         return
@@ -169,6 +201,10 @@ def _mean(content: Content) -> Iterator[str]:
         )
     else:
         yield f"{error}, and {interval} with {presenter(content).degrees_of_freedom()}."
+
+
+def _other_scales(content: Content) -> Iterator[str]:
+    design, target = content.design, content.estimand
     own = (each for each in content.tables[OtherScale] if each.analysis == content.mean.analysis)
     if others := [f"the {scale_name(design, each.scale)}" for each in own]:
         means = (
@@ -203,8 +239,8 @@ def _compliers(content: Content) -> Iterator[str]:
     if content.tables[Compliers]:
         yield (
             f"We estimated the effect among compliers as the {content.mean_word} effect divided "
-            f"by the effect on {content.run.options['received']}, from the same analysis, with "
-            f"Fieller's interval. {ASSUMPTIONS}"
+            f"by the effect on {labelled(content.design, content.run.options['received'])}, from "
+            f"the same analysis, with Fieller's interval. {ASSUMPTIONS}"
         )
 
 

@@ -5,18 +5,24 @@ from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.numbers import p_words, percent
 from paircal.pipelines.results.phrases import contrast_words, effect_rounding, scale_name
 from paircal.pipelines.results.tables import Interaction, Subgroup
-from paircal.pipelines.results.variable_labels import labelled
+from paircal.pipelines.results.variable_labels import category_label, labelled
 from paircal.pipelines.wording import listed
 
 
-def interaction_sentence(test: Interaction, entries: list[Subgroup], name: str) -> str:
-    """The test of one subgroup column, which is called `name`."""
+def interaction_sentence(content: Content, test: Interaction, entries: list[Subgroup]) -> str:
+    """The test of one subgroup column."""
+    name = labelled(content.design, test.variable)
     if test.p_value is None:
         return f"Whether the effect differs by {name} cannot be tested with these data."
     sentence = f"Test of whether the effect differs by {name}: interaction {p_words(test.p_value)}."
-    if untested := [f"'{entry.level}'" for entry in entries if entry.reason]:
+    if untested := [f"'{subgroup_name(content, entry)}'" for entry in entries if entry.reason]:
         sentence += f" The test leaves out {listed(untested, 12)}."
     return sentence
+
+
+def subgroup_name(content: Content, entry: Subgroup) -> str:
+    """Its category, under any label."""
+    return category_label(content.design, entry.variable, entry.level)
 
 
 def other_analysis(content: Content, entry: Subgroup) -> str | None:
@@ -41,7 +47,9 @@ def subgroup_cells(content: Content) -> list[Cells]:
         for entry in entries:
             other = other_analysis(content, entry)
             row = [
-                f"{entry.level} ({other})" if other else entry.level,
+                subgroup_name(content, entry)
+                + (f" ({other})" if other else "")
+                + (" !" if entry.mostly_left_out else ""),
                 f"{units_in(content, entry):,}",
                 f"{entry.participants_control:,} / {entry.participants_intervention:,}",
             ]
@@ -53,15 +61,21 @@ def subgroup_cells(content: Content) -> list[Cells]:
             f"{contrast_words(estimand)}.",
             "Participants are counted control / intervention.",
             "Judge a difference between levels by the interaction, not by each level's interval.",
-            *(f"'{entry.level}': {entry.reason}" for entry in entries if entry.reason),
+            *(
+                f"'{subgroup_name(content, entry)}': {entry.reason}"
+                for entry in entries
+                if entry.reason
+            ),
         ]
         if any(other_analysis(content, entry) for entry in entries):
             footer.append(
                 f"A marked level is not {content.mean.analysis}, as it is too small for a "
                 "regression of its own or its covariates do not vary."
             )
+        if any(entry.mostly_left_out for entry in entries):
+            footer.append("! Caution, as over half of this subgroup is left out.")
         title, counts = (
-            interaction_sentence(test, entries, name),
+            interaction_sentence(content, test, entries),
             [content.design.scheme.units, "participants"],
         )
         if some_left_out:

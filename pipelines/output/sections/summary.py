@@ -1,5 +1,6 @@
 """Several results side by side: a plan's, or those of several outcomes or interventions."""
 
+import re
 from collections import defaultdict
 from dataclasses import replace
 from itertools import permutations
@@ -15,12 +16,15 @@ from paircal.pipelines.results.phrases import (
     primary_means,
     scale_name,
 )
+from paircal.pipelines.results.variable_labels import result_names
 from paircal.pipelines.wording import counted, listed
+
+_NUMBER = re.compile(r"(?<![\w'])-?\d+(?:[,.]\d+)*%?(?![\w'])")
 
 
 def summary_cells(plan: PlanContent) -> Cells:
     """Each result's arms and primary effect, with Holm's p-value."""
-    contents = list(plan.outcomes.values())
+    contents, names = list(plan.outcomes.values()), result_names(plan)
     shared, own = _describing_effects(contents)
     levels = [percent(each.estimand.level) for each in contents]
     one_level, rows = len(set(levels)) == 1, []
@@ -29,7 +33,7 @@ def summary_cells(plan: PlanContent) -> Cells:
         interval = shown.interval(effect.lower, effect.upper)
         rows.append(
             [
-                line["name"],
+                names[line["name"]],
                 *filter(None, [words]),
                 *_means(content),
                 shown(effect.estimate),
@@ -42,10 +46,11 @@ def summary_cells(plan: PlanContent) -> Cells:
     interval = f"{levels[0]} interval" if one_level else "interval"
     header = [*labels, "control", "intervention", "estimate", interval, "p", "Holm p"]
     title = f"Primary results: {shared}" if shared else "Primary results"
-    footer = filter(
-        None, [multiplicity(plan), _on_rows(contents), _on_controls(contents), _on_families(plan)]
-    )
-    return Cells(title, header, rows, len(labels), " ".join(footer))
+    rows += [[each["name"], "failed", *[""] * (len(header) - 2)] for each in plan.failed]
+    footer = ["The arms' means are estimated, not observed.", multiplicity(plan)]
+    footer += [_on_rows(contents), _on_controls(contents), _on_families(plan)]
+    footer += [f"{each['name']} failed. {each['reason']}" for each in plan.failed]
+    return Cells(title, header, rows, len(labels), " ".join(filter(None, footer)))
 
 
 def _describing_effects(contents: list[Content]) -> tuple[str, list[str]]:
@@ -87,9 +92,16 @@ def _what_varies(plan: PlanContent) -> str:
     return "outcome" if plan.from_file or len(arms) == 1 else "comparison"
 
 
+def holm_family(plan: PlanContent) -> list[str]:
+    """The names of the results that Holm's adjustment counts, those that failed among them."""
+    names = result_names(plan)
+    finished = [names[line["name"]] for line in plan.summary if line["holm"]]
+    return finished + [each["name"] for each in plan.failed if each["holm"]]
+
+
 def multiplicity(plan: PlanContent) -> str:
     """What Holm's adjustment was across, or nothing if there was none."""
-    if not (marked := sum(line["holm"] for line in plan.summary)):
+    if not (marked := len(holm_family(plan))):
         return ""
     noun = "marked outcome" if plan.from_file else _what_varies(plan)
     return f"Holm's adjustment is across the {counted(marked, noun)}; intervals are not adjusted."
@@ -132,14 +144,29 @@ def _on_families(plan: PlanContent) -> str:
 
 
 def merged_notes(plan: PlanContent) -> list[Note]:
-    """Each note once, after the names of the results that have it, unless all do."""
-    having = defaultdict(list)
+    """Each note once, after the names of the results that have it, unless all do.
+
+    Notes that differ only in their numbers are given once in full, and then by those numbers.
+    """
+    shown = result_names(plan)
+    several_arms = len({each.design.intervention for each in plan.outcomes.values()}) > 1
+    alike: dict[Note, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for name, content in plan.outcomes.items():
         for note in content.notes:
-            having[note].append(name)
-    return [
-        note
-        if len(names) == len(plan.outcomes)
-        else replace(note, message=f"For {listed(names, len(names))}: {note.message}")
-        for note, names in having.items()
-    ]
+            # Each comparison leaves out the other comparisons' arms, which goes without saying.
+            if not (several_arms and note.code == Kind.other_arms.name):
+                pattern = replace(note, message=_NUMBER.sub("#", note.message))
+                alike[pattern][note.message].append(shown[name])
+    merged = []
+    for pattern, having in alike.items():
+        (message, names), *others = having.items()
+        if len(names) < len(plan.outcomes):
+            message = f"For {listed(names, len(names))}: {message}"
+        if others:
+            figures = (
+                f"{listed(names, len(names))} ({', '.join(_NUMBER.findall(text))})"
+                for text, names in others
+            )
+            message += f" Likewise, with their own figures: {'; '.join(figures)}."
+        merged.append(replace(pattern, message=message))
+    return merged

@@ -15,12 +15,27 @@ from paircal.pipelines.output.sections.balance_text import (
     imbalances,
     lines,
 )
-from paircal.pipelines.output.sections.flow_text import arm_name, is_shown, nouns, verb
+from paircal.pipelines.output.sections.flow_text import (
+    arm_name,
+    is_shown,
+    no_row_line,
+    nouns,
+    reason_words,
+    verb,
+)
 from paircal.pipelines.output.sections.presenters import presenter
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.numbers import ABSENT, Rounding, percent, significant
 from paircal.pipelines.results.phrases import difference_words, effect_rounding, horizon_words
-from paircal.pipelines.results.tables import Arm, Balance, Baseline, ClustersByArm, FlowStep
+from paircal.pipelines.results.tables import (
+    Arm,
+    Balance,
+    Baseline,
+    ClustersByArm,
+    Enrolment,
+    FlowStep,
+)
+from paircal.pipelines.results.variable_labels import category_line, labelled, with_labels
 from paircal.pipelines.wording import plural
 
 _PAIRS_ACROSS = 8
@@ -50,7 +65,8 @@ def arm_cells(content: Content) -> Cells:
     elif arms[0].events is not None:
         cells["events"] = lambda arm: f"{round(arm.events or 0, 1):,.12g}"
     if exposure := arms[0].exposure:
-        cells[f"exposure ({design.exposure})"] = lambda a: Rounding.like(exposure / 100)(a.exposure)
+        unit = labelled(design, str(design.exposure))
+        cells[f"exposure ({unit})"] = lambda a: Rounding.like(exposure / 100)(a.exposure)
     cells[f"estimated {measure} ({primary.analysis})"] = lambda arm: shown(arm.mean)
     rows = [[name, *map(cell, arms)] for name, cell in cells.items()]
     footer = (
@@ -73,7 +89,8 @@ def flow_cells(content: Content) -> Cells:
     groupings = presenter(content).groupings
     rows = [
         [
-            f"{s.step} ({verb(s)}: {s.reason})" if s.reason else s.step,
+            with_labels(content.design, s.step)
+            + (f" ({verb(s)}: {reason_words(content, s)})" if s.reason else ""),
             *(f"{s.pairs:,}" for _ in groupings),
             f"{s.clusters:,} ({s.clusters_control:,}/{s.clusters_intervention:,})",
             f"{s.participants:,} ({s.participants_control:,}/{s.participants_intervention:,})",
@@ -83,7 +100,12 @@ def flow_cells(content: Content) -> Cells:
         if is_shown(flow, s) or not content.tables[Arm]
     ]
     header = ["step", *map(plural, groupings), "clusters", ", then ".join(map(plural, counted))]
-    return Cells("Counts at each step", header, rows, 1, "In brackets: control / intervention.")
+    footer = ["In brackets: control / intervention."]
+    footer += [
+        f"Only in {e.file}, with no row in the data: {no_row_line(e)}."
+        for e in content.tables[Enrolment]
+    ]
+    return Cells("Counts at each step", header, rows, 1, " ".join(footer))
 
 
 def baseline_cells(content: Content, of: str) -> Cells:
@@ -105,11 +127,13 @@ def baseline_cells(content: Content, of: str) -> Cells:
         for entry in content.tables[Balance]
         if entry.of == of and entry.level is None and entry.odds_ratio is not None
     }
+    zero_or_one |= {e.covariate for e in entries if e.level is None and e.count is not None}
     gaps = any(entry.missing for entry in entries)
     for name, arms in lines(design, entries):
         shown = Rounding.like(*(entry.sd for entry in arms), *(entry.mean for entry in arms))
         missing = " / ".join(f"{entry.missing:,}" for entry in arms)
-        row = [f"{name}: 1" if arms[0].covariate in zero_or_one else name]
+        column = arms[0].covariate
+        row = [category_line(design, column, "1") if column in zero_or_one else name]
         row += [cell(entry, shown) for entry in arms]
         rows.append([*row, missing] if gaps else row)
     sizes = (f"{entry.arm} (n={entry.n + entry.missing:,})" for entry in entries[:2])

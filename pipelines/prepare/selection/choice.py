@@ -83,12 +83,17 @@ class Choice:
 
 
 def choose_rows(
-    all_rows: AllRows, columns: Columns, covariates: Mapping[str, bool], log: bool
+    all_rows: AllRows,
+    columns: Columns,
+    covariates: Mapping[str, bool],
+    log: bool,
+    reasons: Mapping[str, str],
 ) -> Choice:
     """Apply the selection to each imputation's rows.
 
     `columns` must be resolved. `covariates` has the columns of every kind of covariate, and says
     of each whether it is read as labels. With `log`, a cluster's baseline is its mean's log.
+    `reasons` has the labels of the conditions.
     """
     table, conditions = all_rows.table, all_rows.conditions
     imputed = {**covariates, columns.outcome: columns.event is not None}
@@ -102,11 +107,12 @@ def choose_rows(
     named = dict.fromkeys([*columns.roles.values(), *covariates, *columns.subgroups])
     used = [name for name in named if name not in (columns.imputation, made)]
     ledger = _start(table, columns.imputation, imputed)
+    ledger.reasons = reasons
     rounds = read_rounds(table, all_rows.selection)
     filtered = filtered_columns(table, conditions)
     ids = {r: identities(table, n) for r, n in columns.roles.items() if r in _PLACE}
     people = _participants(ledger, all_rows, columns, rounds, ids)
-    if people or rounds.column:
+    if people or rounds.column or conditions:
         ledger.cohort = ledger.cohort.of_rows()
     # These columns decide which rows count, or others were made from them.
     deciding = [*filtered, *filter(None, [rounds.column]), *(people.columns if people else ())]
@@ -140,6 +146,7 @@ def choose_rows(
         apply_filters(ledger, Evaluator(table, table), conditions, "row")
         involved = ledger.kept & (rounds.analysed | rounds.baseline)
         take_round(ledger, rounds)
+        ledger.cohort = ledger.cohort.filtered()
         kept = ledger.kept
         chosen = only(table, used, kept)
     for join in all_rows.joins:

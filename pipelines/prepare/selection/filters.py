@@ -22,6 +22,7 @@ from paircal.pipelines.prepare.selection.ledger import Ledger
 from paircal.pipelines.prepare.selection.raw_values import numbers_if_any
 from paircal.pipelines.reading.columns import NumberColumn
 from paircal.pipelines.reading.table import Table
+from paircal.pipelines.results.tables import CONDITION_FALSE
 from paircal.pipelines.spec.declaring import shell_quoted
 from paircal.pipelines.wording import counted, listed
 
@@ -51,7 +52,7 @@ def apply_filters(ledger: Ledger, evaluator: Evaluator, conditions: Conditions, 
             gaps = " or ".join(f"'{name}'" for name in names) or "the value compared"
             ledger.keep(~unknown, f"with a value of {gaps}", f"{gaps} is missing")
         judged, left = ledger.count(ledger.kept), ledger.count(true)
-        ledger.keep(true, f"where {text}", "the condition is false", always=True)
+        ledger.keep(true, f"where {text}", ledger.reasons.get(text, CONDITION_FALSE), always=True)
         lost = []
         if judged > left:
             lost.append(f"{judged - left:,} for which it is false")

@@ -1,5 +1,6 @@
 """The running record of a selection: the rows still kept, and what to say about the rest."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -15,7 +16,7 @@ class Ledger:
     """One cohort of all the imputations' rows, with notes, and sentences for a methods section.
 
     `imputation` numbers each row's from 0, and is −1 for a row that is in none. `uses` has the
-    columns whose own notes the reader should get.
+    columns whose own notes the reader should get. `reasons` has the user's labels for conditions.
     """
 
     cohort: Cohort
@@ -23,6 +24,7 @@ class Ledger:
     notes: list[Note]
     methods: list[str] = field(default_factory=list)
     uses: list[ColumnUse] = field(default_factory=list)
+    reasons: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, row_sets: list[Ints], table_rows: int, notes: list[Note]) -> "Ledger":

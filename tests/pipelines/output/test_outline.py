@@ -35,7 +35,7 @@ def test_the_page_word_and_the_terminal_have_the_same_sections(tmp_path, monkeyp
     in_word = " ".join(p.text for p in word.paragraphs)
     for shown in (html.unescape(page), text, str(result), in_word):
         assert result.conclusion.sentence in " ".join(shown.split())
-    assert (kinds, page.count("<figure"), len(word.inline_shapes)) == (["svg", "png"], 1, 1)
+    assert (set(kinds), page.count("<figure"), len(word.inline_shapes)) == ({"svg", "png"}, 1, 1)
 
 
 @pytest.mark.parametrize("scale", ["difference", "ratio", "odds-ratio", "geometric-ratio"])

@@ -1,0 +1,183 @@
+"""The sections of paper.docx: what a journal article needs, then a page for its author.
+
+They name no option, condition, file or code, and list no clusters.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from paircal.models.trial.assignment import ARMS
+from paircal.pipelines.output.blocks import Block, Paragraph, Picture, Section, TableGroup
+from paircal.pipelines.output.display import Cells
+from paircal.pipelines.output.sections import prose, summary
+from paircal.pipelines.output.sections.references import cited_in
+from paircal.pipelines.output.sections.results_table import (
+    arm_heading,
+    results_cells,
+    subgroup_results_cells,
+)
+from paircal.pipelines.output.sections.trial_tables import baseline_cells
+from paircal.pipelines.output.sections.warning_text import in_words
+from paircal.pipelines.results.content import Content, PlanContent
+from paircal.pipelines.results.exhibits import Exhibits
+from paircal.pipelines.results.tables import CONDITION_FALSE, Arm, FlowStep
+from paircal.pipelines.results.variable_labels import labelled, result_names
+from paircal.pipelines.wording import listed
+
+
+@dataclass(frozen=True)
+class Paper:
+    """One result or several, under the names that a reader sees."""
+
+    exhibits: dict[str, Exhibits]
+    plan: PlanContent | None
+
+    @classmethod
+    def of(cls, outcomes: Mapping[str, Exhibits], plan: PlanContent | None) -> "Paper":
+        """From what a report is made of."""
+        if plan:
+            names = result_names(plan)
+            return cls({names[name]: each for name, each in outcomes.items()}, plan)
+        design = outcomes[""].content.design
+        return cls({labelled(design, str(design.outcome)): outcomes[""]}, None)
+
+    @property
+    def title(self) -> str:
+        """The plan's title, unless that is only the default, which names its file."""
+        plan = self.plan.plan if self.plan else {}
+        if plan.get("name") and plan["name"] not in plan["title"]:
+            return str(plan["title"])
+        return "Results of a cluster randomized trial"
+
+    @property
+    def results(self) -> dict[str, Content]:
+        """Each one's content."""
+        return {name: each.content for name, each in self.exhibits.items()}
+
+    @property
+    def comparisons(self) -> list[dict[str, Content]]:
+        """The results of each two arms that are compared. Most trials have one such comparison."""
+        by_arms: dict[tuple[str, ...], dict[str, Content]] = defaultdict(dict)
+        for name, content in self.results.items():
+            by_arms[tuple(getattr(content.design, arm) for arm in ARMS)][name] = content
+        return list(by_arms.values())
+
+    def naming(self, names: list[str]) -> str:
+        """Write "For a and b:", unless those are all the results."""
+        return "" if len(names) == len(self.exhibits) else f"For {listed(names, len(names))}:"
+
+
+def paper_sections(paper: Paper, flows: list[Picture], forest: list[Picture]) -> list[Section]:
+    """The sections in order, given the figures."""
+    subgroups = subgroup_results_cells(paper.results)
+    methods = list(_methods(paper))
+    cited = cited_in(" ".join(paragraph.text for paragraph in methods))
+    baselines = [cells for each in paper.comparisons if (cells := _baseline(paper, each)).rows]
+    every = [
+        Section("flow", "Participant flow", list(flows)),
+        Section("baseline", "Baseline", [TableGroup("baseline", baselines)] if baselines else []),
+        Section("result", "Results", [TableGroup("results", [_results(paper)])], page="landscape"),
+        Section("forest", "Effects", list(forest), page="portrait"),
+        Section(
+            "subgroups",
+            "Subgroups",
+            [TableGroup("subgroups", [subgroups])] if subgroups.rows else [],
+        ),
+        Section("methods", "Statistical methods", list(methods)),
+        Section("references", "References", [Paragraph(each, "small") for each in cited]),
+        Section("author", "For the author", list(_for_the_author(paper)), page="portrait"),
+    ]
+    return [section for section in every if section.blocks]
+
+
+def _results(paper: Paper) -> Cells:
+    if not (plan := paper.plan):
+        return results_cells(paper.results, {}, [])
+    names = result_names(plan)
+    holm = {names[line["name"]]: line["p_holm"] for line in plan.summary if line["holm"]}
+    return results_cells(paper.results, holm, [each["name"] for each in plan.failed])
+
+
+def _who(content: Content) -> list[tuple[int, int]]:
+    """Each arm's clusters and participants, which tell whether two analyses had the same ones."""
+    return [(arm.clusters, arm.participants) for arm in content.tables[Arm][:2]]
+
+
+def _baseline(paper: Paper, results: dict[str, Content]) -> Cells:
+    """The first result's participants, with the covariates of every result that has the same."""
+    name, first = next(iter(results.items()))
+    alike = [content for content in results.values() if _who(content) == _who(first)]
+    arms = first.tables[Arm][:2]
+    rows = [["Clusters", *(f"{arm.clusters:,}" for arm in arms)]] if arms else []
+    if arms and not first.design.cluster_counts:
+        rows.append(["Participants", *(f"{arm.participants:,}" for arm in arms)])
+    footer = "Mean (sd), or count (%) of those with a value."
+    for of, mark in (("participants", ""), ("clusters", " †")):
+        lines: dict[str, list[str]] = {}
+        for content in alike:
+            for line, *cells in baseline_cells(content, of).rows:
+                lines.setdefault(line + mark, cells)
+        rows += [[line, *cells] for line, cells in lines.items()]
+        if lines and mark:
+            footer += " † Of the clusters, each counting once."
+    header = ["", *(arm_heading(first.design, arm) for arm in ARMS)]
+    if any(len(row) > len(header) for row in rows):
+        footer += f" Missing values are counted {header[1]} / {header[2]}."
+        header.append("Missing")
+        rows = [[*row[:3], "" if row[3:] in ([], ["0 / 0"]) else row[3]] for row in rows]
+    if first.design.row_weights:
+        footer += " Means, sds and shares use the sampling weights, and counts do not."
+    if (first.design.imputations or 1) > 1:
+        footer += " From the first imputation."
+    whose = "the clusters analysed" + ("" if len(alike) == len(paper.results) else f" for {name}")
+    return Cells(f"Baseline characteristics in {whose}", header, rows, 1, footer)
+
+
+def _methods(paper: Paper) -> Iterator[Paragraph]:
+    """Each passage once, after the names of the results that have it unless they all do."""
+    topics = {name: prose.paper_methods(each) for name, each in paper.exhibits.items()}
+    for topic in zip(*topics.values(), strict=True):
+        having, passages = defaultdict(list), defaultdict(list)
+        for name, own in zip(topics, topic, strict=True):
+            for text in filter(None, own):
+                having[text].append(name)
+        for text, names in having.items():
+            passages[paper.naming(names)].append(text)
+        for lead, texts in passages.items():
+            yield Paragraph(" ".join(texts), "methods", lead)
+    closing = [prose.software(next(iter(paper.results.values())))]
+    if paper.plan and (names := summary.holm_family(paper.plan)):
+        closing.insert(
+            0,
+            f"The primary p-values of {listed(names, len(names))} were adjusted for their number "
+            "by Holm's method. Intervals were not adjusted.",
+        )
+    yield Paragraph(" ".join(closing), "methods")
+
+
+def _for_the_author(paper: Paper) -> Iterator[Block]:
+    yield Paragraph(
+        "Remove this page before you submit. The full report has the figures behind each warning, "
+        "the supporting analyses, and what was assumed in reading the data."
+    )
+    for each in paper.plan.failed if paper.plan else ():
+        yield Paragraph("The effect does not exist for these data.", lead=f"For {each['name']}:")
+    having = defaultdict(list)
+    for name, content in paper.results.items():
+        for text in dict.fromkeys(in_words(content, note) for note in content.warnings):
+            having[text].append(name)
+    for text, names in having.items():
+        yield Paragraph(text, lead=paper.naming(names) or "Warning.")
+    if not having:
+        yield Paragraph("The analysis raised no warnings.")
+    flows = (step for each in paper.results.values() for step in each.tables[FlowStep])
+    if any(step.reason == CONDITION_FALSE for step in flows):
+        yield Paragraph(
+            "Some of your conditions for inclusion have no label, so the flow diagram cannot give "
+            "their reasons. Label them, and run the analysis again."
+        )
+    yield Paragraph(
+        "The flow diagram starts from your data. Add any screening, recruitment and follow-up that "
+        "the data do not record."
+    )

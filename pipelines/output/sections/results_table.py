@@ -1,0 +1,216 @@
+"""The results as a journal prints them: what each arm showed, then the effects."""
+
+from collections.abc import Mapping
+
+from paircal.models.trial.assignment import ARMS
+from paircal.pipelines.output.display import Cells
+from paircal.pipelines.results.content import Content, Design
+from paircal.pipelines.results.numbers import ABSENT, Rounding, percent, probability
+from paircal.pipelines.results.phrases import (
+    contrast_words,
+    effect_numbers,
+    horizon_words,
+    in_points,
+    scale_name,
+)
+from paircal.pipelines.results.tables import Arm, Effect, Interaction, Subgroup
+from paircal.pipelines.results.variable_labels import arm_label, category_label, labelled
+from paircal.pipelines.wording import listed
+
+_INDENT = "\N{EM SPACE}"
+_ANALYSES = {
+    "crude": "Crude effects use no covariates.",
+    "calibrated": "Calibrated effects give both arms the same mix of participants' covariates.",
+    "adjusted": "Adjusted effects also allow for covariates of the clusters.",
+}
+
+
+def arm_heading(design: Design, arm: str) -> str:
+    """An arm's label, or "Control" or "Intervention" if the data have only a code for it."""
+    label = arm_label(design, arm)
+    is_code = label.lower() in ("true", "false", "yes", "no") or not any(map(str.isalpha, label))
+    text = arm if is_code and arm not in design.arm_labels else label
+    return text.capitalize() if text == arm else text
+
+
+def _arm_headings(results: Mapping[str, Content]) -> list[str]:
+    """Each arm's own name, if all the results have the same one."""
+    names = [{arm_heading(each.design, arm) for each in results.values()} for arm in ARMS]
+    return [
+        own.pop() if len(own) == 1 else arm.capitalize()
+        for arm, own in zip(ARMS, names, strict=True)
+    ]
+
+
+def _observed(content: Content) -> tuple[list[str], str]:
+    """Each arm's data, and what those figures are."""
+    design = content.design
+    arms = [arm for arm in content.tables[Arm] if arm.analysis == "crude"]
+    if not arms:
+        return [ABSENT, ABSENT], ""
+    events = [f"{round(arm.events or 0, 1):,.12g}" for arm in arms]
+    if design.follow_up:
+        # With censoring, a share of the participants would understate the risk.
+        cells = [f"{n}/{arm.outcomes:,}" for n, arm in zip(events, arms, strict=True)]
+        return cells, f"events by {horizon_words(design)}/N"
+    if design.is_risk:
+        cells = [
+            f"{n}/{arm.outcomes:,} ({(arm.events or 0) / arm.outcomes:.1%})"
+            for n, arm in zip(events, arms, strict=True)
+        ]
+        return cells, "events/N (%)"
+    if design.exposure:
+        shown = Rounding.like((arms[0].exposure or 0) / 100)
+        cells = [f"{n}/{shown(arm.exposure)}" for n, arm in zip(events, arms, strict=True)]
+        return cells, f"events/{labelled(design, design.exposure)}"
+    shown = Rounding.like(*(arm.observed_sd and arm.observed_sd / 3 for arm in arms))
+    cells = [f"{a.outcomes:,}; {shown(a.observed_mean)} ({shown(a.observed_sd)})" for a in arms]
+    return cells, "N; mean (sd)"
+
+
+def _on_the_arms(results: Mapping[str, Content]) -> str:
+    kinds = dict.fromkeys(filter(None, (_observed(each)[1] for each in results.values())))
+    imputed = any((each.design.imputations or 1) > 1 for each in results.values())
+    source = "averaged over any imputations" if imputed else "as observed"
+    if any(each.design.row_weights for each in results.values()):
+        source += ", without the sampling weights"
+    return f"Each arm has {', or '.join(kinds)}, {source}." if kinds else ""
+
+
+def observed_cells(results: Mapping[str, Content]) -> Cells:
+    """What each arm showed, with its denominator, for several results by their names."""
+    with_arms = {name: each for name, each in results.items() if each.tables[Arm]}
+    rows = [[name, *_observed(content)[0]] for name, content in with_arms.items()]
+    header = ["", *_arm_headings(results)]
+    return Cells("What was observed", header, rows, 1, _on_the_arms(results))
+
+
+def _with_interval(content: Content, effect: Effect | Subgroup, like: Effect) -> str:
+    estimate, interval = effect_numbers(content.design, effect, like)
+    return estimate if interval == ABSENT else f"{estimate} ({interval})"
+
+
+def _effect_name(design: Design, effect: Effect) -> str:
+    unit = ", percentage points" if in_points(design, effect) else ""
+    return f"{scale_name(design, effect.scale)}{unit}"
+
+
+def _interval_name(results: Mapping[str, Content]) -> str:
+    levels = {percent(each.estimand.level) for each in results.values()}
+    bayesian = any(each.probabilities_of(each.primary) for each in results.values())
+    return " ".join([*(levels if len(levels) == 1 else ()), "interval" if bayesian else "CI"])
+
+
+def _crude(content: Content) -> Effect:
+    """The plain comparison of the arms, which may itself be the primary result."""
+    return content.crude or content.mean
+
+
+def results_cells(
+    results: Mapping[str, Content], holm: Mapping[str, float | None], failed: list[str]
+) -> Cells:
+    """A line for each result, by its name. `holm` has the adjusted p-values of those with one."""
+    has_crude = any(_crude(each) != each.primary for each in results.values())
+    analyses = {each.primary.analysis for each in results.values()}
+    interval, rows = _interval_name(results), []
+    for name, content in results.items():
+        design, primary, crude = content.design, content.primary, _crude(content)
+        measure = _effect_name(design, primary)
+        row = [name, measure + (f" ({primary.analysis})" if len(analyses) > 1 else "")]
+        row += _observed(content)[0]
+        if has_crude:
+            same_scale = crude.scale == primary.scale
+            cell = _with_interval(content, crude, primary if same_scale else crude)
+            named = cell if same_scale else f"{_effect_name(design, crude)} {cell}"
+            row += [named, probability(crude.p_value)]
+        row += [_with_interval(content, primary, primary), probability(primary.p_value)]
+        if holm:
+            row.append(probability(holm[name]) if name in holm else "")
+        rows.append(row)
+    title = next(iter(analyses)).capitalize() if len(analyses) == 1 else "Primary"
+    header = ["Outcome", "Effect", *_arm_headings(results)]
+    if has_crude:
+        header += [f"Crude ({interval})", "p"]
+        title = "Primary" if title == "Crude" else title
+    header += [f"{title} ({interval})", "p"]
+    if holm:
+        header.append("Holm p")
+    rows += [[name, "not estimable"] + [""] * (len(header) - 2) for name in failed]
+    return Cells("Outcomes and effects", header, rows, 2, " ".join(_footer(results, has_crude)))
+
+
+def _by_value(values: Mapping[str, str]) -> str:
+    """The one value that all the results have, or else each with the results that have it."""
+    distinct = dict.fromkeys(values.values())
+    if len(distinct) == 1:
+        return next(iter(distinct))
+    named = ((value, [name for name in values if values[name] == value]) for value in distinct)
+    return "; ".join(f"{value} for {listed(names, len(names))}" for value, names in named)
+
+
+def _footer(results: Mapping[str, Content], has_crude: bool) -> list[str]:
+    footer = [_on_the_arms(results)]
+    for kind, is_ratio in (("Differences", False), ("Ratios", True)):
+        if directions := {
+            name: contrast_words(each.estimand, each.primary.scale)
+            for name, each in results.items()
+            if each.primary.is_ratio == is_ratio
+        }:
+            footer.append(f"{kind} are {_by_value(directions)}.")
+    if len({each.estimand.level for each in results.values()}) > 1:
+        levels = {name: percent(each.estimand.level) for name, each in results.items()}
+        footer.append(f"Intervals are {_by_value(levels)}.")
+    if bayesian := [name for name, each in results.items() if each.probabilities_of(each.primary)]:
+        footer.append(
+            f"For {listed(bayesian, len(bayesian))}, the primary effect is Bayesian and has a "
+            "credible interval."
+        )
+    footer.append(
+        "Effects are estimated from the clusters' means, so they need not follow exactly from the "
+        "arms' totals."
+    )
+    if has_crude:
+        used = {"crude", *(each.primary.analysis for each in results.values())}
+        footer += [meaning for name, meaning in _ANALYSES.items() if name in used]
+    iccs = [
+        f"{name} {each.design.icc:z.3f}".replace("-0.", "−0.")
+        for name, each in results.items()
+        if each.design.icc is not None
+    ]
+    if iccs:
+        footer.append(f"Intracluster correlation: {'; '.join(iccs)}.")
+    if any(None in (each.primary.lower, each.primary.p_value) for each in results.values()):
+        footer.append(f"{ABSENT} Not available.")
+    return list(filter(None, footer))
+
+
+def subgroup_results_cells(results: Mapping[str, Content]) -> Cells:
+    """Every result's subgroups in one table, each column with its test of interaction."""
+    rows = []
+    for name, content in results.items():
+        design, like = content.design, content.mean
+        for test in content.tables[Interaction]:
+            heading = f"{name} ({_effect_name(design, like)}), by {labelled(design, test.variable)}"
+            rows.append([heading, "", "", probability(test.p_value)])
+            for entry in content.tables[Subgroup]:
+                if entry.variable == test.variable:
+                    rows.append(_subgroup_row(content, entry, like))
+    control, intervention = _arm_headings(results)
+    footer = f"Participants are counted {control} / {intervention}, with or without an outcome."
+    if any(entry.mostly_left_out for each in results.values() for entry in each.tables[Subgroup]):
+        footer += (
+            " * Over half of this subgroup could not be analysed, so its estimate may not hold for "
+            "the whole of it."
+        )
+    header = ["", "Participants", f"Effect ({_interval_name(results)})", "Interaction p"]
+    return Cells("Subgroups", header, rows, 1, footer).explaining_blanks("The data are too few.")
+
+
+def _subgroup_row(content: Content, entry: Subgroup, like: Effect) -> list[str]:
+    name = category_label(content.design, entry.variable, entry.level)
+    if entry.analysis not in (None, content.primary.analysis):
+        name += f" ({entry.analysis})"
+    if entry.mostly_left_out:
+        name += " *"
+    people = f"{entry.participants_control:,} / {entry.participants_intervention:,}"
+    return [f"{_INDENT}{name}", people, _with_interval(content, entry, like), ""]

@@ -1,0 +1,104 @@
+"""Warnings for the author of a paper, with no option, file or list of clusters in them."""
+
+from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.results.content import Content
+from paircal.pipelines.results.phrases import no_row_words
+from paircal.pipelines.results.tables import Enrolment
+
+# A `Scheme` fills these in.
+WARNINGS = {
+    Kind.repeated_option: "A setting was given several values, and only the last was used.",
+    Kind.missing_codes: "Some numbers look like codes for a missing value, and were analysed as "
+    "real values.",
+    Kind.rounded_ids: "Some identifiers seem to have been rounded, which can merge different "
+    "clusters or participants.",
+    Kind.unmatched_rows: "Some records had no match in a joined file, and were left out. Check "
+    "that both files write the identifiers alike.",
+    Kind.where_missing: "Some records were excluded only because a value needed to judge their "
+    "eligibility is missing.",
+    Kind.ambiguous_name: "A column's name could also be read as a calculation. Check which was "
+    "meant.",
+    Kind.yes_no_codes: "A yes/no column has numeric codes that a calculation could misread.",
+    Kind.arm_sizes_differ: "The arms' clusters differ in size by more than chance explains. If "
+    "the intervention affected recruitment, weighting clusters by their size is biased.",
+    Kind.calibration_costs: "Calibration made the estimate much less precise than the crude one. "
+    "Check the covariates for wrong values, and report both.",
+    Kind.calibration_differs: "A model-robust check gives another estimate than the calibration, "
+    "which may therefore be biased. Report both.",
+    Kind.exact_fit: "The covariates determine the outcome exactly. Check that none was derived "
+    "from it.",
+    Kind.extrapolation: "An estimated mean lies outside the range of the outcomes, so it rests on "
+    "extrapolation.",
+    Kind.few_events: "An arm has fewer than 10 events, or non-events. The interval can then be too "
+    "narrow, so report the permutation test too.",
+    Kind.identifiable_clusters: "Some clusters have only one or two outcomes, which the saved "
+    "results and the full report disclose. Share those as you would the data.",
+    Kind.large_pair: "One pair is far larger than the others, and may be a catch-all for clusters "
+    "that were not matched.",
+    Kind.large_strata: "Most of the pairs hold four or more clusters, and so are strata. "
+    "Analysing them as pairs wastes degrees of freedom.",
+    Kind.lost_clusters: "Some clusters have no outcome at all, and were left out.",
+    Kind.many_cluster_covariates: "There are many cluster covariates for a trial of this size, "
+    "which can cost more precision than it gains.",
+    Kind.many_missing: "Many outcomes are missing, and they are taken to be missing at random. "
+    "Consider reporting a sensitivity analysis.",
+    Kind.not_adjusted: "A covariate that you named was not adjusted for, since it differs only "
+    "between clusters. It must be given as a cluster covariate.",
+    Kind.one_arm_covariate: "A covariate or category does not vary in one arm. If it was measured "
+    "after randomization, the effect is biased.",
+    Kind.one_pair_covariate: "A covariate varies within the clusters of one {unit} only, which "
+    "alone sets its slope.",
+    Kind.rare_categories: "A covariate has a category of one participant. Check it for a mistyped "
+    "value.",
+    Kind.repeated_rows: "Some participants seem to have several records, and each record was "
+    "counted as a participant.",
+    Kind.mixed_rounds: "The records seem to come from several rounds, which were analysed "
+    "together.",
+    Kind.late_baseline: "The baseline round seems to come after the outcome's. Adjusting for what "
+    "follows the intervention biases the effect.",
+    Kind.rows_as_clusters: "Each record was taken as a whole cluster. If a cluster has several, "
+    "the interval is too narrow.",
+    Kind.reversed_arms: "The arms' labels suggest that control and intervention were swapped.",
+    Kind.separation: "A covariate predicts some participants' outcomes perfectly. Check that it "
+    "was measured before randomization, or merge a rare category.",
+    Kind.short_follow_up: "Follow-up ends before the horizon in some clusters, so their risk "
+    "is understated.",
+    Kind.slopes_differ: "The estimate changes if each arm has its own slopes for the covariates, "
+    "which is safer when many outcomes are missing.",
+    Kind.small_population: "Some clusters' populations are smaller than their numbers of "
+    "participants.",
+    Kind.subgroup_losses: "Over half of a subgroup could not be analysed. Its estimate, and the "
+    "test of interaction, may not hold for the subgroup as a whole.",
+    Kind.unlike_observed: "An arm's estimated mean is far from its observed one, because of the "
+    "weighting or the covariates. Explain that to the reader.",
+    Kind.unmeasured_units: "Some clusters have no value of a covariate, so any imbalance in it "
+    "remains there.",
+    Kind.dropped_pairs: "Some {groups} lack an arm or its outcomes, or some participants a "
+    "{group}. They were left out.",
+    Kind.half_events: "Some clusters have no events, so half an event was added to every cluster. "
+    "With rare events that draws the ratio towards 1.",
+    Kind.no_jackknife: "An estimate has no standard error, as it does not exist with some {unit} "
+    "left out.",
+    Kind.no_variation: "Every {unit} shows the same effect, so there is no interval. Real data "
+    "rarely do this: check them.",
+    Kind.read_as_difference: "A prior or a threshold was read as a difference, although the "
+    "effect is a ratio.",
+    Kind.read_as_logarithm: "The prior on the effect is for the log ratio, so its centre of 1 is "
+    "a ratio of 2.7, and not no effect.",
+    Kind.sampler: "A Bayesian model did not sample well, so its results are unreliable.",
+    Kind.reversed_uptake: "Fewer received the intervention in its own arm than in the control arm. "
+    "Check how that is coded.",
+    Kind.weak_uptake: "The arms' uptake differs too little to estimate the effect among compliers.",
+}
+
+
+def in_words(content: Content, note: Note) -> str:
+    """A warning's wording for its kind, or its own message if the kind has none."""
+    kind = Kind[note.code]
+    if kind not in WARNINGS:
+        return note.message
+    text = content.design.scheme.worded(WARNINGS[kind])
+    if kind == Kind.many_missing:
+        for entry in content.tables[Enrolment]:
+            text += f" A list of those enrolled has {no_row_words(entry)} with no data at all."
+    return text
