@@ -151,6 +151,20 @@ def others() -> Rows:
             }
 
 
+def two_level_ratio() -> Rows:
+    """The two-level posterior of a risk ratio."""
+    keys = {"scale": "ratio", "two_level_scale": "ratio", "methods": ["bayes_exact"]}
+    for outcome in ("common binary", "rare binary"):
+        for layout in (7, 30, 90, "5 of 2+2", "3 of 7+7"):
+            table = simulated("ratio", outcome, layout, **keys, **EFFECTS[outcome])
+            yield {
+                "outcome": outcome,
+                "pairs or strata": layout,
+                "`bayes_exact` covers": _both(table, "bayes_exact", "coverage", RARE_COVERS),
+                "no ratio": table.at[("calibrated", "bayes_exact"), "failed"],
+            }
+
+
 def own_variances() -> Rows:
     """Rare events, with each cluster's own variance in place of the default."""
     keys: dict[str, Any] = {"methods": ["mean", *TWO_LEVEL], "within_variance": "own"}
@@ -494,6 +508,7 @@ TABLES: dict[str, Callable[[], Rows]] = {
     "row-weights": row_weights,
     "censoring": censoring,
     "others": others,
+    "ratio": two_level_ratio,
     "own": own_variances,
     "few-events": few_events,
     "narrow-prior": default_prior,

@@ -14,7 +14,6 @@ from paircal.models.support.arrays import Floats
 from paircal.models.support.errors import InputError
 from paircal.models.support.process_state import SharedSetting
 from paircal.models.trial.estimand import Estimand
-from paircal.models.trial.scales import DIFFERENCE
 from paircal.models.trial.weightings import PAIRS
 from paircal.pipelines.analysis.methods import METHODS
 from paircal.pipelines.analysis.prepared_run import prepare_rows
@@ -24,10 +23,12 @@ from paircal.pipelines.results.tables import Effect
 
 
 def method_estimand(cell: Cell, method: str) -> Estimand:
-    """What a method estimates. Two-level ones pool differences, whatever the scale and weights."""
+    """What a method estimates. Two-level ones have a scale of their own, and no weights."""
     estimand = cell.settings.estimand
     two_level = method in METHODS and METHODS[method].two_level
-    return replace(estimand, scale=DIFFERENCE, weighting=PAIRS) if two_level else estimand
+    if not two_level:
+        return estimand
+    return replace(estimand, scale=estimand.two_level_scale, weighting=PAIRS)
 
 
 _ONE_BLAS_THREAD = SharedSetting(lambda: threadpool_limits(1, "blas"))

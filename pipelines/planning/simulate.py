@@ -89,8 +89,8 @@ def _summarise(grid: Grid, results: list[Floats]) -> PlanningResult:
         notes.append(Kind.failed_replicates.note(message))
     if any(SCALES[row["scale"]].is_ratio for row in rows):
         message = (
-            "A ratio's truth and bias are on the log scale. Two-level rows are judged on the "
-            "difference."
+            "A ratio's truth and bias are on the log scale. Two-level rows are judged on their "
+            "own scale, which by default is the difference."
         )
         notes.append(Kind.log_scale.note(message))
     opening = (

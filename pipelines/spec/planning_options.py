@@ -122,6 +122,7 @@ _OF_ANALYSIS = [
     "scale",
     "weights",
     "within_variance",
+    "two_level_scale",
     "level",
     "prior",
     "effect_prior",

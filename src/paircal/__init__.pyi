@@ -1822,6 +1822,7 @@ def simulate(
     scale: str | Sequence[str] | None = None,
     weights: str | Sequence[str] | None = None,
     within_variance: str | Sequence[str] | None = None,
+    two_level_scale: str | Sequence[str] | None = None,
     level: float | Sequence[float] | None = None,
     prior: Any | Sequence[Any] | None = None,
     effect_prior: Any | Sequence[Any] | None = None,
@@ -1922,6 +1923,9 @@ def simulate(
     within_variance : str | Sequence[str], optional
         The clusters' variance in the two-level rows. By default their own, unless one has no
         events or only events. One of own, pooled.
+    two_level_scale : str | Sequence[str], optional
+        The scale of the two-level rows. For a ratio, τ and the priors are on the log scale. One
+        of difference, ratio, odds-ratio.
     level : float | Sequence[float], optional
         The level of every confidence and credible interval, as a share.
     prior : Any | Sequence[Any], optional
