@@ -21,8 +21,8 @@ from paircal.pipelines.output.sections.trial_tables import baseline_cells
 from paircal.pipelines.output.sections.warning_text import in_words
 from paircal.pipelines.results.content import Content, PlanContent
 from paircal.pipelines.results.exhibits import Exhibits
-from paircal.pipelines.results.tables import CONDITION_FALSE, Arm, FlowStep
-from paircal.pipelines.results.variable_labels import labelled, result_names
+from paircal.pipelines.results.tables import CONDITION_FALSE, Arm, Baseline, FlowStep
+from paircal.pipelines.results.variable_labels import failed_name, labelled, result_names
 from paircal.pipelines.wording import listed
 
 
@@ -96,7 +96,7 @@ def _results(paper: Paper) -> Cells:
         return results_cells(paper.results, {}, [])
     names = result_names(plan)
     holm = {names[line["name"]]: line["p_holm"] for line in plan.summary if line["holm"]}
-    return results_cells(paper.results, holm, [each["name"] for each in plan.failed])
+    return results_cells(paper.results, holm, [failed_name(plan, each) for each in plan.failed])
 
 
 def _who(content: Content) -> list[tuple[int, int]]:
@@ -112,7 +112,8 @@ def _baseline(paper: Paper, results: dict[str, Content]) -> Cells:
     rows = [["Clusters", *(f"{arm.clusters:,}" for arm in arms)]] if arms else []
     if arms and not first.design.cluster_counts:
         rows.append(["Participants", *(f"{arm.participants:,}" for arm in arms)])
-    footer = "Mean (sd), or count (%) of those with a value."
+    has_covariates = any(content.tables[Baseline] for content in alike)
+    footer = "Mean (sd), or count (%) of those with a value." if has_covariates else ""
     for of, mark in (("participants", ""), ("clusters", " †")):
         lines: dict[str, list[str]] = {}
         for content in alike:
@@ -161,8 +162,10 @@ def _for_the_author(paper: Paper) -> Iterator[Block]:
         "Remove this page before you submit. The full report has the figures behind each warning, "
         "the supporting analyses, and what was assumed in reading the data."
     )
-    for each in paper.plan.failed if paper.plan else ():
-        yield Paragraph("The effect does not exist for these data.", lead=f"For {each['name']}:")
+    if plan := paper.plan:
+        for each in plan.failed:
+            lead = f"For {failed_name(plan, each)}:"
+            yield Paragraph("The effect does not exist for these data.", lead=lead)
     having = defaultdict(list)
     for name, content in paper.results.items():
         for text in dict.fromkeys(in_words(content, note) for note in content.warnings):

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 
 from paircal.pipelines.results.content import Design, PlanContent
+from paircal.pipelines.results.entries import Record
 from paircal.pipelines.wording import listed
 
 
@@ -68,3 +69,8 @@ def result_names(plan: PlanContent) -> dict[str, str]:
         }.get(name, name)
     uses = Counter(names.values())
     return {name: text if uses[text] == 1 else f"{text} ({name})" for name, text in names.items()}
+
+
+def failed_name(plan: PlanContent, failure: Record) -> str:
+    """What to call an outcome that failed. It has no labels of its own, but the others do."""
+    return labelled(next(iter(plan.outcomes.values())).design, failure["name"])

@@ -86,7 +86,7 @@ def log_axis(ax: Axes, which: str = "x") -> None:
     ax.autoscale_view(scalex=across, scaley=not across)
     low, high = axis.get_view_interval()
     decades = LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5))
-    axis.set_major_locator(decades if high > 6 * low else MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axis.set_major_locator(decades if high > 6 * low else MaxNLocator(7, steps=[1, 2, 5, 10]))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())
 

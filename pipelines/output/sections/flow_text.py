@@ -89,11 +89,17 @@ def _lost(heading: str, before: FlowStep, step: FlowStep, arm: str | None, noun:
     amount = _amount(clusters, people, noun) if clusters else [counted(people, noun)]
     lines = [", ".join(amount)]
     if arm is None:
-        by_arm = {each: _counts(before, each)[1] - _counts(step, each)[1] for each in ARMS}
-        if any(by_arm.values()):
-            parts = by_arm | {"neither arm": people - sum(by_arm.values())}
-            lines.append(f"({listed(f'{n:,} in {name}' for name, n in parts.items() if n)})")
+        lines += _split_by_arm(before, step)
     return Box(heading, tuple(lines))
+
+
+def _split_by_arm(before: FlowStep, step: FlowStep) -> list[str]:
+    """How a step's losses fall by arm, in brackets, or nothing if none is in either arm."""
+    by_arm = {each: _counts(before, each)[1] - _counts(step, each)[1] for each in ARMS}
+    if not any(by_arm.values()):
+        return []
+    parts = by_arm | {"neither arm": before.participants - step.participants - sum(by_arm.values())}
+    return [f"({listed(f'{n:,} in {name}' for name, n in parts.items() if n)})"]
 
 
 def is_shown(flow: list[FlowStep], step: FlowStep) -> bool:
@@ -186,7 +192,8 @@ def _losses(content: Content, noun: list[str], places: range, arm: str | None) -
             )
             unlabelled = step.reason == CONDITION_FALSE
             reason = "not selected for this analysis" if unlabelled else reason_words(content, step)
-            lines.append(f"{', '.join(amount)}: {reason}")
+            split = _split_by_arm(before, step) if arm is None and step.kind != "combined" else []
+            lines.append(" ".join([f"{', '.join(amount)}: {reason}", *split]))
     return tuple(lines)
 
 

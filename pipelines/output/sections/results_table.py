@@ -197,11 +197,14 @@ def subgroup_results_cells(results: Mapping[str, Content]) -> Cells:
                     rows.append(_subgroup_row(content, entry, like))
     control, intervention = _arm_headings(results)
     footer = f"Participants are counted {control} / {intervention}, with or without an outcome."
-    if any(entry.mostly_left_out for each in results.values() for entry in each.tables[Subgroup]):
+    entries = [entry for each in results.values() for entry in each.tables[Subgroup]]
+    if any(entry.mostly_left_out for entry in entries):
         footer += (
             " * Over half of this subgroup could not be analysed, so its estimate may not hold for "
             "the whole of it."
         )
+    if any(entry.reason for entry in entries):
+        footer += " † Not in the test of interaction."
     header = ["", "Participants", f"Effect ({_interval_name(results)})", "Interaction p"]
     return Cells("Subgroups", header, rows, 1, footer).explaining_blanks("The data are too few.")
 
@@ -212,5 +215,7 @@ def _subgroup_row(content: Content, entry: Subgroup, like: Effect) -> list[str]:
         name += f" ({entry.analysis})"
     if entry.mostly_left_out:
         name += " *"
+    if entry.reason:
+        name += " †"
     people = f"{entry.participants_control:,} / {entry.participants_intervention:,}"
     return [f"{_INDENT}{name}", people, _with_interval(content, entry, like), ""]

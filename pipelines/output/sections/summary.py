@@ -16,7 +16,7 @@ from paircal.pipelines.results.phrases import (
     primary_means,
     scale_name,
 )
-from paircal.pipelines.results.variable_labels import result_names
+from paircal.pipelines.results.variable_labels import failed_name, result_names
 from paircal.pipelines.wording import counted, listed
 
 _NUMBER = re.compile(r"(?<![\w'])-?\d+(?:[,.]\d+)*%?(?![\w'])")
@@ -46,10 +46,10 @@ def summary_cells(plan: PlanContent) -> Cells:
     interval = f"{levels[0]} interval" if one_level else "interval"
     header = [*labels, "control", "intervention", "estimate", interval, "p", "Holm p"]
     title = f"Primary results: {shared}" if shared else "Primary results"
-    rows += [[each["name"], "failed", *[""] * (len(header) - 2)] for each in plan.failed]
+    rows += [[failed_name(plan, each), "failed", *[""] * (len(header) - 2)] for each in plan.failed]
     footer = ["The arms' means are estimated, not observed.", multiplicity(plan)]
     footer += [_on_rows(contents), _on_controls(contents), _on_families(plan)]
-    footer += [f"{each['name']} failed. {each['reason']}" for each in plan.failed]
+    footer += [f"{failed_name(plan, each)} failed. {each['reason']}" for each in plan.failed]
     return Cells(title, header, rows, len(labels), " ".join(filter(None, footer)))
 
 
@@ -96,7 +96,7 @@ def holm_family(plan: PlanContent) -> list[str]:
     """The names of the results that Holm's adjustment counts, those that failed among them."""
     names = result_names(plan)
     finished = [names[line["name"]] for line in plan.summary if line["holm"]]
-    return finished + [each["name"] for each in plan.failed if each["holm"]]
+    return finished + [failed_name(plan, each) for each in plan.failed if each["holm"]]
 
 
 def multiplicity(plan: PlanContent) -> str:

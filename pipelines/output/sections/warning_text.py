@@ -100,5 +100,5 @@ def in_words(content: Content, note: Note) -> str:
     text = content.design.scheme.worded(WARNINGS[kind])
     if kind == Kind.many_missing:
         for entry in content.tables[Enrolment]:
-            text += f" A list of those enrolled has {no_row_words(entry)} with no data at all."
+            text += f" A joined list has {no_row_words(entry)} with no data at all."
     return text
