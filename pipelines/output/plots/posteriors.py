@@ -51,7 +51,8 @@ def draw_posterior(
     ax.fill_between([], [], color=PALE if len(curves) == 1 else "0.85", label=f"{level} interval")
     dashed: dict[str, Any] = {"linestyle": "--", "color": "black", "linewidth": 1}
     if one_prior:
-        name = f"prior: {label(curves[0].prior_name, 44)}"
+        whose = "two-level " if any(each.prior is None for each in curves) else ""
+        name = f"{whose}prior: {label(curves[0].prior_name, 44)}"
         ax.plot(x, np.asarray(curves[0].prior), label=name, **dashed)
     else:
         ax.plot([], [], label="priors", **dashed)

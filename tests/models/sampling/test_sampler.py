@@ -93,7 +93,7 @@ def test_pymcs_own_sampler_gives_the_same_posterior_and_says_who_sampled():
     attrs = result.posteriors["pooled/bayes"].posterior.attrs
     assert (attrs["sampler"], attrs["seed"], attrs["target_accept"]) == ("pymc", 5, 0.9)
     assert (attrs["priors"], attrs["scale"]) == ("tau=half-normal:2; effect=flat", "difference")
-    assert "nutpie" not in result.run.versions
+    assert "nutpie" not in result.to_dict()["run"]["versions"]
 
 
 @pytest.mark.quick
@@ -217,7 +217,8 @@ def test_a_terminal_has_the_headline_before_pymc_is_imported(pool_command, tmp_p
     os.close(ours)
     shown = received.decode()
     assert process.returncode == 0, shown[-500:]
-    assert shown.index("Over 5 pairs") < shown.index(" pytensor") < shown.index("Compiling")
+    opening = "Primary results" if planned else "Over 5 pairs"
+    assert shown.index(opening) < shown.index(" pytensor") < shown.index("Compiling")
 
 
 @pytest.mark.quick
