@@ -160,7 +160,7 @@ def study_analyses(study: Study, settings: Settings) -> tuple[list[Analysis], li
     ]
     analyses = [replace(a, without_likelihood=study.columns.without_likelihood) for a in analyses]
     analyses, more = with_adjusted(analyses, columns)
-    _check_possible(analyses[-1], trials[0])
+    _check_possible(analyses[-1], study)
     if estimand.two_level_scale.is_ratio:
         for analysis in analyses:
             # This refuses a ratio that does not exist, before anything is pooled.
@@ -177,15 +177,20 @@ def _calibrated(fits: list[Calibration], estimand: Estimand, pooled: bool) -> An
     return Analysis("calibrated", estimator, trials, kept, pooled, calibrations=fits)
 
 
-def _check_possible(primary: Analysis, trial: Trial) -> None:
+def _check_possible(primary: Analysis, study: Study) -> None:
     """Refuse a ratio of means that cannot be, such as a risk above 1."""
     scale, means = primary.estimator.estimand.scale, primary.estimator.arm_means
-    if scale.is_ratio and not trial.family.allows(means):
-        raise NoEffectError(
-            f"The {primary.name} {scale.name} would compare {means[0]:.3g} (control) with "
-            f"{means[1]:.3g} (intervention), and each must be {trial.family.possible_mean}. Use "
-            f"{mention('scale', 'difference')} or {mention('scale', 'odds-ratio')}."
-        )
+    if not scale.is_ratio or study.allows(means):
+        return
+    rule, remedy = study.columns.distribution.possible_mean, mention("scale", "difference")
+    if study.columns.follow_up:
+        rule = "within the horizon" if study.columns.restricted_mean else "between 0 and 1"
+    else:
+        remedy += f" or {mention('scale', 'odds-ratio')}"
+    raise NoEffectError(
+        f"The {primary.name} {scale.name} would compare {means[0]:.3g} (control) with "
+        f"{means[1]:.3g} (intervention), and each must be {rule}. Use {remedy}."
+    )
 
 
 def _check_estimand(study: Study, estimand: Estimand) -> None:

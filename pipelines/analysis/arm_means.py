@@ -36,7 +36,7 @@ def arm_findings(
     for analysis in analyses:
         estimator = analysis.estimator
         means = estimator.arm_means
-        if not (possible := family.allows(means)):
+        if not (possible := study.allows(means)):
             yield Kind.extrapolation.note(
                 f"The {analysis.name} {design.measure} is {means[0]:.3g} with control and "
                 f"{means[1]:.3g} with the intervention, which is not possible. Adjusting has "
@@ -62,7 +62,7 @@ def arm_findings(
             other = estimator.on_scale(scale)
             if scale == estimator.estimand.scale or not np.isfinite(other.effect):
                 continue
-            if not scale.is_ratio or (possible and family.allows(other.arm_means)):
+            if not scale.is_ratio or (possible and study.allows(other.arm_means)):
                 values = {k: v for k, v in vars(other.estimate(level)).items() if k != "tau2"}
                 yield OtherScale(analysis=analysis.name, scale=scale.name, **values)
 

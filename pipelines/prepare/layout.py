@@ -83,6 +83,8 @@ def lay_out(table: Table, columns: Columns, arms: Arms, outcome: Outcome, cohort
             message = f"Left out {counted(int(void.sum()), 'row')} where {reason}, first {first}."
             notes.append(Kind.dropped_rows.note(message))
             cohort = cohort.keep(~void, step, reason)
+            if not cohort.kept.any():
+                raise InputError(f"{table.name} has no rows to analyse: in every one, {reason}.")
     if not (usable := cohort.kept).any():
         raise InputError(f"{table.name} has no rows to analyse.")
 

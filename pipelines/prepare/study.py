@@ -11,6 +11,7 @@ from paircal.models.support.arrays import Flags, Floats, Ints
 from paircal.models.support.errors import InputError, NoEffectError
 from paircal.models.support.mentions import mention
 from paircal.models.trial.estimand import Estimand
+from paircal.models.trial.families import Binomial
 from paircal.models.trial.trial import Trial, mix_weights
 from paircal.pipelines.notes import Note
 from paircal.pipelines.prepare.arms import Arms, read_arms
@@ -160,6 +161,14 @@ class Study:
         if self.columns.distribution.linear:
             return None
         return np.asarray(np.mean([each.trial.arm_events for each in self.sets], axis=0))
+
+    def allows(self, means: Floats) -> bool:
+        """Whether the outcome can have these means. Pseudo-values have no bounds, but theirs do."""
+        columns = self.columns
+        if columns.horizon is None:
+            return columns.distribution.allows(means)
+        shares = means / columns.horizon if columns.restricted_mean else means
+        return Binomial().allows(shares)
 
     @property
     def formula_terms(self) -> list[TypedTerm]:

@@ -602,10 +602,11 @@ class Settings(Options):
                 f"{follow_up} needs the pooled variance, as a cluster's own moves with its risk. "
                 f"Leave out {mention('within_variance', 'own')}."
             )
-        if self.estimand.scale.needs_binary:
-            raise InputError(
-                f"{follow_up} gives a difference or a ratio, not {mention('scale', self.scale)}."
-            )
+        for name in ("scale", "two_level_scale"):
+            if SCALES[scale := getattr(self, name)].needs_binary:
+                raise InputError(
+                    f"{follow_up} gives a difference or a ratio, not {mention(name, scale)}."
+                )
 
     @property
     def slopes_by_arm(self) -> bool:

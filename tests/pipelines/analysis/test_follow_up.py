@@ -31,7 +31,11 @@ def survival(rows, at):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"scale": "ratio"}, {"subgroups": "g", "cluster_covariates": "x", "regression": True}],
+    [
+        {},
+        {"scale": "ratio", "two_level_scale": "ratio"},
+        {"subgroups": "g", "cluster_covariates": "x", "regression": True},
+    ],
 )
 @pytest.mark.parametrize("restricted_mean", [False, True])
 def test_without_censoring_the_outcome_is_what_was_observed(restricted_mean, options):
@@ -112,6 +116,19 @@ def test_the_arms_are_described_and_no_ones_time_is_kept():
     assert "restricted mean time free of y up to time 1 (t) was" in restricted.headline
 
 
+def test_an_impossible_estimate_is_warned_of_and_has_no_ratio():
+    trial = with_times(make_trial())
+    # With no events in an arm, calibration carries its mean past the limit in one direction.
+    trial["y"] *= 1 - trial["arm"]
+    trial["x"] += trial["arm"]
+    for restricted_mean in (False, True):
+        result = analyze(trial, **TIMES, restricted_mean=restricted_mean)
+        assert "which is not possible" in note(result, "extrapolation")
+        assert "calibrated" not in set(result.scales["analysis"])
+    with pytest.raises(paircal.InputError, match="each must be within the horizon"):
+        analyze(trial, **TIMES, restricted_mean=True, scale="ratio")
+
+
 def test_few_events_are_warned_of():
     result = analyze(with_times(make_trial()), **TIMES | {"horizon": 0.04})
     assert "arm has only" in note(result, "few_events")
@@ -132,6 +149,8 @@ def test_few_events_are_warned_of():
         ({}, {"follow_up": None, "horizon": None, "restricted_mean": True}, "needs .*follow_up"),
         ({}, {"family": "binomial"}, "Leave out .*family"),
         ({}, {"scale": "odds-ratio"}, "a difference or a ratio"),
+        ({}, {"two_level_scale": "odds-ratio"}, "a difference or a ratio"),
+        ({}, {"primary": "bayes_regression", "sampling": True}, "no bayes_regression with"),
         ({}, {"within_variance": "own"}, "needs the pooled variance"),
         ({}, {"covariates": "t"}, "part of the outcome"),
         ({}, {"scale": "ratio", "regression": True}, "has a pseudo-value of -"),

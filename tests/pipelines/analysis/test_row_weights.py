@@ -159,6 +159,8 @@ def test_a_weight_of_0_leaves_its_row_out():
     assert_same(result, analyze(trial.drop([3, 50]), **WEIGHTED))
     assert "2 rows where 'w' is 0" in note(result, "dropped_rows")
     assert "'w' is 0" in result.flow["reason"].tolist()
+    with pytest.raises(paircal.InputError, match="in every one, 'w' is 0"):
+        analyze(trial.assign(w=0), **WEIGHTED)
 
 
 @pytest.mark.parametrize(
