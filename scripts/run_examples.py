@@ -4,6 +4,9 @@ A code block under the line `<!-- run -->` is run, with the page's earlier ones,
 holds only docs/synthetic.csv. What it prints belongs in a `text` block right after it. A block
 under `<!-- file NAME -->` is written to that file. These comments do not show on a code host or in
 the site.
+
+To show only a part of the output, write `<!-- run from "Subgroups" up to "Notes" -->`, or either
+half of that. Each text is the start of a line.
 """
 
 import contextlib
@@ -20,7 +23,8 @@ from paircal.pipelines.cli.main import main
 
 ROOT = Path(__file__).resolve().parents[1]
 EXAMPLE = re.compile(
-    r"(?P<source><!-- (?:run|file (?P<file>\S+)) -->\n```(?P<language>\w+)\n(?P<code>.*?)^```\n)"
+    r'(?P<source><!-- (?:run(?: from "(?P<start>[^"]+)")?(?: up to "(?P<end>[^"]+)")?'
+    r"|file (?P<file>\S+)) -->\n```(?P<language>\w+)\n(?P<code>.*?)^```\n)"
     r"(?:\n```text\n.*?^```\n)?",
     re.DOTALL | re.MULTILINE,
 )
@@ -48,6 +52,16 @@ def _shell(line: str) -> None:
             raise ValueError(f"An example can run only paircal and python -c, not: {line}")
 
 
+def _place(lines: list[str], opening: str | None) -> int | None:
+    """The first line that starts so."""
+    if opening is None:
+        return None
+    for at, line in enumerate(lines):
+        if line.startswith(opening):
+            return at
+    raise ValueError(f"No line of an example's output starts with: {opening}")
+
+
 def refreshed(text: str) -> str:
     """A page's text, with what each example prints today. An example that fails raises."""
     names: dict[str, object] = {}
@@ -61,7 +75,9 @@ def refreshed(text: str) -> str:
             else:
                 for line in example["code"].replace("\\\n", " ").splitlines():
                     _shell(line)
-        output = "\n".join(line.rstrip() for line in printed.getvalue().splitlines()).strip("\n")
+        lines = [line.rstrip() for line in printed.getvalue().splitlines()]
+        start, end = (_place(lines, example[name]) for name in ("start", "end"))
+        output = "\n".join(lines[start:end]).strip("\n")
         return example["source"] + (f"\n```text\n{output}\n```\n" if output else "")
 
     with (

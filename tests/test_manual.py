@@ -32,6 +32,11 @@ def test_a_stale_output_is_replaced_and_a_failing_command_raises():
         refreshed("<!-- run -->\n```sh\npaircal report nowhere\n```\n")
 
 
+def test_an_example_can_show_a_part_of_its_output():
+    example = '<!-- run from "b" up to "d" -->\n```python\nprint(*"abcd", sep="\\n")\n```\n'
+    assert refreshed(example) == f"{example}\n```text\nb\nc\n```\n"
+
+
 def test_every_page_is_in_the_navigation_once():
     groups = tomllib.loads((ROOT / "docs/site/navigation.toml").read_text("utf-8"))
     files = [
