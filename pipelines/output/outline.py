@@ -347,8 +347,9 @@ def _unless_empty(block: Block) -> Block | None:
 def opening(plan: PlanContent, pictures: list[Picture]) -> list[Block]:
     """What a report of several results has before the first of them."""
     results = {result_names(plan)[name]: content for name, content in plan.outcomes.items()}
-    tables = [summary.summary_cells(plan), observed_cells(results)]
-    blocks: list[Block] = [TableGroup("summary", [each for each in tables if each.rows]), *pictures]
+    blocks: list[Block] = [TableGroup("summary", [summary.summary_cells(plan)]), *pictures]
+    if (observed := observed_cells(results)).rows:
+        blocks.append(TableGroup("observed", [observed]))
     if names := [name for name, content in results.items() if content.warnings]:
         blocks.append(Paragraph(f"See the cautions under {listed(names, len(names))}."))
     return blocks

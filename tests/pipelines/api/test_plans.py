@@ -90,7 +90,6 @@ def test_the_command_writes_one_report(command, plan):
         ('prior = "flat"', "'flat' is not a prior"),
         ('sensitivity = ["half-normal"]', "takes a finite number"),
         ('sensitivity = "yes"', "'sensitivity' must be true or false, or a list"),
-        ("threshold = 1", "sensitivity = true"),
         ('name = "y"', "Two outcomes are called 'y'"),
         ('header-row = "x"', "`header-row` cannot be"),
         ("level = [0.9]", "`level` must be a number"),

@@ -152,7 +152,7 @@ def test_the_plot_shares_an_axis_only_between_effects_in_the_same_units():
     options = {"intervention": ["diet", "soap, water"]} | ARMS
     several = analyze(trial, outcome="y,w", **options)
     axes = draw_summary(several._saved(), Figure()).axes
-    drawn = [[list(ends[:, 0]) for ends in ax.collections[0].get_segments()] for ax in axes]
+    drawn = [[list(line.get_segments()[0][:, 0]) for line in ax.collections] for ax in axes]
     assert drawn == several.summary[["lower", "upper"]].to_numpy().reshape(2, 2, 2).tolist()
     several = analyze(trial, outcome="high,low", family="binomial", scale="ratio", **options)
     (ax,) = draw_summary(several._saved(), Figure()).axes
