@@ -30,25 +30,27 @@ class KaplanMeier:
 
     @classmethod
     def of(cls, time: Floats, event: Flags, weight: Floats) -> "KaplanMeier":
-        """From participants in any order."""
-        order = np.argsort(np.where(event, time, np.nextafter(time, np.inf)))
+        """From participants in any order, whose times are not negative."""
+        # Such floats sort as their bits do. One more bit breaks the ties, much faster than lexsort.
+        order = np.argsort(2 * time.view(np.uint64) + ~event)
         return cls(order, time[order], event[order], weight[order])
 
     @cached_property
     def _at_risk(self) -> Floats:
         """The weight of each participant and all those after it."""
-        return np.cumsum(self.weight[::-1])[::-1]
+        return self.weight[::-1].cumsum()[::-1]
 
     @cached_property
-    def _remaining(self) -> Floats:
-        """The weight of those after it."""
-        return np.append(self._at_risk[1:], 0.0)
+    def _hazards(self) -> Floats:
+        """The share of the weight at risk that each participant's event removes."""
+        return self.event * self.weight / self._at_risk
 
     @cached_property
     def _steps(self) -> Floats:
         """The share free of the event at the start, and after each participant's time."""
-        factors = np.where(self.event, self._remaining / self._at_risk, 1.0)
-        return np.append(1.0, np.cumprod(factors))
+        steps = np.ones(len(self.time) + 1)
+        steps[1:] = (1 - self._hazards).cumprod()
+        return steps
 
     def survival(self, times: Floats) -> Floats:
         """The share free of the event at these times."""
@@ -64,18 +66,21 @@ class KaplanMeier:
         This is the infinitesimal jackknife, as in R's `survival::pseudo`. The estimate is the risk
         by the horizon or the restricted mean time, and the values' weighted mean equals it.
         """
+        within = int(self.time.searchsorted(horizon, "right"))
         if restricted_mean:
-            widths = np.diff(np.concatenate([[0], np.minimum(self.time, horizon), [horizon]]))
-            areas = np.cumsum((self._steps * widths)[::-1])[::-1]
-            estimate, beyond = areas[0], areas[1:]
+            edges = np.concatenate([[0], self.time[:within], [horizon]])
+            areas = self._steps[: within + 1] * (edges[1:] - edges[:-1])
+            from_each_step = areas[::-1].cumsum()[::-1]
         else:
-            estimate = beyond = self._steps[np.searchsorted(self.time, horizon, "right")]
+            from_each_step = np.full(within + 1, self._steps[within])
         # An event scales the part of the estimate that lies beyond it. After the last participant
         # that part is 0, whatever the weights.
-        counts = self.event & (self.time <= horizon) & (self._remaining > 0)
-        by_event = np.divide(beyond, self._remaining, out=np.zeros(len(counts)), where=counts)
-        derivatives = np.cumsum(by_event * self.weight / self._at_risk) - by_event
-        values = np.empty(len(counts))
+        scaling = min(within, len(self.time) - 1)
+        estimate, beyond = from_each_step[0], from_each_step[1 : scaling + 1]
+        by_event = np.zeros(len(self.time))
+        by_event[:scaling] = self.event[:scaling] * beyond / self._at_risk[1 : scaling + 1]
+        derivatives = (by_event * self._hazards).cumsum() - by_event
+        values = np.empty(len(self.time))
         values[self.order] = estimate + self._at_risk[0] * derivatives
         return values if restricted_mean else 1 - values
 
@@ -83,5 +88,5 @@ class KaplanMeier:
 def reaches_horizon(time: Floats, event: Flags, groups: GroupIndex, horizon: float) -> Flags:
     """The groups whose curve is known up to the horizon: it gets there, or falls to 0 before."""
     longest = np.maximum.reduceat(time, groups.starts)
-    longest_censored = np.maximum.reduceat(np.where(event, -np.inf, time), groups.starts)
-    return np.asarray((longest >= horizon) | (longest_censored < longest))
+    censored_last = ~event & (time == groups.spread(longest))
+    return np.asarray((longest >= horizon) | ~np.logical_or.reduceat(censored_last, groups.starts))

@@ -80,7 +80,8 @@ def _survival_curves(follow_up: FollowUp) -> Iterator[SurvivalPoint]:
 
 def _median_time(curve: KaplanMeier) -> float:
     """To three digits, since it is some participant's own time."""
-    return float(f"{np.median(curve.time):.3g}")
+    middle = len(curve.time) // 2
+    return float(f"{(curve.time[middle] + curve.time[~middle]) / 2:.3g}")
 
 
 def _observed(trial: Trial) -> tuple[Floats, Floats]:
