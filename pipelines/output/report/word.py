@@ -122,7 +122,8 @@ def _in_digits(character: str) -> float:
         return 0.6
     if character in "mwMW%@" or east_asian_width(character) in ("W", "F"):
         return 1.6
-    return 1.25 if character.isupper() else 1.0
+    # The hyphen before a number is printed as a minus sign.
+    return 1.25 if character.isupper() or character == "-" else 1.0
 
 
 def _needed(cells: Cells) -> tuple[list[float], list[float]]:
@@ -145,6 +146,8 @@ def _fitting(cells: Cells, room: float) -> list[Cells]:
     if sum(_needed(cells)[1]) <= room or columns - labels < 2:
         return [cells]
     middle, parts = (labels + columns + 1) // 2, []
+    if cells.header[middle].endswith("interval") and middle > labels + 1:
+        middle -= 1  # An estimate stays beside its interval.
     for these in (slice(labels, middle), slice(middle, None)):
         header, *rows = (row[:labels] + row[these] for row in (cells.header, *cells.rows))
         parts += _fitting(replace(cells, header=header, rows=rows), room)

@@ -75,15 +75,18 @@ def paper_methods(exhibits: Exhibits) -> list[list[str]]:
         opening.append(f"The outcome was that at {labelled(design, time)} {rounds}.")
     if design.exposure:
         opening.append(f"Rates were per unit of {labelled(design, design.exposure)}.")
-    passages = (
-        _sampling_weights(content),
-        _time_to_event(content),
-        _calibration(content),
+    measured = (_sampling_weights(content), _time_to_event(content), _calibration(content))
+    estimated = (
         [*_chosen_row(exhibits), *_mean(content)],
         _subgroups(content),
         _clustering(content),
     )
-    return [[*opening, *_irregularities(content)], *([" ".join(each)] for each in passages)]
+    return [
+        opening,
+        *([" ".join(each)] for each in measured),
+        _irregularities(content),
+        *([" ".join(each)] for each in estimated),
+    ]
 
 
 def software(content: Content) -> str:

@@ -80,7 +80,7 @@ def test_the_dark_bars_are_the_permutation_p_value(scale, seed):
 def test_sign_flips_do_not_pass_for_another_test(adjusted, trial):
     legend = drawn(paircal.plot_permutation, adjusted).get_legend()
     assert legend.texts[-1].get_text() == "observed, calibrated, not adjusted"
-    with pytest.raises(paircal.InputError, match="swaps whole units"):
+    with pytest.raises(paircal.InputError, match="swaps a pair's arms"):
         paircal.plot_permutation(analyze(trial, weights="cluster-size"))
 
 

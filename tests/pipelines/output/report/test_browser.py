@@ -77,7 +77,7 @@ def test_the_numbers_are_those_of_the_json(opened, sampled, tmp_path):
         ]
         assert shows(" ".join(cells[1:6]), *(row[name] for name in names)), cells
     widths = page.eval_on_selector_all("img", "images => images.map(image => image.naturalWidth)")
-    assert len(widths) == 10
+    assert len(widths) == 11
     assert all(widths)
 
 

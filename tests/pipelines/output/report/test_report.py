@@ -127,8 +127,8 @@ def full():
 def test_a_co_authors_parts_come_first_and_the_saved_result_gives_the_same(full, tmp_path):
     page = (full[1].save(tmp_path) / "report.html").read_text("utf-8")
     shown = list(dict.fromkeys(re.findall(r'<(table|figure) class="(\w+)', page)))
-    assert [name for _, name in shown[:10]] == [
-        *("arms", "effects", "flow", "flow", "baseline", "clusters"),
+    assert [name for _, name in shown[:11]] == [
+        *("arms", "effects", "probabilities", "flow", "flow", "baseline", "clusters"),
         *("subgroups", "subgroups", "missing", "pairs"),
     ]
     assert "Average over pairs (mean)*" in page
@@ -188,6 +188,7 @@ def test_a_result_of_the_first_release_gets_no_new_part(sampled):
     old = (ROOT / "tests/saved/format-1/pymc5/report.html").read_text("utf-8")
     new = shown - set(re.findall(r'<((?:table|figure) class="\w+)', old))
     # The intracluster correlation was in a sentence, and is now in a table.
-    assert new == {'table class="clusters'}
+    # The curves over the priors' scales are worked out from the saved pair differences.
+    assert new == {'table class="clusters', 'figure class="prior_scales'}
     claims = ("Fogarty", "pooled over the trial", "atching correlation", "analysis of variance")
     assert [words for words in claims if words in page] == []
