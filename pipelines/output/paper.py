@@ -64,8 +64,14 @@ class Paper:
         return list(by_arms.values())
 
     def naming(self, names: list[str]) -> str:
-        """Write "For a and b:", unless those are all the results."""
-        return "" if len(names) == len(self.exhibits) else f"For {listed(names, len(names))}:"
+        """Write "For a and b:", or name the arms that they compare. All results need no name."""
+        if len(names) == len(self.exhibits):
+            return ""
+        for results in self.comparisons:
+            if names == list(results) and len(names) > 1:
+                design = results[names[0]].design
+                return f"For {' vs '.join(arm_heading(design, arm) for arm in ARMS[::-1])}:"
+        return f"For {listed(names, len(names))}:"
 
 
 def paper_sections(paper: Paper, flows: list[Picture], forest: list[Picture]) -> list[Section]:
@@ -73,7 +79,7 @@ def paper_sections(paper: Paper, flows: list[Picture], forest: list[Picture]) ->
     subgroups = subgroup_results_cells(paper.results)
     methods = list(_methods(paper))
     cited = cited_in(" ".join(paragraph.text for paragraph in methods))
-    baselines = [cells for each in paper.comparisons if (cells := _baseline(paper, each)).rows]
+    baselines = [cells for cells in _baselines(paper) if cells.rows]
     every = [
         Section("flow", "Participant flow", list(flows)),
         Section("baseline", "Baseline", [TableGroup("baseline", baselines)] if baselines else []),
@@ -104,35 +110,66 @@ def _who(content: Content) -> list[tuple[int, int]]:
     return [(arm.clusters, arm.participants) for arm in content.tables[Arm][:2]]
 
 
-def _baseline(paper: Paper, results: dict[str, Content]) -> Cells:
-    """The first result's participants, with the covariates of every result that has the same."""
-    name, first = next(iter(results.items()))
-    alike = [content for content in results.values() if _who(content) == _who(first)]
-    arms = first.tables[Arm][:2]
-    rows = [["Clusters", *(f"{arm.clusters:,}" for arm in arms)]] if arms else []
-    if arms and not first.design.cluster_counts:
-        rows.append(["Participants", *(f"{arm.participants:,}" for arm in arms)])
+def _alike(results: dict[str, Content]) -> list[Content]:
+    """The first result, and every other that has the same participants."""
+    first = next(iter(results.values()))
+    return [content for content in results.values() if _who(content) == _who(first)]
+
+
+def _baseline_lines(results: dict[str, Content]) -> dict[str, list[str]]:
+    """By characteristic: the two arms' cells, then the two arms' numbers of missing values."""
+    alike = _alike(results)
+    arms, lines = alike[0].tables[Arm][:2], {}
+    if arms:
+        lines["Clusters"] = [*(f"{arm.clusters:,}" for arm in arms), "0", "0"]
+    if arms and not alike[0].design.cluster_counts:
+        lines["Participants"] = [*(f"{arm.participants:,}" for arm in arms), "0", "0"]
+    for of, mark in (("participants", ""), ("clusters", " †")):
+        for content in alike:
+            for line, control, intervention, *missing in baseline_cells(content, of).rows:
+                counts = missing[0].split(" / ") if missing else ["0", "0"]
+                lines.setdefault(line + mark, [control, intervention, *counts])
+    return lines
+
+
+def _baselines(paper: Paper) -> list[Cells]:
+    """One table of all the arms, unless the control's column differs between the comparisons."""
+    controls = [
+        {line: cells[::2] for line, cells in _baseline_lines(results).items()}
+        for results in paper.comparisons
+    ]
+    if all(each == controls[0] for each in controls):
+        return [_baseline(paper, paper.comparisons)]
+    return [_baseline(paper, [results]) for results in paper.comparisons]
+
+
+def _baseline(paper: Paper, comparisons: list[dict[str, Content]]) -> Cells:
+    """A column for the control that these comparisons share, and one for each intervention."""
+    designs = [_alike(results)[0].design for results in comparisons]
+    arms = [arm_heading(designs[0], "control")]
+    arms += [arm_heading(design, "intervention") for design in designs]
+    lines, rows = [_baseline_lines(results) for results in comparisons], []
+    for line, (control, _, control_missing, _) in lines[0].items():
+        missing = [control_missing, *(each[line][3] for each in lines)]
+        counted = "" if set(missing) == {"0"} else " / ".join(missing)
+        rows.append([line, control, *(each[line][1] for each in lines), counted])
+    alike = [content for results in comparisons for content in _alike(results)]
     has_covariates = any(content.tables[Baseline] for content in alike)
     footer = "Mean (sd), or count (%) of those with a value." if has_covariates else ""
-    for of, mark in (("participants", ""), ("clusters", " †")):
-        lines: dict[str, list[str]] = {}
-        for content in alike:
-            for line, *cells in baseline_cells(content, of).rows:
-                lines.setdefault(line + mark, cells)
-        rows += [[line, *cells] for line, cells in lines.items()]
-        if lines and mark:
-            footer += " † Of the clusters, each counting once."
-    header = ["", *(arm_heading(first.design, arm) for arm in ARMS)]
-    if any(len(row) > len(header) for row in rows):
-        footer += f" Missing values are counted {header[1]} / {header[2]}."
+    if any(line.endswith(" †") for line in lines[0]):
+        footer += " † Of the clusters, each counting once."
+    header = ["", *arms]
+    if any(row[-1] for row in rows):
+        footer += f" Missing values are counted {' / '.join(arms)}."
         header.append("Missing")
-        rows = [[*row[:3], "" if row[3:] in ([], ["0 / 0"]) else row[3]] for row in rows]
-    if first.design.row_weights:
+    if designs[0].row_weights:
         footer += " Means, sds and shares use the sampling weights, and counts do not."
-    if (first.design.imputations or 1) > 1:
+    if (designs[0].imputations or 1) > 1:
         footer += " From the first imputation."
-    whose = "the clusters analysed" + ("" if len(alike) == len(paper.results) else f" for {name}")
-    return Cells(f"Baseline characteristics in {whose}", header, rows, 1, footer)
+    title = "Baseline characteristics in the clusters analysed"
+    if len(alike) < len(paper.results):
+        title += f" for {listed((next(iter(each)) for each in comparisons), len(comparisons))}"
+    return Cells(title, header, [row[: len(header)] for row in rows], 1, footer)
 
 
 def _methods(paper: Paper) -> Iterator[Paragraph]:
@@ -149,10 +186,12 @@ def _methods(paper: Paper) -> Iterator[Paragraph]:
             yield Paragraph(" ".join(texts), "methods", lead)
     closing = [prose.software(next(iter(paper.results.values())))]
     if paper.plan and (names := summary.holm_family(paper.plan)):
+        every = len(names) == len(paper.plan.summary) + len(paper.plan.failed)
+        whose = "" if every else f" of {listed(names, len(names))}"
         closing.insert(
             0,
-            f"The primary p-values of {listed(names, len(names))} were adjusted for their number "
-            "by Holm's method. Intervals were not adjusted.",
+            f"The primary p-values{whose} were adjusted for their number by Holm's method. "
+            "Intervals were not adjusted.",
         )
     yield Paragraph(" ".join(closing), "methods")
 

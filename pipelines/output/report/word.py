@@ -123,7 +123,9 @@ def _in_digits(character: str) -> float:
     if character in "mwMW%@" or east_asian_width(character) in ("W", "F"):
         return 1.6
     # The hyphen before a number is printed as a minus sign.
-    return 1.25 if character.isupper() or character == "-" else 1.0
+    if character in "-−+<>=∞":
+        return 1.35
+    return 1.25 if character.isupper() else 1.0
 
 
 def _needed(cells: Cells) -> tuple[list[float], list[float]]:

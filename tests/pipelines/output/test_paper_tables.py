@@ -110,6 +110,7 @@ def test_it_names_no_option_condition_file_or_code_and_keeps_the_warnings(planne
     assert "Many outcomes are missing" in author
     assert "have no label" in author
     assert methods.count("Only observed outcomes were used") == 1
+    assert "p-values of Microbiologically confirmed and rare were adjusted" in methods
     assert re.findall(r"^(\w+) \w+[ ,].*\(\d{4}\)\. ", methods, re.M) == ["Holm", "Hotelling", "Wu"]
 
 
@@ -130,6 +131,23 @@ def test_an_arm_with_no_events_shows_none_and_a_rate_its_exposure(tmp_path):
     assert paper(risks, tmp_path)[1][1]["y"][2] == f"0/{treated} (0.0%)"
     rates = stratified(trial, family="poisson", exposure="years", covariates=None)
     assert numbers_in(paper(rates, tmp_path)[1][1]["y"][2]) == [0, 2 * treated]
+
+
+def test_several_interventions_share_a_baseline_table_if_they_share_their_controls(tmp_path):
+    third = make_trial(2).query("arm == 1").assign(arm=2, cluster=lambda t: t["cluster"] + 100)
+    trial = pd.concat([make_trial(1), third], ignore_index=True)
+    trial.loc[trial.index[-3:], "x"] = np.nan
+    arms = {"control": 0, "intervention": [1, 2], "methods": "mean"}
+    baseline, _ = paper(analyze(trial, **arms), tmp_path)[1]
+    for arm, own in trial.groupby("arm"):
+        expected = [own["x"].mean(), own["x"].std()]
+        assert numbers_in(baseline["x"][arm]) == pytest.approx(expected, abs=0.006)
+        assert baseline["Participants"][arm] == str(len(own))
+    assert baseline["x"][3] == "0 / 0 / 3"
+    # Without the third arm's first cluster, that comparison loses a control cluster too.
+    fewer = trial.query("not (arm == 2 and pair == 1)")
+    first, second, _ = paper(analyze(fewer, **arms), tmp_path)[1]
+    assert (first["Clusters"][:2], second["Clusters"][:2]) == (["7", "7"], ["6", "6"])
 
 
 def test_observed_means_ignore_sampling_weights(trial):
@@ -181,13 +199,12 @@ def test_an_earlier_result_gives_a_paper_with_its_two_figures(tmp_path):
 
 
 @pytest.mark.figures
-def test_each_comparison_of_several_arms_has_its_own_flow_and_baseline(tmp_path):
+def test_each_comparison_of_several_arms_has_its_own_flow(tmp_path):
     trial = make_strata(layout=((2, 4),) * 3)
     trial["arm"] = np.where(trial["arm"] == 0, "usual", np.where(trial["cluster"] % 2, "A", "B"))
     result = stratified(trial, control="usual", intervention="A,B")
-    *baselines, results = paper(result, tmp_path)[1]
+    baseline, results = paper(result, tmp_path)[1]
     sizes = pd.Series(trial["arm"]).value_counts()
-    for arm, table in zip("AB", baselines, strict=True):
-        assert table["Participants"] == [str(sizes["usual"]), str(sizes[arm])]
+    assert baseline["Participants"] == [str(sizes[arm]) for arm in ("usual", "A", "B")]
     assert list(results) == ["Outcome", "A vs usual", "B vs usual"]
     assert len(docx.Document(tmp_path / "paper.docx").inline_shapes) == 3
