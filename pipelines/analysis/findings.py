@@ -82,10 +82,16 @@ def _versions(sampler: str | None) -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in names}
 
 
-def _as_it_bears_on(primary: Effect, note: Note) -> Note:
-    """A caution on the primary row is a warning, and so is shown under the headline."""
-    marks_it = note.code in (primary.caution or "").split()
-    return replace(note, severity="warning") if marks_it else note
+def _notes(found: list[Finding], primary: Effect) -> list[Note]:
+    """The notes. A caution on the primary row becomes a warning, to be shown under the headline."""
+    names = [each.name if isinstance(each, NamedDifferences) else None for each in found]
+    notes = [each for each in found if isinstance(each, Note)]
+    since = [each for each in found[names.index(primary.analysis) :] if isinstance(each, Note)]
+    marking = []
+    for code in (primary.caution or "").split():
+        # The primary analysis's own notes, or else those on the whole trial.
+        marking += [n for n in since if n.code == code] or [n for n in notes if n.code == code]
+    return [replace(note, severity="warning") if note in marking else note for note in notes]
 
 
 def gather(
@@ -114,7 +120,7 @@ def gather(
         design,
         tables,
         next((each for each in found if isinstance(each, Conclusion)), None),
-        shown_notes([_as_it_bears_on(primary, each) for each in found if isinstance(each, Note)]),
+        shown_notes(_notes(found, primary)),
         Provenance(command, options, source, dict(versions), DEFINITIONS),
         {each.name: each.differences for each in found if isinstance(each, NamedDifferences)},
         {each.name: each.draws for each in sampled},

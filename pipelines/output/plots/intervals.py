@@ -90,7 +90,7 @@ def draw_forest(
     ]
     if not pairs and not pooled:
         raise InputError("No pooled row has an interval to plot.")
-    methods = list(dict.fromkeys(entry.method for entry in pooled))
+    methods = [method for method in wording if any(entry.method == method for entry in pooled)]
     count = content.design.pairs * pairs
     block = count if count <= _MOST_LABELLED else 16
     first = block + 0.9 * pairs

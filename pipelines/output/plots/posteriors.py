@@ -61,7 +61,7 @@ def draw_posterior(
     ax.set(ylabel="Density", yticks=[], ylim=(0, min(ax.get_ylim()[1], 1.6 * top)))
     ax.margins(x=0)
     if not of_effect:
-        ax.set_xlabel(f"τ, {content.design.scheme.tau}" + ", on the log scale" * scale.is_ratio)
+        ax.set_xlabel("τ of the log ratio" if scale.is_ratio else f"τ, {content.design.scheme.tau}")
         return finish(ax, 2)
     if threshold is not None:
         ax.axvline(threshold, color="black", linestyle=":", label=f"threshold, {threshold:g}")

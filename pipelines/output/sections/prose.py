@@ -181,8 +181,8 @@ def _chosen_row(exhibits: Exhibits) -> Iterator[str]:
         f"({contrast_words(content.estimand, row.scale)}) by {used}."
     )
     if content.probabilities_of(row):
-        mean = "the exponential of its logarithm's" if row.is_ratio else "its"
-        yield f"We report {mean} posterior mean, with an equal-tailed {level} credible interval."
+        mean = "mean of its logarithm, exponentiated" if row.is_ratio else "mean"
+        yield f"We report the posterior {mean}, with an equal-tailed {level} credible interval."
     if row.method == "bayes_exact":
         yield "That posterior was computed by quadrature."
 

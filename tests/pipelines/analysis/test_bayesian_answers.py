@@ -124,6 +124,13 @@ def test_mean_robust_can_be_primary_and_a_caution_on_the_primary_row_is_a_warnin
         assert {each.severity for each in notes if each.code == "narrow_prior"} == {severity}
 
 
+def test_a_caution_on_another_analysis_stays_a_note():
+    trial = make_trial(2, 6)
+    result = analyze(trial.assign(y=trial["y"] + trial["cluster"] % 5), primary="bayes_exact")
+    crude, calibrated = (each.severity for each in result.notes if each.code == "narrow_prior")
+    assert (crude, calibrated) == ("info", "warning")
+
+
 def test_the_terminal_names_the_priors_and_the_command_repeats_the_run(command, tmp_path):
     paircal.guided_care().to_csv(file := tmp_path / "pairs.csv", index=False)
     options = {"effect_prior": ["0.8*normal:4,0.7 + 0.2*normal:0,5", "flat"], "rope": (-1, 1)}
