@@ -29,7 +29,6 @@ from paircal.pipelines.spec.analysis_options import Settings
 from paircal.pipelines.wording import listed
 
 Pooled = tuple[Estimate, list[Finding]]
-# From this many pairs, the default prior's interval covers well however much they differ.
 _ENOUGH_PAIRS = 15
 
 
