@@ -9,7 +9,7 @@ import pymc as pm
 import xarray as xr
 
 from paircal.models.sampling.pytensor_state import UNCOMPILED, using_pytensor
-from paircal.models.support.arviz_versions import to_groups
+from paircal.models.support.arviz_versions import from_groups, to_groups
 from paircal.models.support.process_state import ignoring
 
 
@@ -29,13 +29,28 @@ def draw_prior(
     return groups["prior"].merge(groups["prior_predictive"])[names].drop_attrs()
 
 
+def constant_data(model: pm.Model) -> xr.Dataset:
+    """The model's `pm.Data`, as the ArviZ group by which PyMC tells that they have not changed.
+
+    Without it, PyMC 5 draws from the prior any variable whose prior depends on them.
+    """
+    variables = {}
+    for each in model.data_vars:
+        unnamed = [f"{each.name}_dim_{axis}" for axis in range(each.ndim)]
+        variables[each.name] = model.named_vars_to_dims.get(each.name, unnamed), each.get_value()
+    group = xr.Dataset(variables)
+    labels = {dim: model.coords.get(dim) for dim in group.dims}
+    return group.assign_coords({dim: list(each) for dim, each in labels.items() if each})
+
+
 def predict(
     model: pm.Model, names: list[str], posterior: xr.Dataset, generator: np.random.Generator
 ) -> xr.Dataset:
     """Draw some variables given the posterior. A free variable that it lacks is drawn anew."""
     given = posterior[[each.name for each in model.free_RVs if each.name in posterior]]
+    groups = {"posterior": given, "constant_data": constant_data(model)}
     with _drawing(generator) as options:
         drawn = pm.sample_posterior_predictive(
-            given, model, var_names=names, progressbar=False, **options
+            from_groups(groups), model, var_names=names, progressbar=False, **options
         )
     return to_groups(drawn)["posterior_predictive"]

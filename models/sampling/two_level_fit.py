@@ -14,7 +14,7 @@ from paircal.models.pooling.posterior import prior_grid
 from paircal.models.pooling.quadrature import ImproperError
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.sampling.arviz_groups import Along, dataset, observed
-from paircal.models.sampling.predictive import draw_prior, predict
+from paircal.models.sampling.predictive import constant_data, draw_prior, predict
 from paircal.models.sampling.pytensor_state import using_pytensor
 from paircal.models.sampling.sampler import Fit, Watcher, sample
 from paircal.models.sampling.sampler_settings import SamplerSettings
@@ -56,6 +56,7 @@ def sample_two_level(
             predict(model, [name], shared, generator)[name], first
         ),
         observed_data=observed(along, first.differences),
+        constant_data=constant_data(model),
         log_likelihood=dataset(along, difference=pointwise),
         log_prior=dataset(along, **_log_priors(posterior, first, second)),
     )

@@ -9,10 +9,11 @@ import pymc as pm
 
 from paircal.models.pooling.differences import FirstLevel
 from paircal.models.sampling.arviz_groups import Along, dataset, observed
+from paircal.models.sampling.predictive import predict
 from paircal.models.sampling.pytensor_state import UNCOMPILED, using_pytensor
 from paircal.models.sampling.sampler import Fit, Watcher, sample
 from paircal.models.sampling.sampler_settings import SamplerSettings
-from paircal.models.support.arviz_versions import from_groups, to_groups
+from paircal.models.support.arviz_versions import from_groups
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 
@@ -57,15 +58,15 @@ def sample_user_model(
         name = next((name for name in seen if np.array_equal(seen[name], first.values)), None)
         if name is None:
             return fit
-        options = {"model": model, "var_names": [name], "progressbar": False}
-        replicated = pm.sample_posterior_predictive(
-            fit.posterior, random_seed=settings.seed, **options
-        )
         likelihood = pm.compute_log_likelihood(
-            from_groups(fit.groups), extend_inferencedata=False, **options
+            from_groups(fit.groups),
+            model=model,
+            var_names=[name],
+            extend_inferencedata=False,
+            progressbar=False,
         )
-    along = Along(first.unit, first.labels)
-    values = to_groups(replicated)["posterior_predictive"][name].to_numpy()
+    along, generator = Along(first.unit, first.labels), np.random.default_rng([settings.seed, 1])
+    values = predict(model, [name], fit.posterior, generator)[name].to_numpy()
     return fit.extended(
         posterior_predictive=dataset(along, difference=first.as_differences(values)),
         observed_data=observed(along, first.differences),

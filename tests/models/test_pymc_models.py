@@ -258,7 +258,7 @@ def test_nothing_is_added_to_a_model_that_the_caller_has_open():
 @pytest.mark.quick
 def test_a_keyword_that_a_builder_ignores_works_and_warns():
     trial, options = small_trial("gaussian")
-    with pytest.warns(paircal.PaircalWarning, match="does not depend on `prior`"):
+    with pytest.warns(UserWarning, match="does not depend on `prior`"):
         model = paircal.joint_model(trial, **options, prior="half-normal:1")
     assert "effect" in model.named_vars
 

@@ -55,6 +55,9 @@ def test_a_prior_on_the_effect_and_the_shrunken_pairs():
     mean, sd = shrunken_differences(given, exact, 0.95)[:2]
     assert np.abs((run.draws("pair_effect").mean(axis=0) - mean) / sd).max() < 0.15
     np.testing.assert_allclose(run.draws("pair_effect").std(axis=0), sd, rtol=0.1)
+    # Each replicated trial follows its own draw of the effect, and not one from the prior.
+    replicated = run.groups["posterior_predictive"]["difference"].mean("pair").to_numpy().ravel()
+    assert np.polyfit(run.draws("effect"), replicated, 1)[0] == pytest.approx(1, abs=0.3)
 
 
 @pytest.mark.one_stack
