@@ -12,7 +12,7 @@ from scipy.stats import permutation_test
 import paircal
 from paircal.models.pooling import mean_permutation, ml_permutation
 from paircal.models.pooling.differences import PairDifferences
-from paircal.models.pooling.posterior import exact_posterior
+from paircal.models.pooling.exact import exact_posterior
 from paircal.models.pooling.sceptics import default_priors
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.pooling.sign_flips import Flips

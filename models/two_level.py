@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from paircal.models.effect_priors import EffectPrior
 from paircal.models.pooling.cluster_estimates import ClusterEstimates
 from paircal.models.pooling.differences import FirstLevel
-from paircal.models.pooling.posterior import exact_posterior
+from paircal.models.pooling.exact import exact_posterior
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.sampling.pymc_priors import add_mixture
 from paircal.models.sampling.pytensor_state import new_model

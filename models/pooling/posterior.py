@@ -1,25 +1,20 @@
-"""The two-level posterior without a sampler: normal given τ, and mixed over τ by quadrature."""
+"""The two-level model's likelihood and posterior on a grid of τ, and what is read from them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import logsumexp, ndtr
 
-from paircal.models.effect_priors import EffectPrior
 from paircal.models.estimators.estimate import Estimate
-from paircal.models.pooling.differences import FirstLevel, harmonic_mean
+from paircal.models.pooling.differences import FirstLevel
 from paircal.models.pooling.effect_quadrature import EffectGrid, gauss_legendre
 from paircal.models.pooling.likelihood import Likelihood
-from paircal.models.pooling.quadrature import ImproperError, TauGrid, integrate
-from paircal.models.pooling.second_level import SecondLevel
-from paircal.models.priors import Prior
+from paircal.models.pooling.quadrature import TauGrid
 from paircal.models.support.arrays import Floats, Ints
-
-_MOST_REFINEMENTS = 20
 
 
 @dataclass(frozen=True)
@@ -128,7 +123,7 @@ class Posterior:
 
     def density(self, effects: Floats) -> Floats:
         """The effect's posterior density."""
-        heights = np.exp(_log_normal(effects[..., None], self.means, self.variances))
+        heights = np.exp(log_normal(effects[..., None], self.means, self.variances))
         return np.asarray(heights @ self.grid.weights)
 
     def probability_above(self, value: float) -> float:
@@ -199,7 +194,7 @@ class NumericalPosterior(Posterior):
 
     def density(self, effects: Floats) -> Floats:
         factors, means, variances = self._likelihoods
-        by_data = logsumexp(factors + _log_normal(effects[..., None], means, variances), axis=-1)
+        by_data = logsumexp(factors + log_normal(effects[..., None], means, variances), axis=-1)
         return np.asarray(np.exp(by_data + self.panels.prior.log_density(effects)))
 
     def probability_above(self, value: float) -> float:
@@ -222,7 +217,8 @@ class NumericalPosterior(Posterior):
         return float(brentq(excess, lower, upper, xtol=1e-10 * (upper - lower)))
 
 
-def _log_normal(values: Floats | float, means: Floats, variances: Floats) -> Floats:
+def log_normal(values: Floats | float, means: Floats, variances: Floats) -> Floats:
+    """The normal log density."""
     return np.asarray(-((values - means) ** 2 / variances + np.log(2 * np.pi * variances)) / 2)
 
 
@@ -232,89 +228,3 @@ def posterior_row(
     """A Bayesian row, with the paper's p = 2Φ(−|mean|/sd)."""
     p_value = None if mean is None or not sd else float(2 * ndtr(-abs(mean) / sd))
     return Estimate(mean, *interval, sd, tau2, p_value)
-
-
-def exact_posterior(
-    first: FirstLevel, second: SecondLevel, variant: Variant = marginal_likelihood
-) -> Posterior:
-    """Integrate over τ. Raises `ImproperError` if there is no posterior."""
-    model = variant(second.with_own_moderators(first))
-    if second.effect_prior is None:
-        grid = _over_tau(model, second, lambda means, variances: 0.0)
-        return Posterior(model, grid, *model.given(grid.tau**2)[1:], growth=2)
-    if normal := second.effect_prior.as_normal:
-        return _under_normal(model, second, normal.location, normal.scale)
-    return _under_any(model, second, second.effect_prior)
-
-
-def _over_tau(
-    model: MarginalLikelihood, second: SecondLevel, log_evidence: Callable[[Floats, Floats], Any]
-) -> TauGrid:
-    """τ's posterior. `log_evidence` integrates a normal likelihood over the effect's prior."""
-
-    def log_density(tau: Floats) -> Floats:
-        value, means, variances = model.given(tau**2)
-        value = value + log_evidence(means, variances)
-        return np.asarray(value + second.prior.log_density(tau, model.variances))
-
-    tail = second.prior.tail(model.variances) + model.df + (second.effect_prior is not None)
-    try:
-        return integrate(log_density, harmonic_mean(model.variances) ** 0.5, tail)
-    except ImproperError as error:
-        raise ImproperError(
-            f"With {model.size}, the posterior under the prior {second.prior} "
-            f"does not exist: {error}. Choose a proper prior, such as uniform-shrinkage or "
-            "half-normal."
-        ) from None
-
-
-def _under_normal(
-    model: MarginalLikelihood, second: SecondLevel, mean: float, sd: float
-) -> Posterior:
-    grid = _over_tau(model, second, lambda means, v: _log_normal(mean, means, v + sd**2))
-    _, means, variances = model.given(grid.tau**2)
-    share = sd**2 / (variances + sd**2)
-    return Posterior(model, grid, mean + share * (means - mean), share * variances, growth=0)
-
-
-def _under_any(model: MarginalLikelihood, second: SecondLevel, prior: EffectPrior) -> Posterior:
-    # Where the data point is found under a prior too wide to matter, but which is proper.
-    _, (centre,), (variance,) = model.given(np.array([harmonic_mean(model.variances)]))
-    lower, upper = _under_normal(model, second, centre, 1e4 * variance**0.5).interval(0.68)
-    finer: EffectGrid | None = EffectGrid.covering(prior, (lower + upper) / 2, (upper - lower) / 2)
-    for _ in range(_MOST_REFINEMENTS):
-        assert finer
-        panels, grid = finer, _over_tau(model, second, finer.log_evidence)
-        given_tau = panels.posteriors(*model.given(grid.tau**2)[1:])
-        weights = grid.weights[:, None, None] * given_tau
-        if not (finer := panels.refined(weights.sum(axis=(0, 2)))):
-            means = (given_tau * panels.nodes).sum(axis=(1, 2))
-            variances = (given_tau * (panels.nodes - means[:, None, None]) ** 2).sum(axis=(1, 2))
-            growth = max(2 - prior.nu, 0)
-            return NumericalPosterior(model, grid, means, variances, growth, panels, weights)
-    raise ImproperError(
-        f"The posterior under the prior {prior} could not be found: it is too narrow, or too far "
-        "from the data. Check the prior's units."
-    )
-
-
-def bayes_factor(posterior: Posterior, second: SecondLevel) -> float | None:
-    """For an effect against none. It equals the Savage–Dickey ratio, and needs a proper prior.
-
-    It is taken as the ratio of the two marginal likelihoods, each with its own grid of τ. So it
-    holds where no effect lies far in the posterior's tail, or at the edge of the prior.
-    """
-    if second.effect_prior is None:
-        return None
-    under_null = _under_normal(posterior.likelihood, second, 0.0, 0.0)
-    with np.errstate(over="ignore"):
-        return float(np.exp(posterior.grid.log_integral - under_null.grid.log_integral))
-
-
-def prior_grid(prior: Prior, variances: Floats) -> TauGrid:
-    """The prior on τ as a grid. Raises `ImproperError` if it is not a distribution."""
-    return integrate(
-        lambda tau: prior.log_density(tau, variances),
-        harmonic_mean(variances) ** 0.5,
-        prior.tail(variances),
-    )

@@ -8,7 +8,8 @@ from scipy.special import ndtri
 
 from paircal.models.effect_priors import EffectPrior
 from paircal.models.pooling.differences import FirstLevel, harmonic_mean
-from paircal.models.pooling.posterior import Posterior, exact_posterior
+from paircal.models.pooling.exact import exact_posterior
+from paircal.models.pooling.posterior import Posterior
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.priors import FORMS, Prior
 

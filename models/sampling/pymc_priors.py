@@ -9,18 +9,8 @@ import pymc as pm
 from paircal.models.effect_priors import Component
 from paircal.models.model_priors import ModelPrior
 from paircal.models.sampling.pytensor_state import UNCOMPILED, new_model
+from paircal.models.sampling.user_distributions import NAMED
 
-# Each spec's distribution, with PyMC's names for its parameters.
-NAMED = {
-    "normal": (pm.Normal, ("mu", "sigma")),
-    "student-t": (pm.StudentT, ("nu", "mu", "sigma")),
-    "cauchy": (pm.Cauchy, ("alpha", "beta")),
-    "half-normal": (pm.HalfNormal, ("sigma",)),
-    "half-student-t": (pm.HalfStudentT, ("nu", "sigma")),
-    "half-cauchy": (pm.HalfCauchy, ("beta",)),
-    "exponential": (pm.Exponential, ("scale",)),
-    "log-normal": (pm.LogNormal, ("mu", "sigma")),
-}
 _DRAWS = 20_000
 
 

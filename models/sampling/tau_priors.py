@@ -8,11 +8,11 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from paircal.models.pooling.differences import harmonic_mean
-from paircal.models.pooling.posterior import prior_grid
+from paircal.models.pooling.exact import prior_grid
 from paircal.models.pooling.quadrature import ImproperError
 from paircal.models.priors import Prior
-from paircal.models.sampling.pymc_priors import NAMED, add_named
-from paircal.models.sampling.user_distributions import within
+from paircal.models.sampling.pymc_priors import add_named
+from paircal.models.sampling.user_distributions import NAMED, within
 from paircal.models.support.arrays import Floats
 
 # From a name and a value to what a model uses for it: `pm.Data`, or the value itself.

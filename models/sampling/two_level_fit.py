@@ -10,7 +10,7 @@ import xarray as xr
 from paircal.models.effect_priors import EffectPrior
 from paircal.models.pooling.cluster_estimates import ClusterEstimates
 from paircal.models.pooling.differences import FirstLevel
-from paircal.models.pooling.posterior import prior_grid
+from paircal.models.pooling.exact import prior_grid
 from paircal.models.pooling.quadrature import ImproperError
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.sampling.arviz_groups import Along, dataset, observed

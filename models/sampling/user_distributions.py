@@ -15,11 +15,21 @@ from pymc.printing import str_for_dist
 from pytensor.graph import ancestors, rewrite_graph
 from pytensor.tensor.random.op import RandomVariable
 
-from paircal.models.sampling.pymc_priors import NAMED
 from paircal.models.sampling.pytensor_state import UNCOMPILED, new_model, using_pytensor
 from paircal.models.support.arrays import Floats
 from paircal.models.support.errors import InputError
 
+# Each spec's distribution, with PyMC's names for its parameters.
+NAMED = {
+    "normal": (pm.Normal, ("mu", "sigma")),
+    "student-t": (pm.StudentT, ("nu", "mu", "sigma")),
+    "cauchy": (pm.Cauchy, ("alpha", "beta")),
+    "half-normal": (pm.HalfNormal, ("sigma",)),
+    "half-student-t": (pm.HalfStudentT, ("nu", "sigma")),
+    "half-cauchy": (pm.HalfCauchy, ("beta",)),
+    "exponential": (pm.Exponential, ("scale",)),
+    "log-normal": (pm.LogNormal, ("mu", "sigma")),
+}
 _DRAWS = 20_000
 
 

@@ -6,13 +6,8 @@ from dataclasses import asdict, replace
 from paircal.models.estimators.estimate import Estimate
 from paircal.models.pooling import likelihood
 from paircal.models.pooling.differences import FirstLevel, PairDifferences, harmonic_mean
-from paircal.models.pooling.posterior import (
-    Posterior,
-    Variant,
-    bayes_factor,
-    exact_posterior,
-    marginal_likelihood,
-)
+from paircal.models.pooling.exact import bayes_factor, exact_posterior
+from paircal.models.pooling.posterior import Posterior, Variant, marginal_likelihood
 from paircal.models.pooling.quadrature import ImproperError
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.pooling.shrinkage import shrunken_differences

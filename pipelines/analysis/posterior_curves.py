@@ -8,7 +8,8 @@ import numpy as np
 
 from paircal.models.effect_priors import Component, EffectPrior, parse_effect_prior
 from paircal.models.pooling.differences import FirstLevel, harmonic_mean
-from paircal.models.pooling.posterior import Posterior, exact_posterior, prior_grid
+from paircal.models.pooling.exact import exact_posterior, prior_grid
+from paircal.models.pooling.posterior import Posterior
 from paircal.models.pooling.quadrature import ImproperError, TauGrid
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.priors import FORMS, Prior, parse_prior

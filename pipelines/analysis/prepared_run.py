@@ -27,7 +27,8 @@ from paircal.pipelines.prepare.study import Study, read_study, reading_notes
 from paircal.pipelines.prepare.summaries import read_summaries
 from paircal.pipelines.results.content import Design
 from paircal.pipelines.results.entries import Record
-from paircal.pipelines.spec.analysis_options import Columns, Settings, SummaryColumns
+from paircal.pipelines.spec.analysis_options import Settings
+from paircal.pipelines.spec.column_options import Columns, SummaryColumns
 from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.spec.selection_options import Selection
 

@@ -23,7 +23,8 @@ from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.prepare.study import Study
 from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.results.tables import UsualRegression
-from paircal.pipelines.spec.analysis_options import Columns, Settings
+from paircal.pipelines.spec.analysis_options import Settings
+from paircal.pipelines.spec.column_options import Columns
 from paircal.pipelines.wording import counted, listed
 
 # With fewer clusters to a stratum, its fixed effect takes too much from their residuals.

@@ -7,7 +7,8 @@ from typing import Any
 
 from paircal.models.priors import DEFAULT_PRIOR
 from paircal.models.support.errors import InputError
-from paircal.pipelines.spec.analysis_options import ANALYZE, DESIGN_OPTIONS, Variations
+from paircal.pipelines.spec.analysis_options import ANALYZE, Variations
+from paircal.pipelines.spec.column_options import DESIGN_OPTIONS
 from paircal.pipelines.spec.spelling import speaking
 from paircal.pipelines.spec.toml_files import check_format, check_kinds, keywords, read_toml
 from paircal.pipelines.spec.values import PathLike, as_path

@@ -199,9 +199,11 @@ def plot_posterior(
         The average effect, or the sd of the pairs' true differences about it.
     analysis : {"crude", "calibrated", "adjusted", "pooled"}, optional
         Whose differences are modelled; by default the primary one. "pooled" is that of `pool`.
-    prior, effect_prior : str, Prior, distribution or a list of them, optional
-        The priors on τ and on the effect; by default the result's. Several are overlaid. A saved
-        result has only the name of a prior that no spec can give, so pass that again.
+    prior : str, Prior, distribution or a list of them, optional
+        The prior on τ; by default the result's. Several are overlaid. A saved result has only the
+        name of a prior that no spec can give, so pass that again.
+    effect_prior : str, distribution or a list of them, optional
+        The prior on the effect, likewise.
     methods : str or list of str, optional
         Sampled rows whose draws are shown too. By default `joint` and your own models.
     threshold : float, optional

@@ -14,7 +14,7 @@ from paircal.pipelines.prepare.arms import matching_labels
 from paircal.pipelines.prepare.selection.all_rows import AllRows
 from paircal.pipelines.prepare.study import read_rows
 from paircal.pipelines.results.entries import Record
-from paircal.pipelines.spec.analysis_options import Columns
+from paircal.pipelines.spec.column_options import Columns
 from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.spec.selection_options import Selection
 from paircal.pipelines.spec.spelling import speaking

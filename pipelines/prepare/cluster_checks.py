@@ -10,7 +10,7 @@ from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.prepare.cohort import RowGroups
 from paircal.pipelines.prepare.outcome import Outcome
 from paircal.pipelines.reading.table import Table
-from paircal.pipelines.spec.analysis_options import Columns
+from paircal.pipelines.spec.column_options import Columns
 
 _MOST_NUMBERED = 6
 _MOST_ROWS_AS_CLUSTERS = 1_000

@@ -15,7 +15,7 @@ from paircal.pipelines.prepare.selection.filters import Conditions, not_ruled_ou
 from paircal.pipelines.prepare.selection.join import Join
 from paircal.pipelines.prepare.selection.raw_values import identities
 from paircal.pipelines.results.tables import Enrolment
-from paircal.pipelines.spec.analysis_options import Columns
+from paircal.pipelines.spec.column_options import Columns
 
 
 def enrolment(

@@ -17,7 +17,7 @@ from paircal.pipelines.prepare.layout import Layout
 from paircal.pipelines.prepare.outcome import Outcome, check_magnitude, refuse_rows
 from paircal.pipelines.prepare.row_weights import sampling_weights
 from paircal.pipelines.reading.table import Table
-from paircal.pipelines.spec.analysis_options import Columns
+from paircal.pipelines.spec.column_options import Columns
 from paircal.pipelines.wording import counted, listed
 
 # The share of the clusters that must reach the horizon, for each to have a curve of its own.

@@ -13,7 +13,7 @@ from paircal.models.trial.schemes import Scheme
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.prepare.selection.crossing import BETWEEN_PARTS
 from paircal.pipelines.reading.table import Labels, Table
-from paircal.pipelines.spec.analysis_options import Columns
+from paircal.pipelines.spec.column_options import Columns
 from paircal.pipelines.wording import listed
 
 

@@ -25,7 +25,7 @@ from paircal.pipelines.prepare.layout_notes import (
 from paircal.pipelines.prepare.outcome import Outcome
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.results.tables import FlowStep
-from paircal.pipelines.spec.analysis_options import Columns
+from paircal.pipelines.spec.column_options import Columns
 from paircal.pipelines.wording import counted
 
 

@@ -11,7 +11,7 @@ from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.prepare.expressions.quantities import numbers_in_labels
 from paircal.pipelines.reading.column_notes import ColumnUse
 from paircal.pipelines.reading.table import Table
-from paircal.pipelines.spec.analysis_options import Columns
+from paircal.pipelines.spec.column_options import Columns
 
 # Squares of larger or smaller numbers, and their squares, would leave floating point's range.
 _LARGEST, _SMALLEST = 1e40, 1e-40

@@ -18,7 +18,7 @@ from paircal.pipelines.prepare.imputations import refuse_stacked, refuse_usual_n
 from paircal.pipelines.prepare.likeness import Sample
 from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.reading.table import Labels, Table
-from paircal.pipelines.spec.analysis_options import Columns
+from paircal.pipelines.spec.column_options import Columns
 from paircal.pipelines.spec.selection_options import Selection
 from paircal.pipelines.wording import listed
 

@@ -7,7 +7,7 @@ from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.prepare.layout import Layout
 from paircal.pipelines.prepare.outcome import check_magnitude, refuse_among
 from paircal.pipelines.reading.table import Table
-from paircal.pipelines.spec.analysis_options import Columns
+from paircal.pipelines.spec.column_options import Columns
 
 
 def read_weights(

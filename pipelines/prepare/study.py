@@ -55,7 +55,7 @@ from paircal.pipelines.prepare.user_labels import (
 from paircal.pipelines.reading.column_notes import ColumnUse, notes_on
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.results.tables import Enrolment, FlowStep
-from paircal.pipelines.spec.analysis_options import Columns
+from paircal.pipelines.spec.column_options import Columns
 from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.spec.selection_options import Selection
 from paircal.pipelines.spec.values import as_names

@@ -18,7 +18,7 @@ from paircal.pipelines.prepare.outcome import check_magnitude, refuse_rows
 from paircal.pipelines.reading.column_notes import ColumnUse, notes_on
 from paircal.pipelines.reading.sources import read_matrix, read_table
 from paircal.pipelines.reading.table import Table
-from paircal.pipelines.spec.analysis_options import SummaryColumns
+from paircal.pipelines.spec.column_options import SummaryColumns
 from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.wording import counted, listed
 

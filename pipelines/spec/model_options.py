@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from paircal.models.trial.scales import SCALES
 from paircal.models.trial.weightings import WEIGHTINGS
-from paircal.pipelines.spec.analysis_options import Columns, Settings, SummaryColumns
+from paircal.pipelines.spec.analysis_options import Settings
+from paircal.pipelines.spec.column_options import Columns, SummaryColumns
 from paircal.pipelines.spec.declaring import Option, declared
 from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.spec.selection_options import Selection

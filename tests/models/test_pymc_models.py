@@ -12,7 +12,7 @@ from support import ROLES, make_differences, make_trial, with_triples
 import paircal
 from paircal.models.effect_priors import EffectPrior
 from paircal.models.joint import build_joint
-from paircal.models.pooling.posterior import exact_posterior, prior_grid
+from paircal.models.pooling.exact import exact_posterior, prior_grid
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.priors import FORMS, Prior
 from paircal.models.regression import build_regression

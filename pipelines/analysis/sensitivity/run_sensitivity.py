@@ -8,7 +8,7 @@ import numpy as np
 
 from paircal.models.effect_priors import EffectPrior
 from paircal.models.pooling.differences import FirstLevel
-from paircal.models.pooling.posterior import exact_posterior
+from paircal.models.pooling.exact import exact_posterior
 from paircal.models.pooling.sceptics import default_priors, opposed_priors, rounded, tipping_point
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.pooling.variants import dependent_on_se, slope_on_se

@@ -20,7 +20,7 @@ from paircal.pipelines.reading.column_notes import ColumnUse, notes_on
 from paircal.pipelines.reading.names import name_key, tidy
 from paircal.pipelines.reading.sources import read_table
 from paircal.pipelines.reading.table import Table
-from paircal.pipelines.spec.analysis_options import Columns
+from paircal.pipelines.spec.column_options import Columns
 from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.spec.selection_options import Selection
 

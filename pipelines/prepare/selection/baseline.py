@@ -13,7 +13,7 @@ from paircal.pipelines.prepare.selection.raw_values import only
 from paircal.pipelines.prepare.selection.rounds import Rounds
 from paircal.pipelines.reading.columns import NumberColumn
 from paircal.pipelines.reading.table import Table
-from paircal.pipelines.spec.analysis_options import Columns
+from paircal.pipelines.spec.column_options import Columns
 from paircal.pipelines.wording import counted
 
 

@@ -45,7 +45,7 @@ from paircal.pipelines.prepare.selection.rounds import (
 from paircal.pipelines.reading.column_notes import ColumnUse
 from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.reading.table import Table
-from paircal.pipelines.spec.analysis_options import Columns
+from paircal.pipelines.spec.column_options import Columns
 from paircal.pipelines.wording import listed
 
 _PLACE = ("arm", "cluster", "pair", "stratum")

@@ -10,7 +10,7 @@ from paircal.pipelines.prepare.selection.baseline import baseline_name, outcome_
 from paircal.pipelines.prepare.selection.participants import Participants
 from paircal.pipelines.prepare.selection.raw_values import comparable
 from paircal.pipelines.reading.names import quoted
-from paircal.pipelines.spec.analysis_options import Columns
+from paircal.pipelines.spec.column_options import Columns
 
 
 @dataclass(frozen=True)

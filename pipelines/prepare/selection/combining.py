@@ -23,7 +23,7 @@ from paircal.pipelines.prepare.selection.filters import (
 )
 from paircal.pipelines.prepare.selection.ledger import Ledger
 from paircal.pipelines.prepare.selection.participants import Fault, Participants, refuse_faults
-from paircal.pipelines.spec.analysis_options import Columns
+from paircal.pipelines.spec.column_options import Columns
 from paircal.pipelines.wording import counted, listed
 
 

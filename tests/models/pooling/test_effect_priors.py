@@ -9,7 +9,7 @@ from support import make_differences
 
 import paircal
 from paircal.models.effect_priors import EffectPrior, parse_effect_prior
-from paircal.models.pooling.posterior import bayes_factor, exact_posterior
+from paircal.models.pooling.exact import bayes_factor, exact_posterior
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.pooling.shrinkage import shrunken_differences
 from paircal.models.priors import parse_prior

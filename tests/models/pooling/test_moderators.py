@@ -11,7 +11,7 @@ from support import REFERENCE
 from paircal.models.effect_priors import EffectPrior
 from paircal.models.pooling import likelihood
 from paircal.models.pooling.differences import PairDifferences
-from paircal.models.pooling.posterior import exact_posterior
+from paircal.models.pooling.exact import exact_posterior
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.pooling.shrinkage import shrunken_differences
 from paircal.models.pooling.variants import dependent_on_se, without_pair

@@ -6,7 +6,7 @@ from support import make_differences
 
 from paircal.models.effect_priors import EffectPrior
 from paircal.models.pooling.differences import PairDifferences
-from paircal.models.pooling.posterior import exact_posterior, prior_grid
+from paircal.models.pooling.exact import exact_posterior, prior_grid
 from paircal.models.pooling.quadrature import ImproperError
 from paircal.models.pooling.sceptics import tipping_point
 from paircal.models.pooling.second_level import SecondLevel
@@ -76,10 +76,10 @@ def test_a_prior_of_your_own_can_have_bounded_support():
 def test_with_tau_known_the_effect_and_pairs_are_a_normal_update():
     given, belief = make_differences(), EffectPrior.normal(-1, 0.8)
     found = posterior(given, "log-normal:0,0.0001", belief)
-    prior = np.eye(7) + belief.sd**2
+    prior = np.eye(7) + 0.8**2
     gain = np.linalg.inv(prior + given.matrix)
-    assert found.mean == pytest.approx(-1 + belief.sd**2 * (gain @ (given.values + 1)).sum(), 1e-6)
-    assert found.sd**2 == pytest.approx(belief.sd**2 - belief.sd**4 * gain.sum(), 1e-6)
+    assert found.mean == pytest.approx(-1 + 0.8**2 * (gain @ (given.values + 1)).sum(), 1e-6)
+    assert found.sd**2 == pytest.approx(0.8**2 - 0.8**4 * gain.sum(), 1e-6)
     mean = -1 + prior @ gain @ (given.values + 1)
     sd = np.sqrt(np.diag(prior - prior @ gain @ prior))
     expected = [mean, sd, *stats.norm(mean, sd).interval(0.9)]

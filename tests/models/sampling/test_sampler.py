@@ -20,7 +20,7 @@ import xarray as xr
 from support import ROLES, make_differences, make_trial, newest_only, row
 
 import paircal
-from paircal.models.pooling.posterior import exact_posterior
+from paircal.models.pooling.exact import exact_posterior
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.sampling.arviz_groups import Along, coarsened, dataset
 from paircal.models.sampling.convergence import convergence

@@ -12,7 +12,7 @@ from support import make_differences, note, row
 
 import paircal
 from paircal.models.effect_priors import EffectPrior
-from paircal.models.pooling.posterior import exact_posterior
+from paircal.models.pooling.exact import exact_posterior
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.pooling.shrinkage import shrunken_differences
 from paircal.models.priors import DEFAULT_PRIOR, FORMS, Prior, parse_prior

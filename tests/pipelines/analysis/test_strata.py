@@ -10,7 +10,7 @@ from support import assert_same, make_strata, note, numbers, report_text, row, s
 
 import paircal
 from paircal.models.pooling import cluster_estimates
-from paircal.models.pooling.posterior import exact_posterior
+from paircal.models.pooling.exact import exact_posterior
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.priors import parse_prior
 from paircal.pipelines.analysis import compute_exhibits, pooling

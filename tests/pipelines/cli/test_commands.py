@@ -74,7 +74,8 @@ def test_the_terminal_is_short_unless_rows_are_asked_for(command, tmp_path, tria
     words = "--outcome y --arm arm --pair pair --covariates x --no-sampling"
 
     def printed(more=""):
-        lines = command("analyze", tmp_path / "t.csv", f"{words} {more}").out.splitlines()
+        out = command("analyze", tmp_path / "t.csv", f"{words} {more}").out
+        lines = out.partition("How probable an effect is")[0].splitlines()
         return [
             " ".join(line.split()[:2])
             for line in lines

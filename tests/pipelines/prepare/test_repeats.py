@@ -14,7 +14,7 @@ from paircal.models.support.mentions import spelled
 from paircal.pipelines.prepare.repeats import check_repeats
 from paircal.pipelines.reading.sources import read_table
 from paircal.pipelines.reading.table import Table
-from paircal.pipelines.spec.analysis_options import Columns
+from paircal.pipelines.spec.column_options import Columns
 from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.spec.selection_options import Selection
 

@@ -17,7 +17,7 @@ from support import analyze, assert_same
 import paircal
 from paircal.models.support.errors import InputError
 from paircal.pipelines.reading import workbooks
-from paircal.pipelines.spec.analysis_options import Columns
+from paircal.pipelines.spec.column_options import Columns
 from paircal.pipelines.spec.reading_options import ReadOptions
 
 SYNTHETIC = Path(__file__).parent / "synthetic"

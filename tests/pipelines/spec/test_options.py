@@ -51,7 +51,7 @@ RUNNING = {"methods": "mean", "level": 0.9, "seed": 1, "permutations": 99, "samp
 RUNNING |= {"draws": 10, "tune": 10, "chains": 2, "progress": False}
 NOT_MODELLED = {"cluster_covariates": [], "subgroups": [], "imputation": None}
 NOT_MODELLED |= {"prior": "jeffreys", "within_variance": "pooled"}
-OF_THE_EFFECT = {"scale": "difference", "weights": "participants", "effect_prior": "normal:0,1"}
+OF_THE_EFFECT = {"scale": "difference", "effect_prior": "normal:0,1"}
 UNLISTED = {
     "pool": NEEDING_ROWS,
     "two_level_model": NEEDING_ROWS | RUNNING | {"contrast": "control-intervention"},
