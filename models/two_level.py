@@ -81,12 +81,14 @@ def build_two_level(
 
         if marginal:
             # δ̂ ~ MVN(effect + γ′z, Σ + τ²I), whose terms are independent in Σ's eigenbasis.
-            rotate = first.spectrum.rotate
-            mean = effect * pm.Data("rotated_regressor", rotate(first.regressor))
+            def rotated(name: str, values: Floats, *dims: str) -> Any:
+                return pm.Data(name, first.spectrum.rotate(values), dims=(*dims, "eigenvector"))
+
+            mean = effect * rotated("rotated_regressor", first.regressor)
             for name, z in regressors.items():
-                mean += slopes[name] @ pm.Data(f"rotated_{z.dim}", rotate(z.values))
-            sd = pt.sqrt(pm.Data("eigenvalues", first.spectrum.values) + tau**2)
-            observed = pm.Data("rotated_differences", rotate(first.values))
+                mean += slopes[name] @ rotated(f"rotated_{z.dim}", z.values, z.dim)
+            sd = pt.sqrt(pm.Data("eigenvalues", first.spectrum.values, dims="eigenvector") + tau**2)
+            observed = rotated("rotated_differences", first.values)
             pm.Normal("rotated_difference", mean, sd, observed=observed, dims="eigenvector")
             return model
 

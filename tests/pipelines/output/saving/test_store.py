@@ -153,7 +153,8 @@ def test_a_fresh_run_saves_whole_and_holds_no_participants_value(tmp_path):
     assert paircal.load(tmp_path) == result
     private = np.concatenate([trial["x"], trial["y"]])
     for data in xr.open_groups(tmp_path / "posterior.nc", engine="h5netcdf").values():
-        assert set(data.dims) <= {"chain", "draw", "pair", "other_pair", "unit", "covariate"}
+        of_pairs = {"pair", "other_pair", "unit", "eigenvector"}
+        assert set(data.dims) <= {"chain", "draw", "covariate", "effect_scaling_dim_0", *of_pairs}
         for values in data.data_vars.values():
             assert not np.isin(values, private).any()
     text = (tmp_path / "result.json").read_text() + (tmp_path / "report.html").read_text("utf-8")
