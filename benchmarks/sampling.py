@@ -140,22 +140,19 @@ def _beside_bambi(name: str, roles: dict[str, str], goals: dict[str, float]) -> 
             ratio = f"{mine / others:.2f}× the time"
             yield Figure(work, duration(mine), f"Bambi: {duration(others)}", ratio, *goal)
 
-    row, check, peer = ours[1][1]["estimates"][-1], ours[1][1]["diagnostics"][-1], theirs[1][1]
-    # Its coefficient is a log odds ratio, so the two are compared in posterior sds.
-    same_answer(row["estimate"] / row["se"], peer["mean"] / peer["sd"], 0.4)
-    ess = _ess_of_joints_effect(file, roles)
+    result = paircal.analyze(file, **roles, family="binomial", methods="joint", progress=False)
+    peer, posterior = theirs[1][1], result.posteriors["calibrated/joint"].posterior
+    # Bambi's coefficient is a log odds ratio, as the gap between the arms' levels is.
+    gap = posterior["arm_level"].diff("arm")
+    same_answer(float(gap.mean() / gap.std()), peer["mean"] / peer["sd"], 0.4)
+    ess = result.posterior_summary("calibrated/joint").loc["effect", "ess_bulk"]
     yield Figure(
         "joint: the effect's ESS, divergences",
-        f"{ess:,.0f}, {check['divergences']}",
+        f"{ess:,.0f}, {result.diagnostics['divergences'].iloc[-1]}",
         f"Bambi: {peer['ess']:,.0f}, {peer['divergences']}",
         f"{ess / peer['ess']:.1f}× the ESS",
         *(("1×", ess >= peer["ess"]) if goals else ()),
     )
-
-
-def _ess_of_joints_effect(file: Path, roles: dict[str, str]) -> float:
-    result = paircal.analyze(file, **roles, family="binomial", methods="joint", progress=False)
-    return float(result.posterior_summary("calibrated/joint").loc["effect", "ess_bulk"])
 
 
 def against_bambi() -> Iterator[Figure]:

@@ -98,7 +98,7 @@ def _print_rows(model: str, case: str, found: dict[str, Floats]) -> None:
 def main() -> None:
     """Print the study's table in Markdown."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=500)
+    parser.add_argument("--replicates", type=int, default=300)
     models = ["pairs", "clusters", "regression", "joint"]
     parser.add_argument("--model", choices=models, help="by default, all")
     asked = parser.parse_args()
