@@ -16,6 +16,11 @@ _MOST_MASS = 0.05
 _SPLIT_INTO = 6
 
 
+def log_normal(values: Floats | float, means: Floats, variances: Floats) -> Floats:
+    """The normal log density."""
+    return np.asarray(-((values - means) ** 2 / variances + np.log(2 * np.pi * variances)) / 2)
+
+
 def gauss_legendre(edges: Floats) -> tuple[Floats, Floats]:
     """The nodes and weights for an integral over each panel, as arrays of panels × nodes."""
     half = np.diff(edges)[:, None] / 2
@@ -53,9 +58,8 @@ class EffectGrid:
         return np.asarray(widths + self.prior.log_density(self.nodes))
 
     def _log_products(self, means: Floats, variances: Floats) -> Floats:
-        means, variances = means[:, None, None], variances[:, None, None]
-        squares = (self.nodes - means) ** 2 / variances
-        return np.asarray(self._log_weights - (squares + np.log(2 * np.pi * variances)) / 2)
+        heights = log_normal(self.nodes, means[:, None, None], variances[:, None, None])
+        return np.asarray(self._log_weights + heights)
 
     def log_evidence(self, means: Floats, variances: Floats) -> Floats:
         """For each of these normal likelihoods of the effect, its integral over the prior."""

@@ -7,13 +7,12 @@ import numpy as np
 
 from paircal.models.effect_priors import EffectPrior
 from paircal.models.pooling.differences import FirstLevel, harmonic_mean
-from paircal.models.pooling.effect_quadrature import EffectGrid
+from paircal.models.pooling.effect_quadrature import EffectGrid, log_normal
 from paircal.models.pooling.posterior import (
     MarginalLikelihood,
     NumericalPosterior,
     Posterior,
     Variant,
-    log_normal,
     marginal_likelihood,
 )
 from paircal.models.pooling.quadrature import ImproperError, TauGrid, integrate

@@ -11,7 +11,7 @@ from scipy.special import logsumexp, ndtr
 
 from paircal.models.estimators.estimate import Estimate
 from paircal.models.pooling.differences import FirstLevel
-from paircal.models.pooling.effect_quadrature import EffectGrid, gauss_legendre
+from paircal.models.pooling.effect_quadrature import EffectGrid, gauss_legendre, log_normal
 from paircal.models.pooling.likelihood import Likelihood
 from paircal.models.pooling.quadrature import TauGrid
 from paircal.models.support.arrays import Floats, Ints
@@ -215,11 +215,6 @@ class NumericalPosterior(Posterior):
             return 1 - self.probability_above(value) - share
 
         return float(brentq(excess, lower, upper, xtol=1e-10 * (upper - lower)))
-
-
-def log_normal(values: Floats | float, means: Floats, variances: Floats) -> Floats:
-    """The normal log density."""
-    return np.asarray(-((values - means) ** 2 / variances + np.log(2 * np.pi * variances)) / 2)
 
 
 def posterior_row(

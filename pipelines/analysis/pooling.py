@@ -69,7 +69,7 @@ def _note_unused_priors(found: list[Finding], settings: Settings) -> Iterator[No
         yield Kind.not_available.note(message)
 
 
-def _note_bayesian_options(names: list[str], settings: Settings) -> Iterator[Note]:
+def _note_bayesian_options(settings: Settings) -> Iterator[Note]:
     """Say where the options that describe an effect may not have been read as they were meant."""
     options = ("effect_prior", "threshold", "rope")
     given = [mention(name) for name in options if getattr(settings, name) is not None]
@@ -87,14 +87,20 @@ def _note_bayesian_options(names: list[str], settings: Settings) -> Iterator[Not
         )
 
 
+def _why_no_row(name: str, analysis: Analysis, settings: Settings) -> str | None:
+    """Any reason that a method cannot run on this analysis's rows, or give its estimand."""
+    if reason := lacks_likelihood(name, analysis.without_likelihood):
+        return reason
+    return method_named(name).lacks(analysis.name, settings.estimand, analysis.estimator.scheme)
+
+
 def check_primary(analysis: Analysis, settings: Settings) -> None:
     """Refuse a primary method that can give no row for the primary analysis."""
     name = primary_method(settings)
     method, asked = method_named(name), mention("primary", name)
     if analysis.name not in method.analyses:
         raise InputError(f"{asked} would not be run: there is no {analysis.name} {name}.")
-    reason = method.lacks(analysis.name, settings.estimand, analysis.estimator.scheme)
-    if reason := reason or lacks_likelihood(name, analysis.without_likelihood):
+    if reason := _why_no_row(name, analysis, settings):
         raise InputError(f"{asked} would not be run. {reason}")
     if method.two_level and not has_covariance(analysis):
         raise InputError(f"{asked} would not be run: {no_variance_cause(analysis)}.")
@@ -105,16 +111,12 @@ def _pool_each(analyses: list[Analysis], settings: Settings) -> Iterator[Finding
     family = next((trial.family for trial in analyses[0].trials), None)
     names = choose_methods(settings, [analysis.name for analysis in analyses], scheme, family)
     yield from _note_few_pairs(analyses[0].estimator, settings.level)
-    yield from _note_bayesian_options(names, settings)
+    yield from _note_bayesian_options(settings)
     for analysis in analyses:
         yield from first_level_findings(analysis)
         yield from _check_standard_error(analysis)
         wanted = [name for name in names if analysis.name in method_named(name).analyses]
-        reasons = {
-            name: lacks_likelihood(name, analysis.without_likelihood)
-            or method_named(name).lacks(analysis.name, settings.estimand, scheme)
-            for name in wanted
-        }
+        reasons = {name: _why_no_row(name, analysis, settings) for name in wanted}
         yield from (Kind.not_available.note(reason) for reason in reasons.values() if reason)
         yield from _pool(analysis, [name for name in wanted if not reasons[name]], settings)
 
