@@ -10,6 +10,8 @@ from paircal.pipelines.results.variable_labels import arm_label, labelled
 from paircal.pipelines.wording import counted, listed
 
 _MOST_NAMED = 30
+# Every other row is from a model of the first level, to which --weights does not apply.
+_WITH_THE_ESTIMANDS_WEIGHTS = ("mean", "mean_normal", "mean_robust", "mean_permutation", "joint")
 
 
 def basis(content: Content) -> str:
@@ -22,7 +24,7 @@ def basis(content: Content) -> str:
     if design.outcome is None:
         return " ".join([*row, *filter(None, [_covariates(content)])])
     weights = design.scheme.worded(weighting_in(design.scheme, content.estimand.weights).brief)
-    if content.primary.tau2 is not None or method in ("bayes_exact", "bayes", "bayes_regression"):
+    if method not in _WITH_THE_ESTIMANDS_WEIGHTS:
         weights = design.scheme.worded("weighing each {unit} by its precision")
     return " ".join(
         [

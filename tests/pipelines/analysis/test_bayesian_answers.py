@@ -124,6 +124,11 @@ def test_mean_robust_can_be_primary_and_a_caution_on_the_primary_row_is_a_warnin
         assert {each.severity for each in notes if each.code == "narrow_prior"} == {severity}
 
 
+def test_a_two_level_primary_row_without_a_tau_is_not_said_to_weigh_pairs_equally():
+    shown = " ".join(str(analyze(make_trial(), primary="ml_permutation")).split())
+    assert "weighing each pair by its precision" in shown
+
+
 def test_a_caution_on_another_analysis_stays_a_note():
     trial = make_trial(2, 6)
     result = analyze(trial.assign(y=trial["y"] + trial["cluster"] % 5), primary="bayes_exact")
