@@ -17,12 +17,17 @@ _LOCK = lasting_lock()
 
 @contextmanager
 def using_pytensor() -> Iterator[None]:
-    """Hold the PyTensor lock, in double precision and without PyMC's running commentary."""
+    """Hold the PyTensor lock, in double precision and without PyMC's running commentary.
+
+    Numba's fast math is off. It lets the compiler reorder sums, and code from the cache then
+    rounds differently from code that has just been compiled. NUTS magnifies that, so one seed
+    would give other draws on a second run.
+    """
     logger = logging.getLogger("pymc")
     with (
         _LOCK,
         ignoring("PyTensor could not link to a BLAS"),
-        pytensor.config.change_flags(floatX="float64"),
+        pytensor.config.change_flags(floatX="float64", numba__fastmath=False),
     ):
         level = logger.level
         logger.setLevel(logging.ERROR)

@@ -191,6 +191,8 @@ def test_a_home_that_cannot_be_written_gives_the_same_numbers_cold_and_warm(pool
     cold = subprocess.run([*pool_command, "--json"], env=environment, capture_output=True)
     assert cold.returncode == 0, cold.stderr
     assert (tmp_path / f"paircal-{os.getuid()}").is_dir()
+    warm = subprocess.run([*pool_command, "--json"], env=environment, capture_output=True)
+    assert json.loads(warm.stdout) == json.loads(cold.stdout)
     usual = paircal.pool(pool_command[4], estimate="d", se="se", methods="bayes", progress=False)
     assert json.loads(cold.stdout)["estimates"][-1] == row(usual, "bayes")
 
