@@ -56,7 +56,7 @@ def build_joint(
 ) -> pm.Model:
     """h(μ) = arm's level + pair effect + cluster effect + β′(x − x̄_pair).
 
-    Outside pairs, each stratum has a level of its own, and the arms lie half a gap to either side.
+    Without pairs, each stratum has a level of its own, and the arms lie half a gap to either side.
     The effect compares the arms' means, averaged over the normal pair and cluster effects and over
     the observed covariates. It is on the working scale, so a ratio is its logarithm.
 

@@ -40,7 +40,7 @@ def double_controls(pairs: int, generator: np.random.Generator) -> pd.DataFrame:
 
 
 def pairs_and_triples(each: int, generator: np.random.Generator) -> pd.DataFrame:
-    """Plain pairs, and as many triples, whose level is higher by one residual sd."""
+    """Pairs of two clusters, and as many triples, whose level is higher by one residual sd."""
     clusters = np.repeat([2, 3], each)
     pair = np.repeat(np.arange(2 * each), clusters)
     levels = (clusters - 2 + generator.normal(0, 0.3, 2 * each))[pair]

@@ -187,7 +187,7 @@ class MeanEstimator:
 
     @cached_property
     def differences(self) -> FirstLevel:
-        """The pairs' differences, or the clusters' means, with Σ, on the two-level rows' scale."""
+        """The pairs' differences, or the clusters' means, with Σ, on the two-level scale."""
         return self.make_differences(self.estimand.two_level_scale)
 
     @property

@@ -199,7 +199,7 @@ class Likelihood:
 
 
 def maximum_likelihood(differences: FirstLevel, level: float) -> Estimate:
-    """The `ml` row: the global maximum, with a normal interval."""
+    """`ml`: the global maximum, with a normal interval."""
     likelihood = Likelihood(differences)
     tau2 = likelihood.between_pair_variance()
     fit = likelihood.at(tau2)
@@ -207,7 +207,7 @@ def maximum_likelihood(differences: FirstLevel, level: float) -> Estimate:
 
 
 def profile_likelihood(differences: FirstLevel, level: float) -> Estimate:
-    """The `profile` row: the outermost effects whose profile likelihood is within χ²₁/2 of its top.
+    """`profile`: the outermost effects whose profile likelihood is within χ²₁/2 of its top.
 
     At fixed τ² the limits are the roots of a quadratic. Solving that, and maximising τ² again
     at the roots, moves outwards to the profile's own roots as fast as Newton's method.
@@ -248,7 +248,7 @@ class PairVariation:
 
 
 def restricted_likelihood(differences: FirstLevel, level: float) -> tuple[Estimate, PairVariation]:
-    """The `reml` row with the Knapp–Hartung interval, as metafor's `test="knha"`."""
+    """`reml`, with the Knapp–Hartung interval, as metafor's `test="knha"`."""
     likelihood = Likelihood(differences)
     tau2 = likelihood.between_pair_variance(restricted=True)
     fit, common = likelihood.at(tau2), likelihood.at(0.0)

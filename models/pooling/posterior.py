@@ -149,8 +149,8 @@ class Posterior:
         return self.quantile((1 - level) / 2, new_pair), self.quantile((1 + level) / 2, new_pair)
 
     def summary(self, level: float) -> Estimate:
-        """The `bayes_exact` row."""
-        return posterior_row(self.mean, self.sd, self.interval(level), self.tau2)
+        """The estimate of `bayes_exact`."""
+        return posterior_estimate(self.mean, self.sd, self.interval(level), self.tau2)
 
 
 @dataclass(frozen=True)
@@ -217,9 +217,9 @@ class NumericalPosterior(Posterior):
         return float(brentq(excess, lower, upper, xtol=1e-10 * (upper - lower)))
 
 
-def posterior_row(
+def posterior_estimate(
     mean: float | None, sd: float | None, interval: tuple[float, float], tau2: float | None
 ) -> Estimate:
-    """A Bayesian row, with the paper's p = 2Φ(−|mean|/sd)."""
+    """A Bayesian estimate, with the paper's p = 2Φ(−|mean|/sd)."""
     p_value = None if mean is None or not sd else float(2 * ndtr(-abs(mean) / sd))
     return Estimate(mean, *interval, sd, tau2, p_value)

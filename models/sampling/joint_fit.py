@@ -178,7 +178,7 @@ def _one_pair(
 ) -> Floats:
     """The true calibrated unit means of a new pair, made up like a random observed one.
 
-    Outside pairs, it is one cluster from each arm of a random stratum.
+    Without pairs, it is one cluster from each arm of a random stratum.
     """
     trial, assignment = outcomes.trial, outcomes.trial.assignment
     chosen = generator.integers(len(trial.strata), size=len(levels))

@@ -36,7 +36,7 @@ def build_user_model(
             "pm.Deterministic."
         )
     if not (model.observed_RVs or model.potentials):
-        raise InputError(f"The model '{name}' observes nothing, so its row would be its prior.")
+        raise InputError(f"The model '{name}' observes nothing, so it would only give its prior.")
     if model.discrete_value_vars and sampler != "pymc":
         raise InputError(
             f"The model '{name}' has discrete variables, which {sampler} cannot sample. Use "

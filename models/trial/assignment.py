@@ -42,7 +42,7 @@ class Assignment:
 
     @classmethod
     def of_pairs(cls, pairs: tuple[str, ...]) -> "Assignment":
-        """Plain pairs, with one cluster in each arm."""
+        """Pairs with one cluster in each arm."""
         return cls(pairs, np.repeat(np.arange(len(pairs)), 2), np.tile([0, 1], len(pairs)))
 
     def __len__(self) -> int:
@@ -124,7 +124,7 @@ class Assignment:
         return tuple(names)
 
     def described(self, these: Flags) -> list[str]:
-        """Some clusters for a message: "pair 3 control", or outside pairs a label in quotes."""
+        """Some clusters for a message: "pair 3 control", or without pairs a label in quotes."""
         names = compress(self.names, these)
         return [self.scheme.one_cluster.format(name) for name in names]
 

@@ -16,7 +16,7 @@ CONTRASTS = {"intervention-control": 1, "control-intervention": -1}
 class Estimand:
     """How each arm's clusters are averaged, and how the two averages are compared.
 
-    The two-level rows compare them on `two_level_scale`, which any prior on the effect is on too.
+    The two-level methods compare them on `two_level_scale`, and so does any prior on the effect.
     """
 
     scale: Scale = DIFFERENCE

@@ -1,1 +1,1 @@
-"""Running the methods and gathering their rows and notes into a result."""
+"""Running the methods and gathering their estimates and notes into a result."""

@@ -29,8 +29,8 @@ from paircal.pipelines.prepare.study import Study
 from paircal.pipelines.spec.analysis_options import Settings
 
 _BY_ARM = (
-    "The calibration regression has slopes for each arm. The permutation rows keep common slopes, "
-    "which do not depend on the assignment, so their estimates differ from the others."
+    "The calibration regression has slopes for each arm. The permutation tests keep common "
+    "slopes, which do not depend on the assignment, so their estimates differ from the others."
 )
 
 

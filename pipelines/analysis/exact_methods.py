@@ -52,7 +52,7 @@ def _with_zero_explained(analysis: Analysis, estimate: Estimate, *found: Finding
     message = analysis.estimator.scheme.worded(
         "Where τ² is 0, the {units} differ no more than their standard errors predict, so the "
         "likelihood is highest at the boundary. That does not show that τ is "
-        "really 0, and ml's interval ignores the doubt; the Bayesian rows carry it."
+        "really 0, and ml's interval ignores the doubt; the Bayesian methods carry it."
     )
     if estimate.tau2 == 0:
         return estimate, [*found, Kind.tau2_zero.note(message)]
@@ -113,7 +113,7 @@ def posterior_if_any(
 
 
 def note_narrow_prior(
-    rows: str, first: FirstLevel, posterior: Posterior, settings: Settings
+    methods: str, first: FirstLevel, posterior: Posterior, settings: Settings
 ) -> list[Finding]:
     """Caution where the default prior, which is scaled to the sampling error s₀, pulls τ down."""
     s0 = harmonic_mean(first.prior_variances) ** 0.5
@@ -121,7 +121,7 @@ def note_narrow_prior(
     if not (settings.prior == DEFAULT_PRIOR and few and posterior.tau_median > 2 * s0):
         return []
     message = (
-        f"For {rows}, τ is about {posterior.tau_median / s0:.1f} times the sampling error. With "
+        f"For {methods}, τ is about {posterior.tau_median / s0:.1f} times the sampling error. With "
         f"only {posterior.likelihood.size}, the default prior then pulls τ down and narrows the "
         "interval."
     )
@@ -156,7 +156,7 @@ def bayes_exact(analysis: Analysis, settings: Settings) -> Pooled:
     if posterior is None:
         return Estimate(), found
     found += note_narrow_prior(
-        f"the {analysis.name} Bayesian rows", differences, posterior, settings
+        f"the {analysis.name} Bayesian methods", differences, posterior, settings
     )
     above, factor = posterior.probability_above, bayes_factor(posterior, settings.second_level)
     found.append(probabilities(analysis.name, "bayes_exact", above, settings, factor))

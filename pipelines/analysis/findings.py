@@ -83,7 +83,7 @@ def _versions(sampler: str | None) -> dict[str, str]:
 
 
 def _notes(found: list[Finding], primary: Effect) -> list[Note]:
-    """The notes. A caution on the primary row becomes a warning, to be shown under the headline."""
+    """The notes. A caution on the primary result becomes a warning, to show under the headline."""
     names = [each.name if isinstance(each, NamedDifferences) else None for each in found]
     notes = [each for each in found if isinstance(each, Note)]
     since = [each for each in found[names.index(primary.analysis) :] if isinstance(each, Note)]

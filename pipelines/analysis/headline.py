@@ -24,9 +24,8 @@ _MOST_LABEL_WORDS = 12
 def headline(design: Design, estimand: Target, primary: Effect, tables: Tables) -> str:
     """Each arm's mean, then the effect with its interval. A second scale is added if it fits."""
     estimate, interval = _numbers(design, primary)
-    chances = [e for e in tables[Probabilities] if (e.analysis, e.method) == _row_of(primary)]
-    if chances:
-        return _bayesian(design, estimand, primary, chances[0])
+    if chances := tables.probabilities_of(primary):
+        return _bayesian(design, estimand, primary, chances)
     uncertainty = "no interval can be given: see the notes"
     if primary.lower is not None:
         uncertainty = f"{percent(estimand.level)} CI {interval}; {p_words(primary.p_value)}"
@@ -34,18 +33,12 @@ def headline(design: Design, estimand: Target, primary: Effect, tables: Tables) 
         f"{scale_name(design, primary.scale)} ({contrast_words(estimand, primary.scale)}) was "
         f"{estimate} ({uncertainty})"
     )
-    # The arms' means are those of `mean`, and would not add up to another row's effect.
-    if primary.method != "mean":
-        return f"{_subject(design)}, the {effect}."
-    if design.outcome is None:
+    # The arms' means are those of `mean`, and would not add up to another method's effect.
+    if primary.method != "mean" or design.outcome is None:
         return f"{_subject(design)}, the {effect}."
     plain = f"{_arms(design, primary, tables)} The {effect}"
     fuller = plain + _other_scale(design, primary, tables)
     return f"{fuller if len(fuller.split()) <= _MOST_WORDS else plain}."
-
-
-def _row_of(effect: Effect) -> tuple[str, str]:
-    return effect.analysis, effect.method
 
 
 def _subject(design: Design) -> str:

@@ -25,7 +25,7 @@ _UNADJUSTED = ("crude", "calibrated", "pooled")
 
 @dataclass(frozen=True)
 class Method:
-    """One way to pool the pairs, which gives a row of the table of estimates.
+    """One way to pool the pairs, which gives an entry of the table of estimates.
 
     Attributes
     ----------
@@ -46,7 +46,7 @@ class Method:
     default : bool
         Whether it runs without being named.
     brief : bool
-        Whether the command prints it for the primary analysis without being asked for all rows.
+        Whether the command prints it for the primary analysis without being asked for every method.
     lacks : callable
         From an analysis's name, the estimand and the scheme to any reason that it cannot run.
     needless : callable
@@ -237,7 +237,7 @@ METHODS = {
         _sampled("bayes_regression"),
         MethodWording(
             "Bayesian regression",
-            "As bayes, with the first level from a Bayesian regression.",
+            "As bayes, with the calibration done by a Bayesian regression.",
             _BAYES,
         ),
         two_level=True,
@@ -272,8 +272,8 @@ def method_named(name: str) -> Method:
         return METHODS[name]
     wording = MethodWording(
         "Custom model",
-        "A PyMC model of the {units}' estimates, written for this analysis. The row summarises its "
-        "posterior of the effect.",
+        "A PyMC model of the {units}' estimates, written for this analysis. Its estimate is "
+        "the posterior mean of the effect.",
         f"a custom Bayesian model ({name})",
     )
     return Method(

@@ -87,7 +87,7 @@ def _note_bayesian_options(settings: Settings) -> Iterator[Note]:
         )
 
 
-def _why_no_row(name: str, analysis: Analysis, settings: Settings) -> str | None:
+def _why_not_run(name: str, analysis: Analysis, settings: Settings) -> str | None:
     """Any reason that a method cannot run on this analysis's rows, or give its estimand."""
     if reason := lacks_likelihood(name, analysis.without_likelihood):
         return reason
@@ -95,12 +95,12 @@ def _why_no_row(name: str, analysis: Analysis, settings: Settings) -> str | None
 
 
 def check_primary(analysis: Analysis, settings: Settings) -> None:
-    """Refuse a primary method that can give no row for the primary analysis."""
+    """Refuse a primary method that can give no estimate for the primary analysis."""
     name = primary_method(settings)
     method, asked = method_named(name), mention("primary", name)
     if analysis.name not in method.analyses:
         raise InputError(f"{asked} would not be run: there is no {analysis.name} {name}.")
-    if reason := _why_no_row(name, analysis, settings):
+    if reason := _why_not_run(name, analysis, settings):
         raise InputError(f"{asked} would not be run. {reason}")
     if method.two_level and not has_covariance(analysis):
         raise InputError(f"{asked} would not be run: {no_variance_cause(analysis)}.")
@@ -116,7 +116,7 @@ def _pool_each(analyses: list[Analysis], settings: Settings) -> Iterator[Finding
         yield from first_level_findings(analysis)
         yield from _check_standard_error(analysis)
         wanted = [name for name in names if analysis.name in method_named(name).analyses]
-        reasons = {name: _why_no_row(name, analysis, settings) for name in wanted}
+        reasons = {name: _why_not_run(name, analysis, settings) for name in wanted}
         yield from (Kind.not_available.note(reason) for reason in reasons.values() if reason)
         yield from _pool(analysis, [name for name in wanted if not reasons[name]], settings)
 
@@ -127,8 +127,8 @@ def _pool(analysis: Analysis, names: list[str], settings: Settings) -> Iterator[
         _announce_if_slow(analysis)
     if two_level and not has_covariance(analysis):
         yield Kind.no_variance.note(
-            f"The two-level rows were left out: {no_variance_cause(analysis)}. The first-level "
-            "rows need none."
+            f"The two-level methods were left out: {no_variance_cause(analysis)}. The design-based "
+            "methods need none."
         )
         names, two_level = [name for name in names if name not in two_level], []
     if two_level:
@@ -166,8 +166,8 @@ def _note_two_level_estimand(settings: Settings, scheme: Scheme) -> Iterator[Not
         return
     pooled = f"log {own.name.replace('-', ' ')}s" if own.is_ratio else "differences"
     message = (
-        f"{mention('scale')} and {mention('weights')} apply to the mean rows and joint. The "
-        f"two-level rows pool {pooled}, weighing each {scheme.unit} by its precision."
+        f"{mention('scale')} and {mention('weights')} apply to the design-based methods and joint. "
+        f"The two-level methods pool {pooled}, weighing each {scheme.unit} by its precision."
     )
     if scale.is_ratio and not (own.is_ratio or scale.averages_logs):
         message += f" With {mention('two_level_scale', scale.name)} they give {scale.comparison}."
@@ -175,7 +175,7 @@ def _note_two_level_estimand(settings: Settings, scheme: Scheme) -> Iterator[Not
 
 
 def _doubts(analysis: Analysis, method: Method, dependent: bool, notes: list[Note]) -> list[Kind]:
-    """Why a row may mislead. `notes` are those on the analysis's design."""
+    """Why a method may mislead. `notes` are those on the analysis's design."""
     noted, doubts = {Kind[note.code] for note in notes}, []
     if method.one_spread and Kind.unequal_spread in noted:
         doubts.append(Kind.unequal_spread)
@@ -200,14 +200,14 @@ def _note_allocations(analysis: Analysis) -> Iterator[Note]:
     opening = f"The strata treat {allocations} different shares of their clusters"
     if estimates.allocation_matrix.size:
         yield Kind.effect_by_allocation.note(
-            f"{opening}. The two-level rows give each share an effect of its own, and report "
+            f"{opening}. The two-level methods give each share an effect of its own, and report "
             "their average over the clusters."
         )
     else:
         yield Kind.common_effect.note(
-            f"{opening}, and there are too few clusters for the {analysis.name} two-level rows to "
-            "give each share its own effect. Their one effect weighs the strata by precision, and "
-            "is biased if the strata's effects differ. Prefer mean."
+            f"{opening}, and there are too few clusters for the {analysis.name} two-level methods "
+            "to give each share its own effect. Their one effect weighs the strata by precision, "
+            "and is biased if the strata's effects differ. Prefer mean."
         )
 
 
@@ -216,8 +216,8 @@ def _note_unequal_spread(analysis: Analysis) -> Iterator[Note]:
         yield Kind.unequal_spread.note(
             f"The arms differ in their numbers of clusters, and the {analysis.name} mean's "
             f"standard error is {ratio:.2f} times what one spread for all clusters would give. "
-            "The permutation and two-level rows assume one spread, so they can be too confident. "
-            "Prefer mean."
+            "The permutation and two-level methods assume one spread, so they can be too "
+            "confident. Prefer mean."
         )
 
 
@@ -225,7 +225,7 @@ def _note_dependence(analysis: Analysis, r_squared: float, p_value: float) -> No
     units = analysis.estimator.scheme.units
     message = (
         f"The {analysis.name} {units}' standard errors are related to their differences (R² "
-        f"{r_squared:.2f}, p = {p_value:.2g}). Rows that weigh {units} by precision are then "
+        f"{r_squared:.2f}, p = {p_value:.2g}). Methods that weigh {units} by precision are then "
         "biased; mean and the permutation tests are not."
     )
     if analysis.trials and not analysis.pooled_variance:

@@ -59,7 +59,7 @@ def _only_named(name: str, what: str) -> InputError:
 
 
 def other_models(content: Content, analysis: str) -> list[str]:
-    """The sampled rows whose posterior is not the quadrature's, and is worth showing beside it."""
+    """The sampled methods whose posterior is not the quadrature's, and so is shown beside it."""
     sampled = [check.method for check in content.tables[SamplerCheck] if check.analysis == analysis]
     usual = {"bayes_regression", "student-t", *content.run.options.get("priors", ())}
     usual -= {content.primary.method}
@@ -76,7 +76,7 @@ def densities_of(
     effect_priors: Sequence[EffectPrior | None] = (),
     methods: Sequence[str] = (),
 ) -> Densities:
-    """The two-level posterior under each of these priors, then those of these sampled rows."""
+    """The two-level posterior under each of these priors, then those of these sampled methods."""
     first, level = first_level_of(content, analysis), content.estimand.level
     posteriors = {}
     for prior in priors or [prior_of(content)]:
@@ -139,7 +139,7 @@ def _density(grid: TauGrid, x: Floats) -> Floats:
 
 
 def _draws(content: Content, name: str, parameter: str) -> Floats:
-    """A sampled row's draws on the two-level rows' scale; none if it has no such parameter."""
+    """A sampled method's draws on the two-level scale; none if it has no such parameter."""
     posterior = content.posteriors[name]["posterior"]
     if name.endswith("/joint") and parameter == "effect":
         control, intervention = content.two_level_scale.working(posterior["arm_mean"].values).T

@@ -26,7 +26,7 @@ def beyond_threshold(above: Above, settings: Settings) -> float | None:
 def probabilities(
     analysis: str, method: str, above: Above, settings: Settings, bayes_factor: float | None = None
 ) -> Probabilities:
-    """One Bayesian row's entry."""
+    """One Bayesian method's entry."""
     within = None
     if settings.rope:
         over_lower, over_upper = (above(settings.on_working_scale(end)) for end in settings.rope)

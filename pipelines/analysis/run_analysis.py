@@ -33,7 +33,7 @@ def finish(prepared: Prepared, variations: Variations | None = None) -> Content:
         found.append(Kind.not_available.note(message))
     asked = [name for name in ("threshold", "rope") if getattr(settings, name) is not None]
     if asked and not any(isinstance(each, Probabilities | UnderPrior) for each in found):
-        message = f"{listed(map(mention, asked))} changed nothing: there is no Bayesian row."
+        message = f"{listed(map(mention, asked))} changed nothing: no Bayesian method was run."
         found.append(Kind.not_available.note(message))
     means = [apply("mean", analysis, settings, [])[0] for analysis in prepared.analyses]
     return gather(found, means, prepared.design, settings, command, options, prepared.source)

@@ -1,4 +1,4 @@
-"""The fixed-effects regression that papers mostly report, for comparison with the primary row."""
+"""The fixed-effects regression that papers mostly report, to compare with the primary result."""
 
 from collections.abc import Iterator
 from dataclasses import replace

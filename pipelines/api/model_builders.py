@@ -114,7 +114,7 @@ def regression_model(data: Any, **given: Any) -> Any:
     -------
     pymc.Model
         Its variables of interest are ``difference`` (by pair) and ``slope`` (by covariate).
-        Outside pairs it has ``calibrated_mean`` (by cluster) in place of ``difference``.
+        Without pairs it has ``calibrated_mean`` (by cluster) in place of ``difference``.
 
     Examples
     --------

@@ -22,7 +22,7 @@ from paircal.pipelines.spec.spelling import shown
 
 
 class PlanResult(Saveable):
-    """A result for each outcome or comparison, and their primary rows side by side.
+    """A result for each outcome or comparison, and their primary results side by side.
 
     `run` returns one, and so does `analyze` given several outcomes or interventions.
 
@@ -41,7 +41,7 @@ class PlanResult(Saveable):
 
     @property
     def summary(self) -> pd.DataFrame:
-        """Each outcome's primary row, with its arms' means, and `p_holm` where it is marked."""
+        """Each outcome's primary result, with its arms' means, and `p_holm` where it is marked."""
         numbers = ("estimate", "lower", "upper", "se", "p_value", "p_holm")
         table = pd.DataFrame(self._summary).drop(
             columns=["tau2", "caution", "primary"], errors="ignore"
@@ -95,8 +95,8 @@ def side_by_side(
     plan: dict[str, Any], contents: dict[str, Content], marked: Collection[str]
 ) -> PlanResult:
     """Gather finished analyses, with Holm's adjustment across those whose names are `marked`."""
-    # A Bayesian primary row has no p-value to adjust.
-    marked = [n for n in marked if not contents[n].probabilities_of(contents[n].primary)]
+    # A Bayesian primary result has no p-value to adjust.
+    marked = [n for n in marked if not contents[n].tables.probabilities_of(contents[n].primary)]
     p_values = [contents[name].primary.p_value for name in marked]
     # An outcome that failed still counts as a test.
     p_values += [None for each in plan.get("failed", ()) if each["holm"]]

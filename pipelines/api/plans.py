@@ -31,7 +31,7 @@ def run(
     out : str or path, optional
         A folder to save the results in, in place of the plan's own ``out``.
     sampling : bool, default True
-        False skips the sampled rows, even those that the plan names, for a quick rehearsal.
+        False skips the sampled methods, even those that the plan names, for a quick rehearsal.
     progress : bool, default True
         Whether to show progress on standard error.
 
@@ -95,7 +95,7 @@ def _prepare(outcome: PlannedOutcome, sampling: bool, progress: bool) -> Prepare
         settings = replace(settings, sampling=False, methods=methods)
         found = [
             *found,
-            Kind.not_sampled.note("The plan's sampled rows were left out of this run."),
+            Kind.not_sampled.note("The plan's sampled methods were left out of this run."),
         ]
     options = prepared.options | settings.record()
     return replace(prepared, settings=settings, found=found, options=options)

@@ -81,10 +81,10 @@ def plot_flow(result: Result, ax: Axes | None = None) -> Figure:
 def plot_forest(
     result: Result, ax: Axes | None = None, *, pairs: bool = True, shrunken: bool = False
 ) -> Figure:
-    """Each pair's difference, crude beside calibrated, above the pooled rows with intervals.
+    """Each pair's difference, crude beside calibrated, above the pooled estimates.
 
     Past 30 pairs, the pairs are sorted by their difference and not labelled. For a stratified or
-    unmatched trial, it shows the clusters' means by arm within strata, and no pooled rows.
+    unmatched trial, it shows the clusters' means by arm within strata, and no pooled estimates.
 
     Parameters
     ----------
@@ -93,7 +93,7 @@ def plot_forest(
     ax : matplotlib.axes.Axes, optional
         An axis or an empty figure to draw on. By default, pyplot makes a new figure.
     pairs : bool, default True
-        False shows only the pooled rows, on the primary result's scale, which may be a ratio.
+        False shows only the pooled estimates, on the primary result's scale.
     shrunken : bool, default False
         Add the two-level model's estimate of each pair, and its interval for a new pair.
 
@@ -120,8 +120,8 @@ def plot_balance(result: Result, ax: Axes | None = None) -> Figure:
 
     A number's is its difference over the arms' common sd. A category's is its log odds ratio
     times √3/π, which puts it on the same scale; of two categories, one is shown. A cluster
-    covariate's is its difference over its sd between clusters. Each row's most imbalanced pair is
-    named. Of more than 30 rows, the most imbalanced are shown.
+    covariate's is its difference over its sd between clusters. Each line's most imbalanced pair is
+    named. Of more than 30 lines, the most imbalanced are shown.
 
     Parameters
     ----------
@@ -150,7 +150,7 @@ def plot_balance(result: Result, ax: Axes | None = None) -> Figure:
 def plot_dependence(result: Result, ax: Axes | None = None) -> Figure:
     """Each pair's standard error against its difference (the paper's Figure 3).
 
-    A trend means that rows which weigh pairs by their precision are biased.
+    A trend means that methods which weigh pairs by their precision are biased.
 
     Parameters
     ----------
@@ -205,7 +205,7 @@ def plot_posterior(
     effect_prior : str, distribution or a list of them, optional
         The prior on the effect, likewise.
     methods : str or list of str, optional
-        Sampled rows whose draws are shown too. By default `joint` and your own models.
+        Sampled methods whose draws are shown too. By default `joint` and your own models.
     threshold : float, optional
         An effect to mark; by default the result's.
 
@@ -225,7 +225,7 @@ def plot_posterior(
     priors = () if prior is None else read_priors("prior", prior)
     effect_priors = () if effect_prior is None else read_effect_priors("effect_prior", effect_prior)
     sampled = [check.method for check in content.tables[SamplerCheck] if check.analysis == analysis]
-    shown = [choose(name, sampled, "sampled row") for name in as_names(methods)]
+    shown = [choose(name, sampled, "sampled method") for name in as_names(methods)]
     if methods is None:
         shown = other_models(content, analysis)
     if threshold is None:
@@ -276,7 +276,7 @@ def plot_permutation(
 
     For a geometric ratio it is the mean log ratio. Past 16 pairs the picture uses a seeded sample
     of the flips. It is never adjusted for cluster covariates, and says so. In pairs, the test
-    under cluster-size weights is no sign flip, and is refused. Outside pairs, it shows the
+    under cluster-size weights is no sign flip, and is refused. Without pairs, it shows the
     reassignments of clusters.
 
     Parameters

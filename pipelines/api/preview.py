@@ -58,7 +58,7 @@ def preview_plan(plan: Plan, prepared: list[Prepared]) -> None:
 
 
 def _can_preview(runs: list[Prepared]) -> bool:
-    """Whether there may be a wait, which no primary row is part of."""
+    """Whether there may be a wait, which no primary result is part of."""
     waits = any(method_named(primary_method(each.settings)).sampled for each in runs)
     return any(each.settings.sampling for each in runs) and not waits
 

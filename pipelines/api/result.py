@@ -145,7 +145,7 @@ def saved_to(out: PathLike | None, analyse: Callable[[], _Saved]) -> _Saved:
 
 
 class Result(Frames, Saveable):
-    """What `analyze`, `pool` and `sensitivity` return. It prints with all its rows.
+    """What `analyze`, `pool` and `sensitivity` return. It prints with every method.
 
     The tables are pandas data frames with the JSON's columns. None holds a participant's row.
 
@@ -153,7 +153,7 @@ class Result(Frames, Saveable):
     ----------
     differences : dict
         For each analysis, the pair differences (`pairs`, `values`) and their covariance (`matrix`).
-        Outside pairs it has the clusters' means (`labels`, `values`, `treated`).
+        Without pairs it has the clusters' means (`labels`, `values`, `treated`).
     posteriors : dict
         An ArviZ object for each sampled model, under names such as ``"calibrated/bayes"``.
     """
@@ -190,7 +190,7 @@ class Result(Frames, Saveable):
 
     @property
     def primary(self) -> Effect:
-        """The primary row, with the columns of `estimates` as attributes: `.estimate`, `.lower`."""
+        """The primary result, with the columns of `estimates` as attributes, such as `.lower`."""
         return replace(self._content.primary)
 
     @property
@@ -255,7 +255,7 @@ class Result(Frames, Saveable):
         return ours.keys() == theirs.keys() and all(ours[key].equals(theirs[key]) for key in ours)
 
     def _text(self, all_rows: bool) -> str:
-        # Rows that were asked for by name are always shown.
+        # Methods that were asked for by name are always shown.
         names = (entry.method for entry in self._content.tables[Effect])
         brief = [name for name in names if method_named(name).brief]
         whole = all_rows or self._content.run.options["methods"]

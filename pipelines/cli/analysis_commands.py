@@ -31,7 +31,7 @@ from paircal.pipelines.spec.values import SWITCH
 if TYPE_CHECKING:
     from paircal.pipelines.api.result import Saveable
 
-_ALL_ROWS = Option("all_rows", False, SWITCH, "Print every row, not only the main ones.", "Output")
+_ALL_ROWS = Option("all_rows", False, SWITCH, "Print every method and note.", "Output")
 _TEXT = Option("text", False, SWITCH, "Print the report, without its figures.", "Output")
 # The exit status when some of several analyses gave no effect.
 _SOME_FAILED = 3

@@ -95,7 +95,8 @@ def estimate_cells(content: Content, only: Collection[str] | None = None) -> Cel
     if any(entry.scale != estimand.scale for entry in entries):
         own, asked = content.two_level_scale, SCALES[estimand.scale]
         footer.append(
-            f"† {own.comparison.capitalize()}, not {asked.comparison}, as are all two-level rows."
+            f"† {own.comparison.capitalize()}, not {asked.comparison}, as in all the two-level "
+            "methods."
         )
     if any(entry.method in _BY_THE_PRIORS for entry in entries):
         footer.append(_priors_line(content))
@@ -107,7 +108,7 @@ def estimate_cells(content: Content, only: Collection[str] | None = None) -> Cel
     if blanks := _reasons_for_blanks(entries):
         footer.append(f"{ABSENT} {'; '.join(blanks)}.")
     if len(entries) < len(every):
-        footer.append(f"--all-rows shows all {len(every)} rows.")
+        footer.append(f"--all-rows shows all {len(every)} estimates.")
     interval = f"{percent(estimand.level)} interval"
     header = ["analysis", "method", "estimate", interval, "se", "τ²", "p"]
     title = f"{SCALES[estimand.scale].title}, {contrast_words(estimand)}"
@@ -116,7 +117,7 @@ def estimate_cells(content: Content, only: Collection[str] | None = None) -> Cel
 
 
 def _priors_line(content: Content) -> str:
-    """The priors of the two-level rows."""
+    """The priors of the two-level methods."""
     options = content.run.options
     log = "the log of " if content.two_level_scale.is_ratio else ""
     return (
@@ -161,7 +162,7 @@ def _reasons_for_blanks(entries: list[Effect]) -> list[str]:
     elif tests:
         reasons.append("a permutation test has no se")
     if any(entry.primary and entry.se and entry.p_value is None for entry in entries):
-        reasons.append("a Bayesian primary row has no p-value")
+        reasons.append("a Bayesian primary result has no p-value")
     if any(entry.method == "profile" for entry in entries):
         reasons.append("profile gives only an interval")
     others = (entry for entry in entries if entry not in tests and entry.method != "profile")

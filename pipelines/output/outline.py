@@ -54,7 +54,7 @@ class View:
     exhibits : Exhibits or None
         With them the outline is whole. Without, it has what a terminal shows.
     only : collection of str or None
-        The methods that a short terminal shows, or None for every row.
+        The methods that a short terminal shows, or None for all of them.
     pictures : mapping
         The figures that were drawn, by name.
     plan : PlanContent or None
@@ -102,7 +102,7 @@ def _result(view: View) -> Iterator[Block]:
         return
     yield TableGroup("arms", [trial_tables.arm_cells(content)])
     yield TableGroup("effects", [effect_tables.effect_cells(content)])
-    yield Paragraph(answer.chosen_row(view.exhibits))
+    yield Paragraph(answer.chosen_method(view.exhibits))
     yield Paragraph(answer.estimand(content), lead="What is estimated.")
     yield from map(Paragraph, answer.precision(content))
     yield from view.figures("survival")
@@ -117,10 +117,10 @@ def _probabilities(view: View) -> Iterator[Block]:
 
 
 def _on_mean(view: View) -> Paragraph:
-    """For what stays on `mean` when another row is primary."""
+    """For what stays on `mean` when another method is primary."""
     if (method := view.content.primary.method) == "mean":
         return Paragraph("")
-    return Paragraph(f"This rests on the first-level estimate (the row mean), and not on {method}.")
+    return Paragraph(f"This rests on the design-based estimate (mean), and not on {method}.")
 
 
 def _flow(view: View) -> Iterator[Block]:
@@ -176,7 +176,7 @@ def _methods(view: View) -> Iterator[Block]:
 
 
 def _in_brief(notes: list[Note], marked: list[str]) -> list[Note]:
-    """The notes for a short terminal, whose rows have the cautions `marked`."""
+    """The notes for a short terminal, whose methods have the cautions `marked`."""
     return [note for note in notes if Kind[note.code].value.brief or note.code in marked]
 
 
@@ -205,7 +205,7 @@ def _estimates(view: View) -> Iterator[Block]:
     content, exhibits = view.content, view.exhibits
     if not exhibits:
         return
-    yield Paragraph(answer.primary_row(exhibits))
+    yield Paragraph(answer.which_is_primary(exhibits))
     yield TableGroup(
         "estimates", [effect_tables.with_plain_names(exhibits, display.estimate_cells(content))]
     )

@@ -83,19 +83,19 @@ def _summarise(grid: Grid, results: list[Floats]) -> PlanningResult:
         tables.append(_cells(f"{label} {own[0]['truth']:.4g}", own))
     if any(row["failed"] for row in rows):
         message = (
-            "A failed replicate was refused, or gave that row no interval or p-value. The other "
-            "figures leave it out, so they flatter a row that often fails."
+            "A failed replicate was refused, or gave that method no interval or p-value. The other "
+            "figures leave it out, so they flatter a method that often fails."
         )
         notes.append(Kind.failed_replicates.note(message))
     if any(SCALES[row["scale"]].is_ratio for row in rows):
         message = (
-            "A ratio's truth and bias are on the log scale. Two-level rows are judged on their "
+            "A ratio's truth and bias are on the log scale. Two-level methods are judged on their "
             "own scale, which by default is the difference."
         )
         notes.append(Kind.log_scale.note(message))
     opening = (
         f"{grid.replicates:,} synthetic trials for each table, with Monte Carlo errors in "
-        "brackets. The variance ratio compares a row's estimates with the crude mean's. Where "
+        "brackets. The variance ratio compares a method's estimates with the crude mean's. Where "
         "the true effect is 0, rejections are errors; elsewhere they are power."
     )
     return PlanningResult("simulation", grid.keys, rows, notes, opening, tables)

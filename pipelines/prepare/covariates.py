@@ -304,7 +304,7 @@ def _missing_in_pairs(
 
 
 def _with_stand_in(covariate: Covariate, rows: Flags) -> Covariate:
-    """Outside pairs, close the gaps in these rows with the median, so that they make no column.
+    """Without pairs, close the gaps in these rows with the median, so that they make no column.
 
     Their design columns then get their stratum's means, and the other clusters are calibrated.
     """

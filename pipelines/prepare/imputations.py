@@ -50,7 +50,7 @@ def split_imputations(
     else:
         message = (
             f"{len(sets)} imputations were combined by Rubin's rules, with Barnard–Rubin degrees "
-            "of freedom. The two-level rows use the averaged differences and the pooled "
+            "of freedom. The two-level methods use the averaged differences and the pooled "
             "covariance. A permutation test is run on each imputation, so it has a combined "
             "p-value and no interval. The imputation model must include the clusters: otherwise "
             "every row is too confident. Counts, balance and baseline tables describe the first "

@@ -76,7 +76,7 @@ def note_merged(assignment: Assignment) -> Iterator[Note]:
         yield Kind.large_strata.note(
             f"{in_large:,} of the {len(assignment):,} clusters are in 'pairs' of {LARGE_STRATUM} "
             f"or more, which are strata. Each gives one difference, so mean has at most "
-            f"{counted(len(clusters) - 1, 'degree')} of freedom. The two-level rows miss how "
+            f"{counted(len(clusters) - 1, 'degree')} of freedom. The two-level methods miss how "
             "clusters vary within a stratum, and can be far too confident. "
             f"Give the column as {mention('stratum')}."
         )

@@ -120,7 +120,7 @@ def _note_mistaken(column: object, spread: str | None) -> list[Note]:
         if spread and other != spread and words & usual and not words & _SPREADS[spread][1]:
             message = (
                 f"'{name}' was used as {_SPREADS[spread][0]}, but its name suggests {meaning}. If "
-                f"so, the two-level rows are wrong: give it as {mention(other)}."
+                f"so, the two-level methods are wrong: give it as {mention(other)}."
             )
             return [kind.note(message)]
     return []

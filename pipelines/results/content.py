@@ -14,7 +14,7 @@ from paircal.models.trial.weightings import WEIGHTINGS
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.results.entries import Record, Tables, as_record
 from paircal.pipelines.results.migrating import with_later_fields
-from paircal.pipelines.results.tables import TABLES, Effect, Pair, Probabilities, SamplerCheck
+from paircal.pipelines.results.tables import TABLES, Effect, Pair, SamplerCheck
 
 FORMAT = 1
 # Which definitions made a result's numbers. docs/upgrading.md says how they differ.
@@ -64,7 +64,7 @@ class Design:
 
     @property
     def scheme(self) -> Scheme:
-        """Pairs, strata or neither. Outside pairs, `pairs` counts the strata."""
+        """Pairs, strata or neither. Without pairs, `pairs` counts the strata."""
         return SCHEMES[self.randomized]
 
     @property
@@ -168,26 +168,19 @@ class Content:
 
     @property
     def mean(self) -> Effect:
-        """The primary analysis's `mean`, which is the primary row unless another was chosen."""
-        rows = [self.primary, *self.tables[Effect]]
-        return next(e for e in rows if (e.analysis, e.method) == (self.primary.analysis, "mean"))
+        """The primary analysis's `mean`, which is the primary result unless another was chosen."""
+        every = [self.primary, *self.tables[Effect]]
+        return next(e for e in every if (e.analysis, e.method) == (self.primary.analysis, "mean"))
 
     @property
     def mean_word(self) -> str:
-        """What a sentence calls that row, as in "the primary estimate"."""
-        return "primary" if self.primary.method == "mean" else "first-level"
+        """What a sentence calls that estimate, as in "the primary estimate"."""
+        return "primary" if self.primary.method == "mean" else "design-based"
 
     @property
     def two_level_scale(self) -> Scale:
-        """That of the two-level rows, and of their priors, threshold and probabilities."""
+        """That of the two-level methods, and of their priors, threshold and probabilities."""
         return SCALES[self.run.options.get("two_level_scale", DIFFERENCE.name)]
-
-    def probabilities_of(self, row: Effect) -> Probabilities | None:
-        """What a row's posterior answers, if it is a Bayesian row."""
-        entries = self.tables[Probabilities]
-        return next(
-            (e for e in entries if (e.analysis, e.method) == (row.analysis, row.method)), None
-        )
 
     @property
     def analyses(self) -> list[str]:
@@ -230,7 +223,7 @@ class Content:
 
     @property
     def main_posterior(self) -> str | None:
-        """The name of the primary row's posterior, or else of its analysis's first."""
+        """The name of the primary method's posterior, or else of its analysis's first."""
         checks = [c for c in self.tables[SamplerCheck] if c.analysis == self.primary.analysis]
         checks.sort(key=lambda check: check.method != self.primary.method)
         return next((f"{check.analysis}/{check.method}" for check in checks), None)

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from paircal.pipelines.results.tables import Entry
+from paircal.pipelines.results.tables import Effect, Entry, Probabilities
 
 _Entry = TypeVar("_Entry", bound=Entry)
 Record = dict[str, Any]
@@ -53,6 +53,13 @@ class Tables:
         if kind not in self._read:
             self._read[kind] = list(map(cleaned, self._given.get(kind, ())))
         return self._read[kind]
+
+    def probabilities_of(self, effect: Effect) -> Probabilities | None:
+        """What an estimate's posterior answers, if its method is Bayesian."""
+        for entry in self[Probabilities]:
+            if (entry.analysis, entry.method) == (effect.analysis, effect.method):
+                return entry
+        return None
 
     def records(self, kind: type[Entry]) -> list[Record]:
         """One table as JSON holds it."""

@@ -7,13 +7,13 @@ class Frames:
         """Each pair's means and difference (the paper's Table 1), or each stratum's."""
     @property
     def cluster_means(self) -> DataFrame:
-        """Outside pairs, each cluster's mean. Its se is from within it alone."""
+        """Without pairs, each cluster's mean. Its se is from within it alone."""
     @property
     def estimates(self) -> DataFrame:
         """The pooled effect, by analysis and method."""
     @property
     def probabilities(self) -> DataFrame:
-        """What each Bayesian row's posterior answers, on the scale of the two-level rows."""
+        """What each Bayesian method's posterior answers, on the two-level methods' scale."""
     @property
     def arms(self) -> DataFrame:
         """Each arm's estimated mean, risk or rate, with its counts."""

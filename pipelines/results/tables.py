@@ -63,7 +63,7 @@ class Pair(Entry):
 
 @table("cluster_means")
 class ClusterMean(Entry):
-    """Outside pairs, each cluster's mean. Its se is from within it alone."""
+    """Without pairs, each cluster's mean. Its se is from within it alone."""
 
     analysis: str
     stratum: str
@@ -94,7 +94,7 @@ class Effect(Entry, OnScale):
 
 @table("probabilities")
 class Probabilities(Entry):
-    """What each Bayesian row's posterior answers, on the scale of the two-level rows."""
+    """What each Bayesian method's posterior answers, on the two-level methods' scale."""
 
     analysis: str
     method: str

@@ -153,7 +153,7 @@ class Settings(Options):
     within_variance: str | None = option(
         None,
         choice(("own", "pooled")),
-        "The clusters' variance in the two-level rows. By default their own, unless one has no "
+        "The clusters' variance in the two-level methods. By default their own, unless one has no "
         "events or only events.",
         "Estimand",
     )
@@ -161,8 +161,7 @@ class Settings(Options):
     primary: str = option(
         "mean",
         text("METHOD"),
-        "The method whose row is the headline. Subgroups, compliers and tipping points stay on "
-        "mean.",
+        "The method that gives the headline. Subgroups, compliers and tipping points stay on mean.",
     )
     regression: bool = option(
         False,
@@ -186,20 +185,20 @@ class Settings(Options):
     two_level_scale: str = option(
         DIFFERENCE.name,
         choice([name for name, scale in SCALES.items() if not scale.averages_logs]),
-        "The scale of the two-level rows. For a ratio, τ and the priors are on the log scale.",
+        "The scale of the two-level methods. For a ratio, τ and the priors are on the log scale.",
         "Estimand",
     )
     threshold: float | None = option(
         None,
         number("EFFECT", "a finite number"),
-        "An effect that would matter, on the two-level rows' scale. Each Bayesian row gives the "
-        "probability of one beyond it.",
+        "An effect that would matter, on the two-level methods' scale. Each Bayesian method gives "
+        "the probability of one beyond it.",
     )
     rope: tuple[float, float] | None = option(
         None,
         ValueType(str | Sequence[float], "A,B", read_range),
         "A region of practical equivalence: effects too small to matter, on the same scale. Each "
-        "Bayesian row gives the probability of one within it.",
+        "Bayesian method gives the probability of one within it.",
     )
     model_prior: tuple[ModelPrior, ...] = option(
         (),
@@ -218,7 +217,7 @@ class Settings(Options):
         None,
         ValueType(Mapping[str, Callable[..., Any]], "", read_models),
         "Your own models, by name. Each function is given an analysis's entry of "
-        "`result.differences` and returns a pm.Model with a scalar `effect`, which gets a row.",
+        "`result.differences` and returns a pm.Model with a scalar `effect`, which is reported.",
         panel="",
     )
     level: float = option(

@@ -219,14 +219,14 @@ def analyze(
         The calibration regression's slopes. Those by arm are safer when many outcomes are
         missing. One of common, by-arm. Default: common.
     within_variance : str, optional
-        The clusters' variance in the two-level rows. By default their own, unless one has no
+        The clusters' variance in the two-level methods. By default their own, unless one has no
         events or only events. One of own, pooled.
     methods : str | Sequence[str], optional
         Give only these methods' estimates, from: mean, mean_normal, mean_robust,
         mean_permutation, ml, profile, ml_permutation, reml, bayes_exact, bayes,
         bayes_regression, joint. By default, all but joint.
     primary : str, optional
-        The method whose row is the headline. Subgroups, compliers and tipping points stay on
+        The method that gives the headline. Subgroups, compliers and tipping points stay on
         mean. Default: mean.
     regression : bool, optional
         Add the usual regression, with fixed effects and clustered errors, for comparison.
@@ -239,14 +239,14 @@ def analyze(
         or a mixture such as "0.8*normal:4,0.7 + 0.2*normal:0,5". Python also takes a PyMC or
         PreliZ distribution.
     two_level_scale : str, optional
-        The scale of the two-level rows. For a ratio, τ and the priors are on the log scale. One
-        of difference, ratio, odds-ratio. Default: difference.
+        The scale of the two-level methods. For a ratio, τ and the priors are on the log scale.
+        One of difference, ratio, odds-ratio. Default: difference.
     threshold : float, optional
-        An effect that would matter, on the two-level rows' scale. Each Bayesian row gives the
-        probability of one beyond it.
+        An effect that would matter, on the two-level methods' scale. Each Bayesian method gives
+        the probability of one beyond it.
     rope : str | Sequence[float], optional
         A region of practical equivalence: effects too small to matter, on the same scale. Each
-        Bayesian row gives the probability of one within it.
+        Bayesian method gives the probability of one within it.
     model_prior : str | Sequence[str] | Mapping[str, Any], optional
         Replaces a named prior of bayes_regression's regression or of joint, such as
         cluster_sd=half-normal:5. Repeat it for several. Python also takes a dict, whose values
@@ -256,7 +256,7 @@ def analyze(
         sampled two-level model. An outlying pair then counts for less.
     models : Mapping[str, Callable[..., Any]], optional
         Your own models, by name. Each function is given an analysis's entry of
-        `result.differences` and returns a pm.Model with a scalar `effect`, which gets a row.
+        `result.differences` and returns a pm.Model with a scalar `effect`, which is reported.
     level : float, optional
         The level of every confidence and credible interval, as a share. Default: 0.95.
     seed : int, optional
@@ -550,11 +550,11 @@ def cluster_model(
         The calibration regression's slopes. Those by arm are safer when many outcomes are
         missing. One of common, by-arm. Default: common.
     within_variance : str, optional
-        The clusters' variance in the two-level rows. By default their own, unless one has no
+        The clusters' variance in the two-level methods. By default their own, unless one has no
         events or only events. One of own, pooled.
     two_level_scale : str, optional
-        The scale of the two-level rows. For a ratio, τ and the priors are on the log scale. One
-        of difference, ratio, odds-ratio. Default: difference.
+        The scale of the two-level methods. For a ratio, τ and the priors are on the log scale.
+        One of difference, ratio, odds-ratio. Default: difference.
     prior : Any, optional
         The prior on τ, the sd of the pairs' true differences, such as half-normal:2. With few
         pairs it sets much of a Bayesian interval's width. Python also takes a PyMC or PreliZ
@@ -1037,7 +1037,7 @@ def pool(
         Give only these methods' estimates, from: mean, mean_normal, mean_permutation, ml,
         profile, ml_permutation, reml, bayes_exact, bayes. By default, all.
     primary : str, optional
-        The method whose row is the headline. Subgroups, compliers and tipping points stay on
+        The method that gives the headline. Subgroups, compliers and tipping points stay on
         mean. Default: mean.
     prior : Any, optional
         The prior on τ, the sd of the pairs' true differences, such as half-normal:2. With few
@@ -1048,17 +1048,17 @@ def pool(
         or a mixture such as "0.8*normal:4,0.7 + 0.2*normal:0,5". Python also takes a PyMC or
         PreliZ distribution.
     threshold : float, optional
-        An effect that would matter, on the two-level rows' scale. Each Bayesian row gives the
-        probability of one beyond it.
+        An effect that would matter, on the two-level methods' scale. Each Bayesian method gives
+        the probability of one beyond it.
     rope : str | Sequence[float], optional
         A region of practical equivalence: effects too small to matter, on the same scale. Each
-        Bayesian row gives the probability of one within it.
+        Bayesian method gives the probability of one within it.
     student_t : float, optional
         Degrees of freedom of a Student-t second level, in place of the normal one, for the
         sampled two-level model. An outlying pair then counts for less.
     models : Mapping[str, Callable[..., Any]], optional
         Your own models, by name. Each function is given an analysis's entry of
-        `result.differences` and returns a pm.Model with a scalar `effect`, which gets a row.
+        `result.differences` and returns a pm.Model with a scalar `effect`, which is reported.
     level : float, optional
         The level of every confidence and credible interval, as a share. Default: 0.95.
     seed : int, optional
@@ -1431,7 +1431,7 @@ def regression_model(
     -------
     pymc.Model
         Its variables of interest are ``difference`` (by pair) and ``slope`` (by covariate).
-        Outside pairs it has ``calibrated_mean`` (by cluster) in place of ``difference``.
+        Without pairs it has ``calibrated_mean`` (by cluster) in place of ``difference``.
 
     Examples
     --------
@@ -1459,7 +1459,7 @@ def run(
     out : str or path, optional
         A folder to save the results in, in place of the plan's own ``out``.
     sampling : bool, default True
-        False skips the sampled rows, even those that the plan names, for a quick rehearsal.
+        False skips the sampled methods, even those that the plan names, for a quick rehearsal.
     progress : bool, default True
         Whether to show progress on standard error.
 
@@ -1688,26 +1688,26 @@ def sensitivity(
         The calibration regression's slopes. Those by arm are safer when many outcomes are
         missing. One of common, by-arm. Default: common.
     within_variance : str, optional
-        The clusters' variance in the two-level rows. By default their own, unless one has no
+        The clusters' variance in the two-level methods. By default their own, unless one has no
         events or only events. One of own, pooled.
     methods : str | Sequence[str], optional
         Give only these methods' estimates, from: mean, mean_normal, mean_robust,
         mean_permutation, ml, profile, ml_permutation, reml, bayes_exact, bayes,
         bayes_regression, joint. By default, mean and bayes_exact.
     primary : str, optional
-        The method whose row is the headline. Subgroups, compliers and tipping points stay on
+        The method that gives the headline. Subgroups, compliers and tipping points stay on
         mean. Default: mean.
     regression : bool, optional
         Add the usual regression, with fixed effects and clustered errors, for comparison.
     two_level_scale : str, optional
-        The scale of the two-level rows. For a ratio, τ and the priors are on the log scale. One
-        of difference, ratio, odds-ratio. Default: difference.
+        The scale of the two-level methods. For a ratio, τ and the priors are on the log scale.
+        One of difference, ratio, odds-ratio. Default: difference.
     threshold : float, optional
-        An effect that would matter, on the two-level rows' scale. Each Bayesian row gives the
-        probability of one beyond it.
+        An effect that would matter, on the two-level methods' scale. Each Bayesian method gives
+        the probability of one beyond it.
     rope : str | Sequence[float], optional
         A region of practical equivalence: effects too small to matter, on the same scale. Each
-        Bayesian row gives the probability of one within it.
+        Bayesian method gives the probability of one within it.
     model_prior : str | Sequence[str] | Mapping[str, Any], optional
         Replaces a named prior of bayes_regression's regression or of joint, such as
         cluster_sd=half-normal:5. Repeat it for several. Python also takes a dict, whose values
@@ -1717,7 +1717,7 @@ def sensitivity(
         sampled two-level model. An outlying pair then counts for less.
     models : Mapping[str, Callable[..., Any]], optional
         Your own models, by name. Each function is given an analysis's entry of
-        `result.differences` and returns a pm.Model with a scalar `effect`, which gets a row.
+        `result.differences` and returns a pm.Model with a scalar `effect`, which is reported.
     level : float, optional
         The level of every confidence and credible interval, as a share. Default: 0.95.
     seed : int, optional
@@ -1921,11 +1921,11 @@ def simulate(
         By default pairs count equally, or in the other designs clusters do. With `row_weights`
         the default is cluster-size. One of pairs, clusters, participants, cluster-size.
     within_variance : str | Sequence[str], optional
-        The clusters' variance in the two-level rows. By default their own, unless one has no
+        The clusters' variance in the two-level methods. By default their own, unless one has no
         events or only events. One of own, pooled.
     two_level_scale : str | Sequence[str], optional
-        The scale of the two-level rows. For a ratio, τ and the priors are on the log scale. One
-        of difference, ratio, odds-ratio.
+        The scale of the two-level methods. For a ratio, τ and the priors are on the log scale.
+        One of difference, ratio, odds-ratio.
     level : float | Sequence[float], optional
         The level of every confidence and credible interval, as a share.
     prior : Any | Sequence[Any], optional

@@ -39,9 +39,9 @@ def check_calibration(study: Study, analyses: list[Analysis], settings: Settings
 def _note_differs(calibrated: Analysis, level: float) -> Iterator[Note]:
     if found := other_estimate(calibrated.estimator, calibrated.robust, level):
         yield Kind.calibration_differs.note(
-            f"As a check on the calibrated mean, mean_robust gives {found}. The calibrated rows "
-            "can be biased if a covariate acts differently between clusters than within them, and "
-            "mean_robust is not. Report both."
+            f"As a check on the calibrated mean, mean_robust gives {found}. The other calibrated "
+            "estimates can be biased if a covariate acts differently between clusters than within "
+            "them, and mean_robust is not. Report both."
         )
 
 

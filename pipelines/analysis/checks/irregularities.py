@@ -37,10 +37,10 @@ def note_clusters(trial: Trial, estimand: Estimand, pooled: bool) -> Iterator[No
     if trial.at_limit.any():
         only = ", or only events" if trial.cluster_means[trial.at_limit].any() else ""
         variance = (
-            ". It has no variance of its own, so the two-level rows use the pooled within-cluster "
-            "one."
+            ". It has no variance of its own, so the two-level methods use the pooled "
+            "within-cluster one."
             if pooled
-            else f" and its variance uses half an event. Two-level rows weigh {units} by those "
+            else f" and its variance uses half an event. Two-level methods weigh {units} by those "
             f"variances and can be biased: prefer mean, or {mention('within_variance', 'pooled')}."
         )
         yield Kind.empty_clusters.note(
@@ -69,9 +69,9 @@ def note_clusters(trial: Trial, estimand: Estimand, pooled: bool) -> Iterator[No
     if trial.counts_by_cluster:
         yield Kind.cluster_counts.note(
             f"The rows are whole clusters' counts, so the {units}' standard errors assume Poisson "
-            "variation. The first-level rows do not rely on that. The counts of participants are "
-            "counts of rows. If a row is one person, the saved result and the report show that "
-            "person's values."
+            "variation. The design-based methods do not rely on that. The counts of participants "
+            "are counts of rows. If a row is one person, the saved result and the report show "
+            "that person's values."
         )
 
 

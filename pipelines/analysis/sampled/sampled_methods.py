@@ -12,7 +12,7 @@ from paircal.models.estimators.rubins_rules import pool_differences
 from paircal.models.joint import build_joint, joint_priors
 from paircal.models.model_priors import SD_NAMES, ModelPrior
 from paircal.models.pooling.differences import FirstLevel
-from paircal.models.pooling.posterior import NumericalPosterior, posterior_row
+from paircal.models.pooling.posterior import NumericalPosterior, posterior_estimate
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.priors import DEFAULT_PRIOR
 from paircal.models.regression import build_regression, regression_priors
@@ -121,7 +121,9 @@ def joint(analysis: Analysis, settings: Settings) -> Pooled:
     found += describe_fit(fit, analysis.name, "joint", settings.level, builders)
     found.append(probabilities(analysis.name, "joint", share_above(compared), settings))
     lower, upper = equal_tailed(effect, settings.level)
-    estimate = posterior_row(float(effect.mean()), float(effect.std(ddof=1)), (lower, upper), None)
+    estimate = posterior_estimate(
+        float(effect.mean()), float(effect.std(ddof=1)), (lower, upper), None
+    )
     if not settings.effect_prior:
         found += _note_joint_differs(analysis, effect)
     return estimate.exponentiated() if settings.estimand.scale.is_ratio else estimate, found
@@ -138,9 +140,10 @@ def _note_joint_differs(analysis: Analysis, effect: Floats) -> Iterator[Finding]
     else:
         return
     yield Kind.joint_differs.note(
-        f"The {analysis.name} joint row is {how} mean. It fits one effect on the link's scale, in "
-        "which large clusters count for more. So it misses the estimand if the effect depends on "
-        "a cluster's size, or differs between strata that treat different shares. With few "
+        f"The {analysis.name} estimate of joint is {how} that of mean. It fits one effect on the "
+        "link's scale, in which large clusters count for more. So it misses the estimand if the "
+        "effect depends on a cluster's size, or differs between strata that treat different "
+        "shares. With few "
         f"{first.scheme.units}, its priors and any extreme cluster also move it. Prefer mean."
     )
 
@@ -158,7 +161,7 @@ def _note_conflicts(fit: Fit, priors: dict[str, ModelPrior], analysis: str) -> I
 
 
 def check_user_models(analyses: list[Analysis], settings: Settings) -> None:
-    """Refuse a model that cannot give a row, before anything is sampled."""
+    """Refuse a model that cannot give an estimate, before anything is sampled."""
     for name, function in (settings.models or {}).items():
         for analysis in analyses:
             build_user_model(name, function, analysis.estimator.differences, settings.sampler)
@@ -179,13 +182,13 @@ def user_model(name: str, analysis: Analysis, settings: Settings) -> Pooled:
     found.append(probabilities(analysis.name, name, share_above(effect), settings))
     if first.moderator_names:
         message = (
-            f"The adjusted {name} row is adjusted only if that model uses its argument's "
+            f"The adjusted estimate of {name} is adjusted only if that model uses its argument's "
             "`moderators`, which hold the cluster covariates."
         )
         found.append(Kind.user_model.note(message))
     tau2 = float((fit.draws("tau") ** 2).mean()) if has_scalar(fit, "tau") else None
     lower, upper = equal_tailed(effect, settings.level)
-    row = posterior_row(float(effect.mean()), float(effect.std(ddof=1)), (lower, upper), tau2)
+    row = posterior_estimate(float(effect.mean()), float(effect.std(ddof=1)), (lower, upper), tau2)
     return row, found
 
 
@@ -247,12 +250,12 @@ def _two_level(
     if exact is None:
         return Estimate(), found
     # bayes has the posterior of bayes_exact, and so shares its note.
-    rows = f"the {analysis} Bayesian rows" if method == "bayes" else method
-    found += note_narrow_prior(rows, differences, exact, settings)
+    methods = f"the {analysis} Bayesian methods" if method == "bayes" else method
+    found += note_narrow_prior(methods, differences, exact, settings)
     if nu := second.nu:
         message = (
-            f"The sampled two-level rows have a Student-t second level with {nu:g} df, whose scale "
-            "is τ. Every other row, bayes_exact too, is as it would be without it."
+            f"The sampled two-level methods have a Student-t second level with {nu:g} df, whose "
+            "scale is τ. Every other method, bayes_exact too, is as it would be without it."
         )
         found.append(Kind.student_t.note(message))
     fit, build = fit_two_level(differences, second, settings, f"Sampling {analysis} {method}")
@@ -263,7 +266,7 @@ def _two_level(
         found += _note_missed_mode(fit, exact, f"{analysis} {method}")
     lower, upper = equal_tailed(effect, settings.level)
     # Draws always have a mean, so the quadrature decides whether the posterior has one.
-    estimate = posterior_row(
+    estimate = posterior_estimate(
         None if exact.mean is None else float(effect.mean()),
         None if exact.sd is None else float(effect.std(ddof=1)),
         (lower, upper),

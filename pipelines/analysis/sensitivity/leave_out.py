@@ -27,7 +27,7 @@ _MOST_PAIRS_REFITTED = 100
 
 
 def leave_out_pairs(sweep: Sweep, analysis: Analysis) -> Iterator[Finding]:
-    """The effect without each pair, or outside pairs without each cluster."""
+    """The effect without each pair, or without pairs without each cluster."""
     pairs, scheme = sweep.differences.labels, analysis.estimator.scheme
     if len(pairs) < 3:
         yield Kind.few_pairs.note("With two pairs, neither can be left out.")

@@ -1,4 +1,4 @@
-"""The forest plot outside pairs: the clusters' means by arm, within their strata."""
+"""The forest plot without pairs: the clusters' means by arm, within their strata."""
 
 from collections import defaultdict
 

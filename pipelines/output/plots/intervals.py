@@ -89,7 +89,7 @@ def draw_forest(
         if entry.scale == scale and None not in (entry.lower, entry.upper)
     ]
     if not pairs and not pooled:
-        raise InputError("No pooled row has an interval to plot.")
+        raise InputError("No pooled estimate has an interval to plot.")
     methods = [method for method in wording if any(entry.method == method for entry in pooled)]
     count = content.design.pairs * pairs
     block = count if count <= _MOST_LABELLED else 16

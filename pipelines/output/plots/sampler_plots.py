@@ -58,7 +58,7 @@ def draw_predictive(
 ) -> Figure:
     """The pairs' differences in order of size, beside those of trials replicated from the model."""
     name, groups = _groups(content, posterior)
-    # joint predicts the clusters' own means, whatever the two-level rows' scale.
+    # joint predicts the clusters' own means, whatever the two-level methods' scale.
     scale = DIFFERENCE if name.endswith("/joint") else content.two_level_scale
     checks = [name.removesuffix("_predictive") for name in groups if name.endswith("_predictive")]
     choose(stage, checks, "predictive check")

@@ -36,7 +36,7 @@ CAPTIONS = {
     "flow": "Clusters and participants by arm. Any that are in none of the files are not counted.",
     "survival": "Kaplan–Meier curves of each arm's participants, read at 60 even steps. They "
     "ignore the clusters and any covariates, so they need not match the estimates above.",
-    "pooled": "The pooled rows on the primary result's scale.",
+    "pooled": "The pooled estimates on the primary result's scale.",
     "subgroups": (
         "The {mean_word} effect within each subgroup. The dotted line is the overall effect."
     ),
@@ -44,7 +44,7 @@ CAPTIONS = {
         "The {mean_word} effect if one arm's missing outcomes differ from its observed ones."
     ),
     "balance": "Covariate imbalance in {each}.",
-    "dependence": "Standard errors against differences. A trend would bias the rows that weigh "
+    "dependence": "Standard errors against differences. A trend would bias the methods that weigh "
     "{units} by precision.",
     "permutation": "The permutation test's statistic on {reassigning}.",
     "effect": "The effect in the two-level model.",

@@ -113,13 +113,13 @@ def estimand(content: Content) -> str:
     )
 
 
-def chosen_row(exhibits: Exhibits) -> str:
-    """What the primary row is, if it is not `mean`."""
+def chosen_method(exhibits: Exhibits) -> str:
+    """What the primary method is, if it is not `mean`."""
     if (method := exhibits.content.primary.method) == "mean":
         return ""
     return (
-        f"The primary result is the row {method}. {exhibits.methods[method].description} The arms' "
-        "means, and what follows here, are those of the first-level estimate (the row mean)."
+        f"The primary result is from {method}. {exhibits.methods[method].description} The arms' "
+        "means, and what follows here, are those of the design-based estimate (mean)."
     )
 
 
@@ -135,34 +135,34 @@ def matching(content: Content) -> str:
     )
 
 
-def primary_row(exhibits: Exhibits) -> str:
-    """Which of all the rows is the answer."""
-    row = exhibits.content.primary
-    name = exhibits.methods["mean"].name.lower() if row.method == "mean" else "row"
+def which_is_primary(exhibits: Exhibits) -> str:
+    """Which of all the estimates is the answer."""
+    primary = exhibits.content.primary
+    name = exhibits.methods["mean"].name.lower() if primary.method == "mean" else "estimate"
     return (
-        f"The primary result is the {row.analysis} {name} ({row.method}). Wu et al. make such a "
-        "comparison in their Table 2."
+        f"The primary result is the {primary.analysis} {name} ({primary.method}). Wu et al. make "
+        "such a comparison in their Table 2."
     )
 
 
 def analyses(content: Content) -> str:
-    """What the calibrated and the adjusted rows are, where there are any."""
+    """What the calibrated and the adjusted analyses are, where there are any."""
     sentences = []
     if "calibrated" in content.analyses:
         sentences.append(
-            "Crude rows compare the arms as observed, and calibrated rows after giving both the "
-            "same covariate mix."
+            "The crude analysis compares the arms as observed, and the calibrated one after giving "
+            "both the same covariate mix."
         )
     if content.unadjusted:
         sentences.append(
-            f"Adjusted rows regress the {content.unadjusted.analysis} results on "
+            f"The adjusted analysis regresses the {content.unadjusted.analysis} results on "
             f"{presenter(content).adjusting_on}."
         )
     return " ".join(sentences)
 
 
 def variance_words(content: Content) -> str:
-    """The within-unit variance that gave the pairs their standard errors."""
+    """The within-cluster variance that gave the pairs their standard errors."""
     pooled = content.design.within_variance == "pooled"
     if content.design.cluster_counts:
         return f"Poisson variance at {'the overall rate' if pooled else 'each observed rate'}"
@@ -172,12 +172,11 @@ def variance_words(content: Content) -> str:
 
 
 def within_variance(exhibits: Exhibits) -> str:
-    """Which variance the two-level rows used, if there are any and paircal chose it."""
-    content, rows = exhibits.content, exhibits.by_variance
-    if not (rows and content.design.within_variance):
+    """Which variance the two-level methods used, if there are any and paircal chose it."""
+    content, methods = exhibits.content, exhibits.by_variance
+    if not (methods and content.design.within_variance):
         return ""
     return (
-        f"In {listed(rows, 20)}, the {content.design.scheme.units}' standard errors rest on "
-        f"{variance_words(content)} (within-unit variance: {content.design.within_variance}). The "
-        f"{content.mean_word} result does not depend on that."
+        f"In {listed(methods, 20)}, the {content.design.scheme.units}' standard errors rest on "
+        f"{variance_words(content)}. The {content.mean_word} result does not depend on that."
     )

@@ -10,7 +10,7 @@ from paircal.pipelines.results.variable_labels import arm_label, labelled
 from paircal.pipelines.wording import counted, listed
 
 _MOST_NAMED = 30
-# Every other row is from a model of the first level, to which --weights does not apply.
+# Every other method is a model of the estimates, to which --weights does not apply.
 _WITH_THE_ESTIMANDS_WEIGHTS = ("mean", "mean_normal", "mean_robust", "mean_permutation", "joint")
 
 
@@ -20,15 +20,15 @@ def basis(content: Content) -> str:
     if content.run.first_definitions:
         return ""
     method = content.primary.method
-    row = [] if method == "mean" else [f"The primary row is {method}."]
+    chosen = [] if method == "mean" else [f"The primary method is {method}."]
     if design.outcome is None:
-        return " ".join([*row, *filter(None, [_covariates(content)])])
+        return " ".join([*chosen, *filter(None, [_covariates(content)])])
     weights = design.scheme.worded(weighting_in(design.scheme, content.estimand.weights).brief)
     if method not in _WITH_THE_ESTIMANDS_WEIGHTS:
         weights = design.scheme.worded("weighing each {unit} by its precision")
     return " ".join(
         [
-            *row,
+            *chosen,
             "This compares every cluster having the intervention with every cluster having "
             f"control, in {trial_size(design)}, {weights}.",
             *_sampling_weights(design),

@@ -98,8 +98,8 @@ def effect_cells(content: Content) -> Cells:
     header = ["effect", "analysis", "estimate", f"{percent(estimand.level)} interval", "p"]
     cells = Cells("The effect", header, rows, 2, " ".join(footer), primary=0)
     return cells.explaining_blanks(
-        "A Bayesian row has no p-value."
-        if content.probabilities_of(primary)
+        "A Bayesian estimate has no p-value."
+        if content.tables.probabilities_of(primary)
         else "There is no standard error: see the notes."
     )
 
@@ -151,7 +151,7 @@ def pair_cells(content: Content) -> list[Cells]:
 
 
 def cluster_mean_cells(content: Content) -> Cells:
-    """Outside pairs, a line for each cluster with its mean in each analysis."""
+    """Without pairs, a line for each cluster with its mean in each analysis."""
     shown, labels = _pair_rounding(content), [*presenter(content).groupings, "cluster", "arm"]
     rows: dict[tuple[str, str], list[str]] = {}
     for entry in content.tables[ClusterMean]:

@@ -206,7 +206,7 @@ class PairedPresenter(Presenter):
         elif self.content.primary.is_ratio:
             text += " This shows differences, although the primary result is a ratio."
         if self.content.design.adjusted_for:
-            text += " Adjusting changes only the pooled rows."
+            text += " Adjusting changes only the pooled estimates."
         return text
 
     def forest_shows_effect(self) -> bool:

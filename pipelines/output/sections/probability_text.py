@@ -1,4 +1,4 @@
-"""The Bayesian rows' priors and probabilities, in words that a clinician can read."""
+"""The Bayesian methods' priors and probabilities, in words that a clinician can read."""
 
 from paircal.pipelines.output.display import Cells
 from paircal.pipelines.results.content import Content
@@ -40,9 +40,9 @@ def _factor_text(factor: float | None) -> str:
 
 
 def probability_sentences(content: Content) -> str:
-    """The answers of the primary row if it is Bayesian, or else of its analysis's first."""
+    """The answers of the primary method if it is Bayesian, or else of its analysis's first."""
     rows = [each for each in content.tables[Effect] if each.analysis == content.primary.analysis]
-    answered = [(row, entry) for row in rows if (entry := content.probabilities_of(row))]
+    answered = [(row, entry) for row in rows if (entry := content.tables.probabilities_of(row))]
     if not answered:
         return ""
     row, entry = next((each for each in answered if each[0].primary), answered[0])
@@ -51,7 +51,7 @@ def probability_sentences(content: Content) -> str:
     parts += [f"that it is {event}, {chance_words(vars(entry)[name])}" for name, event in others]
     text = f"By {row.method}, the probability {'; '.join(parts)}."
     if row.caution:
-        text += " The caution on that row applies here too."
+        text += " The caution on that method applies here too."
     if (factor := _factor(entry, content)) is None:
         return text
     likelier, other = "an effect like those that the prior expects", "no effect"
@@ -65,7 +65,7 @@ def probability_sentences(content: Content) -> str:
 
 
 def probability_cells(content: Content, every_analysis: bool) -> Cells:
-    """Each Bayesian row's answers."""
+    """Each Bayesian method's answers."""
     events, rows = _events(content), []
     entries = [
         entry

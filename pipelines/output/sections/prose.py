@@ -59,7 +59,7 @@ def methods(exhibits: Exhibits) -> str:
     parts += filter(None, [design.selection])
     parts += [*_sampling_weights(content), *_time_to_event(content)]
     parts += [*_calibration(content), *_irregularities(content)]
-    parts += [*_chosen_row(exhibits), *_mean(content), *_other_scales(content)]
+    parts += [*_chosen_method(exhibits), *_mean(content), *_other_scales(content)]
     parts += [*_subgroups(content), *_compliers(content), *_regression(content), *_missing(content)]
     parts += [*_clustering(content), *_supporting(exhibits)]
     return " ".join([*parts, software(content)])
@@ -77,7 +77,7 @@ def paper_methods(exhibits: Exhibits) -> list[list[str]]:
         opening.append(f"Rates were per unit of {labelled(design, design.exposure)}.")
     measured = (_sampling_weights(content), _time_to_event(content), _calibration(content))
     estimated = (
-        [*_chosen_row(exhibits), *_mean(content)],
+        [*_chosen_method(exhibits), *_mean(content)],
         _subgroups(content),
         _clustering(content),
     )
@@ -168,22 +168,22 @@ def _priors(content: Content) -> dict[str, str]:
     return {"prior": options["prior"], "effect_prior": options["effect_prior"] or "flat"}
 
 
-def _chosen_row(exhibits: Exhibits) -> Iterator[str]:
+def _chosen_method(exhibits: Exhibits) -> Iterator[str]:
     """The primary analysis, where it is not `mean`."""
-    content, row = exhibits.content, exhibits.content.primary
-    if row.method == "mean":
+    content, primary = exhibits.content, exhibits.content.primary
+    if primary.method == "mean":
         return
-    wording = exhibits.methods[row.method]
+    wording = exhibits.methods[primary.method]
     used = wording.phrase.format(**_priors(content)) or f"the {wording.name.lower()}"
-    name, level = scale_name(content.design, row.scale), percent(content.estimand.level)
+    name, level = scale_name(content.design, primary.scale), percent(content.estimand.level)
     yield (
         f"The primary analysis estimated the {name} "
-        f"({contrast_words(content.estimand, row.scale)}) by {used}."
+        f"({contrast_words(content.estimand, primary.scale)}) by {used}."
     )
-    if content.probabilities_of(row):
-        mean = "mean of its logarithm, exponentiated" if row.is_ratio else "mean"
+    if content.tables.probabilities_of(primary):
+        mean = "mean of its logarithm, exponentiated" if primary.is_ratio else "mean"
         yield f"We report the posterior {mean}, with an equal-tailed {level} credible interval."
-    if row.method == "bayes_exact":
+    if primary.method == "bayes_exact":
         yield "That posterior was computed by quadrature."
 
 

@@ -97,7 +97,7 @@ def _effect_name(design: Design, effect: Effect) -> str:
 
 def _interval_name(results: Mapping[str, Content]) -> str:
     levels = {percent(each.estimand.level) for each in results.values()}
-    bayesian = any(each.probabilities_of(each.primary) for each in results.values())
+    bayesian = any(each.tables.probabilities_of(each.primary) for each in results.values())
     return " ".join([*(levels if len(levels) == 1 else ()), "interval" if bayesian else "CI"])
 
 
@@ -160,7 +160,9 @@ def _footer(results: Mapping[str, Content], has_crude: bool) -> list[str]:
     if len({each.estimand.level for each in results.values()}) > 1:
         levels = {name: percent(each.estimand.level) for name, each in results.items()}
         footer.append(f"Intervals are {_by_value(levels)}.")
-    if bayesian := [name for name, each in results.items() if each.probabilities_of(each.primary)]:
+    if bayesian := [
+        name for name, each in results.items() if each.tables.probabilities_of(each.primary)
+    ]:
         footer.append(
             f"For {listed(bayesian, len(bayesian))}, the primary effect is Bayesian and has a "
             "credible interval."

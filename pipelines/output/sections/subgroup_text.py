@@ -31,7 +31,7 @@ def other_analysis(content: Content, entry: Subgroup) -> str | None:
 
 
 def units_in(content: Content, entry: Subgroup) -> int:
-    """How many pairs a level's estimate rests on, or outside pairs how many clusters."""
+    """How many pairs a level's estimate rests on, or without pairs how many clusters."""
     return content.design.scheme.count_units(entry.pairs, entry.clusters or 0)
 
 

@@ -48,7 +48,7 @@ def summary_cells(plan: PlanContent) -> Cells:
     title = f"Primary results: {shared}" if shared else "Primary results"
     rows += [[failed_name(plan, each), "failed", *[""] * (len(header) - 2)] for each in plan.failed]
     footer = ["The arms' means are estimated, not observed.", multiplicity(plan)]
-    footer += [_on_rows(contents), _on_controls(contents), _on_families(plan)]
+    footer += [_on_methods(contents), _on_controls(contents), _on_families(plan)]
     footer += [f"{failed_name(plan, each)} failed. {each['reason']}" for each in plan.failed]
     return Cells(title, header, rows, len(labels), " ".join(filter(None, footer)))
 
@@ -59,7 +59,7 @@ def _describing_effects(contents: list[Content]) -> tuple[str, list[str]]:
     if len({each.estimand.contrast for each in contents}) == 1:
         directions = [" or ".join(dict.fromkeys(directions))] * len(contents)
     parts = [
-        [_row_words(each) for each in contents],
+        [_method_words(each) for each in contents],
         [scale_name(each.design, each.primary.scale) for each in contents],
         directions,
     ]
@@ -69,15 +69,15 @@ def _describing_effects(contents: list[Content]) -> tuple[str, list[str]]:
     return ", ".join(shared), own
 
 
-def _row_words(content: Content) -> str:
-    row = content.primary
-    return row.analysis if row.method == "mean" else f"{row.analysis} {row.method}"
+def _method_words(content: Content) -> str:
+    primary = content.primary
+    return primary.analysis if primary.method == "mean" else f"{primary.analysis} {primary.method}"
 
 
-def _on_rows(contents: list[Content]) -> str:
+def _on_methods(contents: list[Content]) -> str:
     if all(each.primary.method == "mean" for each in contents):
         return ""
-    return "The arms' means are always those of mean, so another row's effect can differ from them."
+    return "The arms' means are from mean, so another method's effect need not follow from them."
 
 
 def _means(content: Content) -> list[str]:

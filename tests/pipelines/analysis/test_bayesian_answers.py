@@ -1,4 +1,4 @@
-"""Two-level ratios, probabilities, and a primary row other than `mean`."""
+"""Two-level ratios, probabilities, and a primary method other than `mean`."""
 
 import json
 import shlex
@@ -106,7 +106,7 @@ def test_a_bayesian_primary_row_has_a_credible_interval_and_no_p_value(command, 
     assert result.subgroups.equals(usual.subgroups)
     text = report(result, command, tmp_path)
     assert "The primary analysis estimated the risk ratio" in text
-    assert "This rests on the first-level estimate" in text
+    assert "This rests on the design-based estimate" in text
     assert "The primary estimate was" not in text
     assert paircal.load(tmp_path) == result
 
@@ -204,4 +204,5 @@ def test_a_number_that_may_be_on_the_wrong_scale_is_pointed_out():
     assert "log scale" in note(
         analyze(EVENTS, **RATIO, effect_prior="normal:1,1"), "read_as_logarithm"
     )
-    assert "no Bayesian row" in note(analyze(EVENTS, methods="mean", rope="-1,1"), "not_available")
+    without = analyze(EVENTS, methods="mean", rope="-1,1")
+    assert "no Bayesian method" in note(without, "not_available")

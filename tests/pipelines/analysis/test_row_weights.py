@@ -55,7 +55,7 @@ def test_a_weight_of_three_is_three_rows(design, family, options):
     if family != "gaussian" and options["scale"] != "geometric-ratio":
         options["methods"] += ",mean_robust"
     if design != "pair":
-        # Outside pairs the slopes' own error is added, and repeated rows would understate it.
+        # Without pairs the slopes' own error is added, and repeated rows would understate it.
         options |= {"unmatched": design == "unmatched", "slopes": None}
     run = analyze if design == "pair" else stratified
     ours, theirs = run(trial, **options, **WEIGHTED), run(repeated(trial), **options)
