@@ -11,9 +11,15 @@ from paircal.models.support.arrays import Floats
 from paircal.models.support.errors import NoEffectError, PaircalWarning
 from paircal.pipelines.api.result import Result, Saveable
 from paircal.pipelines.output.notebook import html_text, table_html
-from paircal.pipelines.output.outline import brief_sections
+from paircal.pipelines.output.outline import (
+    brief_sections,
+    heading,
+    plan_sections,
+    sections,
+    summary_section,
+)
 from paircal.pipelines.output.sections.summary import summary_cells
-from paircal.pipelines.output.text import as_text, paragraph, table_text
+from paircal.pipelines.output.text import as_text, paragraph
 from paircal.pipelines.results.content import Content, PlanContent
 from paircal.pipelines.results.entries import Record, as_record, plain
 from paircal.pipelines.results.phrases import primary_means
@@ -61,13 +67,17 @@ class PlanResult(Saveable):
         return isinstance(other, PlanResult) and vars(self) == vars(other)
 
     def _text(self, all_rows: bool) -> str:
-        saved, parts = self._saved(), [paragraph(self._plan["title"])]
-        if not (saved.from_file or all_rows):
-            return "\n\n".join([*parts, as_text(brief_sections(saved))])
-        parts.append(table_text(summary_cells(saved)))
-        for name, result in self.results.items():
-            parts += [paragraph(f"══ {result_names(saved)[name]} ══"), result._text(all_rows)]
-        return "\n\n".join(parts)
+        saved = self._saved()
+        views = {name: result._view(all_rows) for name, result in self.results.items()}
+        if all_rows:
+            shown = [summary_section(saved)]
+            for name, view in views.items():
+                shown += [heading(saved, name), *sections(view)]
+        elif saved.from_file:
+            shown = plan_sections(saved, views)
+        else:
+            shown = brief_sections(saved)
+        return f"{paragraph(self._plan['title'])}\n\n{as_text(shown)}"
 
     def _repr_html_(self) -> str:
         names = result_names(self._saved())

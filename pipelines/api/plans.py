@@ -9,7 +9,7 @@ from paircal.pipelines.analysis.run_analysis import finish
 from paircal.pipelines.analysis.sensitivity.run_sensitivity import check_variable
 from paircal.pipelines.api.plan_file import Plan, PlannedOutcome, read_plan
 from paircal.pipelines.api.plan_result import PlanResult, failure, side_by_side, with_failures
-from paircal.pipelines.api.preview import preview_plan
+from paircal.pipelines.api.preview import preview_side_by_side
 from paircal.pipelines.api.result import saved_to
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.results.entries import Record
@@ -62,25 +62,23 @@ def run(
 
 def run_plan(plan: Plan, sampling: bool = True, progress: bool = True) -> PlanResult:
     """Prepare every outcome, then analyse each. One that gives no effect does not stop the rest."""
-    prepared, contents = [], {}
+    prepared: dict[str, Prepared] = {}
     failures: list[Record] = []
     for outcome in plan.outcomes:
         with speaking("keys", f"{plan.record['name']}: outcome '{outcome.name}'"):
             try:
-                prepared.append(_prepare(outcome, sampling, progress))
+                prepared[outcome.name] = _prepare(outcome, sampling, progress)
             except NoEffectError as error:
                 failures.append(failure(outcome.name, error, outcome.holm))
                 if len(failures) == len(plan.outcomes):
                     raise
-    failed = {each["name"] for each in failures}
-    others = [each for each in plan.outcomes if each.name not in failed]
-    plan = replace(plan, outcomes=others, record=with_failures(plan.record, failures))
+    record = with_failures(plan.record, failures)
+    others = [each for each in plan.outcomes if each.name in prepared]
+    marked = [each.name for each in others if each.holm]
     with speaking("keys"):
-        preview_plan(plan, prepared)
-    for outcome, ready in zip(plan.outcomes, prepared, strict=True):
-        with speaking("keys"):
-            contents[outcome.name] = finish(ready, outcome.variations)
-    return side_by_side(plan.record, contents, [each.name for each in plan.outcomes if each.holm])
+        preview_side_by_side(record, prepared, marked)
+        contents = {each.name: finish(prepared[each.name], each.variations) for each in others}
+    return side_by_side(record, contents, marked)
 
 
 def _prepare(outcome: PlannedOutcome, sampling: bool, progress: bool) -> Prepared:

@@ -1,6 +1,6 @@
 """The headline and the warnings so far, for a reader who would otherwise wait for the sampler."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
@@ -8,12 +8,10 @@ from dataclasses import replace
 from paircal.pipelines.analysis.methods import method_named, primary_method
 from paircal.pipelines.analysis.prepared_run import Prepared
 from paircal.pipelines.analysis.run_analysis import finish
-from paircal.pipelines.api.plan_file import Plan
-from paircal.pipelines.api.plan_result import PlanResult, side_by_side
+from paircal.pipelines.api.plan_result import side_by_side
 from paircal.pipelines.api.result import Result
-from paircal.pipelines.output.outline import View, brief_sections, sections
-from paircal.pipelines.output.sections.summary import summary_cells
-from paircal.pipelines.output.text import as_text, paragraph, table_text
+from paircal.pipelines.output.outline import View, sections, summary_section
+from paircal.pipelines.output.text import as_text, paragraph
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.entries import Record
 from paircal.pipelines.spec.analysis_options import Variations
@@ -38,23 +36,14 @@ def previewed(prepared: Prepared, variations: Variations | None = None) -> Resul
     return Result(finish(prepared, variations))
 
 
-def previewed_side_by_side(record: Record, named: dict[str, Prepared]) -> PlanResult:
-    """Finish several runs, after any preview of their one table."""
+def preview_side_by_side(
+    record: Record, named: dict[str, Prepared], marked: Collection[str]
+) -> None:
+    """Show the one table of several runs, and their warnings, if they may be sampled."""
     if (show := _SHOW.get()) and _can_preview(list(named.values())):
         so_far = {name: _primary_only(each) for name, each in named.items()}
-        table = brief_sections(side_by_side(record, so_far, named)._saved())[:1]
-        show(f"{paragraph(record['title'])}\n\n{as_text(table)}")
-    return side_by_side(record, {name: finish(each) for name, each in named.items()}, named)
-
-
-def preview_plan(plan: Plan, prepared: list[Prepared]) -> None:
-    """Show a plan's table of primary results, if it may be sampled."""
-    each = list(zip(plan.outcomes, prepared, strict=True))
-    if (show := _SHOW.get()) and _can_preview(prepared):
-        so_far = {own.name: _primary_only(ready) for own, ready in each}
-        marked = [own.name for own in plan.outcomes if own.holm]
-        table = summary_cells(side_by_side(plan.record, so_far, marked)._saved())
-        show(f"{paragraph(plan.record['title'])}\n\n{table_text(table)}")
+        table = summary_section(side_by_side(record, so_far, marked)._saved())
+        show(f"{paragraph(record['title'])}\n\n{as_text([table])}")
 
 
 def _can_preview(runs: list[Prepared]) -> bool:

@@ -17,14 +17,13 @@ from paircal.pipelines.notes import Note
 from paircal.pipelines.output.blocks import Section
 from paircal.pipelines.output.narrow import fitted
 from paircal.pipelines.output.notebook import as_notebook_html
-from paircal.pipelines.output.outline import View, opening, sections, title
+from paircal.pipelines.output.outline import View, heading, opening, sections, title
 from paircal.pipelines.output.saving.folder import check_destination, warn_of_older_exports
 from paircal.pipelines.output.text import as_text, paragraph
 from paircal.pipelines.results.content import Conclusion, Content, PlanContent
 from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.frames import Frames
 from paircal.pipelines.results.tables import Effect
-from paircal.pipelines.results.variable_labels import result_names
 from paircal.pipelines.spec.analysis_options import Exporting
 from paircal.pipelines.spec.spelling import speaking
 from paircal.pipelines.spec.values import PathLike, as_path
@@ -66,7 +65,7 @@ class Saveable(ABC):
             parts.append(as_text([Section("summary", "", opening(plan, []))]))
         for name, exhibits in outcomes.items():
             if plan:
-                parts.append(paragraph(f"══ {result_names(plan)[name]} ══"))
+                parts.append(as_text([heading(plan, name)]))
             parts.append(as_text(sections(View(exhibits.content, exhibits, plan=plan))))
         return "\n\n".join(parts)
 
@@ -254,12 +253,15 @@ class Result(Frames, Saveable):
         )
         return ours.keys() == theirs.keys() and all(ours[key].equals(theirs[key]) for key in ours)
 
-    def _text(self, all_rows: bool) -> str:
+    def _view(self, all_rows: bool) -> View:
         # Methods that were asked for by name are always shown.
         names = (entry.method for entry in self._content.tables[Effect])
         brief = [name for name in names if method_named(name).brief]
         whole = all_rows or self._content.run.options["methods"]
-        return as_text(sections(View(self._content, only=None if whole else brief)))
+        return View(self._content, only=None if whole else brief)
+
+    def _text(self, all_rows: bool) -> str:
+        return as_text(sections(self._view(all_rows)))
 
     def _repr_html_(self) -> str:
         return as_notebook_html(sections(View(self._content)))

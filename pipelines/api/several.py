@@ -7,8 +7,9 @@ from typing import Any
 from paircal.models.support.errors import InputError, NoEffectError
 from paircal.models.support.mentions import mention, mentions
 from paircal.pipelines.analysis.prepared_run import Prepared, prepare_rows
-from paircal.pipelines.api.plan_result import PlanResult, failure, with_failures
-from paircal.pipelines.api.preview import previewed, previewed_side_by_side
+from paircal.pipelines.analysis.run_analysis import finish
+from paircal.pipelines.api.plan_result import PlanResult, failure, side_by_side, with_failures
+from paircal.pipelines.api.preview import preview_side_by_side, previewed
 from paircal.pipelines.api.result import Result
 from paircal.pipelines.prepare.arms import matching_labels
 from paircal.pipelines.prepare.selection.all_rows import AllRows
@@ -70,7 +71,9 @@ def analyze_several(data: Any, given: Mapping[str, Any]) -> Result | PlanResult:
     shown = [labels.get(name, name) for name in outcomes]
     title = f"Effects on {listed(shown, _MOST_IN_TITLE)}"
     record = {"title": title, "name": None, "sha256": None, "options": options}
-    return previewed_side_by_side(with_failures(record, failures), named)
+    record = with_failures(record, failures)
+    preview_side_by_side(record, named, marked=named)
+    return side_by_side(record, {name: finish(each) for name, each in named.items()}, marked=named)
 
 
 def _is_list(value: Any) -> bool:

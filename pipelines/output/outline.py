@@ -355,14 +355,42 @@ def opening(plan: PlanContent, pictures: list[Picture]) -> list[Block]:
     return blocks
 
 
+def summary_section(plan: PlanContent) -> Section:
+    """What a terminal shows first of several results: their one table, and each warning once."""
+    cautions = [Caution(note) for note in summary.merged_notes(plan) if note.severity == "warning"]
+    return Section("summary", "", [TableGroup("summary", [summary.summary_cells(plan)]), *cautions])
+
+
+def _shared_notes(plan: PlanContent, marked: list[str]) -> list[Section]:
+    """The other notes, each once, given the cautions that are `marked` in the tables shown."""
+    notes = _in_brief(summary.merged_notes(plan), marked)
+    others = [note for note in notes if note.severity != "warning"]
+    return [Section("notes", "Notes", [NoteList(others)])] if others else []
+
+
+def heading(plan: PlanContent, name: str) -> Section:
+    """The line that a terminal shows above one of several results."""
+    return Section("heading", "", [Paragraph(f"══ {result_names(plan)[name]} ══")])
+
+
+def plan_sections(plan: PlanContent, views: Mapping[str, View]) -> list[Section]:
+    """For a terminal: a plan's table, each outcome's view, and the notes that they would repeat."""
+    found, marked = [summary_section(plan)], []
+    for name, view in views.items():
+        found.append(heading(plan, name))
+        for section in sections(view):
+            blocks: list[Block] = [
+                block for block in section.blocks if not isinstance(block, Caution | NoteList)
+            ]
+            if blocks:
+                found.append(replace(section, blocks=blocks))
+        marked += display.cautions_shown(view.content, view.only)
+    return found + _shared_notes(plan, marked)
+
+
 def brief_sections(plan: PlanContent) -> list[Section]:
     """For a terminal: one table of several results, what else was asked of each, and the notes."""
-    notes = summary.merged_notes(plan)
-    cautions = [Caution(note) for note in notes if note.severity == "warning"]
-    found = [
-        Section("summary", "", [TableGroup("summary", [summary.summary_cells(plan)]), *cautions])
-    ]
-    marked = []
+    found, marked = [summary_section(plan)], []
     for name, content in plan.outcomes.items():
         asked = {"subgroups", "compliers", "regression"}
         if set(map(str.lower, content.run.options["methods"])) - {"mean"}:
@@ -371,8 +399,7 @@ def brief_sections(plan: PlanContent) -> list[Section]:
         own = (each for each in sections(View(content)) if each.name in asked)
         shown = printable(result_names(plan)[name])
         found += [replace(each, title=f"{each.title}: {shown}") for each in own]
-    if others := [note for note in _in_brief(notes, marked) if note.severity != "warning"]:
-        found.append(Section("notes", "Notes", [NoteList(others)]))
+    found += _shared_notes(plan, marked)
     return [*found, Section("more", "", [Paragraph("--all-rows shows each analysis in full.")])]
 
 

@@ -127,6 +127,20 @@ def test_six_arms_have_each_note_once_with_every_arms_figures(command, tmp_path)
         assert f"{share:.1%}" in printed
 
 
+def test_a_plan_prints_a_note_that_its_outcomes_share_once(plan, trial, command):
+    trial.loc[::9, ["x", "y"]] = np.nan
+    trial.to_csv(plan.with_name("trial.csv"), index=False)
+    plan.write_text(PLAN.replace('scale = "odds-ratio"', ""))
+    short, whole = (
+        " ".join(command("run", plan, "--no-sampling", more).out.split())
+        for more in ("", "--all-rows")
+    )
+    assert short.count("[many_missing]") == short.count("[missing_outcomes]") == 1
+    assert whole.count("[missing_outcomes]") == 3
+    for result in paircal.run(plan, sampling=False).results.values():
+        assert result.headline in short
+
+
 def test_the_report_of_several_results_gives_denominators():
     trial = make_strata(family="binomial").assign(u=lambda t: t["y"] * (t["arm"] == 0))
     text = report_text(stratified(trial, outcome="y,u", family="binomial", covariates=None))
