@@ -15,7 +15,7 @@ from paircal.pipelines.results.numbers import (
     probability,
     significant,
 )
-from paircal.pipelines.results.phrases import contrast_words, effect_rounding
+from paircal.pipelines.results.phrases import contrast_words, effect_rounding, icc_words
 from paircal.pipelines.results.tables import (
     Balance,
     Dependence,
@@ -282,10 +282,7 @@ def clustering_line(content: Content) -> str:
     """How alike a cluster's participants are, and a pair's clusters."""
     design, parts = content.design, []
     if design.icc is not None:
-        icc = f"Intracluster correlation {design.icc:z.3f}"
-        if design.icc_lower is not None:
-            icc += f" ({Rounding(3).interval(design.icc_lower, design.icc_upper)})"
-        parts.append(f"{icc}.")
+        parts.append(f"Intracluster correlation {icc_words(design)}.")
     if design.matching_correlation is not None:
         parts.append(f"Matching correlation {design.matching_correlation:z.2f}.")
     if sizes := [

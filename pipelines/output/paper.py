@@ -74,7 +74,7 @@ class Paper:
         return f"For {listed(names, len(names))}:"
 
 
-def paper_sections(paper: Paper, flows: list[Picture], forest: list[Picture]) -> list[Section]:
+def paper_sections(paper: Paper, flows: list[Picture], effects: list[Picture]) -> list[Section]:
     """The sections in order, given the figures."""
     subgroups = subgroup_results_cells(paper.results)
     methods = list(_methods(paper))
@@ -84,7 +84,7 @@ def paper_sections(paper: Paper, flows: list[Picture], forest: list[Picture]) ->
         Section("flow", "Participant flow", list(flows)),
         Section("baseline", "Baseline", [TableGroup("baseline", baselines)] if baselines else []),
         Section("result", "Results", [TableGroup("results", [_results(paper)])], page="landscape"),
-        Section("forest", "Effects", list(forest), page="portrait"),
+        Section("effects", "Effects", list(effects), page="portrait"),
         Section(
             "subgroups",
             "Subgroups",

@@ -23,6 +23,13 @@ def of_outcome(design: Design, outcome: str) -> str:
     return f"of {outcome} by {horizon_words(design)}"
 
 
+def icc_words(design: Design) -> str:
+    """The intracluster correlation, with its interval if it has one."""
+    if design.icc_lower is None:
+        return f"{design.icc:z.3f}"
+    return f"{design.icc:z.3f} ({Rounding(3).interval(design.icc_lower, design.icc_upper)})"
+
+
 def horizon_words(design: Design) -> str:
     """Such as "time 2 (years)". The column's name or label is all that is known of its units."""
     return f"time {design.horizon:.12g} ({labelled(design, str(design.follow_up))})"

@@ -27,9 +27,10 @@ def draw_survival(content: Content, ax: Canvas) -> Figure:
         own = [each for each in points if each.arm == arm]
         time, survival = np.array([(each.time, each.survival) for each in own]).T
         shares, (colour, style) = survival if design.restricted_mean else 1 - survival, _LINES[arm]
-        ax.step(time, shares, style, where="post", color=colour, label=arm)
+        name = label(design.arm_labels.get(arm, arm), 24)
+        ax.step(time, shares, style, where="post", color=colour, label=name)
         marked = _marked(own)
-        _write_below(ax, arm, line)
+        _write_below(ax, name, line)
         for each in marked:
             _write_below(ax, f"{each.at_risk:,}", line, each.time)
     _write_below(ax, "At risk", 0)

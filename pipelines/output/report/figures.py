@@ -134,7 +134,7 @@ def summary_pictures(plan: PlanContent, kind: str) -> list[Picture]:
 
 
 def paper_pictures(paper: Paper) -> tuple[list[Picture], list[Picture]]:
-    """A flow diagram for each two arms that are compared, and the forest plot."""
+    """A flow diagram for each two arms that are compared; the forest plot and any curves."""
     flows = []
     for results in paper.comparisons:
         name, content = next(iter(results.items()))
@@ -144,7 +144,12 @@ def paper_pictures(paper: Paper) -> tuple[list[Picture], list[Picture]]:
         image = as_file(partial(draw_flow, content, for_paper=True), "png")
         flows.append(Picture("flow", image, f"{text}."))
     forest = as_file(partial(draw_effects, paper.results, for_paper=True), "png")
-    return flows, [Picture("summary", forest, "The effects, with their intervals.")]
+    effects = [Picture("summary", forest, "The effects, with their intervals.")]
+    for name, exhibits in paper.exhibits.items():
+        if exhibits.content.design.follow_up:
+            curves = as_file(partial(draw_survival, exhibits.content), "png")
+            effects.append(Picture("survival", curves, f"{name}. {caption(exhibits, 'survival')}"))
+    return flows, effects
 
 
 def illustrated(exhibits: Exhibits, plan: PlanContent | None, kind: str) -> View:

@@ -10,6 +10,7 @@ from paircal.pipelines.results.phrases import (
     contrast_words,
     effect_numbers,
     horizon_words,
+    icc_words,
     in_points,
     scale_name,
 )
@@ -174,12 +175,8 @@ def _footer(results: Mapping[str, Content], has_crude: bool) -> list[str]:
     if has_crude:
         used = {"crude", *(each.primary.analysis for each in results.values())}
         footer += [meaning for name, meaning in _ANALYSES.items() if name in used]
-    iccs = [
-        f"{name} {each.design.icc:z.3f}".replace("-0.", "−0.")
-        for name, each in results.items()
-        if each.design.icc is not None
-    ]
-    if iccs:
+    designs = {name: each.design for name, each in results.items() if each.design.icc is not None}
+    if iccs := [f"{name} {icc_words(each).replace('-', '−')}" for name, each in designs.items()]:
         footer.append(f"Intracluster correlation: {'; '.join(iccs)}.")
     if any(None in (each.primary.lower, each.primary.p_value) for each in results.values()):
         footer.append(f"{ABSENT} Not available.")

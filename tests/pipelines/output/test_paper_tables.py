@@ -199,6 +199,22 @@ def test_an_earlier_result_gives_a_paper_with_its_two_figures(tmp_path):
 
 
 @pytest.mark.figures
+def test_a_time_to_an_event_adds_its_curves(tmp_path):
+    trial = make_trial(family="binomial").assign(years=lambda t: np.exp(t["x"]))
+    result = analyze(trial, follow_up="years", horizon=1, labels={"y": "Death", "arm=1": "Nurse"})
+    assert "Figure 3. Death. Kaplan–Meier curves" in paper(result, tmp_path)[0]
+    legend = paircal.plot_survival(result).axes[0].get_legend()
+    assert [text.get_text() for text in legend.texts] == ["control", "Nurse"]
+
+
+def test_the_intracluster_correlation_has_the_interval_that_the_methods_describe(trial, tmp_path):
+    result = analyze(trial)
+    shown = re.search(r"Intracluster correlation: y (.*?\))", paper(result, tmp_path)[0])[1]
+    expected = [result.design[name] for name in ("icc", "icc_lower", "icc_upper")]
+    assert numbers_in(shown.replace("−", "-")) == pytest.approx(expected, abs=0.0005)
+
+
+@pytest.mark.figures
 def test_each_comparison_of_several_arms_has_its_own_flow(tmp_path):
     trial = make_strata(layout=((2, 4),) * 3)
     trial["arm"] = np.where(trial["arm"] == 0, "usual", np.where(trial["cluster"] % 2, "A", "B"))
