@@ -16,6 +16,7 @@ from typer.main import get_command
 import paircal
 from paircal.pipelines.cli.main import build_app
 from paircal.pipelines.notes import Kind
+from paircal.pipelines.results.tables import TABLES
 from paircal.pipelines.spec.planning_options import SCENARIO
 
 FOLDERS = {"src/paircal": "paircal", "models": "paircal/models", "pipelines": "paircal/pipelines"}
@@ -56,7 +57,8 @@ def test_every_command_option_key_and_public_name_is_in_the_docs():
         flags = [flag for option in command.params for flag in option.opts if flag[0] == "-"]
         assert [flag for flag in flags if not re.search(rf"{flag}\b", manual)] == []
     assert [key.name for key in SCENARIO if f"`{key.name}`" not in manual] == []
-    members = [name for name, _ in inspect.getmembers(paircal.Result) if name[0] != "_"]
+    assert [name for name in TABLES if f"| `{name}` |" not in docs("commands.md")] == []
+    members = [n for n, _ in inspect.getmembers(paircal.Result) if n[0] != "_" and n not in TABLES]
     assert [
         n for n in [*paircal.__all__, *members] if not re.search(rf"`\.?{n}\b", docs("python.md"))
     ] == []
