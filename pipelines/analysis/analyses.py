@@ -21,6 +21,7 @@ from paircal.pipelines.analysis.checks.irregularities import (
     note_few,
     note_one_arm_categories,
     note_one_arm_covariates,
+    note_one_arm_slopes,
     note_unadjusted,
     note_unmeasured,
 )
@@ -119,8 +120,8 @@ def study_analyses(study: Study, settings: Settings) -> tuple[list[Analysis], li
     prefer_pooled = at_limit or estimand.two_level_scale.is_ratio
     pooled = settings.within_variance == "pooled" if settings.within_variance else prefer_pooled
     notes = [note for trial in trials for note in note_clusters(trial, estimand, pooled)]
-    if study.follow_up:
-        notes += note_few({"event": study.follow_up.events})
+    if study.follow_ups:
+        notes += note_few({"event": study.follow_ups[0].events})
     crude = [_checked(MeanEstimator.crude(trial, estimand, pooled), trial) for trial in trials]
     unused = [np.zeros(len(trial.columns), dtype=bool) for trial in trials]
     analyses = [Analysis("crude", MeanEstimator.imputed(crude), trials, unused, pooled)]
@@ -132,7 +133,7 @@ def study_analyses(study: Study, settings: Settings) -> tuple[list[Analysis], li
         if settings.slopes_by_arm:
             by_arm = [calibrate(fit.trial.with_slopes_by_arm()) for fit in fits]
             notes += [note for fit in by_arm for note in note_columns(fit)]
-            notes += note_one_arm_categories(study)
+            notes += list(note_one_arm_categories(study)) or note_one_arm_slopes(fits[0], by_arm[0])
             notes.append(Kind.slopes_by_arm.note(_BY_ARM))
             calibrated = replace(_calibrated(by_arm, estimand, pooled), common=calibrated.estimator)
         analyses.append(calibrated)

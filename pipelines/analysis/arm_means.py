@@ -25,7 +25,8 @@ def arm_findings(
     analyses: list[Analysis], design: Design, study: Study, level: float
 ) -> Iterator[Finding]:
     """The tables `arms`, `scales` and `survival`."""
-    trials, analysed, follow_up = analyses[0].trials, study.analysed, study.follow_up
+    trials, analysed = analyses[0].trials, study.analysed
+    follow_up = study.follow_ups[0] if study.follow_ups else None
     family, events = trials[0].family, study.events
     if follow_up:
         yield from _survival_curves(follow_up)

@@ -26,7 +26,7 @@ MOST_LEVELS = 12
 # Notes on a level's own analysis that bear on its estimate. The rest repeat the whole trial's.
 _PASSED_ON = {
     *(Kind.exact_fit, Kind.extrapolation, Kind.few_events, Kind.half_events),
-    *(Kind.many_cluster_covariates, Kind.separation),
+    *(Kind.many_cluster_covariates, Kind.separation, Kind.curves_by_arm, Kind.short_follow_up),
 }
 
 
@@ -138,13 +138,17 @@ def _analyse_level(
     study: Study, rows: Flags, primary: Analysis, settings: Settings
 ) -> tuple[Analysis, list[Note]]:
     """The primary analysis of a level's rows, or the crude one if they are too few for that."""
+
+    def analyse(level: Study) -> tuple[Analysis, list[Note]]:
+        analyses, notes = study_analyses(level, settings)
+        return analyses[-1], level.notes + notes
+
     if primary.name != "crude":
         with suppress(InputError):
-            analyses, notes = study_analyses(study.among(rows), settings)
-            if analyses[-1].estimator.has_interval:
-                return analyses[-1], notes
-    analyses, notes = study_analyses(study.among(rows, crude=True), settings)
-    return analyses[-1], notes
+            analysis, notes = analyse(study.among(rows))
+            if analysis.estimator.has_interval:
+                return analysis, notes
+    return analyse(study.among(rows, crude=True))
 
 
 def _passed_on(notes: list[Note], entry: Subgroup) -> Iterator[Note]:

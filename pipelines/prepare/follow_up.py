@@ -12,6 +12,8 @@ from paircal.models.support.mentions import mention
 from paircal.models.trial.assignment import ARMS
 from paircal.models.trial.survival import KaplanMeier, reaches_horizon
 from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.prepare.arms import Arms
+from paircal.pipelines.prepare.cohort import Cohort
 from paircal.pipelines.prepare.expressions.quantities import own_numbers
 from paircal.pipelines.prepare.layout import Layout
 from paircal.pipelines.prepare.outcome import Outcome, check_magnitude, refuse_rows
@@ -86,9 +88,16 @@ class FollowUp:
             yield rows, self._curve(rows)
 
 
-def read_times(table: Table, columns: Columns, outcome: Outcome, asked: Flags) -> Floats:
-    """The times as they were typed. Each of the `asked` rows needs one, and an outcome."""
-    name = str(columns.follow_up)
+def read_times(
+    table: Table, columns: Columns, outcome: Outcome, arms: Arms, cohorts: list[Cohort]
+) -> Floats | None:
+    """Any times, as they were typed. Each row that is analysed needs one, and an outcome."""
+    if not (name := columns.follow_up):
+        return None
+    asked = np.any([each.kept for each in cohorts], axis=0)
+    asked &= (arms.codes == 0) | (arms.codes == 1)
+    if columns.row_weights:
+        asked &= table.numbers(columns.row_weights) != 0
     times = own_numbers(table, name).values
     check_magnitude(table, name, times)
     never_seen = "with 0 for anyone who was never seen"
@@ -100,10 +109,23 @@ def read_times(table: Table, columns: Columns, outcome: Outcome, asked: Flags) -
     return times
 
 
+def never_followed(outcome: Outcome, times: Floats, layouts: list[Layout]) -> Flags:
+    """The rows of the clusters in which everyone is censored at time 0.
+
+    Such a cluster is lost. Its curve would never fall, and so give it a risk of 0.
+    """
+    lost = np.zeros(len(times), dtype=bool)
+    for layout in layouts:
+        rows, by_cluster = layout.rows, layout.by_cluster
+        followed = (times[rows] > 0) | (outcome.values[rows] == 1)
+        lost[rows] = by_cluster.spread(by_cluster.sums(followed) == 0)
+    return lost
+
+
 def with_pseudo_values(
     table: Table, columns: Columns, outcome: Outcome, times: Floats, layouts: list[Layout]
-) -> tuple[Outcome, FollowUp]:
-    """The outcome with pseudo-values in each data set's rows, and the first set's follow-up."""
+) -> tuple[Outcome, list[FollowUp]]:
+    """The outcome with pseudo-values in each data set's rows, and each set's follow-up."""
     assert columns.horizon is not None
     values, each_set = outcome.values.copy(), []
     for layout in layouts:
@@ -114,8 +136,7 @@ def with_pseudo_values(
         _check_horizon(follow_up, columns)
         values[rows] = follow_up.pseudo_values(columns.restricted_mean)
         each_set.append(follow_up)
-    notes = [*outcome.notes, *_note_curves(each_set[0])]
-    return replace(outcome, values=values, notes=notes), each_set[0]
+    return replace(outcome, values=values), each_set
 
 
 def _check_horizon(follow_up: FollowUp, columns: Columns) -> None:
@@ -134,7 +155,8 @@ def _check_horizon(follow_up: FollowUp, columns: Columns) -> None:
         )
 
 
-def _note_curves(follow_up: FollowUp) -> Iterator[Note]:
+def note_curves(follow_up: FollowUp) -> Iterator[Note]:
+    """Say whose curves were used, if some clusters were not followed to the horizon."""
     short = ~follow_up.complete
     clusters = f"{int(short.sum()):,} of {counted(len(short), 'cluster')}"
     if not follow_up.by_cluster:

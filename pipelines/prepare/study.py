@@ -35,7 +35,13 @@ from paircal.pipelines.prepare.enrolment import enrolment
 from paircal.pipelines.prepare.expressions.bare_names import check_bare_names
 from paircal.pipelines.prepare.expressions.formula import categorical_variables, formula_variables
 from paircal.pipelines.prepare.expressions.formula_syntax import TypedTerm, typed_terms
-from paircal.pipelines.prepare.follow_up import FollowUp, read_times, with_pseudo_values
+from paircal.pipelines.prepare.follow_up import (
+    FollowUp,
+    never_followed,
+    note_curves,
+    read_times,
+    with_pseudo_values,
+)
 from paircal.pipelines.prepare.layout import Attrition, Layout, lay_out
 from paircal.pipelines.prepare.outcome import Outcome, read_outcome
 from paircal.pipelines.prepare.repeats import check_repeats, explained_by
@@ -90,7 +96,7 @@ class Sources:
     `files` has the data's names and hashes, and `selection` says in words how the rows were chosen.
     `subgroups` has the subgroup columns, which need not come from the rows that covariates do.
     `selection_uses` has the columns that were read in choosing the rows.
-    `equal_cluster_mix` is as in a `Trial`.
+    `equal_cluster_mix` is as in a `Trial`. `times` are those to an event or to censoring.
     """
 
     table: Table
@@ -105,6 +111,7 @@ class Sources:
     selection_uses: list[ColumnUse]
     subgroups: Table
     equal_cluster_mix: bool
+    times: Floats | None
 
     @property
     def transformed(self) -> set[str]:
@@ -118,8 +125,8 @@ class Sources:
 class Study:
     """A checked trial: one data set, or one for each imputation.
 
-    `flow`, `attrition` and `follow_up` describe the first. `reading_notes` gives what `notes`
-    lacks: the notes on the files and their columns.
+    `flow` and `attrition` describe the first. `reading_notes` gives what `notes` lacks: the notes
+    on the files and their columns. Times to an event have `follow_ups`, one for each data set.
     """
 
     sources: Sources
@@ -128,7 +135,7 @@ class Study:
     flow: list[FlowStep]
     attrition: Attrition
     notes: list[Note]
-    follow_up: FollowUp | None = None
+    follow_ups: list[FollowUp]
     labels: UserLabels = field(default_factory=UserLabels)
     enrolment: list[Enrolment] = field(default_factory=list)
 
@@ -156,8 +163,8 @@ class Study:
     @property
     def events(self) -> Floats | None:
         """Each arm's number of events, if the outcome has any, averaged over the imputations."""
-        if self.follow_up:
-            return self.follow_up.events
+        if self.follow_ups:
+            return np.asarray(np.mean([each.events for each in self.follow_ups], axis=0))
         if self.columns.distribution.linear:
             return None
         return np.asarray(np.mean([each.trial.arm_events for each in self.sets], axis=0))
@@ -189,7 +196,8 @@ class Study:
     def among(self, rows: Flags, crude: bool = False) -> "Study":
         """The same study on some of the table's rows alone, and if `crude` with no covariates.
 
-        Each row keeps the weight, and any pseudo-value, that it has in the whole trial.
+        Each row keeps the weight that it has in the whole trial. Kaplan–Meier curves are made
+        anew, or the rows that were followed less long would take on the others' later risk.
         """
         sources = self.sources
         if crude:
@@ -199,7 +207,7 @@ class Study:
         weights = np.ones(sources.table.rows)
         for each in self.sets:
             weights[each.rows] = each.trial.weight
-        return _study(sources, cohorts, _layouts(sources, cohorts, same_rows=False), weights)
+        return _study(sources, cohorts, weights)
 
     def filled(self, means: dict[int, float]) -> "Study":
         """With the missing outcomes of these arms, lost or not, set to a mean for each."""
@@ -209,7 +217,7 @@ class Study:
             gaps = np.isnan(values) & (self.sources.arms.codes == arm)
             values[gaps] = mean * outcome.size[gaps]
         sources = replace(self.sources, outcome=replace(outcome, values=values))
-        return _study(sources, self.cohorts, _layouts(sources, self.cohorts))
+        return _study(sources, self.cohorts)
 
 
 def read_rows(
@@ -281,12 +289,13 @@ def read_study(
         choice.uses,
         choice.subgroups,
         estimand.weighting.mixes_clusters_equally(columns.scheme),
+        read_times(table, columns, outcome, arms, choice.cohorts),
     )
     kept = np.flatnonzero(choice.cohorts[0].kept)
     repeats = check_repeats(table, columns, selection, list(covariates), kept)
     with explained_by(all_rows.rounded_ids + repeats):
-        study = _whole_study(sources, choice.cohorts)
-    notes += choice.notes + repeats + arms.notes + study.sources.outcome.notes + study.notes
+        study = _study(sources, choice.cohorts)
+    notes += choice.notes + repeats + arms.notes + outcome.notes + study.notes
     shown = {columns.arm, *covariates, *described, *columns.subgroups, *made}
     formulas = [term.text for term in terms if not term.plain]
     labels = match_labels(typed_labels, table, shown, selection.where, formulas)
@@ -325,22 +334,7 @@ def _check_rows_as_clusters(columns: Columns, selection: Selection) -> None:
             raise InputError(f"Without pairs, {mention(name)} needs {mention('cluster')}.")
 
 
-def _whole_study(sources: Sources, cohorts: list[Cohort]) -> Study:
-    """Times to an event become pseudo-values here, and are a gaussian outcome from then on."""
-    table, columns, outcome = sources.table, sources.columns, sources.outcome
-    if not columns.follow_up:
-        return _study(sources, cohorts, _layouts(sources, cohorts))
-    asked = np.any([each.kept for each in cohorts], axis=0)
-    asked &= (sources.arms.codes == 0) | (sources.arms.codes == 1)
-    if columns.row_weights:
-        asked &= table.numbers(columns.row_weights) != 0
-    times, layouts = read_times(table, columns, outcome, asked), _layouts(sources, cohorts)
-    outcome, follow_up = with_pseudo_values(table, columns, outcome, times, layouts)
-    study = _study(replace(sources, outcome=outcome), cohorts, layouts)
-    return replace(study, follow_up=follow_up)
-
-
-def _layouts(sources: Sources, cohorts: list[Cohort], same_rows: bool = True) -> list[Layout]:
+def _layouts(sources: Sources, cohorts: list[Cohort], same_rows: bool) -> list[Layout]:
     """An imputed subgroup has other rows in each imputation, but needs the same clusters."""
     table, columns = sources.table, sources.columns
     layouts = [lay_out(table, columns, sources.arms, sources.outcome, each) for each in cohorts]
@@ -361,13 +355,33 @@ def _layouts(sources: Sources, cohorts: list[Cohort], same_rows: bool = True) ->
     return layouts
 
 
-def _study(
-    sources: Sources, cohorts: list[Cohort], layouts: list[Layout], weights: Floats | None = None
-) -> Study:
-    """A subgroup comes with the `weights` that the table's rows have in the whole trial."""
-    first = layouts[0]
-    sets, notes = zip(*(_data_set(sources, layout, weights) for layout in layouts), strict=True)
-    return Study(sources, cohorts, list(sets), first.flow, first.attrition, first.notes + notes[0])
+def _study(sources: Sources, cohorts: list[Cohort], weights: Floats | None = None) -> Study:
+    """A subgroup comes with the `weights` that the table's rows have in the whole trial.
+
+    Times to an event become pseudo-values here, and are a gaussian outcome from then on.
+    """
+    outcome, times, same_rows = sources.outcome, sources.times, weights is None
+    layouts = _layouts(sources, cohorts, same_rows)
+    follow_ups: list[FollowUp] = []
+    if times is not None:
+        if (lost := never_followed(outcome, times, layouts)).any():
+            outcome = replace(outcome, values=np.where(lost, np.nan, outcome.values))
+            layouts = _layouts(replace(sources, outcome=outcome), cohorts, same_rows)
+        outcome, follow_ups = with_pseudo_values(
+            sources.table, sources.columns, outcome, times, layouts
+        )
+    first, analysed = layouts[0], replace(sources, outcome=outcome)
+    sets, notes = zip(*(_data_set(analysed, layout, weights) for layout in layouts), strict=True)
+    on_curves = list(note_curves(follow_ups[0])) if follow_ups else []
+    return Study(
+        sources,
+        cohorts,
+        list(sets),
+        first.flow,
+        first.attrition,
+        on_curves + first.notes + notes[0],
+        follow_ups,
+    )
 
 
 def _resolve(table: Table, columns: Columns, in_formula: set[str], in_terms: set[str]) -> Columns:

@@ -223,6 +223,25 @@ def note_one_arm_categories(study: Study) -> Iterator[Note]:
                 )
 
 
+def note_one_arm_slopes(common: Calibration, by_arm: Calibration) -> Iterator[Note]:
+    """Warn of design columns that have a common slope, but none that one arm can estimate.
+
+    That is how a category that the arm lacks shows when it is coded as numbers or in a formula.
+    """
+    trial, kept = common.trial, by_arm.fit.kept.reshape(len(ARMS), -1)
+    for arm, name in enumerate(ARMS):
+        dropped = np.array(trial.columns, dtype=object)[common.fit.kept & ~kept[arm]]
+        lost = [column for column in dropped if MISSING_CATEGORY not in column]
+        # An arm with no events, or only events, needs no slopes.
+        if lost and not trial.at_limit[trial.assignment.arm == arm].all():
+            yield Kind.one_arm_covariate.note(
+                f"The {name} arm can give no slope for {listed(lost)}, as when it lacks a "
+                f"category. With {mention('slopes', 'by-arm')} it predicts the other arm's "
+                "participants as if that slope were 0, which can bias the effect. Merge "
+                "categories, or use common slopes."
+            )
+
+
 def _varies(values: Floats) -> bool:
     """A quick look at one cluster, which is false if it has any gaps."""
     return bool(values.max() > values.min() and (values.dtype.kind == "f" or values.min() >= 0))

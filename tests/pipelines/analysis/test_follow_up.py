@@ -94,8 +94,42 @@ def test_a_weight_of_three_is_three_people(size):
 
 def test_each_imputation_has_its_own_curves():
     sets = [with_times(make_trial(), seed=m).assign(m=m) for m in (1, 2, 3)]
-    found = analyze(pd.concat(sets), **TIMES, imputation="m").primary.estimate
-    assert found == pytest.approx(np.mean([analyze(s, **TIMES).primary.estimate for s in sets]))
+    found, each = (
+        analyze(pd.concat(sets), **TIMES, imputation="m"),
+        [analyze(s, **TIMES) for s in sets],
+    )
+    assert found.primary.estimate == pytest.approx(np.mean([e.primary.estimate for e in each]))
+    np.testing.assert_allclose(found.arms["events"], np.mean([e.arms["events"] for e in each], 0))
+
+
+@pytest.mark.parametrize("size", [(4, 8), (60, 80)])
+def test_a_subgroup_is_analysed_as_if_its_rows_were_the_trial(size):
+    trial = with_times(make_trial(pairs=20, size=size)).assign(high=lambda t: t["x"] > 0)
+    options = TIMES | {"covariates": "x", "methods": "mean"}
+    levels = analyze(trial, **options, subgroups="high").subgroups
+    for level, (_, rows) in zip(levels.itertuples(), trial.groupby("high"), strict=True):
+        alone = analyze(rows, **options).primary
+        assert (level.estimate, level.se) == pytest.approx((alone.estimate, alone.se))
+
+
+def test_a_subgroup_that_was_not_followed_to_the_horizon_has_no_estimate():
+    trial = with_times(make_trial(size=(30, 50))).assign(late=lambda t: t.index % 2)
+    trial.loc[(trial["late"] == 1) & (trial["t"] > 0.4), ["t", "y"]] = 0.4, 0
+    result = analyze(trial, **TIMES, subgroups="late")
+    assert list(result.subgroups["estimate"].isna()) == [False, True]
+    assert "past an arm's follow-up" in result.subgroups["reason"][1]
+    assert result.interactions["p_value"].isna().all()
+
+
+@pytest.mark.parametrize(("make", "run"), [(make_trial, analyze), (make_strata, stratified)])
+def test_a_cluster_in_which_no_one_was_seen_is_lost_and_not_free_of_risk(make, run):
+    trial = with_times(make())
+    unseen = trial["cluster"] == trial["cluster"].iloc[0]
+    trial.loc[unseen, ["t", "y"]] = 0
+    result = run(trial, **TIMES)
+    assert_same(result, run(trial[~unseen], **TIMES))
+    assert note(result, "lost_clusters") or note(result, "dropped_pairs")
+    assert result.flow["reason"].str.contains("no outcome").any()
 
 
 def test_the_arms_are_described_and_no_ones_time_is_kept():

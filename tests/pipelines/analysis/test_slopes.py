@@ -87,3 +87,15 @@ def test_a_category_that_one_arm_lacks_is_warned_of(lacking):
     for data in (trial[~these], trial.assign(y=trial["y"].mask(these))):
         message = note(analyze(data, slopes="by-arm"), "one_arm_covariate")
         assert f"The control arm has no outcome for '{lacking}' of 'g'" in message
+
+
+@pytest.mark.parametrize("lacking", [1, 3])
+@pytest.mark.parametrize(
+    "coding", [{"covariates": "one,two"}, {"covariates": None, "formula": "I(n == 1) + I(n == 2)"}]
+)
+def test_so_is_one_that_is_coded_as_indicators(lacking, coding):
+    trial = make_trial().assign(n=lambda t: t["g"].map({"a": 1, "b": 2, "c": 3}))
+    trial = trial.assign(one=1 * (trial["n"] == 1), two=1 * (trial["n"] == 2))
+    assert not note(analyze(trial, slopes="by-arm", **coding), "one_arm_covariate")
+    fewer = trial[(trial["n"] != lacking) | (trial["arm"] == 1)]
+    assert "control arm" in note(analyze(fewer, slopes="by-arm", **coding), "one_arm_covariate")
