@@ -79,7 +79,7 @@ def _peak_gigabytes(family: str, design: dict[str, Any]) -> float:
 
 
 def a_million_rows() -> Iterator[Figure]:
-    """Every row of both analyses, jackknife included, against a single regression."""
+    """Every method of both analyses, jackknife included, against a single regression."""
     for family, target in (("gaussian", 1.5), ("binomial", 3)):
         trial, options = synthetic(500, 1_000_000, 20, family)
         seconds, _ = timed(lambda: paircal.analyze(trial, **options), 3)  # noqa: B023
@@ -205,7 +205,7 @@ def scaling() -> Iterator[Figure]:
 
 
 def one_small_trial() -> Iterator[Figure]:
-    """The three first-level rows, crude and calibrated: by themselves, and within `analyze`."""
+    """The three design-based methods, crude and calibrated: by themselves, and within `analyze`."""
     trial, options = synthetic(7, 490, 3)
     arrays = prepare_rows(trial, options).primary.trials[0]
 
@@ -231,7 +231,7 @@ def one_small_trial() -> Iterator[Figure]:
     same_answer(rows[-1][-1].se, result.to_dict()["primary"]["se"], 0)
     peer = _pyfixest_seconds(trial, options, 50)
     for work, seconds in (
-        ("First-level rows, 7 pairs, 490 rows, 3 covariates", alone),
+        ("Design-based methods, 7 pairs, 490 rows, 3 covariates", alone),
         ("The same within `analyze`, with input checks, balance and Σ", whole),
     ):
         theirs, ratio = f"one pyfixest fit: {duration(peer)}", f"{seconds / peer:.2f}× the time"

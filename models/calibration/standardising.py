@@ -114,7 +114,7 @@ class Calibration:
 
 
 def calibrate(trial: Trial) -> Calibration:
-    """GLMFit the regression, and standardise each cluster to its stratum's covariates."""
+    """Fit the regression, and standardise each cluster to its stratum's covariates."""
     fit, assignment, clusters = fit_regression(trial), trial.assignment, len(trial.assignment)
     means, intercept_derivatives = np.empty(clusters), np.empty(clusters)
     slope_jacobian = np.empty((len(trial.columns), clusters))

@@ -29,6 +29,8 @@ def headline(design: Design, estimand: Target, primary: Effect, tables: Tables) 
     uncertainty = "no interval can be given: see the notes"
     if primary.lower is not None:
         uncertainty = f"{percent(estimand.level)} CI {interval}; {p_words(primary.p_value)}"
+    elif primary.p_value is not None:
+        uncertainty = f"{p_words(primary.p_value)}; this test gives no interval"
     effect = (
         f"{scale_name(design, primary.scale)} ({contrast_words(estimand, primary.scale)}) was "
         f"{estimate} ({uncertainty})"

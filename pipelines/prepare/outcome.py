@@ -37,8 +37,11 @@ def refuse_among(table: Table, column: str, values: Floats, bad: Ints, rule: str
     """The same, given the bad rows' numbers."""
     if bad.size:
         row = int(bad.min())
-        found = "is empty" if np.isnan(values[row]) else f"has {values[row]:.12g}"
-        raise InputError(f"'{column}' must {rule}, but {table.where(row)} {found}.")
+        place = table.where(row)
+        found = f"{place} is empty" if np.isnan(values[row]) else f"{place} has {values[row]:.12g}"
+        if table.cells(column).source_row(row) < 0:
+            found = f"the participant in {place} has none at the round analysed"
+        raise InputError(f"'{column}' must {rule}, but {found}.")
 
 
 def check_magnitude(table: Table, column: str, values: Floats) -> None:

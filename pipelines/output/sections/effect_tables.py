@@ -163,7 +163,7 @@ def cluster_mean_cells(content: Content) -> Cells:
         "outcomes",
         *(w for name in content.analyses_with_pairs for w in (name, "se")),
     ]
-    footer = "An se is from the variation within that cluster alone."
+    footer = "An se allows for sampling within that cluster, and not for how clusters differ."
     cells = Cells(
         f"Each cluster's {content.design.measure}", header, list(rows.values()), len(labels), footer
     )

@@ -206,3 +206,9 @@ def test_a_number_that_may_be_on_the_wrong_scale_is_pointed_out():
     )
     without = analyze(EVENTS, methods="mean", rope="-1,1")
     assert "no Bayesian method" in note(without, "not_available")
+
+
+def test_a_primary_test_that_has_no_interval_still_gives_its_p_value():
+    result = analyze(EVENTS, primary="mean_permutation", weights="cluster-size")
+    assert result.primary.lower is None
+    assert f"p = {result.primary.p_value:.3f}" in result.headline

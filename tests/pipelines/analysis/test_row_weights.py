@@ -215,3 +215,10 @@ def test_the_models_of_participants_are_left_out():
     for build in (paircal.regression_model, paircal.joint_model):
         with pytest.raises(paircal.InputError, match=r"cannot take .*row_weights"):
             build(trial, **ROLES, covariates="x", **WEIGHTED)
+
+
+def test_someone_with_no_row_at_the_round_is_not_said_to_have_an_empty_weight(trial):
+    trial = trial.assign(id=trial.index)
+    rounds = pd.concat([trial.assign(visit=0, w=1), trial[1:].assign(visit=1, w=2)])
+    with pytest.raises(paircal.InputError, match=r"in row 1 .* has none at the round analysed"):
+        analyze(rounds, id="id", time="visit", at=1, row_weights="w")
