@@ -128,7 +128,11 @@ class UserDistribution:
         """Add it to the model being built, with a transform that keeps to its support."""
         model = pm.modelcontext(None)
         size = (len(model.coords[dims]),) if dims else ()
-        options = {"dims": dims, "default_transform": within(self.lower, self.upper) or transform}
+        options = {
+            # `register_rv` would read a name letter by letter.
+            "dims": (dims,) if dims else None,
+            "default_transform": within(self.lower, self.upper) or transform,
+        }
         # PyMC starts a chain at a distribution's mean or the like. One cut to a new support,
         # or built from another, may have that outside its bounds or not at all.
         if isinstance(self.variable.owner.op, RandomVariable):

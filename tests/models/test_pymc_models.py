@@ -270,7 +270,10 @@ def test_a_keyword_that_a_builder_ignores_works_and_warns():
 def test_a_named_prior_is_replaced_by_a_spec_or_a_distribution(given):
     trial, options = small_trial("binomial")
     for build in (paircal.regression_model, paircal.joint_model):
-        found = pm.logp(build(trial, **options, model_prior=given)["slope"], np.zeros(3)).eval()
+        model = build(trial, **options, model_prior=given)
+        assert model.named_vars_to_dims["slope"] == ("covariate",)
+        assert model.coords.keys() == build(trial, **options).coords.keys()
+        found = pm.logp(model["slope"], np.zeros(3)).eval()
         np.testing.assert_allclose(found, stats.t(3, 1, 2).logpdf(0))
 
 
