@@ -160,6 +160,7 @@ class Kind(Enum):
     no_variation = About("warning")
     read_as_difference = About("warning")
     read_as_logarithm = About("warning")
+    read_as_proportion = About("warning")
     sampler = About("warning", caution="the sampler had trouble")
     borderline = About()
     common_effect = About(caution="one effect is fitted to unlike strata", brief=False)

@@ -1,5 +1,6 @@
 """The pooling methods, each declared once, and which of them a run uses."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import astuple, dataclass, replace
 from importlib import import_module
@@ -49,9 +50,9 @@ class Method:
         Whether the command prints it for the primary analysis without being asked for every method.
     lacks : callable
         From an analysis's name, the estimand and the scheme to any reason that it cannot run.
-    needless : callable
-        From the family and the settings to any reason that it has nothing to add. Unless it is
-        named, it is then left out with no note.
+    unsuited : callable
+        From the family and the settings to any reason that it does not suit them. It is then
+        refused if it was named, and otherwise left out with no note.
     """
 
     compute: Compute
@@ -66,7 +67,7 @@ class Method:
     default: bool = True
     brief: bool = False
     lacks: Callable[[str, Estimand, Scheme], str | None] = lambda analysis, estimand, scheme: None
-    needless: Callable[[Family, Settings], str | None] = lambda family, settings: None
+    unsuited: Callable[[Family, Settings], str | None] = lambda family, settings: None
 
     @property
     def one_spread(self) -> bool:
@@ -107,6 +108,15 @@ def _robust_is_needless(family: Family, settings: Settings) -> str | None:
         return f"mean_robust cannot give {mention('scale', scale.name)}."
     if family.linear and not (scale.is_ratio or settings.slopes_by_arm):
         return "mean_robust adds nothing to mean for a gaussian difference with common slopes."
+    return None
+
+
+def _joint_is_unsuited(family: Family, settings: Settings) -> str | None:
+    if settings.effect_prior and any(map(math.isfinite, settings.effect_prior.support)):
+        return (
+            "joint cannot take a bounded prior on the effect. Its effect follows from other "
+            "variables, so the sampler would diverge at the bound."
+        )
     return None
 
 
@@ -156,7 +166,7 @@ METHODS = {
             "model-robust standardization, which does not need the regression to be right",
         ),
         analyses=("calibrated",),
-        needless=_robust_is_needless,
+        unsuited=_robust_is_needless,
     ),
     "mean_permutation": Method(
         permuted_mean,
@@ -262,6 +272,7 @@ METHODS = {
         analyses=("crude", "calibrated"),
         default=False,
         lacks=joint_lacks,
+        unsuited=_joint_is_unsuited,
     ),
 }
 
@@ -330,7 +341,7 @@ def choose_methods(
 
     Pair summaries have no `family`. A user's own models always run, and come last.
     """
-    needless = {name: family and each.needless(family, settings) for name, each in METHODS.items()}
+    unsuited = {name: family and each.unsuited(family, settings) for name, each in METHODS.items()}
     own, flag = list(settings.models or ()), mention("methods")
     named = {check_choice(flag, name, METHODS) for name in settings.methods if name not in own}
     unsupported = design_class(scheme).unsupported_methods
@@ -354,7 +365,7 @@ def choose_methods(
             reasons := [METHODS[name].lacks(each, settings.estimand, scheme) for each in analyses]
         ):
             raise InputError(str(reasons[0]))
-        if reason := needless[name]:
+        if reason := unsuited[name]:
             raise InputError(f"{reason} Leave it out of {flag}.")
     usual = {n for n, m in METHODS.items() if m.default and (settings.sampling or not m.sampled)}
     suited = [name for name in METHODS if name not in unsupported]
@@ -362,4 +373,4 @@ def choose_methods(
     if primary != "mean":
         # Subgroups, compliers and tipping points rest on mean, so it is shown too.
         wanted |= {primary, "mean"}
-    return [name for name in suited if name in wanted and not needless[name]] + own
+    return [name for name in suited if name in wanted and not unsuited[name]] + own

@@ -69,24 +69,6 @@ def _note_unused_priors(found: list[Finding], settings: Settings) -> Iterator[No
         yield Kind.not_available.note(message)
 
 
-def _note_bayesian_options(settings: Settings) -> Iterator[Note]:
-    """Say where the options that describe an effect may not have been read as they were meant."""
-    options = ("effect_prior", "threshold", "rope")
-    given = [mention(name) for name in options if getattr(settings, name) is not None]
-    estimand = settings.estimand
-    if given and estimand.scale.is_ratio and not estimand.two_level_scale.is_ratio:
-        yield Kind.read_as_difference.note(
-            f"{listed(given)} {'was' if len(given) == 1 else 'were'} read as a difference, where "
-            f"0 is no effect, and not as a ratio. For a ratio, give {mention('two_level_scale')}."
-        )
-    centre = settings.effect_prior and settings.effect_prior.bumps[0][0]
-    if estimand.two_level_scale.is_ratio and centre == 1:
-        yield Kind.read_as_logarithm.note(
-            f"{mention('effect_prior')} is on the log scale, where 0 is no effect. Its centre of "
-            "1 is a ratio of 2.7."
-        )
-
-
 def _why_not_run(name: str, analysis: Analysis, settings: Settings) -> str | None:
     """Any reason that a method cannot run on this analysis's rows, or give its estimand."""
     if reason := lacks_likelihood(name, analysis.without_likelihood):
@@ -111,7 +93,6 @@ def _pool_each(analyses: list[Analysis], settings: Settings) -> Iterator[Finding
     family = next((trial.family for trial in analyses[0].trials), None)
     names = choose_methods(settings, [analysis.name for analysis in analyses], scheme, family)
     yield from _note_few_pairs(analyses[0].estimator, settings.level)
-    yield from _note_bayesian_options(settings)
     for analysis in analyses:
         yield from first_level_findings(analysis)
         yield from _check_standard_error(analysis)

@@ -1,6 +1,7 @@
 """From a prepared run to its result's content."""
 
 from paircal.models.support.mentions import mention
+from paircal.pipelines.analysis.checks.option_checks import note_bayesian_options
 from paircal.pipelines.analysis.findings import Finding, NamedPosterior, gather
 from paircal.pipelines.analysis.pooling import apply, pool_analyses
 from paircal.pipelines.analysis.prepared_run import Prepared
@@ -17,7 +18,8 @@ def finish(prepared: Prepared, variations: Variations | None = None) -> Content:
     """Pool every analysis and, given `variations`, vary the primary one."""
     settings, options = prepared.settings, prepared.options
     command = "analyze" if prepared.study else "pool"
-    found = [*prepared.found, *pool_analyses(prepared.analyses, settings)]
+    found = [*prepared.found, *note_bayesian_options(settings, prepared.design)]
+    found += pool_analyses(prepared.analyses, settings)
     if variations:
         differences = prepared.primary.estimator.differences
         priors = priors_to_try(differences, settings, variations)

@@ -15,7 +15,7 @@ from paircal.pipelines.results.numbers import (
     probability,
     significant,
 )
-from paircal.pipelines.results.phrases import contrast_words, effect_rounding, icc_words
+from paircal.pipelines.results.phrases import contrast_words, effect_rounding, icc_words, scale_name
 from paircal.pipelines.results.tables import (
     Balance,
     Dependence,
@@ -27,6 +27,7 @@ from paircal.pipelines.results.tables import (
     UnderPrior,
     Variation,
 )
+from paircal.pipelines.spec.analysis_options import METHOD_NAMES
 
 _MOST_PAIRS_SHOWN = 12
 _BY_THE_PRIORS = ("bayes_exact", "bayes", "bayes_regression")
@@ -93,15 +94,15 @@ def estimate_cells(content: Content, only: Collection[str] | None = None) -> Cel
         )
         footer.append(f"The {also} on the log scale.")
     if any(entry.scale != estimand.scale for entry in entries):
-        own, asked = content.two_level_scale, SCALES[estimand.scale]
-        footer.append(
-            f"† {own.comparison.capitalize()}, not {asked.comparison}, as in all the two-level "
-            "methods."
-        )
+        own = scale_name(content.design, content.two_level_scale.name)
+        asked = scale_name(content.design, estimand.scale)
+        footer.append(f"† The {own}, not the {asked}, as in all the two-level methods.")
     if any(entry.method in _BY_THE_PRIORS for entry in entries):
         footer.append(_priors_line(content))
     elif content.run.options["effect_prior"] and any(e.method == "joint" for e in entries):
         footer.append(f"Prior on joint's effect: {content.run.options['effect_prior']}.")
+    if any(entry.method not in METHOD_NAMES for entry in entries):
+        footer.append("A custom model has only its own priors.")
     if codes := cautions_shown(content, only):
         reasons = "; ".join(Kind[code].value.caution for code in codes)
         footer.append(f"! Caution, as {reasons}. See the notes.")

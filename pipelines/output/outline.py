@@ -20,7 +20,14 @@ from paircal.pipelines.output.blocks import (
     TableGroup,
 )
 from paircal.pipelines.output.display import Cells
-from paircal.pipelines.output.sections import answer, effect_tables, prose, summary, trial_tables
+from paircal.pipelines.output.sections import (
+    answer,
+    effect_tables,
+    prose,
+    rerun_text,
+    summary,
+    trial_tables,
+)
 from paircal.pipelines.output.sections.basis_text import basis
 from paircal.pipelines.output.sections.complier_text import ASSUMPTIONS, complier_cells
 from paircal.pipelines.output.sections.probability_text import (
@@ -294,13 +301,13 @@ def _rerun(view: View) -> Iterator[Block]:
         )
     elif view.plan:
         run = replace(run, options=run.options | view.plan.plan["options"])
-    yield Paragraph(prose.command_line(run), "command")
+    yield Paragraph(rerun_text.command_line(run), "command")
     if run.definitions < DEFINITIONS:
         yield Paragraph(
             "This result was made under earlier definitions, so running it again can give other "
             "numbers. The manual's page on upgrading says when."
         )
-    yield Definitions(prose.provenance(run, view.plan))
+    yield Definitions(rerun_text.provenance(run, view.plan))
 
 
 _SECTIONS: dict[str, tuple[str, Callable[[View], Iterator[Block]]]] = {

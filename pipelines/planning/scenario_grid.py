@@ -148,4 +148,4 @@ def _applies(name: str, cell: Cell) -> bool:
     if name not in METHODS:
         return True
     has_analysis = not set(METHODS[name].analyses).isdisjoint(cell.analyses)
-    return has_analysis and not METHODS[name].needless(cell.scenario.distribution, cell.settings)
+    return has_analysis and not METHODS[name].unsuited(cell.scenario.distribution, cell.settings)

@@ -23,7 +23,7 @@ def check_calibration(study: Study, analyses: list[Analysis], settings: Settings
     calibrated = next((each for each in analyses if each.name == "calibrated"), None)
     if calibrated is None:
         return
-    if not METHODS["mean_robust"].needless(study.columns.distribution, settings):
+    if not METHODS["mean_robust"].unsuited(study.columns.distribution, settings):
         yield from _note_differs(calibrated, settings.level)
     crude_se, se = analyses[0].estimator.se, calibrated.estimator.se
     if se > _COSTLY * crude_se > 0:

@@ -7,6 +7,7 @@ from paircal.pipelines.results.numbers import Rounding
 from paircal.pipelines.results.phrases import trial_size
 from paircal.pipelines.results.tables import Arm
 from paircal.pipelines.results.variable_labels import arm_label, labelled
+from paircal.pipelines.spec.analysis_options import METHOD_NAMES
 from paircal.pipelines.wording import counted, listed
 
 _MOST_NAMED = 30
@@ -24,7 +25,9 @@ def basis(content: Content) -> str:
     if design.outcome is None:
         return " ".join([*chosen, *filter(None, [_covariates(content)])])
     weights = design.scheme.worded(weighting_in(design.scheme, content.estimand.weights).brief)
-    if method not in _WITH_THE_ESTIMANDS_WEIGHTS:
+    if method not in METHOD_NAMES:
+        weights = "by your own model"
+    elif method not in _WITH_THE_ESTIMANDS_WEIGHTS:
         weights = design.scheme.worded("weighing each {unit} by its precision")
     return " ".join(
         [

@@ -72,7 +72,9 @@ def effect_cells(content: Content) -> Cells:
                 probability(effect.p_value),
             ]
         )
-    footer = ["* The primary result." + " The other lines are those of mean." * bool(mean)]
+    footer = ["* The primary result."]
+    if mean:
+        footer.append("The other lines are those of mean.")
     for kind, ratio in (("Differences", False), ("Ratios", True)):
         if scale := next((e.scale for e in effects if e.is_ratio == ratio), None):
             footer.append(f"{kind} are {contrast_words(estimand, scale)}.")
@@ -81,8 +83,9 @@ def effect_cells(content: Content) -> Cells:
     if others and (content.design.adjusted_for or (content.design.imputations or 1) > 1):
         done = "adjusted" if content.design.adjusted_for else "combined over the imputations"
         footer.append(
-            f"Each scale is {done} by itself, so only the primary one follows exactly from the "
-            "arms' estimates."
+            f"Each scale is {done} by itself, so only the {content.mean_word} "
+            f"{scale_name(content.design, estimand.scale)} follows exactly from the arms' "
+            "estimates."
         )
     meanings = {
         "crude": "Crude compares the arms as observed.",

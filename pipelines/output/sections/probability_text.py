@@ -15,10 +15,14 @@ def _events(content: Content) -> dict[str, str]:
     """What each column that was asked for is the probability of, such as "above 0"."""
     null, options = content.two_level_scale.no_effect, content.run.options
     events = {"above_null": f"above {null:g}"}
+    # A headline gives a risk difference in percentage points, and the options in proportions.
+    in_points = content.design.is_risk and not content.two_level_scale.is_ratio
+    factor, unit = (100, " percentage points") if in_points else (1, "")
     if (threshold := options.get("threshold")) is not None:
-        events["beyond_threshold"] = f"{'below' if threshold < null else 'above'} {threshold:g}"
+        side = "below" if threshold < null else "above"
+        events["beyond_threshold"] = f"{side} {factor * threshold:g}{unit}"
     if rope := options.get("rope"):
-        events["within_rope"] = f"between {rope[0]:g} and {rope[1]:g}"
+        events["within_rope"] = f"between {factor * rope[0]:g} and {factor * rope[1]:g}{unit}"
     return events
 
 

@@ -1,43 +1,37 @@
-"""What a paper needs to be repeated: the methods paragraph, and the command."""
+"""The methods paragraph."""
 
-import shlex
 from collections.abc import Iterator
 
 from paircal.models.trial.families import FAMILIES
 from paircal.models.trial.scales import SCALES
-from paircal.models.trial.schemes import PAIRED, STRATIFIED
-from paircal.models.trial.weightings import CLUSTER_SIZE
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.output.sections.answer import (
     outcome_words,
-    variance_words,
 )
 from paircal.pipelines.output.sections.complier_text import ASSUMPTIONS
+from paircal.pipelines.output.sections.model_text import (
+    chosen_method,
+    primary_model,
+    supporting_methods,
+)
 from paircal.pipelines.output.sections.presenters import presenter
-from paircal.pipelines.output.sections.probability_text import methods_sentences
 from paircal.pipelines.output.sections.regression_text import regression_words
 from paircal.pipelines.output.sections.subgroup_text import other_analysis
-from paircal.pipelines.results.content import Content, Design, PlanContent, Provenance
-from paircal.pipelines.results.entries import Record
+from paircal.pipelines.results.content import Content, Design
 from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.numbers import percent
-from paircal.pipelines.results.phrases import contrast_words, of_outcome, scale_name
+from paircal.pipelines.results.phrases import of_outcome, scale_name
 from paircal.pipelines.results.tables import (
     Compliers,
-    Effect,
     Interaction,
     MissingExtreme,
     MissingShift,
     OtherScale,
-    SamplerCheck,
     Subgroup,
-    UnderPrior,
     UsualRegression,
 )
 from paircal.pipelines.results.variable_labels import category_label, labelled, listed_labels
-from paircal.pipelines.spec.analysis_options import ANALYZE, SENSITIVITY
-from paircal.pipelines.spec.declaring import recorded
-from paircal.pipelines.wording import counted, listed, plural
+from paircal.pipelines.wording import listed, plural
 
 _TESTS = {
     "Hotelling": "Hotelling's F test, which allows for categories that share {units}",
@@ -59,9 +53,9 @@ def methods(exhibits: Exhibits) -> str:
     parts += filter(None, [design.selection])
     parts += [*_sampling_weights(content), *_time_to_event(content)]
     parts += [*_calibration(content), *_irregularities(content)]
-    parts += [*_chosen_method(exhibits), *_mean(content), *_other_scales(content)]
+    parts += [*chosen_method(exhibits), *_mean(content), *_other_scales(content)]
     parts += [*_subgroups(content), *_compliers(content), *_regression(content), *_missing(content)]
-    parts += [*_clustering(content), *_supporting(exhibits)]
+    parts += [*_clustering(content), *supporting_methods(exhibits)]
     return " ".join([*parts, software(content)])
 
 
@@ -76,11 +70,7 @@ def paper_methods(exhibits: Exhibits) -> list[list[str]]:
     if design.exposure:
         opening.append(f"Rates were per unit of {labelled(design, design.exposure)}.")
     measured = (_sampling_weights(content), _time_to_event(content), _calibration(content))
-    estimated = (
-        [*_chosen_method(exhibits), *_mean(content)],
-        _subgroups(content),
-        _clustering(content),
-    )
+    estimated = (primary_model(exhibits), _mean(content), _subgroups(content), _clustering(content))
     return [
         opening,
         *([" ".join(each)] for each in measured),
@@ -161,30 +151,6 @@ def _calibration(content: Content) -> Iterator[str]:
         yield "Every cluster had the same weight in that distribution."
     elif options["population"]:
         yield "That distribution weighted each cluster by its population."
-
-
-def _priors(content: Content) -> dict[str, str]:
-    options = content.run.options
-    return {"prior": options["prior"], "effect_prior": options["effect_prior"] or "flat"}
-
-
-def _chosen_method(exhibits: Exhibits) -> Iterator[str]:
-    """The primary analysis, where it is not `mean`."""
-    content, primary = exhibits.content, exhibits.content.primary
-    if primary.method == "mean":
-        return
-    wording = exhibits.methods[primary.method]
-    used = wording.phrase.format(**_priors(content)) or f"the {wording.name.lower()}"
-    name, level = scale_name(content.design, primary.scale), percent(content.estimand.level)
-    yield (
-        f"The primary analysis estimated the {name} "
-        f"({contrast_words(content.estimand, primary.scale)}) by {used}."
-    )
-    if content.tables.probabilities_of(primary):
-        mean = "mean of its logarithm, exponentiated" if primary.is_ratio else "mean"
-        yield f"We report the posterior {mean}, with an equal-tailed {level} credible interval."
-    if primary.method == "bayes_exact":
-        yield "That posterior was computed by quadrature."
 
 
 def _mean(content: Content) -> Iterator[str]:
@@ -277,112 +243,3 @@ def _clustering(content: Content) -> Iterator[str]:
             "The intracluster correlation was estimated by analysis of variance within arms, with "
             "an interval from the F distribution."
         )
-
-
-def _supporting(exhibits: Exhibits) -> Iterator[str]:
-    content, wording = exhibits.content, exhibits.methods
-    ran = {entry.method for entry in content.tables[Effect]}
-    phrases = dict.fromkeys(each.phrase for name, each in wording.items() if name in ran)
-    phrases.pop(wording[content.primary.method].phrase, None)
-    if used := [phrase.format(**_priors(content)) for phrase in phrases if phrase]:
-        yield f"Supporting analyses were {listed(used)}."
-    imputed = (content.design.imputations or 1) > 1 and not content.run.first_definitions
-    if imputed and ran & {"mean_permutation", "ml_permutation"}:
-        yield (
-            "Each permutation test was run on every imputation, and the p-values were combined as "
-            "normal scores by Licht and Rubin's rule."
-        )
-    if exhibits.by_variance and content.design.within_variance:
-        differences = "pooled differences, not ratios, and " if content.mean.is_ratio else ""
-        if content.two_level_scale.is_ratio:
-            differences = (
-                f"were for the log {scale_name(content.design, content.two_level_scale.name)}, as "
-                "were their priors. They linearised each cluster's mean about its arm's, and "
-            )
-        yield (
-            f"The two-level models {differences}took the {content.design.scheme.units}' standard "
-            f"errors from {variance_words(content)}."
-        )
-    if any(note.code == Kind.effect_by_allocation.name for note in content.notes):
-        yield (
-            "In those models, strata that treated different shares of their clusters had effects "
-            "of their own, which were averaged over the clusters."
-        )
-    adjusted = {entry.method for entry in content.tables[Effect] if entry.analysis == "adjusted"}
-    if adjusted & set(exhibits.by_variance):
-        yield f"When adjusted, a two-level model had {presenter(content).moderators}."
-    if priors_tried := len(content.tables[UnderPrior]):
-        yield (
-            f"A sensitivity analysis of the Bayesian two-level model tried "
-            f"{counted(priors_tried, 'prior')} on {content.design.scheme.spread}."
-        )
-    yield from methods_sentences(content)
-    yield from _sampling(content)
-
-
-def _sampling(content: Content) -> Iterator[str]:
-    if not (checks := content.tables[SamplerCheck]):
-        return
-    options, versions = content.run.options, content.run.versions
-    retried = ", doubled where a run was repeated" if any(e.retried for e in checks) else ""
-    chains = f"{options['chains']} chains of {options['draws']:,} draws{retried}"
-    if not (sampler := options.get("sampler")):
-        # Up to 0.2, a result did not record its sampler.
-        yield f"Posteriors were sampled by NUTS in PyMC {versions['pymc']}, with {chains}."
-        return
-    whose = "its own NUTS" if sampler == "pymc" else f"the NUTS of {sampler} {versions[sampler]}"
-    yield (
-        f"The models were written in PyMC {versions['pymc']} and sampled by {whose}, with seed "
-        f"{options['seed']} and {chains}."
-    )
-    sampled = {check.method for check in checks}
-    named = {"bayes_regression": "the Bayesian regression", "joint": "the hierarchical model"}
-    if models := [words for name, words in named.items() if name in sampled]:
-        own = options["model_prior"]
-        given = f", except where these applied: {'; '.join(own)}" if own else ""
-        yield f"The priors of {listed(models)} were paircal's weak ones, scaled to the data{given}."
-    two_level = "a log ratio" if content.two_level_scale.is_ratio else "a difference"
-    scales = [] if sampled == {"joint"} else [f"{two_level} in the two-level models"]
-    if "joint" in sampled:
-        name = scale_name(content.design, content.estimand.scale)
-        log = "log " if content.mean.is_ratio else ""
-        scales.append(f"the {log}{name} in the hierarchical model")
-    yield f"The effect sampled was {listed(scales)}."
-
-
-def command_line(run: Provenance) -> str:
-    """The command that repeats a run, with the seed and every option that is not a default."""
-    given, options = dict(run.options), {each.name: each for each in SENSITIVITY + ANALYZE}
-    source = shlex.quote(run.data["name"]) if run.data["file"] else "FILE"
-    words = [f"paircal {run.command}", source]
-    for name in ("prior", "effect_prior"):
-        if several := given.pop(f"{name}s", None):
-            words += [word for each in several for word in options[name].command_words(each)]
-            del given[name]
-    weights = (
-        STRATIFIED.weights if given.get("stratum") or given.get("unmatched") else PAIRED.weights
-    )
-    if given.get("row_weights"):
-        weights = CLUSTER_SIZE.name
-    for name, value in given.items():
-        default = weights if name == "weights" else recorded(options[name].default)
-        if name == "seed" or value not in (None, default):
-            words += options[name].command_words(value)
-    return " ".join(words)
-
-
-def provenance(run: Provenance, plan: PlanContent | None) -> dict[str, str]:
-    """The files with their hashes, the seed and the versions."""
-
-    def described(data: Record) -> str:
-        kind = "SHA-256" if data["file"] else "fingerprint"
-        return f"{data['name']}, {data['rows']:,} rows, {kind} {data['sha256']}"
-
-    items = {}
-    if plan and plan.from_file:
-        items["plan"] = f"{plan.plan['name']}, SHA-256 {plan.plan['sha256']}"
-    items["data"] = described(run.data)
-    if run.joined:
-        items["joined with"] = "; ".join(map(described, run.joined))
-    versions = ", ".join(f"{name} {version}" for name, version in run.versions.items())
-    return items | {"seed": str(run.options["seed"]), "versions": versions}

@@ -85,6 +85,8 @@ WARNINGS = {
     "effect is a ratio.",
     Kind.read_as_logarithm: "The prior on the effect is for the log ratio, so its centre of 1 is "
     "a ratio of 2.7, and not no effect.",
+    Kind.read_as_proportion: "A prior or a threshold was read as a difference of proportions, "
+    "although it looks like percentage points.",
     Kind.sampler: "A Bayesian model did not sample well, so its results are unreliable.",
     Kind.reversed_uptake: "Fewer received the intervention in its own arm than in the control arm. "
     "Check how that is coded.",

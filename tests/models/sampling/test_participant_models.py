@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -236,11 +237,15 @@ def test_joint_holds_0_as_the_mean_does_where_clusters_differ_hugely():
 
 @pytest.mark.one_stack
 @pytest.mark.filterwarnings("ignore")
-def test_arviz_checks_joint_by_cluster():
-    options = {"pair": None, "unmatched": True, "covariates": None, "methods": "joint"}
-    result = analyze(make_trial(7, 10), **options, **SAMPLED)
+@pytest.mark.parametrize(
+    ("design", "panels"), [({"pair": None, "unmatched": True}, {}), ({}, {"cols": ["arm"]})]
+)
+def test_arviz_checks_joint_by_cluster(design, panels):
+    result = analyze(make_trial(7, 10), **design, covariates=None, methods="joint", **SAMPLED)
     joint = result.posteriors["crude/joint"]
     pit = az.loo_pit(joint)["outcomes"]
-    assert pit.shape == (20,)
+    assert pit.size == 20
     assert 0.3 < pit.mean() < 0.7
-    assert az.plot_loo_interval(joint, backend="none").viz
+    figure = az.plot_loo_interval(joint, backend="matplotlib", **panels).viz["figure"].item()
+    assert sum(ax.has_data() for ax in figure.axes) == 1 + len(panels)
+    plt.close(figure)

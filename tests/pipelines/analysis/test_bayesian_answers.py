@@ -10,7 +10,7 @@ from scipy.special import logit
 from support import NUMBERS, analyze, make_strata, make_trial, note, row, stratified
 
 import paircal
-from paircal.pipelines.output.sections.prose import command_line
+from paircal.pipelines.output.sections.rerun_text import command_line
 from paircal.pipelines.results.content import Provenance
 
 EVENTS = make_trial(3, 12, "binomial")
@@ -206,6 +206,31 @@ def test_a_number_that_may_be_on_the_wrong_scale_is_pointed_out():
     )
     without = analyze(EVENTS, methods="mean", rope="-1,1")
     assert "no Bayesian method" in note(without, "not_available")
+
+
+@pytest.mark.parametrize(
+    ("name", "as_points", "as_proportion"),
+    [
+        ("threshold", 5, 0.05),
+        ("rope", "-2,2", "-0.02,0.02"),
+        ("effect_prior", "normal:5,2", "normal:0.05,2"),
+    ],
+)
+def test_a_risk_difference_given_in_percentage_points_is_warned_of(name, as_points, as_proportion):
+    found = analyze(EVENTS, family="binomial", **{name: as_points})
+    assert name in note(found, "read_as_proportion")
+    assert not note(
+        analyze(EVENTS, family="binomial", **{name: as_proportion}), "read_as_proportion"
+    )
+    assert not note(analyze(make_trial(), **{name: as_points}), "read_as_proportion")
+
+
+def test_the_probabilities_of_a_risk_difference_are_in_the_headlines_units():
+    text = " ".join(
+        str(analyze(EVENTS, family="binomial", threshold=0.07, rope="-0.02,0.02")).split()
+    )
+    assert "above 7 percentage points" in text
+    assert "between -2 and 2 percentage points" in text
 
 
 def test_a_primary_test_that_has_no_interval_still_gives_its_p_value():

@@ -10,7 +10,7 @@ from scipy import stats
 from support import ROLES, analyze, assert_same, make_strata, make_trial, note, row, stratified
 
 import paircal
-from paircal.pipelines.output.sections.prose import command_line
+from paircal.pipelines.output.sections.rerun_text import command_line
 
 TIMES = {"follow_up": "t", "horizon": 1}
 POOLED = {"within_variance": "pooled"}

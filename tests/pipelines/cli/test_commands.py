@@ -29,7 +29,7 @@ def test_the_answer_comes_first_and_all_fits_100_columns(command, saved, name):
     assert first == analyze(saved, family="binomial", scale="ratio").headline
     assert "risk ratio (intervention ÷ control)" in first
     assert "95% CI" in first
-    assert "† A difference, not a ratio" in out
+    assert "† The risk difference, not the risk ratio" in " ".join(out.split())
     assert max(map(len, out.splitlines())) <= 100
 
 

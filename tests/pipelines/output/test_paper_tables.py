@@ -124,6 +124,13 @@ def test_a_bayesian_primary_result_is_the_one_in_the_table_and_the_methods(trial
     assert "by a Bayesian two-level model" in text
 
 
+def test_the_methods_say_that_a_bayesian_ratios_priors_are_on_its_logarithm(tmp_path):
+    options = {"family": "binomial", "scale": "ratio", "two_level_scale": "ratio"}
+    trial, said = make_trial(family="binomial"), "log risk ratio, as were their priors"
+    assert said in paper(analyze(trial, **options, primary="bayes_exact"), tmp_path)[0]
+    assert said not in paper(analyze(trial, **options), tmp_path)[0]
+
+
 def test_an_arm_with_no_events_shows_none_and_a_rate_its_exposure(tmp_path):
     trial = make_strata(family="binomial").assign(y=lambda t: t["y"] * (t["arm"] == 0), years=2.0)
     treated = (trial["arm"] == 1).sum()

@@ -1,7 +1,9 @@
 """Priors on the effect in PyMC, and distributions given as they are."""
 
+import re
 from types import SimpleNamespace
 
+import docx
 import numpy as np
 import pymc as pm
 import pytest
@@ -131,6 +133,7 @@ def test_joint_can_be_primary_and_is_drawn_beside_the_two_level_model(tmp_path):
         "covariates": None,
     }
     options |= {"effect_prior": "normal:0.4,0.02", "primary": "joint", "threshold": 1.5}
+    options["model_prior"] = {"cluster_sd": pm.HalfNormal.dist(1), "slope": "normal:0,1"}
     result = analyze(make_trial(3, 8, "binomial"), **options, **BOTH | {"methods": "joint"})
     assert np.log(result.primary.estimate) == pytest.approx(0.4, abs=0.015)
     assert result.primary.se == pytest.approx(0.02, rel=0.15)
@@ -141,4 +144,21 @@ def test_joint_can_be_primary_and_is_drawn_beside_the_two_level_model(tmp_path):
     )
     ratios, heights = curve.get_data()
     assert ratios[heights.argmax()] == pytest.approx(result.primary.estimate, rel=0.02)
-    assert "hierarchical model" in (result.save(tmp_path) / "report.html").read_text("utf-8")
+    saved = paircal.load(result.save(tmp_path))
+    (file,) = saved.export(tmp_path / "export", tables=None, figures=None, paper=True)
+    for text in (
+        re.search(r'class="methods">(.*)', (tmp_path / "report.html").read_text("utf-8"))[1],
+        " ".join(each.text for each in docx.Document(file).paragraphs),
+    ):
+        assert "log risk ratio in that model, however, had the prior normal:0.4,0.02" in text
+        assert "except for cluster_sd=HalfNormal(" in text
+        assert "seed 2014" in text
+        # Without covariates there is no slope, so its prior was not used.
+        assert "slope=" not in text
+
+
+@pytest.mark.quick
+@pytest.mark.usefixtures("uncompiled")
+def test_joint_refuses_a_bounded_prior_on_the_effect(trial):
+    with pytest.raises(paircal.InputError, match="cannot take a bounded prior"):
+        analyze(trial, effect_prior=pm.HalfNormal.dist(1), **BOTH | {"methods": "joint"})

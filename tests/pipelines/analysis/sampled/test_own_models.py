@@ -40,6 +40,7 @@ def test_a_users_model_has_a_row_that_agrees_with_the_quadrature(own):
     assert list(own.diagnostics["method"]) == ["bayes", "restated"]
     assert own.posteriors["pooled/restated"].posterior["standard"].dims[-1] == "pair"
     assert "restated" in str(own)
+    assert "A custom model has only its own priors" in " ".join(str(own).split())
 
 
 @pytest.mark.one_stack

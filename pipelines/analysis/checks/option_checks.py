@@ -1,0 +1,35 @@
+"""Warnings that an option which describes an effect may be on another scale than was meant."""
+
+from collections.abc import Iterator
+
+from paircal.models.support.mentions import mention
+from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.results.content import Design
+from paircal.pipelines.spec.analysis_options import Settings
+from paircal.pipelines.wording import listed
+
+
+def note_bayesian_options(settings: Settings, design: Design) -> Iterator[Note]:
+    """Check the prior on the effect, the threshold and the range against the two-level scale."""
+    options = ("effect_prior", "threshold", "rope")
+    given = [mention(name) for name in options if getattr(settings, name) is not None]
+    estimand = settings.estimand
+    if given and estimand.scale.is_ratio and not estimand.two_level_scale.is_ratio:
+        yield Kind.read_as_difference.note(
+            f"{listed(given)} {'was' if len(given) == 1 else 'were'} read as a difference, where "
+            f"0 is no effect, and not as a ratio. For a ratio, give {mention('two_level_scale')}."
+        )
+    centre = settings.effect_prior.bumps[0][0] if settings.effect_prior else 0
+    if estimand.two_level_scale.is_ratio and centre == 1:
+        yield Kind.read_as_logarithm.note(
+            f"{mention('effect_prior')} is on the log scale, where 0 is no effect. Its centre of "
+            "1 is a ratio of 2.7."
+        )
+    if design.is_risk and not estimand.two_level_scale.is_ratio:
+        values = [centre], [settings.threshold], settings.rope or []
+        for name, numbers in zip(options, values, strict=True):
+            if any(abs(each or 0) >= 1 for each in numbers):
+                yield Kind.read_as_proportion.note(
+                    f"{mention(name)} was read as a difference of proportions, which lies between "
+                    "-1 and 1. For 5 percentage points, give 0.05."
+                )

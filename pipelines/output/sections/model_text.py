@@ -1,0 +1,149 @@
+"""What a methods paragraph says of the methods other than `mean`: models, priors and sampling."""
+
+from collections.abc import Iterator
+
+from paircal.pipelines.notes import Kind
+from paircal.pipelines.output.sections.answer import (
+    variance_words,
+)
+from paircal.pipelines.output.sections.presenters import presenter
+from paircal.pipelines.output.sections.probability_text import methods_sentences
+from paircal.pipelines.results.content import Content
+from paircal.pipelines.results.exhibits import Exhibits
+from paircal.pipelines.results.numbers import percent
+from paircal.pipelines.results.phrases import contrast_words, scale_name
+from paircal.pipelines.results.tables import (
+    Effect,
+    SamplerCheck,
+    UnderPrior,
+)
+from paircal.pipelines.wording import counted, listed
+
+
+def _priors(content: Content) -> dict[str, str]:
+    options = content.run.options
+    return {"prior": options["prior"], "effect_prior": options["effect_prior"] or "flat"}
+
+
+def chosen_method(exhibits: Exhibits) -> Iterator[str]:
+    """The primary analysis, where it is not `mean`."""
+    content, primary = exhibits.content, exhibits.content.primary
+    if primary.method == "mean":
+        return
+    wording = exhibits.methods[primary.method]
+    used = wording.phrase.format(**_priors(content)) or f"the {wording.name.lower()}"
+    name, level = scale_name(content.design, primary.scale), percent(content.estimand.level)
+    yield (
+        f"The primary analysis estimated the {name} "
+        f"({contrast_words(content.estimand, primary.scale)}) by {used}."
+    )
+    if content.tables.probabilities_of(primary):
+        mean = "mean of its logarithm, exponentiated" if primary.is_ratio else "mean"
+        yield f"We report the posterior {mean}, with an equal-tailed {level} credible interval."
+    if primary.method == "bayes_exact":
+        yield "That posterior was computed by quadrature."
+
+
+def primary_model(exhibits: Exhibits) -> list[str]:
+    """All that a paper says of a primary method other than `mean`."""
+    methods = {exhibits.content.primary.method}
+    return [
+        *chosen_method(exhibits),
+        *_two_level(exhibits, methods),
+        *_sampling(exhibits.content, methods),
+    ]
+
+
+def supporting_methods(exhibits: Exhibits) -> Iterator[str]:
+    """The other methods that were run, then the details of all the models."""
+    content, wording = exhibits.content, exhibits.methods
+    ran = {entry.method for entry in content.tables[Effect]}
+    phrases = dict.fromkeys(each.phrase for name, each in wording.items() if name in ran)
+    phrases.pop(wording[content.primary.method].phrase, None)
+    if used := [phrase.format(**_priors(content)) for phrase in phrases if phrase]:
+        yield f"Supporting analyses were {listed(used)}."
+    imputed = (content.design.imputations or 1) > 1 and not content.run.first_definitions
+    if imputed and ran & {"mean_permutation", "ml_permutation"}:
+        yield (
+            "Each permutation test was run on every imputation, and the p-values were combined as "
+            "normal scores by Licht and Rubin's rule."
+        )
+    yield from _two_level(exhibits, ran)
+    if priors_tried := len(content.tables[UnderPrior]):
+        yield (
+            f"A sensitivity analysis of the Bayesian two-level model tried "
+            f"{counted(priors_tried, 'prior')} on {content.design.scheme.spread}."
+        )
+    yield from methods_sentences(content)
+    yield from _sampling(content, {check.method for check in content.tables[SamplerCheck]})
+
+
+def _two_level(exhibits: Exhibits, methods: set[str]) -> Iterator[str]:
+    """What those of these methods that are two-level models were fitted to."""
+    content, by_variance = exhibits.content, methods & set(exhibits.by_variance)
+    if by_variance and content.design.within_variance:
+        differences = "pooled differences, not ratios, and " if content.mean.is_ratio else ""
+        if content.two_level_scale.is_ratio:
+            differences = (
+                f"were for the log {scale_name(content.design, content.two_level_scale.name)}, as "
+                "were their priors. They linearised each cluster's mean about its arm's, and "
+            )
+        yield (
+            f"The two-level models {differences}took the {content.design.scheme.units}' standard "
+            f"errors from {variance_words(content)}."
+        )
+    by_allocation = any(note.code == Kind.effect_by_allocation.name for note in content.notes)
+    if by_allocation and (by_variance or "bayes_regression" in methods):
+        yield (
+            "In the two-level models, strata that treated different shares of their clusters had "
+            "effects of their own, which were averaged over the clusters."
+        )
+    if any(e.analysis == "adjusted" and e.method in by_variance for e in content.tables[Effect]):
+        yield f"When adjusted, a two-level model had {presenter(content).moderators}."
+
+
+def _sampling(content: Content, methods: set[str]) -> Iterator[str]:
+    """How those of these methods that are sampled were run, and with which priors."""
+    if not (checks := [each for each in content.tables[SamplerCheck] if each.method in methods]):
+        return
+    options, versions = content.run.options, content.run.versions
+    retried = ", doubled where a run was repeated" if any(e.retried for e in checks) else ""
+    chains = f"{options['chains']} chains of {options['draws']:,} draws{retried}"
+    if not (sampler := options.get("sampler")):
+        # Up to 0.2, a result did not record its sampler.
+        yield f"Posteriors were sampled by NUTS in PyMC {versions['pymc']}, with {chains}."
+        return
+    whose = "its own NUTS" if sampler == "pymc" else f"the NUTS of {sampler} {versions[sampler]}"
+    yield (
+        f"The models were written in PyMC {versions['pymc']} and sampled by {whose}, with seed "
+        f"{options['seed']} and {chains}."
+    )
+    sampled = {check.method for check in checks}
+    if "bayes_regression" in sampled:
+        yield _model_priors(content, "the Bayesian regression", "regression")
+    if "joint" in sampled:
+        yield _model_priors(content, "the hierarchical model", "joint")
+    if "joint" in sampled and options["effect_prior"]:
+        log = "log " if content.two_level_scale.is_ratio else ""
+        name = scale_name(content.design, content.two_level_scale.name)
+        yield f"The {log}{name} in that model, however, had the prior {options['effect_prior']}."
+    two_level = "a log ratio" if content.two_level_scale.is_ratio else "a difference"
+    scales = [] if sampled == {"joint"} else [f"{two_level} in the two-level models"]
+    if "joint" in sampled:
+        name = scale_name(content.design, content.estimand.scale)
+        log = "log " if content.mean.is_ratio else ""
+        scales.append(f"the {log}{name} in the hierarchical model")
+    yield f"The effect sampled was {listed(scales)}."
+
+
+def _model_priors(content: Content, words: str, model: str) -> str:
+    """A prior that was given for a variable that the model lacks is not among its posterior's."""
+    used = [
+        prior
+        for name, draws in content.posteriors.items()
+        if name.endswith(f"/{model}")
+        for prior in draws.posterior.attrs["priors"].split("; ")
+    ]
+    own = [prior for prior in content.run.options["model_prior"] if prior in used]
+    given = f", except for {'; '.join(own)}" if own else ""
+    return f"The priors of {words} were paircal's weak ones, scaled to the data{given}."
