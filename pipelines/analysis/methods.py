@@ -152,7 +152,7 @@ METHODS = {
         exact.mean_normal,
         MethodWording(
             "Average, normal interval",
-            "The same with a normal quantile, as in the paper. Too narrow with few pairs.",
+            "As mean, with a normal quantile, as in the paper. Too narrow with few pairs.",
         ),
         analyses=_UNADJUSTED,
     ),
@@ -172,7 +172,7 @@ METHODS = {
         permuted_mean,
         MethodWording(
             "Permutation test",
-            "The same estimate. Its p-value, and any interval, come from {reassigning}, "
+            "The estimate of mean. Its p-value, and any interval, come from {reassigning}, "
             "and rest on the trial having been randomized in that way.",
             _FLIPS,
         ),
@@ -235,7 +235,8 @@ METHODS = {
         _sampled("bayes"),
         MethodWording(
             "Bayesian, sampled",
-            "The same posterior by sampling. It differs from bayes_exact by Monte Carlo error.",
+            "The two-level model's posterior by sampling. It differs from bayes_exact by Monte "
+            "Carlo error.",
             _BAYES,
         ),
         two_level=True,

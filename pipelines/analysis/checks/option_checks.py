@@ -26,9 +26,9 @@ def note_bayesian_options(settings: Settings, design: Design) -> Iterator[Note]:
             "1 is a ratio of 2.7."
         )
     if design.is_risk and not estimand.two_level_scale.is_ratio:
-        values = [centre], [settings.threshold], settings.rope or []
-        for name, numbers in zip(options, values, strict=True):
-            if any(abs(each or 0) >= 1 for each in numbers):
+        furthest = centre, settings.threshold or 0, max(settings.rope or [0], key=abs)
+        for name, value in zip(options, furthest, strict=True):
+            if abs(value) >= 1:
                 yield Kind.read_as_proportion.note(
                     f"{mention(name)} was read as a difference of proportions, which lies between "
                     "-1 and 1. For 5 percentage points, give 0.05."

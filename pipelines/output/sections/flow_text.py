@@ -169,7 +169,7 @@ def paper_stages(content: Content) -> list[Stage]:
     arms = zip(names, ARMS, strict=True)
     found.append(Stage((), tuple(_left(n, flow[fork], arm, noun[fork], None) for n, arm in arms)))
     by_arm = [_losses(content, noun, range(fork, len(flow) - 1), arm) for arm in ARMS]
-    lost = tuple(Box("Not analysed", lines) if lines else Box("None lost") for lines in by_arm)
+    lost = tuple(Box("Not analysed", lines) if lines else Box("None left out") for lines in by_arm)
     analysed = tuple(_left("analysed", flow[-1], arm, noun[-1], group) for arm in ARMS)
     return [*found, Stage(lost, analysed)]
 
