@@ -39,7 +39,7 @@ def against_metafor() -> Iterator[Figure]:
     same_answer([ours["estimate"], ours["p_value"]], [peer["estimate"], peer["p_value"]], 1e-3)
     ratio = peer["seconds"] / seconds
     work, theirs = (
-        "`pool`, every row, 12 pairs",
+        "`pool`, every method, 12 pairs",
         f"metafor `permutest`: {duration(peer['seconds'])}",
     )
     yield Figure(work, duration(seconds), theirs, f"{ratio:,.0f}× as fast", "1,000×", ratio >= 1000)
