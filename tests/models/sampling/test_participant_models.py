@@ -199,7 +199,7 @@ def test_joint_on_rates_and_its_note_when_far_from_the_mean(monkeypatch):
     # Each arm gains in half of the pairs, so that mean keeps its place and loses its precision.
     noisy = analyze(trial.assign(y=trial["y"] + 3 * (trial["arm"] == trial["pair"] % 2)), **options)
     assert row(noisy, "joint")["caution"] == "joint_differs"
-    assert "much narrower than mean" in note(noisy, "joint_differs")
+    assert "much narrower than that of mean" in note(noisy, "joint_differs")
 
 
 @pytest.mark.one_stack
