@@ -20,7 +20,7 @@ from paircal.pipelines.reading.columns import (
     coded_column,
 )
 from paircal.pipelines.reading.files import check_rows
-from paircal.pipelines.reading.names import wanted_positions
+from paircal.pipelines.reading.names import encodable, wanted_positions
 
 FRAME_NAME = "the data frame"
 # The key of `attrs` under which `match` and `randomize` list columns of values such as 1.250.
@@ -48,6 +48,11 @@ def pandas_column(series: Any) -> Column:
             f"The column '{series.name}' holds lists or other objects, not one value a row."
         ) from None
     levels = levels.tolist()
+    if any(isinstance(level, str) and level != encodable(level) for level in levels):
+        # pandas 2 takes all texts that hold a lone surrogate for one value.
+        levels = list(dict.fromkeys(series.dropna()))
+        code_of = {level: code for code, level in enumerate(levels)}
+        codes = np.array([code_of.get(value, -1) for value in series])
     boolean = bool(levels) and all(isinstance(level, bool | np.bool_) for level in levels)
     return coded_column(codes, levels, "boolean" if boolean else "text")
 
@@ -98,8 +103,10 @@ def read_pandas(frame: Any, wanted: Sequence[str]) -> Contents:
 
 
 def _objects(values: Any) -> list[Any]:
-    plain = isinstance(values, np.ndarray) and values.dtype.kind != "O"
-    found = values if plain else pd.array(values, copy=False).to_numpy(object, na_value=None)
+    if isinstance(values, np.ndarray) and values.dtype.kind != "O":
+        return list(values.tolist())
+    # Without the dtype, pandas may choose Arrow's text, which cannot hold a lone surrogate.
+    found = pd.array(values, dtype=values.dtype, copy=False).to_numpy(object, na_value=None)
     return list(found.tolist())
 
 

@@ -19,7 +19,7 @@ from paircal.pipelines.prepare.expressions.trees import Expression, IfElse, Valu
 from paircal.pipelines.prepare.selection.raw_values import EXACT, as_number, numbers_if_any
 from paircal.pipelines.reading.column_notes import ColumnUse
 from paircal.pipelines.reading.columns import Column, NumberColumn, coded_column, number_text
-from paircal.pipelines.reading.names import tidy
+from paircal.pipelines.reading.names import encodable, tidy
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.wording import counted
 
@@ -107,7 +107,7 @@ def _texts(evaluator: Evaluator, expression: Expression, asked: Flags) -> NDArra
         labels = evaluator.labels(evaluator.column(expression))
         found = np.array([*labels.names, None], dtype=object)[labels.codes]
     elif isinstance(expression, Value) and expression.number is None:
-        found[:] = expression.text
+        found[:] = encodable(expression.text)
     else:
         found[:] = as_on_paper(evaluator.numbers(expression, asked)).values
     return found

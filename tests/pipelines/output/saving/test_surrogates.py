@@ -49,6 +49,25 @@ def test_an_analysis_is_saved_exported_and_loaded():
         assert f"a{CODE}" in Path("out", file).read_text("utf-8")
 
 
+@pytest.mark.parametrize("covariate", ["g", "derived"])
+def test_categories_that_hold_one_stay_apart(covariate):
+    def estimate(ending):
+        trial = paircal.synthetic_trial()
+        texts = [f"{sex}{ending}" for sex in trial["sex"]]
+        trial["g"] = pd.Series([None, *texts[1:]], dtype=object)
+        return paircal.analyze(
+            trial,
+            outcome="synthetic_sf36",
+            arm="arm",
+            pair="pair",
+            derive=[f"derived = ifelse(age > 75, 'old{ending}', 'young{ending}')"],
+            covariates=covariate,
+            methods="mean",
+        ).primary.estimate
+
+    assert estimate(HALF) == pytest.approx(estimate("e"))
+
+
 def test_a_list_is_matched_randomized_and_verified():
     data = frame(id=list("abcd"), g=list("uuvv"), size=np.array([1, 2, 4, 8]))
     options = {"cluster": f"id{HALF}", "on": f"size{HALF}", "within": f"g{HALF}"}
