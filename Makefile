@@ -28,7 +28,8 @@ NOTES := build/notes-raised.txt
 # Python, NumPy and SciPy, the pinned numbers and a plan.
 CAN_DIFFER := $(addprefix tests/,models/sampling models/test_pymc_models.py models/pooling \
 	pipelines/api/test_plans.py \
-	pipelines/output/plots/test_plots.py pipelines/output/saving/test_store.py test_against_r.py \
+	pipelines/output/plots/test_plots.py pipelines/output/saving/test_store.py \
+	pipelines/output/saving/test_releases.py pipelines/output/saving/test_withholding.py test_against_r.py \
 	test_notebooks.py)
 # The newest stack's tests that have the marks $(1).
 MAIN_TESTS = $(call PYTEST,$(MAIN)) -n $(WORKERS) --dist worksteal --notes-file=$(NOTES) -m '$(1)' \

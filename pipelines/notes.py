@@ -48,7 +48,7 @@ class About:
 
 
 class Kind(Enum):
-    """A kind of note. Its name is the code, which saved results hold, so never rename one."""
+    """A kind of note. Its name is the code, which users' programs read."""
 
     # The command.
     repeated_option = About("warning")
@@ -89,7 +89,6 @@ class Kind(Enum):
     exact_fit = About("warning")
     extrapolation = About("warning")
     few_events = About("warning")
-    identifiable_clusters = About("warning")
     large_pair = About("warning")
     large_strata = About("warning", caution="the pairs are strata of many clusters")
     lost_clusters = About("warning", methods="Clusters without any outcome were excluded.")
@@ -135,6 +134,7 @@ class Kind(Enum):
         "warning",
         methods="As some cluster had no events, half an event was added to every cluster.",
     )
+    identifiable_clusters = About()
     imputed = About()
     merged_clusters = About(
         methods="Where an arm of a pair had several clusters, their means were averaged."
@@ -195,6 +195,9 @@ class Kind(Enum):
     no_regression = About()
     regression_left_out = About()
 
+    # Saving.
+    withheld = About()
+
     # Planning.
     failed_replicates = About()
     log_scale = About()
@@ -217,3 +220,7 @@ class Kind(Enum):
     def note(self, message: str) -> Note:
         """A note of this kind."""
         return Note(self.name, message, self.value.severity)
+
+
+# The codes that the short terminal shows only where they mark one of its rows.
+MINOR_NOTES = frozenset(kind.name for kind in Kind if not kind.value.brief)

@@ -1,5 +1,4 @@
 import gc
-import inspect
 import os
 import re
 from pathlib import Path
@@ -9,6 +8,7 @@ import pytest
 from support import ROOT, make_trial
 
 import paircal
+from paircal.pipelines.account import exhibits
 from paircal.pipelines.cli.main import main
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.output.report import figures
@@ -40,7 +40,9 @@ def command(capsys):
         with pytest.raises(SystemExit) as ended:
             main(words)
         printed = capsys.readouterr()
-        assert not re.search(r"\ufdd0|\\ufdd0", printed.out + printed.err), "an unspelled option"
+        assert not re.search(r"[\ufdd0\ufdd1]|\\ufdd[01]", printed.out + printed.err), (
+            "an unspelled option"
+        )
         return SimpleNamespace(status=ended.value.code or 0, out=printed.out, err=printed.err)
 
     return run
@@ -70,7 +72,8 @@ def _figures_only_where_wanted(request):
     """Drawing is most of a save, so reports have figures only in the tests that are about them."""
     with pytest.MonkeyPatch.context() as patch:
         if not _draws_figures(request.node):
-            patch.setattr(figures, "drawn", lambda exhibits, kind: {})
+            patch.setattr(figures, "drawn", lambda content, kind: {})
+            patch.setattr(exhibits, "over_prior_scales", lambda content: [])
             patch.setattr(figures, "summary_pictures", lambda plan, kind: [])
         yield
 
@@ -96,9 +99,7 @@ def _kinds_raised(pytestconfig):
     raised, make = set(), Kind.note
 
     def watched(kind, message):
-        # Loading a saved result makes its notes again, which raises none.
-        if "results.content" not in inspect.currentframe().f_back.f_globals["__name__"]:
-            raised.add(kind)
+        raised.add(kind)
         return make(kind, message)
 
     with pytest.MonkeyPatch.context() as patch:

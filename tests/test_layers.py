@@ -1,6 +1,7 @@
 """Imports point one way, also those made inside a function."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 
 from support import ROOT
@@ -11,6 +12,7 @@ LAYERS = [
     {"demo"},
     {"api"},
     {"planning"},
+    {"account"},
     {"analysis", "output"},
     {"prepare"},
     {"reading"},
@@ -72,6 +74,17 @@ def test_a_layer_imports_only_those_below_it():
 
 def test_no_modules_import_each_other_in_a_circle():
     assert len(list(TopologicalSorter(IMPORTS).static_order())) == len(MODULES)
+
+
+def test_a_report_looks_up_no_kind_of_note_method_or_option():
+    """Any of them can be removed from paircal while saved results still have it."""
+    drawing = [
+        name for name in MODULES if name.startswith(("pipelines.output", "pipelines.results"))
+    ]
+    declarations = re.compile(r"\bKind\b|\bMETHOD_NAMES\b|\bANALYZE\b|\.declared\(")
+    using = [name for name in drawing if declarations.search(MODULES[name].read_text("utf-8"))]
+    # That one writes a new note, on what it withholds.
+    assert using == ["pipelines.output.saving.withholding"]
 
 
 def test_output_only_reads_results():

@@ -40,6 +40,7 @@ def test_an_example_can_show_a_part_of_its_output():
 def test_every_page_is_in_the_navigation_once():
     groups = tomllib.loads((ROOT / "docs/site/navigation.toml").read_text("utf-8"))
     files = [
+        ROOT / "CHANGELOG.md",
         *ROOT.glob("docs/*.md"),
         *ROOT.glob("docs/site/*.rst"),
         *ROOT.glob("notebooks/*.ipynb"),

@@ -24,7 +24,13 @@ extensions = [
 ]
 
 root_doc = "README"
-include_patterns = ["README.md", "docs/**.md", "docs/site/*.rst", "notebooks/*.ipynb"]
+include_patterns = [
+    "README.md",
+    "CHANGELOG.md",
+    "docs/**.md",
+    "docs/site/*.rst",
+    "notebooks/*.ipynb",
+]
 # Or Sphinx would walk the virtual environments to look for those.
 exclude_patterns = [".*", "**/.*", "build"]
 

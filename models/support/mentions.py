@@ -1,7 +1,8 @@
-"""Messages that hold an option, to be spelled as their reader would type it.
+"""Messages with parts that depend on their reader: options, and text that names participants.
 
 `mention` gives a mark to put in a message. It becomes a flag, a Python keyword or a key of a TOML
 file only when the message is shown, so nothing that a user typed can be taken for an option.
+`private` marks text that the analyst sees, and that a saved file does not hold.
 """
 
 import json
@@ -10,13 +11,32 @@ from typing import Literal
 
 Spelling = Literal["flags", "keywords", "keys"]
 OptionValue = str | bool | list[str] | None
-# Unicode sets this character aside for a program's own use, and no text holds it.
-_MARK = "\ufdd0"
+# Unicode sets these characters aside for a program's own use, and no text holds them.
+_MARK, _PRIVATE = "\ufdd0", "\ufdd1"
 
 
 def mention(name: str, value: OptionValue = None) -> str:
     """The option with this keyword, perhaps with a value. False is a switch turned off."""
     return f"{_MARK}{json.dumps([name, value])}{_MARK}"
+
+
+def private(text: str, saved: str = "") -> str:
+    """Text that may name a participant or give one's value, and what is saved in its place."""
+    return f"{_PRIVATE}{json.dumps([text, saved, True])}{_PRIVATE}"
+
+
+def of_clusters(text: str, saved: str = "") -> str:
+    """The same for names of pairs or clusters, which are private only if a cluster is small."""
+    return f"{_PRIVATE}{json.dumps([text, saved, False])}{_PRIVATE}"
+
+
+def as_saved(message: str, small_clusters: bool) -> str:
+    """The message without its private text. Its options are still to be spelled."""
+
+    def write(text: str, saved: str, always: bool) -> str:
+        return saved if always or small_clusters else text
+
+    return _each_marked(message, _PRIVATE, write)
 
 
 def flag(name: str) -> str:
@@ -26,6 +46,7 @@ def flag(name: str) -> str:
 
 def spelled(message: str, spelling: Spelling) -> str:
     """The message as it is shown."""
+    message = _each_marked(message, _PRIVATE, lambda text, saved, always: text)
     if spelling == "flags":
         return _each_mention(message, _as_flag)
     return _each_mention(message, _as_keyword if spelling == "keywords" else _as_key)
@@ -42,7 +63,11 @@ def mentions(message: str, name: str) -> bool:
 
 
 def _each_mention(message: str, write: Callable[[str, OptionValue], str]) -> str:
-    parts = message.split(_MARK)
+    return _each_marked(message, _MARK, write)
+
+
+def _each_marked(message: str, mark: str, write: Callable[..., str]) -> str:
+    parts = message.split(mark)
     try:
         parts[1::2] = [write(*json.loads(part)) for part in parts[1::2]]
     except (ValueError, TypeError, AttributeError):

@@ -60,6 +60,10 @@ class KaplanMeier:
         """How many participants are at risk at these times."""
         return len(self.time) - np.searchsorted(self.time, times, "left")
 
+    def events_by(self, times: Floats) -> Ints:
+        """How many participants have had the event by these times."""
+        return np.searchsorted(self.time[self.event], times, "right")
+
     def pseudo_values(self, horizon: float, restricted_mean: bool) -> Floats:
         """The estimate, plus the total weight times its derivative in each participant's weight.
 

@@ -74,9 +74,11 @@ def _survival_curves(follow_up: FollowUp) -> Iterator[SurvivalPoint]:
     steps = np.linspace(0, follow_up.horizon, _CURVE_STEPS + 1)
     times = np.array([*(float(f"{step:.12g}") for step in steps[:-1]), follow_up.horizon])
     for arm, curve in zip(ARMS, follow_up.arm_curves, strict=True):
-        points = zip(times, curve.survival(times), curve.followed(times), strict=True)
-        for time, survival, at_risk in points:
-            yield SurvivalPoint(arm=arm, time=time, survival=survival, at_risk=at_risk)
+        columns = curve.survival(times), curve.followed(times), curve.events_by(times)
+        for time, survival, at_risk, events in zip(times, *columns, strict=True):
+            yield SurvivalPoint(
+                arm=arm, time=time, survival=survival, at_risk=at_risk, events=events
+            )
 
 
 def _median_time(curve: KaplanMeier) -> float:

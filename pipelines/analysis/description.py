@@ -1,6 +1,7 @@
 """Tables that describe the trial itself: its clusters, baseline by arm, and balance by pair."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,14 +21,15 @@ from paircal.models.trial.trial import Trial
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.findings import Finding
 from paircal.pipelines.limits import MAX_DESIGN_COLUMNS
-from paircal.pipelines.notes import Kind
+from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.prepare.cluster_covariates import ClusterColumn
 from paircal.pipelines.prepare.covariates import Covariate
+from paircal.pipelines.prepare.identifying import small_clusters
 from paircal.pipelines.prepare.study import Study
 from paircal.pipelines.results.content import Design
 from paircal.pipelines.results.tables import Balance, Baseline, ClustersByArm
 from paircal.pipelines.spec.analysis_options import Settings
-from paircal.pipelines.wording import listed
+from paircal.pipelines.wording import counted, listed
 
 
 def describe(study: Study, primary: Analysis, settings: Settings) -> tuple[Design, list[Finding]]:
@@ -46,7 +48,22 @@ def describe(study: Study, primary: Analysis, settings: Settings) -> tuple[Desig
     for column in data_set.cluster_columns:
         found += cluster_balance(column, data_set.trial.assignment, sign)
         found += _cluster_baseline(column, data_set.trial.assignment.arm)
-    return _design(study, primary, clusterings, settings.level), found
+    design = _design(study, primary, clusterings, settings.level)
+    named = bool(study.columns.cluster)
+    if small := small_clusters(data_set.trial, data_set.rows, study.cohorts[0], named):
+        design = replace(design, small_clusters=True)
+        found.append(_note_small_clusters(small, design, settings))
+    return design, found
+
+
+def _note_small_clusters(count: int, design: Design, settings: Settings) -> Note:
+    flag = mention("keep_small_cells", True)
+    consequence = f"Nothing by {design.scheme.unit} is saved or exported, unless you give {flag}."
+    if settings.keep_small_cells:
+        consequence = f"With {flag}, saved files show them, so share those as you would the data."
+    return Kind.identifiable_clusters.note(
+        f"There are only one or two people's outcomes in {counted(count, 'cluster')}. {consequence}"
+    )
 
 
 def _design(study: Study, primary: Analysis, clusterings: list[Clustering], level: float) -> Design:
@@ -165,7 +182,7 @@ def _described(trial: Trial, covariate: Covariate, everyone: Floats) -> Iterator
     if len(covariate.categories or ()) > MAX_DESIGN_COLUMNS:
         raise InputError(
             f"{mention('describe')}: '{covariate.name}' has {len(covariate.categories or ()):,} "
-            "categories, too many for a table. If it is an id, leave it out."
+            "categories, too many for a table. Group them first."
         )
     summarise = _number if covariate.categories is None else _category
     for entry in summarise(trial, covariate, everyone, 1):

@@ -13,7 +13,6 @@ from paircal.models.trial.scales import Scale
 from paircal.pipelines.analysis.headline import headline
 from paircal.pipelines.notes import Note
 from paircal.pipelines.results.content import (
-    DEFINITIONS,
     Conclusion,
     Content,
     Design,
@@ -24,7 +23,10 @@ from paircal.pipelines.results.content import (
 from paircal.pipelines.results.entries import Record, Tables, cleaned
 from paircal.pipelines.results.tables import Effect, Entry, PairEffect, Prediction
 from paircal.pipelines.spec.analysis_options import Settings
-from paircal.pipelines.spec.spelling import shown_notes
+from paircal.pipelines.spec.spelling import saved_wording, shown_notes
+
+# Raise this whenever the same data and options come to give other numbers.
+DEFINITIONS = 3
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,24 @@ class UsedPriors:
     names: tuple[str, ...]
 
 
-Finding = Entry | Note | SampledFlips | UsedPriors | NamedDifferences | NamedPosterior | Conclusion
+@dataclass(frozen=True)
+class PrivateText:
+    """Something that the user typed and that names participants, and what is saved in its place."""
+
+    text: str
+    saved: str
+
+
+Finding = (
+    Entry
+    | Note
+    | SampledFlips
+    | UsedPriors
+    | NamedDifferences
+    | NamedPosterior
+    | Conclusion
+    | PrivateText
+)
 
 
 def transformed_back(found: list[Finding], scale: Scale) -> list[Finding]:
@@ -111,6 +130,9 @@ def gather(
     found = [each for each in found if not isinstance(each, Entry)]
     sampled = [each for each in found if isinstance(each, NamedPosterior)]
     versions = _versions(settings.sampler if sampled else None)
+    notes = _notes(found, primary)
+    private_text = saved_wording([note.message for note in notes], design.small_clusters)
+    private_text |= {each.text: each.saved for each in found if isinstance(each, PrivateText)}
     return Content(
         headline(design, estimand, primary, tables),
         estimand,
@@ -120,9 +142,10 @@ def gather(
         design,
         tables,
         next((each for each in found if isinstance(each, Conclusion)), None),
-        shown_notes(_notes(found, primary)),
+        shown_notes(notes),
         Provenance(command, options, source, dict(versions), DEFINITIONS),
         {each.name: each.differences for each in found if isinstance(each, NamedDifferences)},
         {each.name: each.draws for each in sampled},
         Unsaved({each.name: each.builders for each in sampled}, settings.second_level),
+        private_text=private_text,
     )

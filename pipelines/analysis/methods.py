@@ -15,13 +15,21 @@ from paircal.pipelines.analysis import exact_methods as exact
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.permutation_methods import permuted_mean, permuted_ml
 from paircal.pipelines.results.content import Content
-from paircal.pipelines.results.exhibits import MethodWording
 from paircal.pipelines.results.tables import Effect
 from paircal.pipelines.spec.analysis_options import Settings
 from paircal.pipelines.spec.values import check_choice
 
 Compute = Callable[[Analysis, Settings], exact.Pooled]
 _UNADJUSTED = ("crude", "calibrated", "pooled")
+
+
+@dataclass(frozen=True)
+class MethodWording:
+    """A method's plain name, what it does, and any `phrase` for a paper's supporting analyses."""
+
+    name: str
+    description: str
+    phrase: str = ""
 
 
 @dataclass(frozen=True)
@@ -313,8 +321,9 @@ def refuse_row_models(names: Iterable[str], option: str | None) -> None:
 
 
 def wording_for(content: Content) -> dict[str, MethodWording]:
-    """Each method's name and description, as a result ran it and in its design's own words."""
-    names = [*METHODS, *(entry.method for entry in content.tables[Effect])]
+    """The wording of `mean` and of each method that was run, in the design's own words."""
+    ran = dict.fromkeys(["mean", *(entry.method for entry in content.tables[Effect])])
+    names = [*METHODS, *ran]
     wording = {name: method_named(name).wording for name in names}
     if nu := content.run.options.get("student_t"):
         shape = f"a Student-t second level with {nu:g} df"
@@ -325,6 +334,7 @@ def wording_for(content: Content) -> dict[str, MethodWording]:
     return {
         name: MethodWording(*map(content.design.scheme.worded, astuple(each)))
         for name, each in wording.items()
+        if name in ran
     }
 
 

@@ -25,6 +25,7 @@ _POINTS, _SCALES = 400, 25
 
 def first_level_of(content: Content, analysis: str) -> FirstLevel:
     """An analysis's estimates, if they can carry a second level."""
+    content.require_pairs()
     try:
         _ = content.differences[analysis].spectrum
     except InputError:

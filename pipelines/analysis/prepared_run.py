@@ -6,8 +6,6 @@ from typing import Any
 
 from paircal.models.estimators.mean_estimator import MeanEstimator
 from paircal.models.estimators.paired import PairedDesign
-from paircal.models.support.errors import InputError
-from paircal.models.support.mentions import mention
 from paircal.models.trial.schemes import PAIRED
 from paircal.pipelines.analysis.analyses import Analysis, study_analyses, with_adjusted
 from paircal.pipelines.analysis.arm_means import arm_findings
@@ -16,7 +14,7 @@ from paircal.pipelines.analysis.checks.missing_checks import note_missing
 from paircal.pipelines.analysis.checks.weighting_checks import note_weighting
 from paircal.pipelines.analysis.compliers import complier_findings
 from paircal.pipelines.analysis.description import describe, difference_balance
-from paircal.pipelines.analysis.findings import Finding
+from paircal.pipelines.analysis.findings import Finding, PrivateText
 from paircal.pipelines.analysis.methods import choose_methods, refuse_row_models
 from paircal.pipelines.analysis.pooling import check_primary
 from paircal.pipelines.analysis.subgroups import subgroup_findings
@@ -73,6 +71,7 @@ def prepare_rows(data: Any, given: Mapping[str, Any]) -> Prepared:
     of_subgroups = list(subgroup_findings(study, analyses[-1], settings))
     found: list[Finding] = [*reading_notes(study), *study.notes, *study.flow, *described, *notes]
     found += study.enrolment
+    found += [PrivateText(text, saved) for text, saved in study.private_text.items()]
     found += [*of_arms, *of_subgroups]
     found += complier_findings(study, analyses[-1], settings)
     found += regression_findings(study, analyses[-1], settings)
@@ -83,20 +82,6 @@ def prepare_rows(data: Any, given: Mapping[str, Any]) -> Prepared:
 def prepare_summaries(data: Any, given: Mapping[str, Any]) -> Prepared:
     """Prepare differences with one row a pair."""
     settings, reading = Settings.take(given).for_scheme(PAIRED), ReadOptions.take(given)
-    if not settings.estimand.plain:
-        raise InputError(
-            f"{mention('scale')} and {mention('weights')} need the participants' rows, not pair "
-            "differences."
-        )
-    for name, asked in (
-        ("slopes", settings.slopes_by_arm),
-        ("within_variance", settings.within_variance),
-        ("two_level_scale", settings.estimand.two_level_scale.is_ratio),
-        ("regression", settings.regression),
-        ("model_prior", settings.model_prior),
-    ):
-        if asked:
-            raise InputError(f"{mention(name)} needs the participants' rows, not pair differences.")
     choose_methods(settings, ["pooled"])
     summaries = read_summaries(data, SummaryColumns.take(given), reading)
     found: list[Finding] = [*summaries.notes]

@@ -102,9 +102,8 @@ def _of_column(study: Study, primary: Analysis, settings: Settings, name: str) -
 
 def _note_losses(entry: Subgroup, scheme: Scheme) -> Note:
     analysed = entry.participants_control + entry.participants_intervention
-    everyone = analysed + (entry.left_out_control or 0) + (entry.left_out_intervention or 0)
     return Kind.subgroup_losses.note(
-        f"Where '{entry.variable}' is '{entry.level}', only {analysed:,} of {everyone:,} "
+        f"Where '{entry.variable}' is '{entry.level}', only {analysed:,} of {entry.participants:,} "
         "participants were analysed. The rest have no outcome, or no one like them in the other "
         f"arm of their {scheme.group}. "
         "Its estimate, and the interaction test, may not hold for the subgroup as a whole."

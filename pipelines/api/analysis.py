@@ -14,7 +14,6 @@ from paircal.pipelines.spec.analysis_options import (
     ANALYZE,
     ANALYZE_SEVERAL,
     POOL,
-    POOL_ACCEPTS,
     SAVING,
     SENSITIVITY,
     Variations,
@@ -67,7 +66,7 @@ def _analyze(data: Any, given: dict[str, Any]) -> Result | PlanResult:
     return previewed(prepare_rows(data, given))
 
 
-@public(POOL + SAVING, accepts=POOL_ACCEPTS)
+@public(POOL + SAVING)
 def pool(data: Any, **given: Any) -> Result:
     """Pool pair differences that you already have.
 
@@ -139,7 +138,7 @@ def _vary(data: Any, given: dict[str, Any]) -> Result:
         )
     check_known(
         given,
-        [o.name for o in (POOL_ACCEPTS if summaries else ANALYZE)],
+        [o.name for o in (POOL if summaries else ANALYZE)],
         "pool" if summaries else "analyze",
     )
     given["prior"] = next(iter(variations.prior), None)

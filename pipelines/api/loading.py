@@ -2,8 +2,7 @@
 
 from paircal.pipelines.api.plan_result import PlanResult
 from paircal.pipelines.api.result import Result
-from paircal.pipelines.output.saving.folder import RESULT
-from paircal.pipelines.output.saving.store import read_folder
+from paircal.pipelines.output.saving.store import read_folder, saved_folder
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.spec.public import public
 from paircal.pipelines.spec.values import PathLike, as_path
@@ -16,7 +15,7 @@ def load(path: PathLike) -> Result | PlanResult:
     Parameters
     ----------
     path : str or path
-        The folder, or the result.json in it. What any earlier release saved will open.
+        The folder, or the result.json in it. What any earlier paircal saved will open.
 
     Returns
     -------
@@ -34,8 +33,7 @@ def load(path: PathLike) -> Result | PlanResult:
     >>> paircal.load("three_pairs") == saved
     True
     """
-    folder = as_path(path)
-    saved = read_folder(folder.parent if folder.name == RESULT else folder)
+    saved = read_folder(saved_folder(as_path(path)))
     if isinstance(saved, Content):
         return Result(saved)
     results = {name: Result(content) for name, content in saved.outcomes.items()}

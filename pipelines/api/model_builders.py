@@ -1,6 +1,5 @@
 """The PyMC models by themselves, to inspect, change and sample as you like."""
 
-import warnings
 from typing import Any
 
 import paircal.pipelines.analysis.sampled  # noqa: F401
@@ -11,13 +10,11 @@ from paircal.models.pooling.cluster_estimates import ClusterEstimates
 from paircal.models.priors import parse_spec
 from paircal.models.regression import build_regression, regression_priors
 from paircal.models.sampling.outcomes import Outcomes
-from paircal.models.support.errors import InputError, PaircalWarning
+from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.models.two_level import build_two_level
 from paircal.pipelines.analysis.methods import joint_lacks
 from paircal.pipelines.analysis.prepared_run import Prepared, prepare_rows, prepare_summaries
-from paircal.pipelines.spec.analysis_options import ANALYZE, POOL_ACCEPTS
-from paircal.pipelines.spec.declaring import Option
 from paircal.pipelines.spec.model_options import (
     CLUSTER_MODEL,
     JOINT_MODEL,
@@ -25,11 +22,10 @@ from paircal.pipelines.spec.model_options import (
     TWO_LEVEL_MODEL,
 )
 from paircal.pipelines.spec.public import public
-from paircal.pipelines.spec.spelling import shown
 from paircal.pipelines.wording import listed
 
 
-@public(TWO_LEVEL_MODEL, accepts=POOL_ACCEPTS)
+@public(TWO_LEVEL_MODEL)
 def two_level_model(data: Any, **given: Any) -> Any:
     """Build the paper's two-level model.
 
@@ -56,7 +52,6 @@ def two_level_model(data: Any, **given: Any) -> Any:
     ``pymc.sample(model=model)`` then draws from its posterior.
     """
     prepared = prepare_summaries(data, given)
-    _warn_of_ignored(given, TWO_LEVEL_MODEL)
     return build_two_level(prepared.primary.estimator.differences, prepared.settings.second_level)
 
 
@@ -100,7 +95,7 @@ def cluster_model(data: Any, *, level_prior: str | None = None, **given: Any) ->
     return build_two_level(means, settings.second_level, levels)
 
 
-@public(REGRESSION_MODEL, accepts=ANALYZE)
+@public(REGRESSION_MODEL)
 def regression_model(data: Any, **given: Any) -> Any:
     """Build the calibration regression.
 
@@ -128,11 +123,10 @@ def regression_model(data: Any, **given: Any) -> Any:
     prepared = prepare_rows(data, given)
     outcomes, settings = _outcomes(prepared), prepared.settings
     _check_names(settings.model_prior, regression_priors(outcomes, ()))
-    _warn_of_ignored(given, REGRESSION_MODEL)
     return build_regression(outcomes, settings.estimand.sign, settings.model_prior)
 
 
-@public(JOINT_MODEL, accepts=ANALYZE)
+@public(JOINT_MODEL)
 def joint_model(data: Any, **given: Any) -> Any:
     """Build the joint model, from the participants' outcomes up to the effect.
 
@@ -162,7 +156,6 @@ def joint_model(data: Any, **given: Any) -> Any:
     if reason := joint_lacks(prepared.primary.name, settings.estimand, prepared.design.scheme):
         raise InputError(reason)
     _check_names(settings.model_prior, joint_priors(outcomes, settings.estimand, ()))
-    _warn_of_ignored(given, JOINT_MODEL)
     return build_joint(outcomes, settings.estimand, settings.effect_prior, settings.model_prior)
 
 
@@ -173,24 +166,10 @@ def _check_names(given: tuple[ModelPrior, ...], known: dict[str, ModelPrior]) ->
         )
 
 
-def _warn_of_ignored(given: dict[str, Any], used: list[Option]) -> None:
-    names = {option.name for option in used}
-    if ignored := [
-        mention(n) for n, value in given.items() if n not in names and value is not None
-    ]:
-        message = f"This model does not depend on {listed(ignored, len(ignored))}."
-        # The caller is above the builder and the wrapper that `public` puts round it.
-        warnings.warn(shown(message), PaircalWarning, stacklevel=4)
-
-
 def _outcomes(prepared: Prepared) -> Outcomes:
-    if option := prepared.primary.without_likelihood:
-        raise InputError(f"This model of the participants' outcomes cannot take {option}.")
     if prepared.primary.adjusted_for:
         raise InputError(
-            f"This model has no term for {mention('cluster_covariates')}. Leave them out."
+            f"This model has no term for the cluster covariate that {mention('baseline_at')} gives "
+            f"without {mention('id')}."
         )
-    trials = prepared.primary.fitted_trials()
-    if len(trials) > 1:
-        raise InputError("A model is built for one data set. Pass the rows of one imputation.")
-    return Outcomes(trials[0])
+    return Outcomes(prepared.primary.fitted_trials()[0])

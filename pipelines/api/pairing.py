@@ -66,8 +66,8 @@ def randomize(data: Any = None, **given: Any) -> pd.DataFrame:
     -------
     pandas.DataFrame
         The rows that have a pair, with `arm`. Its `attrs` hold the `allocation`, `left_out`,
-        `notes`, the record's `fingerprint` if there is one, and as `summary` what the command
-        prints. A note that is a warning is also raised as one.
+        `notes`, the record's `fingerprint` (or with no record, any `seed` that was drawn), and as
+        `summary` what the command prints. A note that is a warning is also raised as one.
 
     Raises
     ------

@@ -9,6 +9,7 @@ import pandas as pd
 
 from paircal.models.support.arrays import Floats
 from paircal.models.support.errors import NoEffectError, PaircalWarning
+from paircal.pipelines.account.writing import with_account
 from paircal.pipelines.api.result import Result, Saveable
 from paircal.pipelines.output.notebook import html_text, table_html
 from paircal.pipelines.output.outline import (
@@ -61,6 +62,10 @@ class PlanResult(Saveable):
 
     def _saved(self) -> PlanContent:
         outcomes = {name: result._saved() for name, result in self.results.items()}
+        return PlanContent(self._plan, self._summary, outcomes)
+
+    def _with_exhibits(self) -> PlanContent:
+        outcomes = {name: result._with_exhibits() for name, result in self.results.items()}
         return PlanContent(self._plan, self._summary, outcomes)
 
     def __eq__(self, other: object) -> bool:
@@ -123,7 +128,7 @@ def side_by_side(
                 "mean_intervention": intervention,
             }
         )
-    return PlanResult(plan, summary, {name: Result(each) for name, each in contents.items()})
+    return PlanResult(plan, summary, {n: Result(with_account(c)) for n, c in contents.items()})
 
 
 def holm(p_values: Floats) -> Floats:

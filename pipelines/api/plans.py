@@ -20,7 +20,12 @@ from paircal.pipelines.spec.values import PathLike
 
 @public()
 def run(
-    plan: PathLike, *, out: PathLike | None = None, sampling: bool = True, progress: bool = True
+    plan: PathLike,
+    *,
+    out: PathLike | None = None,
+    sampling: bool = True,
+    keep_small_cells: bool = False,
+    progress: bool = True,
 ) -> PlanResult:
     """Run a prespecified analysis. The plan and its data are checked whole before any sampling.
 
@@ -32,6 +37,8 @@ def run(
         A folder to save the results in, in place of the plan's own ``out``.
     sampling : bool, default True
         False skips the sampled methods, even those that the plan names, for a quick rehearsal.
+    keep_small_cells : bool, default False
+        Let every outcome's saved and exported files hold values that describe one or two people.
     progress : bool, default True
         Whether to show progress on standard error.
 
@@ -57,17 +64,20 @@ def run(
     0  synthetic_sf36      1.27
     """
     read = read_plan(plan)
-    return saved_to(read.out if out is None else out, lambda: run_plan(read, sampling, progress))
+    folder = read.out if out is None else out
+    return saved_to(folder, lambda: run_plan(read, sampling, keep_small_cells, progress))
 
 
-def run_plan(plan: Plan, sampling: bool = True, progress: bool = True) -> PlanResult:
+def run_plan(
+    plan: Plan, sampling: bool = True, keep_small_cells: bool = False, progress: bool = True
+) -> PlanResult:
     """Prepare every outcome, then analyse each. One that gives no effect does not stop the rest."""
     prepared: dict[str, Prepared] = {}
     failures: list[Record] = []
     for outcome in plan.outcomes:
         with speaking("keys", f"{plan.record['name']}: outcome '{outcome.name}'"):
             try:
-                prepared[outcome.name] = _prepare(outcome, sampling, progress)
+                prepared[outcome.name] = _prepare(outcome, sampling, keep_small_cells, progress)
             except NoEffectError as error:
                 failures.append(failure(outcome.name, error, outcome.holm))
                 if len(failures) == len(plan.outcomes):
@@ -81,11 +91,15 @@ def run_plan(plan: Plan, sampling: bool = True, progress: bool = True) -> PlanRe
     return side_by_side(record, contents, marked)
 
 
-def _prepare(outcome: PlannedOutcome, sampling: bool, progress: bool) -> Prepared:
+def _prepare(
+    outcome: PlannedOutcome, sampling: bool, keep_small_cells: bool, progress: bool
+) -> Prepared:
     prepared = prepare_rows(outcome.data, outcome.options)
     if outcome.variations:
         check_variable(prepared)
     settings = replace(prepared.settings, progress=prepared.settings.progress and progress)
+    if keep_small_cells:
+        settings = replace(settings, keep_small_cells=True)
     found = prepared.found
     if settings.sampling and not sampling:
         exact = tuple(name for name in settings.methods if not METHODS[name.lower()].sampled)

@@ -8,14 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from paircal.models.support.errors import InputError
-from paircal.pipelines.analysis.compute_exhibits import flipped_means, prior_sweep
-from paircal.pipelines.analysis.methods import wording_for
+from paircal.pipelines.account.exhibits import flipped_means, prior_sweep
 from paircal.pipelines.analysis.posterior_curves import (
     densities_of,
     other_models,
     over_prior_scales,
 )
 from paircal.pipelines.api.result import Result
+from paircal.pipelines.output.display import varied
 from paircal.pipelines.output.plots.balance_plots import draw_balance, draw_dependence
 from paircal.pipelines.output.plots.distributions import draw_permutation
 from paircal.pipelines.output.plots.flow_diagram import draw_flow
@@ -109,8 +109,7 @@ def plot_forest(
     >>> result = paircal.analyze(trial, **columns, covariates=["age", "sex"], sampling=False)
     >>> paircal.plot_forest(result).savefig("forest.svg")
     """
-    content = _content(result)
-    return draw_forest(content, wording_for(content), ax, pairs=pairs, shrunken=shrunken)
+    return draw_forest(_content(result), ax, pairs=pairs, shrunken=shrunken)
 
 
 @speaking()
@@ -328,7 +327,8 @@ def plot_sensitivity(result: Result, ax: Axes | None = None) -> Figure:
     >>> result = paircal.pool([0.9, 3.0, 0.1, 1.7], se=[2.1, 2.4, 1.5, 1.8], sampling=False)
     >>> figure = paircal.plot_sensitivity(result)
     """
-    return draw_sensitivity(prior_sweep(_content(result)), ax)
+    content = _content(result)
+    return draw_sensitivity(varied(content) or prior_sweep(content), ax)
 
 
 @speaking()
@@ -364,7 +364,8 @@ def plot_survival(result: Result, ax: Axes | None = None) -> Figure:
     """Each arm's Kaplan–Meier curve up to the horizon, with the numbers at risk.
 
     It shows the cumulative risk or, for a restricted mean, the share who are free of the event.
-    The curves are read at 60 even steps, since a result keeps no participant's time.
+    The curves are read at 60 even steps, since a result keeps no participant's time. A saved result
+    merges the steps that have under three events.
 
     Parameters
     ----------

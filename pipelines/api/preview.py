@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 
+from paircal.pipelines.account.writing import with_account
 from paircal.pipelines.analysis.methods import method_named, primary_method
 from paircal.pipelines.analysis.prepared_run import Prepared
 from paircal.pipelines.analysis.run_analysis import finish
@@ -32,8 +33,8 @@ def previewing(show: Callable[[str], None] | None) -> Iterator[None]:
 def previewed(prepared: Prepared, variations: Variations | None = None) -> Result:
     """Finish a run, after any preview of it."""
     if (show := _SHOW.get()) and _can_preview([prepared]):
-        show(as_text(sections(View(_primary_only(prepared)))[:1]))
-    return Result(finish(prepared, variations))
+        show(as_text(sections(View(with_account(_primary_only(prepared))))[:1]))
+    return Result(with_account(finish(prepared, variations)))
 
 
 def preview_side_by_side(

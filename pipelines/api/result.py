@@ -2,26 +2,24 @@
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 import pandas as pd
 
-from paircal.models.pooling.differences import FirstLevel
 from paircal.models.support.errors import InputError
-from paircal.pipelines.analysis.compute_exhibits import exhibits_of
+from paircal.pipelines.account.exhibits import exhibits_of
 from paircal.pipelines.analysis.methods import method_named
 from paircal.pipelines.notes import Note
 from paircal.pipelines.output.blocks import Section
 from paircal.pipelines.output.narrow import fitted
 from paircal.pipelines.output.notebook import as_notebook_html
 from paircal.pipelines.output.outline import View, heading, opening, sections, title
-from paircal.pipelines.output.saving.folder import check_destination, warn_of_older_exports
+from paircal.pipelines.output.saving.folder import check_destination
 from paircal.pipelines.output.text import as_text, paragraph
-from paircal.pipelines.results.content import Conclusion, Content, PlanContent
-from paircal.pipelines.results.exhibits import Exhibits
+from paircal.pipelines.results.content import Conclusion, Content, PlanContent, outcomes_of
 from paircal.pipelines.results.frames import Frames
 from paircal.pipelines.results.tables import Effect
 from paircal.pipelines.spec.analysis_options import Exporting
@@ -46,27 +44,28 @@ class Saveable(ABC):
     def __repr__(self) -> str:
         return fitted(self._text(all_rows=True))
 
-    def _exhibits(self) -> tuple[dict[str, Exhibits], PlanContent | None]:
-        if isinstance(saved := self._saved(), Content):
-            return {"": exhibits_of(saved)}, None
-        return {name: exhibits_of(content) for name, content in saved.outcomes.items()}, saved
+    @abstractmethod
+    def _with_exhibits(self) -> Content | PlanContent:
+        """The same, with all that a report draws."""
 
-    def _page(self) -> str:
-        # Matplotlib and the netCDF libraries are imported only when something is written.
-        from paircal.pipelines.output.report.page import render
+    def _for_files(self, keep_small_cells: bool) -> Content | PlanContent:
+        """What files may hold of it. A warning says what they may not."""
+        # The netCDF libraries, like Matplotlib, are imported only when something is written.
+        from paircal.pipelines.output.saving.withholding import screened
 
-        return render(*self._exhibits())
+        whole = self._with_exhibits()
+        return whole if keep_small_cells else screened(whole)
 
     def _whole_text(self) -> str:
         """The report without its figures, for a terminal."""
-        outcomes, plan = self._exhibits()
+        outcomes, plan = _parts(self._with_exhibits())
         parts = [paragraph(title(outcomes, plan))]
         if plan:
             parts.append(as_text([Section("summary", "", opening(plan, []))]))
-        for name, exhibits in outcomes.items():
+        for name, content in outcomes.items():
             if plan:
                 parts.append(as_text([heading(plan, name)]))
-            parts.append(as_text(sections(View(exhibits.content, exhibits, plan=plan))))
+            parts.append(as_text(sections(View(content, whole=True, plan=plan))))
         return "\n\n".join(parts)
 
     def to_dict(self) -> dict[str, Any]:
@@ -77,15 +76,18 @@ class Saveable(ABC):
         """`to_dict` as strict JSON at full precision."""
         return json.dumps(self.to_dict(), allow_nan=False)
 
-    def save(self, folder: PathLike) -> Path:
+    def save(self, folder: PathLike, *, keep_small_cells: bool = False) -> Path:
         """Write result.json, posterior.nc and report.html, which `paircal.load` opens again.
 
-        An earlier result in the folder is replaced whole or not at all. A file that paircal did
-        not write is never replaced.
+        An earlier result in the folder is replaced, and its exports are removed. A file that
+        paircal did not write, or that was changed since, is never replaced or removed.
 
         Parameters
         ----------
         folder : str or path
+        keep_small_cells : bool, default False
+            Whether to save values that describe one or two people, even if the analysis was not
+            run with this keyword.
 
         Returns
         -------
@@ -95,8 +97,8 @@ class Saveable(ABC):
         from paircal.pipelines.output.saving.store import save
 
         place = check_destination(folder)
-        save(self._saved(), self._page(), place)
-        warn_of_older_exports(place)
+        saved = self._for_files(keep_small_cells)
+        save(saved, report_page(saved), place)
         return place
 
     def export(
@@ -106,6 +108,7 @@ class Saveable(ABC):
         tables: Sequence[str] | None = "csv",
         figures: Sequence[str] | None = "pdf",
         paper: bool = False,
+        keep_small_cells: bool = False,
     ) -> list[Path]:
         """Write each of the report's tables and figures as a file of its own.
 
@@ -119,6 +122,8 @@ class Saveable(ABC):
         figures : "pdf", "svg", "png", a list of them, or None
         paper : bool, default False
             Whether to write paper.docx too, with the tables, figures and methods for an article.
+        keep_small_cells : bool, default False
+            As for `save`.
 
         Returns
         -------
@@ -130,7 +135,18 @@ class Saveable(ABC):
 
         with speaking(), one_font_warning():
             wanted = Exporting.take({"tables": tables, "figures": figures, "paper": paper})
-            return export(*self._exhibits(), as_path(folder), wanted)
+            return export(*_parts(self._for_files(keep_small_cells)), as_path(folder), wanted)
+
+
+def _parts(saved: Content | PlanContent) -> tuple[dict[str, Content], PlanContent | None]:
+    return outcomes_of(saved), saved if isinstance(saved, PlanContent) else None
+
+
+def report_page(saved: Content | PlanContent) -> str:
+    """The text of report.html."""
+    from paircal.pipelines.output.report.page import render
+
+    return render(*_parts(saved))
 
 
 def saved_to(out: PathLike | None, analyse: Callable[[], _Saved]) -> _Saved:
@@ -157,20 +173,18 @@ class Result(Frames, Saveable):
         An ArviZ object for each sampled model, under names such as ``"calibrated/bayes"``.
     """
 
-    def __init__(
-        self,
-        content: Content | Mapping[str, Any],
-        differences: dict[str, FirstLevel] | None = None,
-        posteriors: dict[str, Any] | None = None,
-    ) -> None:
-        if not isinstance(content, Content):
-            content = Content.from_dict(content, differences or {}, posteriors or {})
+    def __init__(self, content: Content) -> None:
         self._content = content
         self.differences = content.differences
         self.posteriors = content.posteriors
 
     def _saved(self) -> Content:
         return replace(self._content, differences=self.differences, posteriors=self.posteriors)
+
+    def _with_exhibits(self) -> Content:
+        if self._content.exhibits is None:
+            self._content = replace(self._content, exhibits=exhibits_of(self._saved()))
+        return self._saved()
 
     @property
     def design(self) -> dict[str, Any]:
@@ -255,10 +269,10 @@ class Result(Frames, Saveable):
 
     def _view(self, all_rows: bool) -> View:
         # Methods that were asked for by name are always shown.
+        if all_rows or self._content.run.options["methods"]:
+            return View(self._content)
         names = (entry.method for entry in self._content.tables[Effect])
-        brief = [name for name in names if method_named(name).brief]
-        whole = all_rows or self._content.run.options["methods"]
-        return View(self._content, only=None if whole else brief)
+        return View(self._content, only=[name for name in names if method_named(name).brief])
 
     def _text(self, all_rows: bool) -> str:
         return as_text(sections(self._view(all_rows)))

@@ -1,11 +1,13 @@
 """Several outcomes or interventions in one call of `analyze`, run as a plan would run them."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
 from paircal.models.support.errors import InputError, NoEffectError
 from paircal.models.support.mentions import mention, mentions
+from paircal.pipelines.account.command import command_line
 from paircal.pipelines.analysis.prepared_run import Prepared, prepare_rows
 from paircal.pipelines.analysis.run_analysis import finish
 from paircal.pipelines.api.plan_result import PlanResult, failure, side_by_side, with_failures
@@ -73,7 +75,10 @@ def analyze_several(data: Any, given: Mapping[str, Any]) -> Result | PlanResult:
     record = {"title": title, "name": None, "sha256": None, "options": options}
     record = with_failures(record, failures)
     preview_side_by_side(record, named, marked=named)
-    return side_by_side(record, {name: finish(each) for name, each in named.items()}, marked=named)
+    contents = {name: finish(each) for name, each in named.items()}
+    run = next(iter(contents.values())).run
+    record["command"] = command_line(replace(run, options=run.options | options))
+    return side_by_side(record, contents, marked=named)
 
 
 def _is_list(value: Any) -> bool:

@@ -14,7 +14,8 @@ from paircal.pipelines.output.saving.folder import (
     EXPORT,
     REPORT,
     check_destination,
-    warn_of_older_exports,
+    is_users,
+    locked,
     write_files,
 )
 from paircal.pipelines.spec.analysis_options import (
@@ -35,6 +36,7 @@ _ALL_ROWS = Option("all_rows", False, SWITCH, "Print every method and note.", "O
 _TEXT = Option("text", False, SWITCH, "Print the report, without its figures.", "Output")
 # The exit status when some of several analyses gave no effect.
 _SOME_FAILED = 3
+_KEEP_SMALL_CELLS = next(option for option in ANALYZE if option.name == "keep_small_cells")
 _OUTPUT = [_ALL_ROWS, JSON, *SAVING]
 File = Annotated[
     Path, typer.Argument(metavar="FILE", help="CSV, Excel, Stata, SPSS, SAS, R or Parquet.")
@@ -104,7 +106,9 @@ def sensitivity(file: File, **given: Any) -> None:
     _show(paircal.sensitivity, file, given)
 
 
-@with_flags(*(option for option in ANALYZE if option.name == "sampling"), *_OUTPUT)
+@with_flags(
+    *(option for option in ANALYZE if option.name == "sampling"), _KEEP_SMALL_CELLS, *_OUTPUT
+)
 def run(plan: Annotated[Path, typer.Argument(metavar="PLAN.toml")], **given: Any) -> None:
     """Run a prespecified analysis of several outcomes."""
     from paircal.pipelines.api.plan_file import read_plan
@@ -114,21 +118,39 @@ def run(plan: Annotated[Path, typer.Argument(metavar="PLAN.toml")], **given: Any
     _show(run_plan, read, {"out": read.out} | given)
 
 
-@with_flags(_TEXT, *Exporting.declared())
+@with_flags(_TEXT, _KEEP_SMALL_CELLS, *Exporting.declared())
 def report(folder: Annotated[Path, typer.Argument(metavar="DIR")], **given: Any) -> None:
     """Rebuild the report from saved results, without the data and without sampling."""
-    saved = paircal.load(folder)
-    folder = folder.parent if folder.is_file() else folder
+    from paircal.pipelines.output.saving.store import saved_folder
+
     if given.pop("text", False):
-        print(fitted(saved._whole_text()))
+        print(fitted(paircal.load(folder)._whole_text()))
         if not given:
             return
-    check_destination(folder, [REPORT])
-    if given:
-        wanted: dict[str, Any] = {"tables": (), "figures": ()} | given
-        print(*saved.export(folder / EXPORT, **wanted), sep="\n")
-    print(*write_files(folder, {REPORT: saved._page().encode()}))
-    warn_of_older_exports(folder)
+    _rebuild(saved_folder(folder), **given)
+
+
+def _rebuild(folder: Path, keep_small_cells: bool = False, **exports: Any) -> None:
+    """Write the report and any exports. A report.html that is not paircal's own stays."""
+    from paircal.pipelines.api.result import report_page
+    from paircal.pipelines.output.saving.store import REBUILT_REPORT
+
+    with locked(folder):
+        # It is loaded under the lock, so that no new result gets an earlier one's report.
+        saved = paircal.load(folder)
+        name = REBUILT_REPORT if is_users(folder / REPORT) else REPORT
+        check_destination(folder, [name])
+        if exports:
+            wanted: dict[str, Any] = {"tables": (), "figures": ()} | exports
+            written = saved.export(folder / EXPORT, keep_small_cells=keep_small_cells, **wanted)
+            print(*written, sep="\n")
+        page = report_page(saved._for_files(keep_small_cells))
+        print(*write_files(folder, {name: page.encode()}))
+    if name != REPORT:
+        print(
+            f"{REPORT} was kept, as paircal cannot tell that you have not edited it.",
+            file=sys.stderr,
+        )
 
 
 @with_flags(*(option for option in ANALYZE if option.panel == "Sampling"), _ALL_ROWS, *SAVING)

@@ -4,9 +4,9 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 from paircal.models.trial.scales import SCALES
-from paircal.pipelines.notes import Kind
 from paircal.pipelines.output.sections.presenters import presenter
-from paircal.pipelines.results.content import Content
+from paircal.pipelines.results.content import Conclusion, Content
+from paircal.pipelines.results.entries import Tables
 from paircal.pipelines.results.numbers import (
     ABSENT,
     Rounding,
@@ -27,7 +27,6 @@ from paircal.pipelines.results.tables import (
     UnderPrior,
     Variation,
 )
-from paircal.pipelines.spec.analysis_options import METHOD_NAMES
 
 _MOST_PAIRS_SHOWN = 12
 _BY_THE_PRIORS = ("bayes_exact", "bayes", "bayes_regression")
@@ -99,13 +98,13 @@ def estimate_cells(content: Content, only: Collection[str] | None = None) -> Cel
         footer.append(f"† The {own}, not the {asked}, as in all the two-level methods.")
     if any(entry.method in _BY_THE_PRIORS for entry in entries):
         footer.append(_priors_line(content))
-    elif content.run.options["effect_prior"] and any(e.method == "joint" for e in entries):
+    elif content.run.options.get("effect_prior") and any(e.method == "joint" for e in entries):
         footer.append(f"Prior on joint's effect: {content.run.options['effect_prior']}.")
-    if any(entry.method not in METHOD_NAMES for entry in entries):
+    if any(entry.method in content.account.custom_methods for entry in entries):
         footer.append("A custom model has only its own priors.")
     if codes := cautions_shown(content, only):
-        reasons = "; ".join(Kind[code].value.caution for code in codes)
-        footer.append(f"! Caution, as {reasons}. See the notes.")
+        reasons = "; ".join(filter(None, map(content.account.cautions.get, codes)))
+        footer.append(f"! Caution{f', as {reasons}' if reasons else ''}. See the notes.")
     if blanks := _reasons_for_blanks(entries):
         footer.append(f"{ABSENT} {'; '.join(blanks)}.")
     if len(entries) < len(every):
@@ -122,8 +121,8 @@ def _priors_line(content: Content) -> str:
     options = content.run.options
     log = "the log of " if content.two_level_scale.is_ratio else ""
     return (
-        f"Priors: on τ, {options['prior']}; on {log}the effect, "
-        f"{options['effect_prior'] or 'flat'}."
+        f"Priors: on τ, {options.get('prior')}; on {log}the effect, "
+        f"{options.get('effect_prior') or 'flat'}."
     )
 
 
@@ -140,7 +139,7 @@ def _estimate_row(content: Content, entry: Effect) -> list[str]:
     if entry.scale != content.estimand.scale:
         name += "†"
     if entry.caution:
-        name += " ! unreliable" if Kind.sampler.name in entry.caution.split() else " !"
+        name += " ! unreliable" if "sampler" in entry.caution.split() else " !"
     return [
         entry.analysis,
         name,
@@ -237,6 +236,16 @@ def _slope_sentence(content: Content) -> str:
     return ""
 
 
+def varied(content: Content) -> Content | None:
+    """The result with its sensitivity tables: its own, or the default priors' of its exhibits."""
+    if content.conclusion:
+        return content
+    if not (content.exhibits and content.exhibits.default_priors):
+        return None
+    conclusion = Conclusion(content.exhibits.on_priors, content.run.options.get("threshold"), None)
+    return replace(content, tables=Tables(content.exhibits.default_priors), conclusion=conclusion)
+
+
 def sensitivity_cells(content: Content) -> list[Cells]:
     """The sweep over priors on τ, then every other variation."""
     priors = content.tables[UnderPrior]
@@ -245,7 +254,7 @@ def sensitivity_cells(content: Content) -> list[Cells]:
     scale = content.two_level_scale
     direction = contrast_words(content.estimand, scale.name)
     title = f"Priors on τ ({priors[0].analysis} {scale.title.lower()}s, {direction})"
-    footer = f"Prior on the effect: {content.run.options['effect_prior'] or 'flat'}."
+    footer = f"Prior on the effect: {content.run.options.get('effect_prior') or 'flat'}."
     if scale.is_ratio:
         footer += " τ and the priors are on the log scale."
     tables = [_posterior_cells(content, title, [(each.prior, each) for each in priors], footer)]

@@ -7,7 +7,7 @@ the same sections in the same order, with only their main parts.
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
-from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.notes import MINOR_NOTES, Note
 from paircal.pipelines.output import display
 from paircal.pipelines.output.blocks import (
     Block,
@@ -23,12 +23,9 @@ from paircal.pipelines.output.display import Cells
 from paircal.pipelines.output.sections import (
     answer,
     effect_tables,
-    prose,
-    rerun_text,
     summary,
     trial_tables,
 )
-from paircal.pipelines.output.sections.basis_text import basis
 from paircal.pipelines.output.sections.complier_text import ASSUMPTIONS, complier_cells
 from paircal.pipelines.output.sections.probability_text import (
     probability_cells,
@@ -39,9 +36,9 @@ from paircal.pipelines.output.sections.regression_text import comparison_sentenc
 from paircal.pipelines.output.sections.results_table import observed_cells
 from paircal.pipelines.output.sections.subgroup_text import subgroup_cells
 from paircal.pipelines.output.sections.tipping_text import missing_sentences
-from paircal.pipelines.results.content import DEFINITIONS, Content, PlanContent
-from paircal.pipelines.results.exhibits import Exhibits
-from paircal.pipelines.results.tables import Balance, Effect, Probabilities, SamplerCheck
+from paircal.pipelines.results.content import Content, PlanContent
+from paircal.pipelines.results.entries import Record
+from paircal.pipelines.results.tables import Balance, Probabilities, SamplerCheck
 from paircal.pipelines.results.variable_labels import labelled, result_names
 from paircal.pipelines.wording import listed, printable
 
@@ -58,8 +55,8 @@ class View:
     Attributes
     ----------
     content : Content
-    exhibits : Exhibits or None
-        With them the outline is whole. Without, it has what a terminal shows.
+    whole : bool
+        Whether it is a report's. If not, it has what a terminal shows.
     only : collection of str or None
         The methods that a short terminal shows, or None for all of them.
     pictures : mapping
@@ -69,7 +66,7 @@ class View:
     """
 
     content: Content
-    exhibits: Exhibits | None = None
+    whole: bool = False
     only: Collection[str] | None = None
     pictures: Mapping[str, Picture] = field(default_factory=dict)
     plan: PlanContent | None = None
@@ -98,19 +95,19 @@ class View:
 
 def _answer(view: View) -> Iterator[Block]:
     yield Paragraph(view.content.headline, "headline")
-    yield Paragraph(basis(view.content))
+    yield Paragraph(view.content.account.basis)
     yield from map(Caution, view.content.warnings)
 
 
 def _result(view: View) -> Iterator[Block]:
     content = view.content
-    if not view.exhibits:
+    if not view.whole:
         yield TableGroup("estimates", [display.estimate_cells(content, view.only)])
         return
     yield TableGroup("arms", [trial_tables.arm_cells(content)])
     yield TableGroup("effects", [effect_tables.effect_cells(content)])
-    yield Paragraph(answer.chosen_method(view.exhibits))
-    yield Paragraph(answer.estimand(content), lead="What is estimated.")
+    yield Paragraph(answer.chosen_method(content))
+    yield Paragraph(content.account.estimand, lead="What is estimated.")
     yield from map(Paragraph, answer.precision(content))
     yield from view.figures("survival")
 
@@ -131,14 +128,14 @@ def _on_mean(view: View) -> Paragraph:
 
 
 def _flow(view: View) -> Iterator[Block]:
-    if view.exhibits:
+    if view.whole:
         yield from view.figures("flow")
         yield TableGroup("flow", [trial_tables.flow_cells(view.content)])
 
 
 def _baseline(view: View) -> Iterator[Block]:
     content = view.content
-    if view.exhibits:
+    if view.whole:
         kinds = "participants", "clusters"
         yield TableGroup("baseline", [trial_tables.baseline_cells(content, of) for of in kinds])
         of_clusters = trial_tables.cluster_cells(content), trial_tables.correlation_cells(content)
@@ -174,8 +171,8 @@ def _missing(view: View) -> Iterator[Block]:
 
 
 def _methods(view: View) -> Iterator[Block]:
-    if view.exhibits:
-        text = prose.methods(view.exhibits)
+    if view.whole:
+        text = view.content.account.methods
         if view.plan and view.in_holm_family:
             text += f" {summary.multiplicity(view.plan)}"
         yield Paragraph(text, "methods")
@@ -184,7 +181,7 @@ def _methods(view: View) -> Iterator[Block]:
 
 def _in_brief(notes: list[Note], marked: list[str]) -> list[Note]:
     """The notes for a short terminal, whose methods have the cautions `marked`."""
-    return [note for note in notes if Kind[note.code].value.brief or note.code in marked]
+    return [note for note in notes if note.code not in MINOR_NOTES or note.code in marked]
 
 
 def _notes(view: View) -> Iterator[Block]:
@@ -193,13 +190,13 @@ def _notes(view: View) -> Iterator[Block]:
     if view.short:
         notes = _in_brief(notes, display.cautions_shown(content, view.only))
     yield NoteList(notes)
-    if view.exhibits and not notes:
+    if view.whole and not notes:
         nothing = "Nothing else" if content.warnings else "Nothing"
         yield Paragraph(f"{nothing} was left out or found doubtful.")
 
 
 def _pairs(view: View) -> Iterator[Block]:
-    if view.exhibits:
+    if view.whole:
         yield view.by_pair("pairs", "Differences", effect_tables.pair_cells(view.content))
         yield from view.figures("forest")
         clusters = effect_tables.cluster_mean_cells(view.content)
@@ -209,28 +206,25 @@ def _pairs(view: View) -> Iterator[Block]:
 
 
 def _estimates(view: View) -> Iterator[Block]:
-    content, exhibits = view.content, view.exhibits
-    if not exhibits:
+    content = view.content
+    if not view.whole:
         return
-    yield Paragraph(answer.which_is_primary(exhibits))
+    yield Paragraph(answer.which_is_primary(content))
     yield TableGroup(
-        "estimates", [effect_tables.with_plain_names(exhibits, display.estimate_cells(content))]
+        "estimates", [effect_tables.with_plain_names(content, display.estimate_cells(content))]
     )
     yield from view.figures("pooled")
-    ran = {
-        name: exhibits.methods[name]
-        for name in ("mean", *(e.method for e in content.tables[Effect]))
-    }
-    yield Definitions({f"{each.name} ({name})": each.description for name, each in ran.items()})
-    yield Paragraph(answer.within_variance(exhibits))
+    names, described = content.account.method_names, content.account.method_descriptions
+    yield Definitions({f"{names[name]} ({name})": text for name, text in described.items()})
+    yield Paragraph(content.account.within_variance)
     yield Paragraph(answer.analyses(content))
-    predictions = effect_tables.with_plain_names(exhibits, effect_tables.prediction_cells(content))
+    predictions = effect_tables.with_plain_names(content, effect_tables.prediction_cells(content))
     yield TableGroup("heterogeneity", [effect_tables.heterogeneity_cells(content), predictions])
 
 
 def _balance(view: View) -> Iterator[Block]:
     content = view.content
-    if not (view.exhibits and content.tables[Balance]):
+    if not (view.whole and content.tables[Balance]):
         return
     both = trial_tables.balance_cells(content), trial_tables.cluster_balance_cells(content)
     yield TableGroup("balance", list(both))
@@ -247,16 +241,17 @@ def _balance(view: View) -> Iterator[Block]:
 
 
 def _checks(view: View) -> Iterator[Block]:
-    calls_for_action = any(note.code == Kind.dependence.name for note in view.content.notes)
+    calls_for_action = view.content.has_note("dependence")
     if calls_for_action or not view.short:
         yield Paragraph(display.dependence_line(view.content))
     yield from view.figures("dependence", "permutation", "effect", "tau")
 
 
 def _sensitivity(view: View) -> Iterator[Block]:
-    varied = view.exhibits.sweep if view.exhibits else view.content
-    if varied is None:
-        yield Paragraph(view.exhibits.why_no_sweep if view.exhibits else "")
+    if not (view.whole or view.content.conclusion):
+        return
+    if (varied := display.varied(view.content)) is None:
+        yield Paragraph(view.content.exhibits.on_priors if view.content.exhibits else "")
     elif varied.conclusion:
         opening = "This varies the two-level model"
         if view.content.primary.method == "mean":
@@ -266,7 +261,7 @@ def _sensitivity(view: View) -> Iterator[Block]:
         yield TableGroup("sensitivity", display.sensitivity_cells(varied))
         if not view.content.conclusion:
             yield Paragraph(
-                "These are the default priors, by quadrature from the saved differences. paircal "
+                "These are the default priors, by quadrature from the differences. paircal "
                 "sensitivity also varies the second level, and leaves out each "
                 f"{view.content.design.scheme.unit} and covariate.",
                 "small",
@@ -274,8 +269,8 @@ def _sensitivity(view: View) -> Iterator[Block]:
 
 
 def _diagnostics(view: View) -> Iterator[Block]:
-    content, exhibits = view.content, view.exhibits
-    if not exhibits:
+    content = view.content
+    if not view.whole:
         if not view.short:
             yield TableGroup("diagnostics", [display.diagnostic_cells(content)])
     elif not content.tables[SamplerCheck]:
@@ -285,29 +280,40 @@ def _diagnostics(view: View) -> Iterator[Block]:
             "A sound run has R-hat of at most 1.01, an effective sample size (ESS) of at least 400 "
             "and no divergences. Each figure is the worst over the model's parameters."
         )
-        sampler = effect_tables.with_plain_names(exhibits, display.diagnostic_cells(content))
+        sampler = effect_tables.with_plain_names(content, display.diagnostic_cells(content))
         yield TableGroup("diagnostics", [sampler, effect_tables.predictive_check_cells(content)])
         yield from view.figures("ranks", "tau_ranks", "predictive")
 
 
 def _rerun(view: View) -> Iterator[Block]:
-    if not view.exhibits:
+    if not view.whole:
         return
-    run = view.content.run
+    run, command, items = view.content.run, view.content.account.command, {}
     if view.plan and view.plan.from_file:
+        name = view.plan.plan["name"]
+        items["plan"] = f"{name}, SHA-256 {view.plan.plan['sha256']}"
         yield Paragraph(
-            f"Run the plan, {view.plan.plan['name']}, with paircal run. This outcome's primary "
-            "result alone comes from:"
+            f"Run the plan, {name}, with paircal run. This outcome's primary result alone comes "
+            "from:"
         )
     elif view.plan:
-        run = replace(run, options=run.options | view.plan.plan["options"])
-    yield Paragraph(rerun_text.command_line(run), "command")
-    if run.definitions < DEFINITIONS:
-        yield Paragraph(
-            "This result was made under earlier definitions, so running it again can give other "
-            "numbers. The manual's page on upgrading says when."
-        )
-    yield Definitions(rerun_text.provenance(run, view.plan))
+        command = view.plan.plan["command"]
+    yield Paragraph(command, "command")
+    yield Paragraph(
+        f"That is the command of paircal {run.versions['paircal']}. Another version can give other "
+        "numbers, and its changelog says when.",
+        "small",
+    )
+    items["data"] = _file_words(run.data)
+    if joined := run.data.get("joins"):
+        items["joined with"] = "; ".join(map(_file_words, joined))
+    versions = ", ".join(f"{name} {version}" for name, version in run.versions.items())
+    yield Definitions(items | {"seed": str(run.options.get("seed")), "versions": versions})
+
+
+def _file_words(data: Record) -> str:
+    kind = "SHA-256" if data["file"] else "fingerprint"
+    return f"{data['name']}, {data['rows']:,} rows, {kind} {data['sha256']}"
 
 
 _SECTIONS: dict[str, tuple[str, Callable[[View], Iterator[Block]]]] = {
@@ -347,6 +353,8 @@ def _unless_empty(block: Block) -> Block | None:
             with_rows = [cells for cells in every if cells.rows]
             return TableGroup(name, with_rows, folded) if with_rows else None
         case Paragraph(text="") | NoteList(notes=[]):
+            return None
+        case Definitions(items) if not items:
             return None
     return block
 
@@ -400,7 +408,7 @@ def brief_sections(plan: PlanContent) -> list[Section]:
     found, marked = [summary_section(plan)], []
     for name, content in plan.outcomes.items():
         asked = {"subgroups", "compliers", "regression"}
-        if set(map(str.lower, content.run.options["methods"])) - {"mean"}:
+        if set(map(str.lower, content.run.options.get("methods", ()))) - {"mean"}:
             asked.add("result")
             marked += display.cautions_shown(content, None)
         own = (each for each in sections(View(content)) if each.name in asked)
@@ -410,17 +418,17 @@ def brief_sections(plan: PlanContent) -> list[Section]:
     return [*found, Section("more", "", [Paragraph("--all-rows shows each analysis in full.")])]
 
 
-def report_tables(exhibits: Exhibits) -> dict[str, list[Cells]]:
+def report_tables(content: Content) -> dict[str, list[Cells]]:
     """Every table of the whole outline, by name."""
-    blocks = (block for each in sections(View(exhibits.content, exhibits)) for block in each.blocks)
+    blocks = (block for each in sections(View(content, whole=True)) for block in each.blocks)
     return {block.name: block.tables for block in blocks if isinstance(block, TableGroup)}
 
 
-def title(outcomes: Mapping[str, Exhibits], plan: PlanContent | None) -> str:
+def title(outcomes: Mapping[str, Content], plan: PlanContent | None) -> str:
     """The plan's title, or one made from the outcome."""
     if plan:
         return str(plan.plan["title"])
-    design = outcomes[""].content.design
+    design = outcomes[""].design
     if design.outcome is None:
         return "Pooled pair differences"
     return f"Effect on {labelled(design, design.outcome)}"

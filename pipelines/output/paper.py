@@ -10,17 +10,16 @@ from dataclasses import dataclass
 from paircal.models.trial.assignment import ARMS
 from paircal.pipelines.output.blocks import Block, Paragraph, Picture, Section, TableGroup
 from paircal.pipelines.output.display import Cells
-from paircal.pipelines.output.sections import prose, summary
+from paircal.pipelines.output.sections import summary
 from paircal.pipelines.output.sections.references import cited_in
 from paircal.pipelines.output.sections.results_table import (
     arm_heading,
     results_cells,
     subgroup_results_cells,
 )
-from paircal.pipelines.output.sections.trial_tables import baseline_cells
-from paircal.pipelines.output.sections.warning_text import in_words
+from paircal.pipelines.output.sections.trial_tables import WHY_WITHHELD, WITHHELD, baseline_cells
 from paircal.pipelines.results.content import Content, PlanContent
-from paircal.pipelines.results.exhibits import Exhibits
+from paircal.pipelines.results.phrases import software
 from paircal.pipelines.results.tables import CONDITION_FALSE, Arm, Baseline, FlowStep
 from paircal.pipelines.results.variable_labels import failed_name, labelled, result_names
 from paircal.pipelines.wording import listed
@@ -30,16 +29,16 @@ from paircal.pipelines.wording import listed
 class Paper:
     """One result or several, under the names that a reader sees."""
 
-    exhibits: dict[str, Exhibits]
+    results: dict[str, Content]
     plan: PlanContent | None
 
     @classmethod
-    def of(cls, outcomes: Mapping[str, Exhibits], plan: PlanContent | None) -> "Paper":
+    def of(cls, outcomes: Mapping[str, Content], plan: PlanContent | None) -> "Paper":
         """From what a report is made of."""
         if plan:
             names = result_names(plan)
             return cls({names[name]: each for name, each in outcomes.items()}, plan)
-        design = outcomes[""].content.design
+        design = outcomes[""].design
         return cls({labelled(design, str(design.outcome)): outcomes[""]}, None)
 
     @property
@@ -51,11 +50,6 @@ class Paper:
         return "Results of a cluster randomized trial"
 
     @property
-    def results(self) -> dict[str, Content]:
-        """Each one's content."""
-        return {name: each.content for name, each in self.exhibits.items()}
-
-    @property
     def comparisons(self) -> list[dict[str, Content]]:
         """The results of each two arms that are compared. Most trials have one such comparison."""
         by_arms: dict[tuple[str, ...], dict[str, Content]] = defaultdict(dict)
@@ -65,7 +59,7 @@ class Paper:
 
     def naming(self, names: list[str]) -> str:
         """Write "For a and b:", or name the arms that they compare. All results need no name."""
-        if len(names) == len(self.exhibits):
+        if len(names) == len(self.results):
             return ""
         for results in self.comparisons:
             if names == list(results) and len(names) > 1:
@@ -166,6 +160,8 @@ def _baseline(paper: Paper, comparisons: list[dict[str, Content]]) -> Cells:
         footer += " Means, sds and shares use the sampling weights, and counts do not."
     if (designs[0].imputations or 1) > 1:
         footer += " From the first imputation."
+    if any(WITHHELD in row for row in rows):
+        footer += f" {WHY_WITHHELD}"
     title = "Baseline characteristics in the clusters analysed"
     if len(alike) < len(paper.results):
         title += f" for {listed((next(iter(each)) for each in comparisons), len(comparisons))}"
@@ -174,7 +170,7 @@ def _baseline(paper: Paper, comparisons: list[dict[str, Content]]) -> Cells:
 
 def _methods(paper: Paper) -> Iterator[Paragraph]:
     """Each passage once, after the names of the results that have it unless they all do."""
-    topics = {name: prose.paper_methods(each) for name, each in paper.exhibits.items()}
+    topics = {name: each.account.paper_methods for name, each in paper.results.items()}
     for topic in zip(*topics.values(), strict=True):
         having, passages = defaultdict(list), defaultdict(list)
         for name, own in zip(topics, topic, strict=True):
@@ -184,7 +180,7 @@ def _methods(paper: Paper) -> Iterator[Paragraph]:
             passages[paper.naming(names)].append(text)
         for lead, texts in passages.items():
             yield Paragraph(" ".join(texts), "methods", lead)
-    closing = [prose.software(next(iter(paper.results.values())))]
+    closing = [software(next(iter(paper.results.values())).run)]
     if paper.plan and (names := summary.holm_family(paper.plan)):
         every = len(names) == len(paper.plan.summary) + len(paper.plan.failed)
         whose = "" if every else f" of {listed(names, len(names))}"
@@ -207,12 +203,14 @@ def _for_the_author(paper: Paper) -> Iterator[Block]:
             yield Paragraph("The effect does not exist for these data.", lead=lead)
     having = defaultdict(list)
     for name, content in paper.results.items():
-        for text in dict.fromkeys(in_words(content, note) for note in content.warnings):
+        for text in content.account.paper_warnings:
             having[text].append(name)
     for text, names in having.items():
         yield Paragraph(text, lead=paper.naming(names) or "Warning.")
     if not having:
         yield Paragraph("The analysis raised no warnings.")
+    notes = (note for each in paper.results.values() for note in each.notes)
+    yield from map(Paragraph, dict.fromkeys(n.message for n in notes if n.code == "withheld"))
     flows = (step for each in paper.results.values() for step in each.tables[FlowStep])
     if any(step.reason == CONDITION_FALSE for step in flows):
         yield Paragraph(

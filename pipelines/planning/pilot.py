@@ -31,7 +31,7 @@ CHANGEABLE = ("cluster_size", "matching_correlation")
 
 @dataclass(frozen=True)
 class _Pilot:
-    """A saved result, read through its table of pairs, which every release has saved."""
+    """A saved result, read through its table of pairs."""
 
     content: Content
 
@@ -179,6 +179,7 @@ def from_pilot(content: Content, changes: dict[str, Any]) -> Basis:
         raise InputError(
             f"Power is for pairs, so the pilot must be analysed with {mention('pair')}."
         )
+    content.require_pairs()
     ScenarioKeys.take(changes)  # Refuses an impossible change.
     pilot, slopes = _Pilot(content), len(content.design.adjusted_for)
     variances: dict[str, Variance] = {}

@@ -8,7 +8,7 @@ import numpy as np
 
 from paircal.models.support.arrays import Flags, Floats, Ints
 from paircal.models.support.errors import InputError
-from paircal.models.support.mentions import mention
+from paircal.models.support.mentions import mention, of_clusters
 from paircal.models.trial.assignment import ARMS
 from paircal.models.trial.survival import KaplanMeier, reaches_horizon
 from paircal.pipelines.notes import Kind, Note
@@ -166,9 +166,9 @@ def note_curves(follow_up: FollowUp) -> Iterator[Note]:
             "be unrelated to a cluster's risk."
         )
     elif short.any():
-        names = listed(follow_up.layout.assignment.described(short), 5)
+        names = of_clusters(f" ({listed(follow_up.layout.assignment.described(short), 5)})")
         yield Kind.short_follow_up.note(
-            f"In {clusters} ({names}), follow-up ends in censoring before the horizon. Such a "
+            f"In {clusters}{names}, follow-up ends in censoring before the horizon. Such a "
             "cluster's curve is held level from there, which understates its risk. An earlier "
             f"{mention('horizon')} avoids that."
         )

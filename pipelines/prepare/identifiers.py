@@ -8,7 +8,7 @@ import numpy as np
 
 from paircal.models.support.arrays import Ints
 from paircal.models.support.errors import InputError
-from paircal.models.support.mentions import mention
+from paircal.models.support.mentions import mention, of_clusters
 from paircal.models.trial.schemes import Scheme
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.prepare.selection.crossing import BETWEEN_PARTS
@@ -94,7 +94,7 @@ def _settle_groups(
         recode[group] = group[0]
         merged.append(spelt)
     messages = [
-        f"In '{column}', these were read as {reading}: {listed(found, 4)}."
+        f"In '{column}', these were read as {reading}: {_named(found)}."
         for found, reading in (
             (merged, f"one {scheme.group} each, being the same number"),
             (apart, f"different {scheme.groups}, since each has its own clusters in both arms"),
@@ -102,6 +102,10 @@ def _settle_groups(
         if found
     ]
     return recode[pairs.codes], [Kind.pair_ids.note(message) for message in messages]
+
+
+def _named(labels: list[str]) -> str:
+    return of_clusters(listed(labels, 4), "[withheld]")
 
 
 def _settle_clusters(clusters: Labels, column: str, place: Ints) -> tuple[Ints, list[Note]]:
@@ -115,5 +119,5 @@ def _settle_clusters(clusters: Labels, column: str, place: Ints) -> tuple[Ints, 
             merged.append(" and ".join(f"'{clusters.names[code]}'" for code in group))
     if not merged:
         return clusters.codes, []
-    message = f"In '{column}', these were read as one cluster each: {listed(merged, 4)}."
+    message = f"In '{column}', these were read as one cluster each: {_named(merged)}."
     return recode[clusters.codes], [Kind.cluster_ids.note(message)]

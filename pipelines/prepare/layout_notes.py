@@ -8,7 +8,7 @@ import numpy as np
 
 from paircal.models.estimators.paired import LARGE_STRATUM, PairedDesign
 from paircal.models.support.arrays import Flags, Ints
-from paircal.models.support.mentions import mention
+from paircal.models.support.mentions import mention, of_clusters
 from paircal.models.trial.assignment import Assignment
 from paircal.models.trial.group_index import GroupIndex
 from paircal.models.trial.schemes import Scheme
@@ -46,7 +46,7 @@ def note_dropped_pairs(
         if these.any():
             pairs = names[np.unique(groups.pair[these])]
             size = f"{counted(len(pairs), scheme.group)} ({_participants(people, these)})"
-            parts.append(f"{size} {why}: {listed(pairs, 12)}")
+            parts.append(f"{size} {why}" + of_clusters(f": {listed(pairs, 12)}"))
     if (unpaired := compared & ~paired).any():
         parts.append(f"{_participants(people, unpaired)} with no {scheme.group}")
     if parts:
@@ -56,9 +56,10 @@ def note_dropped_pairs(
 def note_lost_clusters(clusters: Any, participants: int) -> Iterator[Note]:
     """Note clusters with no outcome whose pairs stay, as another cluster stands for that arm."""
     if len(clusters):
+        names = of_clusters(f": {listed(clusters, 12)}")
         yield Kind.lost_clusters.note(
             f"Left out {counted(len(clusters), 'cluster')} ({counted(participants, 'participant')}"
-            f") with no outcome: {listed(clusters, 12)}. Other clusters stand for that arm."
+            f") with no outcome{names}. Other clusters stand for that arm."
         )
 
 
@@ -66,8 +67,9 @@ def note_merged(assignment: Assignment) -> Iterator[Note]:
     """Note pairs with several clusters in an arm, and a trial mostly of larger blocks."""
     clusters = assignment.by_stratum.lengths
     if merged := list(compress(assignment.strata, clusters > 2)):
+        names = of_clusters(f" ({listed(merged)})")
         yield Kind.merged_clusters.note(
-            f"In {counted(len(merged), 'pair')} ({listed(merged)}) an arm has several clusters, "
+            f"In {counted(len(merged), 'pair')}{names} an arm has several clusters, "
             "whose means were averaged. Sign flips then only approximate the randomization; "
             f"{mention('stratum')} has the exact test."
         )
@@ -89,7 +91,7 @@ def note_catch_alls(assignment: Assignment, by_cluster: GroupIndex) -> Iterator[
         sizes, noun, factor = by_cluster.joined(assignment.by_stratum).lengths, "row", 10
     large = np.flatnonzero(sizes > factor * np.median(sizes))
     if len(large):
-        pairs = assignment.strata
+        pairs = [of_clusters(name, "[withheld]") for name in assignment.strata]
         found = listed(f"pair {pairs[at]} holds {counted(sizes[at], noun)}" for at in large)
         yield Kind.large_pair.note(
             f"{found[0].upper()}{found[1:]}, where {np.median(sizes):g} is typical. Such an id "

@@ -42,6 +42,7 @@ from paircal.pipelines.prepare.follow_up import (
     read_times,
     with_pseudo_values,
 )
+from paircal.pipelines.prepare.identifying import conditions_on_ids, refuse_id, with_row_numbers
 from paircal.pipelines.prepare.layout import Attrition, Layout, lay_out
 from paircal.pipelines.prepare.outcome import Outcome, read_outcome
 from paircal.pipelines.prepare.repeats import check_repeats, explained_by
@@ -127,6 +128,7 @@ class Study:
 
     `flow` and `attrition` describe the first. `reading_notes` gives what `notes` lacks: the notes
     on the files and their columns. Times to an event have `follow_ups`, one for each data set.
+    `private_text` has the conditions that name participants, each with what is saved in its place.
     """
 
     sources: Sources
@@ -138,6 +140,7 @@ class Study:
     follow_ups: list[FollowUp]
     labels: UserLabels = field(default_factory=UserLabels)
     enrolment: list[Enrolment] = field(default_factory=list)
+    private_text: dict[str, str] = field(default_factory=dict)
 
     @cached_property
     def described(self) -> list[Covariate]:
@@ -300,7 +303,15 @@ def read_study(
     formulas = [term.text for term in terms if not term.plain]
     labels = match_labels(typed_labels, table, shown, selection.where, formulas)
     listed_only = _enrolment(study, all_rows)
-    return replace(study, notes=notes + labels.notes, labels=labels, enrolment=listed_only)
+    private_text = conditions_on_ids(all_rows, study.sets[0].trial, study.sets[0].rows)
+    notes = with_row_numbers(notes + labels.notes, list(private_text), table, study.cohorts[0])
+    study = replace(
+        study, notes=notes, labels=labels, enrolment=listed_only, private_text=private_text
+    )
+    ids = table.resolve_all(selection.id, mention("id"))
+    for covariate in study.described:
+        refuse_id(covariate, ids)
+    return study
 
 
 def _enrolment(study: Study, all_rows: AllRows) -> list[Enrolment]:

@@ -1,11 +1,12 @@
 """The names that --labels gives to columns, to their values, and to the conditions of --where."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from paircal.models.support.errors import InputError
-from paircal.models.support.mentions import mention
+from paircal.models.support.mentions import mention, private
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.prepare.arms import matching_labels
 from paircal.pipelines.prepare.selection.baseline import baseline_name
@@ -13,6 +14,7 @@ from paircal.pipelines.reading.names import quoted, tidy
 from paircal.pipelines.reading.sources import read_table
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.reading_options import ReadOptions
+from paircal.pipelines.wording import counted
 
 _FLAG = mention("labels")
 
@@ -89,7 +91,11 @@ def match_labels(
             columns.setdefault(baseline_name(column), f"{label} at baseline")
     notes = []
     if unknown:
-        message = f"In {_FLAG}, this analysis has no column, value or condition {quoted(unknown)}."
+        # Another analysis's condition can name participants.
+        names = quoted(unknown)
+        if any(re.search(r"[=!]=| in\b|%in%", name) for name in unknown):
+            names = private(names, f"for {counted(len(unknown), 'label')}")
+        message = f"In {_FLAG}, this analysis has no column, value or condition {names}."
         notes.append(Kind.unused_labels.note(message))
     return UserLabels(columns, values, notes)
 

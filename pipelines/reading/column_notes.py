@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from paircal.models.support.mentions import mention
+from paircal.models.support.mentions import mention, of_clusters, private
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading import kinds
 from paircal.pipelines.reading.cells import ColumnCells
@@ -22,6 +22,7 @@ from paircal.pipelines.reading.table import Table
 from paircal.pipelines.wording import counted, listed
 
 _LABELS_AT_EACH_END = 6
+_MOST_SHARED_LABELS = 30
 
 
 @dataclass(frozen=True)
@@ -118,8 +119,9 @@ def _on_numbers_in_labels(table: Table, column: str) -> Iterator[Note]:
 def _on_number_format(cells: ColumnCells, column: str) -> Iterator[Note]:
     reading = cells.reading
     if reading.regrouped and not cells.origin.decimal:
+        example = private(f"'{reading.regrouped}'", "a number")
         yield Kind.number_format.note(
-            f"In '{column}', '{reading.regrouped}' was read as having a thousands separator, going "
+            f"In '{column}', {example} was read as having a thousands separator, going "
             f"by the other numbers in the file. {mention('decimal')} sets the decimal mark."
         )
     if reading.unit:
@@ -130,7 +132,10 @@ def _on_labels(table: Table, column: str) -> Iterator[Note]:
     labels, merged, recoded, na_words = table.folded(column)
     if merged:
         groups = listed((" = ".join(map(repr, group[:4])) for group in merged), 4)
-        yield Kind.merged_labels.note(f"In '{column}', these were read as one: {groups}.")
+        # Among so many labels, one may be an id or a participant's own words.
+        marked = private if len(labels.names) > _MOST_SHARED_LABELS else of_clusters
+        shown = marked(groups, "labels that differ only in their spelling")
+        yield Kind.merged_labels.note(f"In '{column}', these were read as one: {shown}.")
     yield from _on_declared_missing(column, recoded)
     if na_words:
         found = listed(f"'{text}' in {counted(rows, 'row')}" for text, rows in na_words.items())
@@ -141,6 +146,7 @@ def _on_labels(table: Table, column: str) -> Iterator[Note]:
         yield Kind.text_na.note(f"In '{column}', the text {found} was read as {reading}.")
     yield from _on_codes(column, _suspect_levels(labels))
     if rounded := kinds.rounded_id(labels.names):
+        rounded = private(rounded, "[withheld]")
         yield Kind.rounded_ids.note(
             f"'{column}' holds values such as {rounded}. If these are long ids that were rounded "
             "on saving, different ids may have become one: save them as text."
@@ -156,8 +162,9 @@ def _on_ids(table: Table, column: str) -> Iterator[Note]:
     exact = 2 ** (np.finfo(stored.values.dtype).nmant + 1)
     if (largest := np.fmax.reduce(np.abs(stored.values))) >= exact:
         precision = "single" if stored.values.dtype == np.float32 else "double"
+        example = private(f"values such as {number_text(largest)}", "large values")
         yield Kind.rounded_ids.note(
-            f"'{column}' holds values such as {number_text(largest)} in {precision} precision, "
+            f"'{column}' holds {example} in {precision} precision, "
             f"where whole numbers above {exact:,} are rounded. Different ids may have become one: "
             "make the column again from its source, as text."
         )
@@ -166,8 +173,9 @@ def _on_ids(table: Table, column: str) -> Iterator[Note]:
 def _on_dates(table: Table, column: str) -> Iterator[Note]:
     yield from _on_labels(table, column)
     if timed := next((name for name in table.labels(column).names if ":" in name), None):
+        example = private(f"values such as '{timed}'", "its values")
         yield Kind.number_format.note(
-            f"'{column}' was read by the day, without the time in values such as '{timed}'."
+            f"'{column}' was read by the day, without the time in {example}."
         )
 
 

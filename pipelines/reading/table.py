@@ -166,6 +166,11 @@ class Table:
             return self._origin.where(row)
         return cells.origin.where(cells.source_row(row))
 
+    def listed_rows(self, rows: Ints) -> str:
+        """Locate the first few of these rows, and count the rest."""
+        first = [self.where(row) for row in rows[:3]]
+        return listed([*first, f"{len(rows) - 3:,} more"] if len(rows) > 3 else first)
+
     def cell(self, row_index: int, column: str) -> str:
         """Write one value as it is stored, for a message."""
         stored, row = self.cells(column).stored, int(row_index)

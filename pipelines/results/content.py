@@ -2,30 +2,30 @@
 
 import copy
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
 from paircal.models.pooling.differences import FirstLevel
 from paircal.models.pooling.second_level import SecondLevel
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
 from paircal.models.trial.families import FAMILIES
 from paircal.models.trial.scales import DIFFERENCE, SCALES, Scale
 from paircal.models.trial.schemes import PAIRED, SCHEMES, Scheme
-from paircal.models.trial.weightings import WEIGHTINGS
-from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.notes import Note
+from paircal.pipelines.results.account import Account
 from paircal.pipelines.results.entries import Record, Tables, as_record
-from paircal.pipelines.results.migrating import with_later_fields
+from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.tables import TABLES, Effect, Pair, SamplerCheck
 
-FORMAT = 1
-# Which definitions made a result's numbers. docs/upgrading.md says how they differ.
-DEFINITIONS = 3
+FORMAT = 2
 
 
 @dataclass(frozen=True)
 class Design:
     """The trial's size, columns and clustering. docs/commands.md defines each field.
 
-    Pair summaries have little but `pairs`. A result from before a field existed has its default.
+    Pair summaries have little but `pairs`.
     """
 
     pairs: int
@@ -61,6 +61,7 @@ class Design:
     follow_up: str | None = None
     horizon: float | None = None
     restricted_mean: bool = False
+    small_clusters: bool = False
 
     @property
     def scheme(self) -> Scheme:
@@ -104,25 +105,13 @@ class Conclusion:
 
 @dataclass(frozen=True)
 class Provenance:
-    """What it takes to run the analysis again."""
+    """What it takes to run the analysis again. The options are plain data, as the run had them."""
 
     command: str
     options: Record
     data: Record
     versions: dict[str, str]
-    definitions: int = 1
-
-    @property
-    def joined(self) -> list[Record]:
-        """The joined files. A result from when there could be only one has no list of them."""
-        if "join" not in self.data:
-            return []
-        return list(self.data.get("joins", [self.data["join"]]))
-
-    @property
-    def first_definitions(self) -> bool:
-        """Whether it is from paircal 0.1, whose methods a report must describe as they were."""
-        return self.definitions == 1
+    definitions: int
 
 
 @dataclass(frozen=True)
@@ -150,7 +139,17 @@ class Unsaved:
 
 @dataclass(frozen=True, eq=False)
 class Content:
-    """One result. `differences` and `posteriors` are saved beside its JSON."""
+    """One result. `differences` and `posteriors` are saved beside its JSON.
+
+    Attributes
+    ----------
+    exhibits : Exhibits or None
+        None until a report needs them.
+    private_text : dict
+        Each piece of its text that names participants, with what is saved in its place.
+    screened : bool
+        Whether it was loaded, having already had anything private taken out or purposely kept.
+    """
 
     headline: str
     estimand: Target
@@ -165,6 +164,23 @@ class Content:
     differences: dict[str, FirstLevel] = field(default_factory=dict)
     posteriors: dict[str, Any] = field(default_factory=dict)
     unsaved: Unsaved = field(default_factory=Unsaved)
+    account: Account = field(default_factory=Account)
+    exhibits: Exhibits | None = None
+    private_text: dict[str, str] = field(default_factory=dict)
+    screened: bool = False
+
+    def has_note(self, code: str) -> bool:
+        """Whether it has a note of this kind."""
+        return any(note.code == code for note in self.notes)
+
+    def require_pairs(self) -> None:
+        """Refuse a result that was saved without its values by pair or cluster."""
+        if not self.tables[Pair]:
+            raise InputError(
+                f"This needs the values by {self.design.scheme.unit}, which were not saved, as "
+                "some clusters have only one or two outcomes. Run the analysis again with "
+                f"{mention('keep_small_cells', True)}."
+            )
 
     @property
     def mean(self) -> Effect:
@@ -185,36 +201,20 @@ class Content:
     @property
     def analyses(self) -> list[str]:
         """The analyses' names, the primary one last."""
-        return list(dict.fromkeys([*self.analyses_with_pairs, self.primary.analysis]))
+        effects = filter(None, [self.crude, self.unadjusted, self.primary])
+        return list(dict.fromkeys(effect.analysis for effect in effects))
 
     @property
     def analyses_with_pairs(self) -> list[str]:
         """Those with pair differences of their own. `adjusted` uses those of the last of them."""
-        return list(dict.fromkeys(entry.analysis for entry in self.tables[Pair]))
-
-    @property
-    def averages_clusters(self) -> bool:
-        """Whether some arm of a pair has a mean that averages those of several clusters."""
-        several = any(note.code == Kind.merged_clusters.name for note in self.notes)
-        return several and not self.run.first_definitions
+        return [name for name in self.analyses if name != "adjusted"]
 
     @property
     def dissenting_check(self) -> Effect | None:
         """`mean_robust`, if it is far enough from the calibrated `mean` to be shown beside it."""
-        if not any(note.code == Kind.calibration_differs.name for note in self.notes):
+        if not self.has_note("calibration_differs"):
             return None
         return next((each for each in self.tables[Effect] if each.method == "mean_robust"), None)
-
-    @property
-    def mix(self) -> Literal["clusters", "participants"] | None:
-        """Which counted equally in the calibration's covariate mix, if the result says.
-
-        One from before paircal 0.3 always weighed participants, and its report is silent on that.
-        """
-        if "calibrated" not in self.analyses or self.run.definitions < 3:
-            return None
-        equally = WEIGHTINGS[self.estimand.weights].mixes_clusters_equally(self.design.scheme)
-        return "clusters" if equally else "participants"
 
     @property
     def warnings(self) -> list[Note]:
@@ -236,44 +236,43 @@ class Content:
 
         return {name: to_groups(posterior) for name, posterior in self.posteriors.items()}
 
-    def to_dict(self) -> Record:
-        """The JSON's values."""
+    def to_dict(self, with_exhibits: bool = False) -> Record:
+        """The JSON's values. Only the file that is saved has the exhibits."""
         parts = ("estimand", "primary", "crude", "unadjusted", "design", "conclusion", "run")
         own = {name: getattr(self, name) and as_record(getattr(self, name)) for name in parts}
-        return {
+        record = {
             "format": FORMAT,
             "headline": self.headline,
             **copy.deepcopy(own),
             **{name: self.tables.records(kind) for name, kind in TABLES.items()},
             "notes": list(map(as_record, self.notes)),
+            "account": asdict(self.account),
         }
+        if with_exhibits and self.exhibits:
+            record["exhibits"] = self.exhibits.to_dict()
+        return record
 
     @classmethod
-    def from_dict(
-        cls, saved: Mapping[str, Any], differences: dict[str, FirstLevel], posteriors: Record
-    ) -> "Content":
-        """Undo `to_dict`, filling in what an earlier release did not save.
+    def from_dict(cls, saved: Mapping[str, Any]) -> "Content":
+        """Undo `to_dict`. A table that was not saved is empty.
 
-        What only a later release knows raises KeyError or TypeError, so that none of it is lost.
+        What only a later paircal knows raises KeyError or TypeError, so that none of it is lost.
         """
         if unknown := saved.keys() - {"format", *TABLES, *cls.__annotations__}:
             raise KeyError(min(unknown))
-        # A note keeps the severity that it was saved with, if it was saved with one.
-        notes = [replace(Kind[each["code"]].note(""), **each) for each in saved["notes"]]
-        saved = with_later_fields(saved)
         return cls(
             saved["headline"],
             Target(**saved["estimand"]),
             Effect(**saved["primary"]),
             saved["crude"] and Effect(**saved["crude"]),
-            saved.get("unadjusted") and Effect(**saved["unadjusted"]),
+            saved["unadjusted"] and Effect(**saved["unadjusted"]),
             Design(**saved["design"]),
             Tables(kind(**each) for name, kind in TABLES.items() for each in saved.get(name, ())),
             saved["conclusion"] and Conclusion(**saved["conclusion"]),
-            notes,
+            [Note(**each) for each in saved["notes"]],
             Provenance(**saved["run"]),
-            differences,
-            posteriors,
+            account=Account(**saved.get("account", {})),
+            exhibits=Exhibits.from_dict(saved["exhibits"]) if "exhibits" in saved else None,
         )
 
 
@@ -282,7 +281,7 @@ class PlanContent:
     """A plan's results: its title, name and hash, and each outcome's content and summary line.
 
     Several outcomes or interventions of one `analyze` have no name or hash. Their `plan` has the
-    `options` that listed them.
+    `options` that listed them, and their `command`.
     """
 
     plan: Record
@@ -299,8 +298,16 @@ class PlanContent:
         """Whether a plan's file made them."""
         return self.plan["name"] is not None
 
-    def to_dict(self) -> Record:
+    def to_dict(self, with_exhibits: bool = False) -> Record:
         """The JSON's values."""
         own = copy.deepcopy({"format": FORMAT, "plan": self.plan, "summary": self.summary})
-        results = [{"name": name, "result": each.to_dict()} for name, each in self.outcomes.items()]
+        results = [
+            {"name": name, "result": each.to_dict(with_exhibits)}
+            for name, each in self.outcomes.items()
+        ]
         return own | {"outcomes": results}
+
+
+def outcomes_of(saved: Content | PlanContent) -> dict[str, Content]:
+    """A plan's results by name, or the one result under no name."""
+    return saved.outcomes if isinstance(saved, PlanContent) else {"": saved}

@@ -1,10 +1,13 @@
-"""What a report shows beyond a result's own tables. The analysis layer works these out."""
+"""What a report draws beyond a result's own tables. It is saved with the result."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
-from paircal.models.support.arrays import Flags, Floats
-from paircal.pipelines.results.content import Content
+import numpy as np
+
+from paircal.models.support.arrays import Floats
+from paircal.pipelines.results.entries import Record, plain
+from paircal.pipelines.results.tables import UnderPrior
 
 
 @dataclass(frozen=True)
@@ -40,39 +43,67 @@ class OverScales:
 
 @dataclass(frozen=True)
 class FlippedMeans:
-    """The mean difference, or if `logarithmic` the mean log ratio, under the sign flips."""
+    """A histogram of the mean difference, or if `logarithmic` the mean log ratio, under the flips.
+
+    Between each two `edges`, it counts the flips that are `as_extreme` and `less_extreme`.
+    """
 
     analysis: str
-    means: Floats
+    edges: Floats
+    as_extreme: Floats
+    less_extreme: Floats
     observed: float
-    as_extreme: Flags
     sampled: bool
     logarithmic: bool
 
 
-@dataclass(frozen=True)
-class MethodWording:
-    """A method's plain name, what it does, and any `phrase` for a paper's supporting analyses."""
-
-    name: str
-    description: str
-    phrase: str = ""
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Exhibits:
-    """A result with all that its report needs.
+    """Those that a result has.
 
-    `sweep` is its content with sensitivity tables, or else `why_no_sweep` has the reason.
-    `by_variance` names those of its methods that weigh pairs by the within-cluster variance that
-    its design records. `prior_scales` is a function, since only a figure needs its curves.
+    `default_priors` is the table of priors for a result that is not from `sensitivity`.
+    `on_priors` says what it comes to, or why there is none.
     """
 
-    content: Content
-    sweep: Content | None
-    densities: list[Densities]
-    flips: FlippedMeans | None
-    methods: dict[str, MethodWording]
-    by_variance: list[str]
-    prior_scales: Callable[[], list[OverScales]]
-    why_no_sweep: str = ""
+    default_priors: list[UnderPrior] = field(default_factory=list)
+    on_priors: str = ""
+    densities: list[Densities] = field(default_factory=list)
+    prior_scales: list[OverScales] = field(default_factory=list)
+    flips: FlippedMeans | None = None
+
+    def to_dict(self) -> Record:
+        """As JSON holds them."""
+        return asdict(self, dict_factory=lambda items: {name: _listed(v) for name, v in items})
+
+    @classmethod
+    def from_dict(cls, saved: Record) -> "Exhibits":
+        """Undo `to_dict`."""
+        densities = [
+            Densities(
+                each["analysis"],
+                each["parameter"],
+                np.array(each["x"]),
+                [Density(**_with_arrays(curve)) for curve in each["curves"]],
+            )
+            for each in saved["densities"]
+        ]
+        return cls(
+            [UnderPrior(**each) for each in saved["default_priors"]],
+            saved["on_priors"],
+            densities,
+            [OverScales(**_with_arrays(each)) for each in saved["prior_scales"]],
+            saved["flips"] and FlippedMeans(**_with_arrays(saved["flips"])),
+        )
+
+
+def _listed(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return np.where(np.isfinite(value), value.astype(object), np.array(None)).tolist()
+    return plain(value)
+
+
+def _with_arrays(saved: Record) -> Record:
+    return {
+        name: np.array(value, dtype=float) if isinstance(value, list) else value
+        for name, value in saved.items()
+    }

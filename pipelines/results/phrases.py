@@ -1,7 +1,7 @@
 """How a result's direction is put, and how its effects are rounded."""
 
 from paircal.models.trial.scales import DIFFERENCE, SCALES
-from paircal.pipelines.results.content import Content, Design, Target
+from paircal.pipelines.results.content import Content, Design, Provenance, Target
 from paircal.pipelines.results.entries import Tables
 from paircal.pipelines.results.numbers import Rounding
 from paircal.pipelines.results.tables import Arm, Effect, Enrolment, OtherScale, Subgroup
@@ -68,6 +68,11 @@ def size_words(content: Content) -> str:
     if content.design.row_weights:
         return "sum of sampling weights"
     return "population" if content.run.options.get("population") else "number of participants"
+
+
+def software(run: Provenance) -> str:
+    """The sentence that ends the methods."""
+    return f"We used paircal {run.versions['paircal']}."
 
 
 def effect_rounding(effect: Effect | OtherScale) -> Rounding:

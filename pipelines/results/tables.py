@@ -128,8 +128,15 @@ class SurvivalPoint(Entry):
 
     arm: str
     time: float
-    survival: float
-    at_risk: int
+    survival: float | None
+    at_risk: int | None
+    events: int | None = None
+
+
+def marked_points(points: list[SurvivalPoint]) -> list[SurvivalPoint]:
+    """The points that cut a curve into 4, 5 or 6 parts, whichever gives the roundest times."""
+    choices = [points[:: (len(points) - 1) // parts] for parts in (4, 5, 6)]
+    return min(choices, key=lambda chosen: len(f"{chosen[1].time:.6g}".strip("0.")))
 
 
 @table("scales")
@@ -165,13 +172,19 @@ class Subgroup(Entry):
     left_out_intervention: int | None = None
     analysis: str | None = None
     clusters: int | None = None
+    withheld: bool = False
+
+    @property
+    def participants(self) -> int:
+        """All who are in it, analysed or not."""
+        left_out = (self.left_out_control or 0) + (self.left_out_intervention or 0)
+        return self.participants_control + self.participants_intervention + left_out
 
     @property
     def mostly_left_out(self) -> bool:
         """Whether it has an estimate, and that rests on under half of its participants."""
-        left_out = (self.left_out_control or 0) + (self.left_out_intervention or 0)
         analysed = self.participants_control + self.participants_intervention
-        return self.estimate is not None and left_out > analysed
+        return self.estimate is not None and self.participants > 2 * analysed
 
 
 @table("interactions")
@@ -261,6 +274,7 @@ class Baseline(Entry):
     count: int | None = None
     share: float | None = None
     of: str = "participants"
+    withheld: bool = False
 
 
 @table("flow")

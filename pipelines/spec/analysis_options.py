@@ -273,6 +273,13 @@ class Settings(Options):
     cores: int | None = option(
         None, whole(1, 1024), "How many chains run at once. By default, one a core.", "Sampling"
     )
+    keep_small_cells: bool = option(
+        False,
+        SWITCH,
+        "Let saved and exported files hold values that describe one or two people. Without it they "
+        "are withheld from the files, and only the terminal, the JSON and Python show them.",
+        "Output",
+    )
     progress: bool = option(True, SWITCH, "Whether to show progress on standard error.", panel="")
 
     def __post_init__(self) -> None:
@@ -421,8 +428,6 @@ ANALYZE_SEVERAL = [
     else each
     for each in ANALYZE
 ]
-# Programs may pass any of these with pair summaries. `POOL` has those that can do something.
-POOL_ACCEPTS = declared(SummaryColumns, Settings, ReadOptions)
 _NEED_ROWS = (
     "scale",
     "two_level_scale",
@@ -433,7 +438,7 @@ _NEED_ROWS = (
     "model_prior",
 )
 POOL = _with_help(
-    (each for each in POOL_ACCEPTS if each.name not in _NEED_ROWS),
+    (o for o in declared(SummaryColumns, Settings, ReadOptions) if o.name not in _NEED_ROWS),
     "methods",
     methods_help(_SUMMARY_METHOD_NAMES, "all"),
 )

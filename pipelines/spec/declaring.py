@@ -1,7 +1,5 @@
 """How options are declared: as the fields of a frozen group."""
 
-import re
-import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass, field, fields
 from functools import cache
@@ -10,7 +8,7 @@ from typing import Any, ClassVar, Self
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import flag, mention
 from paircal.pipelines.notes import Kind, Note
-from paircal.pipelines.spec.values import ValueType, join_commas, split_commas
+from paircal.pipelines.spec.values import ValueType, join_commas, shell_quoted, split_commas
 from paircal.pipelines.wording import listed
 
 REQUIRED = MISSING
@@ -40,12 +38,6 @@ class Option:
         join = join_commas if self.value.from_terminal is split_commas else ",".join
         text = join(map(str, recorded)) if isinstance(recorded, list) else str(recorded)
         return [f"{self.flag}{'=' if text.startswith('-') else ' '}{shell_quoted(text)}"]
-
-
-def shell_quoted(text: str) -> str:
-    """Quote for a shell. Where that is safe, double quotes keep site == 'a' readable."""
-    plain = "'" in text and not re.search(r'["$`\\]|!(?!=)', text)
-    return f'"{text}"' if plain else shlex.quote(text)
 
 
 def note_repeat(name: str, values: Sequence[Any]) -> list[Note]:

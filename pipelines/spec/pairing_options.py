@@ -67,10 +67,11 @@ class Randomizing(Options):
     cluster: str = option(
         REQUIRED, COLUMN, "The column that names the clusters, each of which has one row."
     )
-    seed: str = option(
-        REQUIRED,
+    seed: str | None = option(
+        None,
         ValueType(str | int, "TEXT", _seed),
-        "Any text. Whoever knows it can work out the allocation, and a short one can be guessed.",
+        "Any text. Whoever knows it can work out the allocation, and a short one can be guessed. "
+        "By default a strong one is drawn at random, and kept in the record.",
     )
     pair: str = option("pair", COLUMN, "The column that says which two clusters form each pair.")
 

@@ -61,16 +61,13 @@ def _entry(option: Option) -> str:
 
 
 def public(
-    options: Iterable[Option] = (), accepts: Iterable[Option] = ()
+    options: Iterable[Option] = (),
 ) -> Callable[[Callable[_Arguments, _Returned]], Callable[_Arguments, _Returned]]:
     """Make a function public: its `**given` becomes these keywords, and its errors name them.
 
     The function gets only the keywords that were passed, in their order. The line `{options}` of
     its docstring becomes their documentation. `make stubs` shows the same to type checkers.
-    Any others in `accepts` are passed on too but shown nowhere: the function has no use for them,
-    and programs that give them must keep working.
     """
-    accepted = {option.name for option in accepts}
     by_name: dict[str, Option] = {}
     for option in options:
         first = by_name.setdefault(option.name, option)
@@ -85,7 +82,7 @@ def public(
         @functools.wraps(function)
         def call(*arguments: Any, **keywords: Any) -> _Returned:
             given = {name.replace("-", "_"): value for name, value in keywords.items()}
-            check_known([n for n in given if n not in accepted], parameters, function.__name__)
+            check_known(given, parameters, function.__name__)
             with speaking():
                 return function(*arguments, **given)
 

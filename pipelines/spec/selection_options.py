@@ -143,9 +143,4 @@ class Selection(Options):
         """The options as plain values. Of a joined file only the name is kept, not its folder."""
         own = {o.name: getattr(self, o.name) for o in self.declared()}
         own["join"] = tuple(f.name if isinstance(f, Path) else "SECOND_FILE" for f in self.join)
-        record = {name: recorded(value) for name, value in own.items()}
-        # These are lists only when they have several values, since programs read them as one.
-        for name in ("join", "join_on", "join_sheet", "id", "baseline_at"):
-            if len(record[name]) <= 1:
-                record[name] = next(iter(record[name]), None)
-        return record
+        return {name: recorded(value) for name, value in own.items()}

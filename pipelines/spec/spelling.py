@@ -6,7 +6,7 @@ from contextvars import ContextVar
 from dataclasses import replace
 
 from paircal.models.support.errors import InputError
-from paircal.models.support.mentions import Spelling, spelled
+from paircal.models.support.mentions import Spelling, as_saved, spelled
 from paircal.pipelines.notes import Note
 
 _SPELLING: ContextVar[Spelling] = ContextVar("spelling", default="keywords")
@@ -22,6 +22,12 @@ def shown_notes(notes: list[Note]) -> list[Note]:
     """A result's notes after any on the command itself, each once, and ready to show."""
     every = dict.fromkeys([*_COMMAND_NOTES.get(), *notes])
     return [replace(note, message=shown(note.message)) for note in every]
+
+
+def saved_wording(messages: list[str], small_clusters: bool) -> dict[str, str]:
+    """Each of these messages that has private text, as it is shown and as it is saved."""
+    both = ((shown(each), shown(as_saved(each, small_clusters))) for each in messages)
+    return {whole: saved for whole, saved in both if whole != saved}
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import shlex
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
@@ -132,6 +133,12 @@ def join_commas(words: Iterable[str]) -> str:
         '"' + word.replace('"', '""') + '"' if "," in word or word.startswith('"') else word
         for word in words
     )
+
+
+def shell_quoted(text: str) -> str:
+    """Quote for a shell. Where that is safe, double quotes keep site == 'a' readable."""
+    plain = "'" in text and not re.search(r'["$`\\]|!(?!=)', text)
+    return f'"{text}"' if plain else shlex.quote(text)
 
 
 def as_terms(value: str | Iterable[object]) -> tuple[str, ...]:

@@ -97,6 +97,7 @@ def analyze(
     sampler: str | None = "nutpie",
     target_accept: float | None = None,
     cores: int | None = None,
+    keep_small_cells: bool | None = False,
     progress: bool | None = True,
     sheet: str | int | None = None,
     encoding: str | None = None,
@@ -282,6 +283,9 @@ def analyze(
         less. By default 0.95, and 0.8 for the calibration regression.
     cores : int, optional
         How many chains run at once. By default, one a core.
+    keep_small_cells : bool, optional
+        Let saved and exported files hold values that describe one or two people. Without it
+        they are withheld from the files, and only the terminal, the JSON and Python show them.
     progress : bool, optional
         Whether to show progress on standard error.
     sheet : str | int, optional
@@ -395,6 +399,7 @@ def analyze(
     sampler: str | None = "nutpie",
     target_accept: float | None = None,
     cores: int | None = None,
+    keep_small_cells: bool | None = False,
     progress: bool | None = True,
     sheet: str | int | None = None,
     encoding: str | None = None,
@@ -886,7 +891,7 @@ def load(path: str | PathLike[str]) -> Result | PlanResult:
     Parameters
     ----------
     path : str or path
-        The folder, or the result.json in it. What any earlier release saved will open.
+        The folder, or the result.json in it. What any earlier paircal saved will open.
 
     Returns
     -------
@@ -1001,6 +1006,7 @@ def pool(
     sampler: str | None = "nutpie",
     target_accept: float | None = None,
     cores: int | None = None,
+    keep_small_cells: bool | None = False,
     progress: bool | None = True,
     sheet: str | int | None = None,
     encoding: str | None = None,
@@ -1084,6 +1090,9 @@ def pool(
         less. By default 0.95, and 0.8 for the calibration regression.
     cores : int, optional
         How many chains run at once. By default, one a core.
+    keep_small_cells : bool, optional
+        Let saved and exported files hold values that describe one or two people. Without it
+        they are withheld from the files, and only the terminal, the JSON and Python show them.
     progress : bool, optional
         Whether to show progress on standard error.
     sheet : str | int, optional
@@ -1238,7 +1247,7 @@ def randomize(
         `verify`.
     seed : str | int, optional
         Any text. Whoever knows it can work out the allocation, and a short one can be guessed.
-        Required, except with `verify`.
+        By default a strong one is drawn at random, and kept in the record.
     pair : str, optional
         The column that says which two clusters form each pair. Default: pair.
     out : str | PathLike[str], optional
@@ -1265,8 +1274,8 @@ def randomize(
     -------
     pandas.DataFrame
         The rows that have a pair, with `arm`. Its `attrs` hold the `allocation`, `left_out`,
-        `notes`, the record's `fingerprint` if there is one, and as `summary` what the command
-        prints. A note that is a warning is also raised as one.
+        `notes`, the record's `fingerprint` (or with no record, any `seed` that was drawn), and as
+        `summary` what the command prints. A note that is a warning is also raised as one.
 
     Raises
     ------
@@ -1448,6 +1457,7 @@ def run(
     *,
     out: str | PathLike[str] | None = None,
     sampling: bool = True,
+    keep_small_cells: bool = False,
     progress: bool = True,
 ) -> PlanResult:
     """Run a prespecified analysis. The plan and its data are checked whole before any sampling.
@@ -1460,6 +1470,8 @@ def run(
         A folder to save the results in, in place of the plan's own ``out``.
     sampling : bool, default True
         False skips the sampled methods, even those that the plan names, for a quick rehearsal.
+    keep_small_cells : bool, default False
+        Let every outcome's saved and exported files hold values that describe one or two people.
     progress : bool, default True
         Whether to show progress on standard error.
 
@@ -1554,6 +1566,7 @@ def sensitivity(
     sampler: str | None = "nutpie",
     target_accept: float | None = None,
     cores: int | None = None,
+    keep_small_cells: bool | None = False,
     progress: bool | None = True,
     sheet: str | int | None = None,
     encoding: str | None = None,
@@ -1743,6 +1756,9 @@ def sensitivity(
         less. By default 0.95, and 0.8 for the calibration regression.
     cores : int, optional
         How many chains run at once. By default, one a core.
+    keep_small_cells : bool, optional
+        Let saved and exported files hold values that describe one or two people. Without it
+        they are withheld from the files, and only the terminal, the JSON and Python show them.
     progress : bool, optional
         Whether to show progress on standard error.
     sheet : str | int, optional

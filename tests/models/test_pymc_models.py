@@ -255,14 +255,6 @@ def test_nothing_is_added_to_a_model_that_the_caller_has_open():
     assert ["slope" in model.named_vars for model in built] == [False, True, True]
 
 
-@pytest.mark.quick
-def test_a_keyword_that_a_builder_ignores_works_and_warns():
-    trial, options = small_trial("gaussian")
-    with pytest.warns(UserWarning, match="does not depend on `prior`"):
-        model = paircal.joint_model(trial, **options, prior="half-normal:1")
-    assert "effect" in model.named_vars
-
-
 @pytest.mark.usefixtures("uncompiled")
 @pytest.mark.parametrize(
     "given", ["slope=student-t:3,1,2", {"slope": pm.StudentT.dist(3, mu=1, sigma=2)}]

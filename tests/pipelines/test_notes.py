@@ -1,7 +1,6 @@
 """Notes that no other test raises, and where a note's severity puts it."""
 
 import sys
-import warnings
 
 import pandas as pd
 import pytest
@@ -110,17 +109,6 @@ def test_rounds_of_different_people_are_pointed_out():
     assert not note(analyze(years, time="year", at=2002, baseline_at=2001), "late_baseline")
     late = analyze(years, time="year", at=2001, baseline_at=2002)
     assert "year is 2002, seems to come after" in note(late, "late_baseline")
-
-
-def test_exports_that_a_new_result_outdates_are_named(command, tmp_path):
-    first, second = (paircal.pool([1, 2, value], sampling=False) for value in (4, 9))
-    first.export(first.save(tmp_path) / "export", tables=["csv", "latex"], figures=None)
-    with warnings.catch_warnings(action="error", category=UserWarning):
-        assert command("report", tmp_path).status == 0
-    with pytest.warns(UserWarning, match="estimates.csv, estimates.tex"):
-        second.save(tmp_path)
-    ended = command("report", tmp_path, "--tables csv")
-    assert "holds estimates.tex and pairs.tex from before" in ended.err
 
 
 def test_series_are_never_paired_against_their_indexes():

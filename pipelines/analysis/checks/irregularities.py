@@ -10,7 +10,7 @@ from paircal.models.calibration.standardising import Calibration
 from paircal.models.estimators.mean_estimator import design_of
 from paircal.models.support.arrays import Flags, Floats
 from paircal.models.support.errors import InputError, NoEffectError
-from paircal.models.support.mentions import mention
+from paircal.models.support.mentions import mention, of_clusters
 from paircal.models.trial.assignment import ARMS
 from paircal.models.trial.estimand import Estimand
 from paircal.models.trial.trial import Trial
@@ -27,7 +27,7 @@ _FEW_EVENTS = 10
 def cluster_names(trial: Trial, these: Flags) -> str:
     """Write "2 clusters (pair 3 control and pair 8 intervention)"."""
     names = trial.assignment.described(these)
-    return f"{counted(int(these.sum()), 'cluster')} ({listed(names, 5)})"
+    return counted(int(these.sum()), "cluster") + of_clusters(f" ({listed(names, 5)})")
 
 
 def note_clusters(trial: Trial, estimand: Estimand, pooled: bool) -> Iterator[Note]:
@@ -57,21 +57,13 @@ def note_clusters(trial: Trial, estimand: Estimand, pooled: bool) -> Iterator[No
     if (constant := constant_clusters(trial)).any() and (trial.cluster_outcomes > 1).any():
         yield Kind.singleton_clusters.note(
             f"There is one outcome, or a constant one, in {cluster_names(trial, constant)}. The "
-            "pooled within-cluster variance stands in for such a cluster's own. Its mean is a "
-            f"participant's own value: mind that before sharing the table of {units}."
-        )
-    if (tiny := trial.cluster_outcomes <= 2).any() and not trial.counts_by_cluster:
-        yield Kind.identifiable_clusters.note(
-            f"There are only one or two outcomes in {cluster_names(trial, tiny)}. If those are "
-            "individuals, the saved result, posterior.nc and the report show their outcomes and "
-            "any cluster covariates. Share these as you would the data."
+            "pooled within-cluster variance stands in for such a cluster's own."
         )
     if trial.counts_by_cluster:
         yield Kind.cluster_counts.note(
             f"The rows are whole clusters' counts, so the {units}' standard errors assume Poisson "
             "variation. The design-based methods do not rely on that. The counts of participants "
-            "are counts of rows. If a row is one person, the saved result and the report show "
-            "that person's values."
+            "are counts of rows."
         )
 
 
@@ -168,7 +160,8 @@ def _note_lone_pairs(trial: Trial, kept: Flags) -> Iterator[Note]:
         values = trial.covariates[column]
         varying = np.maximum.reduceat(values, starts) > np.minimum.reduceat(values, starts)
         if len(units := np.unique(design.unit_of_cluster[varying])) == 1:
-            found.append(f"{trial.columns[column]} ({unit} {design.units[units[0]][-1]})")
+            place = of_clusters(f" ({unit} {design.units[units[0]][-1]})")
+            found.append(trial.columns[column] + place)
     if found:
         yield Kind.one_pair_covariate.note(
             f"These vary within clusters in one {unit} only: {listed(found)}. That {unit} alone "

@@ -48,6 +48,7 @@ def _from_saved(content: Content, name: str) -> Any:
             f"The prior '{prior}' is your own, and a saved result holds only its name. Pass it to "
             "paircal.two_level_model or paircal.cluster_model, or run the analysis again."
         )
+    content.require_pairs()
     first = content.differences["regression" if method == "bayes_regression" else analysis]
     second = SecondLevel(parse_prior(prior), effect_prior_of(content), nu)
     return sampled_model(first, second)

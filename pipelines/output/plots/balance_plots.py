@@ -34,6 +34,7 @@ _CLUSTERS = _POINTS | MARKS["adjusted"]
 
 def draw_balance(content: Content, ax: Canvas) -> Figure:
     """Each covariate's imbalance within each pair (the paper's Table 3)."""
+    content.require_pairs()
     scheme, first = content.design.scheme, content.analyses[0]
     pairs = [entry.pair for entry in content.tables[Pair] if entry.analysis == first]
     every = [each for each in imbalances(content) if np.isfinite(each.values).any()]
@@ -91,6 +92,7 @@ def _in_sds(each: Imbalance) -> np.ndarray:
 
 def draw_dependence(content: Content, ax: Canvas) -> Figure:
     """Each pair's standard error against its difference (the paper's Figure 3)."""
+    content.require_pairs()
     names = content.analyses_with_pairs
     if not any((content.differences[name].variances > 0).any() for name in names):
         raise InputError(

@@ -20,14 +20,13 @@ from paircal.pipelines.results.exhibits import FlippedMeans
 
 def draw_permutation(content: Content, flips: FlippedMeans, ax: Canvas) -> Figure:
     """The mean difference under each sign flip, with the observed one."""
-    means, extreme = flips.means, flips.as_extreme
-    edges = np.linspace(-1, 1, 26 if len(means) < 1000 else 62) * np.abs(means).max() * 1.001
+    edges, counts = flips.edges, [flips.as_extreme, flips.less_extreme]
     ax = canvas(ax, 2.9)
     names = ["as extreme", "less extreme"]
-    parts = [means[extreme], means[~extreme]]
     ax.hist(
-        parts,
+        [edges[:-1], edges[:-1]],
         edges.tolist(),
+        weights=counts,
         stacked=True,
         color=[BLUE, PALE],
         edgecolor=GREY,
@@ -39,5 +38,5 @@ def draw_permutation(content: Content, flips: FlippedMeans, ax: Canvas) -> Figur
     scale = SCALES[content.estimand.scale] if flips.logarithmic else DIFFERENCE
     ax.set_xlabel(working_label(content, scale))
     counted = presenter(content).permutations
-    ax.set_ylabel(f"{len(means):,} {'random ' if flips.sampled else ''}{counted}")
+    ax.set_ylabel(f"{np.sum(counts):,.0f} {'random ' if flips.sampled else ''}{counted}")
     return finish(ax, 3)

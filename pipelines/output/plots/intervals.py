@@ -29,7 +29,6 @@ from paircal.pipelines.output.plots.style import (
 )
 from paircal.pipelines.output.sections.subgroup_text import other_analysis, subgroup_name, units_in
 from paircal.pipelines.results.content import Content, PlanContent
-from paircal.pipelines.results.exhibits import MethodWording
 from paircal.pipelines.results.numbers import p_words
 from paircal.pipelines.results.phrases import contrast_words, in_points, scale_name
 from paircal.pipelines.results.tables import (
@@ -71,13 +70,14 @@ def _label_rows(ax: Axes, labels: dict[float, str], bold: list[str]) -> None:
 
 def draw_forest(
     content: Content,
-    wording: dict[str, MethodWording],
     ax: Canvas,
     *,
     pairs: bool = True,
     shrunken: bool = False,
 ) -> Figure:
     """Each pair's difference, crude beside calibrated, above every analysis's pooled effects."""
+    if pairs:
+        content.require_pairs()
     if pairs and not shrunken and not content.design.scheme.paired:
         return draw_clusters(content, ax)
     names = content.analyses
@@ -90,6 +90,7 @@ def draw_forest(
     ]
     if not pairs and not pooled:
         raise InputError("No pooled estimate has an interval to plot.")
+    wording = content.account.method_names
     methods = [method for method in wording if any(entry.method == method for entry in pooled)]
     count = content.design.pairs * pairs
     block = count if count <= _MOST_LABELLED else 16
@@ -107,7 +108,7 @@ def draw_forest(
             ax.plot([], [], markersize=5, label=name, **MARKS[name])
     if pairs and methods:
         ax.axhline(first - 1.1, color="black", linewidth=0.5, linestyle=":")
-    named = {method: f"{wording[method].name}\n({method})" for method in methods}
+    named = {method: f"{wording[method]}\n({method})" for method in methods}
     labels |= {places[method]: text for method, text in named.items()}
     if new_pair:
         height = first + _METHOD_ROWS * len(methods)
@@ -216,17 +217,18 @@ def draw_subgroups(content: Content, ax: Canvas) -> Figure:
         lines += [("", None), (f"{label(name, 28)}\ninteraction {found}", None)]
         for each in content.tables[Subgroup]:
             if each.variable == test.variable:
-                about = filter(
-                    None, [counted(units_in(content, each), unit), other_analysis(content, each)]
-                )
-                text = f"{label(subgroup_name(content, each), 24)} ({', '.join(about)})"
+                about = counted(units_in(content, each), unit), other_analysis(content, each)
+                text = label(subgroup_name(content, each), 24)
+                if not each.withheld:
+                    text += f" ({', '.join(filter(None, about))})"
                 lines.append((f"{text},\nmostly left out" if each.mostly_left_out else text, each))
     ax = canvas(ax, 1.1 + _ROW_INCHES * len(lines))
     drawn = {at: (e.estimate, e.lower, e.upper) for at, (_, e) in enumerate(lines) if e}
     _draw(ax, list(drawn.values()), list(drawn), primary.analysis)
     for at, (_, entry) in enumerate(lines):
         if entry and entry.estimate is None:
-            ax.text(0.01, at, "not estimated", transform=ax.get_yaxis_transform(), **_ABSENT)
+            why = "withheld" if isinstance(entry, Subgroup) and entry.withheld else "not estimated"
+            ax.text(0.01, at, why, transform=ax.get_yaxis_transform(), **_ABSENT)
     headings = [text for text, entry in lines if not isinstance(entry, Subgroup)]
     # A heading has two lines, and rises into the blank one above it.
     labels = {(at if entry else at - 0.3): text for at, (text, entry) in enumerate(lines) if text}

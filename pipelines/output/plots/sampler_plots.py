@@ -57,6 +57,7 @@ def draw_predictive(
     posterior: str | None = None,
 ) -> Figure:
     """The pairs' differences in order of size, beside those of trials replicated from the model."""
+    content.require_pairs()
     name, groups = _groups(content, posterior)
     # joint predicts the clusters' own means, whatever the two-level methods' scale.
     scale = DIFFERENCE if name.endswith("/joint") else content.two_level_scale

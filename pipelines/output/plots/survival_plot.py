@@ -9,7 +9,8 @@ from paircal.models.support.errors import InputError
 from paircal.models.trial.assignment import ARMS
 from paircal.pipelines.output.plots.style import BLUE, GREY, Canvas, canvas, finish, label
 from paircal.pipelines.results.content import Content
-from paircal.pipelines.results.tables import SurvivalPoint
+from paircal.pipelines.results.numbers import ABSENT
+from paircal.pipelines.results.tables import SurvivalPoint, marked_points
 from paircal.pipelines.results.variable_labels import labelled
 
 _LINES = {"control": (GREY, "--"), "intervention": (BLUE, "-")}
@@ -25,14 +26,17 @@ def draw_survival(content: Content, ax: Canvas) -> Figure:
     ax = canvas(ax, 4.2)
     for line, arm in enumerate(ARMS, start=1):
         own = [each for each in points if each.arm == arm]
-        time, survival = np.array([(each.time, each.survival) for each in own]).T
+        known = [(each.time, each.survival) for each in own if each.survival is not None]
+        time, survival = np.array([(0, 1), *known]).T
         shares, (colour, style) = survival if design.restricted_mean else 1 - survival, _LINES[arm]
         name = label(design.arm_labels.get(arm, arm), 24)
         ax.step(time, shares, style, where="post", color=colour, label=name)
-        marked = _marked(own)
+        marked = marked_points(own)
         _write_below(ax, name, line)
         for each in marked:
-            _write_below(ax, f"{each.at_risk:,}", line, each.time)
+            _write_below(
+                ax, ABSENT if each.at_risk is None else f"{each.at_risk:,}", line, each.time
+            )
     _write_below(ax, "At risk", 0)
     ax.set_xticks([each.time for each in marked], [f"{each.time:.4g}" for each in marked])
     ax.margins(x=0.01)
@@ -41,12 +45,6 @@ def draw_survival(content: Content, ax: Canvas) -> Figure:
     ax.set_ylabel(label(f"{what} {labelled(design, str(design.outcome))}", 32, 2))
     ax.set_xlabel(f"Time ({label(labelled(design, str(design.follow_up)), 50)})")
     return finish(ax, len(ARMS))
-
-
-def _marked(points: list[SurvivalPoint]) -> list[SurvivalPoint]:
-    """The points that cut the curve into 4, 5 or 6 parts, whichever gives the roundest times."""
-    choices = [points[:: (len(points) - 1) // parts] for parts in (4, 5, 6)]
-    return min(choices, key=lambda chosen: len(f"{chosen[1].time:.6g}".strip("0.")))
 
 
 def _write_below(ax: Axes, text: str, line: int, time: float | None = None) -> None:

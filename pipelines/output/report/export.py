@@ -5,16 +5,15 @@ from pathlib import Path
 
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
-from paircal.pipelines.output.display import Cells
+from paircal.pipelines.output.display import Cells, varied
 from paircal.pipelines.output.outline import report_tables
 from paircal.pipelines.output.plots.image_files import KINDS
 from paircal.pipelines.output.report import figures
 from paircal.pipelines.output.saving.folder import write_files
 from paircal.pipelines.output.sections.summary import summary_cells
 from paircal.pipelines.output.spreadsheet import as_csv
-from paircal.pipelines.results.content import PlanContent
+from paircal.pipelines.results.content import Content, PlanContent
 from paircal.pipelines.results.entries import Record
-from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.tables import TABLES, Arm, UnderPrior
 from paircal.pipelines.spec.analysis_options import Exporting
 from paircal.pipelines.spec.values import check_choice
@@ -38,7 +37,7 @@ _LATEX = {character: "\\" + character for character in "#$%&_{}"} | {
 
 
 def export(
-    outcomes: dict[str, Exhibits], plan: PlanContent | None, folder: Path, wanted: Exporting
+    outcomes: dict[str, Content], plan: PlanContent | None, folder: Path, wanted: Exporting
 ) -> list[Path]:
     """Write one file for each table and figure, in each format named; Word has one for all."""
     tables = [
@@ -53,10 +52,10 @@ def export(
     if wanted.paper:
         from paircal.pipelines.output.report.word import paper_as_word
 
-        if not all(each.content.tables[Arm] for each in outcomes.values()):
+        if not all(each.tables[Arm] for each in outcomes.values()):
             raise InputError(
-                f"{mention('paper')} needs each arm's counts, which pair summaries and the results "
-                f"of paircal 0.1 lack. {mention('tables', 'docx')} gives the report in Word."
+                f"{mention('paper')} needs each arm's counts, which this result lacks. "
+                f"{mention('tables', 'docx')} gives the report in Word."
             )
         files["paper.docx"] = paper_as_word(outcomes, plan)
     if plan:
@@ -64,13 +63,12 @@ def export(
         for kind in formats:
             pictures = figures.summary_pictures(plan, kind)
             files |= {f"{each.name}.{kind}": each.image for each in pictures}
-    for number, (name, exhibits) in enumerate(outcomes.items(), start=1):
-        content, sweep = exhibits.content, exhibits.sweep
+    for number, (name, content) in enumerate(outcomes.items(), start=1):
         records = {table: content.tables.records(kind) for table, kind in TABLES.items()}
-        records[UnderPrior.table] = (sweep or content).tables.records(UnderPrior)
-        own = _table_files(records, report_tables(exhibits), tables)
+        records[UnderPrior.table] = (varied(content) or content).tables.records(UnderPrior)
+        own = _table_files(records, report_tables(content), tables)
         for kind in formats:
-            own |= {f"{name}.{kind}": data for name, data in figures.drawn(exhibits, kind).items()}
+            own |= {f"{name}.{kind}": data for name, data in figures.drawn(content, kind).items()}
         prefix = f"{number}-{re.sub(r'[^A-Za-z0-9]+', '_', name)[:40]}-" if plan else ""
         files |= {prefix + file: data for file, data in own.items()}
     return write_files(folder, files)

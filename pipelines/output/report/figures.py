@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from paircal.models.support.errors import InputError
 from paircal.pipelines.output.blocks import Picture
+from paircal.pipelines.output.display import varied
 from paircal.pipelines.output.outline import View
 from paircal.pipelines.output.paper import Paper
 from paircal.pipelines.output.plots.balance_plots import draw_balance, draw_dependence
@@ -28,9 +29,9 @@ from paircal.pipelines.output.plots.survival_plot import draw_survival
 from paircal.pipelines.output.plots.tipping_plot import draw_missing
 from paircal.pipelines.output.sections.balance_text import cluster_sd_words, imbalances
 from paircal.pipelines.output.sections.presenters import presenter
-from paircal.pipelines.results.content import PlanContent
+from paircal.pipelines.results.content import Content, PlanContent
 from paircal.pipelines.results.exhibits import Exhibits
-from paircal.pipelines.results.tables import Arm
+from paircal.pipelines.results.tables import Arm, Pair, SurvivalPoint
 
 CAPTIONS = {
     "flow": "Clusters and participants by arm. Any that are in none of the files are not counted.",
@@ -58,9 +59,9 @@ CAPTIONS = {
 }
 
 
-def caption(exhibits: Exhibits, name: str) -> str:
+def caption(content: Content, name: str) -> str:
     """A figure's caption, with what a reader of this result might else take wrongly."""
-    content, scheme = exhibits.content, exhibits.content.design.scheme
+    scheme = content.design.scheme
     if name == "forest":
         return presenter(content).forest_caption()
     text = scheme.worded(CAPTIONS[name], mean_word=content.mean_word)
@@ -70,6 +71,8 @@ def caption(exhibits: Exhibits, name: str) -> str:
         and not content.two_level_scale.is_ratio
     ):
         text += " This shows differences, although the primary result is a ratio."
+    if name == "survival" and any(each.survival is None for each in content.tables[SurvivalPoint]):
+        text += " Steps were merged until each has at least three events."
     if name == "survival" and content.design.row_weights:
         text += " The curves are weighted, and the numbers at risk are not."
     if name == "balance" and content.design.pairs > 1:
@@ -82,11 +85,11 @@ def caption(exhibits: Exhibits, name: str) -> str:
     return text
 
 
-def _drawings(exhibits: Exhibits) -> dict[str, Callable[[Canvas], Figure]]:
-    content = exhibits.content
+def _drawings(content: Content) -> dict[str, Callable[[Canvas], Figure]]:
+    exhibits = content.exhibits or Exhibits()
     threshold = content.run.options.get("threshold")
     found: dict[str, Callable[[Canvas], Figure]] = {
-        "forest": partial(draw_forest, content, exhibits.methods),
+        "forest": partial(draw_forest, content),
         "survival": partial(draw_survival, content),
         "subgroups": partial(draw_subgroups, content),
         "missing": partial(draw_missing, content),
@@ -97,16 +100,16 @@ def _drawings(exhibits: Exhibits) -> dict[str, Callable[[Canvas], Figure]]:
             for each in exhibits.densities
         },
     }
-    # The first release saved neither the arms nor the reasons that the diagram is there to give.
     if content.tables[Arm]:
         found["flow"] = partial(draw_flow, content)
-    if not presenter(content).forest_shows_effect():
-        found["pooled"] = partial(draw_forest, content, exhibits.methods, pairs=False)
+    if not (content.tables[Pair] and presenter(content).forest_shows_effect()):
+        found["pooled"] = partial(draw_forest, content, pairs=False)
     if exhibits.flips:
         found["permutation"] = partial(draw_permutation, content, exhibits.flips)
-    if exhibits.sweep:
-        found["sensitivity"] = partial(draw_sensitivity, exhibits.sweep)
-        found["prior_scales"] = lambda to: draw_prior_scales(content, exhibits.prior_scales(), to)
+    if sweep := varied(content):
+        found["sensitivity"] = partial(draw_sensitivity, sweep)
+    if exhibits.prior_scales:
+        found["prior_scales"] = partial(draw_prior_scales, content, exhibits.prior_scales)
     # Asking for a rank plot would import ArviZ, which a run without sampling never needs.
     if content.posteriors:
         found["ranks"] = partial(draw_ranks, content)
@@ -115,10 +118,10 @@ def _drawings(exhibits: Exhibits) -> dict[str, Callable[[Canvas], Figure]]:
     return found
 
 
-def drawn(exhibits: Exhibits, kind: str) -> dict[str, bytes]:
+def drawn(content: Content, kind: str) -> dict[str, bytes]:
     """Every figure that this result has, as the bytes of an SVG, PDF or PNG file."""
     files = {}
-    for name, draw in _drawings(exhibits).items():
+    for name, draw in _drawings(content).items():
         with suppress(InputError):
             files[name] = as_file(draw, kind)
     return files
@@ -145,17 +148,17 @@ def paper_pictures(paper: Paper) -> tuple[list[Picture], list[Picture]]:
         flows.append(Picture("flow", image, f"{text}."))
     forest = as_file(partial(draw_effects, paper.results, for_paper=True), "png")
     effects = [Picture("summary", forest, "The effects, with their intervals.")]
-    for name, exhibits in paper.exhibits.items():
-        if exhibits.content.design.follow_up:
-            curves = as_file(partial(draw_survival, exhibits.content), "png")
-            effects.append(Picture("survival", curves, f"{name}. {caption(exhibits, 'survival')}"))
+    for name, content in paper.results.items():
+        if content.tables[SurvivalPoint]:
+            curves = as_file(partial(draw_survival, content), "png")
+            effects.append(Picture("survival", curves, f"{name}. {caption(content, 'survival')}"))
     return flows, effects
 
 
-def illustrated(exhibits: Exhibits, plan: PlanContent | None, kind: str) -> View:
+def illustrated(content: Content, plan: PlanContent | None, kind: str) -> View:
     """The whole outline of a result, with its figures as SVG or PNG."""
     pictures = {
-        name: Picture(name, image, caption(exhibits, name))
-        for name, image in drawn(exhibits, kind).items()
+        name: Picture(name, image, caption(content, name))
+        for name, image in drawn(content, kind).items()
     }
-    return View(exhibits.content, exhibits, pictures=pictures, plan=plan)
+    return View(content, whole=True, pictures=pictures, plan=plan)

@@ -8,12 +8,11 @@ from jinja2 import Environment, StrictUndefined
 from paircal.pipelines.output import outline
 from paircal.pipelines.output.blocks import visible
 from paircal.pipelines.output.report import figures
-from paircal.pipelines.results.content import PlanContent
-from paircal.pipelines.results.exhibits import Exhibits
+from paircal.pipelines.results.content import Content, PlanContent
 from paircal.pipelines.results.variable_labels import result_names
 
 
-def render(outcomes: dict[str, Exhibits], plan: PlanContent | None) -> str:
+def render(outcomes: dict[str, Content], plan: PlanContent | None) -> str:
     """The whole page, for a plan's outcomes or for one result."""
     folder = files("paircal.pipelines.output.report")
     environment = Environment(
@@ -30,7 +29,7 @@ def render(outcomes: dict[str, Exhibits], plan: PlanContent | None) -> str:
         outcomes=[
             (
                 names.get(name),
-                each.content,
+                each,
                 outline.sections(figures.illustrated(each, plan, "svg")),
             )
             for name, each in outcomes.items()

@@ -31,8 +31,7 @@ from paircal.pipelines.output.blocks import (
 from paircal.pipelines.output.display import Cells
 from paircal.pipelines.output.paper import Paper, paper_sections
 from paircal.pipelines.output.report import figures
-from paircal.pipelines.results.content import PlanContent
-from paircal.pipelines.results.exhibits import Exhibits
+from paircal.pipelines.results.content import Content, PlanContent
 from paircal.pipelines.results.variable_labels import result_names
 
 _PAGE_MM, _MARGIN_MM = (210, 297), 20
@@ -47,21 +46,21 @@ _PICTURE_MM = 135, 215
 _MOST_FOLDED_CELLS = 3_000
 
 
-def as_word(outcomes: dict[str, Exhibits], plan: PlanContent | None) -> bytes:
+def as_word(outcomes: dict[str, Content], plan: PlanContent | None) -> bytes:
     """The file's bytes, for a plan's outcomes or for one result."""
     writer = _Writer(outline.title(outcomes, plan))
     if plan:
         for block in outline.opening(plan, figures.summary_pictures(plan, "png")):
             _write(writer, block)
-    for name, exhibits in outcomes.items():
+    for name, content in outcomes.items():
         if plan:
             writer.text(result_names(plan)[name], "Heading 1")
-        for section in outline.sections(figures.illustrated(exhibits, plan, "png")):
+        for section in outline.sections(figures.illustrated(content, plan, "png")):
             _write_section(writer, section, "Heading 2" if plan else "Heading 1")
     return writer.finished()
 
 
-def paper_as_word(outcomes: dict[str, Exhibits], plan: PlanContent | None) -> bytes:
+def paper_as_word(outcomes: dict[str, Content], plan: PlanContent | None) -> bytes:
     """The bytes of paper.docx."""
     paper = Paper.of(outcomes, plan)
     writer = _Writer(paper.title)

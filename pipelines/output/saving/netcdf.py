@@ -26,8 +26,8 @@ class Arrays:
     posteriors: dict[str, dict[str, xr.Dataset]] = field(default_factory=dict)
 
 
-def write(path: Path, results: list[Arrays], main: str | None, result_hash: str) -> None:
-    """Save the arrays. The first result's `main` posterior goes at the root, where ArviZ looks."""
+def as_bytes(results: list[Arrays], main: str | None, result_hash: str) -> bytes:
+    """The file. The first result's `main` posterior goes at the root, where ArviZ looks."""
     nodes: dict[str, xr.Dataset] = {}
     index = []
     for number, arrays in enumerate(results):
@@ -44,7 +44,7 @@ def write(path: Path, results: list[Arrays], main: str | None, result_hash: str)
     seal = {"index": text, "result_sha256": result_hash, "arrays_sha256": _digest(text, nodes)}
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=seal), **nodes})
     # Built in memory, since HDF5 can crash the process when a disk fills under it.
-    path.write_bytes(tree.to_netcdf(engine=_ENGINE, encoding=_compression(nodes)))
+    return bytes(tree.to_netcdf(engine=_ENGINE, encoding=_compression(nodes)))
 
 
 def _compression(nodes: Mapping[str, xr.Dataset]) -> dict[str, Any]:
@@ -70,7 +70,7 @@ def _widened(data: xr.Dataset) -> xr.Dataset:
 
 
 def read(path: Path, result_hash: str) -> list[Arrays] | None:
-    """Undo `write`; None if the file goes with another result. Raises if it is damaged."""
+    """Undo `as_bytes`; None if the file goes with another result. Raises if it is damaged."""
     with xr.open_datatree(path, engine=_ENGINE, decode_timedelta=False) as tree:
         if tree.attrs["result_sha256"] != result_hash:
             return None

@@ -2,31 +2,72 @@
 
 import hashlib
 import json
+import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from paircal.models.support.errors import InputError
+from paircal.models.support.errors import InputError, PaircalWarning
 from paircal.models.support.mentions import mention
 from paircal.pipelines.output.saving import netcdf
-from paircal.pipelines.output.saving.folder import POSTERIOR, REPORT, RESULT, replacing, staged
-from paircal.pipelines.results.content import FORMAT, Content, PlanContent
+from paircal.pipelines.output.saving.folder import (
+    EXPORT,
+    POSTERIOR,
+    REPORT,
+    RESULT,
+    is_users,
+    locked,
+    staged,
+    write_files,
+)
+from paircal.pipelines.results.content import FORMAT, Content, PlanContent, outcomes_of
+from paircal.pipelines.results.migrating import migrated, migrated_plan
+from paircal.pipelines.wording import listed
+
+REBUILT_REPORT = "report-rebuilt.html"
 
 
 def save(saved: Content | PlanContent, page: str, folder: Path) -> None:
-    """Write the three files, replacing an earlier result whole or not at all."""
-    contents = list(saved.outcomes.values()) if isinstance(saved, PlanContent) else [saved]
+    """Write the three files, and remove what showed an earlier result.
+
+    Replacing result.json is the one step from the earlier result to the new. Until posterior.nc has
+    followed it, loading finds that in staging.
+    """
+    contents = list(outcomes_of(saved).values())
     arrays = [netcdf.Arrays(content.differences, content.groups()) for content in contents]
-    text = json.dumps(saved.to_dict(), indent=1, allow_nan=False) + "\n"
-    with replacing(folder) as staging:
-        (staging / RESULT).write_bytes(text.encode())
-        netcdf.write(staging / POSTERIOR, arrays, contents[0].main_posterior, _fingerprint(text))
-        (staging / REPORT).write_bytes(page.encode())
+    text = json.dumps(saved.to_dict(with_exhibits=True), indent=1, allow_nan=False) + "\n"
+    files = {
+        RESULT: text.encode(),
+        POSTERIOR: netcdf.as_bytes(arrays, contents[0].main_posterior, _fingerprint(text)),
+        REPORT: page.encode(),
+    }
+    with locked(folder):
+        exports = sorted((folder / EXPORT).glob("[!.]*"))
+        derived = [folder / REBUILT_REPORT, *exports]
+        write_files(folder, files, outdated=[folder / REPORT, *derived])
+        if kept := [str(file.relative_to(folder)) for file in derived if is_users(file)]:
+            warnings.warn(
+                f"{folder} still holds {listed(kept, 5)}, which you wrote or changed before this "
+                "result was saved. Check that you do not use an earlier result's numbers.",
+                PaircalWarning,
+                stacklevel=3,
+            )
 
 
 def _fingerprint(text: str | bytes) -> str:
     """A hash of the JSON's values, which survives new line ends or another layout."""
     values = json.loads(text, parse_int=float)
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
+
+
+def saved_folder(path: Path) -> Path:
+    """The folder of a saved result, given that or its result.json."""
+    folder = path.parent if path.name == RESULT else path
+    if not (folder / RESULT).is_file():
+        raise InputError(
+            f"There is no {RESULT} in {folder}. Give a folder that {mention('out')} wrote."
+        )
+    return folder
 
 
 def read_folder(folder: Path) -> Content | PlanContent:
@@ -43,16 +84,17 @@ def read_folder(folder: Path) -> Content | PlanContent:
             f"The results in {folder} hold something that this paircal does not know ({error}). "
             "Install a newer paircal."
         ) from None
-    return PlanContent(saved["plan"], saved["summary"], outcomes)
+    return PlanContent(migrated_plan(saved), saved["summary"], outcomes)
 
 
 def _content(saved: dict[str, Any], arrays: netcdf.Arrays) -> Content:
+    content = replace(migrated(saved), differences=arrays.differences)
     if not arrays.posteriors:
-        return Content.from_dict(saved, arrays.differences, {})
+        return content
     from paircal.models.support.arviz_versions import from_groups
 
     posteriors = {name: from_groups(groups) for name, groups in arrays.posteriors.items()}
-    return Content.from_dict(saved, arrays.differences, posteriors)
+    return replace(content, posteriors=posteriors)
 
 
 def _damaged(folder: Path, cause: str) -> InputError:
@@ -63,10 +105,6 @@ def _damaged(folder: Path, cause: str) -> InputError:
 
 
 def _read_json(folder: Path) -> tuple[dict[str, Any], str]:
-    if not (folder / RESULT).is_file():
-        raise InputError(
-            f"There is no {RESULT} in {folder}. Give a folder that {mention('out')} wrote."
-        )
     try:
         text = (folder / RESULT).read_bytes()
         content, fingerprint = json.loads(text), _fingerprint(text)

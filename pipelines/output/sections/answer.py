@@ -1,18 +1,11 @@
-"""The sentences around the answer: the estimand, and what each part of the design gained."""
+"""The sentences around the answer: what each part of the design gained."""
 
 import math
 
-from paircal.models.trial.assignment import ARMS
-from paircal.models.trial.scales import SCALES
-from paircal.models.trial.weightings import WEIGHTINGS, weighting_in
 from paircal.pipelines.output.sections.presenters import presenter
 from paircal.pipelines.results.content import Content
-from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.numbers import Rounding, percent
-from paircal.pipelines.results.phrases import contrast_words, of_outcome, size_words
 from paircal.pipelines.results.tables import Effect
-from paircal.pipelines.results.variable_labels import arm_label, column_labels
-from paircal.pipelines.wording import listed
 
 _NO_CHANGE = 0.005
 
@@ -78,49 +71,16 @@ def _adjusting(content: Content, unadjusted: Effect) -> str:
     )
 
 
-def outcome_words(content: Content) -> str:
-    """The outcome's column, behind its label if it has one."""
-    name = str(content.design.outcome)
-    text = column_labels(content.design).get(name, name)
-    return text if text == name or text.endswith(f"({name})") else f"{text} ({name})"
-
-
-def estimand(content: Content) -> str:
-    """What is estimated, in words."""
-    design, target = content.design, content.estimand
-    if design.outcome is None:
-        adjusted = " if their covariates did not differ," if design.adjusted_for else ""
-        return (
-            f"The mean of the pairs' true differences ({contrast_words(target)}){adjusted} in the "
-            f"population that these {design.pairs:,} pairs were drawn from."
-        )
-    scheme = design.scheme
-    weights = scheme.worded(weighting_in(scheme, target.weights).sentence, size=size_words(content))
-    if content.mix == "participants" and not WEIGHTINGS[target.weights].by_own_size:
-        weights += (
-            ". Calibration gives both arms the mix of the whole pair's participants, in which a "
-            "larger cluster counts for more. The crude effect counts a pair's clusters alike"
-        )
-    control, intervention = (arm_label(design, arm) for arm in ARMS)
-    scale, what = SCALES[target.scale], f"The {design.measure}"
-    if scale.averages_logs:
-        what = f"The geometric mean, over clusters, of the {design.measure}"
-    return (
-        f"{what} {of_outcome(design, outcome_words(content))} if every cluster had the "
-        f"intervention ('{intervention}'), against that if every cluster had control "
-        f"('{control}'), as {scale.comparison}: {contrast_words(target)}. {weights}. "
-        f"Intervals are for {presenter(content).population()}."
-    )
-
-
-def chosen_method(exhibits: Exhibits) -> str:
+def chosen_method(content: Content) -> str:
     """What the primary method is, if it is not `mean`."""
-    if (method := exhibits.content.primary.method) == "mean":
+    if (method := content.primary.method) == "mean":
         return ""
-    return (
-        f"The primary result is from {method}. {exhibits.methods[method].description} The arms' "
-        "means, and what follows here, are those of the design-based estimate (mean)."
-    )
+    sentences = [
+        f"The primary result is from {method}.",
+        content.account.method_descriptions.get(method),
+        "The arms' means, and what follows here, are those of the design-based estimate (mean).",
+    ]
+    return " ".join(filter(None, sentences))
 
 
 def matching(content: Content) -> str:
@@ -135,10 +95,10 @@ def matching(content: Content) -> str:
     )
 
 
-def which_is_primary(exhibits: Exhibits) -> str:
+def which_is_primary(content: Content) -> str:
     """Which of all the estimates is the answer."""
-    primary = exhibits.content.primary
-    name = exhibits.methods["mean"].name.lower() if primary.method == "mean" else "estimate"
+    primary = content.primary
+    name = content.account.method_names["mean"].lower() if primary.method == "mean" else "estimate"
     return (
         f"The primary result is the {primary.analysis} {name} ({primary.method}). Wu et al. make "
         "such a comparison in their Table 2."
@@ -159,24 +119,3 @@ def analyses(content: Content) -> str:
             f"{presenter(content).adjusting_on}."
         )
     return " ".join(sentences)
-
-
-def variance_words(content: Content) -> str:
-    """The within-cluster variance that gave the pairs their standard errors."""
-    pooled = content.design.within_variance == "pooled"
-    if content.design.cluster_counts:
-        return f"Poisson variance at {'the overall rate' if pooled else 'each observed rate'}"
-    if pooled:
-        return "one within-cluster variance, pooled over the trial"
-    return f"the variance within {presenter(content).modelled_cluster()}"
-
-
-def within_variance(exhibits: Exhibits) -> str:
-    """Which variance the two-level methods used, if there are any and paircal chose it."""
-    content, methods = exhibits.content, exhibits.by_variance
-    if not (methods and content.design.within_variance):
-        return ""
-    return (
-        f"In {listed(methods, 20)}, the {content.design.scheme.units}' standard errors rest on "
-        f"{variance_words(content)}. The {content.mean_word} result does not depend on that."
-    )

@@ -66,7 +66,8 @@ def imbalances(content: Content) -> list[Imbalance]:
 
 def adjusted_covariates(content: Content) -> list[str]:
     """The cluster covariates that were really adjusted for, each once, whatever its categories."""
-    used = set(content.design.adjusted_for)
+    if not (used := set(content.design.adjusted_for)):
+        return []
     return list(
         dict.fromkeys(
             entry.covariate

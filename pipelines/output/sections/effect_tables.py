@@ -12,7 +12,6 @@ from paircal.pipelines.output.display import (
 )
 from paircal.pipelines.output.sections.presenters import presenter
 from paircal.pipelines.results.content import Content
-from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.numbers import ABSENT, Rounding, percent, probability
 from paircal.pipelines.results.phrases import (
     contrast_words,
@@ -35,15 +34,15 @@ from paircal.pipelines.results.tables import (
 _TWO = Rounding(2)
 
 
-def with_plain_names(exhibits: Exhibits, cells: Cells) -> Cells:
+def with_plain_names(content: Content, cells: Cells) -> Cells:
     """Put each method's plain name before its code, which starts the second column.
 
     A sensitivity analysis names its runs there by their priors, and those stay as they are.
     """
-    ran = {entry.method for entry in exhibits.content.tables[Effect]}
+    names = content.account.method_names
 
     def both(code: re.Match[str]) -> str:
-        return f"{exhibits.methods[code[0]].name} ({code[0]})" if code[0] in ran else code[0]
+        return f"{names[code[0]]} ({code[0]})" if code[0] in names else code[0]
 
     rows = [[row[0], re.sub(r"^[\w-]+", both, row[1]), *row[2:]] for row in cells.rows]
     return replace(cells, rows=rows)
@@ -110,7 +109,7 @@ def effect_cells(content: Content) -> Cells:
 def _pair_rounding(content: Content) -> Rounding:
     entries: list[Pair | ClusterMean] = [*content.tables[Pair], *content.tables[ClusterMean]]
     ses = [entry.se for entry in entries if entry.se]
-    spread = np.std([entry.difference for entry in content.tables[Pair]])
+    spread = np.std([entry.difference for entry in content.tables[Pair]] or [0])
     return Rounding.like(float(np.median(ses) if ses else spread), content.mean.se)
 
 

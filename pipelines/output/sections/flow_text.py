@@ -33,7 +33,7 @@ def nouns(content: Content) -> list[str]:
     """What each step's `participants` counts: "row" until rows are known to be participants."""
     flow = content.tables[FlowStep]
     # With --trials, the flow counts the participants that the rows stand for.
-    rows = bool(flow) and flow[0].kind == "rows" and not content.run.options["trials"]
+    rows = bool(flow) and flow[0].kind == "rows" and not content.run.options.get("trials")
     found = []
     for step in flow:
         rows = rows and step.kind != "combined" and not step.rows_are_participants

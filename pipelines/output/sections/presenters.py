@@ -157,10 +157,7 @@ class PairedPresenter(Presenter):
         return "the population of pairs that these were drawn from"
 
     def modelled_cluster(self) -> str:
-        run = self.content.run
-        if run.first_definitions or not run.options["cluster"]:
-            return "each arm of each pair"
-        return "each cluster"
+        return "each cluster" if self.content.run.options["cluster"] else "each arm of each pair"
 
     def mean_sentences(self, subject: str) -> tuple[list[str], str]:
         content = self.content
@@ -184,7 +181,7 @@ class PairedPresenter(Presenter):
                 "those of the covariates' differences between the arms"
             )
         error = "The standard error was that of the regression's intercept"
-        if weighting.uses_sizes and not content.run.first_definitions:
+        if weighting.uses_sizes:
             error = "The standard error was the robust (HC3) one of the regression's intercept"
         return [
             f"{subject} was {estimate}, adjusted for {self._cluster_covariates} following "
@@ -244,7 +241,7 @@ class StratifiedPresenter(Presenter):
     def population(self) -> str:
         parts = ["the population of clusters that these were drawn from"]
         parts += [f"in these {plural(each)}" for each in self.groupings]
-        if self.content.mix:
+        if "calibrated" in self.content.analyses:
             parts.append("at this trial's covariate mix")
         return ", ".join(parts)
 

@@ -33,7 +33,7 @@ def _effect(content: Content) -> str:
 
 def _factor(entry: Probabilities, content: Content) -> float | None:
     """One too large for a float was saved as null."""
-    has_one = entry.method == "bayes_exact" and content.run.options["effect_prior"]
+    has_one = entry.method == "bayes_exact" and content.run.options.get("effect_prior")
     return float("inf") if has_one and entry.bayes_factor is None else entry.bayes_factor
 
 

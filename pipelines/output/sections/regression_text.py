@@ -3,7 +3,6 @@
 import numpy as np
 
 from paircal.models.trial.scales import ODDS_RATIO, SCALES
-from paircal.pipelines.notes import Kind
 from paircal.pipelines.output.display import Cells
 from paircal.pipelines.output.sections.presenters import presenter
 from paircal.pipelines.results.content import Content
@@ -52,7 +51,7 @@ def regression_cells(content: Content) -> list[Cells]:
         for entry in entries
     ]
     footer = [f"A {regression_words(content)}. It is not the primary result."]
-    if any(note.code == Kind.missing_covariates.name for note in content.notes):
+    if content.has_note("missing_covariates"):
         footer.append("It keeps the rows that lack a covariate, which most programs drop.")
     if entries[0].is_ratio:
         footer.append("The se is on the log scale.")

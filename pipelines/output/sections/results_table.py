@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from paircal.models.trial.assignment import ARMS
 from paircal.pipelines.output.display import Cells
+from paircal.pipelines.output.sections.subgroup_text import WHY_MERGED
 from paircal.pipelines.results.content import Content, Design
 from paircal.pipelines.results.numbers import ABSENT, Rounding, percent, probability
 from paircal.pipelines.results.phrases import (
@@ -202,6 +203,8 @@ def subgroup_results_cells(results: Mapping[str, Content]) -> Cells:
             " * Over half of this subgroup could not be analysed, so its estimate may not hold for "
             "the whole of it."
         )
+    if any(entry.withheld for entry in entries):
+        footer += f" {WHY_MERGED}"
     if any(entry.reason for entry in entries):
         footer += " † Not in the test of interaction."
     header = ["", "Participants", f"Effect ({_interval_name(results)})", "Interaction p"]

@@ -2,11 +2,13 @@
 
 from paircal.pipelines.output.display import Cells
 from paircal.pipelines.results.content import Content
-from paircal.pipelines.results.numbers import p_words, percent
+from paircal.pipelines.results.numbers import ABSENT, p_words, percent
 from paircal.pipelines.results.phrases import contrast_words, effect_rounding, scale_name
 from paircal.pipelines.results.tables import Interaction, Subgroup
 from paircal.pipelines.results.variable_labels import category_label, labelled
 from paircal.pipelines.wording import listed
+
+WHY_MERGED = "Levels with one or two people in an arm are merged, and their estimates are withheld."
 
 
 def interaction_sentence(content: Content, test: Interaction, entries: list[Subgroup]) -> str:
@@ -50,7 +52,7 @@ def subgroup_cells(content: Content) -> list[Cells]:
                 subgroup_name(content, entry)
                 + (f" ({other})" if other else "")
                 + (" !" if entry.mostly_left_out else ""),
-                f"{units_in(content, entry):,}",
+                ABSENT if entry.withheld else f"{units_in(content, entry):,}",
                 f"{entry.participants_control:,} / {entry.participants_intervention:,}",
             ]
             if some_left_out:
@@ -72,6 +74,8 @@ def subgroup_cells(content: Content) -> list[Cells]:
                 f"A marked level is not {content.mean.analysis}, as it is too small for a "
                 "regression of its own or its covariates do not vary."
             )
+        if any(entry.withheld for entry in entries):
+            footer.append(WHY_MERGED)
         if any(entry.mostly_left_out for entry in entries):
             footer.append("! Caution, as over half of this subgroup is left out.")
         title, counts = (

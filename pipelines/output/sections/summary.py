@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import replace
 from itertools import permutations
 
-from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.notes import Note
 from paircal.pipelines.output.display import Cells
 from paircal.pipelines.results.content import Content, Design, PlanContent
 from paircal.pipelines.results.numbers import ABSENT, percent, probability
@@ -81,7 +81,7 @@ def _on_methods(contents: list[Content]) -> str:
 
 
 def _means(content: Content) -> list[str]:
-    """The control's estimated mean, then the intervention's. The first release saved neither."""
+    """The control's estimated mean, then the intervention's, if it has them."""
     if not (means := primary_means(content.primary, content.tables)):
         return [ABSENT, ABSENT]
     return list(map(arm_rounding(content.mean, means), means))
@@ -133,7 +133,7 @@ def _on_families(plan: PlanContent) -> str:
     binary = {
         each.design.outcome: None
         for each in plan.outcomes.values()
-        if any(note.code == Kind.binary_outcome.name for note in each.notes)
+        if each.has_note("binary_outcome")
     }
     if plan.from_file or len(binary) in (0, len(outcomes)):
         return ""
@@ -154,7 +154,7 @@ def merged_notes(plan: PlanContent) -> list[Note]:
     for name, content in plan.outcomes.items():
         for note in content.notes:
             # Each comparison leaves out the other comparisons' arms, which goes without saying.
-            if not (several_arms and note.code == Kind.other_arms.name):
+            if not (several_arms and note.code == "other_arms"):
                 pattern = replace(note, message=_NUMBER.sub("#", note.message))
                 alike[pattern][note.message].append(shown[name])
     merged = []

@@ -38,6 +38,8 @@ from paircal.pipelines.results.tables import (
 from paircal.pipelines.results.variable_labels import category_line, labelled, with_labels
 from paircal.pipelines.wording import plural
 
+WITHHELD = "withheld"
+WHY_WITHHELD = "A value is withheld where it would describe one or two people."
 _PAIRS_ACROSS = 8
 _MOST_BALANCE_CELLS = 20_000
 _ONE, _TWO, _THREE = Rounding(1), Rounding(2), Rounding(3)
@@ -112,6 +114,8 @@ def baseline_cells(content: Content, of: str) -> Cells:
     """The covariates by arm, of "participants" or of "clusters"."""
 
     def cell(entry: Baseline, shown: Rounding) -> str:
+        if entry.withheld:
+            return WITHHELD
         if entry.covariate in zero_or_one and entry.mean is not None:
             count = round(entry.mean * entry.n) if entry.count is None else entry.count
             return f"{count:,} ({entry.mean:.1%})"
@@ -146,6 +150,8 @@ def baseline_cells(content: Content, of: str) -> Cells:
         footer.append("What varies within a cluster is averaged over it first.")
     if (design.imputations or 1) > 1:
         footer.append("From the first imputation.")
+    if any(WITHHELD in row for row in rows):
+        footer.append(WHY_WITHHELD)
     who = "rows" if design.cluster_counts and of == "participants" else of
     header = ["covariate", *sizes, "missing"] if gaps else ["covariate", *sizes]
     return Cells(f"The {who} at baseline", header, rows, 1, " ".join(footer))

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import secrets
 from collections import defaultdict
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -12,7 +13,7 @@ from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.output.display import Cells
-from paircal.pipelines.output.saving.folder import check_destination, write_new_files
+from paircal.pipelines.output.saving.folder import check_destination, write_secrets
 from paircal.pipelines.planning.pairing.cluster_list import ClusterList
 from paircal.pipelines.planning.pairing.fragile import fragile_notes
 from paircal.pipelines.planning.pairing.listing import Listing
@@ -44,10 +45,11 @@ def allocate(source: Any, wanted: Randomizing, reading: ReadOptions, out: Path |
                 f"{out} already holds {listed(taken)}, and an allocation is never overwritten. "
                 f"Check it with {mention('verify')}, or choose another folder."
             )
+    seed = wanted.seed or secrets.token_hex(16)
     clusters = ClusterList(source, wanted.cluster, [wanted.pair], reading)
     column = clusters.table.resolve(wanted.pair, mention("pair"))
     pairs = _pairs(clusters, column)
-    by_pair = {pair: control_and_intervention(wanted.seed, *two) for pair, two in pairs.items()}
+    by_pair = {pair: control_and_intervention(seed, *two) for pair, two in pairs.items()}
     given = {
         label: {"pair": pair, "cluster": label, "arm": arm}
         for pair, two in by_pair.items()
@@ -64,13 +66,18 @@ def allocate(source: Any, wanted: Randomizing, reading: ReadOptions, out: Path |
     headline = f"{counted(len(pairs), 'pair')} randomized. {RULE}"
     if out is not None:
         table = clusters.as_csv({"arm": arms}, kept)
-        record = _record(clusters, column, wanted.seed, table, allocation, left_out)
+        record = _record(clusters, column, seed, table, allocation, left_out)
         # The table comes second, so it never exists without its record.
-        write_new_files(out, {RECORD: record.as_file(), TABLE: table})
+        write_secrets(out, {RECORD: record.as_file(), TABLE: table})
         facts["fingerprint"] = record.fingerprint
         headline += f" The record's fingerprint is {record.fingerprint}."
+        if not wanted.seed:
+            headline += f" A seed was drawn at random, and is in {RECORD}."
+    elif not wanted.seed:
+        # With no record, the allocation could otherwise never be checked.
+        facts["seed"] = seed
     rows = [[pair, *two] for pair, two in by_pair.items()]
-    notes = [*_notes(wanted.seed, left_out), *fragile_notes(given)]
+    notes = [*_notes(seed, left_out), *fragile_notes(given)]
     notes += clusters.notes([ColumnUse(clusters.table, column, "labels")])
     return Listing(frame, headline, [Cells("Allocation", ["pair", *ARMS], rows, 3)], facts, notes)
 
@@ -142,7 +149,7 @@ def _notes(seed: str, left_out: list[str]) -> list[Note]:
         notes.append(
             Kind.short_seed.note(
                 f"The seed has only {counted(len(seed), 'character')}, so it could be guessed. For "
-                f"a real trial use {_SHORT_SEED} or more, drawn at random."
+                f"a real trial leave out {mention('seed')}, and a strong one is drawn."
             )
         )
     if left_out:

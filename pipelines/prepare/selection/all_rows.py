@@ -65,7 +65,7 @@ def read_all_rows(
     joins, notes = join_all(table, selection, columns.cluster, wanted, reading)
     if joins:
         table, files = joins[-1].table, [each.second.source for each in joins]
-        record |= {"join": files[0], "joins": files}
+        record |= {"joins": files}
     table, derived, uses = derive(table, derivations)
     notes += derived
     for text in conditions:

@@ -120,7 +120,7 @@ def choose_rows(
     for join in all_rows.joins:
         if join.differs_in(deciding):
             join.refuse_conflicts(_possibly_kept(ledger, all_rows, people), deciding)
-        _keep_matched(ledger, all_rows, join, people, rounds)
+        _keep_matched(ledger, all_rows, join, people, rounds, [columns.roles[r] for r in ids])
     ledger.notes += all_rows.notes
     ledger.uses += all_rows.uses
     if all_rows.selection.derive:
@@ -246,11 +246,16 @@ def _possibly_kept(ledger: Ledger, all_rows: AllRows, people: Participants | Non
 
 
 def _keep_matched(
-    ledger: Ledger, all_rows: AllRows, join: Join, people: Participants | None, rounds: Rounds
+    ledger: Ledger,
+    all_rows: AllRows,
+    join: Join,
+    people: Participants | None,
+    rounds: Rounds,
+    design: list[str],
 ) -> None:
     matched = people.having(join.rows >= 0) if people else join.rows >= 0
     lost = ledger.described(ledger.kept & ~matched & (rounds.analysed | rounds.baseline))
-    ledger.notes += join.notes(not_ruled_out(all_rows.table, all_rows.conditions, lost))
+    ledger.notes += join.notes(not_ruled_out(all_rows.table, all_rows.conditions, lost), design)
     ledger.keep(matched, f"in {join.second.name}", f"no match for '{join.key}'")
     ledger.methods.append(f"The data were joined by {join.key} with {join.second.name}.")
 

@@ -23,7 +23,7 @@ from paircal.pipelines.prepare.selection.raw_values import numbers_if_any
 from paircal.pipelines.reading.columns import NumberColumn
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.results.tables import CONDITION_FALSE
-from paircal.pipelines.spec.declaring import shell_quoted
+from paircal.pipelines.spec.values import shell_quoted
 from paircal.pipelines.wording import counted, listed
 
 Conditions = Mapping[str, Condition]

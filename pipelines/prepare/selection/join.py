@@ -1,7 +1,7 @@
 """Add the columns of further tables, each with one row a cluster."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from pathlib import Path
@@ -11,7 +11,7 @@ import numpy as np
 
 from paircal.models.support.arrays import Flags, Ints
 from paircal.models.support.errors import InputError
-from paircal.models.support.mentions import mention, renamed
+from paircal.models.support.mentions import mention, of_clusters, private, renamed
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.prepare.expressions.lookup import described, is_labelled
 from paircal.pipelines.prepare.selection.crossing import key_columns, parts_of_key, with_key
@@ -90,9 +90,13 @@ class Join:
                     "their whole cluster, and a condition on the participants' ids only them."
                 )
 
-    def notes(self, unmatched: Flags) -> list[Note]:
-        """What was joined, and which of the otherwise wanted rows found no match."""
+    def notes(self, unmatched: Flags, design: Collection[str]) -> list[Note]:
+        """What was joined, and which of the otherwise wanted rows found no match.
+
+        Keys that are not columns of the `design` may be participants' ids, so they are not saved.
+        """
         name, key = self.second.name, self.key
+        marked = of_clusters if key in design else private
         how = f"'{key}'"
         if self.second_key != key:
             how += f", there called '{self.second_key}'"
@@ -103,17 +107,19 @@ class Join:
         unused = np.bincount(self.rows + 1, minlength=self.second.rows + 1)[1:] == 0
         if unused.any():
             keys = _keys(self.second.labels(self.second_key), unused)
+            rows = self.second.listed_rows(np.flatnonzero(unused))
             message += (
                 f" {counted(int(unused.sum()), 'row')} of it matched nothing in "
-                f"{self.first.name}: {keys}."
+                f"{self.first.name}: {marked(keys, rows)}."
             )
         notes = [Kind.joined.note(message)]
         notes += notes_on(ColumnUse(self.first, part, "ids") for part in self.key_parts)
         if unmatched.any():
             keys = _keys(self.first.labels(key), unmatched)
+            rows = self.first.listed_rows(np.flatnonzero(unmatched))
             message = (
                 f"Left out {counted(int(unmatched.sum()), 'row')} whose '{key}' is not in {name}: "
-                f"{keys}. Check that both files write it the same way."
+                f"{marked(keys, rows)}. Check that both files write it the same way."
             )
             if "empty cells" in keys:
                 message += f" If NA is a name, and no empty cell, give {mention('keep_na')}."

@@ -120,7 +120,8 @@ def test_moderators_that_leave_no_answer_are_refused(column, message):
 
 
 def test_moderators_are_saved(tmp_path):
-    netcdf.write(tmp_path / "p.nc", [netcdf.Arrays({"adjusted": CORRELATED})], None, "hash")
+    arrays = [netcdf.Arrays({"adjusted": CORRELATED})]
+    (tmp_path / "p.nc").write_bytes(netcdf.as_bytes(arrays, None, "hash"))
     found = netcdf.read(tmp_path / "p.nc", "hash")[0].differences["adjusted"]
     assert found == CORRELATED
     assert found != replace(CORRELATED, moderators=Z + 1)

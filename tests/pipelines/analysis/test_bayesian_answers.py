@@ -10,7 +10,7 @@ from scipy.special import logit
 from support import NUMBERS, analyze, make_strata, make_trial, note, row, stratified
 
 import paircal
-from paircal.pipelines.output.sections.rerun_text import command_line
+from paircal.pipelines.account.command import command_line
 from paircal.pipelines.results.content import Provenance
 
 EVENTS = make_trial(3, 12, "binomial")
@@ -192,7 +192,7 @@ def test_bad_input_is_refused(options, message):
 def test_a_ratio_needs_events_in_both_arms_and_participants_rows():
     with pytest.raises(paircal.InputError, match="no two-level ratio, as the arms' means are 0 "):
         analyze(EVENTS.assign(y=EVENTS["y"] * EVENTS["arm"]), **RATIO | {"scale": "difference"})
-    with pytest.raises(paircal.InputError, match="needs the participants' rows"):
+    with pytest.raises(paircal.InputError, match="not an option of pool"):
         paircal.pool(paircal.guided_care(), **TABLE_1, two_level_scale="ratio")
     with pytest.raises(paircal.InputError, match="would not be run: without"):
         paircal.pool([1, 2, 4], primary="bayes_exact", sampling=False)

@@ -10,7 +10,7 @@ from scipy import stats
 from support import ROLES, analyze, assert_same, make_strata, make_trial, note, row, stratified
 
 import paircal
-from paircal.pipelines.output.sections.rerun_text import command_line
+from paircal.pipelines.account.command import command_line
 
 TIMES = {"follow_up": "t", "horizon": 1}
 POOLED = {"within_variance": "pooled"}
@@ -216,7 +216,7 @@ def test_a_plan_is_saved_and_its_command_runs_again(tmp_path, monkeypatch, comma
     lines = [f"{key} = {json.dumps(value)}" for key, value in keys.items()]
     (tmp_path / "plan.toml").write_text("\n".join(["format = 1", *lines]))
     (result,) = paircal.run("plan.toml").results.values()
-    result.save("saved")
+    result.save("saved", keep_small_cells=True)
     loaded = paircal.load("saved")
     assert loaded.to_dict() == result.to_dict()
     page = (tmp_path / "saved" / "report.html").read_text("utf-8")

@@ -16,7 +16,7 @@ from support import (
 )
 
 import paircal
-from paircal.pipelines.output.sections.rerun_text import command_line
+from paircal.pipelines.account.command import command_line
 from paircal.pipelines.output.sections.trial_tables import arm_cells, baseline_cells
 
 WEIGHTED = {"row_weights": "w"}

@@ -13,7 +13,8 @@ from paircal.models.pooling import cluster_estimates
 from paircal.models.pooling.exact import exact_posterior
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.priors import parse_prior
-from paircal.pipelines.analysis import compute_exhibits, pooling
+from paircal.pipelines.account import exhibits
+from paircal.pipelines.analysis import pooling
 
 COLUMNS = {"outcome": "y", "arm": "arm", "cluster": "cluster", "sampling": False}
 DESIGNS = [{"stratum": "stratum"}, {"unmatched": True}]
@@ -210,9 +211,9 @@ def test_a_saved_result_is_whole_and_never_speaks_of_pairs(design, tmp_path):
 
 def test_the_permutation_plot_has_the_tests_own_p_value():
     result = stratified(make_strata(), weights="cluster-size")
-    flips = result._exhibits()[0][""].flips
-    assert len(flips.means) == 10 * 210 * 3
-    assert flips.as_extreme.mean() == row(result, "mean_permutation")["p_value"]
+    flips = result._with_exhibits().exhibits.flips
+    assert flips.as_extreme.sum() + flips.less_extreme.sum() == (count := 10 * 210 * 3)
+    assert flips.as_extreme.sum() / count == row(result, "mean_permutation")["p_value"]
     assert flips.observed == pytest.approx(result.primary.estimate)
 
 
@@ -249,7 +250,7 @@ def test_many_clusters_say_that_they_are_being_modelled(monkeypatch, capsys):
     trial = make_strata()
     stratified(trial, progress=True)
     assert not capsys.readouterr().err
-    for module in (pooling, compute_exhibits):
+    for module in (pooling, exhibits):
         monkeypatch.setattr(module, "SLOW_TO_MODEL", 18)
     modelled = stratified(trial, progress=True)
     said = capsys.readouterr().err
@@ -258,5 +259,5 @@ def test_many_clusters_say_that_they_are_being_modelled(monkeypatch, capsys):
     without = stratified(trial, progress=True, methods="mean,mean_permutation")
     stratified(trial, progress=False)
     assert not capsys.readouterr().err
-    assert compute_exhibits.exhibits_of(modelled._saved()).sweep
-    assert not compute_exhibits.exhibits_of(without._saved()).sweep
+    assert exhibits.exhibits_of(modelled._saved()).default_priors
+    assert not exhibits.exhibits_of(without._saved()).default_priors

@@ -198,9 +198,9 @@ def test_the_other_causes_are_named_where_weights_are_equal():
     assert "cluster !" in same
 
 
-def test_it_is_in_the_json_the_report_and_the_rerun_command(trial):
+def test_it_is_in_the_json_the_report_and_the_rerun_command(trial, tmp_path):
     result = paircal.sensitivity(trial, **ROLES, **ASKED, prior="dumouchel", sampling=False)
-    loaded = paircal.Result(json.loads(result.to_json()), result.differences)
+    loaded = paircal.load(result.save(tmp_path))
     assert len(loaded.regressions) == 2
     text = " ".join(report_text(loaded).split())
     assert "errors clustered by pair and by cluster" in text
@@ -210,5 +210,5 @@ def test_it_is_in_the_json_the_report_and_the_rerun_command(trial):
 def test_what_it_cannot_do_is_refused(trial):
     with pytest.raises(paircal.InputError, match="allows no negative outcome, and 'y' has -"):
         analyze(trial.assign(y=trial["y"] + 2), scale="ratio", **ASKED)
-    with pytest.raises(paircal.InputError, match="`regression` needs the participants' rows"):
+    with pytest.raises(paircal.InputError, match="'regression' is not an option of pool"):
         paircal.pool([1, 2, 4], regression=True)

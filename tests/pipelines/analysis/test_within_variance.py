@@ -89,14 +89,6 @@ def test_counts_that_are_constant_within_clusters_give_no_two_level_rows(exposur
     assert result.estimates["tau2"].isna().all()
 
 
-def test_a_result_from_before_the_option_used_its_own_and_reruns_so(sampled):
-    assert sampled.design["within_variance"] == "own"
-    saved = sampled.to_dict()
-    del saved["design"]["within_variance"]
-    saved["notes"].append({"code": "empty_clusters", "message": "There are no events in 1 unit."})
-    assert paircal.Result(saved).to_dict()["run"]["options"]["within_variance"] == "own"
-
-
 @pytest.fixture
 def summaries():
     se = np.array([0.5, 0.3, 0.6, 0.2, 0.4, 0.7])

@@ -109,7 +109,7 @@ def test_a_bad_covariance(command, tmp_path, matrix, words):
         ([1, float("nan")], {"se": [1, 1]}, "entry 2 is nan"),
         ([1, 2], {"se": [1, 1], "pair": ["a", "a"]}, "'a' has more than one row"),
         ([1, 2], {"se": [1, 1], "levle": 0.9}, "Did you mean 'level'"),
-        ([1, 2], {"se": [1, 1], "scale": "ratio"}, "participants' rows"),
+        ([1, 2], {"se": [1, 1], "scale": "ratio"}, "not an option of pool"),
     ],
 )
 def test_pool_from_python(values, options, words):

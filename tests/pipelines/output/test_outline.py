@@ -18,7 +18,7 @@ FORMAT_1 = ROOT / "tests" / "saved" / "format-1"
 def test_the_page_word_and_the_terminal_have_the_same_sections(tmp_path, monkeypatch):
     result, kinds = paircal.load(FORMAT_1 / "adjusted"), []
 
-    def only_the_forest(exhibits, kind):
+    def only_the_forest(content, kind):
         kinds.append(kind)
         return {"forest": as_file(partial(paircal.plot_forest, result), kind)}
 

@@ -9,9 +9,9 @@ import pytest
 from support import ROOT, analyze, make_strata, make_trial, row, stratified
 
 import paircal
+from paircal.pipelines.account.warning_text import WARNINGS
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.output.report import figures
-from paircal.pipelines.output.sections.warning_text import WARNINGS
 
 PLAN = """
 data = "secret_file.csv"

@@ -1,13 +1,11 @@
 """Options are declared once, and each caller sees them in their own spelling."""
 
 import inspect
-import json
 import re
 from dataclasses import FrozenInstanceError
-from functools import partial
 
 import pytest
-from support import ROLES, ROOT, analyze, note
+from support import ROLES, analyze, note
 from typer.main import get_command
 from write_stubs import stubs
 
@@ -38,26 +36,6 @@ DECLARED = {
     "randomize": pairing_options.RANDOMIZE,
     "generate_trial": planning_options.GENERATE,
 }
-RELEASED = json.loads((ROOT / "tests" / "saved" / "released_interface.json").read_text())
-# What each function accepts without offering it, with a value that it has always taken.
-NEEDING_ROWS = {
-    "scale": "difference",
-    "weights": "pairs",
-    "slopes": "common",
-    "within_variance": None,
-    "regression": False,
-}
-RUNNING = {"methods": "mean", "level": 0.9, "seed": 1, "permutations": 99, "sampling": False}
-RUNNING |= {"draws": 10, "tune": 10, "chains": 2, "progress": False}
-NOT_MODELLED = {"cluster_covariates": [], "subgroups": [], "imputation": None}
-NOT_MODELLED |= {"prior": "jeffreys", "within_variance": "pooled"}
-OF_THE_EFFECT = {"scale": "difference", "effect_prior": "normal:0,1"}
-UNLISTED = {
-    "pool": NEEDING_ROWS,
-    "two_level_model": NEEDING_ROWS | RUNNING | {"contrast": "control-intervention"},
-    "regression_model": RUNNING | NOT_MODELLED | OF_THE_EFFECT,
-    "joint_model": RUNNING | NOT_MODELLED,
-}
 
 
 @pytest.mark.parametrize("name", DECLARED)
@@ -82,33 +60,6 @@ def test_every_parameter_is_named_typed_and_documented(name):
 def test_the_stubs_are_up_to_date():
     for path, text in stubs().items():
         assert path.read_text("utf-8") == text, "Run `make stubs`."
-
-
-def test_every_released_keyword_and_flag_is_still_there():
-    for name, keywords in RELEASED["keywords"].items():
-        listed = set(inspect.signature(getattr(paircal, name)).parameters)
-        assert set(keywords) <= listed | set(UNLISTED.get(name, ())), name
-    commands = get_command(build_app()).commands
-    for name, flags in RELEASED["flags"].items():
-        assert set(flags) <= {flag for each in commands[name].params for flag in each.opts}, name
-
-
-@pytest.mark.parametrize("name", UNLISTED)
-def test_an_option_without_a_use_is_not_offered_but_is_still_accepted(name, trial):
-    function, unlisted = getattr(paircal, name), UNLISTED[name]
-    assert not unlisted.keys() & inspect.signature(function).parameters.keys()
-    assert [each for each in unlisted if f"\n{each} : " in function.__doc__] == []
-    if name == "pool":
-        run = partial(function, [1, 3, 0], se=[2, 2, 1], sampling=False)
-        assert run(**unlisted) == run()
-        with pytest.raises(paircal.InputError, match="need the participants' rows"):
-            run(scale="ratio")
-        return
-    if name == "two_level_model":
-        build = partial(function, [1, 3, 0], se=[2, 2, 1])
-    else:
-        build = partial(function, trial, **ROLES)
-    assert build(**unlisted).str_repr() == build().str_repr()
 
 
 def test_the_help_lists_the_methods_that_can_be_named():
@@ -194,3 +145,17 @@ def test_an_option_is_spelled_as_its_reader_would_type_it(written, flags, keywor
 def test_an_unknown_keyword_gets_a_suggestion(trial):
     with pytest.raises(paircal.InputError, match="Did you mean 'covariates'"):
         analyze(trial, covariate="x")
+
+
+@pytest.mark.parametrize(
+    ("name", "keyword"),
+    [
+        ("pool", "scale"),
+        ("two_level_model", "draws"),
+        ("regression_model", "prior"),
+        ("joint_model", "seed"),
+    ],
+)
+def test_a_keyword_that_would_change_nothing_is_refused(name, keyword):
+    with pytest.raises(paircal.InputError, match=f"'{keyword}' is not an option of {name}"):
+        getattr(paircal, name)([1, 3, 0], **{keyword: 1})

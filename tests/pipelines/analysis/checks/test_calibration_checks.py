@@ -151,7 +151,7 @@ def test_a_standard_error_is_not_the_fits_own_rounding_nor_rounded_to_0():
 
 
 @pytest.mark.parametrize(("people", "warned"), [(2, True), (3, False)])
-def test_tiny_clusters_are_said_to_show_individuals(people, warned):
+def test_tiny_clusters_are_noted(people, warned):
     trial = make_trial()
     trial = trial[(trial["cluster"] != 3) | (trial.groupby("cluster").cumcount() < people)]
-    assert ("pair 2 control" in note(analyze(trial), "identifiable_clusters")) == warned
+    assert ("in 1 cluster" in note(analyze(trial), "identifiable_clusters")) == warned

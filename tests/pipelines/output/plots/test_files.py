@@ -30,7 +30,7 @@ def test_an_export_warns_once_and_plainly(command, tmp_path, monkeypatch):
     (tmp_path / "d.csv").write_text("pair,d,se\n水,1,1\nक,3,2\nc,2,1\n", "utf-8")
     options = {"estimate": "d", "se": "se", "pair": "pair", "sampling": False}
     with monkeypatch.context() as patch:
-        patch.setattr(figures, "drawn", lambda exhibits, kind: {})
+        patch.setattr(figures, "drawn", lambda content, kind: {})
         paircal.pool(tmp_path / "d.csv", **options, out=tmp_path)
     ended = command("report", tmp_path, "--figures pdf")
     assert ended.status == 0

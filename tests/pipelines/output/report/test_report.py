@@ -188,7 +188,6 @@ def test_a_result_of_the_first_release_gets_no_new_part(sampled):
     old = (ROOT / "tests/saved/format-1/pymc5/report.html").read_text("utf-8")
     new = shown - set(re.findall(r'<((?:table|figure) class="\w+)', old))
     # The intracluster correlation was in a sentence, and is now in a table.
-    # The curves over the priors' scales are worked out from the saved pair differences.
-    assert new == {'table class="clusters', 'figure class="prior_scales'}
+    assert new == {'table class="clusters'}
     claims = ("Fogarty", "pooled over the trial", "atching correlation", "analysis of variance")
     assert [words for words in claims if words in page] == []

@@ -2,20 +2,16 @@
 
 import errno
 import os
-import shutil
 import stat
 from pathlib import Path
 
 import pytest
-import xarray as xr
-from matplotlib.figure import Figure
-from support import ROOT, make_trial
+from support import make_trial
 
 import paircal
-from paircal.pipelines.output.saving.folder import write_files, write_new_files
-from paircal.pipelines.output.saving.ownership import is_ours
+from paircal.models.support.errors import PaircalWarning
+from paircal.pipelines.output.saving.folder import LOCK, write_files, write_secrets
 
-SAVED = ROOT / "tests" / "saved"
 THREE = ["result.json", "posterior.nc", "report.html"]
 COLUMNS = "trial.csv --outcome y --arm arm --pair pair --no-sampling"
 POWER = "power --pairs 6,8 --cluster-size 20 --effect 1 --sd 2 --icc 0.05"
@@ -31,17 +27,21 @@ outcome = "y"
 
 @pytest.fixture(autouse=True)
 def out(tmp_path, monkeypatch):
-    """A working folder with inputs, and in it a result that the first release saved."""
+    """A working folder with inputs, and in it a saved result."""
     monkeypatch.chdir(tmp_path)
     make_trial().to_csv("trial.csv", index=False)
     Path("pairs.csv").write_text("d,se\n1,1\n3,2\n2,1\n")
     Path("plan.toml").write_text(PLAN)
     Path("scenario.toml").write_text('replicates = 2\npairs = 4\nmethods = ["mean"]\n')
-    return shutil.copytree(SAVED / "format-1" / "pymc5", tmp_path / "out")
+    return pooled(-3).save(tmp_path / "out")
 
 
 def contents(folder):
-    return {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
+    return {
+        file: file.read_bytes()
+        for file in folder.rglob("*")
+        if file.is_file() and file.name != LOCK
+    }
 
 
 def pooled(shift):
@@ -61,8 +61,6 @@ SAVING = [
     ("typed", "mine"),
     [
         *((f"{typed} --out out", name) for typed in SAVING for name in THREE),
-        ("report out", "report.html"),
-        ("report out --tables csv", "report.html"),
         ("report out --tables csv", "export/estimates.csv"),
         ("report out --tables latex", "export/estimates.tex"),
         *((f"{POWER} --out out", f"power.{kind}") for kind in ("json", "csv", "svg")),
@@ -81,28 +79,6 @@ def test_a_users_file_survives(command, out, typed, mine):
     assert contents(out.parent) == before
 
 
-def test_lookalikes_from_the_same_libraries_are_the_users(out):
-    xr.Dataset({"effect": ("draw", [1.0])}).to_netcdf("posterior.nc", engine="h5netcdf")
-    figure = Figure()
-    figure.add_subplot().plot([1, 2])
-    for kind in ("png", "pdf", "svg"):
-        figure.savefig(f"forest.{kind}")
-    pooled(0).estimates.to_csv("estimates.csv", index=False)
-    Path("report.html").symlink_to(out / "report.html")
-    names = ["posterior.nc", "forest.png", "forest.pdf", "forest.svg", "estimates.csv"]
-    assert [name for name in [*names, "report.html"] if is_ours(Path(name))] == []
-
-
-def test_the_first_releases_files_are_replaced(command, out):
-    files = [*(SAVED / "first-release-files").iterdir(), *SAVED.glob("format-1/pymc?/*")]
-    assert len(files) == 18
-    assert [file for file in files if not is_ours(file)] == []
-    shutil.copytree(SAVED / "first-release-files", out, dirs_exist_ok=True)
-    assert command(f"{POWER} --out out --level 0.9").status == 0
-    assert '"level": 0.9,' in (out / "power.json").read_text()
-    assert paircal.load(pooled(0).save(out)) == pooled(0)
-
-
 def test_an_export_is_replaced_until_the_user_edits_it(out):
     pooled(0).export(out, figures=None)
     first = (out / "estimates.csv").read_bytes()
@@ -111,7 +87,7 @@ def test_an_export_is_replaced_until_the_user_edits_it(out):
     with (out / "estimates.csv").open("a") as file:
         file.write("my own row\n")
     before = contents(out)
-    with pytest.raises(paircal.InputError, match=r"holds estimates\.csv, .* changed since"):
+    with pytest.raises(paircal.InputError, match=r"holds estimates\.csv\. .* changed since"):
         pooled(0).export(out, figures=None)
     assert contents(out) == before
 
@@ -126,24 +102,7 @@ def test_a_replaced_file_keeps_its_permissions(out):
     assert {name: stat.S_IMODE((out / name).stat().st_mode) for name in modes} == modes
 
 
-@pytest.mark.parametrize("links", [True, False])
-@pytest.mark.parametrize("locked", THREE)
-def test_a_locked_file_leaves_the_earlier_result_whole(out, monkeypatch, sampled, locked, links):
-    before, move = contents(out), os.replace
-
-    def refuse(*_):
-        raise PermissionError(errno.EACCES, "Access is denied")
-
-    monkeypatch.setattr(os, "replace", lambda *p: (refuse if out / locked in p else move)(*p))
-    if not links:
-        monkeypatch.setattr(os, "link", refuse)
-    with pytest.raises(paircal.InputError, match=f"{locked}.*open in another program"):
-        pooled(0).save(out)
-    assert contents(out) == before
-    assert paircal.load(out) == sampled
-
-
-@pytest.mark.parametrize("write", [write_files, write_new_files])
+@pytest.mark.parametrize("write", [write_files, write_secrets])
 def test_files_are_staged_in_a_folder_that_is_not_private(monkeypatch, write):
     """On Windows, the mode 0o700 cuts a folder and its files off from their parent's rights."""
     made, mkdir = {}, os.mkdir
@@ -156,3 +115,57 @@ def test_files_are_staged_in_a_folder_that_is_not_private(monkeypatch, write):
     write(Path("new"), {"a.csv": b"a"})
     assert [mode for path, mode in made.items() if path.parent.name == "new"] == [0o777]
     assert not list(Path("new").glob(".paircal-staging-*"))
+
+
+@pytest.mark.parametrize("name", THREE)
+def test_a_saved_file_is_the_users_once_it_is_edited(out, name):
+    with (out / name).open("ab") as file:
+        file.write(b"\n")
+    before = contents(out)
+    with pytest.raises(paircal.InputError, match=name):
+        pooled(0).save(out)
+    assert contents(out) == before
+
+
+def test_a_link_is_the_users_though_it_leads_to_a_file_of_paircals(out):
+    (out / "report.html").rename("elsewhere.html")
+    (out / "report.html").symlink_to(Path("elsewhere.html").absolute())
+    with pytest.raises(paircal.InputError, match=r"report\.html"):
+        pooled(0).save(out)
+
+
+def test_an_edited_report_stays_and_the_rebuilt_one_goes_beside_it(command, out):
+    page = (out / "report.html").read_bytes()
+    assert command("report out").status == 0
+    assert not (out / "report-rebuilt.html").exists()
+    edited = page.replace(b"</main>", b"<p>My comment</p></main>")
+    (out / "report.html").write_bytes(edited)
+    ended = command("report out --tables csv")
+    assert (ended.status, "report.html was kept" in ended.err) == (0, True)
+    assert (out / "report.html").read_bytes() == edited
+    assert (out / "report-rebuilt.html").read_bytes() == page
+
+
+def test_a_new_result_removes_the_exports_that_are_unchanged(command, out):
+    assert command(f"analyze {COLUMNS} --out out").status == 0
+    assert command("report out --tables csv,latex").status == 0
+    (out / "export" / "notes.txt").write_text("mine")
+    with (out / "export" / "pairs.csv").open("a") as file:
+        file.write("my own row\n")
+    with pytest.warns(PaircalWarning, match=r"notes\.txt and export.pairs\.csv, which you"):
+        pooled(0).save(out)
+    assert sorted(file.name for file in out.glob("export/[!.]*")) == ["notes.txt", "pairs.csv"]
+
+
+@pytest.mark.parametrize("in_use", THREE)
+def test_a_file_that_is_in_use_leaves_one_result_and_no_other_ones_report(out, monkeypatch, in_use):
+    move = os.replace
+
+    def refuse(*_):
+        raise PermissionError(errno.EACCES, "Access is denied")
+
+    monkeypatch.setattr(os, "replace", lambda *p: (refuse if out / in_use in p else move)(*p))
+    with pytest.raises(paircal.InputError, match=f"{in_use}: Access is denied"):
+        pooled(0).save(out)
+    assert paircal.load(out) == pooled(-3 if in_use == "result.json" else 0)
+    assert not (out / "report.html").exists()

@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 
 import pytest
 from support import ROLES, analyze, make_trial, methods_paragraph, report_page, row
@@ -16,9 +17,9 @@ def trial():
 
 
 def edited(result, part, **values):
-    """The result as it would be with other values in one part of its JSON."""
-    saved = result.to_dict()
-    return paircal.Result(saved | {part: saved[part] | values}, result.differences)
+    """The result as it would be with other values in one of its parts."""
+    content = result._saved()
+    return paircal.Result(replace(content, **{part: replace(getattr(content, part), **values)}))
 
 
 @pytest.mark.parametrize(
@@ -95,12 +96,3 @@ def test_the_tipping_point_is_claimed_only_for_the_arm_that_has_one(trial):
     varied = methods_paragraph(paircal.sensitivity(trial, **ROLES, sampling=False))
     assert "shifted those of the control arm" in varied
     assert "as an event" not in varied
-
-
-def test_the_first_release_did_not_record_which_covariates_it_dropped(trial, sampled):
-    assert all(
-        w in methods_paragraph(sampled) for w in ("linear regression on age and smoking", "PyMC 5")
-    )
-    result = analyze(trial, covariates=["x", "beds"])
-    old = edited(result, "design", calibrated_on=None)
-    assert "on terms from among x and beds" in methods_paragraph(old)

@@ -199,7 +199,7 @@ def test_the_command_prints_plots_and_spares_the_users_files(command, tmp_path, 
     (tmp_path / "mine.svg").write_text("keep")
     before = {file: file.read_bytes() for file in tmp_path.iterdir()}
     for options in ("--out list.csv", "--out p.csv --plot mine.svg"):
-        assert "paircal did not save" in command(typed, options).err
+        assert "no record of writing" in command(typed, options).err
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
 
 

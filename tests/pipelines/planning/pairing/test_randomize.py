@@ -1,9 +1,9 @@
-import errno
 import hashlib
 import json
 import os
 import re
 import shutil
+import stat
 import subprocess
 from datetime import UTC, datetime
 from pathlib import Path
@@ -14,6 +14,7 @@ import pytest
 from support import ROOT, analyze, row
 
 import paircal
+from paircal.pipelines.output.saving.folder import LOCK
 
 pytestmark = pytest.mark.filterwarnings("ignore::paircal.models.support.errors.PaircalWarning")
 
@@ -142,21 +143,32 @@ def test_an_allocation_is_never_overwritten(command):
     assert {file: file.read_bytes() for file in Path("a").iterdir()} == before
 
 
-@pytest.mark.parametrize("links", [True, False])
-def test_a_file_that_appears_meanwhile_is_not_overwritten(monkeypatch, links):
-    def refuse(*_):
-        raise OSError(errno.EPERM, "No links here")
+def test_both_files_are_for_their_owner_alone():
+    randomize(out="a")
+    assert [stat.S_IMODE(file.stat().st_mode) for file in Path("a").glob("alloc*")] == [0o600] * 2
 
-    if not links:
-        monkeypatch.setattr(os, "link", refuse)
-    assert treated(randomize(out="b")) == treated(paircal.randomize(verify="b"))
+
+def test_without_a_seed_a_strong_one_is_drawn_and_kept(command):
+    seeds = []
+    for out in ("a", "b"):
+        ended = command(TYPED, "--out", out)
+        seeds.append(json.loads(Path(out, "allocation.json").read_text())["seed"])
+        assert seeds[-1] not in ended.out + ended.err
+        assert treated(paircal.randomize(verify=out)) == treated(randomize(seed=seeds[-1]))
+    assert len(set(seeds)) == 2
+    assert re.fullmatch("[0-9a-f]{32}", seeds[0])
+    unrecorded = randomize(seed=None)
+    assert treated(unrecorded) == treated(randomize(seed=unrecorded.attrs["seed"]))
+
+
+def test_a_file_that_appears_meanwhile_is_not_overwritten(monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda _: Path("a/allocation.csv").write_text("theirs"))
-    with pytest.raises(paircal.InputError, match="File exists"):
+    with pytest.raises(paircal.InputError, match="already holds"):
         randomize(out="a")
-    assert {f.name: f.read_text() for f in Path("a").iterdir()} == {"allocation.csv": "theirs"}
+    assert {f.name: f.read_text() for f in Path("a").glob("[!.]*")} == {"allocation.csv": "theirs"}
 
 
-@pytest.mark.parametrize("step", ["fsync", "link"])
+@pytest.mark.parametrize("step", ["fsync", "replace"])
 @pytest.mark.parametrize("call", [0, 1])
 def test_a_stopped_run_leaves_nothing(monkeypatch, step, call):
     calls, original = iter(range(9)), getattr(os, step)
@@ -169,7 +181,7 @@ def test_a_stopped_run_leaves_nothing(monkeypatch, step, call):
     monkeypatch.setattr(os, step, failing)
     with pytest.raises(KeyboardInterrupt):
         randomize(out="a")
-    assert os.listdir("a") == []
+    assert set(os.listdir("a")) <= {LOCK}
 
 
 @pytest.mark.parametrize(
@@ -179,7 +191,6 @@ def test_a_stopped_run_leaves_nothing(monkeypatch, step, call):
         ("A,1\nB,\nC,2\nD,2", "--seed s --out a", "pair '1' has 1 cluster ('A')"),
         ("A,1\nB,1\nA,2\nD,2", "--seed s --out a", "A cluster is repeated"),
         ("1,\n2,", "--seed s --out a", "is empty in every row"),
-        ("A,1\nB,1", "--out a", "--seed must be given"),
         ("A,1\nB,1", "--seed= --out a", "--seed is empty"),
         ("A,1\nB,1", "--seed \udcff --out a", "not text"),
         ("A,1\nB,1", "--seed s", "--out must be given"),

@@ -4,23 +4,21 @@ from collections.abc import Iterator
 
 from paircal.models.trial.families import FAMILIES
 from paircal.models.trial.scales import SCALES
-from paircal.pipelines.notes import Kind
-from paircal.pipelines.output.sections.answer import (
-    outcome_words,
-)
-from paircal.pipelines.output.sections.complier_text import ASSUMPTIONS
-from paircal.pipelines.output.sections.model_text import (
+from paircal.pipelines.account.basis_text import covariate_mix, outcome_words
+from paircal.pipelines.account.model_text import (
     chosen_method,
     primary_model,
     supporting_methods,
 )
+from paircal.pipelines.analysis.methods import MethodWording
+from paircal.pipelines.notes import Kind
+from paircal.pipelines.output.sections.complier_text import ASSUMPTIONS
 from paircal.pipelines.output.sections.presenters import presenter
 from paircal.pipelines.output.sections.regression_text import regression_words
 from paircal.pipelines.output.sections.subgroup_text import other_analysis
 from paircal.pipelines.results.content import Content, Design
-from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.numbers import percent
-from paircal.pipelines.results.phrases import of_outcome, scale_name
+from paircal.pipelines.results.phrases import of_outcome, scale_name, software
 from paircal.pipelines.results.tables import (
     Compliers,
     Interaction,
@@ -37,13 +35,10 @@ _TESTS = {
     "Hotelling": "Hotelling's F test, which allows for categories that share {units}",
     "Welch": "Welch's F test",
 }
-_POOLED_ARMS = "Several clusters in one arm of a pair were analysed as one."
-_ALL = 100
 
 
-def methods(exhibits: Exhibits) -> str:
+def methods(content: Content, wording: dict[str, MethodWording]) -> str:
     """A paragraph for a paper's methods section, saying only what this run did."""
-    content = exhibits.content
     design = content.design
     if design.outcome is None:
         parts = [f"We pooled the differences of {design.pairs:,} matched pairs."]
@@ -53,16 +48,17 @@ def methods(exhibits: Exhibits) -> str:
     parts += filter(None, [design.selection])
     parts += [*_sampling_weights(content), *_time_to_event(content)]
     parts += [*_calibration(content), *_irregularities(content)]
-    parts += [*chosen_method(exhibits), *_mean(content), *_other_scales(content)]
+    parts += [*chosen_method(content, wording), *_mean(content), *_other_scales(content)]
     parts += [*_subgroups(content), *_compliers(content), *_regression(content), *_missing(content)]
-    parts += [*_clustering(content), *supporting_methods(exhibits)]
-    return " ".join([*parts, software(content)])
+    parts += [*_clustering(content), *supporting_methods(content, wording)]
+    return " ".join([*parts, software(content.run)])
 
 
-def paper_methods(exhibits: Exhibits) -> list[list[str]]:
+def paper_methods(content: Content, wording: dict[str, MethodWording]) -> list[list[str]]:
     """The methods behind a paper's tables: for each topic, passages that can stand alone."""
-    content = exhibits.content
     design = content.design
+    if design.outcome is None:
+        return []
     opening = [f"We analysed {presenter(content).counts()}."]
     if time := content.run.options.get("time"):
         rounds = listed(category_label(design, time, at) for at in content.run.options["at"])
@@ -70,18 +66,18 @@ def paper_methods(exhibits: Exhibits) -> list[list[str]]:
     if design.exposure:
         opening.append(f"Rates were per unit of {labelled(design, design.exposure)}.")
     measured = (_sampling_weights(content), _time_to_event(content), _calibration(content))
-    estimated = (primary_model(exhibits), _mean(content), _subgroups(content), _clustering(content))
+    estimated = (
+        primary_model(content, wording),
+        _mean(content),
+        _subgroups(content),
+        _clustering(content),
+    )
     return [
         opening,
         *([" ".join(each)] for each in measured),
         _irregularities(content),
         *([" ".join(each)] for each in estimated),
     ]
-
-
-def software(content: Content) -> str:
-    """The sentence that ends the methods."""
-    return f"We used paircal {content.run.versions['paircal']}."
 
 
 def _as_rate(design: Design) -> str:
@@ -96,10 +92,8 @@ def _irregularities(content: Content) -> list[str]:
     if "calibrated" not in content.analyses:
         codes -= {Kind.missing_covariates.name, Kind.dropped_covariates.name}
     scheme = content.design.scheme
-    sentences = {kind: scheme.worded(kind.value.methods) for kind in Kind if kind.value.methods}
-    if content.run.first_definitions:
-        sentences[Kind.merged_clusters] = _POOLED_ARMS
-    return [sentence for kind, sentence in sentences.items() if kind.name in codes]
+    kinds = [kind for kind in Kind if kind.value.methods and kind.name in codes]
+    return [scheme.worded(kind.value.methods) for kind in kinds]
 
 
 def _sampling_weights(content: Content) -> Iterator[str]:
@@ -115,7 +109,7 @@ def _time_to_event(content: Content) -> Iterator[str]:
     design = content.design
     if not design.follow_up:
         return
-    by_arm = any(note.code == Kind.curves_by_arm.name for note in content.notes)
+    by_arm = content.has_note(Kind.curves_by_arm.name)
     group = "arm" if by_arm else "cluster"
     yield (
         f"We compared the {design.measure} {of_outcome(design, 'the event')}. Each participant's "
@@ -130,13 +124,7 @@ def _calibration(content: Content) -> Iterator[str]:
     if "calibrated" not in content.analyses:
         return
     design, options = content.design, content.run.options
-    if (used := design.calibrated_on) is None:
-        # The first release recorded which covariates were given, but not which were dropped.
-        given = listed([*options["covariates"], *filter(None, [options["formula"]])], _ALL)
-        dropped = any(note.code == Kind.dropped_covariates.name for note in content.notes)
-        terms = f"terms from among {given}" if dropped else given
-    else:
-        terms = listed_labels(content.design, used)
+    terms = listed_labels(design, design.calibrated_on or [])
     target = presenter(content).calibration_target
     yield (
         f"Following Wu et al. (2014), we calibrated {target} covariate "
@@ -147,7 +135,7 @@ def _calibration(content: Content) -> Iterator[str]:
         yield f"Its terms included {design.formula}."
     if design.exposure:
         yield f"The logarithm of {labelled(design, design.exposure)} was an offset."
-    if content.mix == "clusters":
+    if covariate_mix(content) == "clusters":
         yield "Every cluster had the same weight in that distribution."
     elif options["population"]:
         yield "That distribution weighted each cluster by its population."

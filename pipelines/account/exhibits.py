@@ -1,8 +1,7 @@
-"""What reports and plots show beyond a result's tables, worked out from the result alone."""
+"""What reports and plots show beyond a result's tables, worked out from its estimates."""
 
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -11,10 +10,11 @@ from paircal.models.pooling.cluster_estimates import SLOW_TO_MODEL
 from paircal.models.pooling.mean_permutation import distribution
 from paircal.models.pooling.reassignment import reassign
 from paircal.models.pooling.sign_flips import DEFAULT_DRAWS, Flips
+from paircal.models.support.arrays import Flags, Floats
 from paircal.models.support.errors import InputError
 from paircal.models.trial.assignment import ARMS, Assignment
 from paircal.models.trial.estimand import Estimand
-from paircal.pipelines.analysis.methods import method_named, wording_for
+from paircal.pipelines.analysis.methods import method_named
 from paircal.pipelines.analysis.posterior_curves import (
     densities_of,
     effect_prior_of,
@@ -32,32 +32,36 @@ from paircal.pipelines.results.entries import Tables
 from paircal.pipelines.results.exhibits import Exhibits, FlippedMeans
 from paircal.pipelines.results.tables import ClusterMean, Effect, Pair, UnderPrior
 from paircal.pipelines.spec.analysis_options import Settings, Variations
+from paircal.pipelines.spec.spelling import shown
 
 _MOST_PAIRS_LISTED = 16
 
 
 def exhibits_of(content: Content) -> Exhibits:
     """All of them, but for those that this result cannot have."""
-    analysis, sweep, densities, flips = content.primary.analysis, None, [], None
-    ran = {entry.method: method_named(entry.method) for entry in content.tables[Effect]}
-    why_no_sweep = "No two-level model was fitted, so there is none to vary."
+    analysis, found = content.primary.analysis, Exhibits()
+    with suppress(InputError):
+        found = Exhibits(flips=flipped_means(content, analysis))
     # Whoever left a large trial's two-level models out should not wait for them in the report.
     large = len(content.differences[analysis].values) >= SLOW_TO_MODEL
-    if not large or content.conclusion or any(method.two_level for method in ran.values()):
+    modelled = any(method_named(entry.method).two_level for entry in content.tables[Effect])
+    if large and not (modelled or content.conclusion):
+        return replace(found, on_priors="No two-level model was fitted, so there is none to vary.")
+    if not content.conclusion:
         try:
             sweep = prior_sweep(content)
+            assert sweep.conclusion
+            table, sentence = sweep.tables[UnderPrior], sweep.conclusion.sentence
+            found = replace(found, default_priors=table, on_priors=sentence)
         except InputError as error:
-            why_no_sweep = error.message
-        with suppress(InputError):
-            others = other_models(content, analysis)
-            densities = [
-                densities_of(content, analysis, p, methods=others) for p in ("effect", "tau")
-            ]
+            found = replace(found, on_priors=shown(error.message))
     with suppress(InputError):
-        flips = flipped_means(content, analysis)
-    by_variance = [name for name, each in ran.items() if each.two_level and not each.own_variances]
-    wording, curves = wording_for(content), partial(over_prior_scales, content)
-    return Exhibits(content, sweep, densities, flips, wording, by_variance, curves, why_no_sweep)
+        others = other_models(content, analysis)
+        densities = [densities_of(content, analysis, p, methods=others) for p in ("effect", "tau")]
+        found = replace(found, densities=densities)
+    with suppress(InputError):
+        found = replace(found, prior_scales=over_prior_scales(content))
+    return found
 
 
 def prior_sweep(content: Content) -> Content:
@@ -70,7 +74,7 @@ def prior_sweep(content: Content) -> Content:
         effect_prior=effect_prior_of(content),
         two_level_scale=content.two_level_scale.name,
         threshold=options.get("threshold"),
-        level=options["level"],
+        level=content.estimand.level,
         sampling=False,
     )
     # A saved result has only the name of a user's own prior, so the default then stands in for it.
@@ -89,6 +93,7 @@ def flipped_means(content: Content, analysis: str) -> FlippedMeans:
 
     It is refused where the table of pairs does not hold what that test adds up.
     """
+    content.require_pairs()
     target = content.estimand
     estimand = Estimand.named(target.scale, target.weights, target.contrast)
     if reason := _not_plain_flips(content, analysis, estimand):
@@ -111,7 +116,7 @@ def flipped_means(content: Content, analysis: str) -> FlippedMeans:
     flips = Flips.up_to(_MOST_PAIRS_LISTED, len(terms), DEFAULT_DRAWS, content.run.options["seed"])
     flipped, observed = distribution(terms, flips), terms.sum()
     extreme = np.abs(flipped) >= abs(observed) - 1e-10 * np.abs(terms).sum()
-    return FlippedMeans(analysis, flipped, observed, extreme, bool(flips.draws), logs)
+    return FlippedMeans(analysis, *_histogram(flipped, extreme), observed, bool(flips.draws), logs)
 
 
 def _reassigned_means(content: Content, analysis: str, estimand: Estimand) -> FlippedMeans:
@@ -127,21 +132,27 @@ def _reassigned_means(content: Content, analysis: str, estimand: Estimand) -> Fl
     draws, seed = None if listed else DEFAULT_DRAWS, content.run.options["seed"]
     found = reassign(assignment, values, importance / assignment.arm_share, draws, seed)
     means, observed = estimand.sign * found.of_values, estimand.sign * found.observed
-    return FlippedMeans(analysis, means, observed, found.as_extreme, not listed, logs)
+    return FlippedMeans(analysis, *_histogram(means, found.as_extreme), observed, not listed, logs)
+
+
+def _histogram(means: Floats, extreme: Flags) -> tuple[Floats, Floats, Floats]:
+    """The bins' edges, and how many in each are as extreme and less so."""
+    edges = np.linspace(-1, 1, 26 if len(means) < 1000 else 62) * np.abs(means).max() * 1.001
+    outer, inner = (np.histogram(means[these], edges)[0] for these in (extreme, ~extreme))
+    return edges, outer.astype(float), inner.astype(float)
 
 
 def _not_plain_flips(content: Content, analysis: str, estimand: Estimand) -> str | None:
     if analysis == "adjusted":
         return "the adjusted test refits its regression, or tests what that leaves"
-    halves = any(note.code == Kind.half_events.name for note in content.notes)
-    imputed = (content.design.imputations or 1) > 1
-    if imputed and not content.run.first_definitions:
+    if (content.design.imputations or 1) > 1:
         return "it is run on each imputation, and their p-values are combined"
     if analysis == "calibrated" and content.design.slopes_by_arm:
         return "it keeps common slopes, and the saved means have slopes by arm"
-    if estimand.scale.averages_logs and (halves or imputed or content.averages_clusters):
+    halves, averaged = (content.has_note(k.name) for k in (Kind.half_events, Kind.merged_clusters))
+    if estimand.scale.averages_logs and (halves or averaged):
         return (
-            "with half events, imputations or clusters that were averaged, a result does "
-            "not keep the logs that it compares"
+            "with half events or clusters that were averaged, a result does not keep the logs "
+            "that it compares"
         )
     return None

@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator
 
+from paircal.pipelines.account.basis_text import variance_words, weighing_by_variance
+from paircal.pipelines.analysis.methods import MethodWording
 from paircal.pipelines.notes import Kind
-from paircal.pipelines.output.sections.answer import (
-    variance_words,
-)
 from paircal.pipelines.output.sections.presenters import presenter
 from paircal.pipelines.output.sections.probability_text import methods_sentences
 from paircal.pipelines.results.content import Content
-from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.numbers import percent
 from paircal.pipelines.results.phrases import contrast_words, scale_name
 from paircal.pipelines.results.tables import (
@@ -25,13 +23,13 @@ def _priors(content: Content) -> dict[str, str]:
     return {"prior": options["prior"], "effect_prior": options["effect_prior"] or "flat"}
 
 
-def chosen_method(exhibits: Exhibits) -> Iterator[str]:
+def chosen_method(content: Content, wording: dict[str, MethodWording]) -> Iterator[str]:
     """The primary analysis, where it is not `mean`."""
-    content, primary = exhibits.content, exhibits.content.primary
+    primary = content.primary
     if primary.method == "mean":
         return
-    wording = exhibits.methods[primary.method]
-    used = wording.phrase.format(**_priors(content)) or f"the {wording.name.lower()}"
+    own = wording[primary.method]
+    used = own.phrase.format(**_priors(content)) or f"the {own.name.lower()}"
     name, level = scale_name(content.design, primary.scale), percent(content.estimand.level)
     yield (
         f"The primary analysis estimated the {name} "
@@ -44,31 +42,30 @@ def chosen_method(exhibits: Exhibits) -> Iterator[str]:
         yield "That posterior was computed by quadrature."
 
 
-def primary_model(exhibits: Exhibits) -> list[str]:
+def primary_model(content: Content, wording: dict[str, MethodWording]) -> list[str]:
     """All that a paper says of a primary method other than `mean`."""
-    methods = {exhibits.content.primary.method}
+    methods = {content.primary.method}
     return [
-        *chosen_method(exhibits),
-        *_two_level(exhibits, methods),
-        *_sampling(exhibits.content, methods),
+        *chosen_method(content, wording),
+        *_two_level(content, methods),
+        *_sampling(content, methods),
     ]
 
 
-def supporting_methods(exhibits: Exhibits) -> Iterator[str]:
+def supporting_methods(content: Content, wording: dict[str, MethodWording]) -> Iterator[str]:
     """The other methods that were run, then the details of all the models."""
-    content, wording = exhibits.content, exhibits.methods
     ran = {entry.method for entry in content.tables[Effect]}
     phrases = dict.fromkeys(each.phrase for name, each in wording.items() if name in ran)
     phrases.pop(wording[content.primary.method].phrase, None)
     if used := [phrase.format(**_priors(content)) for phrase in phrases if phrase]:
         yield f"Supporting analyses were {listed(used)}."
-    imputed = (content.design.imputations or 1) > 1 and not content.run.first_definitions
+    imputed = (content.design.imputations or 1) > 1
     if imputed and ran & {"mean_permutation", "ml_permutation"}:
         yield (
             "Each permutation test was run on every imputation, and the p-values were combined as "
             "normal scores by Licht and Rubin's rule."
         )
-    yield from _two_level(exhibits, ran)
+    yield from _two_level(content, ran)
     if priors_tried := len(content.tables[UnderPrior]):
         yield (
             f"A sensitivity analysis of the Bayesian two-level model tried "
@@ -78,9 +75,9 @@ def supporting_methods(exhibits: Exhibits) -> Iterator[str]:
     yield from _sampling(content, {check.method for check in content.tables[SamplerCheck]})
 
 
-def _two_level(exhibits: Exhibits, methods: set[str]) -> Iterator[str]:
+def _two_level(content: Content, methods: set[str]) -> Iterator[str]:
     """What those of these methods that are two-level models were fitted to."""
-    content, by_variance = exhibits.content, methods & set(exhibits.by_variance)
+    by_variance = methods & set(weighing_by_variance(content))
     if by_variance and content.design.within_variance:
         differences = "pooled differences, not ratios, and " if content.mean.is_ratio else ""
         if content.two_level_scale.is_ratio:
@@ -92,7 +89,7 @@ def _two_level(exhibits: Exhibits, methods: set[str]) -> Iterator[str]:
             f"The two-level models {differences}took the {content.design.scheme.units}' standard "
             f"errors from {variance_words(content)}."
         )
-    by_allocation = any(note.code == Kind.effect_by_allocation.name for note in content.notes)
+    by_allocation = content.has_note(Kind.effect_by_allocation.name)
     if by_allocation and (by_variance or "bayes_regression" in methods):
         yield (
             "In the two-level models, strata that treated different shares of their clusters had "
@@ -109,10 +106,7 @@ def _sampling(content: Content, methods: set[str]) -> Iterator[str]:
     options, versions = content.run.options, content.run.versions
     retried = ", doubled where a run was repeated" if any(e.retried for e in checks) else ""
     chains = f"{options['chains']} chains of {options['draws']:,} draws{retried}"
-    if not (sampler := options.get("sampler")):
-        # Up to 0.2, a result did not record its sampler.
-        yield f"Posteriors were sampled by NUTS in PyMC {versions['pymc']}, with {chains}."
-        return
+    sampler = options["sampler"]
     whose = "its own NUTS" if sampler == "pymc" else f"the NUTS of {sampler} {versions[sampler]}"
     yield (
         f"The models were written in PyMC {versions['pymc']} and sampled by {whose}, with seed "

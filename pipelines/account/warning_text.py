@@ -31,8 +31,6 @@ WARNINGS = {
     "extrapolation.",
     Kind.few_events: "An arm has fewer than 10 events, or non-events. The interval can then be too "
     "narrow, so report the permutation test too.",
-    Kind.identifiable_clusters: "Some clusters have only one or two outcomes, which the saved "
-    "results and the full report disclose. Share those as you would the data.",
     Kind.large_pair: "One pair is far larger than the others, and may be a catch-all for clusters "
     "that were not matched.",
     Kind.large_strata: "Most of the pairs hold four or more clusters, and so are strata. "
