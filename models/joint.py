@@ -186,8 +186,8 @@ def _population_means(
     weights, by_arm = weights / weights.sum(), [centres[:, 0], centres[:, 1]]
     if slope is not None and not trial.family.linear:
         pair = trial.assignment.stratum[outcomes.cluster]
-        effects = outcomes.covariate_effects(slope)
-        by_arm = [centre[pair] + own for centre, own in zip(by_arm, effects, strict=True)]
+        effects = slope @ outcomes.within_pairs
+        by_arm = [centre[pair] + effects for centre in by_arm]
         weights = weights[pair] * trial.mix
     averaged = (trial.family.marginal_mean(by_arm[arm], variances[arm], pt) for arm in (0, 1))
     return pt.stack([(weights * means).sum() for means in averaged])

@@ -37,7 +37,7 @@ def build_regression(
     """
     trial, mode, priors = outcomes.trial, outcomes.mode, regression_priors(outcomes, given)
     rows = outcomes.rows(sufficient_statistics)
-    # The released name of this dimension is "unit" where each arm of a pair is one cluster.
+    # This dimension is named "unit" where each arm of a pair is one cluster.
     cluster = "unit" if trial.assignment.plain_pairs else "cluster"
     with new_model(outcomes.coords | rows.coords | {cluster: trial.assignment.names}) as model:
         slope = None

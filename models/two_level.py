@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from paircal.models.effect_priors import EffectPrior
 from paircal.models.pooling.cluster_estimates import ClusterEstimates
 from paircal.models.pooling.differences import FirstLevel
-from paircal.models.pooling.exact import exact_posterior
+from paircal.models.pooling.exact import exact_posterior, prior_variances
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.sampling.pymc_priors import add_mixture
 from paircal.models.sampling.pytensor_state import new_model
@@ -52,6 +52,8 @@ def build_two_level(
     """Level 1′ is δ̂ ~ MVN(δ, Σ), and level 2′ is δ_p ~ N(effect + γ′z_p, τ²).
 
     For clusters they are μ̂ ~ MVN(μ, Σ) and μ_c ~ N(α_stratum + effect × treated + γ′z_c, τ²/2).
+    Unless the pairs weigh by precision, as published, Σ* stands for Σ, and with unequal arms the
+    treated clusters have the variance ρτ² and the others (1 − ρ)τ².
 
     Parameters
     ----------
@@ -60,13 +62,14 @@ def build_two_level(
     level_prior : EffectPrior, optional
         A normal prior on α. None is flat.
     marginal : bool
-        Integrate δ, or μ and α, out of a normal level 2′. The numbers are then `pm.Data`, so that
-        one compiled model can serve other differences and priors.
+        Integrate δ, or μ and α, out of a normal level 2′ with one variance. The numbers are then
+        `pm.Data`, so that one compiled model can serve other differences and priors.
     """
-    first, nu = second.with_own_moderators(first), second.nu
-    assert not (marginal and (nu or level_prior))
+    nu = second.nu
+    assert not (marginal and (nu or level_prior or first.unequal_arms))
     data = pm.Data if marginal else lambda name, value: np.asarray(value)
     regressors, rough = regressors_of(first), _rough_posterior(first, second)
+    variances, first = prior_variances(first, second.prior), first.modelled
     priors = {"effect": second.effect_prior, "stratum_level": level_prior}
     if level_prior:
         priors["allocation_effect"] = EffectPrior.normal(0, level_prior.components[0].scale)
@@ -75,7 +78,7 @@ def build_two_level(
         return _add_coefficient(name, dims, priors.get(name), rough[name], marginal)
 
     with new_model(_coords(first, marginal)) as model:
-        tau = add_tau(second.prior, first.prior_variances, data)
+        tau = add_tau(second.prior, variances, data)
         effect = add("effect")
         slopes = {name: add(name, z.dim) for name, z in regressors.items()}
 
@@ -96,6 +99,9 @@ def build_two_level(
         if isinstance(first, ClusterEstimates):
             mean = add("stratum_level", "stratum")[first.stratum] + effect * first.treated
             sd, names = tau / np.sqrt(2), ("means", "observed_mean")
+            if first.unequal_arms:
+                rho = pm.Beta("rho", 0.5, 0.5)
+                sd = tau * pt.sqrt(pt.where(first.treated == 1, rho, 1 - rho))
         else:
             mean, sd, names = effect, tau, ("differences", "difference")
         for name, z in regressors.items():

@@ -85,7 +85,6 @@ class Kind(Enum):
     # The design and the data.
     arm_sizes_differ = About("warning")
     calibration_costs = About("warning")
-    calibration_differs = About("warning")
     exact_fit = About("warning")
     extrapolation = About("warning")
     few_events = About("warning")
@@ -104,11 +103,7 @@ class Kind(Enum):
     rows_as_clusters = About("warning")
     reversed_arms = About("warning")
     se_as_variance = About("warning")
-    short_follow_up = About(
-        "warning", methods="A curve that ended before the horizon was held level from there."
-    )
     separation = About("warning")
-    slopes_differ = About("warning")
     small_population = About("warning")
     subgroup_losses = About("warning")
     unlike_observed = About("warning")
@@ -118,7 +113,6 @@ class Kind(Enum):
     cluster_counts = About()
     cluster_ids = About()
     contrast = About()
-    curves_by_arm = About()
     dropped_cluster_covariates = About()
     dropped_covariates = About(
         methods="Covariate terms that were constant or collinear within clusters were left out."
@@ -142,23 +136,17 @@ class Kind(Enum):
     missing_covariates = About(
         methods="A missing covariate value was given an indicator or a category of its own."
     )
-    missing_outcomes = About(
-        methods="Only observed outcomes were used, taking the rest as missing at random."
-    )
+    missing_outcomes = About(methods="Missing outcomes were taken to be missing at random.")
     other_arms = About()
     partial_cluster_covariate = About()
     pair_ids = About()
     singleton_clusters = About()
-    slopes_by_arm = About(
-        methods="Each arm had slopes of its own, except in the permutation tests."
-    )
     subgroups = About()
     unused_population = About()
 
     # The methods.
     no_jackknife = About("warning")
     no_variation = About("warning")
-    read_as_difference = About("warning")
     read_as_logarithm = About("warning")
     read_as_proportion = About("warning")
     sampler = About("warning", caution="the sampler had trouble")
@@ -172,7 +160,7 @@ class Kind(Enum):
     joint_prior = About()
     leave_out = About()
     monte_carlo = About()
-    narrow_prior = About(caution="the default prior can make the interval too narrow", brief=False)
+    narrow_prior = About(caution="the paper's prior can make the interval too narrow", brief=False)
     no_dependence_model = About()
     no_moment = About(caution="a posterior moment does not exist")
     no_posterior = About(caution="the posterior does not exist")
@@ -184,8 +172,6 @@ class Kind(Enum):
     sampler_retry = About()
     student_t = About()
     tau2_zero = About(brief=False)
-    two_level_estimand = About()
-    unequal_spread = About(caution="the arms differ in size and in spread", brief=False)
     unmatched_sizes = About()
     user_model = About()
 

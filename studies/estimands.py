@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ Generator = np.random.Generator
 # A trial's rows, and each row's expected outcome under control and under the intervention.
 Drawn = tuple[pd.DataFrame, np.ndarray]
 ROLES = {"outcome": "y", "arm": "arm", "cluster": "cluster", "covariates": "x"}
-METHODS = ["mean", "mean_robust", "mean_permutation", "reml", "bayes_exact"]
+METHODS = ["mean", "mean_permutation", "bayes_exact"]
+PUBLISHED = ["mean", "bayes_exact"]
 
 
 def _rows(layout: list[tuple[int, int]], sizes: np.ndarray, centres: np.ndarray, rng: Generator):
@@ -39,12 +41,14 @@ def size_and_covariate(family: str, rng: Generator) -> Drawn:
     return rows, np.array([control, control + 1 + x / 2])
 
 
-def between_and_within(rng: Generator) -> Drawn:
-    """80 unmatched clusters, where x raises a count, but a cluster's mean of x does not."""
+def between_and_within(family: str, rng: Generator) -> Drawn:
+    """80 unmatched clusters, where x raises the outcome, but a cluster's mean of x does not."""
     centres, own = rng.normal(0, [[0.8], [0.2]], size=(2, 80))
     rows = _rows([(40, 40)], np.full(80, 20), centres, rng)
-    level = own[rows["cluster"]] + 0.6 * (rows["x"].to_numpy() - centres[rows["cluster"]])
-    return rows, np.exp(level + np.array([[0], [0.7]]))
+    level, within = own[rows["cluster"]], rows["x"].to_numpy() - centres[rows["cluster"]]
+    if family == "binomial":
+        return rows, expit(level + 1.5 * within + np.array([[-1], [0.5]]))
+    return rows, np.exp(level + 0.6 * within + np.array([[0], [0.7]]))
 
 
 def allocation_and_effect(rng: Generator) -> Drawn:
@@ -63,68 +67,91 @@ def unequal_arms(rng: Generator) -> Drawn:
     return rows, np.array([control, control + effects[rows["cluster"]]])
 
 
+def multiplied(rng: Generator) -> Drawn:
+    """30 pairs, where the intervention raises a positive outcome by a half."""
+    centres, own = rng.normal(0, [[0.3], [0.25]], size=(2, 60))
+    rows = _rows([(1, 1)] * 30, rng.integers(10, 41, 60), centres, rng)
+    level = rng.normal(0, 0.4, 30)[rows["stratum"]] + own[rows["cluster"]]
+    return rows, np.exp(level + 0.3 * rows["x"].to_numpy() + np.log([[1], [1.5]]))
+
+
+def log_normal(rng: Generator, means: np.ndarray) -> np.ndarray:
+    """Costs whose logs have an sd of 1.2."""
+    return means * rng.lognormal(-(1.2**2) / 2, 1.2, len(means))
+
+
+def overdispersed(rng: Generator, means: np.ndarray) -> np.ndarray:
+    """Negative binomial counts of size 0.5."""
+    return rng.poisson(means * rng.gamma(0.5, 2, len(means)))
+
+
+def large_clusters(rng: Generator) -> Drawn:
+    """4 pairs of 300 a cluster, which differ by over four times their sampling error."""
+    centres, own = rng.normal(0, [[0.3], [0.25]], size=(2, 8))
+    rows = _rows([(1, 1)] * 4, np.full(8, 300), centres, rng)
+    control = own[rows["cluster"]] + rows["x"].to_numpy() / 2
+    return rows, np.array([control, control + 0.3])
+
+
 @dataclass(frozen=True)
 class Scenario:
-    """How to draw a trial, and the options to analyse it with."""
+    """How to draw a trial, its options, and any outcomes that are not its family's own."""
 
     draw: Callable[[Generator], Drawn]
     options: dict[str, Any]
+    outcomes: Callable[[Generator, np.ndarray], np.ndarray] | None = None
 
     def trial(self, rng: Generator) -> tuple[pd.DataFrame, np.ndarray]:
         """A trial, and its average cluster's expected outcome under each arm."""
         rows, expected = self.draw(rng)
         family = FAMILIES[self.options.get("family", "gaussian")]
-        rows["y"] = family.draw(rng, np.where(rows["arm"], expected[1], expected[0]), 1.0)
+        means = np.where(rows["arm"], expected[1], expected[0])
+        rows["y"] = self.outcomes(rng, means) if self.outcomes else family.draw(rng, means, 1.0)
         return rows, pd.DataFrame(expected.T).groupby(rows["cluster"]).mean().mean().to_numpy()
 
 
+_UNMATCHED, _PAIRED = {"unmatched": True}, {"pair": "stratum"}
+_RISK, _COUNT = {"family": "binomial"}, {"family": "poisson"}
 SCENARIOS = {
-    "x goes with size; ratio of means": Scenario(
-        lambda rng: size_and_covariate("gaussian", rng),
-        {"unmatched": True, "scale": "ratio", "slopes": "by-arm"},
+    "x acts only within clusters; counts": Scenario(
+        partial(between_and_within, "poisson"), _UNMATCHED | _COUNT
     ),
-    "x goes with size; slopes by arm": Scenario(
-        lambda rng: size_and_covariate("gaussian", rng), {"unmatched": True, "slopes": "by-arm"}
+    "x acts only within clusters; risks": Scenario(
+        partial(between_and_within, "binomial"), _UNMATCHED | _RISK
+    ),
+    "x goes with size; ratio of means": Scenario(
+        partial(size_and_covariate, "gaussian"), _UNMATCHED | {"scale": "ratio"}
     ),
     "x goes with size; risk difference": Scenario(
-        lambda rng: size_and_covariate("binomial", rng), {"unmatched": True, "family": "binomial"}
+        partial(size_and_covariate, "binomial"), _UNMATCHED | _RISK
     ),
-    "x acts only within clusters": Scenario(
-        between_and_within, {"unmatched": True, "family": "poisson"}
-    ),
+    "log-normal costs": Scenario(multiplied, _PAIRED, log_normal),
+    "overdispersed counts": Scenario(multiplied, _PAIRED | _COUNT, overdispersed),
+    "4 pairs of large clusters": Scenario(large_clusters, _PAIRED),
     "strata differ in allocation and effect": Scenario(
         allocation_and_effect, {"stratum": "stratum"}
     ),
-    "30 clusters against 8": Scenario(unequal_arms, {"unmatched": True}),
+    "30 clusters against 8": Scenario(unequal_arms, _UNMATCHED),
 }
 
 
 def replicates(name: str, count: int, seed: int = 2014) -> pd.DataFrame:
-    """For each trial and calibrated row with an interval, whether it covers and is marked.
+    """For each trial and calibrated row with an interval, whether it covers the true effect.
 
-    `covers` is of the trial's own effect. The population's is that of all the trials together.
+    That is the average cluster's effect in all the trials together.
     """
     scenario, rows, arm_means = SCENARIOS[name], [], []
-    methods = METHODS
-    if not scenario.options.keys() & {"family", "slopes"}:
-        methods = [each for each in METHODS if each != "mean_robust"]
-    options = ROLES | scenario.options | {"methods": methods, "permutations": 999}
+    options = ROLES | scenario.options | {"permutations": 999, "distinct_rows": True}
+    # Sign flips within pairs have their own table, and are slow to invert.
+    own = PUBLISHED if "pair" in options else METHODS
     for number in range(count):
         trial, means = scenario.trial(np.random.default_rng([seed, number]))
         arm_means.append(means)
-        result = paircal.analyze(trial, **options, distinct_rows=True).to_dict()
-        warned = any(note["code"] == "calibration_differs" for note in result["notes"])
-        for row in result["estimates"]:
-            if row["analysis"] == "calibrated" and row["lower"] is not None:
-                doubted = warned and row["method"] != "mean_robust"
-                marked = doubted or row["caution"] is not None
-                rows.append(row | {"marked": marked, "trial": number})
-    table = pd.DataFrame(rows)
-    truths = {
-        "covers": np.array(arm_means)[table["trial"]].T,
-        "covers_population": np.mean(arm_means, axis=0),
-    }
-    for column, (control, intervention) in truths.items():
-        truth = np.where(table["scale"] == "ratio", intervention / control, intervention - control)
-        table[column] = (table["lower"] <= truth) & (truth <= table["upper"])
-    return table[["method", "marked", *truths]]
+        for published, methods in ((False, own), (True, PUBLISHED)):
+            result = paircal.analyze(trial, **options, methods=methods, as_published=published)
+            rows += [row | {"published": published} for row in result.to_dict()["estimates"]]
+    table = pd.DataFrame(rows).query("analysis == 'calibrated'").dropna(subset="lower")
+    control, intervention = np.mean(arm_means, axis=0)
+    truth = np.where(table["scale"] == "ratio", intervention / control, intervention - control)
+    covers = (table["lower"] <= truth) & (truth <= table["upper"])
+    return table[["method", "published"]].assign(covers=covers)

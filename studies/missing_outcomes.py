@@ -21,7 +21,7 @@ def _trial(pairs: int, generator: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame(ids | {"x": x, "y": levels[cluster] + x + noise})
 
 
-def slopes_cover(pairs: int, replicates: int, seed: int = 2014) -> pd.DataFrame:
+def selective_cover(pairs: int, replicates: int, seed: int = 2014) -> pd.DataFrame:
     """The effect grows with x, and a quarter of outcomes are missing, mostly where x is high."""
     rows = []
     for number in range(replicates):
@@ -30,10 +30,9 @@ def slopes_cover(pairs: int, replicates: int, seed: int = 2014) -> pd.DataFrame:
         trial["y"] += trial["arm"] * (EFFECT + trial["x"] / 2)
         trial["y"] = trial["y"].mask(generator.random(len(trial)) < expit(2 * trial["x"] - 1.8))
         row: dict[str, Any] = {}
-        for slopes in ("common", "by-arm"):
-            result = paircal.analyze(trial, **ROLES, slopes=slopes, methods="mean").to_dict()
-            row[slopes] = result["primary"]["lower"] <= EFFECT <= result["primary"]["upper"]
-            row.setdefault("warned", any(n["code"] == "slopes_differ" for n in result["notes"]))
+        for name, published in (("default", False), ("published", True)):
+            found = paircal.analyze(trial, **ROLES, as_published=published, methods="mean").primary
+            row[name] = found.lower <= EFFECT <= found.upper
         rows.append(row)
     return pd.DataFrame(rows)
 

@@ -5,6 +5,12 @@ import pandas as pd
 
 import paircal
 
+PRIORS = {
+    "default": {},
+    "as published": {"as_published": True},
+    "`jeffreys`": {"prior": "jeffreys"},
+}
+
 
 def replicates(pairs: int, spread: float, count: int) -> pd.DataFrame:
     """Whether each prior's interval covers the effect of 0. τ is `spread` times s₀."""
@@ -13,17 +19,11 @@ def replicates(pairs: int, spread: float, count: int) -> pd.DataFrame:
     found = []
     for _ in range(count):
         differences = generator.normal(0, np.hypot(se, tau))
-        default, jeffreys = (
-            paircal.pool(differences, se=se, methods="bayes_exact", prior=prior).to_dict()
-            for prior in ("uniform-shrinkage", "jeffreys")
-        )
-        found.append(
-            {
-                "default": _covers(default),
-                "jeffreys": _covers(jeffreys),
-                "cautioned": default["estimates"][0]["caution"] == "narrow_prior",
-            }
-        )
+        results = {
+            name: paircal.pool(differences, se=se, methods="bayes_exact", **options)
+            for name, options in PRIORS.items()
+        }
+        found.append({name: _covers(each.to_dict()) for name, each in results.items()})
     return pd.DataFrame(found)
 
 

@@ -13,6 +13,14 @@ HORIZON, END = 1, 1.5
 HAZARDS, CENSORING = np.array([0.5, 0.35]), np.array([0.3, 0.6])
 # Of the log hazard.
 PAIR_SD, CLUSTER_SD, SLOPE = 0.3, 0.35, 0.5
+# For each kind of censoring, the people in a cluster and the pairs.
+_SIZES = [(1, 60), (2, 40), (5, 30), (10, 20), (40, 15)]
+DESIGNS = {
+    "differs by cluster": _SIZES,
+    "rises with a cluster's risk": _SIZES,
+    "a tenth of the clusters withdraw": [(40, 50)],
+    "rises with x in one arm": [(40, 50)],
+}
 
 
 def truths() -> dict[str, float]:
@@ -28,37 +36,40 @@ def truths() -> dict[str, float]:
     }
 
 
-def _trial(pairs: int, size: int, with_risk: bool, generator: np.random.Generator) -> pd.DataFrame:
+def _trial(pairs: int, size: int, censoring: str, generator: np.random.Generator) -> pd.DataFrame:
     cluster = np.repeat(np.arange(2 * pairs), size)
     arm, x = cluster % 2, generator.normal(size=len(cluster))
     levels = generator.normal(0, PAIR_SD, pairs).repeat(2)
     levels += generator.normal(0, CLUSTER_SD, 2 * pairs)
-    loss = levels / np.hypot(PAIR_SD, CLUSTER_SD) if with_risk else generator.normal(size=2 * pairs)
+    loss, end = generator.normal(size=2 * pairs)[cluster] / 2, np.full(2 * pairs, END)
+    if censoring == "rises with a cluster's risk":
+        loss = levels[cluster] / np.hypot(PAIR_SD, CLUSTER_SD) / 2
+    elif censoring == "rises with x in one arm":
+        loss += 1.2 * x * arm
+    elif censoring == "a tenth of the clusters withdraw":
+        end[1 : 2 * pairs // 5 : 2] = generator.uniform(0.1, 0.4, pairs // 5)
     until_event = generator.exponential(1 / (HAZARDS[arm] * np.exp(levels[cluster] + SLOPE * x)))
-    until_lost = generator.exponential(1 / (CENSORING[arm] * np.exp(loss[cluster] / 2)))
-    time = np.minimum(np.minimum(until_event, until_lost), END)
+    until_lost = generator.exponential(1 / (CENSORING[arm] * np.exp(loss)))
+    time = np.minimum(np.minimum(until_event, until_lost), end[cluster])
     ids = {"pair": cluster // 2, "cluster": cluster, "arm": arm}
     return pd.DataFrame(ids | {"x": x, "time": time, "event": (time == until_event).astype(int)})
 
 
 def covers(
-    pairs: int, size: int, with_risk: bool, replicates: int, seed: int = 2014
+    pairs: int, size: int, censoring: str, replicates: int, seed: int = 2014
 ) -> pd.DataFrame:
-    """Whether the primary row covers each effect, and whether its curves were the arms'.
-
-    `with_risk` makes the clusters of highest risk lose the most people.
-    """
+    """Whether the primary row covers each effect, under a kind of censoring in `DESIGNS`."""
     rows, true = [], truths()
     for number in range(replicates):
-        trial = _trial(pairs, size, with_risk, np.random.default_rng([seed, number]))
+        trial = _trial(pairs, size, censoring, np.random.default_rng([seed, number]))
         risk, time = (
             paircal.analyze(trial, **ROLES, **OPTIONS, horizon=HORIZON, **more).to_dict()
             for more in ({}, {"restricted_mean": True})
         )
-        found = risk["primary"], risk["scales"][-1], time["primary"]
-        row = {
-            name: each["lower"] <= truth <= each["upper"]
-            for (name, truth), each in zip(true.items(), found, strict=True)
-        }
-        rows.append(row | {"by arm": any(n["code"] == "curves_by_arm" for n in risk["notes"])})
+        found = zip(
+            true.items(), (risk["primary"], risk["scales"][-1], time["primary"]), strict=True
+        )
+        rows.append(
+            {name: e["lower"] <= truth <= (e["upper"] or np.inf) for (name, truth), e in found}
+        )
     return pd.DataFrame(rows)

@@ -28,7 +28,9 @@ import paircal
 Rows = Iterator[dict[str, Any]]
 
 WORK = Path(__file__).resolve().parents[1] / "build" / "validity"
-REPLICATES, PAIRS = 2000, [6, 7, 10, 15, 30, 90]
+REPLICATES, PAIRS = 1000, [6, 7, 10, 15, 30, 90]
+# For the trials that are built to mislead a default row.
+HARD_REPLICATES = 2000
 COMMON = {
     "cluster_size": 30,
     "cluster_size_cv": 0.5,
@@ -60,10 +62,10 @@ COVERS, REJECTS, RARE_COVERS = 0.94, 0.05, 0.93
 UNEQUAL_REJECTS = 0.065
 # The primary row's coverage in these strata, at equal variances.
 STRATA_COVER, STRATA = 0.935, ["5 of 2+2", "3 of 7+7", "5 of 1+1, 5 of 2+1", "5+5", "12+4"]
-# With outcomes missing: the coverage of slopes by arm, and the imputed tests' rejections.
-SLOPES_COVER, IMPUTED_REJECTS = 0.935, 0.06
-# Where a row could miss the estimand, the share of trials in which it covers or is marked.
-COVERS_OR_MARKED = 0.93
+# The imputed tests' rejections.
+IMPUTED_REJECTS = 0.06
+# A default row's coverage in trials that are built to mislead it.
+HARD_COVERS = 0.93
 # The coverage of Fieller's interval for the effect among compliers.
 FIELLER_COVERS = 0.935
 # The primary row's coverage with sampling weights or censoring, and the pairs by cluster size.
@@ -153,7 +155,7 @@ def others() -> Rows:
 
 def two_level_ratio() -> Rows:
     """The two-level posterior of a risk ratio."""
-    keys = {"scale": "ratio", "two_level_scale": "ratio", "methods": ["bayes_exact"]}
+    keys = {"scale": "ratio", "methods": ["bayes_exact"]}
     for outcome in ("common binary", "rare binary"):
         for layout in (7, 30, 90, "5 of 2+2", "3 of 7+7"):
             table = simulated("ratio", outcome, layout, **keys, **EFFECTS[outcome])
@@ -161,7 +163,7 @@ def two_level_ratio() -> Rows:
                 "outcome": outcome,
                 "pairs or strata": layout,
                 "`bayes_exact` covers": _both(table, "bayes_exact", "coverage", RARE_COVERS),
-                "no ratio": table.at[("calibrated", "bayes_exact"), "failed"],
+                "left out": table.at[("calibrated", "bayes_exact"), "failed"],
             }
 
 
@@ -184,24 +186,19 @@ def few_events() -> Rows:
             "events expected in that arm": f"{pairs * 30 * 0.008:.0f}",
             "difference covers": share(rows.loc["mean"], "coverage", COVERS),
             "ratio covers": share(ratio, "coverage", COVERS),
-            "ratio has no interval": f"{100 * ratio['failed'] / REPLICATES:.0f}",
+            "ratio is 0, or does not exist": f"{100 * ratio['failed'] / REPLICATES:.0f}",
         }
 
 
 def default_prior() -> Rows:
-    """The default prior and Jeffreys's, as the pairs differ by more than their sampling error."""
+    """Three priors on τ, as the pairs differ by more than their sampling error."""
     for spread in (1, 3, 10):
         for pairs in (4, 7, 15):
             run = partial(narrow_prior.replicates, pairs, spread, REPLICATES)
             table = kept(f"narrow prior, {spread}, {pairs}", run)
-            advised = table["jeffreys"].where(table["cautioned"], table["default"])
-            yield {
-                "τ / s₀": spread,
-                "pairs": pairs,
-                "default covers": f"{100 * table['default'].mean():.1f}",
-                "`jeffreys` covers": f"{100 * table['jeffreys'].mean():.1f}",
-                "`narrow_prior` raised": f"{100 * table['cautioned'].mean():.1f}",
-                "covers, with `jeffreys` where raised": f"{100 * advised.mean():.1f}",
+            yield {"τ / s₀": spread, "pairs": pairs} | {
+                name: _coverage(table[name], HARD_COVERS if name == "default" else None)
+                for name in table
             }
 
 
@@ -242,7 +239,7 @@ def geometric() -> Rows:
     """The geometric ratio of counts, whose truth is that of the clusters' true means."""
     for outcome, effect in (
         ("count", {"effect": -0.4, "effect_sd": 0.2}),
-        ("rare binary", EFFECTS["rare binary"]),
+        ("common binary", EFFECTS["common binary"]),
     ):
         for pairs in (7, 30):
             table = simulated(
@@ -262,6 +259,7 @@ def geometric() -> Rows:
                 "true log ratio": f"{row['truth']:.3f}",
                 "bias": bias(row),
                 "covers": share(row, "coverage", COVERS),
+                "refused": row["failed"],
             }
 
 
@@ -299,20 +297,20 @@ def unequal_clusters() -> Rows:
 
 
 def wash_benefits() -> Rows:
-    """The geometric ratio in real double controls. The table stays as it is without their file."""
+    """The risk ratio in real double controls. The table stays as it is without their file."""
     if draw := unequal.wash_benefits():
-        yield _null_trials("WASH Benefits", draw, family="binomial", scale="geometric-ratio")
+        yield _null_trials("WASH Benefits", draw, family="binomial", scale="ratio")
 
 
-def slopes() -> Rows:
-    """Common slopes and slopes by arm, where who is missing would have gained most."""
+def selectively_missing() -> Rows:
+    """The robust means and the paper's, where who is missing would have gained most."""
     for pairs in (10, 30):
-        table = kept(f"slopes, {pairs}", partial(missing_outcomes.slopes_cover, pairs, REPLICATES))
+        run = partial(missing_outcomes.selective_cover, pairs, HARD_REPLICATES)
+        table = kept(f"missing, {pairs}", run)
         yield {
             "pairs": pairs,
-            "`common` covers": _coverage(table["common"], None),
-            "`slopes_differ` warns": _coverage(table["warned"], None),
-            "`by-arm` covers": _coverage(table["by-arm"], SLOPES_COVER),
+            "`mean` covers": _coverage(table["default"], HARD_COVERS),
+            "as published": _coverage(table["published"], None),
         }
 
 
@@ -354,14 +352,14 @@ def strata() -> Rows:
 def estimand() -> Rows:
     """Coverage where the mix, the link, the allocation or the spread could mislead a row."""
     for name in estimands.SCENARIOS:
-        table = kept(f"estimand, {name}", partial(estimands.replicates, name, REPLICATES))
-        cells = {"trial": name} | {f"`{method}`": "–" for method in estimands.METHODS}
-        for method, rows in table.groupby("method"):
-            safe = rows["covers"] | rows["marked"]
-            covers = f"{100 * rows['covers'].mean():.1f}"
-            cells[f"`{method}`"] = f"{covers} / {_coverage(safe, COVERS_OR_MARKED)}"
-        of_population = table.query("method == 'mean'")["covers_population"].mean()
-        yield cells | {"`mean`, of the population's effect": f"{100 * of_population:.1f}"}
+        table = kept(f"estimand, {name}", partial(estimands.replicates, name, HARD_REPLICATES))
+        cells = {"trial": name}
+        for published, methods in ((False, estimands.METHODS), (True, estimands.PUBLISHED)):
+            for method in methods:
+                covers = table.query(f"method == {method!r} and published == {published}")["covers"]
+                heading = f"`{method}`{' as published' if published else ''}"
+                cells[heading] = _coverage(covers, None if published else HARD_COVERS)
+        yield cells
 
 
 def interaction() -> Rows:
@@ -405,16 +403,13 @@ def row_weights() -> Rows:
 
 def censoring() -> Rows:
     """The primary row for times to an event, where censoring differs by arm and by cluster."""
-    for with_risk in (False, True):
-        for size, pairs in PAIRS_BY_SIZE.items():
-            run = partial(time_to_event.covers, pairs, size, with_risk, REPLICATES)
-            table = kept(f"censoring, {with_risk}, {size}", run)
-            yield {
-                "a cluster's censoring": "rises with its risk" if with_risk else "is unrelated",
-                "people a cluster": size,
-                "pairs": pairs,
-                "`curves_by_arm`": f"{100 * table.pop('by arm').mean():.0f}",
-                **{name: _coverage(table[name], CENSORED_COVERS) for name in table},
+    for kind, designs in time_to_event.DESIGNS.items():
+        for size, pairs in designs:
+            count = HARD_REPLICATES if len(designs) == 1 else REPLICATES
+            run = partial(time_to_event.covers, pairs, size, kind, count)
+            table = kept(f"censoring, {kind}, {size}", run)
+            yield {"censoring": kind, "people a cluster": size, "pairs": pairs} | {
+                name: _coverage(table[name], CENSORED_COVERS) for name in table
             }
 
 
@@ -501,7 +496,7 @@ TABLES: dict[str, Callable[[], Rows]] = {
     "wash": wash_benefits,
     "strata": strata,
     "estimand": estimand,
-    "slopes": slopes,
+    "missing": selectively_missing,
     "imputed": imputed,
     "interactions": interaction,
     "compliers": fieller,
@@ -512,7 +507,7 @@ TABLES: dict[str, Callable[[], Rows]] = {
     "own": own_variances,
     "few-events": few_events,
     "narrow-prior": default_prior,
-    "result-1": partial(inconsistency, "own", "mean,ml"),
+    "result-1": partial(inconsistency, "own", "mean,ml,bayes_exact"),
     "result-1-pooled": partial(inconsistency, "pooled", "ml,reml"),
     "wrong": wrong_regression,
     "fixed-effects": fixed_effects,

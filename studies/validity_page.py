@@ -8,6 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "validity.md"
+# With more of the 1,000 trials lacking a result, the rest are too unusual to judge a method by.
+MOST_FAILED = 750
 _LINES = {
     "mean": ("s-", "#00508f"),
     "mean_permutation": ("v-.", "#b35900"),
@@ -19,6 +21,8 @@ _LINES = {
 
 def share(row: Any, name: str, goal: float | None = None) -> str:
     """A percentage; in bold if it misses its goal, and marked if by over two Monte Carlo errors."""
+    if pd.isna(row[name]) or row.get("failed", 0) > MOST_FAILED:
+        return "–"
     text = f"{100 * row[name]:.1f}"
     miss = 0 if goal is None else (goal - row[name] if name == "coverage" else row[name] - goal)
     if miss <= 1e-9:

@@ -27,6 +27,7 @@ FROM_R = json.loads((REFERENCE / "expected.json").read_text())
 ADJUSTED_IN_R = json.loads((REFERENCE / "adjusted.json").read_text())
 ROLES = {"outcome": "y", "arm": "arm", "pair": "pair", "cluster": "cluster"}
 NUMBERS = ["estimate", "lower", "upper", "se", "tau2", "p_value"]
+UNSAMPLED = "mean,mean_normal,mean_permutation,ml,profile,ml_permutation,reml,bayes_exact"
 
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real trials are not here")
 

@@ -7,12 +7,19 @@ from support import FROM_R, REFERENCE, SHARED, assert_agrees, needs_shared, note
 import paircal
 
 COLUMNS = {"arm": "arm", "pair": "pair", "cluster": "clinic", "sampling": False}
+# These values are for the paper's definitions.
+COLUMNS |= {"as_published": True}
 
 
 @pytest.mark.parametrize("name", FROM_R["calibrated"])
 def test_calibration_matches_glm_sandwich_and_metafor(name):
     case = FROM_R["calibrated"][name]
-    result = paircal.analyze(REFERENCE / "synthetic_trial.csv", **COLUMNS, **case["options"])
+    result = paircal.analyze(
+        REFERENCE / "synthetic_trial.csv",
+        **COLUMNS,
+        **case["options"],
+        two_level_scale="difference",
+    )
     pairs = result.pairs.query("analysis == 'calibrated'")
     np.testing.assert_allclose(pairs[["mean_control", "mean_intervention"]], case["means"], 1e-8)
     covariance = np.array(case["covariance"])
@@ -53,7 +60,7 @@ def check(*words):
 
 @needs_shared
 @pytest.mark.one_stack
-@pytest.mark.parametrize("cases", ["reference", "extended", "designs", "further"])
+@pytest.mark.parametrize("cases", ["cases", "default", "published"])
 def test_real_trials_match_r(cases):
     done = check(*cases.split())
     assert done.returncode == 0, done.stdout + done.stderr

@@ -13,7 +13,7 @@ def pooled(analysis, jitter=None):
     table = paircal.guided_care()
     values = table[[f"{analysis}_difference", f"{analysis}_se"]].to_numpy().T
     values = values if jitter is None else values + jitter
-    return paircal.pool(values[0], se=values[1], sampling=False)
+    return paircal.pool(values[0], se=values[1], sampling=False, as_published=True)
 
 
 @pytest.mark.parametrize("analysis", PRINTED)
@@ -46,6 +46,7 @@ def test_a_clinic_twice_as_large_counts_twice_in_the_covariate_mix():
         cluster=None,
         covariates="x",
         population="serves",
+        as_published=True,
     )
     means = result.pairs.query("analysis == 'calibrated'")[["mean_control", "mean_intervention"]]
     np.testing.assert_allclose(means, 0.75 / 3 + 0.85 * 2 / 3)

@@ -5,9 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paircal.models.calibration.covariance import MeanCovariance
-from paircal.models.calibration.standardising import Calibration
-from paircal.models.support.arrays import Floats
+from paircal.models.support.arrays import Flags, Floats
 from paircal.models.trial.estimand import Estimand
 from paircal.models.trial.scales import Scale
 from paircal.models.trial.trial import Trial
@@ -42,10 +40,7 @@ class ClusterMeans:
     added : ndarray or None
         For a geometric mean, the half events.
     refits : Refits or None
-        For calibrated means that are to be jackknifed.
-    slope_covariance : MeanCovariance or None
-        The part of calibrated means' covariance that comes from estimating the slopes, if the
-        design adds that to its standard error.
+        For the paper's jackknife, which refits the regression.
     precision : float
         Differences below this share of the means are only rounding.
     """
@@ -54,7 +49,6 @@ class ClusterMeans:
     weights: Floats
     added: Floats | None = None
     refits: Refits | None = None
-    slope_covariance: MeanCovariance | None = None
     precision: float = _EXACT
 
     @classmethod
@@ -64,10 +58,10 @@ class ClusterMeans:
         return cls(values, estimand.weights(trial), added)
 
     @classmethod
-    def calibrated(cls, calibration: Calibration, estimand: Estimand) -> "ClusterMeans":
-        """A calibration's means, which are less precise if its fit was iterative."""
-        means = cls.of(calibration.means, calibration.trial, estimand)
-        return means if calibration.trial.family.linear else replace(means, precision=_ITERATED)
+    def calibrated(cls, values: Floats, trial: Trial, estimand: Estimand) -> "ClusterMeans":
+        """The same for calibrated means, which are less precise if the fit was iterative."""
+        means = cls.of(values, trial, estimand)
+        return means if trial.family.linear else replace(means, precision=_ITERATED)
 
     def averaged(self, scale: Scale) -> Floats:
         """What a scale averages: the means, or their logs, which are NaN unless above 0."""
@@ -80,6 +74,12 @@ class ClusterMeans:
     def shifted(self, by: Floats) -> "ClusterMeans":
         """With each mean moved, and the regression held as it was."""
         return replace(self, values=self.values + by)
+
+    def among(self, clusters: Flags) -> "ClusterMeans":
+        """Only these clusters, with their means held fixed."""
+        added = None if self.added is None else self.added[clusters]
+        values, weights = self.values[clusters], self.weights[clusters]
+        return ClusterMeans(values, weights, added, precision=self.precision)
 
 
 @dataclass(frozen=True, eq=False)

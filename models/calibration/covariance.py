@@ -46,11 +46,6 @@ class MeanCovariance:
         half = self.left.T @ self.right
         return np.asarray(half + half.T + np.diag(self.own))
 
-    def of_sum(self, coefficients: Floats) -> float:
-        """The variance of a weighted sum of the means."""
-        shared = (self.left @ coefficients) @ (self.right @ coefficients)
-        return float(self.own @ coefficients**2 + 2 * shared)
-
 
 def without_rounding(covariance: Floats) -> Floats:
     """A covariance matrix, or its diagonal, with 0 where a variance is only rounding.

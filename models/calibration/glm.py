@@ -90,7 +90,7 @@ def fit_regression(trial: Trial, without: int | None = None, start: GLMFit | Non
         residual = total - size * fitted
         information = by_cluster.sums(weight)
         divisor = np.where(active, information, 1.0)
-        centres, hessian, score = _normal_equations(trial, weight, residual, divisor)
+        centres, hessian, score = normal_equations(trial, weight, residual, divisor)
         if kept is None:
             kept = _identified(hessian, centres**2 @ information)
             if start is not None and (start.diverging.any() or (kept != start.kept).any()):
@@ -131,7 +131,7 @@ def solve(hessian: Floats, right: Floats) -> Floats:
     return np.asarray((solved.T * scale).T)
 
 
-def _normal_equations(
+def normal_equations(
     trial: Trial, weight: Floats, residual: Floats, information: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """The columns' cluster means, and the Hessian and score of columns centred on them."""

@@ -1,13 +1,15 @@
-"""Cluster means by model-robust standardization, which check the calibration.
+"""The calibrated means by model-robust standardization. docs/methods.md defines them.
 
-Calibration moves a cluster's intercept onto other clusters' rows. Under a log or logit link, that
-is biased if a covariate acts differently between clusters than within them. The means here use no
-cluster's intercept, so their errors are the same in both arms and randomization cancels them.
+The paper moves a cluster's intercept onto other clusters' rows. Under a log or logit link, that
+is biased if a covariate acts differently between clusters than within them. The predictions here
+use no cluster's intercept, so their errors are alike in both arms and randomization cancels them.
 """
 
 import numpy as np
 from scipy.optimize import brentq
 
+from paircal.models.calibration.cluster_means import half_events
+from paircal.models.calibration.filling_in import FilledIn
 from paircal.models.calibration.standardising import Calibration
 from paircal.models.support.arrays import Floats
 from paircal.models.trial.estimand import Estimand
@@ -15,37 +17,50 @@ from paircal.models.trial.families import Family
 
 
 def robust_means(calibration: Calibration, estimand: Estimand) -> Floats:
+    """Each cluster's mean, with missing outcomes filled in, standardized to its stratum."""
+    trial, filled = calibration.trial, FilledIn(calibration)
+    weights = estimand.weights(trial)
+    shares = trial.assignment.shares(weights)
+    if estimand.scale.averages_logs:
+        # A robust mean can be negative, so the logs of the paper's are corrected instead.
+        added = half_events(trial)
+        if not (filled.means + added > 0).all():
+            return np.where(filled.means + added > 0, calibration.means, filled.means)
+        step, error = filled.corrections(shares, 1 / (filled.means + added))
+        return np.asarray(calibration.means + (calibration.means + added) * np.expm1(step + error))
+    step, error = filled.corrections(shares)
+    return _standardized(calibration, filled.means + step, weights) + error
+
+
+def _standardized(calibration: Calibration, means: Floats, weights: Floats) -> Floats:
     """ȳ − g + Ḡ: a cluster's mean, less its own prediction, plus its stratum's.
 
     A row's prediction in arm t is h⁻¹(α_t + β′x), with the calibration's β.
     """
-    trial, assignment = calibration.trial, calibration.trial.assignment
-    by_cluster, by_stratum = trial.by_cluster, assignment.by_stratum
-    weights = estimand.weights(trial)
-    importance = weights * assignment.arm_share
-    among_observed = trial.observed_size / by_cluster.spread(trial.cluster_denominators)
-    means, size = trial.cluster_means.copy(), trial.weighted_size
-    for arm, linear in enumerate(trial.covariate_effects(calibration.fit.slopes)):
-        in_arm = assignment.arm == arm
-        arm_mean = np.average(trial.cluster_means[in_arm], weights=weights[in_arm])
-        if trial.at_limit[in_arm].all() and np.ptp(trial.cluster_means[in_arm]) == 0:
+    trial = calibration.trial
+    assignment, family = trial.assignment, trial.family
+    by_cluster, by_stratum, size = trial.by_cluster, assignment.by_stratum, trial.weighted_size
+    linear, sizes = calibration.fit.slopes @ trial.covariates, by_cluster.sums(size)
+    shares, importance = assignment.shares(weights), weights * assignment.arm_share
+    standardized = means.copy()
+    for arm, arm_mean in enumerate(assignment.arm_means(means, weights)):
+        if arm_mean in family.limits:
             # With no events in the arm, or only events, every prediction is that limit.
             continue
-        shares = among_observed * by_cluster.spread(weights * in_arm / weights[in_arm].sum())
-        level = _level(trial.family, linear[shares > 0], shares[shares > 0], arm_mean)
-        predicted = trial.family.mean(level + linear, np)
-        own = by_cluster.sums(predicted * among_observed)
-        of_all_rows = by_cluster.sums(predicted * size) / by_cluster.sums(size)
-        of_strata = by_stratum.sums(importance * of_all_rows) / by_stratum.sums(importance)
-        means[in_arm] += (by_stratum.spread(of_strata) - own)[in_arm]
-    return means
+        in_arm, level = assignment.arm == arm, 0.0
+        if not family.linear:
+            rows = by_cluster.spread(in_arm)
+            by_row = size * by_cluster.spread(shares / sizes)
+            level = _level(family, linear[rows], by_row[rows], arm_mean)
+        own = by_cluster.sums(size * family.mean(level + linear, np)) / sizes
+        of_strata = by_stratum.sums(importance * own) / by_stratum.sums(importance)
+        standardized[in_arm] += (by_stratum.spread(of_strata) - own)[in_arm]
+    return standardized
 
 
 def _level(family: Family, linear: Floats, shares: Floats, mean: float) -> float:
     """The α at which the rows' predictions, weighted by their shares, average to `mean`."""
     centre = float(family.link.apply(mean))
-    if family.linear:
-        return centre - float(shares @ linear)
 
     def excess(level: float) -> float:
         return float(shares @ family.mean(level + linear, np)) - mean

@@ -1,4 +1,4 @@
-"""Calibration: each cluster's fitted mean, averaged over all the rows of its stratum."""
+"""The paper's calibration: each cluster's fitted mean, averaged over its stratum's rows."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -85,11 +85,6 @@ class Calibration:
         with_intercept *= by_total * ~constant_clusters(trial)
         return MeanCovariance(own, by_score, of_slopes + with_intercept)
 
-    def slope_covariance(self) -> MeanCovariance:
-        """The part of that covariance that comes from estimating the slopes."""
-        by_score, meat, _ = self._sandwich()
-        return MeanCovariance(np.zeros(len(self.means)), by_score, meat @ by_score / 2)
-
     def _sandwich(self) -> tuple[Floats, Floats, Floats]:
         """The means' derivatives in the slopes' score, Σ r²x̃x̃′, and Σ r²x̃ for each cluster.
 
@@ -118,24 +113,23 @@ def calibrate(trial: Trial) -> Calibration:
     fit, assignment, clusters = fit_regression(trial), trial.assignment, len(trial.assignment)
     means, intercept_derivatives = np.empty(clusters), np.empty(clusters)
     slope_jacobian = np.empty((len(trial.columns), clusters))
-    effects = trial.covariate_effects(fit.slopes)
+    effects = fit.slopes @ trial.covariates
     for each in _predictions(trial, fit.intercepts, effects):
         means[each.clusters] = each.by_stratum.sums(each.values * each.mix)
         gradient = trial.family.variance(each.values) * each.mix
         intercept_derivatives[each.clusters] = each.by_stratum.sums(gradient)
         for place, cluster in enumerate(each.clusters):
-            x = trial.shared_covariates[:, trial.by_stratum.places(assignment.stratum[cluster])]
-            by_shared = x @ gradient[each.by_stratum.places(place)]
-            slope_jacobian[:, cluster] = trial.loadings[assignment.arm[cluster]] @ by_shared
+            x = trial.covariates[:, trial.by_stratum.places(assignment.stratum[cluster])]
+            slope_jacobian[:, cluster] = x @ gradient[each.by_stratum.places(place)]
     for large in _large_strata(trial, fit.intercepts, effects):
-        x, mix = trial.shared_covariates[:, large.rows], trial.mix[large.rows]
+        x, mix = trial.covariates[:, large.rows], trial.mix[large.rows]
         at_nodes = []
         for values in large.at_nodes(trial):
             gradient = trial.family.variance(values) * mix
             at_nodes.append([values @ mix, gradient.sum(), *(x @ gradient)])
         found = (large.weights @ np.array(at_nodes)).T
         means[large.clusters], intercept_derivatives[large.clusters] = found[:2]
-        slope_jacobian[:, large.clusters] = trial.loadings[large.arm] @ found[2:]
+        slope_jacobian[:, large.clusters] = found[2:]
     slope_jacobian -= intercept_derivatives * fit.centres
     slope_jacobian[:, trial.at_limit] = 0
     return Calibration(
@@ -150,7 +144,7 @@ def calibrated_means(trial: Trial, fit: GLMFit) -> Floats:
 
 def standardised_means(trial: Trial, intercepts: Floats, slopes: Floats) -> Floats:
     """Each cluster's fitted mean over its stratum's rows, at these coefficients."""
-    means, effects = np.empty(len(trial.assignment)), trial.covariate_effects(slopes)
+    means, effects = np.empty(len(trial.assignment)), slopes @ trial.covariates
     for each in _predictions(trial, intercepts, effects):
         means[each.clusters] = each.by_stratum.sums(each.values * each.mix)
     for large in _large_strata(trial, intercepts, effects):
@@ -180,21 +174,19 @@ def _predictions(trial: Trial, intercepts: Floats, effects: Floats) -> Iterator[
     for place in range(left.max()):
         if not (more := left > place).all():
             rows = by_stratum.spread(more)
-            effects, mix, first, left = effects[:, rows], mix[rows], first[more], left[more]
+            effects, mix, first, left = effects[rows], mix[rows], first[more], left[more]
             by_stratum = GroupIndex(by_stratum.lengths[more])
         clusters = first + place
-        treated = by_stratum.spread(trial.assignment.arm[clusters] == 1)
-        eta = by_stratum.spread(intercepts[clusters]) + np.where(treated, *effects[::-1])
+        eta = by_stratum.spread(intercepts[clusters]) + effects
         yield _Predictions(clusters, by_stratum, trial.family.mean(eta, np), mix)
 
 
 @dataclass(frozen=True)
 class _LargeStratum:
-    """Clusters that share their rows and slopes, with the nodes that stand in for their levels."""
+    """A stratum of many clusters, with the nodes that stand in for their levels."""
 
     clusters: slice
     rows: slice
-    arm: int
     effects: Floats
     nodes: Floats
     weights: Floats
@@ -205,15 +197,12 @@ class _LargeStratum:
 
 
 def _large_strata(trial: Trial, intercepts: Floats, effects: Floats) -> Iterator[_LargeStratum]:
-    """Each of the other strata, or each of its arms if those have slopes of their own."""
+    """Each of the other strata."""
     assignment = trial.assignment
     for stratum in np.flatnonzero(assignment.by_stratum.lengths > _MOST_ONE_BY_ONE).tolist():
-        rows, groups = trial.by_stratum.places(stratum), [assignment.by_stratum.places(stratum)]
-        if trial.by_arm:
-            groups = [assignment.by_stratum_arm.places(2 * stratum + arm) for arm in (0, 1)]
-        for arm, clusters in enumerate(groups):
-            spanning = trial.family.link.spanning(intercepts[clusters])
-            yield _LargeStratum(clusters, rows, arm, effects[arm, rows], *spanning)
+        rows, clusters = trial.by_stratum.places(stratum), assignment.by_stratum.places(stratum)
+        spanning = trial.family.link.spanning(intercepts[clusters])
+        yield _LargeStratum(clusters, rows, effects[rows], *spanning)
 
 
 def _with_limits(trial: Trial, means: Floats) -> Floats:

@@ -49,7 +49,7 @@ class Adjustment:
 
     @property
     def df(self) -> int:
-        """n − 1 − k."""
+        """The residuals' n − 1 − k."""
         return len(self.pseudo_values) - 1 - len(self.imbalance)
 
     @property

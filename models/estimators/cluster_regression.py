@@ -43,7 +43,7 @@ class ClusterRegression:
         return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
     @cached_property
-    def _stretch(self) -> Floats:
+    def stretch(self) -> Floats:
         """r = Kπv, which is 1 where clusters are weighted equally."""
         return np.asarray(len(self.weights) * self.assignment.arm_share * self._shares.sum(axis=0))
 
@@ -65,7 +65,7 @@ class ClusterRegression:
 
     def deviations(self, values: Floats) -> Floats:
         """r(μ − M): a cluster's value, less the part that its whole arm shares."""
-        return np.asarray(self._stretch * (values - self.arm_means(values) @ self._in_arm))
+        return np.asarray(self.stretch * (values - self.arm_means(values) @ self._in_arm))
 
     @cached_property
     def _covariate_values(self) -> Floats:
@@ -96,21 +96,10 @@ class ClusterRegression:
         by_cluster = self._solver[1:] @ deviations @ self._covariate_values
         return np.asarray(self._in_arm @ (by_cluster / self.assignment.arm_share) / len(by_cluster))
 
-    def classical_se(self, residuals: Floats) -> float:
-        """The effect's standard error if every cluster's value had the same variance."""
-        df = len(residuals) - len(self.assignment.strata) - len(self.columns)
-        return float(np.linalg.norm(self._solver[0]) * np.linalg.norm(residuals) / np.sqrt(df))
-
-    def influence(self) -> Floats:
-        """A difference's derivative in each cluster's mean."""
-        b = self._solver[0]
-        through_arms = self._in_arm @ (b * (1 - self._stretch)) @ self._shares
-        return np.asarray(b * self._stretch + through_arms)
-
     @cached_property
     def _parts(self) -> tuple[Floats, Floats, Floats]:
         """q, P and L in AA′ = diag(r²) + (1q′ + q1′ within strata) + P′L + L′P."""
-        r, h = self._stretch, self._in_stratum
+        r, h = self.stretch, self._in_stratum
         q = self._stratum_sums((r * h) ** 2) / 2 - r**2 * h
         left = -np.vstack([self.columns, self.residuals(r * self._in_arm)])
         right = np.vstack([r * self._solver, self._shares])
@@ -123,7 +112,7 @@ class ClusterRegression:
         A cluster that is fitted exactly has no residual. Its term is 0 if the effect does not rest
         on it, and otherwise unknown.
         """
-        (q, p, left), r, b = self._parts, self._stretch, self._solver[0]
+        (q, p, left), r, b = self._parts, self.stretch, self._solver[0]
         diagonal = r**2 + 2 * q + 2 * (p * left).sum(axis=0)
         exact = diagonal < _ROUNDING * r**2
         factors = b * r / np.sqrt(np.where(exact, 1.0, diagonal))
@@ -133,7 +122,7 @@ class ClusterRegression:
     @cached_property
     def df(self) -> float:
         """Satterthwaite's tr(G)²/tr(G²)."""
-        (q, p, left), r2, f2 = self._parts, self._stretch**2, self.factors**2
+        (q, p, left), r2, f2 = self._parts, self.stretch**2, self.factors**2
         sums = self.assignment.by_stratum.sums
         of_strata = f2**2 @ (r2**2 + 4 * r2 * q)
         of_strata += 2 * (sums(f2) @ sums(f2 * q**2) + sums(f2 * q) @ sums(f2 * q))

@@ -26,6 +26,14 @@ class Estimate:
             )
         return replace(self, estimate=estimate, lower=lower, upper=upper)
 
+    def clipped(self, most: float) -> "Estimate":
+        """With its limits no further than `most` from 0."""
+        lower, upper = (
+            None if limit is None else float(np.clip(limit, -most, most))
+            for limit in (self.lower, self.upper)
+        )
+        return replace(self, lower=lower, upper=upper)
+
 
 def finite(value: float) -> float | None:
     """A plain float, or None for NaN and infinity."""

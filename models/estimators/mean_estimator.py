@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
+from itertools import compress
 
 import numpy as np
 
@@ -11,15 +12,17 @@ from paircal.models.calibration.covariance import MeanCovariance, crude_covarian
 from paircal.models.calibration.robust_means import robust_means
 from paircal.models.calibration.standardising import Calibration
 from paircal.models.estimators.estimate import Estimate, wald
+from paircal.models.estimators.few_events import Events, Newcombe
 from paircal.models.estimators.jackknife import StratumArmMeans
 from paircal.models.estimators.paired import PairedDesign
+from paircal.models.estimators.refits import refits
 from paircal.models.estimators.rubins_rules import pool_comparisons, pool_differences, pool_p_values
 from paircal.models.estimators.stratified import StratifiedDesign
 from paircal.models.estimators.trial_design import Comparison, PermutationTest, TrialDesign
+from paircal.models.estimators.two_level_inputs import first_level, moderators
 from paircal.models.pooling.differences import FirstLevel, PairDifferences
 from paircal.models.support.arrays import Floats
-from paircal.models.support.errors import InputError
-from paircal.models.support.mentions import mention
+from paircal.models.support.collinearity import independent_columns
 from paircal.models.trial.assignment import Assignment
 from paircal.models.trial.estimand import Estimand
 from paircal.models.trial.scales import DIFFERENCE, Scale
@@ -37,47 +40,6 @@ def design_of(assignment: Assignment) -> TrialDesign:
     return design_class(assignment.scheme)(assignment)
 
 
-def crude_differences(trial: Trial, estimand: Estimand, pooled: bool, scale: Scale) -> FirstLevel:
-    """The two-level model's data (the paper's level 1′) on a scale, from the observed means.
-
-    With `pooled`, their covariance Σ rests on one within-cluster variance for the whole trial.
-    """
-    return _first_level(
-        trial, trial.cluster_means, crude_covariance(trial, pooled), estimand, scale
-    )
-
-
-def calibrated_differences(
-    fit: Calibration, estimand: Estimand, pooled: bool, scale: Scale
-) -> FirstLevel:
-    """The same from the calibrated means."""
-    return _first_level(fit.trial, fit.means, fit.covariance(pooled), estimand, scale)
-
-
-def _first_level(
-    trial: Trial, means: Floats, covariance: MeanCovariance, estimand: Estimand, scale: Scale
-) -> FirstLevel:
-    """For a ratio, a mean μ becomes g(M) + g′(M)(μ − M), where M is its arm's mean.
-
-    The arms' averages then differ by the log of their ratio, and μ may be 0.
-    """
-    design = design_of(trial.assignment)
-    if scale.is_ratio:
-        plain = replace(estimand, scale=DIFFERENCE)
-        arms = design.compare(ClusterMeans.of(means, trial, plain), plain).arms
-        if not np.isfinite(scale.working(arms)).all():
-            raise InputError(
-                f"There is no two-level {scale.name}, as the arms' means are {arms[0]:.4g} "
-                f"(control) and {arms[1]:.4g} (intervention). Leave out "
-                f"{mention('two_level_scale')}."
-            )
-        centres = arms[trial.assignment.arm]
-        slopes = scale.link.slope(centres)
-        means = scale.working(centres) + slopes * (means - centres)
-        covariance = covariance.scaled(slopes)
-    return design.differences(means, covariance, estimand.sign)
-
-
 @dataclass(frozen=True, eq=False)
 class MeanEstimator:
     """The comparison of the arms' means, which needs no model for how clusters differ.
@@ -89,57 +51,66 @@ class MeanEstimator:
     sets : tuple of ClusterMeans
         The data set's, or each imputation's.
     make_differences : callable
-        Gives the two-level model's data on a scale. It is called on demand, since their covariance
-        is slow to work out and comparing the means does not need it.
+        Gives the two-level model's data for an estimand. It is called on demand, since their
+        covariance is slow to work out and comparing the means does not need it.
     covariates : tuple of ClusterCovariates
         For each set, what it is adjusted for. Empty if it is not adjusted.
     imputations : tuple of MeanEstimator
         Each imputation by itself, for a test to be run on. Empty unless there are several.
+    events : Events or None
+        For an outcome that is a risk, a rate or a time to an event.
     """
 
     design: TrialDesign
     estimand: Estimand
     sets: tuple[ClusterMeans, ...]
-    make_differences: Callable[[Scale], FirstLevel]
+    make_differences: Callable[[Estimand], FirstLevel]
     covariates: tuple[ClusterCovariates, ...] = ()
     imputations: tuple["MeanEstimator", ...] = ()
+    events: Events | None = None
+
+    @classmethod
+    def of(
+        cls,
+        trial: Trial,
+        estimand: Estimand,
+        means: ClusterMeans,
+        covariance: Callable[[], MeanCovariance],
+    ) -> "MeanEstimator":
+        """From one data set's means, and what works out their covariance."""
+        design, covariance = design_of(trial.assignment), cache(covariance)
+        return cls(
+            design, estimand, (means,), lambda e: first_level(design, means, covariance(), e)
+        )
 
     @classmethod
     def crude(cls, trial: Trial, estimand: Estimand, pooled: bool = False) -> "MeanEstimator":
-        """From the observed means."""
-        return cls(
-            design_of(trial.assignment),
-            estimand,
-            (ClusterMeans.of(trial.cluster_means, trial, estimand),),
-            partial(crude_differences, trial, estimand, pooled),
-        )
+        """From the observed means. With `pooled`, Σ rests on one within-cluster variance."""
+        means = ClusterMeans.of(trial.cluster_means, trial, estimand)
+        return cls.of(trial, estimand, means, partial(crude_covariance, trial, pooled))
 
     @classmethod
     def calibrated(
         cls, fit: Calibration, estimand: Estimand, pooled: bool = False
     ) -> "MeanEstimator":
-        """From the calibrated means."""
-        design = design_of(fit.trial.assignment)
-        return cls(
-            design,
-            estimand,
-            (design.calibrated_means(fit, estimand),),
-            partial(calibrated_differences, fit, estimand, pooled),
-        )
+        """From the robust means, or as published the paper's. Σ is the paper's either way."""
+        values = fit.means if estimand.as_published else robust_means(fit, estimand)
+        means = ClusterMeans.calibrated(values, fit.trial, estimand)
+        if estimand.as_published and fit.trial.assignment.scheme.paired:
+            means = replace(means, refits=refits(fit, means, estimand))
+        return cls.of(fit.trial, estimand, means, partial(fit.covariance, pooled))
 
     @classmethod
-    def robust(cls, fit: Calibration, estimand: Estimand) -> "MeanEstimator":
-        """From the robust means, which are compared as if they were crude ones."""
-        means = ClusterMeans.of(robust_means(fit, estimand), fit.trial, estimand)
-        return replace(cls.crude(fit.trial, estimand), sets=(means,))
-
-    @classmethod
-    def given(cls, differences: PairDifferences) -> "MeanEstimator":
+    def given(cls, differences: PairDifferences, as_published: bool) -> "MeanEstimator":
         """From differences alone, as if each pair's control had the mean 0."""
         design = PairedDesign(Assignment.of_pairs(differences.pairs))
         values = design.with_differences(differences.values)
-        means = ClusterMeans(values, np.ones(len(values)))
-        return cls(design, Estimand(), (means,), lambda scale: differences)
+        return cls(
+            design,
+            Estimand(as_published=as_published),
+            (ClusterMeans(values, np.ones(len(values))),),
+            lambda estimand: differences.sharing_spectrum(by_precision=estimand.as_published),
+        )
 
     @classmethod
     def imputed(cls, sets: "Sequence[MeanEstimator]") -> "MeanEstimator":
@@ -149,18 +120,22 @@ class MeanEstimator:
         return replace(
             sets[0],
             sets=tuple(means for each in sets for means in each.sets),
-            make_differences=lambda scale: pool_differences([each._on(scale) for each in sets]),
+            make_differences=lambda estimand: pool_differences([e._for(estimand) for e in sets]),
             imputations=tuple(sets),
         )
 
     def adjusted(self, covariates: Sequence[ClusterCovariates]) -> "MeanEstimator":
         """Adjusted for cluster covariates, which become the moderators of its differences."""
         values = np.mean([each.values for each in covariates], axis=0)
-        z = self.design.moderators(values, self.estimand.sign)
+
+        def moderated(estimand: Estimand) -> FirstLevel:
+            z = moderators(self.design, values, self.sets[0].weights, estimand)
+            return self._for(estimand).moderated(z, covariates[0].names)
+
         each_with_own = zip(self.imputations, covariates, strict=bool(self.imputations))
         return replace(
             self,
-            make_differences=lambda scale: self._on(scale).moderated(z, covariates[0].names),
+            make_differences=moderated,
             covariates=tuple(covariates),
             imputations=tuple(each.adjusted([own]) for each, own in each_with_own),
         )
@@ -180,6 +155,39 @@ class MeanEstimator:
         sets = tuple(replace(means, weights=own) for means, own in each_set)
         return replace(self, sets=sets, imputations=())
 
+    def without(self, unit: int) -> "MeanEstimator":
+        """Without one pair or cluster, and with any regression held as it was.
+
+        A stratum that is left with one arm goes too, and so does a cluster covariate that differed
+        nowhere else.
+        """
+        old, kept = self.design.assignment, self.design.unit_of_cluster != unit
+        kept &= old.stratum_arm_sums(kept.astype(float)).all(axis=1)[old.stratum]
+        design = design_of(old.among(kept))
+        contrasts = [design.contrasts(each.values[:, kept]).T for each in self.covariates]
+        columns = np.all([independent_columns(z) for z in contrasts], axis=0)
+        units = np.unique(self.design.unit_of_cluster[kept])
+
+        def rest(means: ClusterMeans) -> ClusterMeans:
+            # Every weighting gives the same weights from the clusters' importances as from sizes.
+            importance = (means.weights * old.arm_share)[kept]
+            weights = self.estimand.weighting.weights(design.assignment, importance)
+            return replace(means.among(kept), weights=weights)
+
+        found = MeanEstimator(
+            design,
+            self.estimand,
+            tuple(map(rest, self.sets)),
+            lambda estimand: self._for(estimand).among(units),
+            events=self.events and replace(self.events, sizes=self.events.sizes[kept]),
+        )
+        if not (self.covariates and columns.any()):
+            return found
+        names = tuple(compress(self.covariates[0].names, columns))
+        return found.adjusted(
+            [ClusterCovariates(names, each.values[columns][:, kept]) for each in self.covariates]
+        )
+
     @property
     def scheme(self) -> Scheme:
         """Pairs, strata or neither."""
@@ -187,17 +195,29 @@ class MeanEstimator:
 
     @cached_property
     def differences(self) -> FirstLevel:
-        """The pairs' differences, or the clusters' means, with Σ, on the two-level scale."""
-        return self.make_differences(self.estimand.two_level_scale)
+        """The pairs' differences, or the clusters' means, with Σ: the Bayesian methods' data."""
+        return self.make_differences(self.estimand)
+
+    @cached_property
+    def textbook_differences(self) -> FirstLevel:
+        """The same for the methods that weigh by precision, which take no weights of their own."""
+        if self._equal_weights and not self.estimand.as_published:
+            return self.differences.sharing_spectrum(by_precision=True)
+        return self._for(replace(self.estimand, as_published=True))
+
+    @property
+    def _equal_weights(self) -> bool:
+        return self.estimand.weighting.name == self.scheme.weights
 
     @property
     def plain_differences(self) -> FirstLevel:
         """The same in the outcome's own units."""
-        return self._on(DIFFERENCE)
+        if self.estimand.two_level_scale == DIFFERENCE:
+            return self.textbook_differences
+        return self._for(replace(self.estimand, two_level_scale=DIFFERENCE, as_published=True))
 
-    def _on(self, scale: Scale) -> FirstLevel:
-        own = scale == self.estimand.two_level_scale
-        return self.differences if own else self.make_differences(scale)
+    def _for(self, estimand: Estimand) -> FirstLevel:
+        return self.differences if estimand == self.estimand else self.make_differences(estimand)
 
     def _each_set(self) -> Iterator[tuple[ClusterMeans, Estimand, ClusterCovariates | None]]:
         covariates = self.covariates or (None,) * len(self.sets)
@@ -213,11 +233,6 @@ class MeanEstimator:
     def comparison(self) -> Comparison:
         """The effect with its standard error and terms, over any imputations."""
         return pool_comparisons(self.comparisons)
-
-    @cached_property
-    def unequal_spread(self) -> float:
-        """Its standard error over one that gives both arms one spread, where that can matter."""
-        return float(np.mean([self.design.unequal_spread(*each) for each in self._each_set()]))
 
     @property
     def effect(self) -> float:
@@ -255,7 +270,30 @@ class MeanEstimator:
         df = np.inf if normal else self.comparison.df
         usable = self.has_interval or self.se == 0
         found = wald(self.effect, self.se, level, df) if usable else Estimate(self.effect)
-        return found.exponentiated() if self.estimand.scale.is_ratio else found
+        if self.estimand.scale.is_ratio:
+            found = found.exponentiated()
+        if self.has_few_events and not normal:
+            found = self._newcombe().widened(found, level)
+        return found if self.estimand.scale.is_ratio else found.clipped(self.most)
+
+    @property
+    def has_few_events(self) -> bool:
+        """Whether an arm has few events, or few non-events."""
+        return bool(self.events and self.events.few)
+
+    @property
+    def most(self) -> float:
+        """The largest difference that is possible: 1 for risks."""
+        return self.events.most if self.events else np.inf
+
+    def _newcombe(self) -> Newcombe:
+        assert self.events
+        assignment, weights = self.design.assignment, self.sets[0].weights
+        sizes = 1 / assignment.arm_sums(assignment.shares(weights) ** 2 / self.events.sizes)
+        means = self.stratum_arms.arms()
+        if self.estimand.scale.averages_logs:
+            means = np.exp(means)
+        return Newcombe(means, sizes, self.events.most, self.estimand)
 
     def permutation_test(self, level: float, draws: int, seed: int) -> PermutationTest:
         """The design's own test. Each imputation is tested, and then there is no interval.

@@ -1,16 +1,14 @@
 """The matched-pair design, which takes its uncertainty from how the pairs vary."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from paircal.models.calibration.cluster_means import ClusterCovariates, ClusterMeans
 from paircal.models.calibration.covariance import MeanCovariance, without_rounding
-from paircal.models.calibration.standardising import Calibration
 from paircal.models.estimators.adjustment import Adjustment
 from paircal.models.estimators.jackknife import StratumArmMeans, jackknife_terms, pseudo_values
-from paircal.models.estimators.refits import refits
 from paircal.models.estimators.trial_design import Comparison, PermutationTest
 from paircal.models.pooling import mean_permutation, refitted_permutation
 from paircal.models.pooling.differences import PairDifferences
@@ -59,10 +57,10 @@ class PairedDesign:
         """Of a test that flips the pairs' signs."""
         return float(2.0 ** (1 - self.contrast_count))
 
-    def calibrated_means(self, calibration: Calibration, estimand: Estimand) -> ClusterMeans:
-        """The calibrated means, with what the jackknife needs to refit the regression."""
-        means = ClusterMeans.calibrated(calibration, estimand)
-        return replace(means, refits=refits(calibration, means, estimand))
+    def stretch(self, weights: Floats) -> Floats:
+        """Averaged plainly within an arm of a pair, these give its clusters their own weights."""
+        assignment = self.assignment
+        return self.contrast_count * assignment.in_stratum_arm * assignment.shares(weights)
 
     def compare(
         self, means: ClusterMeans, estimand: Estimand, covariates: ClusterCovariates | None = None
@@ -71,10 +69,10 @@ class PairedDesign:
         arms, arms_without = self._arms(means, estimand.scale)
         magnitude = 1.0 if estimand.scale.is_ratio else float(np.abs(means.values).max())
         terms = jackknife_terms(estimand.differences(arms_without), magnitude, means.precision)
-        df = len(terms) - 1
+        df = self._df(means.weights) if estimand.weighting.uses_sizes else len(terms) - 1
         if covariates:
             adjustment = self._adjustment(covariates, means.weights)
-            df = adjustment.df
+            df = max(df - len(covariates.names), 1)
             if not np.isfinite(terms).all():
                 return Comparison(np.nan, np.nan, df, terms, arms * np.nan)
             pseudo = pseudo_values(arms, arms_without)
@@ -88,6 +86,11 @@ class PairedDesign:
                 terms = adjustment.classical_terms(residuals)
         effect, se = float(estimand.differences(arms)), float(np.linalg.norm(terms))
         return Comparison(effect, se, df, terms, arms)
+
+    def _df(self, weights: Floats) -> float:
+        """One less than the number of equal pairs that would be as precise, and at least 1."""
+        shares = self.assignment.by_stratum.sums(self.assignment.shares(weights)) / 2
+        return max(round(float(1 / (shares @ shares) - 1), 10), 1.0)
 
     def _arms(self, means: ClusterMeans, scale: Scale) -> tuple[Floats, Floats]:
         """The two arms' means on the working scale: over all pairs, and without each."""
@@ -113,12 +116,6 @@ class PairedDesign:
     def moderators(self, values: Floats, sign: int) -> Floats:
         """The two-level model's regressors, from cluster covariates (columns × clusters)."""
         return sign * self.contrasts(values).T
-
-    def unequal_spread(
-        self, means: ClusterMeans, estimand: Estimand, covariates: ClusterCovariates | None
-    ) -> float:
-        """Always 1: a pair's difference is one number, whichever arm its variance comes from."""
-        return 1.0
 
     def contrasts(self, values: Floats) -> Floats:
         """Intervention − control in each pair, for values whose last axis runs over clusters."""

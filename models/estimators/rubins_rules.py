@@ -71,6 +71,9 @@ def pool_differences(sets: Sequence[FirstLevel]) -> FirstLevel:
     moderators = None
     if sets[0].moderator_names:
         moderators = np.mean([differences.moderator_matrix for differences in sets], axis=0)
-    return replace(
+    pooled = replace(
         sets[0], values=values.mean(axis=0), covariance=covariance, moderators=moderators
     )
+    if pooled.own_variances is None:
+        return pooled
+    return replace(pooled, own_variances=np.mean([each.own_variances for each in sets], axis=0))

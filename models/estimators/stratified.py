@@ -1,6 +1,6 @@
 """The stratified design, which takes its uncertainty from how clusters vary within strata."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import comb, prod
 from typing import ClassVar
 
@@ -8,20 +8,16 @@ import numpy as np
 
 from paircal.models.calibration.cluster_means import ClusterCovariates, ClusterMeans
 from paircal.models.calibration.covariance import MeanCovariance, without_rounding
-from paircal.models.calibration.standardising import Calibration
+from paircal.models.estimators import reassignment
 from paircal.models.estimators.cluster_regression import ClusterRegression
 from paircal.models.estimators.estimate import finite
 from paircal.models.estimators.trial_design import Comparison, PermutationTest
-from paircal.models.pooling import reassignment
 from paircal.models.pooling.cluster_estimates import MOST_MODELLED, ClusterEstimates
 from paircal.models.support.arrays import Floats, Ints
 from paircal.models.trial.assignment import Assignment
 from paircal.models.trial.estimand import Estimand
 from paircal.models.trial.links import IDENTITY
 from paircal.models.trial.scales import Scale
-
-# From this ratio of the arms' numbers of clusters, it matters which arm varies more.
-_UNEQUAL_ARMS = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,59 +62,35 @@ class StratifiedDesign:
         mirrored = (self.assignment.arm_share == 0.5).all()
         return (2 if mirrored else 1) / self.assignments
 
-    def calibrated_means(self, calibration: Calibration, estimand: Estimand) -> ClusterMeans:
-        """The calibrated means. Slopes by arm do not cancel, so their error is carried along."""
-        means = ClusterMeans.calibrated(calibration, estimand)
-        if not calibration.trial.by_arm:
-            return means
-        return replace(means, slope_covariance=calibration.slope_covariance())
+    def stretch(self, weights: Floats) -> Floats:
+        """r = Kπv."""
+        return self._regression(weights, None).stretch
 
     def compare(
         self, means: ClusterMeans, estimand: Estimand, covariates: ClusterCovariates | None = None
     ) -> Comparison:
         """One weighted regression over the clusters, with a bias-reduced robust variance."""
         regression = self._regression(means.weights, covariates)
-        arms, steepness, residuals = self._fit(regression, means, estimand.scale)
+        arms, residuals = self._fit(regression, means, estimand.scale)
         terms = estimand.sign * regression.factors * residuals
-        if means.slope_covariance and np.linalg.norm(terms) > 0:
-            gradient = steepness * regression.influence()
-            if estimand.scale.averages_logs:
-                gradient /= np.exp(means.averaged(estimand.scale))
-            terms *= np.sqrt(1 + means.slope_covariance.of_sum(gradient) / (terms @ terms))
         effect, se = float(estimand.differences(arms)), float(np.linalg.norm(terms))
         return Comparison(effect, se, regression.df, terms, arms)
 
-    def unequal_spread(
-        self, means: ClusterMeans, estimand: Estimand, covariates: ClusterCovariates | None
-    ) -> float:
-        """The robust standard error over the classical one, which gives all clusters one variance.
-
-        It is 1 where the arms have about as many clusters, since their spreads then average out.
-        """
-        fewer, more = np.sort(np.bincount(self.assignment.arm))
-        if more < _UNEQUAL_ARMS * fewer:
-            return 1.0
-        regression = self._regression(means.weights, covariates)
-        residuals = self._fit(regression, means, estimand.scale)[2]
-        classical = regression.classical_se(residuals)
-        robust = np.linalg.norm(regression.factors * residuals)
-        return float(robust / classical) if classical > 0 else 1.0
-
     def _fit(
         self, regression: ClusterRegression, means: ClusterMeans, scale: Scale
-    ) -> tuple[Floats, Floats, Floats]:
-        """The arms' means on the working scale, g′(M) for each cluster, and the residuals."""
+    ) -> tuple[Floats, Floats]:
+        """The arms' means on the working scale, and the residuals."""
         link, averaged = IDENTITY if scale.averages_logs else scale.link, means.averaged(scale)
         plain = regression.arm_means(averaged)
         with np.errstate(divide="ignore", invalid="ignore"):
             arms, steepness = link.apply(plain), link.slope(plain)[self.assignment.arm]
         if not np.isfinite(arms).all():
-            return arms, steepness, np.full(len(averaged), np.nan)
+            return arms, np.full(len(averaged), np.nan)
         values = steepness * regression.deviations(averaged)
         residuals = regression.residuals(values)
         if np.abs(residuals).max() <= means.precision * np.abs(steepness * averaged).max():
             residuals = np.zeros_like(residuals)
-        return arms - regression.imbalance_effects(values), steepness, residuals
+        return arms - regression.imbalance_effects(values), residuals
 
     def _regression(
         self, weights: Floats, covariates: ClusterCovariates | None
@@ -188,4 +160,5 @@ class StratifiedDesign:
             strata=assignment.strata,
             stratum=assignment.stratum,
             treated=(assignment.arm == (sign > 0)).astype(float),
+            own_variances=covariance.own,
         )

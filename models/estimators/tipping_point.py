@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import brentq
 
-from paircal.models.calibration.glm import fit_regression
+from paircal.models.calibration.filling_in import FilledIn
+from paircal.models.calibration.standardising import calibrate
 from paircal.models.estimators.estimate import critical_value
 from paircal.models.estimators.mean_estimator import MeanEstimator
 from paircal.models.support.arrays import Floats
@@ -38,19 +39,23 @@ class MissingOutcomes:
         return float(missing[arm] / trial.arm_sums(trial.count)[arm])
 
     @cached_property
-    def _fitted(self) -> Floats:
-        trial = self.trials[0]
-        fitted = trial.by_cluster.spread(trial.cluster_means)
+    def _filled_means(self) -> Floats:
+        """Each cluster's mean with its missing outcomes filled in, as the analysis fills them."""
+        trial, estimand = self.trials[0], self.estimator.estimand
         if not trial.columns:
-            return fitted
-        by_regression = trial.family.mean(fit_regression(trial).predictor(trial), np)
-        return np.where(trial.by_cluster.spread(trial.at_limit), fitted, by_regression)
+            return trial.cluster_means
+        filled = FilledIn(calibrate(trial))
+        if estimand.as_published:
+            return filled.means
+        shares = trial.assignment.shares(estimand.weights(trial))
+        return filled.means + filled.corrections(shares).step
 
     def expected(self, arm: int) -> float:
         """The mean expected of an arm's missing outcomes, if they are missing at random."""
-        trial = self.trials[0]
-        missing = trial.weighted_size * ~trial.observed
-        return float(trial.arm_sums(self._fitted * missing)[arm] / trial.arm_sums(missing)[arm])
+        trial, sums = self.trials[0], self.trials[0].assignment.arm_sums
+        sizes = trial.by_cluster.sums(trial.weighted_size)
+        totals = self._filled_means * sizes - trial.by_cluster.sums(trial.total)
+        return float(sums(totals)[arm] / sums(sizes - trial.cluster_denominators)[arm])
 
     def possible_shifts(self, arm: int) -> tuple[float, float]:
         """The lowest and highest shift that leave that mean in the outcome's range."""

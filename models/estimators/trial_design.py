@@ -5,7 +5,6 @@ from typing import ClassVar, NamedTuple, Protocol
 
 from paircal.models.calibration.cluster_means import ClusterCovariates, ClusterMeans
 from paircal.models.calibration.covariance import MeanCovariance
-from paircal.models.calibration.standardising import Calibration
 from paircal.models.pooling.differences import FirstLevel
 from paircal.models.support.arrays import Floats, Ints
 from paircal.models.trial.assignment import Assignment
@@ -97,8 +96,8 @@ class TrialDesign(Protocol):
     def gaps(self, values: Floats) -> Floats:
         """The contrasts, on the scale of a difference between two clusters."""
 
-    def calibrated_means(self, calibration: Calibration, estimand: Estimand) -> ClusterMeans:
-        """The calibrated means, with what `compare` needs to allow for the fitted slopes."""
+    def stretch(self, weights: Floats) -> Floats:
+        """How many times a typical cluster each one counts in its arm's mean (r)."""
 
     def compare(
         self, means: ClusterMeans, estimand: Estimand, covariates: ClusterCovariates | None = None
@@ -107,11 +106,6 @@ class TrialDesign(Protocol):
 
     def regressors(self, covariates: ClusterCovariates, weights: Floats) -> list[Floats]:
         """The matrices that adjusting regresses on, each with the effect's column first."""
-
-    def unequal_spread(
-        self, means: ClusterMeans, estimand: Estimand, covariates: ClusterCovariates | None
-    ) -> float:
-        """The standard error, over one that assumes that both arms' clusters vary alike."""
 
     @property
     def smallest_p_value(self) -> float:

@@ -92,10 +92,14 @@ def pair_variance(scenario: Scenario, effect: float, analysis: str) -> float:
     kept = varying + (unmatched * (1 - scenario.imbalance) + residual / size).sum()
     if analysis == "crude":
         return float(kept + removable.sum())
+    family = scenario.distribution
+    # The robust means move every cluster by its arm's slope, but on a curved link a cluster's own
+    # slope depends on its level.
+    bend = (family.variance(means + 0.5) - family.variance(means - 0.5)) / family.variance(means)
+    kept += between * bend**2 @ removable / 2
     if analysis == "adjusted":
         # A straight line follows the mean by its average slope in the link, which for events is
         # their residual variance. One line serves both arms.
-        family = scenario.distribution
         steepness = family.variance(means) / family.variance(means)[0]
         steepness *= 1 if family.linear else residual[0]
         explicable = population_of(scenario).cluster_sd ** 2 * scenario.cluster_covariate_r2

@@ -1,9 +1,9 @@
 """Clusters' means with their covariance: level 1′ of a stratified or unmatched trial."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class ClusterEstimates(FirstLevel):
     treated : ndarray
         1 in the arm that the contrast names first, and 0 in the other.
     common_effect : bool
-        Whether all strata have one effect, whatever their allocations, as they did in paircal 0.2.
+        Whether all strata have one effect, whatever their allocations. Some saved results do.
     """
 
     unit: ClassVar[str] = "cluster"
@@ -82,6 +82,20 @@ class ClusterEstimates(FirstLevel):
         if columns.size and enough and independent_columns(self.levelled(every.T).T).all():
             return columns
         return columns[:, :0]
+
+    def among(self, places: Ints) -> Self:
+        kept, stratum = np.unique(self.stratum[places], return_inverse=True)
+        return replace(
+            super().among(places),
+            own_variances=None if self.own_variances is None else self.own_variances[places],
+            strata=tuple(self.strata[at] for at in kept),
+            stratum=stratum,
+            treated=self.treated[places],
+        )
+
+    @property
+    def unequal_arms(self) -> bool:
+        return not self.by_precision and bool((self._treated_shares[0] != 0.5).any())
 
     @property
     def regressor(self) -> Floats:

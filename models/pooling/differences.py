@@ -3,11 +3,11 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from paircal.models.support.arrays import Floats
+from paircal.models.support.arrays import Floats, Ints
 from paircal.models.support.errors import InputError
 
 _SINGULAR = 1e-12
@@ -74,6 +74,10 @@ class FirstLevel(ABC):
     moderators : ndarray or None
         The cluster covariates that level 2′ regresses on (z; estimates × k), not centred.
     moderator_names : tuple of str
+    by_precision : bool
+        Whether the Bayesian model weighs the estimates by their precision, as the paper does.
+    own_variances : ndarray or None
+        For clusters, what is left of Σ's diagonal without the shared slopes and any imputations.
     unit : str
         What has an estimate.
     contrast_noun : str
@@ -91,6 +95,8 @@ class FirstLevel(ABC):
     covariance: Floats
     moderators: Floats | None = None
     moderator_names: tuple[str, ...] = ()
+    by_precision: bool = True
+    own_variances: Floats | None = None
 
     def __post_init__(self) -> None:
         if self.moderator_matrix.shape != (len(self.values), len(self.moderator_names)):
@@ -101,11 +107,12 @@ class FirstLevel(ABC):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, type(self)):
             return False
-        return np.array_equal(self.covariance, other.covariance, equal_nan=True) and all(
-            np.array_equal(getattr(self, each.name), getattr(other, each.name))
-            for each in fields(self)
-            if each.name != "covariance"
-        )
+        both = ((getattr(self, each.name), getattr(other, each.name)) for each in fields(self))
+        return all(np.array_equal(a, b, equal_nan=isinstance(a, np.ndarray)) for a, b in both)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Copies and pickles leave out what has been worked out from the fields."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @property
     def moderator_matrix(self) -> Floats:
@@ -122,12 +129,55 @@ class FirstLevel(ABC):
         """Level 2′'s regressors for the effects of `allocations[1:]`. It may have no columns."""
         return np.empty((len(self.values), 0))
 
+    @property
+    def unequal_arms(self) -> bool:
+        """Whether level 2′ gives each arm its own share of τ²."""
+        return False
+
     def moderated(self, moderators: Floats | None, names: tuple[str, ...]) -> Self:
-        """The same estimates with other moderators, sharing Σ's decomposition if it is made."""
-        other = replace(self, moderators=moderators, moderator_names=names)
+        """The same estimates with other moderators."""
+        return self.sharing_spectrum(moderators=moderators, moderator_names=names)
+
+    def among(self, places: Ints) -> Self:
+        """Only these estimates, with no moderators."""
+        rows = np.ix_(*[places] * self.covariance.ndim)
+        return replace(
+            self.moderated(None, ()),
+            labels=tuple(self.labels[at] for at in places),
+            values=self.values[places],
+            covariance=self.covariance[rows],
+        )
+
+    def sharing_spectrum(self, **changes: Any) -> Self:
+        """With changes that leave Σ as it is, and so its decomposition if that is made."""
+        other = replace(self, **changes)
         if "spectrum" in vars(self):
             vars(other)["spectrum"] = self.spectrum
         return other
+
+    @cached_property
+    def worked_out(self) -> dict[str, Any]:
+        """Where the modules that build on this one keep what is slow to work out again."""
+        return {}
+
+    def decoupled(self, columns: Floats) -> Floats:
+        """Σ* = PΣP + JΣJ, where J projects on level 2′'s regressors (columns × estimates).
+
+        It drops the covariance between the fit and the residuals, through which precise estimates
+        would weigh more. P is I − J.
+        """
+        basis = np.linalg.qr(columns.T)[0]
+        across = basis.T @ self.matrix
+        across = basis @ (across - across @ basis @ basis.T)
+        return np.asarray(self.matrix - across - across.T)
+
+    @cached_property
+    def modelled(self) -> Self:
+        """With the covariance that level 1′ has in the Bayesian model: Σ*, or as published Σ."""
+        if self.by_precision:
+            return self
+        columns = np.vstack([self.regressor, self.moderator_matrix.T, self.allocation_matrix.T])
+        return replace(self, covariance=self.decoupled(self.levelled(columns)))
 
     @property
     def variances(self) -> Floats:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.optimize import brentq
 
 from paircal.models.effect_priors import EffectPrior
 from paircal.models.support.arrays import Floats
@@ -57,18 +57,37 @@ class EffectGrid:
             widths = np.log(gauss_legendre(self.edges)[1])
         return np.asarray(widths + self.prior.log_density(self.nodes))
 
-    def _log_products(self, means: Floats, variances: Floats) -> Floats:
-        heights = log_normal(self.nodes, means[:, None, None], variances[:, None, None])
-        return np.asarray(self._log_weights + heights)
+    def _products(self, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
+        """The prior's weights times each normal likelihood, and the log of a factor taken out."""
+        logs = (self.nodes - means[:, None, None]) ** 2
+        logs *= -0.5 / variances[:, None, None]
+        logs += self._log_weights
+        top = logs.max(axis=(1, 2))
+        logs -= top[:, None, None]
+        return np.exp(logs, out=logs), top - np.log(2 * np.pi * variances) / 2
 
     def log_evidence(self, means: Floats, variances: Floats) -> Floats:
-        """For each of these normal likelihoods of the effect, its integral over the prior."""
-        return np.asarray(logsumexp(self._log_products(means, variances), axis=(1, 2)))
+        """For each normal likelihood of the effect (τ × ρ), its integral over the prior."""
+        each_rho = map(self._products, means.T, variances.T)
+        return np.array([np.log(each.sum(axis=(1, 2))) + factor for each, factor in each_rho]).T
 
     def posteriors(self, means: Floats, variances: Floats) -> Floats:
-        """For each, the posterior's weights (likelihoods × panels × nodes)."""
-        products = self._log_products(means, variances)
-        return np.asarray(np.exp(products - logsumexp(products, axis=(1, 2), keepdims=True)))
+        """For each likelihood at one ρ, the posterior's weights (τ × panels × nodes)."""
+        products = self._products(means, variances)[0]
+        return np.asarray(products / products.sum(axis=(1, 2), keepdims=True))
+
+    def prior_quantile(self, share: float) -> float:
+        """A quantile of the prior itself."""
+        below = np.append(0, np.exp(self._log_weights).sum(axis=1).cumsum())
+        panel = int(np.searchsorted(below, share * below[-1])) - 1
+
+        def excess(value: float) -> float:
+            nodes, weights = gauss_legendre(np.array([self.edges[panel], value]))
+            within = (weights * np.exp(self.prior.log_density(nodes))).sum()
+            return float(below[panel] + within - share * below[-1])
+
+        lower, upper = self.edges[[panel, panel + 1]]
+        return float(upper if excess(upper) <= 0 else brentq(excess, lower, upper))
 
     def refined(self, masses: Floats) -> "EffectGrid | None":
         """With the panels split that hold too much of the posterior, or None if none does."""

@@ -4,17 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
 from paircal.models.effect_priors import EffectPrior
 from paircal.models.pooling.differences import FirstLevel, harmonic_mean
 from paircal.models.pooling.effect_quadrature import EffectGrid, log_normal
-from paircal.models.pooling.posterior import (
-    MarginalLikelihood,
-    NumericalPosterior,
-    Posterior,
-    Variant,
-    marginal_likelihood,
-)
+from paircal.models.pooling.marginal import MarginalLikelihood, Variant, marginal_likelihood
+from paircal.models.pooling.posterior import NumericalPosterior, Posterior
 from paircal.models.pooling.quadrature import ImproperError, TauGrid, integrate
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.priors import Prior
@@ -27,10 +23,9 @@ def exact_posterior(
     first: FirstLevel, second: SecondLevel, variant: Variant = marginal_likelihood
 ) -> Posterior:
     """Integrate over τ. Raises `ImproperError` if there is no posterior."""
-    model = variant(second.with_own_moderators(first))
+    model = variant(first)
     if second.effect_prior is None:
-        grid = _over_tau(model, second, lambda means, variances: 0.0)
-        return Posterior(model, grid, *model.given(grid.tau**2)[1:], growth=2)
+        return Posterior(model, *_over_tau(model, second, lambda means, variances: 0.0), growth=2)
     if normal := second.effect_prior.as_normal:
         return _under_normal(model, second, normal.location, normal.scale)
     return _under_any(model, second, second.effect_prior)
@@ -38,49 +33,64 @@ def exact_posterior(
 
 def _over_tau(
     model: MarginalLikelihood, second: SecondLevel, log_evidence: Callable[[Floats, Floats], Any]
-) -> TauGrid:
-    """τ's posterior. `log_evidence` integrates a normal likelihood over the effect's prior."""
+) -> tuple[TauGrid, Floats, Floats, Floats]:
+    """τ's posterior, and at each τ and ρ the share of that ρ and the effect's likelihood.
+
+    `log_evidence` integrates a normal likelihood over the effect's prior.
+    """
+    first_variances = model.variances_for(second.prior)
+
+    def given(tau: Floats) -> tuple[Floats, Floats, Floats]:
+        value, means, variances = model.given(tau**2)
+        return value + log_evidence(means, variances), means, variances
 
     def log_density(tau: Floats) -> Floats:
-        value, means, variances = model.given(tau**2)
-        value = value + log_evidence(means, variances)
-        return np.asarray(value + second.prior.log_density(tau, model.variances))
+        value = np.logaddexp.reduce(given(tau)[0], axis=1)
+        return np.asarray(value + second.prior.log_density(tau, first_variances))
 
-    tail = second.prior.tail(model.variances) + model.df + (second.effect_prior is not None)
+    tail = second.prior.tail(first_variances) + model.df + (second.effect_prior is not None)
     try:
-        return integrate(log_density, harmonic_mean(model.variances) ** 0.5, tail)
+        grid = integrate(log_density, harmonic_mean(first_variances) ** 0.5, tail)
     except ImproperError as error:
         raise ImproperError(
             f"With {model.size}, the posterior under the prior {second.prior} "
             f"does not exist: {error}. Choose a proper prior, such as uniform-shrinkage or "
             "half-normal."
         ) from None
+    value, means, variances = given(grid.tau)
+    return grid, softmax(value, axis=1), means, variances
 
 
 def _under_normal(
     model: MarginalLikelihood, second: SecondLevel, mean: float, sd: float
 ) -> Posterior:
-    grid = _over_tau(model, second, lambda means, v: log_normal(mean, means, v + sd**2))
-    _, means, variances = model.given(grid.tau**2)
-    share = sd**2 / (variances + sd**2)
-    return Posterior(model, grid, mean + share * (means - mean), share * variances, growth=0)
+    grid, shares, means, variances = _over_tau(
+        model, second, lambda means, variances: log_normal(mean, means, variances + sd**2)
+    )
+    by_data = sd**2 / (variances + sd**2)
+    return Posterior(model, grid, shares, mean + by_data * (means - mean), by_data * variances, 0)
 
 
 def _under_any(model: MarginalLikelihood, second: SecondLevel, prior: EffectPrior) -> Posterior:
     # Where the data point is found under a prior too wide to matter, but which is proper.
-    _, (centre,), (variance,) = model.given(np.array([harmonic_mean(model.variances)]))
+    _, centre, variance = map(np.mean, model.given(np.array([harmonic_mean(model.variances)])))
     lower, upper = _under_normal(model, second, centre, 1e4 * variance**0.5).interval(0.68)
     finer: EffectGrid | None = EffectGrid.covering(prior, (lower + upper) / 2, (upper - lower) / 2)
     for _ in range(_MOST_REFINEMENTS):
         assert finer
-        panels, grid = finer, _over_tau(model, second, finer.log_evidence)
-        given_tau = panels.posteriors(*model.given(grid.tau**2)[1:])
-        weights = grid.weights[:, None, None] * given_tau
+        panels = finer
+        grid, shares, means, variances = _over_tau(model, second, panels.log_evidence)
+        weights = np.zeros((len(grid.tau), *panels.nodes.shape))
+        for rho in range(shares.shape[1]):
+            given = panels.posteriors(means[:, rho], variances[:, rho])
+            weights += (grid.weights * shares[:, rho])[:, None, None] * given
+            # The likelihood's moments give way to the posterior's.
+            means[:, rho] = (given * panels.nodes).sum(axis=(1, 2))
+            squares = (panels.nodes - means[:, rho, None, None]) ** 2
+            variances[:, rho] = (given * squares).sum(axis=(1, 2))
         if not (finer := panels.refined(weights.sum(axis=(0, 2)))):
-            means = (given_tau * panels.nodes).sum(axis=(1, 2))
-            variances = (given_tau * (panels.nodes - means[:, None, None]) ** 2).sum(axis=(1, 2))
-            growth = max(2 - prior.nu, 0)
-            return NumericalPosterior(model, grid, means, variances, growth, panels, weights)
+            moments = means, variances, max(2 - prior.nu, 0)
+            return NumericalPosterior(model, grid, shares, *moments, panels, weights)
     raise ImproperError(
         f"The posterior under the prior {prior} could not be found: it is too narrow, or too far "
         "from the data. Check the prior's units."
@@ -107,3 +117,8 @@ def prior_grid(prior: Prior, variances: Floats) -> TauGrid:
         harmonic_mean(variances) ** 0.5,
         prior.tail(variances),
     )
+
+
+def prior_variances(first: FirstLevel, prior: Prior) -> Floats:
+    """The variances that a prior on τ is scaled to, with these estimates."""
+    return marginal_likelihood(first).variances_for(prior)

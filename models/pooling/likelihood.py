@@ -67,6 +67,16 @@ class GLSFit:
             fits = (*fits, cls(weights, column, data, effect, precision, fits))
         return fits[-1]
 
+    @classmethod
+    def unweighted(cls, data: Floats, design: Floats, moderators: Iterable[Floats]) -> "GLSFit":
+        """Ordinary least squares."""
+        return cls.fit(np.zeros(len(data)), data, design, np.array(1.0), moderators)
+
+    @property
+    def leverages(self) -> Floats:
+        """The diagonal of an unweighted fit's hat matrix."""
+        return np.asarray(sum(fit.design**2 / fit.precision for fit in (*self.removed, self)))
+
     def remainder(self, column: Floats) -> Floats:
         """What is left of a column after its fit on `design`."""
         slope = np.vecdot(self.weights * self.design, column) / self.precision
@@ -145,17 +155,10 @@ def moderator_basis(differences: FirstLevel, extra: Floats | None = None) -> Flo
 
 
 class Likelihood:
-    """The likelihood of one set of differences, centred so that a large effect costs no digits.
+    """The likelihood of one set of differences, centred so that a large effect costs no digits."""
 
-    Parameters
-    ----------
-    differences : FirstLevel
-    extra : ndarray, optional
-        One more moderator.
-    """
-
-    def __init__(self, differences: FirstLevel, extra: Floats | None = None) -> None:
-        spectrum, self.noun = differences.spectrum, differences.contrast_noun
+    def __init__(self, differences: FirstLevel) -> None:
+        spectrum = differences.spectrum
         self.centre = float(differences.differences.mean())
         self.eigenvalues = spectrum.values
         centred = differences.levelled(differences.values - self.centre * differences.regressor)
@@ -163,7 +166,7 @@ class Likelihood:
             centred = np.zeros_like(centred)
         self.data = spectrum.rotate(centred)
         self.regressor = spectrum.rotate(differences.regressor)
-        self.moderators = spectrum.rotate(moderator_basis(differences, extra))
+        self.moderators = spectrum.rotate(moderator_basis(differences))
         self.df = len(self.data) - 1 - len(self.moderators)
         # Each moderator takes a degree of freedom, so the same squares allow a larger τ².
         squares = float(self.data @ self.data) * (len(self.data) - 1) / max(self.df, 1)

@@ -1,7 +1,6 @@
-"""The two-level model's likelihood and posterior on a grid of τ, and what is read from them."""
+"""The two-level model's posterior on a grid of τ, and what is read from them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,58 +9,10 @@ from scipy.optimize import brentq
 from scipy.special import logsumexp, ndtr
 
 from paircal.models.estimators.estimate import Estimate
-from paircal.models.pooling.differences import FirstLevel
 from paircal.models.pooling.effect_quadrature import EffectGrid, gauss_legendre, log_normal
-from paircal.models.pooling.likelihood import Likelihood
+from paircal.models.pooling.marginal import MarginalLikelihood
 from paircal.models.pooling.quadrature import TauGrid
 from paircal.models.support.arrays import Floats, Ints
-
-
-@dataclass(frozen=True)
-class MarginalLikelihood:
-    """What the data say about the effect at each τ, under a flat prior on the effect.
-
-    Attributes
-    ----------
-    given : callable
-        From τ² to the integrated log-likelihood, and the effect's mean and variance.
-    df : int
-        That likelihood falls like τ^−df.
-    variances : ndarray
-        The first-level variances, which some priors depend on.
-    noun : str
-        What has each of those.
-    """
-
-    given: Callable[[Floats], tuple[Floats, Floats, Floats]]
-    df: int
-    variances: Floats
-    noun: str = "pair"
-
-    @property
-    def size(self) -> str:
-        """Such as "7 pairs"."""
-        return f"{len(self.variances)} {self.noun}{'s' if len(self.variances) > 1 else ''}"
-
-    @classmethod
-    def of(cls, likelihood: Likelihood, variances: Floats) -> "MarginalLikelihood":
-        """A likelihood with the effect and its moderators' slopes integrated out."""
-
-        def given(tau2: Floats) -> tuple[Floats, Floats, Floats]:
-            fit = likelihood.at(tau2)
-            value = np.log(fit.weights).sum(-1) - fit.sum_of_squares - fit.log_determinant
-            return value / 2, likelihood.centre + fit.effect, 1 / fit.precision
-
-        return cls(given, likelihood.df, variances, likelihood.noun)
-
-
-def marginal_likelihood(first: FirstLevel) -> MarginalLikelihood:
-    """That of the paper's level 2′, with a flat prior on any moderators' slopes."""
-    return MarginalLikelihood.of(Likelihood(first), first.prior_variances)
-
-
-# `marginal_likelihood`, or one of `variants`.
-Variant = Callable[[FirstLevel], MarginalLikelihood]
 
 
 class Mixture(NamedTuple):
@@ -75,40 +26,49 @@ class Mixture(NamedTuple):
 
 @dataclass(frozen=True)
 class Posterior:
-    """A mixture, over a grid of τ, of normal distributions for the effect.
+    """A mixture, over a grid of τ and any values of ρ, of normal distributions for the effect.
 
     Attributes
     ----------
     likelihood : MarginalLikelihood
     grid : TauGrid
+    shares : ndarray
+        The probability of each ρ, at each τ (τ × ρ).
     means, variances : ndarray
-        Of the effect, at each τ.
+        Of the effect, at each τ and ρ.
     growth : float
         The variances grow like τ^growth: 2 under a flat prior, and 0 under most others.
     """
 
     likelihood: MarginalLikelihood
     grid: TauGrid
+    shares: Floats
     means: Floats
     variances: Floats
     growth: float
 
-    @property
+    @cached_property
+    def masses(self) -> Floats:
+        """The probability of each τ and ρ."""
+        return self.grid.weights[:, None] * self.shares
+
+    @cached_property
     def mixture(self) -> Mixture:
         """Its components."""
-        return Mixture(np.arange(len(self.means)), self.grid.weights, self.means, self.variances)
+        at_tau = np.indices(self.means.shape)[0]
+        return Mixture(at_tau.ravel(), *map(np.ravel, (self.masses, self.means, self.variances)))
 
     @property
     def mean(self) -> float | None:
         """The effect's posterior mean, if it exists."""
         exists = self.grid.tail > self.growth
-        return float(self.grid.weights @ self.means) if exists else None
+        return float(np.vdot(self.masses, self.means)) if exists else None
 
     @property
     def sd(self) -> float | None:
         """The effect's posterior standard deviation, if it exists."""
-        spread = self.variances + (self.means - self.grid.weights @ self.means) ** 2
-        variance = self.grid.expectation(spread, self.growth)
+        spread = self.variances + (self.means - np.vdot(self.masses, self.means)) ** 2
+        variance = self.grid.expectation(np.vecdot(self.shares, spread), self.growth)
         return None if variance is None else float(np.sqrt(variance))
 
     @property
@@ -123,12 +83,18 @@ class Posterior:
 
     def density(self, effects: Floats) -> Floats:
         """The effect's posterior density."""
-        heights = np.exp(log_normal(effects[..., None], self.means, self.variances))
-        return np.asarray(heights @ self.grid.weights)
+        _, weights, means, variances = self.mixture
+        return np.asarray(np.exp(log_normal(effects[..., None], means, variances)) @ weights)
 
     def probability_above(self, value: float) -> float:
         """The posterior probability that the effect exceeds `value`."""
-        return min(float(self.grid.weights @ ndtr((self.means - value) / self.variances**0.5)), 1.0)
+        above = ndtr((self.means - value) / self.variances**0.5)
+        return min(float(np.vdot(self.masses, above)), 1.0)
+
+    @property
+    def probability_negative(self) -> float:
+        """That it is below 0, with all its digits even if it is tiny."""
+        return float(np.vdot(self.masses, ndtr(-self.means / self.variances**0.5)))
 
     def quantile(self, share: float, new_pair: bool = False) -> float:
         """A quantile of the effect, or of a new pair's true difference."""
@@ -149,15 +115,21 @@ class Posterior:
         return self.quantile((1 - level) / 2, new_pair), self.quantile((1 + level) / 2, new_pair)
 
     def summary(self, level: float) -> Estimate:
-        """The estimate of `bayes_exact`."""
-        return posterior_estimate(self.mean, self.sd, self.interval(level), self.tau2)
+        """The estimate of `bayes_exact`. Its p-value is twice the smaller tail."""
+        p_value = min(2 * self.probability_above(0), 2 * self.probability_negative, 1.0)
+        return Estimate(self.mean, *self.interval(level), self.sd, self.tau2, p_value)
+
+    def with_own_moments(self, sampled: Estimate) -> Estimate:
+        """Without the moments that this posterior lacks, which draws always have."""
+        moments = {"estimate": self.mean, "se": self.sd, "tau2": self.tau2}
+        return replace(sampled, **{name: None for name, own in moments.items() if own is None})
 
 
 @dataclass(frozen=True)
 class NumericalPosterior(Posterior):
     """Under a prior that is not normal, the effect is not normal given τ, and can have two modes.
 
-    `means` and `variances` are still its moments at each τ.
+    `means` and `variances` are still its moments at each τ and ρ.
 
     Attributes
     ----------
@@ -186,11 +158,11 @@ class NumericalPosterior(Posterior):
 
     @cached_property
     def _likelihoods(self) -> tuple[Floats, Floats, Floats]:
-        """At each τ, the log of the factor that a normal likelihood has, its mean and variance."""
+        """At each τ and ρ, the log of a normal likelihood's factor, its mean and its variance."""
         _, means, variances = self.likelihood.given(self.grid.tau**2)
         with np.errstate(divide="ignore"):
-            factors = np.log(self.grid.weights) - self.panels.log_evidence(means, variances)
-        return factors, means, variances
+            factors = np.log(self.masses) - self.panels.log_evidence(means, variances)
+        return factors.ravel(), means.ravel(), variances.ravel()
 
     def density(self, effects: Floats) -> Floats:
         factors, means, variances = self._likelihoods
@@ -205,6 +177,10 @@ class NumericalPosterior(Posterior):
         nodes, weights = gauss_legendre(np.array([value, edges[edge]]))
         return min(float(self._above_edges[edge] + (weights * self.density(nodes)).sum()), 1.0)
 
+    @property
+    def probability_negative(self) -> float:
+        return 1 - self.probability_above(0)
+
     def quantile(self, share: float, new_pair: bool = False) -> float:
         if new_pair:
             return super().quantile(share, new_pair)
@@ -217,9 +193,16 @@ class NumericalPosterior(Posterior):
         return float(brentq(excess, lower, upper, xtol=1e-10 * (upper - lower)))
 
 
-def posterior_estimate(
-    mean: float | None, sd: float | None, interval: tuple[float, float], tau2: float | None
-) -> Estimate:
-    """A Bayesian estimate, with the paper's p = 2Φ(−|mean|/sd)."""
-    p_value = None if mean is None or not sd else float(2 * ndtr(-abs(mean) / sd))
-    return Estimate(mean, *interval, sd, tau2, p_value)
+def sampled_estimate(draws: Floats, level: float, tau2: float | None = None) -> Estimate:
+    """The same from draws. The p-value inverts their quantiles, and so agrees with the interval."""
+    lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2]).tolist()
+    below = float(np.interp(0, np.sort(draws), np.linspace(0, 1, len(draws))))
+    p_value = 2 * min(below, 1 - below)
+    return Estimate(float(draws.mean()), lower, upper, float(draws.std(ddof=1)), tau2, p_value)
+
+
+def with_normal_p_value(found: Estimate) -> Estimate:
+    """A Bayesian estimate with the paper's p = 2Φ(−|mean|/sd)."""
+    if found.estimate is None or not found.se:
+        return replace(found, p_value=None)
+    return replace(found, p_value=float(2 * ndtr(-abs(found.estimate) / found.se)))

@@ -43,7 +43,7 @@ class SharedDraws:
         Of each cluster's own effect.
     slopes : ndarray
     linear : ndarray
-        β′(x − x̄_pair) for each row, in its own arm. Without covariates it is one 0.
+        β′(x − x̄_pair) for each row. Without covariates it is one 0.
     dispersion : ndarray
         Each cluster's residual variance, or its multiple of the model's.
     """
@@ -186,9 +186,9 @@ def _one_pair(
     for pair in np.unique(chosen):
         rows, clusters = trial.by_stratum.places(pair), assignment.by_stratum.places(pair)
         draws, arm = chosen == pair, assignment.arm[clusters]
-        # These have the axes arm or cluster, draw, row.
-        effects = shared.slopes[draws] @ trial.loadings @ outcomes.within_pairs[:, rows]
-        eta = levels[draws, clusters].T[..., None] + effects[arm]
+        effects = shared.slopes[draws] @ outcomes.within_pairs[:, rows]
+        # This has the axes cluster, draw, row.
+        eta = levels[draws, clusters].T[..., None] + effects
         means = trial.family.mean(eta, np) @ trial.mix[rows]
         if assignment.scheme.paired:
             in_each_arm = means[arm == 0].mean(axis=0), means[arm == 1].mean(axis=0)

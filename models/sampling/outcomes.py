@@ -95,10 +95,9 @@ class Outcomes:
         totals = trial.by_cluster.sums(trial.covariates * trial.observed_size)
         self.centres = totals / trial.cluster_denominators
         self.centred = trial.covariates - trial.by_cluster.spread(self.centres)
-        self.pair_centres = trial.by_stratum.sums(trial.shared_covariates * trial.mix)
-        in_each_arm, assignment = trial.loadings @ self.pair_centres, trial.assignment
+        self.pair_centres = trial.by_stratum.sums(trial.covariates * trial.mix)
         # Each cluster's covariate means, measured from its pair's.
-        self.imbalance = self.centres - in_each_arm[assignment.arm, :, assignment.stratum].T
+        self.imbalance = self.centres - self.pair_centres[:, trial.assignment.stratum]
 
         overall = np.array(trial.total.sum() / trial.observed_size.sum())
         self.level = float(trial.family.link.apply(overall))
@@ -108,10 +107,10 @@ class Outcomes:
                 np.sqrt(trial.squared_residuals(overall).sum() / trial.observed.sum())
             )
         # A two-valued column's prior is on its jump, so that a rare category's is not far wider.
-        shared = trial.shared_covariates
-        two_valued = [len(np.unique(column)) == 2 for column in shared]
-        width = np.where(two_valued, np.ptp(shared, axis=1), shared.std(axis=1))
-        self.slope_sd = SLOPE_SD * self.scale / width[trial.sources]
+        x = trial.covariates
+        two_valued = [len(np.unique(column)) == 2 for column in x]
+        width = np.where(two_valued, np.ptp(x, axis=1), x.std(axis=1))
+        self.slope_sd = SLOPE_SD * self.scale / width
         # A gaussian intercept is known so well that even a far wider prior costs nothing.
         self.intercept_sd = INTERCEPT_SD * self.scale * (4 if trial.family.linear else 1)
         self.common_dispersion = self.scale**2
@@ -221,8 +220,7 @@ class Outcomes:
         cluster = meetings.spread(np.arange(len(assignment)))
         offsets = trial.by_stratum.starts[assignment.stratum] - meetings.starts
         row = np.arange(len(cluster)) + meetings.spread(offsets)
-        place = assignment.arm[cluster] * len(trial.outcome) + row
-        eta = levels[cluster] + pt.concatenate(self.covariate_effects(slopes))[place]
+        eta = levels[cluster] + (slopes @ self.within_pairs)[row]
         return _group_sums(trial.mix[row] * trial.family.mean(eta, pt), meetings)
 
     def calibrated_draws(self, intercepts: Floats, slopes: Floats) -> Floats:
@@ -238,22 +236,15 @@ class Outcomes:
         signed = assignment.contrast * self.calibrated_means(levels, slopes)
         return _group_sums(signed, assignment.by_stratum)
 
-    def covariate_effects(self, slopes: Any) -> list[Any]:
-        """β′(x − x̄_pair) for every row, as if it were in each arm."""
-        x = self.within_pairs
-        if self.trial.by_arm:
-            return [slopes @ loadings @ x for loadings in self.trial.loadings]
-        return [slopes @ x] * len(ARMS)
-
     def shifts(self, slopes: Any) -> Any:
         """How far each cluster's intercept lies above its level, by its covariates."""
         return 0 if slopes is None else slopes @ self.imbalance
 
     @cached_property
     def within_pairs(self) -> Floats:
-        """The shared covariates, measured from their pair's mix."""
+        """The covariates, measured from their pair's mix."""
         trial = self.trial
-        return np.asarray(trial.shared_covariates - trial.by_stratum.spread(self.pair_centres))
+        return np.asarray(trial.covariates - trial.by_stratum.spread(self.pair_centres))
 
 
 def add_counts(mean: Any, dispersion: Floats, **options: Any) -> Any:

@@ -17,11 +17,16 @@ def power_scaling(fit: Fit, differences: FirstLevel) -> dict[str, tuple[float, f
 
     The likelihood is the joint one. The `log_likelihood` group holds each pair's density given the
     others, and for correlated pairs those do not add up to it.
+    With unequal arms it is that of level 1′.
     """
-    posterior, spectrum = fit.groups["posterior"], differences.spectrum
+    posterior, first = fit.groups["posterior"], differences.modelled
     effect, tau = (posterior[name].to_numpy() for name in ("effect", "tau"))
-    total = spectrum.values + tau[..., None] ** 2
-    residual = spectrum.rotate(differences.values - expected_values(posterior, differences))
+    if first.unequal_arms:
+        total = first.own_spectrum.values
+        residual = first.own_spectrum.rotate(first.values - posterior["cluster_mean"].to_numpy())
+    else:
+        total = first.spectrum.values + tau[..., None] ** 2
+        residual = first.spectrum.rotate(first.values - expected_values(posterior, first))
     likelihood = -(np.log(total) + residual**2 / total).sum(axis=-1) / 2
     prior = fit.groups["log_prior"].to_dataarray().sum("variable").to_numpy()
     return {

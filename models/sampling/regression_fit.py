@@ -11,6 +11,7 @@ from paircal.models.regression import build_regression
 from paircal.models.sampling.outcomes import Outcomes
 from paircal.models.sampling.sampler import Fit, Watcher, sample
 from paircal.models.sampling.sampler_settings import SamplerSettings
+from paircal.models.support.arrays import Floats
 
 # Its posterior is close to normal, so it can take longer steps than the hierarchical models.
 _TARGET_ACCEPT = 0.8
@@ -36,17 +37,21 @@ def sample_regression(
     return fit.extended(posterior=by_draw.to_dataset(name="calibrated_mean"))
 
 
-def sampled_first_level(fit: Fit, like: FirstLevel) -> FirstLevel:
+def sampled_first_level(fit: Fit, like: FirstLevel, paper: Floats, stretch: Floats) -> FirstLevel:
     """The posterior mean and covariance of the pairs' differences, or the clusters' means.
+
+    `like` is moved by as much as that mean differs from the `paper`'s frequentist one. So it keeps
+    what the robust means add. `stretch` is its derivative in each of those estimates.
 
     Pairs covary only through the slopes. Using that, the covariance of hundreds of pairs needs
     no more draws than that of seven, where a plain sample covariance would be mostly noise.
     """
     name = "difference" if isinstance(like, PairDifferences) else "calibrated_mean"
-    draws, slopes = fit.draws(name), fit.draws("slope")
-    mean = draws.mean(axis=0)
+    draws, slopes = stretch * (fit.draws(name) - paper), fit.draws("slope")
+    mean, variances = draws.mean(axis=0), draws.var(axis=0, ddof=1)
     basis = np.linalg.qr(slopes - slopes.mean(axis=0))[0]
     loadings = (draws - mean).T @ basis / np.sqrt(len(draws) - 1)
     covariance = loadings @ loadings.T
-    np.fill_diagonal(covariance, draws.var(axis=0, ddof=1))
-    return replace(like, values=mean, covariance=covariance)
+    own = None if like.own_variances is None else variances - np.diag(covariance)
+    np.fill_diagonal(covariance, variances)
+    return replace(like, values=like.values + mean, covariance=covariance, own_variances=own)

@@ -10,7 +10,8 @@ import xarray as xr
 from paircal.models.effect_priors import EffectPrior
 from paircal.models.pooling.cluster_estimates import ClusterEstimates
 from paircal.models.pooling.differences import FirstLevel
-from paircal.models.pooling.exact import prior_grid
+from paircal.models.pooling.effect_quadrature import log_normal
+from paircal.models.pooling.exact import prior_grid, prior_variances
 from paircal.models.pooling.quadrature import ImproperError
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.sampling.arviz_groups import Along, dataset, observed
@@ -26,7 +27,12 @@ _PRIOR_DRAWS = 1000
 
 def sampled_model(first: FirstLevel, second: SecondLevel) -> pm.Model:
     """The model that an analysis samples: with δ integrated out, where it can be."""
-    return build_two_level(first, second, marginal=second.nu is None)
+    return build_two_level(first, second, marginal=is_marginal(first, second))
+
+
+def is_marginal(first: FirstLevel, second: SecondLevel) -> bool:
+    """Whether one decomposition of Σ integrates δ out, for every draw."""
+    return second.nu is None and not first.unequal_arms
 
 
 def sample_two_level(
@@ -36,17 +42,19 @@ def sample_two_level(
     watcher: Watcher | None = None,
 ) -> Fit:
     """Sample the model, then add what follows from its draws."""
-    first, nu, effect_prior = second.with_own_moderators(first), second.nu, second.effect_prior
-    fit = sample(sampled_model(first, second), settings, watcher, reuse=nu is None)
+    nu, effect_prior = second.nu, second.effect_prior
+    marginal, variances = is_marginal(first, second), prior_variances(first, second.prior)
+    fit = sample(sampled_model(first, second), settings, watcher, reuse=marginal)
     # The sampler may keep the model that it was given, so the predictions have their own.
     model, along = sampled_model(first, second), Along(first.unit, first.labels)
     generator, posterior = np.random.default_rng([settings.seed, 1]), fit.posterior
-    if nu is None:
+    first = first.modelled
+    if marginal:
         true = {TRUE_VALUES[first.unit]: _draw_true_values(posterior, first, generator)}
         fit = fit.extended(posterior=dataset(along, **true))
         pointwise = _normal_log_likelihood(posterior, first)
     else:
-        pointwise = _student_t_log_likelihood(posterior, first, nu)
+        pointwise = _conditional_log_likelihood(posterior, first, nu)
     # A replicated trial has new pairs or clusters, so their true values are drawn anew.
     (name,) = (variable.name for variable in model.observed_RVs)
     shared = posterior.drop_vars(TRUE_VALUES[first.unit], errors="ignore")
@@ -58,10 +66,10 @@ def sample_two_level(
         observed_data=observed(along, first.differences),
         constant_data=constant_data(model),
         log_likelihood=dataset(along, difference=pointwise),
-        log_prior=dataset(along, **_log_priors(posterior, first, second)),
+        log_prior=dataset(along, **_log_priors(posterior, variances, second)),
     )
     try:
-        prior_grid(second.prior, first.prior_variances)
+        prior_grid(second.prior, variances)
     except ImproperError:
         return fit
     with using_pytensor():
@@ -102,10 +110,10 @@ def _held_for_flat_priors(
     return held
 
 
-def _log_priors(posterior: xr.Dataset, first: FirstLevel, second: SecondLevel) -> dict[str, Floats]:
+def _log_priors(posterior: xr.Dataset, variances: Floats, second: SecondLevel) -> dict[str, Floats]:
     """Up to constants. The density is that of τ itself, whichever variable the prior is put on."""
     tau, prior, effect_prior = posterior["tau"].to_numpy(), second.prior, second.effect_prior
-    found = {"tau": prior.log_density(tau.ravel(), first.prior_variances).reshape(tau.shape)}
+    found = {"tau": prior.log_density(tau.ravel(), variances).reshape(tau.shape)}
     if effect_prior:
         found["effect"] = effect_prior.log_density(posterior["effect"].to_numpy())
     return found
@@ -118,7 +126,8 @@ def _draw_new_pair(
     shape = (2, *posterior["tau"].shape)
     one, other = generator.standard_t(nu, shape) if nu else generator.standard_normal(shape)
     if isinstance(first, ClusterEstimates):
-        one = first.tau_factor * (one - other)
+        rho = posterior["rho"].to_numpy() if first.unequal_arms else 0.5
+        one = np.sqrt(rho) * one - np.sqrt(1 - rho) * other
     return np.asarray(posterior["effect"] + posterior["tau"] * one)
 
 
@@ -151,14 +160,19 @@ def _normal_log_likelihood(posterior: xr.Dataset, first: FirstLevel) -> Floats:
     return np.asarray(np.log(precision / (2 * np.pi)) - squares) / 2
 
 
-def _student_t_log_likelihood(posterior: xr.Dataset, first: FirstLevel, nu: float) -> Floats:
-    """The same under a Student-t level 2′, with the estimate's own true value integrated out.
+def _conditional_log_likelihood(
+    posterior: xr.Dataset, first: FirstLevel, nu: float | None
+) -> Floats:
+    """The same given the others' true values, with the estimate's own integrated out.
 
     A t variable is a normal one whose precision is gamma-distributed. That leaves a smooth
     integral over the log of the precision.
     """
     spectrum = first.own_spectrum
     tau = first.tau_factor * posterior["tau"].to_numpy()[..., None]
+    if isinstance(first, ClusterEstimates) and first.unequal_arms:
+        rho = posterior["rho"].to_numpy()[..., None]
+        tau = tau * np.sqrt(2 * np.where(first.treated == 1, rho, 1 - rho))
     true = posterior[TRUE_VALUES[first.unit]].to_numpy()
     expected = expected_values(posterior, first)
     if isinstance(first, ClusterEstimates):
@@ -167,16 +181,16 @@ def _student_t_log_likelihood(posterior: xr.Dataset, first: FirstLevel, nu: floa
         expected += middles.to_numpy()[..., first.stratum]
     variance = 1 / spectrum.diagonal(1 / spectrum.values)
     error = spectrum.restore(spectrum.rotate(first.values - true) / spectrum.values)
-    squared = (error * variance + true - expected) ** 2
+    gaps = error * variance + true - expected
+    if nu is None:
+        return log_normal(0.0, gaps, variance + tau**2)
 
     # The log of the precision has an sd near √(2/ν), and a long tail to the left.
     log_precision = np.linspace(-10, 3, 27) * np.sqrt(4 / nu)
     log_weights = nu / 2 * (log_precision - np.exp(log_precision))
     log_weights -= np.logaddexp.reduce(log_weights)
-    density = np.full_like(squared, -np.inf)
+    density = np.full_like(gaps, -np.inf)
     for log_weight, precision in zip(log_weights, np.exp(log_precision), strict=True):
-        total = variance + tau**2 / precision
-        density = np.logaddexp(
-            density, log_weight - (np.log(2 * np.pi * total) + squared / total) / 2
-        )
+        given = log_normal(0.0, gaps, variance + tau**2 / precision)
+        density = np.logaddexp(density, log_weight + given)
     return np.asarray(density)

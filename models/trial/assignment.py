@@ -103,6 +103,14 @@ class Assignment:
         """Sum the last axis over the control clusters, then over the intervention's."""
         return np.asarray(self.stratum_arm_sums(values).sum(axis=-2))
 
+    def shares(self, weights: Floats) -> Floats:
+        """Each cluster's share of its arm's weight (v)."""
+        return np.asarray(weights / self.arm_sums(weights)[self.arm])
+
+    def arm_means(self, values: Floats, weights: Floats) -> Floats:
+        """The control clusters' weighted mean, then the intervention's (M)."""
+        return self.arm_sums(values * weights) / self.arm_sums(weights)
+
     @cached_property
     def names(self) -> tuple[str, ...]:
         """What results call each cluster.

@@ -17,12 +17,15 @@ class Estimand:
     """How each arm's clusters are averaged, and how the two averages are compared.
 
     The two-level methods compare them on `two_level_scale`, and so does any prior on the effect.
+    `as_published` takes the paper's calibrated means, and weighs the pairs by their precision in
+    the two-level model.
     """
 
     scale: Scale = DIFFERENCE
     weighting: Weighting = PAIRS
     contrast: str = "intervention-control"
     two_level_scale: Scale = DIFFERENCE
+    as_published: bool = False
 
     @classmethod
     def named(cls, scale: str, weights: str, contrast: str | None) -> "Estimand":
@@ -34,14 +37,19 @@ class Estimand:
         """1 for intervention − control, −1 for the reverse."""
         return CONTRASTS[self.contrast]
 
-    @property
-    def plain(self) -> bool:
-        """Whether it is the mean of the pairs' differences, which the two-level models pool."""
-        return self.scale == DIFFERENCE and self.weighting == PAIRS
-
     def weights(self, trial: Trial) -> Floats:
         """Each cluster's weight in its arm's mean."""
         return self.weighting.weights(trial.assignment, trial.cluster_sizes)
+
+    @property
+    def plain(self) -> bool:
+        """Whether it is the mean of the pairs' differences."""
+        return self.scale == DIFFERENCE and self.weighting == PAIRS
+
+    @property
+    def has_paper_means(self) -> bool:
+        """Whether the calibrated means are the paper's. A robust one may have no logarithm."""
+        return self.as_published or self.scale.averages_logs
 
     def differences(self, means: Floats) -> Floats:
         """Subtract along the last axis, which holds control then intervention."""

@@ -119,7 +119,7 @@ STRATIFIED = Scheme(
     spread="the sd of a difference between clusters",
     error="a cluster-robust (CR2) standard error",
     reassigning="reassigning the clusters within strata",
-    reassigned="reassigned the clusters within strata",
+    reassigned="reassigned the clusters within strata and compared t statistics",
     clusterings=("cluster",),
     least_groups=1,
     trial_size="{clusters} clusters in {groups}",
@@ -136,7 +136,7 @@ UNMATCHED = replace(
     each="the trial",
     within="between clusters",
     reassigning="reassigning the clusters",
-    reassigned="reassigned the clusters",
+    reassigned="reassigned the clusters and compared t statistics",
     least_groups=0,
     trial_size="{clusters} unmatched clusters",
 )

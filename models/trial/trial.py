@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from paircal.models.support.arrays import Flags, Floats, Ints
-from paircal.models.trial.assignment import ARMS, Assignment
+from paircal.models.support.arrays import Flags, Floats
+from paircal.models.trial.assignment import Assignment
 from paircal.models.trial.families import Family
 from paircal.models.trial.group_index import GroupIndex
 
@@ -31,23 +31,6 @@ class Block:
     strata: slice
     by_cluster: GroupIndex
     by_stratum: GroupIndex
-
-
-@dataclass(frozen=True, eq=False)
-class SlopesByArm:
-    """How design columns that each serve one arm are made from the covariates that all rows have.
-
-    Attributes
-    ----------
-    shared : ndarray
-        Those covariates (columns × rows).
-    source, arm : ndarray
-        For each design column, its place among them and its arm. It is 0 in the other arm.
-    """
-
-    shared: Floats
-    source: Ints
-    arm: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,10 +56,8 @@ class Trial:
         One row a design column, one column a row of the trial. Centred, for precision.
     columns : tuple of str
         The design columns' names.
-    by_arm : SlopesByArm or None
-        None where both arms have the same slopes.
     equal_cluster_mix : bool
-        Whether a stratum's clusters weigh the same in its covariate mix, whatever their sizes.
+        Whether a stratum's clusters weigh the same in `mix`, whatever their sizes.
     weighted : bool
         Whether `weight` holds sampling weights, which also weigh the rows in means and fits.
     """
@@ -90,7 +71,6 @@ class Trial:
     weight: Floats
     covariates: Floats
     columns: tuple[str, ...]
-    by_arm: SlopesByArm | None = None
     equal_cluster_mix: bool = False
     weighted: bool = False
 
@@ -201,7 +181,7 @@ class Trial:
 
     @cached_property
     def mix(self) -> Floats:
-        """Each row's share of its stratum's covariate mix."""
+        """Each row's share of its stratum's covariate mix, as the paper has it."""
         weight = mix_weights(self.weight * self.size, self.by_cluster, self.equal_cluster_mix)
         return weight / self.by_stratum.spread(self.by_stratum.sums(weight))
 
@@ -228,42 +208,6 @@ class Trial:
                 GroupIndex(self.by_stratum.lengths[strata]),
             )
             first = last
-
-    @property
-    def shared_covariates(self) -> Floats:
-        """What describes each row, whichever arm it is in (columns × rows)."""
-        return self.by_arm.shared if self.by_arm else self.covariates
-
-    @property
-    def sources(self) -> Ints:
-        """Each design column's place among the shared covariates."""
-        return self.by_arm.source if self.by_arm else np.arange(len(self.columns))
-
-    @cached_property
-    def loadings(self) -> Floats:
-        """For each arm, the matrix that makes a row's design columns from its shared covariates."""
-        chosen = np.eye(len(self.shared_covariates))[self.sources]
-        if not self.by_arm:
-            return np.array([chosen] * len(ARMS))
-        return np.array([chosen * (self.by_arm.arm == arm)[:, None] for arm in range(len(ARMS))])
-
-    def covariate_effects(self, slopes: Floats) -> Floats:
-        """β′x for every row as if it were in each arm (arms × rows)."""
-        if self.by_arm:
-            return np.asarray(slopes @ self.loadings @ self.by_arm.shared)
-        return np.broadcast_to(slopes @ self.covariates, (len(ARMS), len(self.outcome)))
-
-    def with_slopes_by_arm(self) -> "Trial":
-        """The same trial with each design column split in two, one for each arm."""
-        places = np.arange(len(self.columns))
-        source, arm = np.tile(places, len(ARMS)), np.repeat(np.arange(len(ARMS)), len(places))
-        in_arm = self.by_cluster.spread(self.assignment.arm) == arm[:, None]
-        return replace(
-            self,
-            covariates=self.covariates[source] * in_arm,
-            columns=tuple(f"{name}:{own}" for own in ARMS for name in self.columns),
-            by_arm=SlopesByArm(self.covariates, source, arm),
-        )
 
     def squared_residuals(self, fitted: Floats) -> Floats:
         """Each row's squared residuals about a fitted mean, summed over its people, times w²."""
@@ -294,10 +238,7 @@ class Trial:
     def with_columns(self, keep: Flags) -> "Trial":
         """The same trial with only some design columns."""
         names = tuple(compress(self.columns, keep))
-        by_arm = self.by_arm
-        if by_arm:
-            by_arm = replace(by_arm, source=by_arm.source[keep], arm=by_arm.arm[keep])
-        return replace(self, covariates=self.covariates[keep], columns=names, by_arm=by_arm)
+        return replace(self, covariates=self.covariates[keep], columns=names)
 
     def without(self, stratum: int) -> "Trial":
         """The same trial with one stratum left out."""
@@ -306,8 +247,6 @@ class Trial:
         rest: dict[str, Any] = {
             name: np.delete(getattr(self, name), gone, axis=-1) for name in by_row
         }
-        if self.by_arm:
-            rest["by_arm"] = replace(self.by_arm, shared=np.delete(self.by_arm.shared, gone, -1))
         by_cluster = GroupIndex(self.by_cluster.lengths[clusters])
         return replace(
             self, assignment=self.assignment.among(clusters), by_cluster=by_cluster, **rest

@@ -17,8 +17,6 @@ from paircal.pipelines.spec.analysis_options import METHOD_NAMES
 from paircal.pipelines.wording import counted, listed
 
 _MOST_NAMED = 30
-# Every other method is a model of the estimates, to which --weights does not apply.
-_WITH_THE_ESTIMANDS_WEIGHTS = ("mean", "mean_normal", "mean_robust", "mean_permutation", "joint")
 
 
 def basis(content: Content) -> str:
@@ -31,7 +29,7 @@ def basis(content: Content) -> str:
     weights = design.scheme.worded(weighting_in(design.scheme, content.estimand.weights).brief)
     if method not in METHOD_NAMES:
         weights = "by your own model"
-    elif method not in _WITH_THE_ESTIMANDS_WEIGHTS:
+    elif method_named(method).by_precision(content.as_published):
         weights = design.scheme.worded("weighing each {unit} by its precision")
     return " ".join(
         [
@@ -92,7 +90,10 @@ def covariate_mix(content: Content) -> Literal["clusters", "participants"] | Non
     """Which counted equally in the calibration's covariate mix, if there was one."""
     if "calibrated" not in content.analyses:
         return None
-    equally = WEIGHTINGS[content.estimand.weights].mixes_clusters_equally(content.design.scheme)
+    weighting, scale = WEIGHTINGS[content.estimand.weights], SCALES[content.estimand.scale]
+    equally = not weighting.by_own_size
+    if content.as_published or scale.averages_logs:
+        equally = weighting.mixes_clusters_equally(content.design.scheme)
     return "clusters" if equally else "participants"
 
 

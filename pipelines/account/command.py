@@ -23,8 +23,9 @@ def command_line(run: Provenance) -> str:
     )
     if given.get("row_weights"):
         weights = CLUSTER_SIZE.name
+    implied = {"weights": weights, "two_level_scale": given.get("scale")}
     for name, value in given.items():
-        default = weights if name == "weights" else recorded(options[name].default)
+        default = implied.get(name, recorded(options[name].default))
         if name == "seed" or value not in (None, default):
             words += options[name].command_words(value)
     return " ".join(words)

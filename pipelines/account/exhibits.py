@@ -5,15 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from paircal.models.estimators.reassignment import reassign
 from paircal.models.estimators.stratified import StratifiedDesign
 from paircal.models.pooling.cluster_estimates import SLOW_TO_MODEL
 from paircal.models.pooling.mean_permutation import distribution
-from paircal.models.pooling.reassignment import reassign
 from paircal.models.pooling.sign_flips import DEFAULT_DRAWS, Flips
 from paircal.models.support.arrays import Flags, Floats
 from paircal.models.support.errors import InputError
 from paircal.models.trial.assignment import ARMS, Assignment
 from paircal.models.trial.estimand import Estimand
+from paircal.pipelines.analysis.findings import DEFINITIONS
 from paircal.pipelines.analysis.methods import method_named
 from paircal.pipelines.analysis.posterior_curves import (
     densities_of,
@@ -23,11 +24,11 @@ from paircal.pipelines.analysis.posterior_curves import (
     over_prior_scales,
     prior_of,
 )
-from paircal.pipelines.analysis.sensitivity.conclusion import conclude
+from paircal.pipelines.analysis.sensitivity.conclusion import on_priors
 from paircal.pipelines.analysis.sensitivity.run_sensitivity import priors_to_try, sweep_priors
 from paircal.pipelines.analysis.sensitivity.sweep import Sweep
 from paircal.pipelines.notes import Kind
-from paircal.pipelines.results.content import Content
+from paircal.pipelines.results.content import Conclusion, Content
 from paircal.pipelines.results.entries import Tables
 from paircal.pipelines.results.exhibits import Exhibits, FlippedMeans
 from paircal.pipelines.results.tables import ClusterMean, Effect, Pair, UnderPrior
@@ -72,7 +73,7 @@ def prior_sweep(content: Content) -> Content:
     differences = first_level_of(content, analysis)
     settings = Settings(
         effect_prior=effect_prior_of(content),
-        two_level_scale=content.two_level_scale.name,
+        scale=content.two_level_scale.name,
         threshold=options.get("threshold"),
         level=content.estimand.level,
         sampling=False,
@@ -81,11 +82,12 @@ def prior_sweep(content: Content) -> Content:
     with suppress(InputError):
         settings = replace(settings, prior=prior_of(content))
     priors = priors_to_try(differences, settings, Variations())
-    found = list(
-        sweep_priors(Sweep(analysis, differences, settings.second_level, settings), priors)
-    )
+    most = 1.0 if content.design.is_risk else np.inf
+    sweep = Sweep(analysis, differences, settings.second_level, settings, most)
+    found = list(sweep_priors(sweep, priors))
     tables = Tables(each for each in found if isinstance(each, UnderPrior))
-    return replace(content, tables=tables, conclusion=conclude(found, settings, None))
+    conclusion = Conclusion(on_priors(found, settings), settings.threshold, None)
+    return replace(content, tables=tables, conclusion=conclusion)
 
 
 def flipped_means(content: Content, analysis: str) -> FlippedMeans:
@@ -131,8 +133,10 @@ def _reassigned_means(content: Content, analysis: str, estimand: Estimand) -> Fl
     listed = StratifiedDesign(assignment).assignments <= 2**_MOST_PAIRS_LISTED
     draws, seed = None if listed else DEFAULT_DRAWS, content.run.options["seed"]
     found = reassign(assignment, values, importance / assignment.arm_share, draws, seed)
-    means, observed = estimand.sign * found.of_values, estimand.sign * found.observed
-    return FlippedMeans(analysis, *_histogram(means, found.as_extreme), observed, not listed, logs)
+    if not np.isfinite(found.statistics).all():
+        raise InputError("This permutation test cannot be drawn: some statistic is infinite.")
+    bars = _histogram(estimand.sign * found.statistics, found.as_extreme)
+    return FlippedMeans(analysis, *bars, estimand.sign * found.observed, not listed, logs)
 
 
 def _histogram(means: Floats, extreme: Flags) -> tuple[Floats, Floats, Floats]:
@@ -143,12 +147,15 @@ def _histogram(means: Floats, extreme: Flags) -> tuple[Floats, Floats, Floats]:
 
 
 def _not_plain_flips(content: Content, analysis: str, estimand: Estimand) -> str | None:
+    design = content.design
     if analysis == "adjusted":
         return "the adjusted test refits its regression, or tests what that leaves"
     if (content.design.imputations or 1) > 1:
         return "it is run on each imputation, and their p-values are combined"
-    if analysis == "calibrated" and content.design.slopes_by_arm:
-        return "it keeps common slopes, and the saved means have slopes by arm"
+    if content.run.definitions != DEFINITIONS and (
+        design.slopes_by_arm or not design.scheme.paired
+    ):
+        return "the paircal that saved it defined that test otherwise"
     halves, averaged = (content.has_note(k.name) for k in (Kind.half_events, Kind.merged_clusters))
     if estimand.scale.averages_logs and (halves or averaged):
         return (

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 
+from paircal.models.priors import DEFAULT_PRIOR
 from paircal.pipelines.account.basis_text import variance_words, weighing_by_variance
+from paircal.pipelines.analysis.bayesian_limits import TWO_LEVEL_BAYES
 from paircal.pipelines.analysis.methods import MethodWording
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.output.sections.presenters import presenter
 from paircal.pipelines.output.sections.probability_text import methods_sentences
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.numbers import percent
-from paircal.pipelines.results.phrases import contrast_words, scale_name
+from paircal.pipelines.results.phrases import contrast_words, effect_prior_words, scale_name
 from paircal.pipelines.results.tables import (
     Effect,
     SamplerCheck,
@@ -20,7 +22,7 @@ from paircal.pipelines.wording import counted, listed
 
 def _priors(content: Content) -> dict[str, str]:
     options = content.run.options
-    return {"prior": options["prior"], "effect_prior": options["effect_prior"] or "flat"}
+    return {"prior": options["prior"], "effect_prior": effect_prior_words(content)}
 
 
 def chosen_method(content: Content, wording: dict[str, MethodWording]) -> Iterator[str]:
@@ -89,6 +91,8 @@ def _two_level(content: Content, methods: set[str]) -> Iterator[str]:
             f"The two-level models {differences}took the {content.design.scheme.units}' standard "
             f"errors from {variance_words(content)}."
         )
+    if methods & set(TWO_LEVEL_BAYES):
+        yield from _bayesian(content)
     by_allocation = content.has_note(Kind.effect_by_allocation.name)
     if by_allocation and (by_variance or "bayes_regression" in methods):
         yield (
@@ -97,6 +101,24 @@ def _two_level(content: Content, methods: set[str]) -> Iterator[str]:
         )
     if any(e.analysis == "adjusted" and e.method in by_variance for e in content.tables[Effect]):
         yield f"When adjusted, a two-level model had {presenter(content).moderators}."
+
+
+def _bayesian(content: Content) -> Iterator[str]:
+    scheme = content.design.scheme
+    if content.as_published:
+        yield f"As in Wu et al., the Bayesian model weighed the {scheme.units} by their precision."
+        return
+    yield (
+        f"The Bayesian model weighed the {scheme.units} as the estimand does, and not by their "
+        "precision: the sampling covariance between their mean and their contrasts was left out."
+    )
+    if content.run.options["prior"] == str(DEFAULT_PRIOR):
+        yield (
+            "The uniform shrinkage prior was scaled to the data, by the larger of the typical "
+            "sampling variance and three times a moment estimate of τ²."
+        )
+    if content.differences[content.primary.analysis].unequal_arms:
+        yield "Each arm had its own share of τ², with a Beta(½, ½) prior."
 
 
 def _sampling(content: Content, methods: set[str]) -> Iterator[str]:
@@ -120,7 +142,8 @@ def _sampling(content: Content, methods: set[str]) -> Iterator[str]:
     if "joint" in sampled and options["effect_prior"]:
         log = "log " if content.two_level_scale.is_ratio else ""
         name = scale_name(content.design, content.two_level_scale.name)
-        yield f"The {log}{name} in that model, however, had the prior {options['effect_prior']}."
+        prior = effect_prior_words(content)
+        yield f"The {log}{name} in that model, however, had the prior {prior}."
     two_level = "a log ratio" if content.two_level_scale.is_ratio else "a difference"
     scales = [] if sampled == {"joint"} else [f"{two_level} in the two-level models"]
     if "joint" in sampled:

@@ -109,15 +109,19 @@ def _time_to_event(content: Content) -> Iterator[str]:
     design = content.design
     if not design.follow_up:
         return
-    by_arm = content.has_note(Kind.curves_by_arm.name)
-    group = "arm" if by_arm else "cluster"
     yield (
         f"We compared the {design.measure} {of_outcome(design, 'the event')}. Each participant's "
-        "outcome was a pseudo-value for it, from the infinitesimal jackknife of their "
-        f"{group}'s Kaplan–Meier curve."
+        "outcome was a pseudo-value for it, from the infinitesimal jackknife of their cluster's "
+        "Kaplan–Meier curve. Any curve that ended before the horizon was carried on by its arm's."
     )
-    further = "and so unrelated to a cluster's risk" if by_arm else "but may differ by cluster"
-    yield f"This assumes that censoring is independent of the event within each {group}, {further}."
+    given = ""
+    if "calibrated" in content.analyses:
+        given = ", given the covariates"
+        yield (
+            "For the calibrated analysis, the curves were weighted by the inverse probability of "
+            "not being censored, from a Cox model in each arm."
+        )
+    yield f"This assumes that censoring is independent of the event within each cluster{given}."
 
 
 def _calibration(content: Content) -> Iterator[str]:
@@ -133,6 +137,13 @@ def _calibration(content: Content) -> Iterator[str]:
     )
     if design.formula:
         yield f"Its terms included {design.formula}."
+    if not (content.as_published or SCALES[content.estimand.scale].averages_logs):
+        yield (
+            "Unlike them, we used model-robust standardization, which moves a cluster's observed "
+            "mean by predictions that leave out its intercept."
+        )
+    if content.has_note(Kind.missing_outcomes.name) and not content.as_published:
+        yield "The regression filled in missing outcomes, corrected by each arm's own slopes."
     if design.exposure:
         yield f"The logarithm of {labelled(design, design.exposure)} was an offset."
     if covariate_mix(content) == "clusters":
@@ -147,8 +158,13 @@ def _mean(content: Content) -> Iterator[str]:
     yield from sentences
     if SCALES[target.scale].averages_logs:
         yield "Comparing geometric means follows Hayes and Moulton (2017)."
-    if content.mean.lower is None:
-        yield "No standard error or confidence interval could be computed for it."
+    newcombe = "Newcombe's score interval (MOVER), as an arm had fewer than 10 events or non-events"
+    if not content.mean.se:
+        yield (
+            f"We report {newcombe}."
+            if design.few_events
+            else "No standard error or confidence interval could be computed for it."
+        )
         return
     interval = f"the {percent(target.level)} confidence interval used the t distribution"
     if (design.imputations or 1) > 1:
@@ -158,6 +174,8 @@ def _mean(content: Content) -> Iterator[str]:
         )
     else:
         yield f"{error}, and {interval} with {presenter(content).degrees_of_freedom()}."
+    if design.few_events:
+        yield f"It was widened to hold {newcombe}."
 
 
 def _other_scales(content: Content) -> Iterator[str]:

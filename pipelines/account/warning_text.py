@@ -23,14 +23,12 @@ WARNINGS = {
     "the intervention affected recruitment, weighting clusters by their size is biased.",
     Kind.calibration_costs: "Calibration made the estimate much less precise than the crude one. "
     "Check the covariates for wrong values, and report both.",
-    Kind.calibration_differs: "A model-robust check gives another estimate than the calibration, "
-    "which may therefore be biased. Report both.",
     Kind.exact_fit: "The covariates determine the outcome exactly. Check that none was derived "
     "from it.",
     Kind.extrapolation: "An estimated mean lies outside the range of the outcomes, so it rests on "
     "extrapolation.",
-    Kind.few_events: "An arm has fewer than 10 events, or non-events. The interval can then be too "
-    "narrow, so report the permutation test too.",
+    Kind.few_events: "An arm has fewer than 10 events, or non-events, so the interval was widened "
+    "to hold Newcombe's.",
     Kind.large_pair: "One pair is far larger than the others, and may be a catch-all for clusters "
     "that were not matched.",
     Kind.large_strata: "Most of the pairs hold four or more clusters, and so are strata. "
@@ -59,16 +57,12 @@ WARNINGS = {
     Kind.reversed_arms: "The arms' labels suggest that control and intervention were swapped.",
     Kind.separation: "A covariate predicts some participants' outcomes perfectly. Check that it "
     "was measured before randomization, or merge a rare category.",
-    Kind.short_follow_up: "Follow-up ends before the horizon in some clusters, so their risk "
-    "is understated.",
-    Kind.slopes_differ: "The estimate changes if each arm has its own slopes for the covariates, "
-    "which is safer when many outcomes are missing.",
     Kind.small_population: "Some clusters' populations are smaller than their numbers of "
     "participants.",
     Kind.subgroup_losses: "Over half of a subgroup could not be analysed. Its estimate, and the "
     "test of interaction, may not hold for the subgroup as a whole.",
-    Kind.unlike_observed: "An arm's estimated mean is far from its observed one, because of the "
-    "weighting or the covariates. Explain that to the reader.",
+    Kind.unlike_observed: "The effects for the average cluster and for the average participant "
+    "are over a standard error apart. Say which one is reported, or report both.",
     Kind.unmeasured_units: "Some clusters have no value of a covariate, so any imbalance in it "
     "remains there.",
     Kind.dropped_pairs: "Some {groups} lack an arm or its outcomes, or some participants a "
@@ -79,8 +73,6 @@ WARNINGS = {
     "left out.",
     Kind.no_variation: "Every {unit} shows the same effect, so there is no interval. Real data "
     "rarely do this: check them.",
-    Kind.read_as_difference: "A prior or a threshold was read as a difference, although the "
-    "effect is a ratio.",
     Kind.read_as_logarithm: "The prior on the effect is for the log ratio, so its centre of 1 is "
     "a ratio of 2.7, and not no effect.",
     Kind.read_as_proportion: "A prior or a threshold was read as a difference of proportions, "

@@ -1,15 +1,16 @@
 """The analyses of a study: crude, then calibrated, then adjusted."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
-from paircal.models.calibration.standardising import Calibration, calibrate
+from paircal.models.calibration.standardising import calibrate
+from paircal.models.estimators.few_events import Events
 from paircal.models.estimators.mean_estimator import MeanEstimator
 from paircal.models.support.arrays import Flags, Floats
 from paircal.models.support.errors import InputError, NoEffectError
 from paircal.models.support.mentions import mention
+from paircal.models.trial.assignment import ARMS
 from paircal.models.trial.estimand import Estimand
 from paircal.models.trial.scales import DIFFERENCE
 from paircal.models.trial.trial import Trial
@@ -18,21 +19,15 @@ from paircal.pipelines.analysis.checks.irregularities import (
     cluster_names,
     note_clusters,
     note_columns,
+    note_extrapolation,
     note_few,
-    note_one_arm_categories,
     note_one_arm_covariates,
-    note_one_arm_slopes,
     note_unadjusted,
     note_unmeasured,
 )
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.prepare.study import Study
 from paircal.pipelines.spec.analysis_options import Settings
-
-_BY_ARM = (
-    "The calibration regression has slopes for each arm. The permutation tests keep common "
-    "slopes, which do not depend on the assignment, so their estimates differ from the others."
-)
 
 
 @dataclass(frozen=True)
@@ -52,10 +47,6 @@ class Analysis:
         Whether its Σ rests on one pooled variance, and not on each cluster's own.
     primary : bool
         Whether its `mean` is the result's answer.
-    common : MeanEstimator or None
-        Where the slopes are by arm, the same analysis with common ones.
-    calibrations : list of Calibration
-        Each trial's, if the analysis rests on one.
     without_likelihood : str or None
         The option, if any, under which no model of the participants' outcomes applies.
     """
@@ -66,22 +57,7 @@ class Analysis:
     kept: list[Flags] = field(default_factory=list)
     pooled_variance: bool = False
     primary: bool = False
-    common: MeanEstimator | None = None
-    calibrations: list[Calibration] = field(default_factory=list)
     without_likelihood: str | None = None
-
-    @cached_property
-    def robust(self) -> MeanEstimator:
-        """What `mean_robust` compares: the means that check a calibrated analysis."""
-        estimand = self.estimator.estimand
-        return MeanEstimator.imputed(
-            [MeanEstimator.robust(fit, estimand) for fit in self.calibrations]
-        )
-
-    @property
-    def permuted(self) -> MeanEstimator:
-        """What the permutation tests use. Its regression must not depend on the assignment."""
-        return self.common or self.estimator
 
     @property
     def calibrated(self) -> bool:
@@ -106,9 +82,7 @@ def with_adjusted(
     """Add the last analysis adjusted for any cluster covariates, and mark the primary one."""
     adjusted, notes = adjust(analyses[-1].estimator, columns)
     if adjusted:
-        last = analyses[-1]
-        common = last.common.adjusted(adjusted.covariates) if last.common else None
-        analyses = [*analyses, replace(last, name="adjusted", estimator=adjusted, common=common)]
+        analyses = [*analyses, replace(analyses[-1], name="adjusted", estimator=adjusted)]
     return [*analyses[:-1], replace(analyses[-1], primary=True)], notes
 
 
@@ -120,35 +94,34 @@ def study_analyses(study: Study, settings: Settings) -> tuple[list[Analysis], li
     prefer_pooled = at_limit or estimand.two_level_scale.is_ratio
     pooled = settings.within_variance == "pooled" if settings.within_variance else prefer_pooled
     notes = [note for trial in trials for note in note_clusters(trial, estimand, pooled)]
-    if study.follow_ups:
-        notes += note_few({"event": study.follow_ups[0].events})
-    crude = [_checked(MeanEstimator.crude(trial, estimand, pooled), trial) for trial in trials]
-    unused = [np.zeros(len(trial.columns), dtype=bool) for trial in trials]
-    analyses = [Analysis("crude", MeanEstimator.imputed(crude), trials, unused, pooled)]
+    if events := _events(study):
+        notes += note_few(events.counts)
 
-    fits = [calibrate(trial) for trial in trials] if all(t.columns for t in trials) else []
+    def combined(sets: list[MeanEstimator]) -> MeanEstimator:
+        sets = [replace(each, events=events) for each in sets]
+        for each, trial in zip(sets, trials, strict=True):
+            _check_exists(each, trial)
+        return MeanEstimator.imputed(sets)
+
+    crude = combined([MeanEstimator.crude(trial, estimand, pooled) for trial in trials])
+    unused = [np.zeros(len(trial.columns), dtype=bool) for trial in trials]
+    analyses = [Analysis("crude", crude, trials, unused, pooled)]
+
+    fits = []
+    if all(trial.columns for trial in trials):
+        fits = [calibrate(each.to_calibrate()) for each in study.sets]
     notes += [note for fit in fits for note in note_columns(fit)]
     if fits and all(each.fit.kept.any() for each in fits):
-        calibrated = _calibrated(fits, estimand, pooled)
-        if settings.slopes_by_arm:
-            by_arm = [calibrate(fit.trial.with_slopes_by_arm()) for fit in fits]
-            notes += [note for fit in by_arm for note in note_columns(fit)]
-            notes += list(note_one_arm_categories(study)) or note_one_arm_slopes(fits[0], by_arm[0])
-            notes.append(Kind.slopes_by_arm.note(_BY_ARM))
-            calibrated = replace(_calibrated(by_arm, estimand, pooled), common=calibrated.estimator)
-        analyses.append(calibrated)
+        calibrated = combined([MeanEstimator.calibrated(fit, estimand, pooled) for fit in fits])
+        notes += note_extrapolation(fits[0].trial, calibrated.means)
+        fitted, kept = [each.trial for each in fits], [each.fit.kept for each in fits]
+        analyses.append(Analysis("calibrated", calibrated, fitted, kept, pooled))
     elif study.sets[0].covariates:
         message = "No covariate is left to calibrate on, so there is no calibrated analysis."
         notes.append(Kind.dropped_covariates.note(message))
-    elif settings.slopes_by_arm:
-        notes.append(
-            Kind.not_available.note(
-                f"{mention('slopes')} changed nothing: there are no {mention('covariates')}."
-            )
-        )
     notes += [*note_unmeasured(study), *note_one_arm_covariates(study)]
     notes += note_unadjusted(study, fits[0] if fits else None)
-    in_mix = len(analyses) > 1 and not trials[0].equal_cluster_mix
+    in_mix = len(analyses) > 1 and estimand.has_paper_means and not trials[0].equal_cluster_mix
     if study.columns.population and not (in_mix or estimand.weighting.uses_sizes):
         message = (
             f"{mention('population')} changed nothing: here clusters count equally, whatever "
@@ -162,26 +135,31 @@ def study_analyses(study: Study, settings: Settings) -> tuple[list[Analysis], li
     analyses = [replace(a, without_likelihood=study.columns.without_likelihood) for a in analyses]
     analyses, more = with_adjusted(analyses, columns)
     _check_possible(analyses[-1], study)
-    if estimand.two_level_scale.is_ratio:
-        for analysis in analyses:
-            # This refuses a ratio that does not exist, before anything is pooled.
-            _ = analysis.estimator.differences
     return analyses, notes + more
 
 
-def _calibrated(fits: list[Calibration], estimand: Estimand, pooled: bool) -> Analysis:
-    each_set = [
-        _checked(MeanEstimator.calibrated(fit, estimand, pooled), fit.trial) for fit in fits
-    ]
-    trials, kept = [each.trial for each in fits], [each.fit.kept for each in fits]
-    estimator = MeanEstimator.imputed(each_set)
-    return Analysis("calibrated", estimator, trials, kept, pooled, calibrations=fits)
+def _events(study: Study) -> Events | None:
+    """Those of a count, a time to an event, or an outcome of 0 and 1 in any family."""
+    trial, columns, events = study.sets[0].trial, study.columns, study.events
+    if events is None and trial.outcome_range == (0, 1):
+        if not np.isin(trial.outcome[trial.observed], (0, 1)).all():
+            return None
+        events = np.mean([each.trial.arm_events for each in study.sets], axis=0)
+    if events is None:
+        return None
+    if trial.family.counts_events:
+        return Events({"event": events}, trial.effective_sizes, np.inf)
+    others = trial.assignment.arm_sums(trial.cluster_outcomes) - events
+    most = columns.horizon if columns.horizon and columns.restricted_mean else 1.0
+    return Events({"event": events, "non-event": others}, trial.effective_sizes, most)
 
 
 def _check_possible(primary: Analysis, study: Study) -> None:
-    """Refuse a ratio of means that cannot be, such as a risk above 1."""
-    scale, means = primary.estimator.estimand.scale, primary.estimator.arm_means
-    if not scale.is_ratio or study.allows(means):
+    """Refuse a ratio of means that cannot be, such as a risk above 1, or a difference as absurd."""
+    estimator = primary.estimator
+    scale, means = estimator.estimand.scale, estimator.arm_means
+    too_large = estimator.events and abs(means[1] - means[0]) > estimator.events.most * (1 + 1e-12)
+    if study.allows(means) or not (scale.is_ratio or too_large):
         return
     rule, remedy = study.columns.distribution.possible_mean, mention("scale", "difference")
     if study.columns.follow_up:
@@ -190,30 +168,48 @@ def _check_possible(primary: Analysis, study: Study) -> None:
         remedy += f" or {mention('scale', 'odds-ratio')}"
     raise NoEffectError(
         f"The {primary.name} {scale.name} would compare {means[0]:.3g} (control) with "
-        f"{means[1]:.3g} (intervention), and each must be {rule}. Use {remedy}."
+        f"{means[1]:.3g} (intervention), and each must be {rule}. Use "
+        f"{'fewer covariates' if too_large else remedy}."
     )
 
 
 def _check_estimand(study: Study, estimand: Estimand) -> None:
-    columns, trial = study.columns, study.sets[0].trial
+    columns = study.columns
     for option, scale in (("scale", estimand.scale), ("two_level_scale", estimand.two_level_scale)):
         if not scale.suits(columns.distribution):
             raise InputError(
                 f"{mention(option, scale.name)} needs {mention('family', 'binomial')}, not "
                 f"{columns.family}."
             )
-    has_sizes = columns.population or columns.row_weights or not trial.counts_by_cluster
-    if estimand.weighting.uses_sizes and not has_sizes:
+    if estimand.scale.averages_logs:
+        _check_not_rare(study)
+    if estimand.weighting.uses_sizes and not study.has_sizes:
         raise InputError(
             f"With one count a cluster, {mention('weights', estimand.weighting.name)} needs the "
             f"clusters' sizes. Give {mention('population')}, which can be the column of exposures."
         )
 
 
-def _checked(estimator: MeanEstimator, trial: Trial) -> MeanEstimator:
-    if np.isfinite(estimator.effect):
-        return estimator
+def _check_not_rare(study: Study) -> None:
+    """Half an event stands in for a cluster's none, which will do only for a few clusters."""
+    for trial in (each.trial for each in study.sets if not each.trial.family.linear):
+        empty = trial.assignment.arm_sums((trial.cluster_means == 0).astype(float))
+        clusters = np.bincount(trial.assignment.arm)
+        if (rare := 10 * empty > clusters).any():
+            arm = rare.argmax()
+            raise NoEffectError(
+                f"There are no events in {empty[arm]:.0f} of the {ARMS[arm]} arm's "
+                f"{clusters[arm]} clusters. With over a tenth, a geometric ratio is badly biased. "
+                f"Use {mention('scale', 'ratio')}."
+            )
+
+
+def _check_exists(estimator: MeanEstimator, trial: Trial) -> None:
+    """With few events a ratio may be 0 or infinite, since it still has Newcombe's interval."""
     scale = estimator.estimand.scale
+    at_limit = estimator.has_few_events and np.isinf(estimator.effect)
+    if np.isfinite(estimator.effect) or at_limit:
+        return
     if scale.averages_logs:
         clusters = cluster_names(trial, np.isnan(estimator.sets[0].averaged(scale)))
         cause = f"the mean is not above 0 in {clusters}"

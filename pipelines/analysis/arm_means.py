@@ -7,22 +7,23 @@ import numpy as np
 
 from paircal.models.support.arrays import Floats
 from paircal.models.trial.assignment import ARMS
-from paircal.models.trial.scales import SCALES
+from paircal.models.trial.scales import DIFFERENCE, SCALES
 from paircal.models.trial.survival import KaplanMeier
 from paircal.models.trial.trial import Trial
-from paircal.pipelines.analysis.analyses import Analysis
+from paircal.pipelines.analysis.analyses import Analysis, study_analyses
 from paircal.pipelines.analysis.findings import Finding
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.prepare.follow_up import FollowUp
 from paircal.pipelines.prepare.study import Study
 from paircal.pipelines.results.content import Design
 from paircal.pipelines.results.tables import Arm, OtherScale, SurvivalPoint
+from paircal.pipelines.spec.analysis_options import Settings
 
 _CURVE_STEPS = 60
 
 
 def arm_findings(
-    analyses: list[Analysis], design: Design, study: Study, level: float
+    analyses: list[Analysis], design: Design, study: Study, settings: Settings
 ) -> Iterator[Finding]:
     """The tables `arms`, `scales` and `survival`."""
     trials, analysed = analyses[0].trials, study.analysed
@@ -34,7 +35,11 @@ def arm_findings(
     outcomes = trials[0].assignment.arm_sums(trials[0].cluster_outcomes)
     observed_means, observed_sds = np.mean([_observed(trial) for trial in trials], axis=0)
     scales = [each for each in SCALES.values() if each.suits(family) and not each.averages_logs]
-    for analysis in analyses:
+    arithmetic, level = analyses, settings.level
+    if settings.estimand.scale.averages_logs and events is not None and analyses[-1].calibrated:
+        # A geometric ratio keeps the paper's calibrated means, and the other scales do not.
+        arithmetic = study_analyses(study, replace(settings, scale=DIFFERENCE.name))[0]
+    for analysis, of_means in zip(analyses, arithmetic, strict=True):
         estimator = analysis.estimator
         means = estimator.arm_means
         if not (possible := study.allows(means)):
@@ -60,8 +65,8 @@ def arm_findings(
                 median_follow_up=_median_time(follow_up.arm_curves[at]) if follow_up else None,
             )
         for scale in [] if events is None else scales:
-            other = estimator.on_scale(scale)
-            if scale == estimator.estimand.scale or not np.isfinite(other.effect):
+            other = of_means.estimator.on_scale(scale)
+            if scale == estimator.estimand.scale or np.isnan(other.effect):
                 continue
             if not scale.is_ratio or (possible and study.allows(other.arm_means)):
                 values = {k: v for k, v in vars(other.estimate(level)).items() if k != "tau2"}

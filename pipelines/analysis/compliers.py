@@ -32,6 +32,12 @@ def complier_findings(study: Study, primary: Analysis, settings: Settings) -> It
             f"{mention('scale', settings.scale)}. Use {mention('scale', 'difference')}."
         )
     received, notes = read_received(study, name)
+    if primary.estimator.has_few_events:
+        yield Kind.not_available.note(
+            "There is no effect among compliers with so few events, as its interval would be too "
+            "narrow."
+        )
+        return
     uptake = _uptake(primary, received)
     found = complier_effect(primary.estimator, uptake, settings.level)
     each_set = zip(primary.trials, received, strict=True)

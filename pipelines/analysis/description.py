@@ -19,12 +19,12 @@ from paircal.models.trial.balance_and_dependence import (
 from paircal.models.trial.intracluster import Clustering
 from paircal.models.trial.trial import Trial
 from paircal.pipelines.analysis.analyses import Analysis
-from paircal.pipelines.analysis.findings import Finding
+from paircal.pipelines.analysis.findings import Finding, PrivateColumn
 from paircal.pipelines.limits import MAX_DESIGN_COLUMNS
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.prepare.cluster_covariates import ClusterColumn
 from paircal.pipelines.prepare.covariates import Covariate
-from paircal.pipelines.prepare.identifying import small_clusters
+from paircal.pipelines.prepare.identifying import shows_people, small_clusters
 from paircal.pipelines.prepare.study import Study
 from paircal.pipelines.results.content import Design
 from paircal.pipelines.results.tables import Balance, Baseline, ClustersByArm
@@ -50,7 +50,10 @@ def describe(study: Study, primary: Analysis, settings: Settings) -> tuple[Desig
         found += _cluster_baseline(column, data_set.trial.assignment.arm)
     design = _design(study, primary, clusterings, settings.level)
     named = bool(study.columns.cluster)
-    if small := small_clusters(data_set.trial, data_set.rows, study.cohorts[0], named):
+    every = [*data_set.covariates, *study.described]
+    found += [PrivateColumn(each.name) for each in every if shows_people(each, data_set.trial)]
+    small = small_clusters(data_set.trial, data_set.rows, study.cohorts[0], named)
+    if small or any(note.code == Kind.identifiable_clusters.name for note in study.notes):
         design = replace(design, small_clusters=True)
         found.append(_note_small_clusters(small, design, settings))
     return design, found
@@ -61,9 +64,8 @@ def _note_small_clusters(count: int, design: Design, settings: Settings) -> Note
     consequence = f"Nothing by {design.scheme.unit} is saved or exported, unless you give {flag}."
     if settings.keep_small_cells:
         consequence = f"With {flag}, saved files show them, so share those as you would the data."
-    return Kind.identifiable_clusters.note(
-        f"There are only one or two people's outcomes in {counted(count, 'cluster')}. {consequence}"
-    )
+    cause = f"There are only one or two people's outcomes in {counted(count, 'cluster')}. "
+    return Kind.identifiable_clusters.note(cause + consequence if count else consequence)
 
 
 def _design(study: Study, primary: Analysis, clusterings: list[Clustering], level: float) -> Design:
@@ -71,7 +73,7 @@ def _design(study: Study, primary: Analysis, clusterings: list[Clustering], leve
     trial, covariates = data_set.trial, [covariate.name for covariate in data_set.covariates]
     checks = np.mean([[*each.icc(level), *each.matching()] for each in clusterings], axis=0)
     icc, icc_lower, icc_upper, matching, true_matching, gain = map(finite, checks)
-    in_fit = primary.trials[0].sources[primary.kept[0]]
+    in_fit = np.flatnonzero(primary.kept[0])
     used = {name for column in in_fit for name in data_set.design.sources[column]}
     named = [columns.outcome, *covariates, *columns.subgroups, *columns.describe]
     named += filter(
@@ -99,7 +101,7 @@ def _design(study: Study, primary: Analysis, clusterings: list[Clustering], leve
         calibrated_on=[name for name in covariates if name in used],
         randomized=columns.scheme.name,
         formula=" + ".join(in_use) or None,
-        slopes_by_arm=primary.common is not None,
+        few_events=primary.estimator.has_few_events,
         adjusted_for=list(primary.adjusted_for),
         df=finite(primary.estimator.comparison.df),
         within_variance="pooled" if primary.pooled_variance else "own",

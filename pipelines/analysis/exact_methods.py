@@ -7,7 +7,8 @@ from paircal.models.estimators.estimate import Estimate
 from paircal.models.pooling import likelihood
 from paircal.models.pooling.differences import FirstLevel, PairDifferences, harmonic_mean
 from paircal.models.pooling.exact import bayes_factor, exact_posterior
-from paircal.models.pooling.posterior import Posterior, Variant, marginal_likelihood
+from paircal.models.pooling.marginal import Variant, marginal_likelihood
+from paircal.models.pooling.posterior import Posterior
 from paircal.models.pooling.quadrature import ImproperError
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.pooling.shrinkage import shrunken_differences
@@ -37,17 +38,6 @@ def mean_normal(analysis: Analysis, settings: Settings) -> Pooled:
     return analysis.estimator.estimate(settings.level, normal=True), []
 
 
-def mean_robust(analysis: Analysis, settings: Settings) -> Pooled:
-    """`mean` of the robust cluster means."""
-    estimate = analysis.robust.estimate(settings.level)
-    if analysis.robust.has_interval:
-        return estimate, []
-    message = analysis.estimator.scheme.worded(
-        "mean_robust has no interval, as its {units} give no standard error above 0."
-    )
-    return estimate, [Kind.not_available.note(message)]
-
-
 def _with_zero_explained(analysis: Analysis, estimate: Estimate, *found: Finding) -> Pooled:
     message = analysis.estimator.scheme.worded(
         "Where τ² is 0, the {units} differ no more than their standard errors predict, so the "
@@ -61,7 +51,7 @@ def _with_zero_explained(analysis: Analysis, estimate: Estimate, *found: Finding
 
 def ml(analysis: Analysis, settings: Settings) -> Pooled:
     """Two-level maximum likelihood."""
-    differences = analysis.estimator.differences
+    differences = analysis.estimator.textbook_differences
     return _with_zero_explained(
         analysis, likelihood.maximum_likelihood(differences, settings.level)
     )
@@ -69,7 +59,7 @@ def ml(analysis: Analysis, settings: Settings) -> Pooled:
 
 def profile(analysis: Analysis, settings: Settings) -> Pooled:
     """The profile-likelihood interval."""
-    differences = analysis.estimator.differences
+    differences = analysis.estimator.textbook_differences
     return _with_zero_explained(
         analysis, likelihood.profile_likelihood(differences, settings.level)
     )
@@ -77,7 +67,7 @@ def profile(analysis: Analysis, settings: Settings) -> Pooled:
 
 def reml(analysis: Analysis, settings: Settings) -> Pooled:
     """REML with the Knapp–Hartung interval, and its Q, I² and prediction interval."""
-    differences = analysis.estimator.differences
+    differences = analysis.estimator.textbook_differences
     estimate, spread = likelihood.restricted_likelihood(differences, settings.level)
     values = asdict(spread)
     lower, upper = values.pop("prediction_lower"), values.pop("prediction_upper")
@@ -115,14 +105,15 @@ def posterior_if_any(
 def note_narrow_prior(
     methods: str, first: FirstLevel, posterior: Posterior, settings: Settings
 ) -> list[Finding]:
-    """Caution where the default prior, which is scaled to the sampling error s₀, pulls τ down."""
+    """Caution where the paper's prior, which is scaled to the sampling error s₀, pulls τ down."""
     s0 = harmonic_mean(first.prior_variances) ** 0.5
     few = first.contrast_count < _ENOUGH_PAIRS
-    if not (settings.prior == DEFAULT_PRIOR and few and posterior.tau_median > 2 * s0):
+    papers = settings.as_published and settings.prior == DEFAULT_PRIOR
+    if not (papers and few and posterior.tau_median > 2 * s0):
         return []
     message = (
         f"For {methods}, τ is about {posterior.tau_median / s0:.1f} times the sampling error. With "
-        f"only {posterior.likelihood.size}, the default prior then pulls τ down and narrows the "
+        f"only {posterior.likelihood.size}, the paper's prior then pulls τ down and narrows the "
         "interval."
     )
     jeffreys = replace(settings.second_level, prior=Prior(FORMS["jeffreys"]))

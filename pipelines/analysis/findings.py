@@ -1,5 +1,6 @@
 """What the parts of an analysis return, and the step from there to a result's content."""
 
+import math
 import platform
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -26,7 +27,7 @@ from paircal.pipelines.spec.analysis_options import Settings
 from paircal.pipelines.spec.spelling import saved_wording, shown_notes
 
 # Raise this whenever the same data and options come to give other numbers.
-DEFINITIONS = 3
+DEFINITIONS = 4
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,13 @@ class PrivateText:
     saved: str
 
 
+@dataclass(frozen=True)
+class PrivateColumn:
+    """A column whose baseline entries would describe one or two people, which they do not show."""
+
+    name: str
+
+
 Finding = (
     Entry
     | Note
@@ -77,20 +85,24 @@ Finding = (
     | NamedPosterior
     | Conclusion
     | PrivateText
+    | PrivateColumn
 )
 
 
-def transformed_back(found: list[Finding], scale: Scale) -> list[Finding]:
-    """A two-level fit's findings, with its pairs' and new pair's log ratios as ratios."""
+def on_outcome_scale(found: list[Finding], scale: Scale, most: float) -> list[Finding]:
+    """A two-level fit's findings, with its pairs' and new pair's log ratios as ratios.
 
-    def as_ratio(entry: Prediction | PairEffect) -> Finding:
-        logs = {name: vars(entry).get(name) for name in ("estimate", "lower", "upper")}
-        ratios = vars(Estimate(**logs).exponentiated())
-        return replace(entry, scale=scale.name, **{n: ratios[n] for n in logs if n in vars(entry)})
+    The limits of differences are kept within `most` of 0.
+    """
 
-    if not scale.is_ratio:
+    def reported(entry: Prediction | PairEffect) -> Finding:
+        own = {n: vars(entry)[n] for n in ("estimate", "lower", "upper") if n in vars(entry)}
+        row = Estimate(**own).exponentiated() if scale.is_ratio else Estimate(**own).clipped(most)
+        return replace(entry, scale=scale.name, **{name: vars(row)[name] for name in own})
+
+    if not scale.is_ratio and math.isinf(most):
         return found
-    return [as_ratio(each) if isinstance(each, Prediction | PairEffect) else each for each in found]
+    return [reported(each) if isinstance(each, Prediction | PairEffect) else each for each in found]
 
 
 @cache
@@ -148,4 +160,5 @@ def gather(
         {each.name: each.draws for each in sampled},
         Unsaved({each.name: each.builders for each in sampled}, settings.second_level),
         private_text=private_text,
+        private_columns=[each.name for each in found if isinstance(each, PrivateColumn)],
     )

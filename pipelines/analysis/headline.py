@@ -1,5 +1,6 @@
 """The primary result in two sentences that a paper could use."""
 
+from paircal.models.trial.families import FAMILIES
 from paircal.models.trial.scales import DIFFERENCE, RATIO, SCALES
 from paircal.pipelines.results.content import Design, Target
 from paircal.pipelines.results.entries import Tables
@@ -27,8 +28,10 @@ def headline(design: Design, estimand: Target, primary: Effect, tables: Tables) 
     if chances := tables.probabilities_of(primary):
         return _bayesian(design, estimand, primary, chances)
     uncertainty = "no interval can be given: see the notes"
-    if primary.lower is not None:
-        uncertainty = f"{percent(estimand.level)} CI {interval}; {p_words(primary.p_value)}"
+    if primary.lower is not None or primary.upper is not None:
+        uncertainty = f"{percent(estimand.level)} CI {interval}"
+        if primary.p_value is not None:
+            uncertainty += f"; {p_words(primary.p_value)}"
     elif primary.p_value is not None:
         uncertainty = f"{p_words(primary.p_value)}; this test gives no interval"
     effect = (
@@ -36,11 +39,21 @@ def headline(design: Design, estimand: Target, primary: Effect, tables: Tables) 
         f"{estimate} ({uncertainty})"
     )
     # The arms' means are those of `mean`, and would not add up to another method's effect.
-    if primary.method != "mean" or design.outcome is None:
+    if primary.method != "mean" or design.outcome is None or _impossible(design, primary, tables):
         return f"{_subject(design)}, the {effect}."
     plain = f"{_arms(design, primary, tables)} The {effect}"
     fuller = plain + _other_scale(design, primary, tables)
     return f"{fuller if len(fuller.split()) <= _MOST_WORDS else plain}."
+
+
+def _impossible(design: Design, primary: Effect, tables: Tables) -> bool:
+    """Whether adjusting has carried an arm's risk, rate or time out of its range."""
+    if design.follow_up:
+        low, high = 0.0, float(design.horizon or 0) if design.restricted_mean else 1.0
+    else:
+        low, high = FAMILIES[str(design.family)].bounds
+    means = primary_means(primary, tables)
+    return not all(mean is not None and low - 1e-12 <= mean <= high + 1e-12 for mean in means)
 
 
 def _subject(design: Design) -> str:
@@ -68,6 +81,8 @@ def _bayesian(design: Design, estimand: Target, primary: Effect, chances: Probab
 def _numbers(design: Design, effect: Effect | OtherScale) -> tuple[str, str]:
     """An estimate with any unit, and its interval."""
     estimate, interval = effect_numbers(design, effect, effect)
+    if effect.estimate is None and effect.is_ratio and effect.upper is None:
+        return "infinite", interval
     return f"{estimate} percentage points" if in_points(design, effect) else estimate, interval
 
 

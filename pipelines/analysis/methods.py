@@ -42,18 +42,17 @@ class Method:
     wording : MethodWording
         Templates, which a `Scheme` fills in.
     two_level : bool
-        Whether it pools differences by their covariance, whatever the scale and weights.
+        Whether it is a model of the pairs' differences and their covariance.
     own_variances : bool
         Whether it uses each cluster's own variance, whatever --within-variance says.
     models_rows : bool
         Whether it has a likelihood for each participant's outcome.
-    permutes : bool
     bayesian : bool
     sampled : bool
     analyses : tuple of str
         The analyses that it applies to.
-    default : bool
-        Whether it runs without being named.
+    default, published : bool
+        Whether it runs without being named: by default, and as published.
     brief : bool
         Whether the command prints it for the primary analysis without being asked for every method.
     lacks : callable
@@ -68,19 +67,23 @@ class Method:
     two_level: bool = False
     own_variances: bool = False
     models_rows: bool = False
-    permutes: bool = False
     bayesian: bool = False
     sampled: bool = False
     analyses: tuple[str, ...] = (*_UNADJUSTED, "adjusted")
-    default: bool = True
+    default: bool = False
+    published: bool = True
     brief: bool = False
     lacks: Callable[[str, Estimand, Scheme], str | None] = lambda analysis, estimand, scheme: None
     unsuited: Callable[[Family, Settings], str | None] = lambda family, settings: None
 
-    @property
-    def one_spread(self) -> bool:
-        """Whether it assumes that the clusters vary alike in both arms."""
-        return self.two_level or self.permutes
+    def runs_unasked(self, settings: Settings) -> bool:
+        """Whether it runs where no method is named."""
+        usual = self.published if settings.as_published else self.default
+        return usual and (settings.sampling or not self.sampled)
+
+    def by_precision(self, as_published: bool) -> bool:
+        """Whether it weighs the pairs by their precision, and not as the estimand does."""
+        return self.two_level and (as_published or not self.bayesian)
 
 
 def _sampled(name: str, *arguments: str) -> Compute:
@@ -105,18 +108,9 @@ def _regression_lacks(analysis: str, estimand: Estimand, scheme: Scheme) -> str 
     if not estimand.two_level_scale.is_ratio:
         return None
     return (
-        f"There is no bayes_regression with {mention('two_level_scale')}, which needs one pooled "
-        "variance. joint is a Bayesian regression that gives ratios."
+        "There is no bayes_regression for a ratio, which needs one pooled variance. joint is a "
+        "Bayesian regression that gives ratios."
     )
-
-
-def _robust_is_needless(family: Family, settings: Settings) -> str | None:
-    scale = settings.estimand.scale
-    if scale.averages_logs:
-        return f"mean_robust cannot give {mention('scale', scale.name)}."
-    if family.linear and not (scale.is_ratio or settings.slopes_by_arm):
-        return "mean_robust adds nothing to mean for a gaussian difference with common slopes."
-    return None
 
 
 def _joint_is_unsuited(family: Family, settings: Settings) -> str | None:
@@ -155,6 +149,7 @@ METHODS = {
             "The average over {units}, with {error} and a t interval. It needs no "
             "model for how {units} differ, which is why it is the default.",
         ),
+        default=True,
     ),
     "mean_normal": Method(
         exact.mean_normal,
@@ -164,18 +159,6 @@ METHODS = {
         ),
         analyses=_UNADJUSTED,
     ),
-    "mean_robust": Method(
-        exact.mean_robust,
-        MethodWording(
-            "Average, model-robust",
-            "A check on the calibration. It compares the clusters' residuals from a prediction "
-            "that has no intercept for each cluster, and so does not need the regression to be "
-            "right.",
-            "model-robust standardization, which does not need the regression to be right",
-        ),
-        analyses=("calibrated",),
-        unsuited=_robust_is_needless,
-    ),
     "mean_permutation": Method(
         permuted_mean,
         MethodWording(
@@ -184,7 +167,7 @@ METHODS = {
             "and rest on the trial having been randomized in that way.",
             _FLIPS,
         ),
-        permutes=True,
+        default=True,
         brief=True,
         lacks=_permutation_lacks,
     ),
@@ -215,7 +198,6 @@ METHODS = {
             "Permuted likelihood", "The ml estimate, tested by flipping the pairs' signs.", _FLIPS
         ),
         two_level=True,
-        permutes=True,
         analyses=_UNADJUSTED,
     ),
     "reml": Method(
@@ -237,6 +219,7 @@ METHODS = {
         ),
         two_level=True,
         bayesian=True,
+        default=True,
         brief=True,
     ),
     "bayes": Method(
@@ -249,6 +232,7 @@ METHODS = {
         ),
         two_level=True,
         bayesian=True,
+        default=True,
         brief=True,
         sampled=True,
     ),
@@ -261,6 +245,7 @@ METHODS = {
         ),
         two_level=True,
         bayesian=True,
+        default=True,
         brief=True,
         own_variances=True,
         models_rows=True,
@@ -279,7 +264,7 @@ METHODS = {
         bayesian=True,
         sampled=True,
         analyses=("crude", "calibrated"),
-        default=False,
+        published=False,
         lacks=joint_lacks,
         unsuited=_joint_is_unsuited,
     ),
@@ -378,7 +363,7 @@ def choose_methods(
             raise InputError(str(reasons[0]))
         if reason := unsuited[name]:
             raise InputError(f"{reason} Leave it out of {flag}.")
-    usual = {n for n, m in METHODS.items() if m.default and (settings.sampling or not m.sampled)}
+    usual = {name for name, method in METHODS.items() if method.runs_unasked(settings)}
     suited = [name for name in METHODS if name not in unsupported]
     wanted = named if settings.methods else usual
     if primary != "mean":

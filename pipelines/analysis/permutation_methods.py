@@ -16,7 +16,7 @@ from paircal.pipelines.spec.analysis_options import Settings
 
 def permuted_mean(analysis: Analysis, settings: Settings) -> Pooled:
     """The design's own test of `mean`."""
-    estimator = analysis.permuted
+    estimator = analysis.estimator
     test = estimator.permutation_test(settings.level, settings.permutations, settings.seed)
     name = "the adjusted mean_permutation" if estimator.covariates else "mean_permutation"
     notes: list[Finding] = [SampledFlips(name)] if test.monte_carlo else []
@@ -26,17 +26,17 @@ def permuted_mean(analysis: Analysis, settings: Settings) -> Pooled:
 
 def permuted_ml(analysis: Analysis, settings: Settings) -> Pooled:
     """The sign-flip test of the maximum-likelihood estimate, in each imputation by itself."""
-    estimator = analysis.permuted
-    pairs = len(estimator.differences.labels)
+    estimator = analysis.estimator
+    pairs = len(estimator.textbook_differences.labels)
     flips = Flips.up_to(ml_permutation.EXACT_LIMIT, pairs, settings.permutations, settings.seed)
     notes: list[Finding] = [SampledFlips("ml_permutation")] if flips.draws else []
 
     def estimate(each: MeanEstimator) -> float | None:
-        return likelihood.maximum_likelihood(each.differences, settings.level).estimate
+        return likelihood.maximum_likelihood(each.textbook_differences, settings.level).estimate
 
     def test(each: MeanEstimator) -> float:
-        assert isinstance(each.differences, PairDifferences)
-        return ml_permutation.p_value(each.differences, flips)
+        assert isinstance(each.textbook_differences, PairDifferences)
+        return ml_permutation.p_value(each.textbook_differences, flips)
 
     if estimator.imputations:
         tests = [(test(each), estimate(each) or 0.0) for each in estimator.imputations]

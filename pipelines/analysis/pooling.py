@@ -7,16 +7,17 @@ import numpy as np
 
 from paircal.models.estimators.mean_estimator import MeanEstimator
 from paircal.models.pooling.cluster_estimates import MOST_MODELLED, SLOW_TO_MODEL
+from paircal.models.pooling.posterior import with_normal_p_value
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.models.trial.balance_and_dependence import dependence
-from paircal.models.trial.schemes import Scheme
 from paircal.pipelines.analysis.analyses import Analysis
+from paircal.pipelines.analysis.bayesian_limits import TWO_LEVEL_BAYES, why_no_bayes_in
 from paircal.pipelines.analysis.findings import (
     Finding,
     SampledFlips,
     UsedPriors,
-    transformed_back,
+    on_outcome_scale,
 )
 from paircal.pipelines.analysis.first_level_tables import first_level_findings
 from paircal.pipelines.analysis.methods import (
@@ -33,9 +34,6 @@ from paircal.pipelines.results.tables import Dependence, Effect
 from paircal.pipelines.spec.analysis_options import Settings
 from paircal.pipelines.spec.spelling import shown
 from paircal.pipelines.wording import listed
-
-# Past this ratio of the robust standard error to the classical one, the arms' spreads differ.
-_UNEQUAL_SPREAD = 1.15
 
 
 def pool_analyses(analyses: list[Analysis], settings: Settings) -> Iterator[Finding]:
@@ -73,6 +71,14 @@ def _why_not_run(name: str, analysis: Analysis, settings: Settings) -> str | Non
     """Any reason that a method cannot run on this analysis's rows, or give its estimand."""
     if reason := lacks_likelihood(name, analysis.without_likelihood):
         return reason
+    if name in TWO_LEVEL_BAYES and (reason := why_no_bayes_in(analysis)):
+        return reason
+    at_limit = any(trial.at_limit.any() for trial in analysis.trials)
+    if method_named(name).own_variances and at_limit and not settings.as_published:
+        return (
+            f"There is no {name} when a cluster has no events, or only events, as it would be "
+            "biased. joint is a Bayesian regression that allows for those."
+        )
     return method_named(name).lacks(analysis.name, settings.estimand, analysis.estimator.scheme)
 
 
@@ -112,19 +118,19 @@ def _pool(analysis: Analysis, names: list[str], settings: Settings) -> Iterator[
             "methods need none."
         )
         names, two_level = [name for name in names if name not in two_level], []
-    if two_level:
-        yield from _note_two_level_estimand(settings, analysis.estimator.scheme)
-    r_squared, p_value = dependence(analysis.estimator.differences)
+    r_squared, p_value = dependence(analysis.estimator.textbook_differences)
+    by_precision = [
+        name for name in names if method_named(name).by_precision(settings.as_published)
+    ]
     if not analysis.adjusted_for:
         yield Dependence(analysis=analysis.name, r_squared=r_squared, p_value=p_value)
-        if p_value < 0.05:
+        if p_value < 0.05 and by_precision:
             yield _note_dependence(analysis, r_squared, p_value)
     of_design = list(_note_allocations(analysis)) if two_level else []
-    if any(method_named(name).one_spread for name in names):
-        of_design += _note_unequal_spread(analysis)
     yield from of_design
     for name in names:
-        doubts = _doubts(analysis, method_named(name), p_value < 0.05, of_design)
+        dependent = p_value < 0.05 and name in by_precision
+        doubts = _doubts(analysis, method_named(name), dependent, of_design)
         effect, found = apply(name, analysis, settings, doubts)
         yield from (effect, *found)
 
@@ -141,27 +147,11 @@ def _announce_if_slow(analysis: Analysis) -> None:
         )
 
 
-def _note_two_level_estimand(settings: Settings, scheme: Scheme) -> Iterator[Note]:
-    scale, own = settings.estimand.scale, settings.estimand.two_level_scale
-    if (scale, settings.weights) == (own, scheme.weights):
-        return
-    pooled = f"log {own.name.replace('-', ' ')}s" if own.is_ratio else "differences"
-    message = (
-        f"{mention('scale')} and {mention('weights')} apply to the design-based methods and joint. "
-        f"The two-level methods pool {pooled}, weighing each {scheme.unit} by its precision."
-    )
-    if scale.is_ratio and not (own.is_ratio or scale.averages_logs):
-        message += f" With {mention('two_level_scale', scale.name)} they give {scale.comparison}."
-    yield Kind.two_level_estimand.note(message)
-
-
 def _doubts(analysis: Analysis, method: Method, dependent: bool, notes: list[Note]) -> list[Kind]:
     """Why a method may mislead. `notes` are those on the analysis's design."""
-    noted, doubts = {Kind[note.code] for note in notes}, []
-    if method.one_spread and Kind.unequal_spread in noted:
-        doubts.append(Kind.unequal_spread)
     if not method.two_level:
-        return doubts
+        return []
+    noted, doubts = {Kind[note.code] for note in notes}, []
     if dependent:
         doubts.append(Kind.dependence)
     own_variances = method.own_variances or not analysis.pooled_variance
@@ -192,16 +182,6 @@ def _note_allocations(analysis: Analysis) -> Iterator[Note]:
         )
 
 
-def _note_unequal_spread(analysis: Analysis) -> Iterator[Note]:
-    if (ratio := analysis.estimator.unequal_spread) > _UNEQUAL_SPREAD:
-        yield Kind.unequal_spread.note(
-            f"The arms differ in their numbers of clusters, and the {analysis.name} mean's "
-            f"standard error is {ratio:.2f} times what one spread for all clusters would give. "
-            "The permutation and two-level methods assume one spread, so they can be too "
-            "confident. Prefer mean."
-        )
-
-
 def _note_dependence(analysis: Analysis, r_squared: float, p_value: float) -> Note:
     units = analysis.estimator.scheme.units
     message = (
@@ -223,6 +203,8 @@ def no_variance_cause(analysis: Analysis) -> str:
         )
     if len(analysis.estimator.differences.values) > MOST_MODELLED:
         return f"there are over {MOST_MODELLED:,} clusters, more than that model takes"
+    if not np.isfinite(analysis.estimator.differences.values).all():
+        return "an arm's mean is at or past its limit, so there is no log ratio to model"
     units = analysis.estimator.scheme.units
     outcomes = f"the {'calibrated' if analysis.calibrated else 'crude'} outcomes"
     return f"{outcomes} vary too little within clusters, or are too few, to give {units} variances"
@@ -235,8 +217,13 @@ def apply(
     method = method_named(name)
     estimate, found = method.compute(analysis, settings)
     scale = settings.estimand.two_level_scale if method.two_level else settings.estimand.scale
-    if method.two_level and scale.is_ratio:
-        estimate, found = estimate.exponentiated(), transformed_back(found, scale)
+    if method.bayesian and settings.as_published:
+        estimate = with_normal_p_value(estimate)
+    if (method.two_level or method.bayesian) and scale.is_ratio:
+        estimate = estimate.exponentiated()
+    if method.two_level:
+        found = on_outcome_scale(found, scale, analysis.estimator.most)
+    estimate = estimate if scale.is_ratio else estimate.clipped(analysis.estimator.most)
     primary = analysis.primary and name == primary_method(settings)
     if primary and method.bayesian:
         estimate = replace(estimate, p_value=None)
@@ -274,6 +261,9 @@ def _note_few_pairs(estimator: MeanEstimator, level: float) -> Iterator[Note]:
 
 def _check_standard_error(analysis: Analysis) -> Iterator[Note]:
     estimator, name, scheme = analysis.estimator, analysis.name, analysis.estimator.scheme
+    if estimator.has_few_events:
+        # Newcombe's interval needs no standard error.
+        return
     if estimator.se == 0:
         yield Kind.no_variation.note(
             f"Every {name} {scheme.unit} shows the same effect, so the standard error is 0 and "

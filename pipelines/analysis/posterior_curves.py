@@ -15,7 +15,8 @@ from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.priors import FORMS, Prior, parse_prior
 from paircal.models.support.arrays import Floats
 from paircal.models.support.errors import InputError
-from paircal.models.trial.estimand import CONTRASTS
+from paircal.models.trial.estimand import CONTRASTS, Estimand
+from paircal.pipelines.analysis.bayesian_limits import why_no_bayes
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.exhibits import Densities, Density, OverScales
 from paircal.pipelines.results.tables import SamplerCheck
@@ -26,6 +27,12 @@ _POINTS, _SCALES = 400, 25
 def first_level_of(content: Content, analysis: str) -> FirstLevel:
     """An analysis's estimates, if they can carry a second level."""
     content.require_pairs()
+    design, target = content.design, content.estimand
+    estimand = Estimand.named(target.scale, target.weights, target.contrast)
+    has_likelihood = not (design.row_weights or design.follow_up)
+    reason = why_no_bayes(estimand, design.scheme, design.few_events, has_likelihood)
+    if reason and not content.differences[analysis].by_precision:
+        raise InputError(reason)
     try:
         _ = content.differences[analysis].spectrum
     except InputError:
@@ -126,7 +133,7 @@ def _tau_curves(x: Floats, second: SecondLevel, posterior: Posterior) -> tuple[F
     after, prior, variances = (
         _density(posterior.grid, x),
         second.prior,
-        posterior.likelihood.variances,
+        posterior.likelihood.variances_for(second.prior),
     )
     with suppress(ImproperError):
         return after, _density(prior_grid(prior, variances), x), str(prior)

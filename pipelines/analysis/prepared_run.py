@@ -9,6 +9,7 @@ from paircal.models.estimators.paired import PairedDesign
 from paircal.models.trial.schemes import PAIRED
 from paircal.pipelines.analysis.analyses import Analysis, study_analyses, with_adjusted
 from paircal.pipelines.analysis.arm_means import arm_findings
+from paircal.pipelines.analysis.bayesian_limits import check_bayesian
 from paircal.pipelines.analysis.checks.calibration_checks import check_calibration
 from paircal.pipelines.analysis.checks.missing_checks import note_missing
 from paircal.pipelines.analysis.checks.weighting_checks import note_weighting
@@ -54,6 +55,13 @@ class Prepared:
 
 def prepare_rows(data: Any, given: Mapping[str, Any]) -> Prepared:
     """Prepare a trial with one row a participant, or a cluster."""
+    prepared = prepare_trial(data, given)
+    check_bayesian(prepared.primary, prepared.settings)
+    return prepared
+
+
+def prepare_trial(data: Any, given: Mapping[str, Any]) -> Prepared:
+    """The same, without refusing a Bayesian method that would be left out."""
     columns, settings, reading = Columns.take(given), Settings.take(given), ReadOptions.take(given)
     settings = settings.for_columns(columns)
     refuse_row_models(settings.methods, columns.without_likelihood)
@@ -64,10 +72,10 @@ def prepare_rows(data: Any, given: Mapping[str, Any]) -> Prepared:
     choose_methods(settings, [analysis.name for analysis in analyses], columns.scheme)
     check_primary(analyses[-1], settings)
     design, described = describe(study, analyses[-1], settings)
-    of_arms = list(arm_findings(analyses, design, study, settings.level))
-    of_arms += note_weighting(analyses, design)
-    notes = [*note_missing(study, analyses[-1], settings), *notes]
-    notes += check_calibration(study, analyses, settings)
+    of_arms = list(arm_findings(analyses, design, study, settings))
+    of_arms += note_weighting(study, analyses[-1], settings)
+    notes = [*note_missing(study), *notes]
+    notes += check_calibration(study, analyses)
     of_subgroups = list(subgroup_findings(study, analyses[-1], settings))
     found: list[Finding] = [*reading_notes(study), *study.notes, *study.flow, *described, *notes]
     found += study.enrolment
@@ -92,7 +100,7 @@ def prepare_summaries(data: Any, given: Mapping[str, Any]) -> Prepared:
         )
         found.append(Kind.contrast.note(message))
     pairs = summaries.differences.pairs
-    pooled = Analysis("pooled", MeanEstimator.given(summaries.differences))
+    pooled = Analysis("pooled", MeanEstimator.given(summaries.differences, settings.as_published))
     paired = PairedDesign(pooled.estimator.design.assignment)
     columns = {name: paired.with_differences(z) for name, z in summaries.covariates.items()}
     analyses, notes = with_adjusted([pooled], [columns])

@@ -1,6 +1,9 @@
 """From a prepared run to its result's content."""
 
+from dataclasses import replace
+
 from paircal.models.support.mentions import mention
+from paircal.pipelines.analysis.bayesian_limits import why_no_bayes_in
 from paircal.pipelines.analysis.checks.option_checks import note_bayesian_options
 from paircal.pipelines.analysis.findings import Finding, NamedPosterior, gather
 from paircal.pipelines.analysis.pooling import apply, pool_analyses
@@ -19,10 +22,13 @@ def finish(prepared: Prepared, variations: Variations | None = None) -> Content:
     settings, options = prepared.settings, prepared.options
     command = "analyze" if prepared.study else "pool"
     found = [*prepared.found, *note_bayesian_options(settings, prepared.design)]
+    if variations and not settings.methods:
+        settings = replace(settings, methods=("mean", "bayes_exact", settings.primary))
     found += pool_analyses(prepared.analyses, settings)
     if variations:
-        differences = prepared.primary.estimator.differences
-        priors = priors_to_try(differences, settings, variations)
+        priors = [settings.prior]
+        if not why_no_bayes_in(prepared.primary):
+            priors = priors_to_try(prepared.primary.estimator.differences, settings, variations)
         found += vary(prepared, priors, variations.effect_prior)
         if prepared.study:
             found += vary_missing(prepared.study, prepared.primary, settings)

@@ -96,7 +96,8 @@ def pool(data: Any, **given: Any) -> Result:
 def sensitivity(data: Any, **given: Any) -> Result:
     """Ask whether other priors, second levels, pairs or covariates change the conclusion.
 
-    It varies the two-level model of the primary analysis.
+    It varies the primary analysis's two-level model, and leaves each pair and covariate out of
+    the primary method.
 
     Parameters
     ----------
@@ -143,7 +144,6 @@ def _vary(data: Any, given: dict[str, Any]) -> Result:
     )
     given["prior"] = next(iter(variations.prior), None)
     given["effect_prior"] = next(iter(variations.effect_prior), None)
-    given["methods"] = given.get("methods") or ("mean", "bayes_exact", given.get("primary", "mean"))
     prepared = (prepare_summaries if summaries else prepare_rows)(data, given)
     check_variable(prepared)
     return previewed(prepared, variations)

@@ -14,7 +14,7 @@ from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.models.two_level import build_two_level
 from paircal.pipelines.analysis.methods import joint_lacks
-from paircal.pipelines.analysis.prepared_run import Prepared, prepare_rows, prepare_summaries
+from paircal.pipelines.analysis.prepared_run import Prepared, prepare_summaries, prepare_trial
 from paircal.pipelines.spec.model_options import (
     CLUSTER_MODEL,
     JOINT_MODEL,
@@ -28,6 +28,8 @@ from paircal.pipelines.wording import listed
 @public(TWO_LEVEL_MODEL)
 def two_level_model(data: Any, **given: Any) -> Any:
     """Build the paper's two-level model.
+
+    By default the pairs count equally. With `as_published` they weigh by their precision.
 
     Parameters
     ----------
@@ -61,6 +63,7 @@ def cluster_model(data: Any, *, level_prior: str | None = None, **given: Any) ->
 
     Level 1′ is μ̂ ~ MVN(μ, Σ), for the clusters' calibrated means, or crude ones if there are no
     covariates. Level 2′ is μ_c ~ N(α_stratum + effect × treated + γ′z_c, τ²/2).
+    With unequal arms, ``rho`` shares τ² between them.
 
     Parameters
     ----------
@@ -86,7 +89,7 @@ def cluster_model(data: Any, *, level_prior: str | None = None, **given: Any) ->
     >>> sorted(variable.name for variable in model.free_RVs)
     ['cluster_mean', 'effect', 'stratum_level', 'tau']
     """
-    prepared = prepare_rows(data, given)
+    prepared = prepare_trial(data, given)
     means, settings = prepared.primary.estimator.differences, prepared.settings
     assert isinstance(means, ClusterEstimates)
     forms = {"flat": (), "normal": ("M", "S")}
@@ -120,7 +123,7 @@ def regression_model(data: Any, **given: Any) -> Any:
     >>> model.coords["covariate"]
     ('age', 'illness_burden')
     """
-    prepared = prepare_rows(data, given)
+    prepared = prepare_trial(data, given)
     outcomes, settings = _outcomes(prepared), prepared.settings
     _check_names(settings.model_prior, regression_priors(outcomes, ()))
     return build_regression(outcomes, settings.estimand.sign, settings.model_prior)
@@ -151,7 +154,7 @@ def joint_model(data: Any, **given: Any) -> Any:
     >>> model.named_vars_to_dims["arm_mean"]
     ('arm',)
     """
-    prepared = prepare_rows(data, given)
+    prepared = prepare_trial(data, given)
     outcomes, settings = _outcomes(prepared), prepared.settings
     if reason := joint_lacks(prepared.primary.name, settings.estimand, prepared.design.scheme):
         raise InputError(reason)

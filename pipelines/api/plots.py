@@ -229,10 +229,12 @@ def plot_posterior(
         shown = other_models(content, analysis)
     if threshold is None:
         threshold = content.run.options.get("threshold")
-    checked = Settings(
-        threshold=threshold, two_level_scale=content.two_level_scale.name, sampling=False
-    )
-    densities = densities_of(content, analysis, parameter, priors, effect_priors, shown)
+    checked = Settings(threshold=threshold, scale=content.two_level_scale.name, sampling=False)
+    saved = content.exhibits.densities if content.exhibits and not content.differences else []
+    densities = next((e for e in saved if (e.analysis, e.parameter) == (analysis, parameter)), None)
+    # A result that was saved without its pairs still has the curves of its report.
+    if densities is None or priors or effect_priors or methods is not None:
+        densities = densities_of(content, analysis, parameter, priors, effect_priors, shown)
     return draw_posterior(content, densities, ax, checked.threshold)
 
 
@@ -263,7 +265,8 @@ def plot_prior_scales(result: Result, figure: Figure | None = None) -> Figure:
     """
     content = _content(result)
     _check_figure(figure)
-    return draw_prior_scales(content, over_prior_scales(content), figure)
+    saved = content.exhibits and content.exhibits.prior_scales
+    return draw_prior_scales(content, saved or over_prior_scales(content), figure)
 
 
 @speaking()

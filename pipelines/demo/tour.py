@@ -35,9 +35,8 @@ CLOSING = "Those results are for synthetic data. For your own trial: paircal ana
 
 def table2(analysis: str) -> Cells:
     """One half of Table 2, computed from Table 1, with the printed values in brackets."""
-    result = pool(
-        guided_care(), estimate=f"{analysis}_difference", se=f"{analysis}_se", sampling=False
-    )
+    columns: dict[str, Any] = {"estimate": f"{analysis}_difference", "se": f"{analysis}_se"}
+    result = pool(guided_care(), **columns, as_published=True, sampling=False)
     computed = {row["method"]: row for row in result.to_dict()["estimates"]}
     fields = ("estimate", "lower", "upper", "se", "tau2", "p_value")
     rows = []
@@ -56,8 +55,8 @@ def opening() -> str:
     parts = [
         paragraph(
             "1. Guided Care (Wu, Frangakis, Louis and Scharfstein 2014). The paper's Table 2, "
-            "computed from its Table 1 in the paper's sign. The paper's printed values are in "
-            "brackets."
+            "computed from its Table 1 with --as-published, in the paper's sign. The paper's "
+            "printed values are in brackets."
         ),
         *(table_text(table2(analysis)) for analysis in PRINTED),
         paragraph(

@@ -15,7 +15,13 @@ from paircal.pipelines.results.numbers import (
     probability,
     significant,
 )
-from paircal.pipelines.results.phrases import contrast_words, effect_rounding, icc_words, scale_name
+from paircal.pipelines.results.phrases import (
+    contrast_words,
+    effect_prior_words,
+    effect_rounding,
+    icc_words,
+    scale_name,
+)
 from paircal.pipelines.results.tables import (
     Balance,
     Dependence,
@@ -70,7 +76,6 @@ def _rows_shown(content: Content, only: Collection[str] | None) -> list[Effect]:
         if only is None
         or entry.method == "mean"
         or entry.primary
-        or entry is content.dissenting_check
         or (entry.analysis == content.primary.analysis and entry.method in only)
     ]
 
@@ -99,7 +104,7 @@ def estimate_cells(content: Content, only: Collection[str] | None = None) -> Cel
     if any(entry.method in _BY_THE_PRIORS for entry in entries):
         footer.append(_priors_line(content))
     elif content.run.options.get("effect_prior") and any(e.method == "joint" for e in entries):
-        footer.append(f"Prior on joint's effect: {content.run.options['effect_prior']}.")
+        footer.append(f"Prior on joint's effect: {effect_prior_words(content)}.")
     if any(entry.method in content.account.custom_methods for entry in entries):
         footer.append("A custom model has only its own priors.")
     if codes := cautions_shown(content, only):
@@ -121,8 +126,7 @@ def _priors_line(content: Content) -> str:
     options = content.run.options
     log = "the log of " if content.two_level_scale.is_ratio else ""
     return (
-        f"Priors: on τ, {options.get('prior')}; on {log}the effect, "
-        f"{options.get('effect_prior') or 'flat'}."
+        f"Priors: on τ, {options.get('prior')}; on {log}the effect, {effect_prior_words(content)}."
     )
 
 
@@ -194,12 +198,19 @@ def _posterior_cells(
     )
     null = content.two_level_scale.no_effect
     threshold = content.conclusion.threshold if content.conclusion else None
+    # Every table gives the side that is the likelier under the first prior.
+    first = next((each.probability_positive for each in content.tables[UnderPrior]), None)
+    below = first is not None and first < 0.5
+
+    def on_side(above: float | None) -> float | None:
+        return 1 - above if below and above is not None else above
+
     header = [
         "",
         "estimate",
         f"{percent(content.estimand.level)} interval",
         "median τ",
-        f"P(> {null:g})",
+        f"P({'<' if below else '>'} {null:g})",
     ]
     if threshold is not None:
         header.append(f"P({'<' if threshold < null else '>'} {threshold:g})")
@@ -209,13 +220,27 @@ def _posterior_cells(
             shown(entry.estimate),
             shown.interval(entry.lower, entry.upper),
             shown(entry.tau_median),
-            chance(entry.probability_positive),
+            chance(on_side(entry.probability_positive)),
             chance(entry.probability_beyond),
         ][: len(header)]
         for label, entry in labelled
     ]
     cells = Cells(title, header, rows, 1, footer)
     return cells.explaining_blanks("The posterior, or its mean, does not exist: see the notes.")
+
+
+def _left_out_cells(content: Content, title: str, lines: list[Variation], footer: str) -> Cells:
+    """Lines that are not from the two-level posterior."""
+    shown = _rounding(
+        content, next(filter(None, (each.scale for each in lines)), content.mean.scale)
+    )
+    rows = [
+        [e.label, shown(e.estimate), shown.interval(e.lower, e.upper), probability(e.p_value)]
+        for e in lines
+    ]
+    header = ["", "estimate", f"{percent(content.estimand.level)} interval", "p"]
+    cells = Cells(f"{title} ({lines[0].method})", header, rows, 1, footer)
+    return cells.explaining_blanks("That method gives none, or none for these data.")
 
 
 def extremes(entries: list[Variation]) -> list[Variation]:
@@ -249,12 +274,12 @@ def varied(content: Content) -> Content | None:
 def sensitivity_cells(content: Content) -> list[Cells]:
     """The sweep over priors on τ, then every other variation."""
     priors = content.tables[UnderPrior]
-    if not priors:
+    if not content.conclusion:
         return []
     scale = content.two_level_scale
     direction = contrast_words(content.estimand, scale.name)
-    title = f"Priors on τ ({priors[0].analysis} {scale.title.lower()}s, {direction})"
-    footer = f"Prior on the effect: {content.run.options.get('effect_prior') or 'flat'}."
+    title = f"Priors on τ ({content.primary.analysis} {scale.title.lower()}s, {direction})"
+    footer = f"Prior on the effect: {effect_prior_words(content)}."
     if scale.is_ratio:
         footer += " τ and the priors are on the log scale."
     tables = [_posterior_cells(content, title, [(each.prior, each) for each in priors], footer)]
@@ -269,7 +294,10 @@ def sensitivity_cells(content: Content) -> list[Cells]:
         footer = _slope_sentence(content) if kind == "second_level" else ""
         if len(labelled) < len(every):
             footer = f"The 3 lowest and 3 highest of {len(every)}; the JSON has them all."
-        tables.append(_posterior_cells(content, title, labelled, footer))
+        if any(entry.method for entry in every):
+            tables.append(_left_out_cells(content, title, extremes(every), footer))
+        else:
+            tables.append(_posterior_cells(content, title, labelled, footer))
     scaling = [
         [
             entry.parameter,

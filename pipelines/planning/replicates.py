@@ -16,19 +16,21 @@ from paircal.models.support.process_state import SharedSetting
 from paircal.models.trial.estimand import Estimand
 from paircal.models.trial.weightings import PAIRS
 from paircal.pipelines.analysis.methods import METHODS
-from paircal.pipelines.analysis.prepared_run import prepare_rows
+from paircal.pipelines.analysis.prepared_run import prepare_trial
 from paircal.pipelines.analysis.run_analysis import finish
 from paircal.pipelines.planning.scenario_grid import Cell
 from paircal.pipelines.results.tables import Effect
 
 
 def method_estimand(cell: Cell, method: str) -> Estimand:
-    """What a method estimates. Two-level ones have a scale of their own, and no weights."""
+    """What a method estimates. Two-level ones can have a scale of their own."""
     estimand = cell.settings.estimand
     two_level = method in METHODS and METHODS[method].two_level
     if not two_level:
         return estimand
-    return replace(estimand, scale=estimand.two_level_scale, weighting=PAIRS)
+    by_precision = METHODS[method].by_precision(estimand.as_published)
+    weighting = PAIRS if by_precision else estimand.weighting
+    return replace(estimand, scale=estimand.two_level_scale, weighting=weighting)
 
 
 _ONE_BLAS_THREAD = SharedSetting(lambda: threadpool_limits(1, "blas"))
@@ -60,7 +62,7 @@ def _replicate(cell: Cell, number: int) -> Floats:
         "progress": False,
     }
     try:
-        estimates = finish(prepare_rows(pd.DataFrame(trial, copy=False), options)).tables[Effect]
+        estimates = finish(prepare_trial(pd.DataFrame(trial, copy=False), options)).tables[Effect]
     except InputError:
         estimates = []
     inverted = design_class(scheme).has_permutation_interval(settings.estimand)

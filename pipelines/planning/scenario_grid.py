@@ -12,6 +12,7 @@ from paircal.models.planning.generator import true_effect
 from paircal.models.planning.scenario import Scenario
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
+from paircal.pipelines.analysis.bayesian_limits import TWO_LEVEL_BAYES, why_no_bayes
 from paircal.pipelines.analysis.methods import METHODS, choose_methods
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.spec.analysis_options import Settings
@@ -141,11 +142,21 @@ def _cell(values: dict[str, Any], methods: tuple[str, ...], named: bool, seed: i
         cell = replace(cell, methods=tuple(name for name in methods if _applies(name, cell)))
     settings = replace(cell.settings, methods=tuple(n for n in cell.methods if n in METHODS))
     choose_methods(settings, cell.analyses, scenario.scheme, scenario.distribution)
+    if reason := next(filter(None, (_not_covering(name, cell) for name in cell.methods)), None):
+        raise InputError(f"{reason} Or leave it out of {mention('methods')}.")
     return cell
 
 
 def _applies(name: str, cell: Cell) -> bool:
     if name not in METHODS:
         return True
-    has_analysis = not set(METHODS[name].analyses).isdisjoint(cell.analyses)
-    return has_analysis and not METHODS[name].unsuited(cell.scenario.distribution, cell.settings)
+    method = METHODS[name]
+    if set(method.analyses).isdisjoint(cell.analyses) or _not_covering(name, cell):
+        return False
+    return method.runs_unasked(cell.settings)
+
+
+def _not_covering(name: str, cell: Cell) -> str | None:
+    if name not in TWO_LEVEL_BAYES:
+        return None
+    return why_no_bayes(cell.settings.estimand, cell.scenario.scheme)

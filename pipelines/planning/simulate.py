@@ -88,11 +88,7 @@ def _summarise(grid: Grid, results: list[Floats]) -> PlanningResult:
         )
         notes.append(Kind.failed_replicates.note(message))
     if any(SCALES[row["scale"]].is_ratio for row in rows):
-        message = (
-            "A ratio's truth and bias are on the log scale. Two-level methods are judged on their "
-            "own scale, which by default is the difference."
-        )
-        notes.append(Kind.log_scale.note(message))
+        notes.append(Kind.log_scale.note("A ratio's truth and bias are on the log scale."))
     opening = (
         f"{grid.replicates:,} synthetic trials for each table, with Monte Carlo errors in "
         "brackets. The variance ratio compares a method's estimates with the crude mean's. Where "

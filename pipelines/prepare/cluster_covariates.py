@@ -109,7 +109,11 @@ class ClusterReader:
         known = ~np.any([each.missing for each in variables.values()], axis=0)
         self._refuse_gaps(term, ~np.logical_or.reduceat(known, starts))
         rows, weight = np.flatnonzero(known), self._trial.weighted_size
-        if not any(varies(each.values, each.missing, starts) for each in variables.values()):
+        of_people = any(varies(each.values, each.missing, starts) for each in variables.values())
+        if of_people and self._rests_on_few(known, variables):
+            message = f"A cluster's value of '{term.text}' rests on only one or two people."
+            self.notes.append(Kind.identifiable_clusters.note(message))
+        if not of_people:
             rows = rows[np.searchsorted(rows, starts)]
         elif lacking := int(self._trial.count @ ~known):
             message = (
@@ -122,6 +126,12 @@ class ClusterReader:
         for name, category, values, reference in self._values(term, variables):
             by_cluster = np.bincount(cluster, values * weight) / np.bincount(cluster, weight)
             yield ClusterColumn(term.text, name, category, by_cluster, reference)
+
+    def _rests_on_few(self, known: Flags, variables: dict[str, Covariate]) -> bool:
+        """Whether one or two people have a value in some cluster, or have some category."""
+        counts = [self._trial.by_cluster.sums(known).astype(int)]
+        counts += [np.bincount(c.values[known]) for c in variables.values() if c.categories]
+        return any(((each > 0) & (each < 3)).any() for each in counts)
 
     def _values(
         self, term: ClusterTerm, variables: dict[str, Covariate]

@@ -1,17 +1,17 @@
 """Times to an event: checked, described by arm, and replaced by pseudo-values."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from paircal.models.support.arrays import Flags, Floats, Ints
 from paircal.models.support.errors import InputError
-from paircal.models.support.mentions import mention, of_clusters
+from paircal.models.support.mentions import mention
 from paircal.models.trial.assignment import ARMS
-from paircal.models.trial.survival import KaplanMeier, reaches_horizon
-from paircal.pipelines.notes import Kind, Note
+from paircal.models.trial.censoring import Censoring
+from paircal.models.trial.survival import ArmCurves, KaplanMeier
 from paircal.pipelines.prepare.arms import Arms
 from paircal.pipelines.prepare.cohort import Cohort
 from paircal.pipelines.prepare.expressions.quantities import own_numbers
@@ -20,10 +20,9 @@ from paircal.pipelines.prepare.outcome import Outcome, check_magnitude, refuse_r
 from paircal.pipelines.prepare.row_weights import sampling_weights
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.column_options import Columns
-from paircal.pipelines.wording import counted, listed
 
-# The share of the clusters that must reach the horizon, for each to have a curve of its own.
-_ENOUGH_CLUSTERS = 0.9
+# Times that agree to this many digits of the horizon differ only by round-off.
+_DIGITS = 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +34,7 @@ class FollowUp:
     event: Flags
     weight: Floats
     horizon: float
+    restricted_mean: bool
 
     @cached_property
     def _arms(self) -> list[Ints]:
@@ -64,28 +64,37 @@ class FollowUp:
         return self.layout.assignment.arm_sums(self.layout.by_cluster.sums(these))
 
     @cached_property
-    def complete(self) -> Flags:
-        """The clusters whose own curve is known up to the horizon."""
-        return reaches_horizon(self.time, self.event, self.layout.by_cluster, self.horizon)
+    def _curves(self) -> list[ArmCurves]:
+        arm, places = self.layout.assignment.arm, self.layout.by_cluster.places
+        return [
+            ArmCurves(
+                curve,
+                [self._curve(places(cluster)) for cluster in np.flatnonzero(arm == code).tolist()],
+                self.horizon,
+                self.restricted_mean,
+            )
+            for code, curve in enumerate(self.arm_curves)
+        ]
 
-    @property
-    def by_cluster(self) -> bool:
-        """Whether the pseudo-values come from each cluster's curve, and not from its arm's."""
-        return bool(self.complete.mean() >= _ENOUGH_CLUSTERS)
+    def pseudo_values(self, shares: Floats) -> Floats:
+        """Each row's risk by the horizon, or its time free of the event until then.
 
-    def pseudo_values(self, restricted_mean: bool) -> Floats:
-        """Each row's risk by the horizon, or its time free of the event until then."""
-        values = np.empty(len(self.time))
-        for rows, curve in self._groups():
-            values[rows] = curve.pseudo_values(self.horizon, restricted_mean)
-        return values
+        `shares` has each cluster's share of its arm's weight.
+        """
+        values, arm = np.empty(len(self.time)), self.layout.assignment.arm
+        for code, (rows, curves) in enumerate(zip(self._arms, self._curves, strict=True)):
+            values[rows] = curves.pseudo_values(shares[arm == code])
+        return values if self.restricted_mean else 1 - values
 
-    def _groups(self) -> Iterator[tuple[Ints | slice, KaplanMeier]]:
-        if not self.by_cluster:
-            yield from zip(self._arms, self.arm_curves, strict=True)
-            return
-        for rows in map(self.layout.by_cluster.places, range(len(self.complete))):
-            yield rows, self._curve(rows)
+    def change_by_weighting(self, covariates: Floats) -> Floats:
+        """How far each cluster's estimate moves if censoring may depend on these covariates."""
+        arm = self.layout.assignment.arm
+        change = np.zeros(len(arm))
+        for code, (rows, curves) in enumerate(zip(self._arms, self._curves, strict=True)):
+            if self.censored[code]:
+                censoring = Censoring.fit(curves.arm, covariates[:, rows], self.horizon)
+                change[arm == code] = censoring.weighted(curves).estimates - curves.estimates
+        return change if self.restricted_mean else -change
 
 
 def read_times(
@@ -112,7 +121,7 @@ def read_times(
 def never_followed(outcome: Outcome, times: Floats, layouts: list[Layout]) -> Flags:
     """The rows of the clusters in which everyone is censored at time 0.
 
-    Such a cluster is lost. Its curve would never fall, and so give it a risk of 0.
+    Such a cluster is lost. Its curve would be its arm's, and would pass for a result of its own.
     """
     lost = np.zeros(len(times), dtype=bool)
     for layout in layouts:
@@ -122,21 +131,19 @@ def never_followed(outcome: Outcome, times: Floats, layouts: list[Layout]) -> Fl
     return lost
 
 
-def with_pseudo_values(
-    table: Table, columns: Columns, outcome: Outcome, times: Floats, layouts: list[Layout]
-) -> tuple[Outcome, list[FollowUp]]:
-    """The outcome with pseudo-values in each data set's rows, and each set's follow-up."""
+def follow_up_of(
+    table: Table, columns: Columns, events: Floats, times: Floats, layout: Layout
+) -> FollowUp:
+    """One data set's, from the table's columns."""
     assert columns.horizon is not None
-    values, each_set = outcome.values.copy(), []
-    for layout in layouts:
-        rows, weights = layout.rows, np.ones(len(layout.rows))
-        if columns.row_weights:
-            weights = sampling_weights(table, columns.row_weights, rows)
-        follow_up = FollowUp(layout, times[rows], values[rows] == 1, weights, columns.horizon)
-        _check_horizon(follow_up, columns)
-        values[rows] = follow_up.pseudo_values(columns.restricted_mean)
-        each_set.append(follow_up)
-    return replace(outcome, values=values), each_set
+    rows, weights = layout.rows, np.ones(len(layout.rows))
+    if columns.row_weights:
+        weights = sampling_weights(table, columns.row_weights, rows)
+    decimals = _DIGITS - math.floor(math.log10(columns.horizon))
+    time, horizon = times[rows].round(decimals), float(np.round(columns.horizon, decimals))
+    found = FollowUp(layout, time, events[rows] == 1, weights, horizon, columns.restricted_mean)
+    _check_horizon(found, columns)
+    return found
 
 
 def _check_horizon(follow_up: FollowUp, columns: Columns) -> None:
@@ -152,23 +159,4 @@ def _check_horizon(follow_up: FollowUp, columns: Columns) -> None:
         raise InputError(
             f"No one had the event '{columns.outcome}' by {horizon}. Check that the horizon is in "
             f"the units of '{columns.follow_up}'."
-        )
-
-
-def note_curves(follow_up: FollowUp) -> Iterator[Note]:
-    """Say whose curves were used, if some clusters were not followed to the horizon."""
-    short = ~follow_up.complete
-    clusters = f"{int(short.sum()):,} of {counted(len(short), 'cluster')}"
-    if not follow_up.by_cluster:
-        yield Kind.curves_by_arm.note(
-            f"In {clusters}, follow-up ends in censoring before the horizon, so the pseudo-values "
-            "come from each arm's Kaplan–Meier curve and not each cluster's. Censoring must then "
-            "be unrelated to a cluster's risk."
-        )
-    elif short.any():
-        names = of_clusters(f" ({listed(follow_up.layout.assignment.described(short), 5)})")
-        yield Kind.short_follow_up.note(
-            f"In {clusters}{names}, follow-up ends in censoring before the horizon. Such a "
-            "cluster's curve is held level from there, which understates its risk. An earlier "
-            f"{mention('horizon')} avoids that."
         )

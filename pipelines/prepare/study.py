@@ -13,6 +13,7 @@ from paircal.models.support.mentions import mention
 from paircal.models.trial.estimand import Estimand
 from paircal.models.trial.families import Binomial
 from paircal.models.trial.trial import Trial, mix_weights
+from paircal.models.trial.weightings import Weighting
 from paircal.pipelines.notes import Note
 from paircal.pipelines.prepare.arms import Arms, read_arms
 from paircal.pipelines.prepare.cluster_covariates import (
@@ -37,10 +38,9 @@ from paircal.pipelines.prepare.expressions.formula import categorical_variables,
 from paircal.pipelines.prepare.expressions.formula_syntax import TypedTerm, typed_terms
 from paircal.pipelines.prepare.follow_up import (
     FollowUp,
+    follow_up_of,
     never_followed,
-    note_curves,
     read_times,
-    with_pseudo_values,
 )
 from paircal.pipelines.prepare.identifying import conditions_on_ids, refuse_id, with_row_numbers
 from paircal.pipelines.prepare.layout import Attrition, Layout, lay_out
@@ -81,6 +81,8 @@ class DataSet:
         On those rows, as they were read.
     design : DesignColumns
     cluster_columns : list of ClusterColumn
+    follow_up : FollowUp or None
+        For a time to an event, whose pseudo-values are the trial's outcome.
     """
 
     trial: Trial
@@ -88,6 +90,15 @@ class DataSet:
     covariates: list[Covariate]
     design: DesignColumns
     cluster_columns: list[ClusterColumn]
+    follow_up: FollowUp | None
+
+    def to_calibrate(self, columns: Flags | None = None) -> Trial:
+        """The trial, perhaps with only some design columns, on which censoring may depend."""
+        trial = self.trial if columns is None else self.trial.with_columns(columns)
+        if not (self.follow_up and trial.columns):
+            return trial
+        change = self.follow_up.change_by_weighting(trial.covariates)
+        return replace(trial, outcome=trial.outcome + trial.by_cluster.spread(change))
 
 
 @dataclass(frozen=True)
@@ -97,7 +108,8 @@ class Sources:
     `files` has the data's names and hashes, and `selection` says in words how the rows were chosen.
     `subgroups` has the subgroup columns, which need not come from the rows that covariates do.
     `selection_uses` has the columns that were read in choosing the rows.
-    `equal_cluster_mix` is as in a `Trial`. `times` are those to an event or to censoring.
+    `weighting` shapes the covariate mix and any pseudo-values. `times` are those to an event or to
+    censoring.
     """
 
     table: Table
@@ -111,7 +123,7 @@ class Sources:
     selection: str
     selection_uses: list[ColumnUse]
     subgroups: Table
-    equal_cluster_mix: bool
+    weighting: Weighting
     times: Floats | None
 
     @property
@@ -127,7 +139,7 @@ class Study:
     """A checked trial: one data set, or one for each imputation.
 
     `flow` and `attrition` describe the first. `reading_notes` gives what `notes` lacks: the notes
-    on the files and their columns. Times to an event have `follow_ups`, one for each data set.
+    on the files and their columns.
     `private_text` has the conditions that name participants, each with what is saved in its place.
     """
 
@@ -137,7 +149,6 @@ class Study:
     flow: list[FlowStep]
     attrition: Attrition
     notes: list[Note]
-    follow_ups: list[FollowUp]
     labels: UserLabels = field(default_factory=UserLabels)
     enrolment: list[Enrolment] = field(default_factory=list)
     private_text: dict[str, str] = field(default_factory=dict)
@@ -159,6 +170,11 @@ class Study:
         return self.sources.columns
 
     @property
+    def follow_ups(self) -> list[FollowUp]:
+        """Each data set's, for a time to an event."""
+        return [each.follow_up for each in self.sets if each.follow_up]
+
+    @property
     def analysed(self) -> FlowStep:
         """The step that counts everyone who is analysed, with or without an outcome."""
         return [step for step in self.flow if step.kind != "measured"][-1]
@@ -171,6 +187,12 @@ class Study:
         if self.columns.distribution.linear:
             return None
         return np.asarray(np.mean([each.trial.arm_events for each in self.sets], axis=0))
+
+    @property
+    def has_sizes(self) -> bool:
+        """Whether the clusters' sizes are known. Rows that are whole clusters do not tell them."""
+        given = self.columns.population or self.columns.row_weights
+        return bool(given or not self.sets[0].trial.counts_by_cluster)
 
     def allows(self, means: Floats) -> bool:
         """Whether the outcome can have these means. Pseudo-values have no bounds, but theirs do."""
@@ -211,6 +233,10 @@ class Study:
         for each in self.sets:
             weights[each.rows] = each.trial.weight
         return _study(sources, cohorts, weights)
+
+    def weighted(self, weighting: Weighting) -> "Study":
+        """The same study, for an estimand with other weights."""
+        return _study(replace(self.sources, weighting=weighting), self.cohorts)
 
     def filled(self, means: dict[int, float]) -> "Study":
         """With the missing outcomes of these arms, lost or not, set to a mean for each."""
@@ -291,7 +317,7 @@ def read_study(
         choice.methods,
         choice.uses,
         choice.subgroups,
-        estimand.weighting.mixes_clusters_equally(columns.scheme),
+        estimand.weighting,
         read_times(table, columns, outcome, arms, choice.cohorts),
     )
     kept = np.flatnonzero(choice.cohorts[0].kept)
@@ -303,7 +329,7 @@ def read_study(
     formulas = [term.text for term in terms if not term.plain]
     labels = match_labels(typed_labels, table, shown, selection.where, formulas)
     listed_only = _enrolment(study, all_rows)
-    private_text = conditions_on_ids(all_rows, study.sets[0].trial, study.sets[0].rows)
+    private_text = conditions_on_ids(all_rows, columns, study.sets[0].trial, study.sets[0].rows)
     notes = with_row_numbers(notes + labels.notes, list(private_text), table, study.cohorts[0])
     study = replace(
         study, notes=notes, labels=labels, enrolment=listed_only, private_text=private_text
@@ -373,26 +399,12 @@ def _study(sources: Sources, cohorts: list[Cohort], weights: Floats | None = Non
     """
     outcome, times, same_rows = sources.outcome, sources.times, weights is None
     layouts = _layouts(sources, cohorts, same_rows)
-    follow_ups: list[FollowUp] = []
-    if times is not None:
-        if (lost := never_followed(outcome, times, layouts)).any():
-            outcome = replace(outcome, values=np.where(lost, np.nan, outcome.values))
-            layouts = _layouts(replace(sources, outcome=outcome), cohorts, same_rows)
-        outcome, follow_ups = with_pseudo_values(
-            sources.table, sources.columns, outcome, times, layouts
-        )
+    if times is not None and (lost := never_followed(outcome, times, layouts)).any():
+        outcome = replace(outcome, values=np.where(lost, np.nan, outcome.values))
+        layouts = _layouts(replace(sources, outcome=outcome), cohorts, same_rows)
     first, analysed = layouts[0], replace(sources, outcome=outcome)
     sets, notes = zip(*(_data_set(analysed, layout, weights) for layout in layouts), strict=True)
-    on_curves = list(note_curves(follow_ups[0])) if follow_ups else []
-    return Study(
-        sources,
-        cohorts,
-        list(sets),
-        first.flow,
-        first.attrition,
-        on_curves + first.notes + notes[0],
-        follow_ups,
-    )
+    return Study(sources, cohorts, list(sets), first.flow, first.attrition, first.notes + notes[0])
 
 
 def _resolve(table: Table, columns: Columns, in_formula: set[str], in_terms: set[str]) -> Columns:
@@ -432,8 +444,8 @@ def _resolve(table: Table, columns: Columns, in_formula: set[str], in_terms: set
     if roles["arm"] in in_formula:
         raise InputError(
             f"{mention('formula')} cannot use the arm '{roles['arm']}': the clusters' intercepts "
-            "hold it. For slopes that differ between the arms, give "
-            f"{mention('slopes', 'by-arm')}."
+            "hold it, and the calibrated means allow for slopes that differ between the arms. For "
+            f"the effect within a category, give {mention('subgroups')}."
         )
     for name in categorical:
         if name not in {*covariates, *in_formula, *in_terms, *describe}:
@@ -458,14 +470,7 @@ def _data_set(
     }
     rows = layout.rows
     count, values, size = outcome.count[rows], outcome.values[rows], outcome.size[rows]
-    rate = values / size
-    if np.fmin.reduce(rate) == np.fmax.reduce(rate) and not (
-        0 < np.nanmax(rate) < 1 and columns.trials
-    ):
-        raise NoEffectError(
-            f"Every analysed value of '{columns.outcome}' is the same ({np.nanmax(rate):.12g}), so "
-            "the arms do not differ and no uncertainty can be estimated. Check the column."
-        )
+    equal_cluster_mix = sources.weighting.mixes_clusters_equally(columns.scheme)
     if weights is None:
         weight, notes = read_weights(table, columns, layout, count)
     else:
@@ -475,7 +480,7 @@ def _data_set(
         columns.formula,
         {typed: covariates[name] for typed, name in sources.in_formula.items()},
         count,
-        mix_weights(weight * size, layout.by_cluster, sources.equal_cluster_mix),
+        mix_weights(weight * size, layout.by_cluster, equal_cluster_mix),
         ~np.isnan(values),
         layout.by_cluster,
         layout.assignment,
@@ -490,16 +495,31 @@ def _data_set(
         weight,
         design.matrix,
         design.names,
-        equal_cluster_mix=sources.equal_cluster_mix,
+        equal_cluster_mix=equal_cluster_mix,
         weighted=bool(columns.row_weights),
     )
+    follow_up = None
+    if sources.times is not None:
+        follow_up = follow_up_of(table, columns, outcome.values, sources.times, layout)
+        by_cluster = sources.weighting.weights(trial.assignment, trial.cluster_sizes)
+        trial = replace(trial, outcome=follow_up.pseudo_values(trial.assignment.shares(by_cluster)))
+    _check_varies(trial, columns)
     cluster_columns = []
     if sources.terms:
         reader = ClusterReader(table, rows, trial)
         cluster_columns = [c for t in sources.terms for c in reader.columns(t, sources.categorical)]
         notes += reader.notes
-    data_set = DataSet(trial, rows, list(covariates.values()), design, cluster_columns)
+    data_set = DataSet(trial, rows, list(covariates.values()), design, cluster_columns, follow_up)
     return data_set, design.notes + notes
+
+
+def _check_varies(trial: Trial, columns: Columns) -> None:
+    lowest, highest = trial.outcome_range
+    if lowest == highest and not (0 < highest < 1 and columns.trials):
+        raise NoEffectError(
+            f"Every analysed value of '{columns.outcome}' is the same ({highest:.12g}), so the "
+            "arms do not differ and no uncertainty can be estimated. Check the column."
+        )
 
 
 def reading_notes(study: Study) -> list[Note]:

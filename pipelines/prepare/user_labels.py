@@ -91,9 +91,9 @@ def match_labels(
             columns.setdefault(baseline_name(column), f"{label} at baseline")
     notes = []
     if unknown:
-        # Another analysis's condition can name participants.
+        # Another analysis's condition or category can name participants.
         names = quoted(unknown)
-        if any(re.search(r"[=!]=| in\b|%in%", name) for name in unknown):
+        if any(re.search(r"=| in\b|%in%", name) for name in unknown):
             names = private(names, f"for {counted(len(unknown), 'label')}")
         message = f"In {_FLAG}, this analysis has no column, value or condition {names}."
         notes.append(Kind.unused_labels.note(message))

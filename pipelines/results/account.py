@@ -21,6 +21,8 @@ class Account:
         The warnings, in words for the author of a paper.
     command : str
         What runs the analysis again.
+    prior_as_ratios : str
+        The centre and range of a prior on a log ratio.
     method_names, method_descriptions : dict
         Each method's plain name and what it does, in the order of a forest plot.
     custom_methods : list of str
@@ -36,6 +38,7 @@ class Account:
     paper_methods: list[list[str]] = field(default_factory=list)
     paper_warnings: list[str] = field(default_factory=list)
     command: str = ""
+    prior_as_ratios: str = ""
     method_names: dict[str, str] = field(default_factory=dict)
     method_descriptions: dict[str, str] = field(default_factory=dict)
     custom_methods: list[str] = field(default_factory=list)

@@ -62,6 +62,7 @@ class Design:
     horizon: float | None = None
     restricted_mean: bool = False
     small_clusters: bool = False
+    few_events: bool = False
 
     @property
     def scheme(self) -> Scheme:
@@ -147,6 +148,8 @@ class Content:
         None until a report needs them.
     private_text : dict
         Each piece of its text that names participants, with what is saved in its place.
+    private_columns : list of str
+        Those whose baseline entries describe one or two people, however large their counts.
     screened : bool
         Whether it was loaded, having already had anything private taken out or purposely kept.
     """
@@ -167,6 +170,7 @@ class Content:
     account: Account = field(default_factory=Account)
     exhibits: Exhibits | None = None
     private_text: dict[str, str] = field(default_factory=dict)
+    private_columns: list[str] = field(default_factory=list)
     screened: bool = False
 
     def has_note(self, code: str) -> bool:
@@ -194,6 +198,11 @@ class Content:
         return "primary" if self.primary.method == "mean" else "design-based"
 
     @property
+    def as_published(self) -> bool:
+        """Whether the run followed the paper exactly."""
+        return bool(self.run.options.get("as_published"))
+
+    @property
     def two_level_scale(self) -> Scale:
         """That of the two-level methods, and of their priors, threshold and probabilities."""
         return SCALES[self.run.options.get("two_level_scale", DIFFERENCE.name)]
@@ -208,13 +217,6 @@ class Content:
     def analyses_with_pairs(self) -> list[str]:
         """Those with pair differences of their own. `adjusted` uses those of the last of them."""
         return [name for name in self.analyses if name != "adjusted"]
-
-    @property
-    def dissenting_check(self) -> Effect | None:
-        """`mean_robust`, if it is far enough from the calibrated `mean` to be shown beside it."""
-        if not self.has_note("calibration_differs"):
-            return None
-        return next((each for each in self.tables[Effect] if each.method == "mean_robust"), None)
 
     @property
     def warnings(self) -> list[Note]:

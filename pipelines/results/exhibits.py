@@ -45,6 +45,7 @@ class OverScales:
 class FlippedMeans:
     """A histogram of the mean difference, or if `logarithmic` the mean log ratio, under the flips.
 
+    Without pairs it is of that effect over its standard error, under the reassignments.
     Between each two `edges`, it counts the flips that are `as_extreme` and `less_extreme`.
     """
 

@@ -68,7 +68,7 @@ _NAMING_CLUSTERS = {
     *("identifiable_clusters", "one_pair_covariate", "unmeasured_units", "short_follow_up"),
     "subgroups",
 }
-_SINGLES_OUT = re.compile(r"!|~=|<>|\bnot\b|\bin\b|\bifelse\b", re.IGNORECASE)
+_SINGLES_OUT = re.compile(r"!|~=|<>|\bnot\b|\bin\b|\bifelse\b|=.*==|\d{5}", re.IGNORECASE)
 
 
 def migrated(saved: Record) -> Content:

@@ -1,9 +1,13 @@
 """How a result's direction is put, and how its effects are rounded."""
 
+import math
+
+from paircal.models.effect_priors import EffectPrior
+from paircal.models.pooling.effect_quadrature import EffectGrid
 from paircal.models.trial.scales import DIFFERENCE, SCALES
 from paircal.pipelines.results.content import Content, Design, Provenance, Target
 from paircal.pipelines.results.entries import Tables
-from paircal.pipelines.results.numbers import Rounding
+from paircal.pipelines.results.numbers import Rounding, significant
 from paircal.pipelines.results.tables import Arm, Effect, Enrolment, OtherScale, Subgroup
 from paircal.pipelines.results.variable_labels import labelled
 from paircal.pipelines.wording import counted
@@ -70,6 +74,20 @@ def size_words(content: Content) -> str:
     return "population" if content.run.options.get("population") else "number of participants"
 
 
+def as_ratios(prior: EffectPrior) -> str:
+    """A prior on a log ratio, such as "ratio 0.8, 95% from 0.45 to 1.4"."""
+    grid = EffectGrid.covering(prior, *prior.bumps[0])
+    logs = (min(grid.prior_quantile(share), 700) for share in (0.5, 0.025, 0.975))
+    median, lower, upper = (significant(math.exp(each)) for each in logs)
+    return f"ratio {median}, 95% from {lower} to {upper}"
+
+
+def effect_prior_words(content: Content) -> str:
+    """The prior on the effect, with what a prior on a log ratio means as ratios."""
+    prior, ratios = content.run.options.get("effect_prior"), content.account.prior_as_ratios
+    return f"{prior} ({ratios})" if ratios else prior or "flat"
+
+
 def software(run: Provenance) -> str:
     """The sentence that ends the methods."""
     return f"We used paircal {run.versions['paircal']}."
@@ -78,7 +96,7 @@ def software(run: Provenance) -> str:
 def effect_rounding(effect: Effect | OtherScale) -> Rounding:
     """Rounding for an estimate and its interval."""
     if not effect.is_ratio:
-        return Rounding.like(effect.se, effect.estimate)
+        return Rounding.like(effect.se, effect.estimate, effect.upper)
     return Rounding.like((effect.estimate or 1) * min(effect.se or 1, 1))
 
 
@@ -107,4 +125,4 @@ def arm_rounding(primary: Effect, means: list[float | None]) -> Rounding:
     """Rounding for those means."""
     if not primary.is_ratio:
         return effect_rounding(primary)
-    return Rounding.like(abs(means[0] or 0) * min(primary.se or 1, 1))
+    return Rounding.like(abs(means[0] or means[1] or 0) * min(primary.se or 1, 1))

@@ -421,6 +421,10 @@ class Variation(PosteriorSummary, Entry):
     analysis: str
     kind: str
     label: str
+    # Only a line that is not from the two-level posterior has these.
+    method: str | None = None
+    scale: str | None = None
+    p_value: float | None = None
 
 
 @table("se_slopes")

@@ -81,7 +81,6 @@ _LEVEL = number("SHARE", "a number between 0 and 1, such as 0.95", lambda x: 0 <
 METHOD_NAMES = (
     "mean",
     "mean_normal",
-    "mean_robust",
     "mean_permutation",
     "ml",
     "profile",
@@ -93,8 +92,11 @@ METHOD_NAMES = (
     "joint",
 )
 _SUMMARY_METHOD_NAMES = tuple(
-    name for name in METHOD_NAMES if name not in ("mean_robust", "bayes_regression", "joint")
+    name for name in METHOD_NAMES if name not in ("bayes_regression", "joint")
 )
+
+
+_USUAL = "mean, mean_permutation and the two-level Bayesian ones"
 
 
 def read_models(flag: str, given: Any) -> dict[str, Callable[[Any], Any]]:
@@ -143,21 +145,21 @@ class Settings(Options):
         f"{mention('row_weights')} the default is cluster-size.",
         "Estimand",
     )
-    slopes: str = option(
-        "common",
-        choice(("common", "by-arm")),
-        "The calibration regression's slopes. Those by arm are safer when many outcomes are "
-        "missing.",
-        "Estimand",
+    as_published: bool = option(
+        False,
+        SWITCH,
+        "Follow Wu et al. (2014) and their code exactly: their calibrated means, Bayesian methods "
+        "that weigh pairs by precision, and all their methods. It can be biased, and is for "
+        "comparing with the paper.",
     )
     within_variance: str | None = option(
         None,
         choice(("own", "pooled")),
         "The clusters' variance in the two-level methods. By default their own, unless one has no "
-        "events or only events.",
+        "events or only events, or the scale is a ratio.",
         "Estimand",
     )
-    methods: tuple[str, ...] = option((), NAMES, methods_help(METHOD_NAMES, "all but joint"))
+    methods: tuple[str, ...] = option((), NAMES, methods_help(METHOD_NAMES, _USUAL))
     primary: str = option(
         "mean",
         text("METHOD"),
@@ -182,17 +184,18 @@ class Settings(Options):
         'a mixture such as "0.8*normal:4,0.7 + 0.2*normal:0,5". Python also takes a PyMC or PreliZ '
         "distribution.",
     )
-    two_level_scale: str = option(
-        DIFFERENCE.name,
+    two_level_scale: str | None = option(
+        None,
         choice([name for name, scale in SCALES.items() if not scale.averages_logs]),
-        "The scale of the two-level methods. For a ratio, τ and the priors are on the log scale.",
+        f"The scale of the two-level methods, by default that of {mention('scale')}. For a ratio, "
+        "τ and the priors are on the log scale.",
         "Estimand",
     )
     threshold: float | None = option(
         None,
         number("EFFECT", "a finite number"),
-        "An effect that would matter, on the two-level methods' scale. Each Bayesian method gives "
-        "the probability of one beyond it.",
+        f"An effect that would matter, so a ratio with {mention('scale', 'ratio')}. Each Bayesian "
+        "method gives the probability of one beyond it.",
     )
     rope: tuple[float, float] | None = option(
         None,
@@ -289,7 +292,7 @@ class Settings(Options):
                 f"{mention('models')} are sampled: they cannot run with "
                 f"{mention('sampling', False)}."
             )
-        if SCALES[self.two_level_scale].is_ratio:
+        if self.estimand.two_level_scale.is_ratio:
             self._check_ratio()
         if self.sampling and not find_spec(self.sampler):
             raise InputError(
@@ -298,7 +301,8 @@ class Settings(Options):
             )
 
     def _check_ratio(self) -> None:
-        scale = mention("two_level_scale", self.two_level_scale)
+        option = "two_level_scale" if self.two_level_scale else "scale"
+        scale = mention(option, self.estimand.two_level_scale.name)
         if self.within_variance == "own":
             raise InputError(
                 f"{scale} needs the pooled variance: with each cluster's own, its intervals are "
@@ -312,11 +316,16 @@ class Settings(Options):
     def estimand(self) -> Estimand:
         """The scales, weights and sign."""
         estimand = Estimand.named(self.scale, self.weights or PAIRS.name, self.contrast)
-        return replace(estimand, two_level_scale=SCALES[self.two_level_scale])
+        two_level_scale = SCALES[self.two_level_scale or self.scale]
+        return replace(estimand, two_level_scale=two_level_scale, as_published=self.as_published)
+
+    def record(self) -> dict[str, Any]:
+        """With the two-level scale as it was used."""
+        return super().record() | {"two_level_scale": self.two_level_scale or self.scale}
 
     def on_working_scale(self, effect: float) -> float:
         """A threshold or a limit as the two-level model has it: a ratio's logarithm."""
-        return math.log(effect) if SCALES[self.two_level_scale].is_ratio else effect
+        return math.log(effect) if self.estimand.two_level_scale.is_ratio else effect
 
     def for_scheme(self, scheme: Scheme) -> "Settings":
         """With the design's own weights, unless others were asked for."""
@@ -341,15 +350,10 @@ class Settings(Options):
                 f"Leave out {mention('within_variance', 'own')}."
             )
         for name in ("scale", "two_level_scale"):
-            if SCALES[scale := getattr(self, name)].needs_binary:
+            if (scale := getattr(self, name)) and SCALES[scale].needs_binary:
                 raise InputError(
                     f"{follow_up} gives a difference or a ratio, not {mention(name, scale)}."
                 )
-
-    @property
-    def slopes_by_arm(self) -> bool:
-        """Whether each arm has slopes of its own."""
-        return self.slopes == "by-arm"
 
     @property
     def second_level(self) -> SecondLevel:
@@ -432,7 +436,6 @@ _NEED_ROWS = (
     "scale",
     "two_level_scale",
     "weights",
-    "slopes",
     "within_variance",
     "regression",
     "model_prior",
@@ -440,7 +443,7 @@ _NEED_ROWS = (
 POOL = _with_help(
     (o for o in declared(SummaryColumns, Settings, ReadOptions) if o.name not in _NEED_ROWS),
     "methods",
-    methods_help(_SUMMARY_METHOD_NAMES, "all"),
+    methods_help(_SUMMARY_METHOD_NAMES, _USUAL),
 )
 # It takes the columns of either, so none is required.
 SENSITIVITY = _with_help(

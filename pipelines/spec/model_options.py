@@ -25,20 +25,19 @@ _NOT_IN_ROW_MODELS = (
 _ROWS = [each for each in declared(Columns, Selection) if each.name not in _NOT_IN_ROW_MODELS]
 _REGRESSION = [
     replace(_SETTINGS["contrast"], help="The effect's sign, by default intervention-control."),
-    _SETTINGS["slopes"],
 ]
 _JOINT_SCALES = [name for name, scale in SCALES.items() if not scale.averages_logs]
 _JOINT_WEIGHTS = [name for name, weighting in WEIGHTINGS.items() if not weighting.by_own_size]
 
 TWO_LEVEL_MODEL = [
     *declared(SummaryColumns),
-    *(_SETTINGS[name] for name in ("prior", "effect_prior", "student_t")),
+    *(_SETTINGS[name] for name in ("as_published", "prior", "effect_prior", "student_t")),
     *declared(ReadOptions),
 ]
 CLUSTER_MODEL = [
     *(each for each in declared(Columns, Selection) if each.name not in ("pair", *_ONLY_REPORTED)),
     *_REGRESSION,
-    *(_SETTINGS[name] for name in ("within_variance", "two_level_scale")),
+    *(_SETTINGS[name] for name in ("as_published", "within_variance", "two_level_scale")),
     *(_SETTINGS[name] for name in ("prior", "effect_prior", "student_t")),
     *declared(ReadOptions),
 ]
@@ -55,7 +54,10 @@ JOINT_MODEL = [
     _offering(_SETTINGS["scale"], _JOINT_SCALES),
     _offering(_SETTINGS["weights"], _JOINT_WEIGHTS),
     _SETTINGS["effect_prior"],
-    replace(_SETTINGS["two_level_scale"], help="The scale that the prior on the effect is on."),
+    replace(
+        _SETTINGS["two_level_scale"],
+        help="The scale of the prior on the effect, by default `scale`.",
+    ),
     _SETTINGS["model_prior"],
     *declared(ReadOptions),
 ]

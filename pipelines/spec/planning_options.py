@@ -121,6 +121,7 @@ _OF_GENERATOR = [
 _OF_ANALYSIS = [
     "scale",
     "weights",
+    "as_published",
     "within_variance",
     "two_level_scale",
     "level",
@@ -135,7 +136,10 @@ STATED = _unset(each for each in SCENARIO if each.name not in _OF_GENERATOR)
 POWER = [*Question.declared(), replace(_SETTINGS["level"], panel=Question.panel), *STATED, *SAVING]
 # A list of values for one of these makes a cell for each.
 OF_CELL = [_or_list(each) for each in (*SCENARIO, *map(_SETTINGS.__getitem__, _OF_ANALYSIS))]
-_METHODS_HELP = methods_help([*METHOD_NAMES, *ALTERNATIVE_NAMES], "those that need no sampling")
+_METHODS_HELP = methods_help(
+    [*METHOD_NAMES, *ALTERNATIVE_NAMES],
+    "those that analyze would run without sampling, and the alternatives",
+)
 _OF_STUDY = [
     replace(_SETTINGS["seed"], panel="Running"),
     replace(_SETTINGS["methods"], help=_METHODS_HELP, panel=""),

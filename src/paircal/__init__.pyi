@@ -74,14 +74,14 @@ def analyze(
     contrast: str | None = None,
     scale: str | None = "difference",
     weights: str | None = None,
-    slopes: str | None = "common",
+    as_published: bool | None = False,
     within_variance: str | None = None,
     methods: str | Sequence[str] | None = None,
     primary: str | None = "mean",
     regression: bool | None = False,
     prior: Any | None = "uniform-shrinkage",
     effect_prior: Any | None = None,
-    two_level_scale: str | None = "difference",
+    two_level_scale: str | None = None,
     threshold: float | None = None,
     rope: str | Sequence[float] | None = None,
     model_prior: str | Sequence[str] | Mapping[str, Any] | None = None,
@@ -216,16 +216,17 @@ def analyze(
         Whose average effect is estimated. It matters if the effect depends on a cluster's size.
         By default pairs count equally, or in the other designs clusters do. With `row_weights`
         the default is cluster-size. One of pairs, clusters, participants, cluster-size.
-    slopes : str, optional
-        The calibration regression's slopes. Those by arm are safer when many outcomes are
-        missing. One of common, by-arm. Default: common.
+    as_published : bool, optional
+        Follow Wu et al. (2014) and their code exactly: their calibrated means, Bayesian methods
+        that weigh pairs by precision, and all their methods. It can be biased, and is for
+        comparing with the paper.
     within_variance : str, optional
         The clusters' variance in the two-level methods. By default their own, unless one has no
-        events or only events. One of own, pooled.
+        events or only events, or the scale is a ratio. One of own, pooled.
     methods : str | Sequence[str], optional
-        Give only these methods' estimates, from: mean, mean_normal, mean_robust,
-        mean_permutation, ml, profile, ml_permutation, reml, bayes_exact, bayes,
-        bayes_regression, joint. By default, all but joint.
+        Give only these methods' estimates, from: mean, mean_normal, mean_permutation, ml,
+        profile, ml_permutation, reml, bayes_exact, bayes, bayes_regression, joint. By default,
+        mean, mean_permutation and the two-level Bayesian ones.
     primary : str, optional
         The method that gives the headline. Subgroups, compliers and tipping points stay on
         mean. Default: mean.
@@ -240,10 +241,10 @@ def analyze(
         or a mixture such as "0.8*normal:4,0.7 + 0.2*normal:0,5". Python also takes a PyMC or
         PreliZ distribution.
     two_level_scale : str, optional
-        The scale of the two-level methods. For a ratio, τ and the priors are on the log scale.
-        One of difference, ratio, odds-ratio. Default: difference.
+        The scale of the two-level methods, by default that of `scale`. For a ratio, τ and the
+        priors are on the log scale. One of difference, ratio, odds-ratio.
     threshold : float, optional
-        An effect that would matter, on the two-level methods' scale. Each Bayesian method gives
+        An effect that would matter, so a ratio with `scale="ratio"`. Each Bayesian method gives
         the probability of one beyond it.
     rope : str | Sequence[float], optional
         A region of practical equivalence: effects too small to matter, on the same scale. Each
@@ -376,14 +377,14 @@ def analyze(
     contrast: str | None = None,
     scale: str | None = "difference",
     weights: str | None = None,
-    slopes: str | None = "common",
+    as_published: bool | None = False,
     within_variance: str | None = None,
     methods: str | Sequence[str] | None = None,
     primary: str | None = "mean",
     regression: bool | None = False,
     prior: Any | None = "uniform-shrinkage",
     effect_prior: Any | None = None,
-    two_level_scale: str | None = "difference",
+    two_level_scale: str | None = None,
     threshold: float | None = None,
     rope: str | Sequence[float] | None = None,
     model_prior: str | Sequence[str] | Mapping[str, Any] | None = None,
@@ -446,9 +447,9 @@ def cluster_model(
     baseline_at: str | float | Sequence[str | float] | None = None,
     distinct_rows: bool | None = False,
     contrast: str | None = None,
-    slopes: str | None = "common",
+    as_published: bool | None = False,
     within_variance: str | None = None,
-    two_level_scale: str | None = "difference",
+    two_level_scale: str | None = None,
     prior: Any | None = "uniform-shrinkage",
     effect_prior: Any | None = None,
     student_t: float | None = None,
@@ -464,6 +465,7 @@ def cluster_model(
 
     Level 1′ is μ̂ ~ MVN(μ, Σ), for the clusters' calibrated means, or crude ones if there are no
     covariates. Level 2′ is μ_c ~ N(α_stratum + effect × treated + γ′z_c, τ²/2).
+    With unequal arms, ``rho`` shares τ² between them.
 
     Parameters
     ----------
@@ -551,15 +553,16 @@ def cluster_model(
     contrast : str, optional
         The effect's sign, by default intervention-control. One of intervention-control,
         control-intervention.
-    slopes : str, optional
-        The calibration regression's slopes. Those by arm are safer when many outcomes are
-        missing. One of common, by-arm. Default: common.
+    as_published : bool, optional
+        Follow Wu et al. (2014) and their code exactly: their calibrated means, Bayesian methods
+        that weigh pairs by precision, and all their methods. It can be biased, and is for
+        comparing with the paper.
     within_variance : str, optional
         The clusters' variance in the two-level methods. By default their own, unless one has no
-        events or only events. One of own, pooled.
+        events or only events, or the scale is a ratio. One of own, pooled.
     two_level_scale : str, optional
-        The scale of the two-level methods. For a ratio, τ and the priors are on the log scale.
-        One of difference, ratio, odds-ratio. Default: difference.
+        The scale of the two-level methods, by default that of `scale`. For a ratio, τ and the
+        priors are on the log scale. One of difference, ratio, odds-ratio.
     prior : Any, optional
         The prior on τ, the sd of the pairs' true differences, such as half-normal:2. With few
         pairs it sets much of a Bayesian interval's width. Python also takes a PyMC or PreliZ
@@ -745,11 +748,10 @@ def joint_model(
     baseline_at: str | float | Sequence[str | float] | None = None,
     distinct_rows: bool | None = False,
     contrast: str | None = None,
-    slopes: str | None = "common",
     scale: str | None = "difference",
     weights: str | None = None,
     effect_prior: Any | None = None,
-    two_level_scale: str | None = "difference",
+    two_level_scale: str | None = None,
     model_prior: str | Sequence[str] | Mapping[str, Any] | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
@@ -832,9 +834,6 @@ def joint_model(
     contrast : str, optional
         The effect's sign, by default intervention-control. One of intervention-control,
         control-intervention.
-    slopes : str, optional
-        The calibration regression's slopes. Those by arm are safer when many outcomes are
-        missing. One of common, by-arm. Default: common.
     scale : str, optional
         Whether the arms' means are subtracted or divided. One of difference, ratio, odds-ratio.
         Default: difference.
@@ -847,8 +846,8 @@ def joint_model(
         or a mixture such as "0.8*normal:4,0.7 + 0.2*normal:0,5". Python also takes a PyMC or
         PreliZ distribution.
     two_level_scale : str, optional
-        The scale that the prior on the effect is on. One of difference, ratio, odds-ratio.
-        Default: difference.
+        The scale of the prior on the effect, by default `scale`. One of difference, ratio,
+        odds-ratio.
     model_prior : str | Sequence[str] | Mapping[str, Any], optional
         Replaces a named prior of bayes_regression's regression or of joint, such as
         cluster_sd=half-normal:5. Repeat it for several. Python also takes a dict, whose values
@@ -988,6 +987,7 @@ def pool(
     pair: Any | None = None,
     cluster_covariates: str | Sequence[str] | None = None,
     contrast: str | None = None,
+    as_published: bool | None = False,
     methods: str | Sequence[str] | None = None,
     primary: str | None = "mean",
     prior: Any | None = "uniform-shrinkage",
@@ -1039,9 +1039,14 @@ def pool(
     contrast : str, optional
         The sign, by default intervention-control. For pair summaries it names the direction
         that they already have. One of intervention-control, control-intervention.
+    as_published : bool, optional
+        Follow Wu et al. (2014) and their code exactly: their calibrated means, Bayesian methods
+        that weigh pairs by precision, and all their methods. It can be biased, and is for
+        comparing with the paper.
     methods : str | Sequence[str], optional
         Give only these methods' estimates, from: mean, mean_normal, mean_permutation, ml,
-        profile, ml_permutation, reml, bayes_exact, bayes. By default, all.
+        profile, ml_permutation, reml, bayes_exact, bayes. By default, mean, mean_permutation
+        and the two-level Bayesian ones.
     primary : str, optional
         The method that gives the headline. Subgroups, compliers and tipping points stay on
         mean. Default: mean.
@@ -1054,7 +1059,7 @@ def pool(
         or a mixture such as "0.8*normal:4,0.7 + 0.2*normal:0,5". Python also takes a PyMC or
         PreliZ distribution.
     threshold : float, optional
-        An effect that would matter, on the two-level methods' scale. Each Bayesian method gives
+        An effect that would matter, so a ratio with `scale="ratio"`. Each Bayesian method gives
         the probability of one beyond it.
     rope : str | Sequence[float], optional
         A region of practical equivalence: effects too small to matter, on the same scale. Each
@@ -1325,7 +1330,6 @@ def regression_model(
     baseline_at: str | float | Sequence[str | float] | None = None,
     distinct_rows: bool | None = False,
     contrast: str | None = None,
-    slopes: str | None = "common",
     weights: str | None = None,
     model_prior: str | Sequence[str] | Mapping[str, Any] | None = None,
     sheet: str | int | None = None,
@@ -1409,9 +1413,6 @@ def regression_model(
     contrast : str, optional
         The effect's sign, by default intervention-control. One of intervention-control,
         control-intervention.
-    slopes : str, optional
-        The calibration regression's slopes. Those by arm are safer when many outcomes are
-        missing. One of common, by-arm. Default: common.
     weights : str, optional
         Whose average effect is estimated. It matters if the effect depends on a cluster's size.
         By default pairs count equally, or in the other designs clusters do. With `row_weights`
@@ -1545,12 +1546,12 @@ def sensitivity(
     contrast: str | None = None,
     scale: str | None = "difference",
     weights: str | None = None,
-    slopes: str | None = "common",
+    as_published: bool | None = False,
     within_variance: str | None = None,
     methods: str | Sequence[str] | None = None,
     primary: str | None = "mean",
     regression: bool | None = False,
-    two_level_scale: str | None = "difference",
+    two_level_scale: str | None = None,
     threshold: float | None = None,
     rope: str | Sequence[float] | None = None,
     model_prior: str | Sequence[str] | Mapping[str, Any] | None = None,
@@ -1579,7 +1580,8 @@ def sensitivity(
 ) -> Result:
     """Ask whether other priors, second levels, pairs or covariates change the conclusion.
 
-    It varies the two-level model of the primary analysis.
+    It varies the primary analysis's two-level model, and leaves each pair and covariate out of
+    the primary method.
 
     Parameters
     ----------
@@ -1697,26 +1699,27 @@ def sensitivity(
         Whose average effect is estimated. It matters if the effect depends on a cluster's size.
         By default pairs count equally, or in the other designs clusters do. With `row_weights`
         the default is cluster-size. One of pairs, clusters, participants, cluster-size.
-    slopes : str, optional
-        The calibration regression's slopes. Those by arm are safer when many outcomes are
-        missing. One of common, by-arm. Default: common.
+    as_published : bool, optional
+        Follow Wu et al. (2014) and their code exactly: their calibrated means, Bayesian methods
+        that weigh pairs by precision, and all their methods. It can be biased, and is for
+        comparing with the paper.
     within_variance : str, optional
         The clusters' variance in the two-level methods. By default their own, unless one has no
-        events or only events. One of own, pooled.
+        events or only events, or the scale is a ratio. One of own, pooled.
     methods : str | Sequence[str], optional
-        Give only these methods' estimates, from: mean, mean_normal, mean_robust,
-        mean_permutation, ml, profile, ml_permutation, reml, bayes_exact, bayes,
-        bayes_regression, joint. By default, mean and bayes_exact.
+        Give only these methods' estimates, from: mean, mean_normal, mean_permutation, ml,
+        profile, ml_permutation, reml, bayes_exact, bayes, bayes_regression, joint. By default,
+        mean and bayes_exact.
     primary : str, optional
         The method that gives the headline. Subgroups, compliers and tipping points stay on
         mean. Default: mean.
     regression : bool, optional
         Add the usual regression, with fixed effects and clustered errors, for comparison.
     two_level_scale : str, optional
-        The scale of the two-level methods. For a ratio, τ and the priors are on the log scale.
-        One of difference, ratio, odds-ratio. Default: difference.
+        The scale of the two-level methods, by default that of `scale`. For a ratio, τ and the
+        priors are on the log scale. One of difference, ratio, odds-ratio.
     threshold : float, optional
-        An effect that would matter, on the two-level methods' scale. Each Bayesian method gives
+        An effect that would matter, so a ratio with `scale="ratio"`. Each Bayesian method gives
         the probability of one beyond it.
     rope : str | Sequence[float], optional
         A region of practical equivalence: effects too small to matter, on the same scale. Each
@@ -1837,6 +1840,7 @@ def simulate(
     missing_covariates: float | Sequence[float] | None = None,
     scale: str | Sequence[str] | None = None,
     weights: str | Sequence[str] | None = None,
+    as_published: bool | Sequence[bool] | None = None,
     within_variance: str | Sequence[str] | None = None,
     two_level_scale: str | Sequence[str] | None = None,
     level: float | Sequence[float] | None = None,
@@ -1876,10 +1880,10 @@ def simulate(
         Starts the random numbers. The same seed, on the same installation, gives the same
         result.
     methods : str | Sequence[str], optional
-        Give only these methods' estimates, from: mean, mean_normal, mean_robust,
-        mean_permutation, ml, profile, ml_permutation, reml, bayes_exact, bayes,
-        bayes_regression, joint, mixed_model, unmatched, fixed_by_cluster, fixed_by_pair. By
-        default, those that need no sampling.
+        Give only these methods' estimates, from: mean, mean_normal, mean_permutation, ml,
+        profile, ml_permutation, reml, bayes_exact, bayes, bayes_regression, joint, mixed_model,
+        unmatched, fixed_by_cluster, fixed_by_pair. By default, those that analyze would run
+        without sampling, and the alternatives.
     pairs : int | Sequence[int], optional
         How many pairs of clusters are randomized.
     strata : str | Sequence[str], optional
@@ -1936,12 +1940,16 @@ def simulate(
         Whose average effect is estimated. It matters if the effect depends on a cluster's size.
         By default pairs count equally, or in the other designs clusters do. With `row_weights`
         the default is cluster-size. One of pairs, clusters, participants, cluster-size.
+    as_published : bool | Sequence[bool], optional
+        Follow Wu et al. (2014) and their code exactly: their calibrated means, Bayesian methods
+        that weigh pairs by precision, and all their methods. It can be biased, and is for
+        comparing with the paper.
     within_variance : str | Sequence[str], optional
         The clusters' variance in the two-level methods. By default their own, unless one has no
-        events or only events. One of own, pooled.
+        events or only events, or the scale is a ratio. One of own, pooled.
     two_level_scale : str | Sequence[str], optional
-        The scale of the two-level methods. For a ratio, τ and the priors are on the log scale.
-        One of difference, ratio, odds-ratio.
+        The scale of the two-level methods, by default that of `scale`. For a ratio, τ and the
+        priors are on the log scale. One of difference, ratio, odds-ratio.
     level : float | Sequence[float], optional
         The level of every confidence and credible interval, as a share.
     prior : Any | Sequence[Any], optional
@@ -1990,6 +1998,7 @@ def two_level_model(
     covariance: Any | None = None,
     pair: Any | None = None,
     cluster_covariates: str | Sequence[str] | None = None,
+    as_published: bool | None = False,
     prior: Any | None = "uniform-shrinkage",
     effect_prior: Any | None = None,
     student_t: float | None = None,
@@ -2002,6 +2011,8 @@ def two_level_model(
     keep_na: bool | None = False,
 ) -> Any:
     """Build the paper's two-level model.
+
+    By default the pairs count equally. With `as_published` they weigh by their precision.
 
     Parameters
     ----------
@@ -2020,6 +2031,10 @@ def two_level_model(
         The pairs' labels. A labelled covariance matrix is put in their order.
     cluster_covariates : str | Sequence[str], optional
         Columns of within-pair differences to adjust for.
+    as_published : bool, optional
+        Follow Wu et al. (2014) and their code exactly: their calibrated means, Bayesian methods
+        that weigh pairs by precision, and all their methods. It can be biased, and is for
+        comparing with the paper.
     prior : Any, optional
         The prior on τ, the sd of the pairs' true differences, such as half-normal:2. With few
         pairs it sets much of a Bayesian interval's width. Python also takes a PyMC or PreliZ

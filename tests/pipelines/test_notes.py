@@ -35,7 +35,7 @@ def test_a_warning_stands_under_the_headline_and_other_notes_last(trial):
         ({"n": 99}, {"population": "n", "covariates": None}, "unused_population", "nothing"),
         ({"cluster": lambda t: t["arm"]}, {}, "cluster_ids", "numbered within each pair"),
         ({"arm": lambda t: t["arm"].mask(t.index < 2)}, {}, "dropped_rows", "2 participants"),
-        ({}, {"weights": "participants"}, "two_level_estimand", "pool differences"),
+        ({}, {"weights": "participants"}, "not_available", "no two-level Bayesian result"),
     ],
 )
 def test_notes_on_the_data(trial, change, options, code, words):
@@ -49,10 +49,12 @@ def test_counts_of_whole_clusters_are_noted():
 
 
 def test_standard_errors_that_follow_the_differences_flag_the_two_level_rows():
-    result = paircal.pool([1, 2, 3, 4, 5, 6], se=[1, 2.1, 3, 3.9, 5, 6], sampling=False)
+    result = paircal.pool(
+        [1, 2, 3, 4, 5, 6], se=[1, 2.1, 3, 3.9, 5, 6], methods="mean,reml,bayes_exact"
+    )
     assert "R² 1.00" in note(result, "dependence")
     cautions = result.estimates.set_index("method")["caution"].fillna("")
-    assert (cautions["mean"], cautions["reml"]) == ("", "dependence")
+    assert cautions.tolist() == ["", "dependence", ""]
 
 
 def test_parts_of_a_sensitivity_analysis_that_were_not_run(trial, monkeypatch):
@@ -129,7 +131,7 @@ def test_a_plot_and_a_filter_name_the_cause_to_a_python_user(trial):
 
 def test_the_short_terminal_leaves_out_a_note_on_rows_that_it_hides(command, tmp_path):
     pd.DataFrame({"d": [1, 1.1, 0.9], "s": 2}).to_csv(tmp_path / "t.csv")
-    words = ["pool", tmp_path / "t.csv", "--estimate d --se s --no-sampling"]
+    words = ["pool", tmp_path / "t.csv", "--estimate d --se s --no-sampling --as-published"]
     assert "tau2_zero" not in command(*words).out
     assert "tau2_zero" in command(*words, "--all-rows").out
 

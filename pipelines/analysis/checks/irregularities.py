@@ -7,21 +7,20 @@ import numpy as np
 from paircal.models.calibration.cluster_means import half_events
 from paircal.models.calibration.covariance import constant_clusters
 from paircal.models.calibration.standardising import Calibration
+from paircal.models.estimators.few_events import FEW_EVENTS
 from paircal.models.estimators.mean_estimator import design_of
 from paircal.models.support.arrays import Flags, Floats
 from paircal.models.support.errors import InputError, NoEffectError
-from paircal.models.support.mentions import mention, of_clusters
+from paircal.models.support.mentions import mention, of_clusters, private
 from paircal.models.trial.assignment import ARMS
 from paircal.models.trial.estimand import Estimand
 from paircal.models.trial.trial import Trial
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.prepare.covariates import MISSING_CATEGORY
 from paircal.pipelines.prepare.study import Study
-from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.wording import counted, listed
 
-# Under this, the validity study finds mean's coverage under its goal.
-_FEW_EVENTS = 10
+_ADVICE = "Look for an extreme covariate value or a rare category, or use fewer covariates."
 
 
 def cluster_names(trial: Trial, these: Flags) -> str:
@@ -31,8 +30,7 @@ def cluster_names(trial: Trial, these: Flags) -> str:
 
 
 def note_clusters(trial: Trial, estimand: Estimand, pooled: bool) -> Iterator[Note]:
-    """Note few events, and clusters whose mean or variance needs a rule."""
-    yield from _note_few_events(trial)
+    """Note the clusters whose mean or variance needs a rule."""
     units = trial.assignment.scheme.units
     if trial.at_limit.any():
         only = ", or only events" if trial.cluster_means[trial.at_limit].any() else ""
@@ -40,8 +38,8 @@ def note_clusters(trial: Trial, estimand: Estimand, pooled: bool) -> Iterator[No
             ". It has no variance of its own, so the two-level methods use the pooled "
             "within-cluster one."
             if pooled
-            else f" and its variance uses half an event. Two-level methods weigh {units} by those "
-            f"variances and can be biased: prefer mean, or {mention('within_variance', 'pooled')}."
+            else " and its variance uses half an event. Two-level methods rest on those "
+            f"variances and can mislead: prefer mean, or {mention('within_variance', 'pooled')}."
         )
         yield Kind.empty_clusters.note(
             f"There are no events{only} in {cluster_names(trial, trial.at_limit)}. Such a "
@@ -51,8 +49,8 @@ def note_clusters(trial: Trial, estimand: Estimand, pooled: bool) -> Iterator[No
         yield Kind.half_events.note(
             "A geometric mean cannot hold the 0 of "
             f"{cluster_names(trial, trial.cluster_means == 0)}, so half an event was added to "
-            "every cluster. With rare events, that draws the ratio towards 1: prefer "
-            f"{mention('scale')} ratio."
+            f"every cluster. That draws the ratio towards 1, and {mention('scale', 'ratio')} needs "
+            "none."
         )
     if (constant := constant_clusters(trial)).any() and (trial.cluster_outcomes > 1).any():
         yield Kind.singleton_clusters.note(
@@ -67,43 +65,37 @@ def note_clusters(trial: Trial, estimand: Estimand, pooled: bool) -> Iterator[No
         )
 
 
-def _note_few_events(trial: Trial) -> Iterator[Note]:
-    if trial.family.linear:
-        return
-    counts = {"event": trial.arm_events}
-    if trial.family.binary:
-        counts["non-event"] = trial.assignment.arm_sums(trial.cluster_outcomes) - trial.arm_events
-    yield from note_few(counts)
-
-
 def note_few(counts: dict[str, Floats]) -> Iterator[Note]:
     """Warn of an arm with few of something. `counts` has each arm's number, by what is counted."""
     for noun, by_arm in counts.items():
-        if by_arm.min() < _FEW_EVENTS:
+        if by_arm.min() < FEW_EVENTS:
             fewest = int(by_arm.min())
             found = f"only {counted(fewest, noun)}" if fewest else f"no {noun}s"
             yield Kind.few_events.note(
                 f"The {ARMS[by_arm.argmin()]} arm has {found}. "
-                f"With fewer than {_FEW_EVENTS}, the interval of mean can be too narrow, and a "
-                "ratio often has none. The p-value of mean_permutation stays valid."
+                f"With fewer than {FEW_EVENTS}, a t interval is too narrow, so that of mean is "
+                "widened to hold Newcombe's, which rests on the numbers of events."
             )
 
 
-def _check_extrapolation(calibration: Calibration) -> Iterator[Note]:
+def _check_not_runaway(calibration: Calibration) -> None:
     trial, means = calibration.trial, calibration.means
-    advice = "Look for an extreme covariate value or a rare category, or use fewer covariates."
     if np.isnan(means).any():
         raise NoEffectError(
             "The calibrated mean runs away to infinity in "
             f"{cluster_names(trial, np.isnan(means))}, as the calibration is carried to "
-            f"participants unlike any there. {advice}"
+            f"participants unlike any there. {_ADVICE}"
         )
+
+
+def note_extrapolation(trial: Trial, means: Floats) -> Iterator[Note]:
+    """Warn of calibrated means that lie far from every outcome."""
     low, high = trial.outcome_range
     outside = np.maximum(low - means, means - high) > 0.1 * (high - low)
     if outside.any() and not trial.family.binary:
         yield Kind.extrapolation.note(
             f"The calibrated mean lies well outside the range of all the outcomes in "
-            f"{cluster_names(trial, outside)}, so it rests on extrapolation. {advice}"
+            f"{cluster_names(trial, outside)}, so it rests on extrapolation. {_ADVICE}"
         )
 
 
@@ -132,7 +124,7 @@ def note_columns(calibration: Calibration) -> Iterator[Note]:
         )
     if not fit.kept.any():
         return
-    yield from _check_extrapolation(calibration)
+    _check_not_runaway(calibration)
     yield from _note_lone_pairs(trial, fit.kept)
     spare = int((trial.cluster_outcomes[~trial.at_limit] - 1).sum()) - int(fit.kept.sum())
     if spare <= 0:
@@ -160,7 +152,8 @@ def _note_lone_pairs(trial: Trial, kept: Flags) -> Iterator[Note]:
         values = trial.covariates[column]
         varying = np.maximum.reduceat(values, starts) > np.minimum.reduceat(values, starts)
         if len(units := np.unique(design.unit_of_cluster[varying])) == 1:
-            place = of_clusters(f" ({unit} {design.units[units[0]][-1]})")
+            # It can be where the one participant with some value is.
+            place = private(f" ({unit} {design.units[units[0]][-1]})", "")
             found.append(trial.columns[column] + place)
     if found:
         yield Kind.one_pair_covariate.note(
@@ -189,50 +182,8 @@ def note_one_arm_covariates(study: Study) -> Iterator[Note]:
                 yield Kind.one_arm_covariate.note(
                     f"'{covariate.name}' is {value} throughout the {name} arm, and varies in the "
                     "other. If it is the arm times a covariate, or was measured after "
-                    "randomization, calibrating on it gives a wrong effect. Leave it out: "
-                    f"{mention('slopes', 'by-arm')} gives each arm its own slopes."
+                    "randomization, calibrating on it gives a wrong effect. Leave it out."
                 )
-
-
-def note_one_arm_categories(study: Study) -> Iterator[Note]:
-    """For slopes by arm, warn of a category in which one arm has no outcome to fit a slope to."""
-    data_set = study.sets[0]
-    trial, in_design = data_set.trial, set().union(*data_set.design.sources)
-    arms = trial.by_cluster.spread(trial.assignment.arm)
-    for covariate in data_set.covariates:
-        if covariate.categories is None or covariate.name not in in_design:
-            continue
-        names = np.array([MISSING_CATEGORY, *covariate.categories], dtype=object)
-        codes = covariate.values + 1
-        occurs = np.bincount(codes, minlength=len(names)) > 0
-        for arm, name in enumerate(ARMS):
-            seen = np.bincount(codes[trial.observed & (arms == arm)], minlength=len(names)) > 0
-            if (lacking := occurs & ~seen).any():
-                yield Kind.one_arm_covariate.note(
-                    f"The {name} arm has no outcome for {quoted(list(names[lacking]))} of "
-                    f"'{covariate.name}'. With {mention('slopes', 'by-arm')} it predicts those "
-                    "participants as if they were in another category, which can bias the "
-                    f"effect. Merge categories with {mention('derive')}, or use common slopes."
-                )
-
-
-def note_one_arm_slopes(common: Calibration, by_arm: Calibration) -> Iterator[Note]:
-    """Warn of design columns that have a common slope, but none that one arm can estimate.
-
-    That is how a category that the arm lacks shows when it is coded as numbers or in a formula.
-    """
-    trial, kept = common.trial, by_arm.fit.kept.reshape(len(ARMS), -1)
-    for arm, name in enumerate(ARMS):
-        dropped = np.array(trial.columns, dtype=object)[common.fit.kept & ~kept[arm]]
-        lost = [column for column in dropped if MISSING_CATEGORY not in column]
-        # An arm with no events, or only events, needs no slopes.
-        if lost and not trial.at_limit[trial.assignment.arm == arm].all():
-            yield Kind.one_arm_covariate.note(
-                f"The {name} arm can give no slope for {listed(lost)}, as when it lacks a "
-                f"category. With {mention('slopes', 'by-arm')} it predicts the other arm's "
-                "participants as if that slope were 0, which can bias the effect. Merge "
-                "categories, or use common slopes."
-            )
 
 
 def _varies(values: Floats) -> bool:

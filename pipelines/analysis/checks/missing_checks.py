@@ -1,33 +1,24 @@
-"""Notes on missing outcomes: how many there are, and whether the slopes matter for them."""
+"""Notes on missing outcomes: how many there are, and whether that is many."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from paircal.models.estimators.mean_estimator import MeanEstimator
-from paircal.models.support.errors import InputError
-from paircal.models.support.mentions import mention
-from paircal.pipelines.analysis.analyses import Analysis, study_analyses
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.prepare.layout import Attrition
 from paircal.pipelines.prepare.study import Study
-from paircal.pipelines.results.numbers import Rounding
 from paircal.pipelines.results.phrases import no_row_words
 from paircal.pipelines.results.tables import Enrolment
-from paircal.pipelines.spec.analysis_options import Settings
 from paircal.pipelines.wording import counted
 
 _MANY_MISSING = 0.05
 
 
-def note_missing(study: Study, primary: Analysis, settings: Settings) -> Iterator[Note]:
+def note_missing(study: Study) -> Iterator[Note]:
     """All of them. Lost clusters count as missing, though they are in no analysis."""
     attrition = study.attrition
     yield from _note_counts(attrition)
     yield from _note_many_missing(attrition, study.enrolment)
-    if primary.calibrated and not settings.slopes_by_arm and attrition.shares.max() > _MANY_MISSING:
-        yield from _note_slopes(study, primary, settings)
 
 
 def _lost_clusters(attrition: Attrition) -> str:
@@ -40,8 +31,8 @@ def _note_counts(attrition: Attrition) -> Iterator[Note]:
         yield Kind.missing_outcomes.note(
             f"The outcome is missing for {counted(int(missing.sum()), 'participant')} "
             f"({missing[0]:,.0f} control, {missing[1]:,.0f} intervention)"
-            f"{_lost_clusters(attrition)}. Only observed outcomes were used, but any calibration "
-            "is to the covariates of everyone in the clusters analysed."
+            f"{_lost_clusters(attrition)}. They are taken to be like the others of their "
+            "cluster and, in any calibration, of their arm who have the same covariates."
         )
 
 
@@ -78,27 +69,3 @@ def _with_no_row(attrition: Attrition, entry: Enrolment) -> str:
         control, intervention = (attrition.missing + absent) / (attrition.everyone + absent)
         shares = f"{control:.1%} of the control arm and {intervention:.1%} of the intervention arm"
     return f"{opening} With them, it is missing for {shares}."
-
-
-def _note_slopes(study: Study, primary: Analysis, settings: Settings) -> Iterator[Note]:
-    try:
-        analyses, _ = study_analyses(study, replace(settings, slopes="by-arm"))
-    except InputError:
-        # Too few outcomes for twice the slopes: there is nothing to compare with.
-        return
-    if found := other_estimate(primary.estimator, analyses[-1].estimator, settings.level):
-        yield Kind.slopes_differ.note(
-            f"With {mention('slopes', 'by-arm')} the estimate is {found}. Common slopes are biased "
-            "when a covariate predicts both who is missing and how well the intervention works."
-        )
-
-
-def other_estimate(main: MeanEstimator, other: MeanEstimator, level: float) -> str | None:
-    """Write "0.3 (0.1 to 0.5), not 0.1" if the other is over half a standard error away."""
-    if not abs(other.effect - main.effect) > main.se / 2 > 0:
-        return None
-    ours, theirs = main.estimate(level), other.estimate(level)
-    size = ours.estimate if main.estimand.scale.is_ratio else None
-    shown = Rounding.like(main.se * (size or 1))
-    interval = shown.interval(theirs.lower, theirs.upper)
-    return f"{shown(theirs.estimate)} ({interval}), not {shown(ours.estimate)}"

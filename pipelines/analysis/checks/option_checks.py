@@ -6,19 +6,12 @@ from paircal.models.support.mentions import mention
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.results.content import Design
 from paircal.pipelines.spec.analysis_options import Settings
-from paircal.pipelines.wording import listed
 
 
 def note_bayesian_options(settings: Settings, design: Design) -> Iterator[Note]:
     """Check the prior on the effect, the threshold and the range against the two-level scale."""
     options = ("effect_prior", "threshold", "rope")
-    given = [mention(name) for name in options if getattr(settings, name) is not None]
     estimand = settings.estimand
-    if given and estimand.scale.is_ratio and not estimand.two_level_scale.is_ratio:
-        yield Kind.read_as_difference.note(
-            f"{listed(given)} {'was' if len(given) == 1 else 'were'} read as a difference, where "
-            f"0 is no effect, and not as a ratio. For a ratio, give {mention('two_level_scale')}."
-        )
     centre = settings.effect_prior.bumps[0][0] if settings.effect_prior else 0
     if estimand.two_level_scale.is_ratio and centre == 1:
         yield Kind.read_as_logarithm.note(

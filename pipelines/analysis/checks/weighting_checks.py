@@ -1,39 +1,38 @@
 """Notes on what the weights do in this trial: where they mislead, and where they surprise."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from paircal.models.calibration.cluster_means import ClusterMeans
 from paircal.models.estimators.estimate import wald
 from paircal.models.estimators.mean_estimator import MeanEstimator
-from paircal.models.support.arrays import Flags, Floats
+from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
-from paircal.models.trial.assignment import ARMS
 from paircal.models.trial.estimand import Estimand
-from paircal.models.trial.scales import RATIO
 from paircal.models.trial.trial import Trial
-from paircal.models.trial.weightings import CLUSTER_SIZE, PAIRS, weighting_in
-from paircal.pipelines.analysis.analyses import Analysis
+from paircal.models.trial.weightings import CLUSTER_SIZE, CLUSTERS, PAIRS, Weighting
+from paircal.pipelines.analysis.analyses import Analysis, study_analyses
 from paircal.pipelines.notes import Kind, Note
-from paircal.pipelines.results.content import Design
-from paircal.pipelines.results.numbers import p_words, significant
-from paircal.pipelines.wording import listed
+from paircal.pipelines.prepare.study import Study
+from paircal.pipelines.results.numbers import Rounding, p_words, significant
+from paircal.pipelines.spec.analysis_options import Settings
 
 # Past this, the validity study finds mean's coverage under its goal.
 _UNMATCHED_SIZES = 1.25
-_UNLIKE_FACTOR, _UNLIKE_SDS = 1.5, 0.25
 
 
-def note_weighting(analyses: list[Analysis], design: Design) -> Iterator[Note]:
-    """All of them, for the primary analysis, which is the last."""
-    primary, trial = analyses[-1].estimator, analyses[0].trials[0]
+def note_weighting(study: Study, analysis: Analysis, settings: Settings) -> Iterator[Note]:
+    """All of them, for the primary analysis."""
+    primary, trial = analysis.estimator, analysis.trials[0]
     weighting = primary.estimand.weighting
     if weighting.by_own_size:
         yield from _note_recruitment(primary, trial)
     elif weighting.uses_sizes:
         yield from _note_unmatched_sizes(primary, trial)
-    yield from _note_unlike_observed(analyses, design)
+    if study.has_sizes and not primary.estimand.scale.averages_logs:
+        yield from _note_unlike_observed(study, primary, settings)
 
 
 def _note_unmatched_sizes(estimator: MeanEstimator, trial: Trial) -> Iterator[Note]:
@@ -78,45 +77,46 @@ def _note_recruitment(estimator: MeanEstimator, trial: Trial) -> Iterator[Note]:
         )
 
 
-def _note_unlike_observed(analyses: list[Analysis], design: Design) -> Iterator[Note]:
-    trials, primary = analyses[0].trials, analyses[-1].estimator
-    plain = np.mean([t.arm_sums(t.total) / t.arm_sums(t.observed_size) for t in trials], axis=0)
-    estimated = primary.arm_means
-    arms = np.flatnonzero(_unlike(estimated, plain, trials[0]))
-    if not len(arms):
-        return
-    found = listed(
-        f"{estimated[arm]:.3g} in the {ARMS[arm]} arm, where the plain observed one is "
-        f"{plain[arm]:.3g}"
-        for arm in arms
+def _note_unlike_observed(
+    study: Study, primary: MeanEstimator, settings: Settings
+) -> Iterator[Note]:
+    """Give the average cluster's effect and the average participant's, if they lie far apart."""
+    own = primary.estimand.weighting
+    both = [CLUSTERS if own.uses_sizes else own, CLUSTER_SIZE]
+
+    def reweighted(weighting: Weighting) -> MeanEstimator:
+        trials = (each.trial for each in study.sets)
+        return primary.reweighted(
+            [weighting.weights(t.assignment, t.cluster_sizes) for t in trials]
+        )
+
+    def analysed(weighting: Weighting) -> MeanEstimator:
+        other = replace(settings, weights=weighting.name)
+        return study_analyses(study.weighted(weighting), other)[0][-1].estimator
+
+    # Holding the calibration fixed is quick, and rules most trials out.
+    for estimate, least in ((reweighted, 0.5), (analysed, 1.0)):
+        try:
+            found = [primary if each == own else estimate(each) for each in both]
+        except InputError:
+            return
+        if not abs(found[0].effect - found[1].effect) > least * primary.se > 0:
+            return
+    rows = [each.estimate(settings.level) for each in found]
+    size = rows[0].estimate if primary.estimand.scale.is_ratio else None
+    shown = Rounding.like(primary.se * (size or 1))
+    cluster, participant = (
+        f"{shown(row.estimate)}"
+        + (
+            f" ({shown.interval(row.lower, row.upper)}; {p_words(row.p_value)})"
+            if row.p_value
+            else ""
+        )
+        + f" with {mention('weights', weighting.name)}"
+        for row, weighting in zip(rows, both, strict=True)
     )
-    estimand, crude = primary.estimand, analyses[0].estimator.arm_means
-    target = primary.scheme.worded(weighting_in(primary.scheme, estimand.weighting.name).target)
-    cause = f"The estimate is for the average {target}."
-    if not _unlike(crude, plain, trials[0])[arms].any():
-        cause = f"The crude estimate is nearer, so the {analyses[-1].name} analysis has moved it."
-    options = [mention("weights", CLUSTER_SIZE.name)]
-    if design.exposure:
-        options.append(f"each cluster's total exposure as {mention('population')}")
-    else:
-        options.append(f"no {mention('population')}")
-    if estimand.scale.averages_logs:
-        options.append(mention("scale", RATIO.name))
     yield Kind.unlike_observed.note(
-        f"The estimated {estimand.scale.arm_measure(design.measure)} is {found}. {cause} A crude "
-        f"analysis gives about the plain one with {listed(options)}."
+        f"Large and small clusters differ. The {primary.estimand.scale.title.lower()} for the "
+        f"average cluster is {cluster}, and for the average participant {participant}. Report the "
+        "one that the protocol named."
     )
-
-
-def _unlike(estimated: Floats, plain: Floats, trial: Trial) -> Flags:
-    """Whether each arm's mean is over 1.5 times its plain one, or under two thirds of it.
-
-    An outcome of both signs can have means near 0, whose ratio says nothing. There the gap must
-    also be a quarter of the outcome's sd.
-    """
-    along = estimated * np.where(plain < 0, -1, 1)
-    unlike = (along > _UNLIKE_FACTOR * np.abs(plain)) | (along < np.abs(plain) / _UNLIKE_FACTOR)
-    low, high = trial.outcome_range
-    if unlike.any() and low < 0 < high:
-        unlike &= np.abs(estimated - plain) > _UNLIKE_SDS * np.nanstd(trial.outcome)
-    return np.asarray(unlike)

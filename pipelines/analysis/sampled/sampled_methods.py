@@ -7,12 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from paircal.models.calibration.covariance import MeanCovariance
+from paircal.models.calibration.standardising import calibrate
 from paircal.models.estimators.estimate import Estimate
+from paircal.models.estimators.mean_estimator import MeanEstimator
 from paircal.models.estimators.rubins_rules import pool_differences
 from paircal.models.joint import build_joint, joint_priors
 from paircal.models.model_priors import SD_NAMES, ModelPrior
 from paircal.models.pooling.differences import FirstLevel
-from paircal.models.pooling.posterior import NumericalPosterior, posterior_estimate
+from paircal.models.pooling.posterior import NumericalPosterior, sampled_estimate
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.priors import DEFAULT_PRIOR
 from paircal.models.regression import build_regression, regression_priors
@@ -29,6 +32,7 @@ from paircal.models.support.arrays import Floats
 from paircal.models.support.arviz_versions import from_groups
 from paircal.models.support.mentions import mention
 from paircal.models.trial.scales import DIFFERENCE, Scale
+from paircal.models.trial.trial import Trial
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.exact_methods import (
     Pooled,
@@ -45,7 +49,6 @@ from paircal.pipelines.analysis.probabilities import probabilities, share_above
 from paircal.pipelines.analysis.sampled.fit_findings import (
     describe_fit,
     describe_two_level,
-    equal_tailed,
     has_scalar,
 )
 from paircal.pipelines.notes import Kind
@@ -64,7 +67,8 @@ def bayes(analysis: Analysis, settings: Settings) -> Pooled:
 
 def bayes_regression(analysis: Analysis, settings: Settings) -> Pooled:
     """The PyMC calibration regression, then the two-level model on its differences."""
-    fits, sign = [], settings.estimand.sign
+    fits, sets, sign = [], [], settings.estimand.sign
+    estimators = analysis.estimator.imputations or (analysis.estimator,)
     builders: list[Callable[[], Any]] = []
     for number, trial in enumerate(analysis.fitted_trials()):
         outcomes = Outcomes(trial)
@@ -72,14 +76,9 @@ def bayes_regression(analysis: Analysis, settings: Settings) -> Pooled:
         with progress_bar(_label(analysis, "regression", number), settings.progress) as watcher:
             fits.append(sample_regression(*arguments, _seeded(settings, number), watcher))
         builders.append(partial(build_regression, *arguments, sufficient_statistics=True))
-    like, priors = (
-        analysis.estimator.differences,
-        regression_priors(outcomes, settings.model_prior),
-    )
-    regression, differences = (
-        _mixed(fits),
-        pool_differences([sampled_first_level(f, like) for f in fits]),
-    )
+        sets.append(_first_level(fits[-1], estimators[number], trial))
+    priors = regression_priors(outcomes, settings.model_prior)
+    regression, differences = _mixed(fits), pool_differences(sets)
     estimate, found = _two_level(
         differences, analysis.name, "bayes_regression", [regression.diagnostics], settings
     )
@@ -87,6 +86,21 @@ def bayes_regression(analysis: Analysis, settings: Settings) -> Pooled:
     name, draws = f"{analysis.name}/regression", from_groups(regression.groups)
     found += [NamedDifferences("regression", differences), UsedPriors(tuple(priors))]
     return estimate, [NamedPosterior(name, draws, builders), *found]
+
+
+def _first_level(fit: Fit, estimator: MeanEstimator, trial: Trial) -> FirstLevel:
+    estimand = estimator.estimand
+    paper = estimator.design.differences(
+        calibrate(trial).means,
+        MeanCovariance.independent(np.ones(len(trial.assignment))),
+        estimand.sign,
+    )
+    stretch = estimator.design.stretch(estimand.weights(trial))
+    if estimand.as_published:
+        stretch = np.ones_like(stretch)
+    # Without weights that use sizes, all of a pair's clusters have the same.
+    by_unit = stretch[np.unique(estimator.design.unit_of_cluster, return_index=True)[1]]
+    return sampled_first_level(fit, estimator.differences, paper.values, by_unit)
 
 
 def joint(analysis: Analysis, settings: Settings) -> Pooled:
@@ -120,17 +134,16 @@ def joint(analysis: Analysis, settings: Settings) -> Pooled:
         return Estimate(), [*found, Kind.no_posterior.note(message)]
     found += describe_fit(fit, analysis.name, "joint", settings.level, builders)
     found.append(probabilities(analysis.name, "joint", share_above(compared), settings))
-    lower, upper = equal_tailed(effect, settings.level)
-    estimate = posterior_estimate(
-        float(effect.mean()), float(effect.std(ddof=1)), (lower, upper), None
-    )
     if not settings.effect_prior:
         found += _note_joint_differs(analysis, effect)
-    return estimate.exponentiated() if settings.estimand.scale.is_ratio else estimate, found
+    return sampled_estimate(effect, settings.level), found
 
 
 def _note_joint_differs(analysis: Analysis, effect: Floats) -> Iterator[Finding]:
     first, sd = analysis.estimator, effect.std()
+    if first.has_few_events:
+        # The standard error of mean is then no yardstick.
+        return
     if abs(effect.mean() - first.effect) > first.se:
         how = "over a standard error from"
     elif sd < _JOINT_NARROWER * first.se:
@@ -187,9 +200,7 @@ def user_model(name: str, analysis: Analysis, settings: Settings) -> Pooled:
         )
         found.append(Kind.user_model.note(message))
     tau2 = float((fit.draws("tau") ** 2).mean()) if has_scalar(fit, "tau") else None
-    lower, upper = equal_tailed(effect, settings.level)
-    row = posterior_estimate(float(effect.mean()), float(effect.std(ddof=1)), (lower, upper), tau2)
-    return row, found
+    return sampled_estimate(effect, settings.level, tau2), found
 
 
 def _working(scale: Scale) -> str:
@@ -264,13 +275,8 @@ def _two_level(
     found.append(probabilities(analysis, method, share_above(effect), settings))
     if isinstance(exact, NumericalPosterior) and not second.nu:
         found += _note_missed_mode(fit, exact, f"{analysis} {method}")
-    lower, upper = equal_tailed(effect, settings.level)
-    # Draws always have a mean, so the quadrature decides whether the posterior has one.
-    estimate = posterior_estimate(
-        None if exact.mean is None else float(effect.mean()),
-        None if exact.sd is None else float(effect.std(ddof=1)),
-        (lower, upper),
-        None if exact.tau2 is None else float((fit.draws("tau") ** 2).mean()),
+    estimate = exact.with_own_moments(
+        sampled_estimate(effect, settings.level, float((fit.draws("tau") ** 2).mean()))
     )
     return estimate, [*found, *describe_two_level(fit, analysis, method, settings.level, build)]
 

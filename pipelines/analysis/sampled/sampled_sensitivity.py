@@ -4,14 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from paircal.models.estimators.estimate import Estimate
-from paircal.models.pooling.posterior import Posterior
+from paircal.models.pooling.posterior import Posterior, sampled_estimate
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.sampling.power_scaling import diagnosis, power_scaling
 from paircal.models.sampling.sampler import Fit
 from paircal.pipelines.analysis.findings import Finding
 from paircal.pipelines.analysis.probabilities import share_above
-from paircal.pipelines.analysis.sampled.fit_findings import describe_two_level, equal_tailed
+from paircal.pipelines.analysis.sampled.fit_findings import describe_two_level
 from paircal.pipelines.analysis.sampled.sampled_methods import fit_two_level
 from paircal.pipelines.analysis.sensitivity.sweep import Sweep
 from paircal.pipelines.notes import Kind
@@ -64,7 +63,5 @@ def _note_borderline(fit: Fit, level: float) -> list[Finding]:
 
 def _summary(sweep: Sweep, fit: Fit, exact: Posterior) -> PosteriorSummary:
     effect = fit.draws("effect")
-    lower, upper = equal_tailed(effect, sweep.settings.level)
-    mean = None if exact.mean is None else effect.mean()
-    row = Estimate(mean, lower, upper, None if exact.sd is None else effect.std(ddof=1))
+    row = exact.with_own_moments(sampled_estimate(effect, sweep.settings.level))
     return sweep.columns(row, np.median(fit.draws("tau")), share_above(effect), "sampler")

@@ -1,97 +1,153 @@
-"""Leaving out each pair or cluster, and each covariate."""
+"""The primary method without each pair or cluster, and without each covariate."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import compress
 
 import numpy as np
 
+from paircal.models.calibration.cluster_means import ClusterCovariates
 from paircal.models.calibration.standardising import calibrate
-from paircal.models.estimators.mean_estimator import calibrated_differences, crude_differences
-from paircal.models.estimators.rubins_rules import pool_differences
-from paircal.models.pooling.differences import FirstLevel
-from paircal.models.pooling.posterior import MarginalLikelihood, marginal_likelihood
+from paircal.models.estimators.mean_estimator import MeanEstimator
+from paircal.models.pooling.marginal import marginal_likelihood
 from paircal.models.pooling.variants import without_pair
-from paircal.models.support.arrays import Flags
-from paircal.models.support.collinearity import independent_columns
+from paircal.models.support.errors import InputError
 from paircal.models.trial.trial import Trial
 from paircal.pipelines.analysis.analyses import Analysis
+from paircal.pipelines.analysis.bayesian_limits import TWO_LEVEL_BAYES
 from paircal.pipelines.analysis.findings import Finding
+from paircal.pipelines.analysis.methods import method_named, primary_method
+from paircal.pipelines.analysis.pooling import apply
+from paircal.pipelines.analysis.prepared_run import Prepared
 from paircal.pipelines.analysis.sensitivity.sweep import Sweep
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.prepare.study import Study
+from paircal.pipelines.results.tables import Effect, Variation
 
 # Among more pairs, one barely moves the slopes, and refitting for each would take minutes.
 _MOST_PAIRS_REFITTED = 100
 
 
-def leave_out_pairs(sweep: Sweep, analysis: Analysis) -> Iterator[Finding]:
-    """The effect without each pair, or without pairs without each cluster."""
-    pairs, scheme = sweep.differences.labels, analysis.estimator.scheme
-    if len(pairs) < 3:
-        yield Kind.few_pairs.note("With two pairs, neither can be left out.")
-        return
-    refit = analysis.calibrated and scheme.paired and len(pairs) <= _MOST_PAIRS_REFITTED
-    if analysis.calibrated and not refit:
-        yield Kind.leave_out.note(
-            f"The sensitivity analysis leaves out each of the {len(pairs):,} {scheme.units} "
-            "without refitting the slopes."
-        )
-    for pair, name in enumerate(pairs):
-        kind, label = "without_pair", f"without {scheme.unit} {name}"
-        if refit:
-            trials = (each.without(pair) for each in analysis.trials)
-            yield from _refit(sweep, analysis, kind, label, trials, np.arange(len(pairs)) != pair)
-        else:
-            yield from sweep.vary(kind, label, variant=partial(without_pair, pair=pair))
+@dataclass(frozen=True)
+class LeavingOut:
+    """A run, and the second level that a two-level Bayesian primary method is varied with."""
 
+    prepared: Prepared
+    sweep: Sweep
 
-def leave_out_covariates(sweep: Sweep, analysis: Analysis, study: Study) -> Iterator[Finding]:
-    """The effect without each covariate and every design column made from it."""
-    used = dict.fromkeys(n for each in study.sets for names in each.design.sources for n in names)
-    choices = {f"without {name}": {name} for name in used}
-    if len(used) > 1:
-        choices["not calibrated" if analysis.adjusted_for else "without any (crude)"] = set(used)
-    everyone = np.ones(len(sweep.differences.labels), dtype=bool)
-    for label, out in choices.items():
-        trials = (
-            trial.with_columns(
-                np.array([out.isdisjoint(each.design.sources[c]) for c in trial.sources])
+    @property
+    def analysis(self) -> Analysis:
+        """The primary one."""
+        return self.prepared.primary
+
+    @cached_property
+    def method(self) -> str:
+        """The primary method, by quadrature. `mean` stands in where every line needs sampling."""
+        name = primary_method(self.prepared.settings)
+        if name in TWO_LEVEL_BAYES:
+            return "bayes_exact"
+        return "mean" if method_named(name).sampled else name
+
+    def effect(self, estimator: MeanEstimator) -> Effect:
+        """That method's estimate from other data."""
+        analysis = replace(self.analysis, estimator=estimator, primary=False)
+        settings = replace(self.prepared.settings, prior=self.sweep.second.prior)
+        return apply(self.method, analysis, settings, [])[0]
+
+    def findings(self) -> Iterator[Finding]:
+        """Every line."""
+        if (study := self.prepared.study) and self.analysis.calibrated:
+            yield from self._without_covariates(study)
+        yield from self._without_cluster_covariates(study)
+        yield from self._without_units()
+
+    def _line(self, kind: str, label: str, make: Callable[[], MeanEstimator]) -> list[Finding]:
+        if self.method == "bayes_exact":
+            return self.sweep.vary(
+                kind, label, variant=lambda whole: marginal_likelihood(make().differences)
             )
-            for trial, each in zip(analysis.trials, study.sets, strict=True)
-        )
-        yield from _refit(sweep, analysis, "without_covariate", label, trials, everyone)
+        line = Variation(analysis=self.analysis.name, kind=kind, label=label, method=self.method)
+        try:
+            found = self.effect(make())
+        except InputError as error:
+            return [Kind.leave_out.note(f"There is no result for '{label}'. {error.message}"), line]
+        names = ("estimate", "se", "lower", "upper", "p_value", "scale")
+        return [replace(line, **{name: vars(found)[name] for name in names}, source=self.method)]
 
+    def _refitted(self, trials: list[Trial], like: MeanEstimator) -> MeanEstimator:
+        """The analysis of other rows or columns, with the cluster covariates of `like`."""
 
-def leave_out_cluster_covariates(sweep: Sweep, study: Study | None) -> Iterator[Finding]:
-    """The effect without each term that is adjusted for, and so without all of its columns."""
-    names = sweep.differences.moderator_names
-    term_of = {each.name: each.term for each in study.sets[0].cluster_columns} if study else {}
-    terms = [term_of.get(name, name) for name in names]
-    for term in dict.fromkeys(terms):
-        others = tuple(name for name, own in zip(names, terms, strict=True) if own != term)
-        second = replace(sweep.second, moderators=others)
-        yield from sweep.vary("without_covariate", f"not adjusted for {term}", second)
+        def estimator(trial: Trial) -> MeanEstimator:
+            how = like.estimand, self.analysis.pooled_variance
+            if trial.columns and (calibration := calibrate(trial)).fit.kept.any():
+                return MeanEstimator.calibrated(calibration, *how)
+            return MeanEstimator.crude(trial, *how)
 
+        found = replace(MeanEstimator.imputed(list(map(estimator, trials))), events=like.events)
+        return found.adjusted(like.covariates) if like.covariates else found
 
-def _refit(
-    sweep: Sweep, analysis: Analysis, kind: str, label: str, trials: Iterable[Trial], pairs: Flags
-) -> list[Finding]:
-    estimand = sweep.settings.estimand
-    how = estimand, analysis.pooled_variance, estimand.two_level_scale
+    def _without_covariates(self, study: Study) -> Iterator[Finding]:
+        """Each goes with every design column that is made from it."""
+        used = dict.fromkeys(n for s in study.sets for names in s.design.sources for n in names)
+        choices = {f"without {name}": {name} for name in used}
+        if len(used) > 1:
+            label = "not calibrated" if self.analysis.adjusted_for else "without any (crude)"
+            choices[label] = set(used)
 
-    def differences(trial: Trial) -> FirstLevel:
-        if trial.columns and (calibration := calibrate(trial)).fit.kept.any():
-            return calibrated_differences(calibration, *how)
-        return crude_differences(trial, *how)
+        def without(out: set[str]) -> MeanEstimator:
+            kept = [[out.isdisjoint(names) for names in s.design.sources] for s in study.sets]
+            trials = [
+                s.to_calibrate(np.array(own)) for s, own in zip(study.sets, kept, strict=True)
+            ]
+            return self._refitted(trials, self.analysis.estimator)
 
-    def refitted(whole: FirstLevel) -> MarginalLikelihood:
-        first = pool_differences([differences(trial) for trial in trials])
-        # A cluster covariate that differed in one pair only goes with that pair.
-        columns = independent_columns(whole.moderator_matrix[pairs])
-        names = tuple(compress(whole.moderator_names, columns))
-        moderators = whole.moderator_matrix[pairs][:, columns] if names else None
-        return marginal_likelihood(first.moderated(moderators, names))
+        for label, out in choices.items():
+            yield from self._line("without_covariate", label, partial(without, out))
 
-    return sweep.vary(kind, label, variant=refitted)
+    def _without_cluster_covariates(self, study: Study | None) -> Iterator[Finding]:
+        """Each term that is adjusted for goes with all of its columns."""
+        if not (names := self.analysis.adjusted_for):
+            return
+        term_of = {each.name: each.term for each in study.sets[0].cluster_columns} if study else {}
+        terms = [term_of.get(name, name) for name in names]
+        unadjusted = self.prepared.analyses[-2].estimator
+
+        def without(term: str) -> MeanEstimator:
+            kept = np.array([own != term for own in terms])
+            others = [
+                ClusterCovariates(tuple(compress(names, kept)), each.values[kept])
+                for each in self.analysis.estimator.covariates
+            ]
+            return unadjusted.adjusted(others) if kept.any() else unadjusted
+
+        for term in dict.fromkeys(terms):
+            label = f"not adjusted for {term}"
+            yield from self._line("without_covariate", label, partial(without, term))
+
+    def _without_units(self) -> Iterator[Finding]:
+        analysis, whole = self.analysis, self.analysis.estimator
+        names, scheme = self.sweep.differences.labels, whole.scheme
+        if len(names) < 3:
+            yield Kind.few_pairs.note("With two pairs, neither can be left out.")
+            return
+        refit = analysis.calibrated and scheme.paired and len(names) <= _MOST_PAIRS_REFITTED
+        if analysis.calibrated and not refit:
+            yield Kind.leave_out.note(
+                f"The sensitivity analysis leaves out each of the {len(names):,} {scheme.units} "
+                "without refitting the slopes."
+            )
+
+        def without(unit: int) -> MeanEstimator:
+            if not refit:
+                return whole.without(unit)
+            return self._refitted(
+                [each.without(unit) for each in analysis.trials], whole.without(unit)
+            )
+
+        for unit, name in enumerate(names):
+            kind, label = "without_pair", f"without {scheme.unit} {name}"
+            if self.method == "bayes_exact" and not refit:
+                yield from self.sweep.vary(kind, label, variant=partial(without_pair, pair=unit))
+            else:
+                yield from self._line(kind, label, partial(without, unit))

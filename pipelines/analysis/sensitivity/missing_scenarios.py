@@ -22,6 +22,11 @@ _POINTS = 41
 def vary_missing(study: Study, analysis: Analysis, settings: Settings) -> Iterator[Finding]:
     """The tipping point of each arm that has missing outcomes, and the effect along the way."""
     attrition, level = study.attrition, settings.level
+    if attrition.missing.any() and analysis.estimator.has_few_events:
+        message = "There is no tipping point with so few events, as it rests on the t interval."
+        yield Kind.not_available.note(message)
+        yield from _extremes(study, settings) if analysis.trials[0].family.binary else ()
+        return
     if not (attrition.missing.any() and analysis.estimator.has_interval):
         return
     missing = MissingOutcomes(analysis.estimator, analysis.fitted_trials())

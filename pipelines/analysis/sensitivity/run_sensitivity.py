@@ -14,25 +14,23 @@ from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.pooling.variants import dependent_on_se, slope_on_se
 from paircal.models.priors import Prior
 from paircal.models.support.errors import InputError
+from paircal.pipelines.analysis.bayesian_limits import why_no_bayes_in
 from paircal.pipelines.analysis.exact_methods import posterior_if_any
-from paircal.pipelines.analysis.findings import Finding, transformed_back
+from paircal.pipelines.analysis.findings import Finding, on_outcome_scale
 from paircal.pipelines.analysis.pooling import has_covariance, no_variance_cause
 from paircal.pipelines.analysis.prepared_run import Prepared
 from paircal.pipelines.analysis.sensitivity.conclusion import conclude
-from paircal.pipelines.analysis.sensitivity.leave_out import (
-    leave_out_cluster_covariates,
-    leave_out_covariates,
-    leave_out_pairs,
-)
+from paircal.pipelines.analysis.sensitivity.leave_out import LeavingOut
 from paircal.pipelines.analysis.sensitivity.sweep import Sweep
 from paircal.pipelines.notes import Kind
+from paircal.pipelines.results.phrases import as_ratios
 from paircal.pipelines.results.tables import SlopeOnSe, UnderPrior
 from paircal.pipelines.spec.analysis_options import Settings, Variations
 
 
 def check_variable(prepared: Prepared) -> None:
-    """Refuse a trial that has no two-level model."""
-    if not has_covariance(prepared.primary):
+    """Refuse a trial whose two-level model would be varied, but has no data."""
+    if not (why_no_bayes_in(prepared.primary) or has_covariance(prepared.primary)):
         cause = no_variance_cause(prepared.primary)
         raise InputError(f"There is no two-level model to vary: {cause}.")
 
@@ -60,12 +58,28 @@ def vary(
 ) -> list[Finding]:
     """The sensitivity tables of the primary analysis, and what they come to."""
     analysis, settings = prepared.primary, prepared.settings
-    second = SecondLevel(priors[0], settings.effect_prior)
-    sweep = Sweep(analysis.name, analysis.estimator.differences, second, settings)
+    second, estimator = SecondLevel(priors[0], settings.effect_prior), analysis.estimator
+    sweep = Sweep(analysis.name, estimator.differences, second, settings, estimator.most)
+    found: list[Finding] = []
+    tipping = None
+    if not why_no_bayes_in(analysis):
+        tipping, found = _vary_priors(sweep, priors, effect_priors)
+    leaving_out = LeavingOut(prepared, sweep)
+    found += leaving_out.findings()
+    found = on_outcome_scale(found, settings.estimand.two_level_scale, estimator.most)
+    primary = leaving_out.effect(estimator)
+    return [*found, conclude(found, settings, tipping, primary, estimator.scheme.unit)]
+
+
+def _vary_priors(
+    sweep: Sweep, priors: list[Prior], effect_priors: Sequence[EffectPrior | None]
+) -> tuple[float | None, list[Finding]]:
+    """The sceptic's tipping point, and the lines for other priors and second levels."""
+    second, settings = sweep.second, sweep.settings
     found = list(sweep_priors(sweep, priors))
     for prior in effect_priors if len(effect_priors) > 1 else ():
         found += sweep.vary(
-            "effect_prior", str(prior or "flat"), replace(second, effect_prior=prior)
+            "effect_prior", _label(prior, sweep), replace(second, effect_prior=prior)
         )
     tipping = None
     if baseline := posterior_if_any(sweep.differences, second)[0]:
@@ -81,12 +95,13 @@ def vary(
             )
             found.append(Kind.not_sampled.note(message))
         found += _dependent_second_level(sweep)
-        if prepared.study and analysis.calibrated:
-            found += leave_out_covariates(sweep, analysis, prepared.study)
-        found += leave_out_cluster_covariates(sweep, prepared.study)
-        found += leave_out_pairs(sweep, analysis)
-    found = transformed_back(found, settings.estimand.two_level_scale)
-    return [*found, conclude(found, settings, tipping)]
+    return tipping, found
+
+
+def _label(prior: EffectPrior | None, sweep: Sweep) -> str:
+    if prior and sweep.settings.estimand.two_level_scale.is_ratio:
+        return f"{prior} ({as_ratios(prior)})"
+    return str(prior or "flat")
 
 
 def _effect_priors(sweep: Sweep) -> tuple[float | None, list[Finding]]:
@@ -102,7 +117,7 @@ def _effect_priors(sweep: Sweep) -> tuple[float | None, list[Finding]]:
         target = rounded(np.log(target), 3)
     for name, belief in opposed_priors(flat, target).items():
         second = replace(sweep.second, effect_prior=belief)
-        found += sweep.vary("effect_prior", f"{name}, {belief}", second)
+        found += sweep.vary("effect_prior", f"{name}, {_label(belief, sweep)}", second)
     return tipping_point(sweep.differences, sweep.second, sweep.settings.level), found
 
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from paircal.models.estimators.estimate import Estimate
 from paircal.models.pooling.differences import FirstLevel
-from paircal.models.pooling.posterior import Posterior, Variant, marginal_likelihood
+from paircal.models.pooling.marginal import Variant, marginal_likelihood
+from paircal.models.pooling.posterior import Posterior
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.support.errors import InputError
 from paircal.pipelines.analysis.exact_methods import posterior_if_any
@@ -17,12 +18,16 @@ from paircal.pipelines.spec.analysis_options import Settings
 
 @dataclass(frozen=True)
 class Sweep:
-    """What every variation starts from: one analysis's differences and a second level."""
+    """What every variation starts from: one analysis's differences and a second level.
+
+    No difference can be further than `most` from 0.
+    """
 
     analysis: str
     differences: FirstLevel
     second: SecondLevel
     settings: Settings
+    most: float
 
     def summary(self, posterior: Posterior | None) -> PosteriorSummary:
         """The columns that the sensitivity tables share."""
@@ -33,8 +38,8 @@ class Sweep:
 
     def columns(self, row: Estimate, tau: float, above: Above, source: str) -> PosteriorSummary:
         """The same from its parts, which are on the working scale."""
-        if self.settings.estimand.two_level_scale.is_ratio:
-            row = row.exponentiated()
+        is_ratio = self.settings.estimand.two_level_scale.is_ratio
+        row = row.exponentiated() if is_ratio else row.clipped(self.most)
         return PosteriorSummary(
             estimate=row.estimate,
             se=row.se,

@@ -19,7 +19,7 @@ from paircal.pipelines.results.exhibits import FlippedMeans
 
 
 def draw_permutation(content: Content, flips: FlippedMeans, ax: Canvas) -> Figure:
-    """The mean difference under each sign flip, with the observed one."""
+    """The statistic under each sign flip or reassignment, with the observed one."""
     edges, counts = flips.edges, [flips.as_extreme, flips.less_extreme]
     ax = canvas(ax, 2.9)
     names = ["as extreme", "less extreme"]
@@ -36,7 +36,7 @@ def draw_permutation(content: Content, flips: FlippedMeans, ax: Canvas) -> Figur
     which = flips.analysis + (", not adjusted" if content.design.adjusted_for else "")
     ax.axvline(flips.observed, color="black", linestyle="--", label=f"observed, {which}")
     scale = SCALES[content.estimand.scale] if flips.logarithmic else DIFFERENCE
-    ax.set_xlabel(working_label(content, scale))
+    ax.set_xlabel(presenter(content).permuted.format(working_label(content, scale)))
     counted = presenter(content).permutations
     ax.set_ylabel(f"{np.sum(counts):,.0f} {'random ' if flips.sampled else ''}{counted}")
     return finish(ax, 3)

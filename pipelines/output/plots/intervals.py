@@ -177,6 +177,8 @@ def _draw_pairs(
 def draw_sensitivity(content: Content, ax: Canvas) -> Figure:
     """The effect and its interval under each prior on τ, and under every other variation."""
     priors = [(entry.prior, entry) for entry in content.tables[UnderPrior]]
+    scale = content.two_level_scale if priors else SCALES[content.primary.scale]
+    on_scale = [entry for entry in content.tables[Variation] if entry.scale in (None, scale.name)]
     groups: dict[str, Sequence[tuple[str, PosteriorSummary]]] = {"Prior on τ": priors}
     for title, kinds in {
         "Prior on the effect": ("effect_prior",),
@@ -184,8 +186,9 @@ def draw_sensitivity(content: Content, ax: Canvas) -> Figure:
         "Covariates": ("without_covariate",),
         content.design.scheme.units.capitalize(): ("without_pair",),
     }.items():
-        entries = extremes([entry for entry in content.tables[Variation] if entry.kind in kinds])
-        groups[title] = [(entry.label, entry) for entry in entries]
+        entries = extremes([entry for entry in on_scale if entry.kind in kinds])
+        method = next((f", by {entry.method}" for entry in entries if entry.method), "")
+        groups[title + method] = [(entry.label, entry) for entry in entries]
     lines: list[tuple[str, PosteriorSummary | None]] = []
     for title, members in groups.items():
         lines += [(title, None)] if members else []
@@ -195,7 +198,6 @@ def draw_sensitivity(content: Content, ax: Canvas) -> Figure:
     _draw(ax, list(drawn.values()), list(drawn), content.primary.analysis, 4)
     _label_rows(ax, {float(at): text for at, (text, _) in enumerate(lines)}, list(groups))
     ax.set_ylim(len(lines) - 0.3, -0.7)
-    scale = content.two_level_scale
     if scale.is_ratio:
         log_axis(ax)
     zero_line(ax, scale.no_effect)

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -106,6 +106,10 @@ def _as_dataset(estimates: FirstLevel) -> xr.Dataset:
         coords["stratum"] = np.array(estimates.strata)
     else:
         variables["difference"] = (unit, estimates.values)
+    if not estimates.by_precision:
+        variables["least_squares"] = ((), 1)
+    if estimates.own_variances is not None:
+        variables["own_variance"] = (unit, estimates.own_variances)
     if estimates.moderator_names:
         variables["moderators"] = ((unit, "cluster_covariate"), estimates.moderator_matrix)
         coords["cluster_covariate"] = np.array(estimates.moderator_names)
@@ -131,6 +135,8 @@ def _as_differences(data: xr.Dataset) -> FirstLevel:
         )
     else:
         found = PairDifferences(labels("pair"), data["difference"].to_numpy(), covariance)
+    own = data["own_variance"].to_numpy() if "own_variance" in data else None
+    found = replace(found, by_precision="least_squares" not in data, own_variances=own)
     if "moderators" not in data:
         return found
     return found.moderated(data["moderators"].to_numpy(), labels("cluster_covariate"))

@@ -46,7 +46,7 @@ def screened_baseline(design: Design, entries: list[Baseline]) -> list[Baseline]
         # These are a category's mean shares of the clusters.
         size = (design.participants or 0) / (design.clusters or 1)
         rare = any(_is_small(round((entry.mean or 0) * entry.n * size)) for entry in entries)
-        return [_withheld(entry) for entry in entries[:2]] if rare else entries
+        return withheld_baseline(entries) if rare else entries
     if first.of == "clusters" and not design.small_clusters:
         return entries
     if first.level is None:
@@ -56,7 +56,7 @@ def screened_baseline(design: Design, entries: list[Baseline]) -> list[Baseline]
     if not (merged := _to_merge(counts)):
         return entries
     if len(merged) == len(by_level):
-        return [_withheld(entry) for entry in by_level[merged[0]]]
+        return withheld_baseline(entries)
     name = _merged_name(design, first.covariate, {m: sum(counts[m]) for m in merged})
     summed = [
         replace(
@@ -68,6 +68,11 @@ def screened_baseline(design: Design, entries: list[Baseline]) -> list[Baseline]
         for arm in zip(*(by_level[level] for level in merged), strict=True)
     ]
     return [entry for entry in entries if entry.level not in merged] + summed
+
+
+def withheld_baseline(entries: list[Baseline]) -> list[Baseline]:
+    """One covariate's entries as a blank one for each arm."""
+    return [_withheld(entry) for entry in entries[:2]]
 
 
 def _withheld(entry: Baseline) -> Baseline:
@@ -106,9 +111,8 @@ def screened_subgroups(
     counts = {entry.level: _subgroup_counts(entry) for entry in entries}
     if not (merged := _to_merge(counts, at_baseline)):
         return entries
-    control, intervention, all_control, all_intervention = map(
-        int, np.sum([counts[level] for level in merged], axis=0)
-    )
+    # It counts everyone, since those left out could be just the small level's.
+    control, intervention = map(int, np.sum([counts[level][2:] for level in merged], axis=0))
     column = entries[0].variable
     line = Subgroup(
         variable=column,
@@ -117,8 +121,8 @@ def screened_subgroups(
         pairs_left_out=0,
         participants_control=control,
         participants_intervention=intervention,
-        left_out_control=all_control - control,
-        left_out_intervention=all_intervention - intervention,
+        left_out_control=0,
+        left_out_intervention=0,
         withheld=True,
     )
     return [entry for entry in entries if entry.level not in merged] + [line]

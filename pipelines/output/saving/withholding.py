@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from importlib.metadata import version
 from itertools import groupby
 from typing import Any
 
@@ -15,6 +16,7 @@ from paircal.pipelines.output.saving.small_cells import (
     screened_baseline,
     screened_curve,
     screened_subgroups,
+    withheld_baseline,
 )
 from paircal.pipelines.results.content import Content, PlanContent, outcomes_of
 from paircal.pipelines.results.entries import Tables
@@ -70,7 +72,7 @@ def _screened(whole: Content) -> Content:
     if whole.design.small_clusters:
         content = _without_clusters(content)
         withheld.append(
-            f"all values by {whole.design.scheme.unit}, as some clusters have under three outcomes"
+            f"all values by {whole.design.scheme.unit}, as some rest on under three people"
         )
     content, columns = _without_small_cells(content)
     if columns:
@@ -91,10 +93,13 @@ def _screened(whole: Content) -> Content:
         )
     if not withheld:
         return whole
-    note = Kind.withheld.note(
-        f"The saved files describe no one or two people, so they lack {'; '.join(withheld)}. "
-        f"{mention('keep_small_cells', True)} saves everything."
+    message = (
+        f"So as not to describe one or two people, the files written now lack "
+        f"{'; '.join(withheld)}. {mention('keep_small_cells', True)} saves everything."
     )
+    if (saved_by := whole.run.versions["paircal"]) != version("paircal"):
+        message += f" The files that paircal {saved_by} saved still hold all that."
+    note = Kind.withheld.note(message)
     return replace(content, notes=[*content.notes, replace(note, message=shown(note.message))])
 
 
@@ -154,12 +159,17 @@ def _without_small_cells(content: Content) -> tuple[Content, list[str]]:
     hidden: dict[str, dict[str, int]] = {}
     for (_, column), group in groupby(content.tables[Baseline], lambda e: (e.of, e.covariate)):
         entries = list(group)
-        baseline += (kept := screened_baseline(design, entries))
+        kept, private = screened_baseline(design, entries), column in content.private_columns
+        if private and entries[0].of != "clusters":
+            kept = withheld_baseline(entries)
+        baseline += kept
         if kept != entries:
             people = hidden.setdefault(column, {})
             for entry in entries:
                 if entry.level is not None and entry not in kept:
-                    people[entry.level] = people.get(entry.level, 0) + (entry.count or 0)
+                    people[entry.level] = people.get(entry.level, 0) + (
+                        0 if private else entry.count or 0
+                    )
     for column, levels in groupby(content.tables[Subgroup], lambda entry: entry.variable):
         every = list(levels)
         subgroups += (shown_levels := screened_subgroups(design, every, hidden.get(column, {})))
@@ -183,7 +193,9 @@ def _without_categories(content: Content, hidden: dict[str, dict[str, int]]) -> 
     wording, labels = dict(content.private_text), dict(content.design.value_labels)
     for column, people in hidden.items():
         rare = [level for level, count in people.items() if count < FEWEST]
-        wording |= {f"{column}[{level}]": f"{column}[withheld]" for level in rare}
+        # A formula's design columns are named as in C(job)[nurse].
+        for name in (column, f"{column})"):
+            wording |= {f"{name}[{level}]": f"{name}[withheld]" for level in rare}
         if column in labels:
             labels[column] = {k: text for k, text in labels[column].items() if k not in rare}
         quoted = [text for level in people for text in (f"'{level[:57]}", repr(level))]

@@ -53,19 +53,15 @@ def effect_cells(content: Content) -> Cells:
     primary, estimand = content.primary, content.estimand
     others = [each for each in content.tables[OtherScale] if each.analysis == primary.analysis]
     earlier = {each.analysis: each for each in (content.unadjusted, content.crude) if each}
-    check = content.dissenting_check
     mean = [] if primary.method == "mean" else [content.mean]
     effects: list[Effect | OtherScale] = [primary, *mean, *others, *earlier.values()]
-    if check and not check.primary:
-        effects.append(check)
     rows, own_row = [], f" {primary.method}" if mean else ""
     for effect in effects if content.tables[Arm] or content.unadjusted else ():
         shown = effect_rounding(primary if effect.scale == primary.scale else effect)
-        analysis = "model-robust" if effect is check else effect.analysis
         rows.append(
             [
                 scale_name(content.design, effect.scale),
-                f"{analysis}{own_row}*" if effect is primary else analysis,
+                f"{effect.analysis}{own_row}*" if effect is primary else effect.analysis,
                 shown(effect.estimate),
                 shown.interval(effect.lower, effect.upper),
                 probability(effect.p_value),
@@ -95,8 +91,6 @@ def effect_cells(content: Content) -> Cells:
         footer += [
             content.design.scheme.worded(meanings[n]) for n in content.analyses if n in meanings
         ]
-    if check:
-        footer.append("Model-robust checks the calibration, and here differs from it.")
     header = ["effect", "analysis", "estimate", f"{percent(estimand.level)} interval", "p"]
     cells = Cells("The effect", header, rows, 2, " ".join(footer), primary=0)
     return cells.explaining_blanks(

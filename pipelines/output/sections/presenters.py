@@ -40,8 +40,8 @@ class Presenter(ABC):
         How cluster covariates enter the adjusted estimate and the two-level model.
     clustering_title, prediction_title : str
         The titles of two tables.
-    permutations : str
-        What a permutation test counts.
+    permutations, permuted : str
+        What a permutation test counts, and a template that makes its statistic of the effect.
     why_too_narrow : str
         Why the usual regression's errors, clustered by cluster, are too small.
     """
@@ -58,6 +58,7 @@ class Presenter(ABC):
     clustering_title: ClassVar[str]
     prediction_title: ClassVar[str]
     permutations: ClassVar[str]
+    permuted: ClassVar[str]
     why_too_narrow: ClassVar[str]
 
     @abstractmethod
@@ -142,7 +143,7 @@ class PairedPresenter(Presenter):
     moderators = "the covariates' differences as moderators"
     clustering_title = "Clustering and matching"
     prediction_title = "A new pair's true effect"
-    permutations = "sign flips"
+    permutations, permuted = "sign flips", "{}"
     why_too_narrow = (
         "a pair's fixed effect makes its arms' residuals mirror each other, and this counts "
         "them as independent."
@@ -168,8 +169,10 @@ class PairedPresenter(Presenter):
         jackknife = "a leave-one-pair-out jackknife"
         if scale.is_ratio:
             jackknife += " on the log scale"
-        if calibrated:
+        if calibrated and content.as_published:
             jackknife += ", refitting the calibration each time"
+        elif calibrated:
+            jackknife += ", holding the calibrated means fixed"
         if not content.design.adjusted_for:
             return [f"{subject} was {estimate}."], f"Its standard error came from {jackknife}"
         # Only for a plain mean over pairs are the pseudo-values the pairs' own differences.
@@ -190,8 +193,10 @@ class PairedPresenter(Presenter):
         ], error
 
     def degrees_of_freedom(self) -> str:
-        design = self.content.design
-        return f"{counted(design.pairs - 1 - len(design.adjusted_for), 'degree')} of freedom"
+        df = self.content.design.df or 0
+        if df % 1:
+            return f"{df:.1f} degrees of freedom, which allow for the pairs' unequal weights"
+        return f"{counted(int(df), 'degree')} of freedom"
 
     def degrees_lost(self) -> str:
         return counted(len(self.content.design.adjusted_for), "degree")
@@ -229,7 +234,7 @@ class StratifiedPresenter(Presenter):
     moderators = "the covariates as regressors"
     clustering_title = "Clustering"
     prediction_title = "The true effect between two new, like clusters"
-    permutations = "assignments"
+    permutations, permuted = "assignments", "{},\nover its standard error"
     why_too_narrow = (
         "with under six clusters to each intercept, the fit takes much of their residuals, and "
         "this does not allow for that."
@@ -261,8 +266,6 @@ class StratifiedPresenter(Presenter):
         error = "Its standard error was the bias-reduced robust one (CR2; Bell and McCaffrey, 2002)"
         if weighting_in(design.scheme, content.estimand.weights) != CLUSTERS:
             error += ", modified for the clusters' unequal weights"
-        if design.slopes_by_arm:
-            error += ", with the slopes' delta-method variance added"
         return [
             f"{subject} was {self._estimate()}.",
             f"It came from a weighted regression of {values} on {listed(regressors)}.",

@@ -11,10 +11,30 @@ from paircal.pipelines.wording import listed
 _DECISIVE = 1000
 
 
+def _answer(content: Content) -> tuple[Effect, Probabilities] | None:
+    """The primary method's, if it is Bayesian, or else that of its analysis's first."""
+    rows = [each for each in content.tables[Effect] if each.analysis == content.primary.analysis]
+    answered = [(row, entry) for row in rows if (entry := content.tables.probabilities_of(row))]
+    return next((each for each in answered if each[0].primary), next(iter(answered), None))
+
+
+def _below_is_likelier(content: Content) -> bool:
+    answer = _answer(content)
+    return answer is not None and answer[1].above_null < 0.5
+
+
+def _chances(content: Content, entry: Probabilities) -> list[str]:
+    """That of each of the `_events`."""
+    values = {name: vars(entry)[name] for name in _events(content)}
+    if _below_is_likelier(content):
+        values["above_null"] = 1 - entry.above_null
+    return list(map(chance_words, values.values()))
+
+
 def _events(content: Content) -> dict[str, str]:
     """What each column that was asked for is the probability of, such as "above 0"."""
     null, options = content.two_level_scale.no_effect, content.run.options
-    events = {"above_null": f"above {null:g}"}
+    events = {"above_null": f"{'below' if _below_is_likelier(content) else 'above'} {null:g}"}
     # A headline gives a risk difference in percentage points, and the options in proportions.
     in_points = content.design.is_risk and not content.two_level_scale.is_ratio
     factor, unit = (100, " percentage points") if in_points else (1, "")
@@ -45,14 +65,12 @@ def _factor_text(factor: float | None) -> str:
 
 def probability_sentences(content: Content) -> str:
     """The answers of the primary method if it is Bayesian, or else of its analysis's first."""
-    rows = [each for each in content.tables[Effect] if each.analysis == content.primary.analysis]
-    answered = [(row, entry) for row in rows if (entry := content.tables.probabilities_of(row))]
-    if not answered:
+    if not (answer := _answer(content)):
         return ""
-    row, entry = next((each for each in answered if each[0].primary), answered[0])
-    (name, event), *others = _events(content).items()
-    parts = [f"that {_effect(content)} is {event} is {chance_words(vars(entry)[name])}"]
-    parts += [f"that it is {event}, {chance_words(vars(entry)[name])}" for name, event in others]
+    row, entry = answer
+    (event, chance), *others = zip(_events(content).values(), _chances(content, entry), strict=True)
+    parts = [f"that {_effect(content)} is {event} is {chance}"]
+    parts += [f"that it is {event}, {chance}" for event, chance in others]
     text = f"By {row.method}, the probability {'; '.join(parts)}."
     if row.caution:
         text += " The caution on that method applies here too."
@@ -81,9 +99,8 @@ def probability_cells(content: Content, every_analysis: bool) -> Cells:
         header.append("Bayes factor")
         footer = "A Bayes factor above 1 favours an effect. Only bayes_exact has one."
     for entry in entries:
-        chances = [chance_words(vars(entry)[name]) for name in events]
         factor = [_factor_text(_factor(entry, content))] if with_factor else []
-        rows.append([entry.analysis, entry.method, *chances, *factor])
+        rows.append([entry.analysis, entry.method, *_chances(content, entry), *factor])
     return Cells(f"Probability that {_effect(content)} is", header, rows, 2, footer)
 
 

@@ -104,6 +104,10 @@ def with_cluster_baseline(
     if unplaced := ledger.count(baseline & ~placed):
         message += f" Not used: {counted(unplaced, 'row')} of that round in no analysed cluster."
     ledger.notes.append(Kind.baseline.note(message))
+    people = np.bincount(cluster[these])
+    if people[people > 0].min() < 3 <= np.median(people[people > 0]):
+        message = f"In some cluster, '{name}' rests on only one or two people."
+        ledger.notes.append(Kind.identifiable_clusters.note(message))
     ledger.methods.append(f"The cluster covariate {name} was {what}.")
     return table.with_column(name, NumberColumn(np.where(kept & placed, means[cluster], np.nan)))
 

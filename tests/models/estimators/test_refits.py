@@ -15,7 +15,7 @@ def refitted_se(trial, **options):
 def test_a_covariate_that_one_pair_varies_is_dropped_when_that_pair_is(family):
     trial = make_trial(2, family=family)
     trial["z"] = np.where(trial["pair"] == 3, np.arange(len(trial)) % 5, 0)
-    options = {"family": family, "covariates": "x,z", "methods": "mean"}
+    options = {"family": family, "covariates": "x,z", "methods": "mean", "as_published": True}
     found = row(analyze(trial, **options), "mean")["se"]
     assert found == pytest.approx(refitted_se(trial, **options), rel=1e-7)
 
@@ -25,7 +25,7 @@ def test_a_covariate_that_one_pair_varies_is_dropped_when_that_pair_is(family):
 def test_newton_steps_keep_the_se_within_a_twentieth_of_a_percent(family, pairs, monkeypatch):
     trial = make_trial(4, pairs, family)
     trial.loc[trial["pair"] == 1, "x"] *= 4
-    options = {"family": family, "methods": "mean"}
+    options = {"family": family, "methods": "mean", "as_published": True}
     found = {}
     for limit in (0, np.inf):
         monkeypatch.setattr(refits, "_ALWAYS_EXACT", limit)

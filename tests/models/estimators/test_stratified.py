@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 from support import assert_agrees, make_strata, make_trial, row, stratified
 
 from paircal.models.calibration.standardising import calibrate
-from paircal.models.pooling.reassignment import reassign
+from paircal.models.estimators.reassignment import reassign
 from paircal.models.trial.assignment import Assignment
 from paircal.models.trial.links import IDENTITY, LOG, LOGIT
 from paircal.pipelines.analysis.prepared_run import prepare_rows
@@ -46,7 +46,7 @@ def test_with_equal_arms_reml_is_the_analysis_of_variance():
     columns = np.column_stack([clusters["arm"], np.eye(4)[clusters["stratum"] - 1]])
     fit, squares = np.linalg.lstsq(columns, clusters["y"])[:2]
     se = np.sqrt(squares[0] / 19 * np.linalg.inv(columns.T @ columns)[0, 0])
-    result = stratified(trial, covariates=None, within_variance="pooled")
+    result = stratified(trial, covariates=None, within_variance="pooled", methods="reml")
     upper = fit[0] + stats.t.ppf(0.975, 19) * se
     assert_agrees(row(result, "reml"), {"estimate": fit[0], "se": se, "upper": upper})
 
@@ -101,17 +101,17 @@ def test_the_primary_row_is_its_definition(scale, weights, adjusted):
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
 @pytest.mark.parametrize("variance", ["own", "pooled"])
-def test_on_plain_pairs_every_shared_crude_row_is_the_paired_one(family, variance):
+@pytest.mark.parametrize("published", [False, True])
+def test_on_plain_pairs_every_shared_crude_row_is_the_paired_one(family, variance, published):
+    shared = ["mean", "mean_permutation", "ml", "profile", "reml", "bayes_exact"]
     trial = make_trial(pairs=9, family=family).assign(stratum=lambda d: d["pair"])
     options = {"covariates": None, "family": family, "within_variance": variance}
+    options |= {"methods": shared, "as_published": published}
     by_stratum = stratified(trial, **options)
     by_pair = stratified(trial, **options, stratum=None, pair="pair")
-    shared = list(by_stratum.estimates["method"])
-    assert shared == ["mean", "mean_permutation", "ml", "profile", "reml", "bayes_exact"]
+    assert list(by_stratum.estimates["method"]) == shared
     for table in ("estimates", "heterogeneity", "predictions"):
         ours, theirs = (getattr(each, table) for each in (by_stratum, by_pair))
-        if table == "estimates":
-            theirs = theirs[theirs["method"].isin(shared)].reset_index(drop=True)
         pd.testing.assert_frame_equal(ours, theirs, rtol=1e-6)
 
 
@@ -125,17 +125,25 @@ def test_the_permutation_test_is_that_of_listing_every_assignment(own_sizes):
     weights = importance / assignment.arm_share
 
     def p_value(values):
+        carried = importance * (values - np.average(values, weights=importance))
+
         def statistic(treated):
             share = (np.bincount(stratum, treated) / np.bincount(stratum))[stratum]
-            of_treated = np.average(values, weights=importance * treated / share)
-            return abs(of_treated - np.average(values, weights=importance * ~treated / (1 - share)))
+            pi, x = (
+                np.where(treated, share, 1 - share),
+                np.column_stack([treated, np.eye(3)[stratum]]),
+            )
+            solver = np.linalg.solve(x.T @ (x / pi[:, None]), x.T / pi)
+            rest = np.eye(12) - x @ solver
+            terms = solver[0] / np.linalg.norm(rest, axis=1) * (rest @ carried)
+            return abs(solver[0] @ carried) / np.linalg.norm(terms)
 
         choices = (combinations(np.flatnonzero(stratum == s), n) for s, n in enumerate((3, 2, 1)))
         every = [np.isin(np.arange(12), np.concatenate(each)) for each in product(*choices)]
         return np.mean([statistic(each) >= statistic(arm == 1) - 1e-11 for each in every])
 
     found = reassign(assignment, values, weights, None, 0)
-    assert len(found.of_values) == 10 * 6 * 3
+    assert len(found.statistics) == 10 * 6 * 3
     assert found.p_value == p_value(values)
     assert reassign(assignment, values, weights, 20_000, 1).p_value == pytest.approx(
         found.p_value, abs=0.01
@@ -161,35 +169,19 @@ def test_a_few_nodes_stand_in_for_many_levels(link, spread):
     )
 
 
-@pytest.mark.parametrize("slopes", ["common", "by-arm"])
-def test_in_a_large_stratum_each_cluster_is_averaged_over_every_row(slopes):
+def test_in_a_large_stratum_each_cluster_is_averaged_over_every_row():
     data = make_strata(layout=[(45, 40), (1, 2)], family="binomial")
-    given = COLUMNS | {"covariates": "x,g", "family": "binomial", "slopes": slopes}
+    given = COLUMNS | {"covariates": "x,g", "family": "binomial"}
     trial = prepare_rows(data, given).primary.trials[0]
     found, assignment = calibrate(trial), trial.assignment
-    effects = trial.covariate_effects(found.fit.slopes)
+    effects = found.fit.slopes @ trial.covariates
     for cluster in np.flatnonzero(~trial.at_limit):
-        rows, arm = trial.by_stratum.places(assignment.stratum[cluster]), assignment.arm[cluster]
-        risks = expit(found.fit.intercepts[cluster] + effects[arm, rows])
-        x = trial.loadings[arm] @ trial.shared_covariates[:, rows] - found.fit.centres[:, [cluster]]
+        rows = trial.by_stratum.places(assignment.stratum[cluster])
+        risks = expit(found.fit.intercepts[cluster] + effects[rows])
+        x = trial.covariates[:, rows] - found.fit.centres[:, [cluster]]
         # Each cluster of the stratum has the same share of the mix.
         mix = 1 / trial.by_cluster.spread(trial.by_cluster.lengths * assignment.in_stratum)[rows]
         assert found.means[cluster] == pytest.approx(risks @ mix, abs=1e-12)
         np.testing.assert_allclose(
             found.slope_jacobian[:, cluster], (x * risks * (1 - risks)) @ mix, atol=1e-11
         )
-
-
-def test_slopes_by_arm_add_their_sandwich_variance():
-    trial = make_strata(layout=[(4, 5)])
-    result = stratified(trial, covariates="x", slopes="by-arm", unmatched=True)
-    variance = 0
-    for arm, rows in trial.groupby("arm"):
-        means = rows.groupby("cluster")[["x", "y"]]
-        x, y = (rows[["x", "y"]] - means.transform("mean")).to_numpy().T
-        slope = x @ y / (x @ x)
-        gaps = trial.groupby("cluster")["x"].mean().mean() - means.mean()["x"]
-        calibrated = means.mean()["y"] + slope * gaps
-        variance += calibrated.var() / (4 + arm)
-        variance += gaps.mean() ** 2 * (x**2 @ (y - slope * x) ** 2) / (x @ x) ** 2
-    assert result.primary.se == pytest.approx(variance**0.5)

@@ -95,7 +95,9 @@ def test_under_two_heavy_tails_the_sd_does_not_exist():
 
 def test_the_bayes_factor_of_table_1_is_bayesmetas():
     columns = {"estimate": "calibrated_difference", "se": "calibrated_se", "sampling": False}
-    result = paircal.pool(paircal.guided_care(), **columns, effect_prior="normal:0,3")
+    result = paircal.pool(
+        paircal.guided_care(), **columns, effect_prior="normal:0,3", as_published=True
+    )
     assert result.probabilities["bayes_factor"].item() == pytest.approx(0.785, abs=5e-4)
     assert paircal.pool(paircal.guided_care(), **columns).probabilities["bayes_factor"].isna().all()
 

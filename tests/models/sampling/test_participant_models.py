@@ -169,12 +169,11 @@ def test_both_models_work_by_cluster_in_triples():
     assert az.loo(result.posteriors["calibrated/joint"], pointwise=True).pareto_k.shape == (65,)
 
 
-@pytest.mark.parametrize("slopes", ["common", "by-arm"])
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
-def test_both_models_differences_in_triples_are_the_calibrated_ones(family, slopes):
+def test_both_models_differences_in_triples_are_the_calibrated_ones(family):
     trial = with_triples(make_trial(6, family=family, size=(30, 40)), pairs=(1, 4))
-    options = ROLES | {"covariates": "x", "family": family, "slopes": slopes}
-    prepared = prepare_rows(trial, options).primary
+    options = ROLES | {"covariates": "x", "family": family}
+    prepared = prepare_rows(trial, options | {"as_published": True}).primary
     fit, outcomes = fit_regression(prepared.trials[0]), Outcomes(prepared.trials[0])
     values = {"slope": fit.slopes, "intercept": fit.intercepts + fit.slopes @ outcomes.centres}
     for build, name in (

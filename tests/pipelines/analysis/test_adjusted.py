@@ -36,7 +36,7 @@ def with_cluster_covariates(family="gaussian", pairs=10):
 
 
 def test_a_crude_difference_is_adjusted_as_by_lm():
-    result = analyze_reference(cluster_covariates="log(serves),age")
+    result = analyze_reference(cluster_covariates="log(serves),age", as_published=True)
     assert_agrees(result.to_dict()["primary"], ADJUSTED_IN_R["adjusted"])
     assert row(result, "mean_permutation")["p_value"] == ADJUSTED_IN_R["adjusted_permutation"]
     control, intervention = result.arms.query("analysis == 'adjusted'")["mean"]
@@ -61,13 +61,18 @@ def test_a_geometric_ratio_is_a_paired_t_test_of_log_rates():
 
 
 def test_a_geometric_ratio_adds_half_an_event_to_every_unit():
-    trial = make_trial(family="binomial")
+    trial = make_trial(pairs=10, family="binomial")
     trial.loc[trial["cluster"] == 1, "y"] = 0
     result = analyze(trial, family="binomial", scale="geometric-ratio", covariates=None)
     units = trial.groupby(["pair", "arm"])["y"]
     logs = np.log((units.sum() + 0.5) / units.size()).unstack()
     assert row(result, "mean")["estimate"] == pytest.approx(np.exp((logs[1] - logs[0]).mean()))
     assert "pair 1 control" in note(result, "half_events")
+    trial.loc[trial["cluster"] == 3, "y"] = 0
+    with pytest.raises(
+        paircal.InputError, match=r'2 of the control arm.s 10 clusters.*scale="ratio"'
+    ):
+        analyze(trial, family="binomial", scale="geometric-ratio")
 
 
 def test_cluster_size_weights_compare_the_arms_pooled_means():
@@ -82,7 +87,7 @@ def test_cluster_size_weights_compare_the_arms_pooled_means():
 @pytest.mark.parametrize(("family", "scale", "weights"), ESTIMANDS)
 def test_adjusting_follows_its_definition_on_top_of_calibration(family, scale, weights):
     trial = with_cluster_covariates(family, 7)
-    options = {"weights": weights, "methods": "mean"}
+    options = {"weights": weights, "methods": "mean", "as_published": True}
 
     def pseudo_values(working, **more):
         parts = [trial, *(trial[trial["pair"] != pair] for pair in range(1, 8))]

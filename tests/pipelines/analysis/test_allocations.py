@@ -1,6 +1,5 @@
 """Strata that treat different shares of their clusters, and arms of different size and spread."""
 
-import estimands
 import numpy as np
 import pytest
 from support import make_strata, make_trial, note, row, stratified
@@ -21,7 +20,7 @@ def test_with_clusters_of_one_size_the_two_level_rows_give_the_average_clusters_
     trial = make_strata(layout=[(6, 6), (9, 2), (2, 2), (2, 4)], size=(20, 21))
     trial["y"] += trial["arm"] * trial["stratum"] ** 2
     trial.loc[trial["stratum"] == 3, "y"] -= 8 * trial["arm"]
-    result = stratified(trial, **CRUDE, contrast=contrast)
+    result = stratified(trial, **CRUDE, methods=["mean", *TWO_LEVEL], contrast=contrast)
     for method in TWO_LEVEL:
         assert row(result, method)["estimate"] == pytest.approx(result.primary.estimate)
     assert "3 different shares" in note(result, "effect_by_allocation")
@@ -42,22 +41,17 @@ def test_the_allocations_go_with_cluster_covariates_and_are_saved(tmp_path):
 
 
 def test_too_few_clusters_keep_one_effect_and_are_marked():
-    result = stratified(make_strata(layout=[(1, 1), (2, 1)]), **CRUDE)
+    result = stratified(make_strata(layout=[(1, 1), (2, 1)]), **CRUDE, methods=["mean", *TWO_LEVEL])
     assert cautions(result, "common_effect") == set(TWO_LEVEL)
-    assert not note(stratified(make_strata(layout=[(1, 1), (3, 1)]), **CRUDE), "common_effect")
-
-
-def test_unequal_spread_compares_welchs_standard_error_with_students():
-    trial, _ = estimands.SCENARIOS["30 clusters against 8"].trial(np.random.default_rng(1))
-    result = stratified(trial, **CRUDE, unmatched=True)
-    arms = trial.groupby(["arm", "cluster"])["y"].mean().groupby("arm")
-    pooled = (arms.var() * (arms.size() - 1)).sum() / 36
-    ratio = np.sqrt((arms.sem() ** 2).sum() / (pooled * (1 / 30 + 1 / 8)))
-    assert f"is {ratio:.2f} times" in note(result, "unequal_spread")
-    assert cautions(result, "unequal_spread") == {"mean_permutation", *TWO_LEVEL}
+    assert not note(
+        stratified(make_strata(layout=[(1, 1), (3, 1)]), **CRUDE, methods=["mean", *TWO_LEVEL]),
+        "common_effect",
+    )
 
 
 def test_arms_with_as_many_clusters_are_not_marked_whatever_their_spread():
     trial = make_trial(pairs=10)
     trial["y"] += 5 * trial["arm"] * np.sin(trial["cluster"])
-    assert not note(stratified(trial, **CRUDE, unmatched=True), "unequal_spread")
+    assert not note(
+        stratified(trial, **CRUDE, methods=["mean", *TWO_LEVEL], unmatched=True), "unequal_spread"
+    )

@@ -14,7 +14,7 @@ from paircal.pipelines.account.command import command_line
 from paircal.pipelines.results.content import Provenance
 
 EVENTS = make_trial(3, 12, "binomial")
-RATIO = {"family": "binomial", "scale": "ratio", "two_level_scale": "ratio"}
+RATIO = {"family": "binomial", "scale": "ratio"}
 TABLE_1 = {"estimate": "calibrated_difference", "se": "calibrated_se", "sampling": False}
 
 
@@ -24,19 +24,26 @@ def report(result, command, folder):
 
 @pytest.mark.parametrize(("scale", "link"), [("ratio", np.log), ("odds-ratio", logit)])
 def test_the_linearised_pairs_average_to_the_log_ratio(scale, link):
-    result = analyze(EVENTS, family="binomial", scale=scale, two_level_scale=scale)
+    result = analyze(EVENTS, family="binomial", scale=scale)
     control, intervention = result.arms.query("analysis == 'calibrated'")["mean"]
     expected = link(intervention) - link(control)
     assert result.differences["calibrated"].values.mean() == pytest.approx(expected)
     assert set(result.estimates["scale"]) == set(result.predictions["scale"]) == {scale}
     assert (result.pair_effects["lower"] > 0).all()
-    plain = analyze(EVENTS, family="binomial", scale=scale, within_variance="pooled")
+    plain = analyze(
+        EVENTS,
+        family="binomial",
+        scale=scale,
+        two_level_scale="difference",
+        within_variance="pooled",
+    )
     assert result.pairs.equals(plain.pairs)
-    assert f'two_level_scale="{scale}"' in note(plain, "two_level_estimand").replace("'", '"')
+    assert "† The risk difference" in str(plain)
 
 
 def test_reversing_the_contrast_inverts_the_ratio_and_mirrors_the_probabilities():
     options = RATIO | {"cluster_covariates": "z", "effect_prior": "cauchy:0,0.5"}
+    options |= {"methods": "reml,bayes_exact"}
     trial = make_strata(family="binomial")
     one = stratified(trial, **options, threshold=1.25, rope=(0.9, 1.2))
     other = stratified(
@@ -70,6 +77,7 @@ def test_the_intervals_limits_have_the_tail_probabilities():
 def test_a_sensitivity_analysis_of_a_ratio_is_in_ratios():
     columns = {"outcome": "y", "arm": "arm", "pair": "pair", "covariates": "x", "sampling": False}
     options = columns | RATIO | {"threshold": 0.8, "prior": "half-normal:0.5"}
+    options |= {"primary": "bayes_exact"}
     result = paircal.sensitivity(EVENTS, **options, effect_prior=["normal:0,0.5", "flat"])
     baseline, lines = result.sensitivity.iloc[0], result.variations.set_index("label")
     assert baseline["upper"] == pytest.approx(row(result, "bayes_exact")["upper"])
@@ -81,7 +89,7 @@ def test_a_sensitivity_analysis_of_a_ratio_is_in_ratios():
         "bayes_exact",
     )
     assert lines.loc["without pair 4", "estimate"] == pytest.approx(without["estimate"])
-    assert "enthusiastic, normal:-0.223,0.136" in lines.index
+    assert "enthusiastic, normal:-0.223,0.136 (ratio 0.8, 95% from 0.613 to 1.04)" in lines.index
     side = "lies above 1" if baseline["lower"] > 1 else "includes 1"
     assert side in result.conclusion.sentence
 
@@ -89,7 +97,9 @@ def test_a_sensitivity_analysis_of_a_ratio_is_in_ratios():
 def test_gamma_is_the_weighted_slope_on_the_se_when_tau_is_0():
     se = np.linspace(0.5, 2, 8)
     values = 1 + 0.7 * se + np.random.default_rng(0).normal(0, 0.1, 8)
-    result = paircal.sensitivity(values, se=se, prior="half-normal:1e-6", sampling=False)
+    result = paircal.sensitivity(
+        values, se=se, prior="half-normal:1e-6", sampling=False, as_published=True
+    )
     (slope, _), covariance = np.polyfit(se, values, 1, w=1 / se, cov="unscaled")
     found = result.se_slopes.iloc[0]
     assert (found["estimate"], found["se"]) == pytest.approx((slope, covariance[0, 0] ** 0.5))
@@ -111,14 +121,8 @@ def test_a_bayesian_primary_row_has_a_credible_interval_and_no_p_value(command, 
     assert paircal.load(tmp_path) == result
 
 
-def test_mean_robust_can_be_primary_and_a_caution_on_the_primary_row_is_a_warning():
-    result = analyze(EVENTS, family="binomial", primary="mean_robust", methods="mean_robust")
-    assert (
-        result.primary.p_value
-        == row(result, "mean_robust")["p_value"]
-        != row(result, "mean")["p_value"]
-    )
-    wide = {"se": [0.1] * 5, "sampling": False}
+def test_a_caution_on_the_primary_row_is_a_warning():
+    wide = {"se": [0.1] * 5, "sampling": False, "as_published": True}
     for primary, severity in (("mean", "info"), ("bayes_exact", "warning")):
         notes = paircal.pool([1, 5, -3, 8, 0], **wide, primary=primary).notes
         assert {each.severity for each in notes if each.code == "narrow_prior"} == {severity}
@@ -131,7 +135,9 @@ def test_a_two_level_primary_row_without_a_tau_is_not_said_to_weigh_pairs_equall
 
 def test_a_caution_on_another_analysis_stays_a_note():
     trial = make_trial(2, 6)
-    result = analyze(trial.assign(y=trial["y"] + trial["cluster"] % 5), primary="bayes_exact")
+    result = analyze(
+        trial.assign(y=trial["y"] + trial["cluster"] % 5), primary="bayes_exact", as_published=True
+    )
     crude, calibrated = (each.severity for each in result.notes if each.code == "narrow_prior")
     assert (crude, calibrated) == ("info", "warning")
 
@@ -181,7 +187,6 @@ def test_a_plan_takes_them_all_and_leaves_a_bayesian_outcome_out_of_holm(tmp_pat
         ({"primary": "reml", "methods": "mean"}, "would not be run"),
         ({"primary": "bayes_exat"}, "Did you mean"),
         ({"primary": "profile", "cluster_covariates": "z"}, "no adjusted profile"),
-        ({"primary": "mean_robust", "covariates": None, "family": "binomial"}, "needs a covariate"),
     ],
 )
 def test_bad_input_is_refused(options, message):
@@ -190,8 +195,8 @@ def test_bad_input_is_refused(options, message):
 
 
 def test_a_ratio_needs_events_in_both_arms_and_participants_rows():
-    with pytest.raises(paircal.InputError, match="no two-level ratio, as the arms' means are 0 "):
-        analyze(EVENTS.assign(y=EVENTS["y"] * EVENTS["arm"]), **RATIO | {"scale": "difference"})
+    with pytest.raises(paircal.InputError, match="no log ratio to model"):
+        analyze(EVENTS.assign(y=EVENTS["y"] * EVENTS["arm"]), **RATIO, primary="reml")
     with pytest.raises(paircal.InputError, match="not an option of pool"):
         paircal.pool(paircal.guided_care(), **TABLE_1, two_level_scale="ratio")
     with pytest.raises(paircal.InputError, match="would not be run: without"):
@@ -199,8 +204,6 @@ def test_a_ratio_needs_events_in_both_arms_and_participants_rows():
 
 
 def test_a_number_that_may_be_on_the_wrong_scale_is_pointed_out():
-    plain = analyze(EVENTS, **RATIO | {"two_level_scale": None}, threshold=0.8)
-    assert "read as a difference" in note(plain, "read_as_difference")
     assert "log scale" in note(
         analyze(EVENTS, **RATIO, effect_prior="normal:1,1"), "read_as_logarithm"
     )

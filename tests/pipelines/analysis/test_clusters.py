@@ -68,16 +68,18 @@ def test_calibration_matches_a_dense_fit_with_an_intercept_for_each_cluster(fami
 
     theta, steps = fit.params.to_numpy(), 1e-6 * np.eye(len(fit.params))
     slopes = np.array([differences(theta + s) - differences(theta - s) for s in steps]) / 2e-6
-    found = analyze(trial, family=family, covariates="x").differences["calibrated"]
+    found = analyze(trial, family=family, covariates="x", as_published=True).differences[
+        "calibrated"
+    ]
     np.testing.assert_allclose(found.values, differences(theta), rtol=1e-7)
     np.testing.assert_allclose(found.matrix, slopes.T @ fit.cov_params() @ slopes, atol=1e-8)
 
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])
 @pytest.mark.parametrize("weights", WEIGHTS)
-def test_the_calibrated_jackknife_is_a_new_analysis_without_each_pair(family, weights):
+def test_the_papers_jackknife_is_a_new_analysis_without_each_pair(family, weights):
     trial = with_triples(make_trial(3, family=family))
-    options = {"family": family, "weights": weights, "methods": "mean"}
+    options = {"family": family, "weights": weights, "methods": "mean", "as_published": True}
     without = [row(analyze(trial[trial["pair"] != p], **options), "mean") for p in range(1, 8)]
     expected = np.sqrt(6 * np.var([each["estimate"] for each in without]))
     assert row(analyze(trial, **options), "mean")["se"] == pytest.approx(expected, rel=1e-6)
@@ -191,17 +193,13 @@ def one_person_a_cluster():
     return pd.DataFrame(ids | {"y": 1 * (months < 40), "months": np.minimum(months, 40)})
 
 
-def test_a_mean_unlike_the_observed_one_names_the_weights_that_give_that():
+def test_with_each_clusters_exposure_as_its_size_the_rates_are_the_plain_ones():
     trial = one_person_a_cluster()
     options = {"covariates": None, "family": "poisson", "exposure": "months", "methods": "mean"}
     totals = trial.groupby("arm")[["y", "months"]].sum()
     plain = (totals["y"] / totals["months"]).tolist()
-    message = note(analyze(trial, **options), "unlike_observed")
-    assert f"the plain observed one is {plain[0]:.3g}" in message
-    assert 'weights="cluster-size"' in message
     advised = analyze(trial, **options, weights="cluster-size", population="months")
     assert advised.arms["mean"].tolist() == pytest.approx(plain)
-    assert not note(advised, "unlike_observed")
 
 
 def test_means_near_zero_are_not_called_unlike(trial):

@@ -21,7 +21,7 @@ def messy_case(seed):
     choices = {
         "covariates": [None, "x"],
         "cluster_covariates": [None, "z"],
-        "slopes": ["common", "by-arm"],
+        "as_published": [False, True],
         "scale": ["difference", "ratio", "odds-ratio", "geometric-ratio"],
         "weights": ["pairs", "clusters", "participants", "cluster-size"],
         "contrast": ["intervention-control", "control-intervention"],
@@ -37,7 +37,12 @@ def test_a_subgroups_row_is_the_analysis_where_that_level_holds(seed):
     for entry in result.to_dict()["subgroups"]:
         alike = {"covariates": None, "cluster_covariates": None}
         alike = alike if entry["analysis"] == "crude" else {}
-        alone = analyze(trial, **options | alike, where=f"g == '{entry['level']}'")
+        where = f"g == '{entry['level']}'"
+        if entry["estimate"] is None:
+            with pytest.raises(paircal.InputError, match="a geometric ratio is badly biased"):
+                analyze(trial, **options, where=where)
+            continue
+        alone = analyze(trial, **options | alike, where=where)
         assert_agrees(entry, {name: row(alone, "mean")[name] for name in NUMBERS})
         counts = [entry["participants_control"], entry["participants_intervention"]]
         assert counts == alone.arms["participants"].tolist()[:2]
@@ -47,7 +52,7 @@ def test_a_subgroups_row_is_the_analysis_where_that_level_holds(seed):
 @pytest.mark.parametrize("seed", range(10, 18))
 def test_the_extremes_are_the_analysis_of_the_filled_in_trial(seed):
     trial, options = messy_case(seed)
-    result = paircal.sensitivity(trial, **ROLES, **options, sampling=False, prior="dumouchel")
+    result = paircal.sensitivity(trial, **ROLES, **options, sampling=False)
     assert len(result.missing_extremes) == 2
     for arm, extreme in enumerate(result.to_dict()["missing_extremes"]):
         filled = analyze(trial.assign(y=trial["y"].fillna(1.0 * (trial["arm"] == arm))), **options)
@@ -63,6 +68,7 @@ def test_the_extremes_are_the_analysis_of_the_filled_in_trial(seed):
 )
 def test_each_imputation_is_tested_and_the_scores_are_combined(options):
     trial, generator = make_trial(5, pairs=8), np.random.default_rng(1)
+    options = options | {"methods": "mean,mean_permutation,ml_permutation"}
     noises = generator.normal(9, 0.3, (4, 17))
     sets = [trial.assign(m=m, y=trial["y"] + n[trial["cluster"]]) for m, n in enumerate(noises, 1)]
     result = analyze(pd.concat(sets), imputation="m", **options)

@@ -82,15 +82,15 @@ def test_uptake_is_a_gaussian_analysis_of_the_rows_with_an_outcome(family):
     trial = with_uptake(make_trial(family=family))
     gone = trial.index % 5 == 0
     trial["y"] = trial["y"].mask(gone)
-    result = analyze(trial, family=family, slopes="by-arm", **ASKED)
-    of_receipt = analyze(trial.assign(y=trial["took"].mask(gone)), slopes="by-arm", methods="mean")
+    result = analyze(trial, family=family, **ASKED)
+    of_receipt = analyze(trial.assign(y=trial["took"].mask(gone)), methods="mean")
     (found,) = result.to_dict()["compliers"]
     assert found["uptake"] == pytest.approx(of_receipt.primary.estimate)
     assert found["estimate"] * found["uptake"] == pytest.approx(result.primary.estimate)
-    assert result.primary == analyze(trial, family=family, slopes="by-arm", methods="mean").primary
+    assert result.primary == analyze(trial, family=family, methods="mean").primary
     for unread in (np.nan, 9):
         other = trial.assign(took=trial["took"].mask(gone, unread))
-        assert compliers(other, family=family, slopes="by-arm") == found
+        assert compliers(other, family=family) == found
 
 
 def test_if_everyone_complies_it_is_the_primary_result(trial):

@@ -67,13 +67,22 @@ def test_the_flow_starts_before_any_row_is_left_out():
 
 
 def test_an_analysis_keeps_its_terms(trial):
-    roles = {"outcome": "y", "arm": "arm", "pair": "pair", "covariates": "x,g"}
+    roles = {
+        "outcome": "y",
+        "arm": "arm",
+        "pair": "pair",
+        "covariates": "x,g",
+        "as_published": True,
+    }
     crude, calibrated = prepare_rows(trial, roles).analyses
     assert (crude.primary, calibrated.primary) == (False, True)
     differences = crude.estimator.differences.values
     expected = (differences - differences.mean()) / np.sqrt(7 * 6)
     np.testing.assert_allclose(crude.estimator.comparison.terms, expected)
-    without = [row(analyze(trial[trial["pair"] != p]), "mean")["estimate"] for p in range(1, 8)]
+    without = [
+        row(analyze(trial[trial["pair"] != p], as_published=True), "mean")["estimate"]
+        for p in range(1, 8)
+    ]
     expected = (np.mean(without) - without) * np.sqrt(6 / 7)
     np.testing.assert_allclose(calibrated.estimator.comparison.terms, expected)
 

@@ -58,14 +58,34 @@ def test_each_clusters_mean_is_its_own_kaplan_meier_risk():
     assert not {"curves_by_arm", "binary_outcome"} & {each.code for each in result.notes}
 
 
-@pytest.mark.parametrize(("short", "code"), [(2, "short_follow_up"), (3, "curves_by_arm")])
-def test_the_curves_are_the_arms_if_over_a_tenth_of_the_clusters_stop_short(short, code):
+def test_a_cluster_that_withdraws_is_carried_on_by_its_arms_curve():
     trial = with_times(make_trial(pairs=10, size=(30, 50)))
-    trial.loc[(trial["cluster"] <= short) & (trial["t"] > 0.5), ["t", "y"]] = 0.5, 0
-    result = analyze(trial, **TIMES, weights="cluster-size")
-    assert f"In {short} of 20 clusters" in note(result, code)
-    of_arms = [1 - survival(rows, 1) for _, rows in trial.groupby("arm")]
-    assert np.allclose(result.arms["mean"][:2], of_arms) == (code == "curves_by_arm")
+    trial.loc[(trial["cluster"] <= 3) & (trial["t"] > 0.5), ["t", "y"]] = 0.5, 0
+    risks = []
+    for (arm, cluster), rows in trial.groupby(["arm", "cluster"]):
+        of_arm = trial[trial["arm"] == arm]
+        rest = survival(of_arm, 1) / survival(of_arm, 0.5) if cluster <= 3 else 1
+        risks.append(1 - survival(rows, 1) * rest)
+    found = analyze(trial, **TIMES).arms["mean"][:2]
+    np.testing.assert_allclose(found, np.reshape(risks, (2, 10)).mean(axis=1))
+
+
+def test_times_that_differ_by_round_off_are_tied():
+    trial = with_times(make_trial())
+    trial["t"] = np.ceil(trial["t"] * 10) / 10
+    blurred = trial.assign(t=trial["t"] * (1 + 1e-15 * (2 * trial["y"] - 1)))
+    assert_same(analyze(blurred, **TIMES), analyze(trial, **TIMES), 1e-12)
+
+
+def test_calibration_allows_for_censoring_that_depends_on_a_covariate():
+    generator = np.random.default_rng(1)
+    trial = make_trial(pairs=10, size=(1500, 1501))
+    until = generator.exponential(np.exp(-trial["x"]))
+    lost = generator.exponential(2 * np.exp(-trial["x"]))
+    trial = trial.assign(t=np.minimum(until, lost), y=1 * (until < lost))
+    risks = analyze(trial, **TIMES | {"covariates": "x"}).arms.groupby("analysis")["mean"].mean()
+    assert risks["calibrated"] == pytest.approx((until < 1).mean(), abs=0.006)
+    assert risks["crude"] < risks["calibrated"] - 0.025
 
 
 def test_row_order_and_the_units_of_time_change_nothing():

@@ -1,4 +1,4 @@
-"""The caution on the default prior, with few pairs that differ much."""
+"""The caution on the paper's prior, with few pairs that differ much."""
 
 import re
 
@@ -13,7 +13,9 @@ import paircal
 def pool(pairs, tau, **options):
     """Differences at a normal's quantiles, each with a standard error of 1."""
     values = stats.norm.ppf((np.arange(pairs) + 0.5) / pairs, 3, np.hypot(1, tau))
-    return paircal.pool(values, se=np.ones(pairs), **{"sampling": False} | options)
+    return paircal.pool(
+        values, se=np.ones(pairs), **{"sampling": False, "as_published": True} | options
+    )
 
 
 def cautioned(result):
@@ -28,10 +30,11 @@ def cautioned(result):
         (14, 6, {}, True),
         (15, 6, {}, False),
         (7, 1, {}, False),
+        (4, 6, {"as_published": False}, False),
         (7, 6, {"prior": "dumouchel"}, False),
     ],
 )
-def test_it_needs_the_default_prior_few_pairs_and_a_large_tau(pairs, tau, options, expected):
+def test_it_needs_the_papers_prior_few_pairs_and_a_large_tau(pairs, tau, options, expected):
     assert cautioned(pool(pairs, tau, **options)) == ({"bayes_exact"} if expected else set())
 
 
@@ -58,14 +61,17 @@ def test_it_gives_the_interval_under_jeffreys(options):
 def test_outside_pairs_it_counts_contrasts(strata, expected):
     trial = make_strata(layout=[(2, 2)] * strata)
     trial["y"] += 30 * np.sin(trial.groupby(["stratum", "cluster"]).ngroup())
-    assert cautioned(stratified(trial)) == expected
+    assert cautioned(stratified(trial, as_published=True)) == expected
 
 
 @pytest.mark.parametrize(
     ("covariates", "shown"), [("", True), ("--covariates age,baseline_physical", False)]
 )
 def test_the_short_terminal_has_it_only_beside_a_row_that_it_marks(command, covariates, shown):
-    options = "--outcome synthetic_sf36 --arm arm --pair pair --no-sampling", covariates
+    options = (
+        "--outcome synthetic_sf36 --arm arm --pair pair --no-sampling --as-published",
+        covariates,
+    )
     out = command("analyze", ROOT / "docs" / "synthetic.csv", *options).out
     assert ("[narrow_prior]" in out, "bayes_exact !" in out) == (shown, shown)
 
@@ -73,7 +79,7 @@ def test_the_short_terminal_has_it_only_beside_a_row_that_it_marks(command, cova
 @pytest.mark.parametrize(("methods", "shown"), [("mean", False), ("bayes_exact", True)])
 def test_so_does_the_table_of_several_outcomes(command, methods, shown):
     options = f"--outcome synthetic_sf36,age --arm arm --pair pair --methods {methods}"
-    out = command("analyze", ROOT / "docs" / "synthetic.csv", options).out
+    out = command("analyze", ROOT / "docs" / "synthetic.csv", options, "--as-published").out
     assert ("[narrow_prior]" in out) == shown
 
 

@@ -1,10 +1,20 @@
 """Order, labels, units and signs must act as the mathematics says."""
 
 import json
+import re
 
 import numpy as np
 import pytest
-from support import analyze, assert_same, make_differences, make_trial, note, numbers, row
+from support import (
+    UNSAMPLED,
+    analyze,
+    assert_same,
+    make_differences,
+    make_trial,
+    note,
+    numbers,
+    row,
+)
 
 import paircal
 
@@ -73,7 +83,7 @@ def test_the_level_reaches_every_interval(trial):
 def test_the_seed_reaches_the_sampled_sign_flips():
     given = make_differences(pairs=50, tau=5)
     first, again, other = (
-        paircal.pool(given.values, covariance=given.matrix, sampling=False, seed=seed)
+        paircal.pool(given.values, covariance=given.matrix, methods=UNSAMPLED, seed=seed)
         for seed in (1, 1, 2)
     )
     assert first.to_json() == again.to_json()
@@ -83,7 +93,9 @@ def test_the_seed_reaches_the_sampled_sign_flips():
 
 def test_so_many_pairs_that_the_flips_overflow():
     values = np.random.default_rng(0).normal(0.05, 1, 1100)
-    result = paircal.pool(values, se=np.ones(1100), sampling=False, permutations=1999)
+    result = paircal.pool(
+        values, se=np.ones(1100), methods="mean,mean_permutation,ml_permutation", permutations=1999
+    )
     for method in ("mean_permutation", "ml_permutation"):
         expected = row(result, "mean")["p_value"]
         assert row(result, method)["p_value"] == pytest.approx(expected, abs=0.04)
@@ -104,7 +116,7 @@ def irregular_trial(seed):
         trial["pair"] = trial["pair"].clip(lower=2)
     trial["z"] = pick(trial["x"] * 2, trial["cluster"], trial["y"] > 0, trial["x"] ** 9, 1)
     trial["time"] = generator.uniform(0.01, 3, len(trial))
-    return trial, {
+    options = {
         "family": family,
         "covariates": pick("x", "x,g", "z", "x,g,z"),
         "scale": pick("difference", "difference", "ratio", "odds-ratio"),
@@ -112,6 +124,8 @@ def irregular_trial(seed):
         "exposure": pick(None, "time") if family == "poisson" else None,
         "prior": pick("uniform-shrinkage", "uniform", "jeffreys", "half-normal:1"),
     }
+    # By default most of these trials have no Bayesian method, and refuse a prior for one.
+    return trial, options | pick({"as_published": True}, {"prior": None})
 
 
 @pytest.mark.parametrize("first", range(0, 400, 50))
@@ -125,9 +139,14 @@ def test_irregular_trials_give_numbers_or_our_own_error(first):
             continue
         finished += 1
         content = json.loads(result.to_json())
-        assert content["primary"]["estimate"] is not None, seed
+        assert content["primary"]["estimate"] is not None or "infinite" in result.headline, seed
         codes = {each["code"] for each in content["notes"]}
         assert content["primary"]["lower"] is not None or codes & {"no_variation", "no_jackknife"}
+        assert "–" not in result.headline, seed
+        if result.design["family"] == "binomial":
+            assert not re.search(r"-[\d.]+%", result.headline), seed
+            differences = result.estimates.query("scale == 'difference'")[["lower", "upper"]]
+            assert not (differences.abs() > 1).any(axis=None), seed
         for each in content["estimates"]:
             assert each["p_value"] is None or 0 <= each["p_value"] <= 1, seed
             if None not in (each["lower"], each["estimate"], each["upper"]):

@@ -39,24 +39,24 @@ def repeated(trial):
     ("family", "options"),
     [
         ("gaussian", {"received": "took", "subgroups": "half"}),
-        ("gaussian", {"weights": "pairs", "cluster_covariates": "x", "slopes": "by-arm"}),
+        ("gaussian", {"weights": "pairs", "cluster_covariates": "x"}),
         ("binomial", {"scale": "odds-ratio", "regression": True, "weights": "clusters"}),
         ("poisson", {"scale": "ratio", "regression": True, "weights": "participants"}),
         ("poisson", {"scale": "geometric-ratio"}),
     ],
 )
 @pytest.mark.parametrize("design", ["pair", "stratum", "unmatched"])
-def test_a_weight_of_three_is_three_rows(design, family, options):
+@pytest.mark.parametrize("published", [False, True])
+def test_a_weight_of_three_is_three_rows(design, family, options, published):
     trial = with_weights(
         make_trial(pairs=8, family=family) if design == "pair" else make_strata(family=family)
     )
-    trial.loc[::9, "y"] = np.nan
+    # How far the robust means trust an arm's own slopes depends on the number of outcomes.
+    trial.loc[::9, "y"] += np.nan if published else 0
     options = FIRST_LEVEL | {"family": family, "weights": "cluster-size"} | options
-    if family != "gaussian" and options["scale"] != "geometric-ratio":
-        options["methods"] += ",mean_robust"
+    options |= {"as_published": published}
     if design != "pair":
-        # Without pairs the slopes' own error is added, and repeated rows would understate it.
-        options |= {"unmatched": design == "unmatched", "slopes": None}
+        options |= {"unmatched": design == "unmatched"}
     run = analyze if design == "pair" else stratified
     ours, theirs = run(trial, **options, **WEIGHTED), run(repeated(trial), **options)
     assert_same(ours, theirs, 1e-5)
@@ -94,14 +94,18 @@ def test_the_crude_variances_are_those_of_weighted_means():
     within = np.average(residuals**2, weights=w) * len(y) / (len(y) - len(m))
     pooled = within * np.bincount(cluster, w**2) / total**2
     for name, expected in {"own": own, "pooled": pooled}.items():
-        found = analyze(trial, **WEIGHTED, within_variance=name).differences["crude"].variances
+        found = (
+            analyze(trial, **WEIGHTED, as_published=True, within_variance=name)
+            .differences["crude"]
+            .variances
+        )
         np.testing.assert_allclose(found, expected.reshape(-1, 2).sum(axis=1))
 
 
 def test_the_sandwich_and_the_usual_regression_are_statsmodels():
     models = pytest.importorskip("statsmodels.formula.api")
     trial = with_weights(make_trial())
-    result = analyze(trial, covariates="x", regression=True, **WEIGHTED)
+    result = analyze(trial, covariates="x", regression=True, **WEIGHTED, as_published=True)
     fit = models.wls("y ~ 0 + C(cluster) + x", trial, weights=trial["w"]).fit(cov_type="HC0")
     # With the identity link, a pair's calibrated difference is that of its two intercepts.
     contrasts = np.kron(np.eye(7), [-1, 1])

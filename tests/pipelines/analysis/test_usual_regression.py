@@ -75,7 +75,7 @@ def test_outside_pairs_it_has_one_row(scale, unmatched):
     trial = make_strata(family="binomial")
     trial["y"] = trial["y"].mask((trial.index % 7 == 0) | (trial["cluster"] == 6))
     options = {"family": "binomial", "scale": scale, "cluster_covariates": "z", "level": 0.9}
-    result = stratified(trial, unmatched=unmatched, slopes="by-arm", **options, **ASKED)
+    result = stratified(trial, unmatched=unmatched, **options, **ASKED)
     rows, terms = trial.dropna(), "x + g + z" if unmatched else "x + g + z + C(stratum)"
     estimate, se = dense(rows, terms, scale, "cluster")
     if scale == "difference":

@@ -22,7 +22,7 @@ def test_a_unit_with_no_events_makes_it_the_default():
     assert result.design["within_variance"] == "pooled"
     assert_same(result, analyze(trial, family="binomial", within_variance="pooled"))
     assert "pooled within-cluster" in note(result, "empty_clusters")
-    assert row(result, "reml")["caution"] is None
+    assert row(result, "bayes_exact")["caution"] is None
 
 
 def test_with_an_exposure_it_is_per_unit_of_that():
@@ -115,7 +115,7 @@ def test_pool_takes_variances_and_warns_of_a_mix_up(summaries):
 
 def test_pool_without_variances_gives_the_rows_that_need_none(summaries, tmp_path):
     result = paircal.pool(summaries["yi"], sampling=False, out=tmp_path)
-    assert list(result.estimates["method"]) == ["mean", "mean_normal", "mean_permutation"]
+    assert list(result.estimates["method"]) == ["mean", "mean_permutation"]
     assert row(result, "mean")["se"] == pytest.approx(summaries["yi"].sem())
     assert "no standard errors" in note(result, "no_variance")
     assert paircal.load(tmp_path) == result

@@ -29,7 +29,7 @@ def test_the_answer_comes_first_and_all_fits_100_columns(command, saved, name):
     assert first == analyze(saved, family="binomial", scale="ratio").headline
     assert "risk ratio (intervention ÷ control)" in first
     assert "95% CI" in first
-    assert "† The risk difference, not the risk ratio" in " ".join(out.split())
+    assert "†" not in out
     assert max(map(len, out.splitlines())) <= 100
 
 
@@ -84,7 +84,7 @@ def test_the_terminal_is_short_unless_rows_are_asked_for(command, tmp_path, tria
 
     main = ["calibrated mean*", "calibrated mean_permutation", "calibrated bayes_exact"]
     assert printed() == ["crude mean", *main]
-    assert len(printed("--all-rows")) == 16
+    assert (len(printed("--all-rows")), len(printed("--all-rows --as-published"))) == (6, 16)
     assert printed("--methods reml") == ["crude reml", "calibrated reml"]
 
 

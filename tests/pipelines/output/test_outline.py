@@ -63,18 +63,23 @@ def test_the_primary_row_is_marked_and_at_hand(trial, sampled):
 
 
 def test_one_note_names_every_test_that_sampled():
-    result = analyze(make_trial(pairs=41, size=(4, 6)), cluster_covariates="x", permutations=99)
+    result = analyze(
+        make_trial(pairs=41, size=(4, 6)),
+        cluster_covariates="x",
+        permutations=99,
+        as_published=True,
+    )
     assert [each.code for each in result.notes].count("monte_carlo") == 1
     named = "mean_permutation, ml_permutation and the adjusted mean_permutation"
     assert named in note(result, "monte_carlo")
 
 
 def test_the_short_terminal_explains_blanks_and_leaves_the_diagnostics_to_all_rows(trial):
-    result = analyze(trial, covariates=None)
+    result = analyze(trial, covariates=None, as_published=True)
     short, whole = (" ".join(result._text(all_rows).split()) for all_rows in (False, True))
     assert "– Only a fitted two-level model has a τ²; a permutation test has no se." in short
     assert "profile gives only an interval" in whole
     for words in ("Intracluster correlation", "Dependence of se"):
         assert (words in short, words in whole) == (False, True)
-    related = paircal.pool([1, 2, 3, 4, 5], se=[1, 2, 3, 4, 5.1], sampling=False)
+    related = paircal.pool([1, 2, 3, 4, 5], se=[1, 2, 3, 4, 5.1], sampling=False, as_published=True)
     assert "Dependence of se" in related._text(all_rows=False)

@@ -33,7 +33,7 @@ holm = true
 [[outcomes]]
 outcome = "rare"
 family = "binomial"
-scale = "odds-ratio"
+scale = "geometric-ratio"
 holm = true
 """
 LABELS = "name,label\ny,Pain\nsick,Microbiologically confirmed\nx > -1.5,too young\narm=1,Nurse\n"
@@ -109,7 +109,7 @@ def test_it_names_no_option_condition_file_or_code_and_keeps_the_warnings(planne
     methods, author = text.split("For the author")
     assert "Many outcomes are missing" in author
     assert "have no label" in author
-    assert methods.count("Only observed outcomes were used") == 1
+    assert methods.count("Missing outcomes were taken") == 1
     assert "p-values of Microbiologically confirmed and rare were adjusted" in methods
     assert re.findall(r"^(\w+) \w+[ ,].*\(\d{4}\)\. ", methods, re.M) == ["Holm", "Hotelling", "Wu"]
 

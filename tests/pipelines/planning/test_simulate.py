@@ -137,7 +137,7 @@ def test_the_command_runs_every_row_and_the_alternatives(command, tmp_path):
     )
     ended = command("simulate", scenario, "--replicates 50 --workers 1 --json --out", tmp_path)
     rows = {(row["analysis"], row["method"]): row for row in json.loads(ended.out)["simulation"]}
-    assert len(rows) == 20
+    assert len(rows) == 10
     assert "Simulating 50 trials" in ended.err
     assert sorted(file.name for file in tmp_path.glob("[!.]*")) == [
         "scenario.toml",
@@ -152,7 +152,12 @@ def test_the_command_runs_every_row_and_the_alternatives(command, tmp_path):
 
 def test_a_seed_gives_the_numbers_of_the_first_release():
     keys = {"pairs": 6, "cluster_size_cv": 0.5, "imbalance": 0.5, "effect_by_size": 0.1}
-    keys |= {"missing_outcomes": 0.1, "weights": "participants", "replicates": 5}
+    keys |= {
+        "missing_outcomes": 0.1,
+        "weights": "participants",
+        "replicates": 5,
+        "as_published": True,
+    }
     table = paircal.simulate(**SMALL | keys, workers=1).table
     released = [0.1275398658, 0.2333506914, 0.0815018826, 0.1417322338]
     np.testing.assert_allclose(table["bias"], released, rtol=1e-6)

@@ -98,10 +98,11 @@ def test_a_covariate_that_adds_nothing_within_units_is_dropped(family, z):
 def test_a_category_in_which_no_one_has_the_event():
     trial = make_trial(family="binomial", size=(40, 60))
     trial["y"] *= trial["g"] != "c"
-    result = analyze(trial, family="binomial")
+    result = analyze(trial, family="binomial", as_published=True)
     assert "g[" in note(result, "separation")
     # In the limit those participants have no risk under either arm, and the rest are unaffected.
-    rest = analyze(trial[trial["g"] != "c"], family="binomial").differences["calibrated"].values
+    rest = analyze(trial[trial["g"] != "c"], family="binomial", as_published=True)
+    rest = rest.differences["calibrated"].values
     share = (trial["g"] != "c").groupby(trial["pair"]).mean()
     np.testing.assert_allclose(result.differences["calibrated"].values, rest * share, atol=1e-9)
 
@@ -133,7 +134,9 @@ def test_missing_covariates_get_an_indicator_or_a_level(trial):
 
 def test_missing_outcomes_still_count_in_the_covariate_mix(trial):
     holed = trial.assign(y=trial["y"].mask(trial["x"] > 1))
-    result, complete = (analyze(t, covariates="x") for t in (holed, holed.dropna()))
+    result, complete = (
+        analyze(t, covariates="x", as_published=True) for t in (holed, holed.dropna())
+    )
     seen = holed.dropna()
     within = seen[["x", "y"]] - seen.groupby("cluster")[["x", "y"]].transform("mean")
     slope = np.polyfit(within["x"], within["y"], 1)[0]
@@ -147,7 +150,7 @@ def test_missing_outcomes_still_count_in_the_covariate_mix(trial):
 def test_a_unit_with_no_events_or_only_events(limit):
     trial = make_trial(family="binomial")
     trial.loc[trial["cluster"] == 1, "y"] = limit
-    result = analyze(trial, family="binomial", within_variance="own")
+    result = analyze(trial, family="binomial", within_variance="own", as_published=True)
     first = result.pairs.query("pair == '1'")
     assert list(first["mean_control"]) == [limit, limit]
     m, other = (trial["cluster"] == 1).sum(), trial.query("cluster == 2")["y"]
@@ -270,7 +273,7 @@ def test_numbers_that_are_codes(trial):
 
 
 def test_all_pair_differences_equal():
-    result = paircal.pool([0.7] * 6, se=[1, 2, 1, 2, 1, 2], sampling=False)
+    result = paircal.pool([0.7] * 6, se=[1, 2, 1, 2, 1, 2], sampling=False, as_published=True)
     mean = row(result, "mean")
     assert (mean["estimate"], mean["se"], mean["p_value"]) == (pytest.approx(0.7), 0, None)
     assert row(result, "ml")["se"] == pytest.approx(3.75**-0.5)

@@ -123,7 +123,7 @@ def test_short_rows_are_named(read, notes):
         ("a b c\n1 2 3\n4   6\n", {}, "separated by spaces"),
         ("a,b\n1,ü\n".encode() + "2,ü\n".encode("cp1252"), {}, "mixes encodings.*line 3"),
         ("a,b\n1,ü\n".encode("cp1252"), {"encoding": "utf-8"}, "Line 2.*--encoding"),
-        (gzip.compress(CLEAN.encode())[:-12], {}, "could not be read"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], {}, "could not be read"),
         (bytes(range(256)), {}, "not text"),
         ("a,b\n1,2\n3,\0\n", {}, "line 3 has a NUL"),
         ("<html><table>", {}, "web page"),

@@ -1,18 +1,11 @@
-"""The calibration's mix, the robust means that check it, and the warnings that go with them."""
+"""The calibration's mix, the robust means, and the warnings that go with them."""
 
-import estimands
 import numpy as np
 import pandas as pd
 import pytest
 from support import analyze, assert_agrees, make_strata, make_trial, note, row, stratified
 
-import paircal
-
 INTERVAL = ("estimate", "lower", "upper", "se")
-
-
-def words(text):
-    return " ".join(str(text).split())
 
 
 @pytest.mark.parametrize(
@@ -28,10 +21,12 @@ def words(text):
         ({"pair": None, "stratum": "pair"}, "cluster-size", True),
     ],
 )
-def test_the_mix_follows_the_estimand(design, weights, by_rows):
+@pytest.mark.parametrize("published", [False, True])
+def test_the_mix_follows_the_estimand(design, weights, by_rows, published):
+    by_rows = by_rows if published else weights == "cluster-size"
     trial = make_trial(size=(5, 60))
     trial["y"] = trial["x"] + trial["cluster"] + np.sin(trial.index) * 1e-9
-    pairs = analyze(trial, covariates="x", weights=weights, **design).pairs
+    pairs = analyze(trial, covariates="x", weights=weights, as_published=published, **design).pairs
     points = trial if by_rows else trial.groupby("cluster")[["pair", "x"]].mean()
     expected = points.groupby("pair")["x"].mean() + 2 * np.arange(7) + 1
     found = pairs.query("analysis == 'calibrated'")["mean_control"]
@@ -42,7 +37,7 @@ def test_the_mix_follows_the_estimand(design, weights, by_rows):
 def test_where_clusters_count_equally_a_population_changes_nothing(family):
     trial = make_strata(family=family)
     trial["served"] = 100 * trial["cluster"]
-    options = {"family": family, "slopes": "by-arm", "methods": "mean,mean_robust"}
+    options = {"family": family, "methods": "mean"}
     plain, served = (stratified(trial, **options, population=p) for p in (None, "served"))
     pd.testing.assert_frame_equal(plain.estimates, served.estimates)
     assert "changed nothing" in note(served, "unused_population")
@@ -61,62 +56,33 @@ def test_for_counts_the_robust_means_are_observed_less_expected():
     robust = clusters["y"] + level * (clusters["risk"].mean() - clusters["risk"])
     by_arm = robust.groupby(clusters["arm"])
     expected = {"estimate": by_arm.mean().diff()[1], "se": (by_arm.sem() ** 2).sum() ** 0.5}
-    assert_agrees(row(result, "mean_robust"), expected, 1e-6)
+    assert_agrees(row(result, "mean"), expected, 1e-6)
 
 
-def test_the_robust_row_takes_trials_and_exposures_as_the_rows_they_stand_for():
+def test_the_robust_means_take_trials_and_exposures_as_the_rows_they_stand_for():
     trial = make_trial(family="binomial")
     keys = ["pair", "cluster", "arm", "g"]
     counts = trial.groupby(keys, as_index=False)["y"].agg(y="sum", n="size")
     for family, column in (("binomial", "trials"), ("poisson", "exposure")):
-        options = {"family": family, "covariates": "g", "methods": "mean_robust"}
-        by_row = row(analyze(trial, **options), "mean_robust")
-        grouped = row(analyze(counts, **options, **{column: "n"}), "mean_robust")
+        options = {"family": family, "covariates": "g", "methods": "mean"}
+        by_row = row(analyze(trial, **options), "mean")
+        grouped = row(analyze(counts, **options, **{column: "n"}), "mean")
         assert_agrees(grouped, {name: by_row[name] for name in INTERVAL}, 1e-6)
 
 
-def test_the_robust_row_follows_the_contrast_and_rubins_rules():
+def test_the_robust_means_follow_the_contrast_and_rubins_rules():
     sets = [make_trial(family="binomial").assign(m=m) for m in (1, 2)]
     sets[1]["y"] = sets[1]["y"].mask(sets[1].index % 7 == 0, 1)
     options = {"family": "binomial", "scale": "odds-ratio"}
-    each = [row(analyze(one, **options), "mean_robust")["estimate"] for one in sets]
+    each = [row(analyze(one, **options), "mean")["estimate"] for one in sets]
     both = analyze(pd.concat(sets), **options, imputation="m", contrast="control-intervention")
-    assert row(both, "mean_robust")["estimate"] == pytest.approx(np.prod(each) ** -0.5)
+    assert row(both, "mean")["estimate"] == pytest.approx(np.prod(each) ** -0.5)
 
 
 def test_an_arm_with_no_events_keeps_its_risk_of_0():
     trial = make_trial(family="binomial")
     result = analyze(trial.assign(y=trial["y"] * trial["arm"]), family="binomial")
-    assert row(result, "mean_robust")["estimate"] == pytest.approx(
-        result.primary.estimate, abs=0.02
-    )
-
-
-@pytest.mark.parametrize(
-    ("family", "options"), [("gaussian", {}), ("poisson", {"scale": "geometric-ratio"})]
-)
-def test_the_robust_row_is_left_out_where_it_adds_nothing(family, options):
-    trial = make_trial(family=family)
-    result = analyze(trial, family=family, **options)
-    assert "mean_robust" not in str(result.to_dict()["estimates"]) + str(result.notes)
-    with pytest.raises(paircal.InputError, match=r"mean_robust .* Leave it out"):
-        analyze(trial, family=family, **options, methods="mean_robust")
-
-
-def test_a_covariate_that_acts_only_within_clusters_is_shown_up(tmp_path, command):
-    scenario = estimands.SCENARIOS["x acts only within clusters"]
-    trial, (control, intervention) = scenario.trial(np.random.default_rng(1))
-    result = paircal.analyze(trial, **estimands.ROLES, **scenario.options, sampling=False)
-    robust = row(result, "mean_robust")
-    assert robust["lower"] < intervention - control < robust["upper"] < result.primary.upper
-    assert f"{robust['estimate']:.2f}" in note(result, "calibration_differs")
-    result.save(tmp_path)
-    assert "model-robust" in command("report", tmp_path, "--text").out
-    trial.to_csv(file := tmp_path / "synthetic.csv", index=False)
-    flags = "--outcome y --arm arm --cluster cluster --unmatched --covariates x --no-sampling"
-    assert "calibrated mean_robust" in words(
-        command("analyze", file, flags, "--family poisson").out
-    )
+    assert result.arms.query("arm == 'control'")["mean"].tolist() == [0, 0]
 
 
 def test_a_calibration_that_costs_precision_names_the_covariate():
@@ -127,27 +93,22 @@ def test_a_calibration_that_costs_precision_names_the_covariate():
         y=trial["y"] + within, w=within + generator.normal(0, 3, 25)[trial.cluster]
     )
     trial["constant"] = trial["pair"] + trial["x"]
-    for slopes in ("common", "by-arm"):
-        result = analyze(trial, covariates="x,constant,g,w", slopes=slopes)
-        assert "overlap least in w," in note(result, "calibration_costs")
+    result = analyze(trial, covariates="x,constant,g,w")
+    assert "overlap least in w," in note(result, "calibration_costs")
 
 
-def test_separation_with_slopes_by_arm_gives_no_negative_variance():
+def test_the_arm_times_a_covariate_is_warned_of(trial):
+    made = trial.assign(product=trial["arm"] * (trial["x"] + 50))
+    message = note(analyze(made, covariates="x,product"), "one_arm_covariate")
+    assert "'product' is 0 throughout the control arm" in message
+    assert not note(analyze(trial), "one_arm_covariate")
+
+
+def test_separation_gives_no_negative_variance():
     trial = make_trial(247, 2, "binomial", size=(3, 8))
-    result = analyze(trial, family="binomial", slopes="by-arm", pair=None, unmatched=True)
+    result = analyze(trial, family="binomial", pair=None, unmatched=True)
     assert (result.differences["calibrated"].variances >= 0).all()
     assert result.primary.se > 0
-
-
-def test_a_standard_error_is_not_the_fits_own_rounding_nor_rounded_to_0():
-    options = {"family": "binomial", "slopes": "by-arm"}
-    assert analyze(make_trial(136, 2, "binomial", size=(4, 9)), **options).primary.se == 0
-    options = {"family": "poisson", "slopes": "by-arm", "pair": None, "unmatched": True}
-    result = analyze(make_trial(448, 2, "poisson", size=(3, 8)), **options, covariates="x")
-    crude = row(result, "mean", "crude")["se"]
-    assert result.primary.se > 50 * crude
-    (line,) = (each for each in str(result).splitlines() if each.split()[:2] == ["crude", "mean"])
-    assert float(line.split()[-3]) == pytest.approx(crude, rel=0.05)
 
 
 @pytest.mark.parametrize(("people", "warned"), [(2, True), (3, False)])

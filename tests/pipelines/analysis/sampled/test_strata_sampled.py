@@ -98,7 +98,7 @@ def test_with_proper_priors_it_generates_trials():
 @pytest.mark.usefixtures("uncompiled")
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
 def test_the_regressions_calibrated_means_are_those_of_least_squares(family):
-    given = COLUMNS | {"covariates": "x,g", "family": family, "slopes": "by-arm"}
+    given = COLUMNS | {"covariates": "x,g", "family": family}
     trial = prepare_rows(make_strata(family=family), given).primary.fitted_trials()[0]
     outcomes, calibration = Outcomes(trial), calibrate(trial)
     slopes = calibration.fit.slopes

@@ -30,7 +30,7 @@ def with_gaps(family="gaussian", effect=0.0):
 )
 def test_a_rerun_on_the_shifted_data_ends_at_no_effect(options, effect):
     trial, options = with_gaps(effect=effect), {"covariates": None} | options
-    result = paircal.sensitivity(trial, **ROLES, **options, sampling=False, prior="dumouchel")
+    result = paircal.sensitivity(trial, **ROLES, **options, sampling=False)
     units, no_effect = trial.groupby("cluster")["y"], float("scale" in options)
     assert list(result.missing_tipping["arm"]) == ["control", "intervention"]
 
@@ -79,6 +79,7 @@ def test_after_calibration_the_missing_are_expected_to_be_like_those_with_their_
     trial["high"] = 1.0 * (trial["x"] > 0.5)
     trial["y"] = trial["y"].mask((trial["high"] == 1) & (trial.index % 2 == 0))
     options = {"family": "binomial", "covariates": "high", "scale": "geometric-ratio"}
+    options |= {"as_published": True}
     result = paircal.sensitivity(trial, **ROLES, **options, sampling=False, prior="dumouchel")
     fit = logit("y ~ C(cluster) + high", trial).fit(disp=False)
     lost, tipping = trial[trial["y"].isna()], result.missing_tipping

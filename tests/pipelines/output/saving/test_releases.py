@@ -7,7 +7,7 @@ import shutil
 import numpy as np
 import pytest
 import xarray as xr
-from support import FROM_R, ROOT, analyze, report_page, row
+from support import FROM_R, REFERENCE, ROOT, analyze, report_page, row
 
 import paircal
 from paircal.models.pooling import posterior
@@ -141,9 +141,11 @@ def test_an_allocation_verifies(folder):
     assert len(paircal.randomize(verify=folder)) == 6
 
 
-def test_a_plan_still_runs():
+def test_a_plan_still_runs_and_as_published_gives_its_numbers(tmp_path):
     saved = paircal.load(FORMAT_1 / "pymc6")
-    again = paircal.run(FORMAT_1 / "plan.toml", sampling=False)
+    text = (FORMAT_1 / "plan.toml").read_text().replace("../../reference", REFERENCE.as_posix())
+    (tmp_path / "plan.toml").write_text(f"as-published = true\n{text}")
+    again = paircal.run(tmp_path / "plan.toml", sampling=False)
     np.testing.assert_allclose(again.summary["p_holm"], saved.summary["p_holm"])
 
 

@@ -203,7 +203,7 @@ def test_the_mean_of_a_code_that_two_people_have_is_withheld(tmp_path, trial, co
     control = trial["arm"] == 0
     having = np.where(control, trial.index < 2, trial.index % 2)
     table, saved = baseline_of(trial.assign(hiv=np.take(codes, having)), tmp_path, "hiv")
-    assert table["withheld"].tolist() == table["mean"].isna().tolist() == [True, False]
+    assert table["withheld"].tolist() == table["mean"].isna().tolist() == [True, True]
     assert "hiv" not in set(saved.balance["covariate"])
 
 
@@ -246,3 +246,73 @@ def test_an_earlier_releases_curves_are_exported_only_if_asked_for(tmp_path):
     for keep in (False, True):
         old.export(tmp_path / str(keep), figures=None, keep_small_cells=keep)
         assert (tmp_path / str(keep) / "survival.csv").exists() == keep
+
+
+def with_one_of_each():
+    """Row 30 alone has the id 9100030, the job Astronaut, a dose and a laboratory value."""
+    trial = make_trial(pairs=8)
+    alone = trial.index == 30
+    return trial.assign(
+        number=9_100_000 + trial.index,
+        job=np.where(alone, "Astronaut", trial["g"]),
+        dose=np.where(alone, 7700.0, 0),
+        lab=trial["x"].mask(trial["cluster"] == trial["cluster"][30]).mask(alone, 43.2195),
+        k=trial.index % 5,
+        teeth=5,
+    )
+
+
+@pytest.mark.filterwarnings("ignore::paircal.PaircalWarning")
+@pytest.mark.parametrize(
+    ("options", "planted"),
+    [
+        ({"formula": "x + I(number == 9100030)"}, "9100030"),
+        ({"where": "number != 9100030 + 0"}, "9100030"),
+        ({"where": "number < 9100030 or number > 9100030"}, "9100030"),
+        ({"where": "job != 'Astronaut'"}, "Astronaut"),
+        ({"formula": "x + C(job)", "covariates": None}, "Astronaut"),
+        ({"cluster_covariates": "job", "covariates": None}, "Astronaut"),
+        ({"labels": {"job=Astronaut": "Space"}}, "Astronaut"),
+        ({"outcome": "k", "family": "binomial", "trials": "teeth", "describe": "job"}, "Astronaut"),
+        ({"cluster_covariates": "lab"}, "43.2195"),
+    ],
+)
+def test_one_persons_value_reaches_no_file_by_a_side_door(tmp_path, options, planted):
+    assert not found_in(analyze(with_one_of_each(), **options), tmp_path, [planted])
+
+
+@pytest.mark.filterwarnings("ignore::paircal.PaircalWarning")
+def test_a_mean_does_not_give_back_the_one_value_that_differs(tmp_path):
+    saved = paircal.load(analyze(with_one_of_each(), describe="dose").save(tmp_path))
+    assert saved.baseline.query("covariate == 'dose'")["mean"].isna().all()
+
+
+@pytest.mark.filterwarnings("ignore::paircal.PaircalWarning")
+def test_a_baseline_round_of_one_person_is_a_small_cluster(tmp_path):
+    after = make_trial(pairs=8)
+    before = after[(after["cluster"] != 1) | (after.index == 0)].assign(y=lambda t: t["x"])
+    rounds = pd.concat([before.assign(round=0), after.assign(round=1)])
+    result = analyze(rounds, time="round", at=1, baseline_at=0, covariates=None)
+    assert not paircal.load(result.save(tmp_path)).differences
+
+
+def test_an_ordinary_condition_in_small_clusters_is_saved(tmp_path):
+    trial = make_trial(pairs=20, size=(7, 9)).assign(schooling=lambda t: t.index % 13)
+    result = analyze(trial, where="schooling != 0", covariates="x")
+    assert paircal.load(result.save(tmp_path)).options["where"] == ["schooling != 0"]
+
+
+@pytest.mark.filterwarnings("ignore::paircal.PaircalWarning")
+@pytest.mark.figures
+def test_a_result_saved_without_its_pairs_still_plots_its_posterior(tmp_path):
+    saved = paircal.load(analyze(planted_trial()).save(tmp_path))
+    assert paircal.plot_posterior(saved).axes[0].lines
+    assert len(paircal.plot_prior_scales(saved).axes) == 2
+
+
+def test_describe_takes_measurements_and_refuses_serial_numbers(trial):
+    trial = trial.assign(amount_paid=trial.index // 2 * 7 + trial.index % 3, patient=trial.index)
+    trial.loc[0, "amount_paid"] = trial["amount_paid"][1]
+    assert "amount_paid" in set(analyze(trial, describe="amount_paid").baseline["covariate"])
+    with pytest.raises(paircal.InputError, match="'patient' seems to be an id"):
+        analyze(trial, describe="patient")

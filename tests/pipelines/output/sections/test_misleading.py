@@ -29,7 +29,7 @@ outcome = "y"
 [[outcomes]]
 outcome = "rare"
 family = "binomial"
-scale = "odds-ratio"
+scale = "geometric-ratio"
 holm = true
 [[outcomes]]
 outcome = "x"
@@ -48,7 +48,7 @@ def plan(trial, tmp_path):
 def test_an_effect_that_does_not_exist_fails_alone_and_still_counts_for_holm(plan, command):
     ended = command("run", plan, "--no-sampling --json --out", plan.parent / "out")
     assert ended.status == 3
-    assert "'rare' failed. The odds-ratio does not exist" in ended.err
+    assert "'rare' failed. There are no events in" in ended.err
     _, other = json.loads(ended.out)["summary"]
     assert other["p_holm"] == pytest.approx(min(2 * other["p_value"], 1))
     saved = paircal.load(plan.parent / "out")
@@ -130,7 +130,7 @@ def test_six_arms_have_each_note_once_with_every_arms_figures(command, tmp_path)
 def test_a_plan_prints_a_note_that_its_outcomes_share_once(plan, trial, command):
     trial.loc[::9, ["x", "y"]] = np.nan
     trial.to_csv(plan.with_name("trial.csv"), index=False)
-    plan.write_text(PLAN.replace('scale = "odds-ratio"', ""))
+    plan.write_text(PLAN.replace('scale = "geometric-ratio"', ""))
     short, whole = (
         " ".join(command("run", plan, "--no-sampling", more).out.split())
         for more in ("", "--all-rows")
