@@ -134,6 +134,24 @@ def one_stratum() -> Iterator[Figure]:
         )
 
 
+def unequal_arms() -> Iterator[Figure]:
+    """1,000 unmatched clusters at 2:1, where the Bayesian model gives each arm its own variance."""
+    trial, _ = paircal.generate_trial(strata="667+333", cluster_size=30, covariates=10, seed=1)
+    options = {
+        "outcome": "synthetic_outcome",
+        "arm": "arm",
+        "cluster": "cluster",
+        "sampling": False,
+    }
+    options |= _UNMATCHED | {"covariates": [name for name in trial if name[0] == "x"]}
+    seconds, ours = timed(partial(paircal.analyze, trial, **options), 3)
+    peer, papers = timed(partial(paircal.analyze, trial, **options, as_published=True), 3)
+    same_answer(ours.primary.estimate, papers.primary.estimate, 1e-9)
+    work, ratio = "1,000 unmatched clusters at 2:1, 30,000 rows, 10 covariates", seconds / peer
+    theirs = f"`--as-published`, with one variance: {duration(peer)}"
+    yield Figure(work, duration(seconds), theirs, f"{ratio:.2f}× the time", "3×", ratio <= 3)
+
+
 def choosing_and_adjusting() -> Iterator[Figure]:
     """A filter, a join and three cluster covariates, against the same rows handed over ready."""
     trial, options = synthetic(500, 1_000_000, 20)

@@ -33,13 +33,14 @@ def against_metafor() -> Iterator[Figure]:
     """Every row at 12 pairs, against one exact permutation test."""
     given = synthetic(12)
     se = given.variances**0.5
-    seconds, result = timed(lambda: paircal.pool(given.values, se=se, sampling=False), 50)
+    options = {"se": se, "sampling": False, "as_published": True}
+    seconds, result = timed(lambda: paircal.pool(given.values, **options), 50)
     peer = run_r("permutest.R", {"values": given.values.tolist(), "se": se.tolist()})
     ours = result.estimates.set_index("method").loc["ml_permutation"]
     same_answer([ours["estimate"], ours["p_value"]], [peer["estimate"], peer["p_value"]], 1e-3)
     ratio = peer["seconds"] / seconds
     work, theirs = (
-        "`pool`, every method, 12 pairs",
+        "`pool --as-published`, every method, 12 pairs",
         f"metafor `permutest`: {duration(peer['seconds'])}",
     )
     yield Figure(work, duration(seconds), theirs, f"{ratio:,.0f}× as fast", "1,000×", ratio >= 1000)

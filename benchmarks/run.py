@@ -15,6 +15,7 @@ BENCHMARKS = [
     analysing.a_million_rows,
     analysing.usual_regression,
     analysing.one_stratum,
+    analysing.unequal_arms,
     analysing.choosing_and_adjusting,
     analysing.weights_and_times,
     analysing.scaling,

@@ -57,11 +57,12 @@ def against_jags() -> Iterator[Figure]:
     from paircal.pipelines.demo import table1
 
     table = paircal.guided_care()
-    seconds, result = timed(lambda: paircal.pool(table, progress=False, **_COLUMNS), 3)
+    published = _COLUMNS | {"as_published": True}
+    seconds, result = timed(lambda: paircal.pool(table, progress=False, **published), 3)
     ours = result.posteriors["pooled/bayes"].posterior
     file = table1.__file__.replace("table1.py", "guided_care_table1.csv")
     options = [f"--{name}={value}" for name, value in _COLUMNS.items()]
-    whole, printed = timed(lambda: _command("pool", file, "--json", *options), 1)
+    whole, printed = timed(lambda: _command("pool", file, "--json", "--as-published", *options), 1)
     same_answer(json.loads(printed)["estimates"][0]["estimate"], ours["effect"].mean(), 1e-12)
 
     start = time.perf_counter()

@@ -137,19 +137,19 @@ def _calibration(content: Content) -> Iterator[str]:
     )
     if design.formula:
         yield f"Its terms included {design.formula}."
-    if not (content.as_published or SCALES[content.estimand.scale].averages_logs):
-        yield (
-            "Unlike them, we used model-robust standardization, which moves a cluster's observed "
-            "mean by predictions that leave out its intercept."
-        )
-    if content.has_note(Kind.missing_outcomes.name) and not content.as_published:
-        yield "The regression filled in missing outcomes, corrected by each arm's own slopes."
     if design.exposure:
         yield f"The logarithm of {labelled(design, design.exposure)} was an offset."
     if covariate_mix(content) == "clusters":
         yield "Every cluster had the same weight in that distribution."
     elif options["population"]:
         yield "That distribution weighted each cluster by its population."
+    if not (content.as_published or SCALES[content.estimand.scale].averages_logs):
+        yield (
+            "Unlike Wu et al., we used model-robust standardization, which moves a cluster's observed "
+            "mean by predictions that leave out its intercept."
+        )
+    if content.has_note(Kind.missing_outcomes.name) and not content.as_published:
+        yield "The regression filled in missing outcomes, corrected by each arm's own slopes."
 
 
 def _mean(content: Content) -> Iterator[str]:

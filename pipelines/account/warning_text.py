@@ -68,7 +68,7 @@ WARNINGS = {
     Kind.dropped_pairs: "Some {groups} lack an arm or its outcomes, or some participants a "
     "{group}. They were left out.",
     Kind.half_events: "Some clusters have no events, so half an event was added to every cluster. "
-    "With rare events that draws the ratio towards 1.",
+    "That draws the ratio towards 1.",
     Kind.no_jackknife: "An estimate has no standard error, as it does not exist with some {unit} "
     "left out.",
     Kind.no_variation: "Every {unit} shows the same effect, so there is no interval. Real data "

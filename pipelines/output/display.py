@@ -240,7 +240,7 @@ def _left_out_cells(content: Content, title: str, lines: list[Variation], footer
     ]
     header = ["", "estimate", f"{percent(content.estimand.level)} interval", "p"]
     cells = Cells(f"{title} ({lines[0].method})", header, rows, 1, footer)
-    return cells.explaining_blanks("That method gives none, or none for these data.")
+    return cells.explaining_blanks("It is infinite, or that method gives none for these data.")
 
 
 def extremes(entries: list[Variation]) -> list[Variation]:

@@ -38,7 +38,7 @@ from paircal.pipelines.output.sections.subgroup_text import subgroup_cells
 from paircal.pipelines.output.sections.tipping_text import missing_sentences
 from paircal.pipelines.results.content import Content, PlanContent
 from paircal.pipelines.results.entries import Record
-from paircal.pipelines.results.tables import Balance, Probabilities, SamplerCheck
+from paircal.pipelines.results.tables import Balance, Probabilities, SamplerCheck, UnderPrior
 from paircal.pipelines.results.variable_labels import labelled, result_names
 from paircal.pipelines.wording import listed, printable
 
@@ -253,10 +253,11 @@ def _sensitivity(view: View) -> Iterator[Block]:
     if (varied := display.varied(view.content)) is None:
         yield Paragraph(view.content.exhibits.on_priors if view.content.exhibits else "")
     elif varied.conclusion:
-        opening = "This varies the two-level model"
-        if view.content.primary.method == "mean":
-            opening += ", on which the primary result does not depend"
-        yield Paragraph(f"{opening}. {varied.conclusion.sentence}")
+        sentence = varied.conclusion.sentence
+        if view.content.primary.method == "mean" and varied.tables[UnderPrior]:
+            opening = "The priors are the two-level model's, and do not reach the primary result."
+            sentence = f"{opening} {sentence}"
+        yield Paragraph(sentence)
         yield from view.figures("sensitivity", "prior_scales")
         yield TableGroup("sensitivity", display.sensitivity_cells(varied))
         if not view.content.conclusion:

@@ -18,6 +18,7 @@ from paircal.pipelines.output.plots.style import (
     zero_line,
 )
 from paircal.pipelines.output.sections.balance_text import Imbalance, imbalances
+from paircal.pipelines.output.sections.pair_values import shown_scale, shown_values
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.phrases import difference_words
 from paircal.pipelines.results.tables import (
@@ -94,16 +95,17 @@ def draw_dependence(content: Content, ax: Canvas) -> Figure:
     """Each pair's standard error against its difference (the paper's Figure 3)."""
     content.require_pairs()
     names = content.analyses_with_pairs
-    if not any((content.differences[name].variances > 0).any() for name in names):
+    scale = shown_scale(content)
+    shown = [shown_values(content, name, scale) for name in names]
+    if scale != content.two_level_scale:
+        raise InputError("This result does not keep the unweighted log ratios that were checked.")
+    if not any((each.variances > 0).any() for each in shown):
         raise InputError(
             f"This result's {content.design.scheme.units} have no standard errors to plot."
         )
     ax = canvas(ax, 3.6)
-    for name, check in zip(names, content.tables[Dependence], strict=True):
-        values, se = (
-            content.differences[name].differences,
-            content.differences[name].variances ** 0.5,
-        )
+    for name, each, check in zip(names, shown, content.tables[Dependence], strict=True):
+        values, se = each.differences, np.nan_to_num(each.variances) ** 0.5
         legend = name if check.r_squared is None else f"{name}, R² {check.r_squared:.2f}"
         size = float(np.clip(45 / len(se) ** 0.5, 2.5, 6))
         ax.plot(values, se, linestyle="", markersize=size, label=legend, alpha=0.8, **MARKS[name])
@@ -111,6 +113,6 @@ def draw_dependence(content: Content, ax: Canvas) -> Figure:
             ends = np.array([values.min(), values.max()])
             line = np.polynomial.Polynomial.fit(values, se, 1)(ends)
             ax.plot(ends, line, "--" if name == "crude" else "-", color=MARKS[name]["color"])
-    ax.set_xlabel(working_label(content, content.two_level_scale))
+    ax.set_xlabel(working_label(content, scale))
     ax.set_ylabel(f"The {content.design.scheme.unit}'s standard error")
     return finish(ax, len(names))

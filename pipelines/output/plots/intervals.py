@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from paircal.models.estimators.estimate import critical_value
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
-from paircal.models.trial.scales import SCALES
+from paircal.models.trial.scales import SCALES, Scale
 from paircal.pipelines.output.display import extremes
 from paircal.pipelines.output.plots.clusters import draw_clusters
 from paircal.pipelines.output.plots.style import (
@@ -27,6 +27,7 @@ from paircal.pipelines.output.plots.style import (
     log_axis,
     zero_line,
 )
+from paircal.pipelines.output.sections.pair_values import shown_scale, shown_values
 from paircal.pipelines.output.sections.subgroup_text import other_analysis, subgroup_name, units_in
 from paircal.pipelines.results.content import Content, PlanContent
 from paircal.pipelines.results.numbers import p_words
@@ -81,7 +82,9 @@ def draw_forest(
     if pairs and not shrunken and not content.design.scheme.paired:
         return draw_clusters(content, ax)
     names = content.analyses
-    scale = content.two_level_scale.name if pairs or shrunken else content.primary.scale
+    scale = shown_scale(content).name if pairs else content.primary.scale
+    if shrunken:
+        scale = content.two_level_scale.name
     own_pairs, new_pair = _shrunken(content, pairs) if shrunken else ([], None)
     pooled = [
         entry
@@ -98,7 +101,7 @@ def draw_forest(
     places = {method: first + _METHOD_ROWS * at for at, method in enumerate(methods)}
     end = first + _METHOD_ROWS * (len(methods) + shrunken - 0.4)
     ax = canvas(ax, 1.4 + _ROW_INCHES * end)
-    labels = _draw_pairs(ax, content, block, own_pairs) if pairs else {}
+    labels = _draw_pairs(ax, content, SCALES[scale], block, own_pairs) if pairs else {}
     drawn = {entry.analysis for entry in pooled} | set(content.analyses_with_pairs if pairs else ())
     for name, offset in zip(names, _offsets(len(names)), strict=True):
         own = [entry for entry in pooled if entry.analysis == name]
@@ -148,13 +151,13 @@ def _offsets(count: int) -> list[float]:
 
 
 def _draw_pairs(
-    ax: Axes, content: Content, block: int, shrunken: list[PairEffect]
+    ax: Axes, content: Content, scale: Scale, block: int, shrunken: list[PairEffect]
 ) -> dict[float, str]:
     z, drawn = critical_value(content.estimand.level), {}
     for name in content.analyses_with_pairs:
-        main = content.differences[name]
+        main = shown_values(content, name, scale)
         limits = main.values[:, None] + np.outer(z * np.sqrt(main.variances), [0, -1, 1])
-        drawn[name] = np.exp(limits) if content.two_level_scale.is_ratio else limits
+        drawn[name] = np.exp(limits) if scale.is_ratio else limits
     if shrunken:
         drawn["shrunken"] = np.array(
             [(e.estimate, e.lower, e.upper) for e in shrunken], dtype=float
@@ -193,6 +196,8 @@ def draw_sensitivity(content: Content, ax: Canvas) -> Figure:
     for title, members in groups.items():
         lines += [(title, None)] if members else []
         lines += [(label(name, 40), entry) for name, entry in members]
+    if not any(entry and entry.lower is not None and entry.upper is not None for _, entry in lines):
+        raise InputError("No variation has an interval to plot.")
     ax = canvas(ax, 1 + 0.2 * len(lines))
     drawn = {at: (e.estimate, e.lower, e.upper) for at, (_, e) in enumerate(lines) if e}
     _draw(ax, list(drawn.values()), list(drawn), content.primary.analysis, 4)

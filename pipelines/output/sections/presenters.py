@@ -11,6 +11,7 @@ from paircal.models.trial.scales import DIFFERENCE, SCALES
 from paircal.models.trial.schemes import PAIRED, STRATIFIED, UNMATCHED
 from paircal.models.trial.weightings import CLUSTERS, PAIRS, WEIGHTINGS, weighting_in
 from paircal.pipelines.output.sections.balance_text import adjusted_covariates
+from paircal.pipelines.output.sections.pair_values import shown_scale
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.numbers import significant
 from paircal.pipelines.results.phrases import contrast_words, size_words, trial_size
@@ -203,7 +204,7 @@ class PairedPresenter(Presenter):
 
     def forest_caption(self) -> str:
         text = "Each pair's difference with its interval, above the pooled differences."
-        if self.content.two_level_scale.is_ratio:
+        if shown_scale(self.content).is_ratio:
             text = "Each pair's linearised ratio with its interval, above the pooled ratios."
         elif self.content.primary.is_ratio:
             text += " This shows differences, although the primary result is a ratio."
@@ -213,7 +214,7 @@ class PairedPresenter(Presenter):
 
     def forest_shows_effect(self) -> bool:
         few = self.content.design.pairs <= _MOST_PAIRS_WITH_POOLED
-        return few and self.content.primary.scale == self.content.two_level_scale.name
+        return few and self.content.primary.scale == shown_scale(self.content).name
 
     def regression_errors(self, regressions: list[str], primary: str) -> str:
         by_pair, by_cluster = regressions

@@ -26,6 +26,8 @@ _REFERENCES = {
     "variance components. Biometrics Bulletin 2(6), 110–114. doi:10.2307/3002019",
     "Welch's F": "Welch BL (1951). On the comparison of several mean values: an alternative "
     "approach. Biometrika 38(3/4), 330–336. doi:10.2307/2332579",
+    "Newcombe's score": "Newcombe RG (1998). Interval estimation for the difference between "
+    "independent proportions: comparison of eleven methods. Statistics in Medicine 17(8), 873–890.",
     "Wu et al.": "Wu Z, Frangakis CE, Louis TA, Scharfstein DO (2014). Estimation of treatment "
     "effects in matched-pair cluster randomized trials by calibrating covariate imbalance between "
     "clusters. Biometrics. doi:10.1111/biom.12214",

@@ -25,7 +25,8 @@ SHORT = {
 
 @pytest.fixture(scope="module")
 def sampled_strata():
-    return analyze(make_strata(), cluster_covariates="z", methods="bayes_exact,bayes", **SHORT)
+    options = {"cluster_covariates": "z", "methods": "bayes_exact,bayes", "as_published": True}
+    return analyze(make_strata(), **options, **SHORT)
 
 
 def test_the_sampler_agrees_with_the_quadrature(sampled_strata):
@@ -35,6 +36,28 @@ def test_the_sampler_agrees_with_the_quadrature(sampled_strata):
         assert drawn["se"] == pytest.approx(exact["se"], rel=0.12)
         assert drawn["tau2"] == pytest.approx(exact["tau2"], rel=0.2)
     assert not sampled_strata.diagnostics["divergences"].any()
+
+
+@pytest.mark.parametrize("layout", [[(24, 7), (3, 5)], [(4, 4), (5, 5)]], ids=["unequal", "equal"])
+def test_by_default_it_agrees_too_where_one_arm_varies_more(layout, tmp_path):
+    trial = make_strata(layout=layout, size=(8, 60))
+    trial["y"] += trial["arm"] * np.sin(3 * trial["cluster"])
+    result = analyze(
+        trial, covariates=None, cluster_covariates="z", methods="bayes_exact,bayes", **SHORT
+    )
+    for analysis in ("crude", "adjusted"):
+        exact, drawn = (row(result, name, analysis) for name in ("bayes_exact", "bayes"))
+        assert drawn["estimate"] == pytest.approx(exact["estimate"], abs=0.15 * exact["se"])
+        assert drawn["se"] == pytest.approx(exact["se"], rel=0.12)
+        assert drawn["tau2"] == pytest.approx(exact["tau2"], rel=0.2)
+        assert (drawn["p_value"] < 0.05) == (drawn["lower"] * drawn["upper"] > 0)
+    draws = result.posteriors["adjusted/bayes"]
+    assert np.isfinite(az.loo(draws, pointwise=True).pareto_k).all()
+    if layout[0] == (24, 7):
+        assert draws["posterior"]["rho"].mean() > 0.7
+    saved = paircal.load(result.save(tmp_path))
+    assert saved == result
+    assert ("rho" in saved.model("adjusted/bayes").named_vars) == (layout[0] == (24, 7))
 
 
 def test_loo_and_the_predictive_checks_are_by_cluster(sampled_strata, tmp_path):
@@ -71,14 +94,18 @@ def test_the_public_model_is_its_two_equations():
     means = paircal.analyze(trial, **COLUMNS, **options, sampling=False).differences["adjusted"]
     true = means.values + np.random.default_rng(0).normal(0, 0.1, len(means.values))
     levels, z = np.array([0.2, -0.1, 0.4]), means.levelled(means.moderators[:, 0])
-    at = {"effect": 0.3, "tau": 0.5, "cluster_slope": [0.7], "stratum_level": levels}
+    at = {"effect": 0.3, "tau": 0.5, "cluster_slope": [0.7], "stratum_level": levels, "rho": 0.8}
     plain = pm.model.transform.conditioning.remove_value_transforms(model)
     terms = plain.compile_logp([plain["cluster_mean"], plain["observed_mean"]], sum=False)
     second, first = terms(at | {"cluster_mean": true, "allocation_effect": [0.2, -0.3]})
     expected = levels[means.stratum] + 0.3 * means.treated + 0.7 * z
     expected += means.levelled(means.allocation_matrix @ [0.2, -0.3])
-    np.testing.assert_allclose(second, norm.logpdf(true, expected, 0.5 / 2**0.5))
-    assert first == pytest.approx(multivariate_normal.logpdf(means.values, true, means.matrix))
+    np.testing.assert_allclose(
+        second, norm.logpdf(true, expected, 0.5 * np.where(means.treated, 0.8, 0.2) ** 0.5)
+    )
+    assert first == pytest.approx(
+        multivariate_normal.logpdf(means.values, true, means.modelled.matrix)
+    )
     with pytest.raises(paircal.InputError, match="'pair' is not an option"):
         paircal.cluster_model(trial, outcome="y", arm="arm", pair="stratum")
 

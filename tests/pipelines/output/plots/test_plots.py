@@ -152,3 +152,12 @@ def test_the_curves_over_the_priors_scales_pass_through_the_row(ratio):
     for ax, own in zip(figure.axes, (0.3, 0.5), strict=True):
         scales, limits = ax.collections[0].get_paths()[0].vertices[1:26].T
         assert np.interp(own, scales, limits) == pytest.approx(exact["lower"], rel=0.005)
+
+
+@pytest.mark.parametrize("scale", ["difference", "ratio"])
+def test_the_forest_has_the_pairs_own_differences_whatever_the_weights(scale):
+    result = analyze(
+        make_trial(family="binomial"), family="binomial", weights="cluster-size", scale=scale
+    )
+    drawn = paircal.plot_forest(result).axes[0].lines[0].get_xdata()
+    np.testing.assert_allclose(drawn, result.pairs.query("analysis == 'crude'")["difference"])
