@@ -145,8 +145,8 @@ def _calibration(content: Content) -> Iterator[str]:
         yield "That distribution weighted each cluster by its population."
     if not (content.as_published or SCALES[content.estimand.scale].averages_logs):
         yield (
-            "Unlike Wu et al., we used model-robust standardization, which moves a cluster's observed "
-            "mean by predictions that leave out its intercept."
+            "Unlike Wu et al., we used model-robust standardization, which moves a cluster's "
+            "observed mean by predictions that leave out its intercept."
         )
     if content.has_note(Kind.missing_outcomes.name) and not content.as_published:
         yield "The regression filled in missing outcomes, corrected by each arm's own slopes."

@@ -101,7 +101,12 @@ def study_analyses(study: Study, settings: Settings) -> tuple[list[Analysis], li
         sets = [replace(each, events=events) for each in sets]
         for each, trial in zip(sets, trials, strict=True):
             _check_exists(each, trial)
-        return MeanEstimator.imputed(sets)
+        if np.isnan((found := MeanEstimator.imputed(sets)).effect):
+            raise NoEffectError(
+                f"The {estimand.scale.name} is 0 or infinite in some imputations only, so they "
+                f"cannot be combined. Use {mention('scale', 'difference')}."
+            )
+        return found
 
     crude = combined([MeanEstimator.crude(trial, estimand, pooled) for trial in trials])
     unused = [np.zeros(len(trial.columns), dtype=bool) for trial in trials]

@@ -1,7 +1,7 @@
 """Where the two-level Bayesian methods would not cover, and so are left out or refused."""
 
 from paircal.models.priors import DEFAULT_PRIOR
-from paircal.models.support.errors import InputError
+from paircal.models.support.errors import InputError, NoEffectError
 from paircal.models.support.mentions import mention
 from paircal.models.trial.estimand import Estimand
 from paircal.models.trial.schemes import Scheme
@@ -57,4 +57,6 @@ def check_bayesian(analysis: Analysis, settings: Settings) -> None:
     if settings.prior != DEFAULT_PRIOR:
         asked.append(mention("prior"))
     if asked:
-        raise InputError(f"{reason} Or leave out {listed(asked)}.")
+        # Few events are no mistake in a plan, so its other outcomes go on.
+        refusal = NoEffectError if analysis.estimator.has_few_events else InputError
+        raise refusal(f"{reason} Or leave out {listed(asked)}.")

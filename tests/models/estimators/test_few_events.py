@@ -1,6 +1,7 @@
 """The interval for few events, against Newcombe's published examples and SciPy's limits."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from support import ROLES, analyze, make_trial, note, row
@@ -92,6 +93,19 @@ def test_an_arm_with_no_events_has_a_ratio_of_0_and_an_upper_limit():
     options = {"family": "binomial", "scale": "ratio"}
     assert "was 0.00 (95% CI 0.00 to 0.30" in analyze(rare(14, 0), **options).headline
     assert "was infinite (95% CI 3." in analyze(rare(0, 14), **options).headline
+
+
+def test_imputations_with_no_events_in_an_arm_combine_only_if_they_all_agree():
+    options = {"family": "binomial", "scale": "ratio", "covariates": None, "imputation": "m"}
+    found = analyze(
+        pd.concat([rare(14, 0).assign(m=1), rare(16, 0).assign(m=2)]), **options
+    ).primary
+    assert (found.estimate, found.lower) == (0, 0)
+    assert found.upper == pytest.approx(
+        newcombe(np.array([15, 0]), [240, 240], "ratio").limits(Z)[1]
+    )
+    with pytest.raises(paircal.InputError, match="in some imputations only"):
+        analyze(pd.concat([rare(14, 0).assign(m=1), rare(14, 1).assign(m=2)]), **options)
 
 
 @pytest.mark.parametrize("family", ["binomial", "poisson", "gaussian"])

@@ -53,7 +53,7 @@ def no_quadrature(monkeypatch):
 
 def test_each_release_has_results_here():
     runs = (records_in(json.loads((f / "result.json").read_text()))[0]["run"] for f in RESULTS)
-    assert {run["versions"]["paircal"] for run in runs} >= {"0.1.0", "0.2.0", "0.3.0"}
+    assert {run["versions"]["paircal"] for run in runs} >= {"0.1.0", "0.2.0", "0.3.0", "0.4.0"}
 
 
 @each_result
