@@ -331,7 +331,7 @@ def analyze(
     >>> result.estimates.query("method == 'mean'")[["analysis", "estimate", "se"]].round(2)
          analysis  estimate    se
     0       crude      1.27  2.49
-    8  calibrated      3.20  0.74
+    3  calibrated      3.20  0.72
     """
 
 @overload
@@ -1799,8 +1799,8 @@ def sensitivity(
     ... )
     >>> result.sensitivity[["prior", "lower", "upper"]].round(1)
                prior  lower  upper
-    0  half-normal:1   -0.3    2.7
-    1  half-normal:4   -0.4    2.9
+    0  half-normal:1   -0.2    2.9
+    1  half-normal:4   -0.3    3.1
     """
 
 def simulate(

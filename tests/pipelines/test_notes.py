@@ -93,7 +93,7 @@ def test_notes_on_sampled_models(trial):
 def test_the_verdict_on_a_borderline_trial_is_the_exact_one():
     table = paircal.guided_care()
     values, priors = table["calibrated_difference"] + 0.41, ["uniform-shrinkage", "half-normal:3.7"]
-    options = {"se": list(table["calibrated_se"]), "prior": priors}
+    options = {"se": list(table["calibrated_se"]), "prior": priors, "as_published": True}
     exact = paircal.sensitivity(list(values), **options, sampling=False)
     sampled = paircal.sensitivity(list(values), **options, **QUICK)
     assert sampled.sensitivity.equals(exact.sensitivity)

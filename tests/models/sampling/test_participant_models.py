@@ -77,7 +77,10 @@ def test_the_regression_on_an_irregular_imputed_trial():
     trial = trial[(trial["cluster"] != 14) & ((trial["cluster"] != 1) | (trial.index == 1))]
     long = pd.concat([trial.assign(m=1), trial.assign(m=2, x=trial["x"].round())])
     options = {"family": "binomial", "imputation": "m", "methods": "bayes_exact,bayes_regression"}
-    result = analyze(long, **options, **SAMPLED)
+    assert "no bayes_regression when a cluster has no events" in note(
+        analyze(long, **options | {"methods": "bayes_regression"}, **SAMPLED), "not_available"
+    )
+    result = analyze(long, **options, **SAMPLED, as_published=True)
     sampled, exact = row(result, "bayes_regression"), row(result, "bayes_exact")
     assert sampled["estimate"] == pytest.approx(exact["estimate"], abs=exact["se"] / 2)
     assert "empty_clusters" in sampled["caution"]

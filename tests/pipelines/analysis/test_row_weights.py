@@ -211,7 +211,9 @@ def test_a_plan_is_saved_and_its_command_runs_again(tmp_path, monkeypatch, comma
 @pytest.mark.one_stack
 def test_the_models_of_participants_are_left_out():
     trial = with_weights(make_trial())
-    result = analyze(trial, **WEIGHTED, sampling=True, draws=200, tune=200, chains=2)
+    result = analyze(
+        trial, **WEIGHTED, weights="clusters", sampling=True, draws=200, tune=200, chains=2
+    )
     assert "no bayes_regression with" in note(result, "not_available")
     assert "bayes_regression" not in set(result.estimates["method"])
     exact = row(result, "bayes_exact")

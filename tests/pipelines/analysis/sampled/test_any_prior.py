@@ -98,7 +98,9 @@ def test_any_other_distribution_has_its_posterior_and_is_saved_by_name(tmp_path,
     assert (found["above_null"], found["bayes_factor"]) == pytest.approx((1, 2 * above * factor))
     assert row(result, "bayes_exact")["lower"] > 0
     assert "Priors on τ" in (result.save(tmp_path) / "report.html").read_text("utf-8")
-    assert "only its name was saved" in " ".join(command("report", tmp_path, "--text").out.split())
+    assert "Priors on τ" in command("report", tmp_path, "--text").out
+    with pytest.raises(paircal.InputError, match="only its name was saved"):
+        paircal.plot_posterior(paircal.load(tmp_path))
 
 
 @pytest.mark.usefixtures("uncompiled")
