@@ -37,6 +37,8 @@ class ClusterMeans:
     Attributes
     ----------
     values, weights : ndarray
+    sizes : ndarray or None
+        The clusters' sizes, from which the weights came. Pair summaries have none.
     added : ndarray or None
         For a geometric mean, the half events.
     refits : Refits or None
@@ -47,6 +49,7 @@ class ClusterMeans:
 
     values: Floats
     weights: Floats
+    sizes: Floats | None = None
     added: Floats | None = None
     refits: Refits | None = None
     precision: float = _EXACT
@@ -55,7 +58,7 @@ class ClusterMeans:
     def of(cls, values: Floats, trial: Trial, estimand: Estimand) -> "ClusterMeans":
         """Some means of a trial's clusters, weighted as the estimand says."""
         added = half_events(trial) if estimand.scale.averages_logs else None
-        return cls(values, estimand.weights(trial), added)
+        return cls(values, estimand.weights(trial), trial.cluster_sizes, added)
 
     @classmethod
     def calibrated(cls, values: Floats, trial: Trial, estimand: Estimand) -> "ClusterMeans":
@@ -77,9 +80,11 @@ class ClusterMeans:
 
     def among(self, clusters: Flags) -> "ClusterMeans":
         """Only these clusters, with their means held fixed."""
-        added = None if self.added is None else self.added[clusters]
+        sizes, added = (
+            None if each is None else each[clusters] for each in (self.sizes, self.added)
+        )
         values, weights = self.values[clusters], self.weights[clusters]
-        return ClusterMeans(values, weights, added, precision=self.precision)
+        return ClusterMeans(values, weights, sizes, added, precision=self.precision)
 
 
 @dataclass(frozen=True, eq=False)

@@ -169,10 +169,11 @@ class MeanEstimator:
         units = np.unique(self.design.unit_of_cluster[kept])
 
         def rest(means: ClusterMeans) -> ClusterMeans:
-            # Every weighting gives the same weights from the clusters' importances as from sizes.
-            importance = (means.weights * old.arm_share)[kept]
-            weights = self.estimand.weighting.weights(design.assignment, importance)
-            return replace(means.among(kept), weights=weights)
+            means = means.among(kept)
+            if means.sizes is None:
+                return means
+            weights = self.estimand.weighting.weights(design.assignment, means.sizes)
+            return replace(means, weights=weights)
 
         found = MeanEstimator(
             design,

@@ -17,7 +17,8 @@ def rubin(estimates: Floats, ses: Floats, complete_df: float) -> tuple[float, fl
     m = len(estimates)
     if not np.isfinite(estimates).all():
         # A ratio of 0 in every imputation is still 0.
-        return estimates[0] if (estimates == estimates[0]).all() else np.nan, np.nan, complete_df
+        agreed = (estimates == estimates[0]).all()
+        return float(estimates[0]) if agreed else np.nan, np.nan, complete_df
     between = (1 + 1 / m) * np.var(estimates, ddof=1)
     total = np.mean(ses**2) + between
     share = between / total if total else 0.0

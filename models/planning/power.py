@@ -95,8 +95,8 @@ def pair_variance(scenario: Scenario, effect: float, analysis: str) -> float:
     family = scenario.distribution
     # The robust means move every cluster by its arm's slope, but on a curved link a cluster's own
     # slope depends on its level.
-    bend = (family.variance(means + 0.5) - family.variance(means - 0.5)) / family.variance(means)
-    kept += between * bend**2 @ removable / 2
+    bend = family.variance(means + 0.5) - family.variance(means - 0.5)
+    kept += between[0] * (bend / family.variance(means)[0]) ** 2 @ removable / 2
     if analysis == "adjusted":
         # A straight line follows the mean by its average slope in the link, which for events is
         # their residual variance. One line serves both arms.

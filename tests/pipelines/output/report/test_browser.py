@@ -77,7 +77,8 @@ def test_the_numbers_are_those_of_the_json(opened, sampled, tmp_path):
         ]
         assert shows(" ".join(cells[1:6]), *(row[name] for name in names)), cells
     widths = page.eval_on_selector_all("img", "images => images.map(image => image.naturalWidth)")
-    assert len(widths) == 11
+    # A result of format 1 has no saved curves, so its report has only what its values can draw.
+    assert len(widths) == 6
     assert all(widths)
 
 
