@@ -60,7 +60,7 @@ def check(*words):
 
 @needs_shared
 @pytest.mark.one_stack
-@pytest.mark.parametrize("cases", ["cases", "default", "published"])
+@pytest.mark.parametrize("cases", ["cases default", "cases published"])
 def test_real_trials_match_r(cases):
     done = check(*cases.split())
     assert done.returncode == 0, done.stdout + done.stderr

@@ -262,7 +262,7 @@ def with_one_of_each():
     )
 
 
-@pytest.mark.filterwarnings("ignore::paircal.PaircalWarning")
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
     ("options", "planted"),
     [
@@ -281,13 +281,13 @@ def test_one_persons_value_reaches_no_file_by_a_side_door(tmp_path, options, pla
     assert not found_in(analyze(with_one_of_each(), **options), tmp_path, [planted])
 
 
-@pytest.mark.filterwarnings("ignore::paircal.PaircalWarning")
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_mean_does_not_give_back_the_one_value_that_differs(tmp_path):
     saved = paircal.load(analyze(with_one_of_each(), describe="dose").save(tmp_path))
     assert saved.baseline.query("covariate == 'dose'")["mean"].isna().all()
 
 
-@pytest.mark.filterwarnings("ignore::paircal.PaircalWarning")
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_baseline_round_of_one_person_is_a_small_cluster(tmp_path):
     after = make_trial(pairs=8)
     before = after[(after["cluster"] != 1) | (after.index == 0)].assign(y=lambda t: t["x"])
@@ -302,7 +302,7 @@ def test_an_ordinary_condition_in_small_clusters_is_saved(tmp_path):
     assert paircal.load(result.save(tmp_path)).options["where"] == ["schooling != 0"]
 
 
-@pytest.mark.filterwarnings("ignore::paircal.PaircalWarning")
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.figures
 def test_a_result_saved_without_its_pairs_still_plots_its_posterior(tmp_path):
     saved = paircal.load(analyze(planted_trial()).save(tmp_path))
