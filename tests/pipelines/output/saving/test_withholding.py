@@ -299,7 +299,7 @@ def test_a_baseline_round_of_one_person_is_a_small_cluster(tmp_path):
 def test_an_ordinary_condition_in_small_clusters_is_saved(tmp_path):
     trial = make_trial(pairs=20, size=(7, 9)).assign(schooling=lambda t: t.index % 13)
     result = analyze(trial, where="schooling != 0", covariates="x")
-    assert paircal.load(result.save(tmp_path)).options["where"] == ["schooling != 0"]
+    assert paircal.load(result.save(tmp_path)) == result
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
