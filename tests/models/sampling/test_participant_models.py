@@ -84,7 +84,10 @@ def test_the_regression_on_an_irregular_imputed_trial():
     sampled, exact = row(result, "bayes_regression"), row(result, "bayes_exact")
     assert sampled["estimate"] == pytest.approx(exact["estimate"], abs=exact["se"] / 2)
     assert "empty_clusters" in sampled["caution"]
-    assert result.posteriors["calibrated/regression"].posterior.sizes["draw"] == 2000
+    # Both imputations' draws are there. They are doubled if both runs had to be repeated.
+    retried = "bayes_regression" in note(result, "sampler_retry")
+    draws = result.posteriors["calibrated/regression"].posterior.sizes["draw"]
+    assert draws == 2000 or (retried and draws == 4000)
 
 
 @needs_shared

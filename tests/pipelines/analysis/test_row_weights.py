@@ -219,7 +219,7 @@ def test_the_models_of_participants_are_left_out():
     exact = row(result, "bayes_exact")
     assert row(result, "bayes")["estimate"] == pytest.approx(exact["estimate"], abs=exact["se"] / 2)
     for build in (paircal.regression_model, paircal.joint_model):
-        with pytest.raises(paircal.InputError, match=r"cannot take .*row_weights"):
+        with pytest.raises(paircal.InputError, match="'row_weights' is not an option"):
             build(trial, **ROLES, covariates="x", **WEIGHTED)
 
 
