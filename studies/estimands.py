@@ -67,12 +67,12 @@ def unequal_arms(rng: Generator) -> Drawn:
     return rows, np.array([control, control + effects[rows["cluster"]]])
 
 
-def multiplied(rng: Generator) -> Drawn:
-    """30 pairs, where the intervention raises a positive outcome by a half."""
+def multiplied(ratio: float, rng: Generator) -> Drawn:
+    """30 pairs, where the intervention multiplies a positive outcome by `ratio`."""
     centres, own = rng.normal(0, [[0.3], [0.25]], size=(2, 60))
     rows = _rows([(1, 1)] * 30, rng.integers(10, 41, 60), centres, rng)
     level = rng.normal(0, 0.4, 30)[rows["stratum"]] + own[rows["cluster"]]
-    return rows, np.exp(level + 0.3 * rows["x"].to_numpy() + np.log([[1], [1.5]]))
+    return rows, np.exp(level + 0.3 * rows["x"].to_numpy() + np.log([[1], [ratio]]))
 
 
 def log_normal(rng: Generator, means: np.ndarray) -> np.ndarray:
@@ -112,6 +112,7 @@ class Scenario:
 
 _UNMATCHED, _PAIRED = {"unmatched": True}, {"pair": "stratum"}
 _RISK, _COUNT = {"family": "binomial"}, {"family": "poisson"}
+_UP_A_QUARTER, _UP_A_HALF = partial(multiplied, 1.25), partial(multiplied, 1.5)
 SCENARIOS = {
     "x acts only within clusters; counts": Scenario(
         partial(between_and_within, "poisson"), _UNMATCHED | _COUNT
@@ -125,8 +126,10 @@ SCENARIOS = {
     "x goes with size; risk difference": Scenario(
         partial(size_and_covariate, "binomial"), _UNMATCHED | _RISK
     ),
-    "log-normal costs": Scenario(multiplied, _PAIRED, log_normal),
-    "overdispersed counts": Scenario(multiplied, _PAIRED | _COUNT, overdispersed),
+    "log-normal costs, up a quarter": Scenario(_UP_A_QUARTER, _PAIRED, log_normal),
+    "log-normal costs, up a half": Scenario(_UP_A_HALF, _PAIRED, log_normal),
+    "overdispersed counts, up a quarter": Scenario(_UP_A_QUARTER, _PAIRED | _COUNT, overdispersed),
+    "overdispersed counts, up a half": Scenario(_UP_A_HALF, _PAIRED | _COUNT, overdispersed),
     "4 pairs of large clusters": Scenario(large_clusters, _PAIRED),
     "strata differ in allocation and effect": Scenario(
         allocation_and_effect, {"stratum": "stratum"}

@@ -31,6 +31,8 @@ WORK = Path(__file__).resolve().parents[1] / "build" / "validity"
 REPLICATES, PAIRS = 1000, [6, 7, 10, 15, 30, 90]
 # For the trials that are built to mislead a default row.
 HARD_REPLICATES = 2000
+# That many cannot tell on which side of their goal these lie.
+MORE_REPLICATES = {"30 clusters against 8": 6000, "rises with x in one arm": 6000}
 COMMON = {
     "cluster_size": 30,
     "cluster_size_cv": 0.5,
@@ -83,11 +85,17 @@ def simulated(name: str, outcome: str, pairs: int | str, **keys: Any) -> pd.Data
     keys = COMMON | OUTCOMES[outcome] | usual | keys
     folder = WORK / f"{name}, {outcome}, {pairs}"
     saved = folder / "simulation.json"
-    if not saved.exists() or not keys.items() <= json.loads(saved.read_text())["inputs"].items():
+    if not (saved.exists() and _same_keys(keys, json.loads(saved.read_text())["inputs"])):
         folder.mkdir(parents=True, exist_ok=True)
         paircal.simulate(out=folder, checkpoint=folder / "progress", **keys)
     rows = pd.DataFrame(json.loads(saved.read_text())["simulation"])
     return rows.set_index(["analysis", "method"])
+
+
+def _same_keys(asked: dict[str, Any], saved: dict[str, Any]) -> bool:
+    """A simulation records its methods in its own order."""
+    asked, saved = (each | {"methods": sorted(each["methods"])} for each in (asked, saved))
+    return asked.items() <= saved.items()
 
 
 def kept(name: str, run: Callable[[], pd.DataFrame]) -> pd.DataFrame:
@@ -352,7 +360,8 @@ def strata() -> Rows:
 def estimand() -> Rows:
     """Coverage where the mix, the link, the allocation or the spread could mislead a row."""
     for name in estimands.SCENARIOS:
-        table = kept(f"estimand, {name}", partial(estimands.replicates, name, HARD_REPLICATES))
+        count = MORE_REPLICATES.get(name, HARD_REPLICATES)
+        table = kept(f"estimand, {name}", partial(estimands.replicates, name, count))
         cells = {"trial": name}
         for published, methods in ((False, estimands.METHODS), (True, estimands.PUBLISHED)):
             for method in methods:
@@ -405,7 +414,7 @@ def censoring() -> Rows:
     """The primary row for times to an event, where censoring differs by arm and by cluster."""
     for kind, designs in time_to_event.DESIGNS.items():
         for size, pairs in designs:
-            count = HARD_REPLICATES if len(designs) == 1 else REPLICATES
+            count = MORE_REPLICATES.get(kind, HARD_REPLICATES if len(designs) == 1 else REPLICATES)
             run = partial(time_to_event.covers, pairs, size, kind, count)
             table = kept(f"censoring, {kind}, {size}", run)
             yield {"censoring": kind, "people a cluster": size, "pairs": pairs} | {
