@@ -26,7 +26,8 @@ SLOW := slow or (sampling and not quick)
 NOTES := build/notes-raised.txt
 # The older stack runs the tests that reach what differs there: PyMC, ArviZ and Matplotlib, and for
 # Python, NumPy and SciPy, the pinned numbers and a plan.
-CAN_DIFFER := $(addprefix tests/,models/sampling models/test_pymc_models.py models/pooling \
+CAN_DIFFER := $(addprefix tests/,models/sampling models/fits models/pooling \
+	models/test_pymc_models.py models/test_pymc_tools.py models/estimators/test_permutations.py \
 	pipelines/api/test_plans.py \
 	pipelines/output/plots/test_plots.py pipelines/output/saving/test_store.py \
 	pipelines/output/saving/test_releases.py pipelines/output/saving/test_withholding.py test_against_r.py \

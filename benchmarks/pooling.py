@@ -10,7 +10,8 @@ from scipy.integrate import quad_vec
 from scipy.stats import permutation_test
 
 import paircal
-from paircal.models.pooling import mean_permutation, ml_permutation
+from paircal.models.estimators import mean_permutation
+from paircal.models.pooling import ml_permutation
 from paircal.models.pooling.differences import PairDifferences
 from paircal.models.pooling.exact import exact_posterior
 from paircal.models.pooling.sceptics import default_priors

@@ -158,7 +158,7 @@ def _beside_bambi(name: str, roles: dict[str, str], goals: dict[str, float]) -> 
 
 def against_bambi() -> Iterator[Figure]:
     """On 8 pairs."""
-    yield from _beside_bambi("awards_2001_eight.csv", _AWARDS, {"default": 1.25, "joint": 1.75})
+    yield from _beside_bambi("awards_2001_eight.csv", _AWARDS, {"default": 1.5, "joint": 1.75})
 
 
 def against_bambi_with_rare_events() -> Iterator[Figure]:

@@ -147,6 +147,7 @@ class Kind(Enum):
     # The methods.
     no_jackknife = About("warning")
     no_variation = About("warning")
+    prior_conflict = About("warning", caution="a prior conflicts with the data")
     read_as_logarithm = About("warning")
     read_as_proportion = About("warning")
     sampler = About("warning", caution="the sampler had trouble")
@@ -168,7 +169,6 @@ class Kind(Enum):
     not_available = About()
     not_sampled = About()
     poor_fit = About()
-    prior_conflict = About(caution="a prior conflicts with the data")
     sampler_retry = About()
     student_t = About()
     tau2_zero = About(brief=False)

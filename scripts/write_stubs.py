@@ -19,7 +19,7 @@ from typing import Any, overload
 
 from pandas import DataFrame
 
-from paircal.models.priors import Prior
+from paircal.models.priors.prior import Prior
 """
 
 

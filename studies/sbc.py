@@ -5,19 +5,23 @@ true value's rank among its posterior draws is uniform.
 """
 
 import argparse
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import sbc_participants
+import xarray as xr
+from refitting import refitter
 from scipy.stats import kstest
 
-from paircal.models.effect_priors import EffectPrior
+from paircal.models.fits.two_level_draws import TRUE_VALUES, with_true_values
 from paircal.models.pooling.cluster_estimates import ClusterEstimates
-from paircal.models.pooling.differences import PairDifferences
+from paircal.models.pooling.differences import FirstLevel, PairDifferences
 from paircal.models.pooling.second_level import SecondLevel
-from paircal.models.priors import parse_prior
-from paircal.models.sampling.sampler_settings import SamplerSettings
-from paircal.models.sampling.two_level_fit import sample_two_level
+from paircal.models.priors.prior import normal
+from paircal.models.priors.specs import parse_prior
 from paircal.models.support.arrays import Floats
+from paircal.models.two_level import marginal_model
 
 PAIRS = 7
 _SE = np.linspace(0.6, 1.5, PAIRS)
@@ -29,40 +33,48 @@ _TREATED = np.array([0, 0, 0, 1, 1, 1, 0, 0, 1], dtype=float)
 _BY_SLOPE = 1.2 * (_TREATED - 0.5)
 CLUSTER_COVARIANCE = np.diag(np.linspace(0.3, 0.7, 9) ** 2) + np.outer(_BY_SLOPE, _BY_SLOPE)
 _EFFECT_SD, _TAU_SCALE = 2.0, 0.5
-_SECOND = SecondLevel(parse_prior(f"half-normal:{_TAU_SCALE}"), EffectPrior.normal(0, _EFFECT_SD))
+_SECOND = SecondLevel(parse_prior(f"half-normal:{_TAU_SCALE}"), normal(0, _EFFECT_SD))
 _THINNING = 5
+
+TrueAndSeen = tuple[Floats, Floats]
 
 
 def ranks(assumed: Floats, replicates: int, draws: int, seed: int) -> dict[str, Floats]:
     """Each true value's rank, spread evenly over 0 to 1, when the model is told Σ is `assumed`."""
-    generator = np.random.default_rng(seed)
-    found: dict[str, list[float]] = {"effect": [], "tau": [], "pair_effect": []}
-    for replicate in range(replicates):
-        effect, tau = generator.normal(0, _EFFECT_SD), abs(generator.normal(0, _TAU_SCALE))
+
+    def simulate(effect: float, tau: float, generator: np.random.Generator) -> TrueAndSeen:
         true = generator.normal(effect, tau, PAIRS)
-        seen = generator.multivariate_normal(true, COVARIANCE)
-        differences = PairDifferences(tuple(map(str, range(PAIRS))), seen, assumed)
-        settings = SamplerSettings(draws, draws, chains=2, seed=seed + replicate, retry=False)
-        run = sample_two_level(differences, _SECOND, settings)
-        for name, value in (("effect", effect), ("tau", tau), ("pair_effect", true[0])):
-            found[name].append(_rank(run.draws(name), value, generator))
-    return {name: np.array(values) for name, values in found.items()}
+        return true, generator.multivariate_normal(true, COVARIANCE)
+
+    first = PairDifferences(tuple(map(str, range(PAIRS))), np.zeros(PAIRS), assumed)
+    return _two_level_ranks(first, simulate, replicates, draws, seed)
 
 
 def cluster_ranks(assumed: Floats, replicates: int, draws: int, seed: int) -> dict[str, Floats]:
     """The same for the model of clusters. Its levels have flat priors, so any will do as true."""
-    generator = np.random.default_rng(seed)
-    found: dict[str, list[float]] = {"effect": [], "tau": [], "cluster_mean": []}
+
+    def simulate(effect: float, tau: float, generator: np.random.Generator) -> TrueAndSeen:
+        true = generator.normal(10 * _STRATUM + effect * _TREATED, tau / 2**0.5)
+        return true, generator.multivariate_normal(true, CLUSTER_COVARIANCE)
+
     design = {"strata": ("a", "b"), "stratum": _STRATUM, "treated": _TREATED}
+    first = ClusterEstimates(tuple(map(str, range(9))), np.zeros(9), assumed, **design)
+    return _two_level_ranks(first, simulate, replicates, draws, seed)
+
+
+def _two_level_ranks(
+    first: FirstLevel, simulate: Callable[..., TrueAndSeen], replicates: int, draws: int, seed: int
+) -> dict[str, Floats]:
+    """As an analysis does, it samples the marginal model and then draws the true values."""
+    generator, refit = np.random.default_rng(seed), refitter(marginal_model(first, _SECOND), draws)
+    found: dict[str, list[float]] = {}
     for replicate in range(replicates):
         effect, tau = generator.normal(0, _EFFECT_SD), abs(generator.normal(0, _TAU_SCALE))
-        true = generator.normal(10 * _STRATUM + effect * _TREATED, tau / 2**0.5)
-        seen = generator.multivariate_normal(true, CLUSTER_COVARIANCE)
-        means = ClusterEstimates(tuple(map(str, range(len(true)))), seen, assumed, **design)
-        settings = SamplerSettings(draws, draws, chains=2, seed=seed + replicate, retry=False)
-        run = sample_two_level(means, _SECOND, settings)
-        for name, value in (("effect", effect), ("tau", tau), ("cluster_mean", true[0])):
-            found[name].append(_rank(run.draws(name), value, generator))
+        true, seen = simulate(effect, tau, generator)
+        marginal = refit(first.spectrum.rotate(seen), seed + replicate)
+        posterior = with_true_values(marginal, replace(first, values=seen), generator)
+        for name, value in (("effect", effect), ("tau", tau), (TRUE_VALUES[first.unit], true[0])):
+            found.setdefault(name, []).append(_rank(posterior[name], value, generator))
     return {name: np.array(values) for name, values in found.items()}
 
 
@@ -72,14 +84,15 @@ def participant_ranks(
     """The same for the calibration regression or `joint`."""
     generator = np.random.default_rng([seed, 1])
     found: dict[str, list[float]] = {}
-    for fit, truth in sbc_participants.fits(model, family, replicates, draws, seed):
+    for posterior, truth in sbc_participants.fits(model, family, replicates, draws, seed):
         for name, value in truth.items():
-            found.setdefault(name, []).append(_rank(fit.draws(name), value, generator))
+            found.setdefault(name, []).append(_rank(posterior[name], value, generator))
     return {name: np.array(values) for name, values in found.items()}
 
 
-def _rank(draws: Floats, value: float, generator: np.random.Generator) -> float:
-    kept = draws.reshape(len(draws), -1)[::_THINNING, 0]
+def _rank(draws: xr.DataArray, value: float, generator: np.random.Generator) -> float:
+    """Of a vector, its first element is ranked."""
+    kept = draws.to_numpy().reshape(draws.sizes["chain"] * draws.sizes["draw"], -1)[::_THINNING, 0]
     return float(((kept < value).sum() + generator.uniform()) / (len(kept) + 1))
 
 

@@ -8,12 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-import pymc as pm
+import xarray as xr
+from refitting import refitter
 from scipy.special import expit
 
 import paircal
-from paircal.models.sampling.sampler import Fit, sample
-from paircal.models.sampling.sampler_settings import SamplerSettings
 from paircal.models.support.arrays import Floats
 
 _PAIRS, _SIZE = 6, 12
@@ -71,8 +70,8 @@ def _simulate_joint(family: str, generator: np.random.Generator) -> tuple[Floats
 
 def fits(
     name: str, family: str, replicates: int, draws: int, seed: int
-) -> Iterator[tuple[Fit, Truth]]:
-    """Each simulated trial's posterior, with the true values. The model is compiled once."""
+) -> Iterator[tuple[xr.Dataset, Truth]]:
+    """Each simulated trial's posterior, with the true values."""
     generator = np.random.default_rng(seed)
     simulate = _simulate_joint if name == "joint" else _simulate_regression
     cluster, first = np.repeat(np.arange(2 * _PAIRS), _SIZE), simulate(family, generator)[0]
@@ -84,11 +83,7 @@ def fits(
     ]
     columns = {"outcome": "y", "arm": "arm", "pair": "pair", "covariates": "x"}
     model = getattr(paircal, f"{name}_model")(trial, **columns, family=family, model_prior=priors)
-    with model:
-        simulated = pm.Data("simulated", first, dims="observation")
-    model = pm.observe(model, {"outcomes": simulated.astype(model["outcomes"].dtype)})
+    refit = refitter(model, draws)
     for replicate in range(replicates):
         outcomes, truth = simulate(family, generator)
-        pm.set_data({"simulated": outcomes}, model=model)
-        settings = SamplerSettings(draws, draws, chains=2, seed=seed + replicate, retry=False)
-        yield sample(model, settings, reuse=True), truth
+        yield refit(outcomes, seed + replicate), truth

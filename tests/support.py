@@ -18,6 +18,8 @@ import pytest
 
 import paircal
 from paircal.models.pooling.differences import PairDifferences
+from paircal.models.priors.forms import FORMS
+from paircal.models.priors.specs import parse_prior
 from paircal.pipelines.cli.main import main
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -213,3 +215,18 @@ def stratified(data, **options):
     """Analyse a trial from `make_strata`, by its strata unless it is `unmatched`."""
     design = {"pair": None, "stratum": None if options.get("unmatched") else "stratum"}
     return analyze(data, **design | options)
+
+
+def tau_prior(form):
+    """A prior on τ of one of the forms that `prior` takes."""
+    count = len(FORMS[form].parameters) if form in FORMS else 0
+    return parse_prior(f"{form}:{','.join(['0.8', '1.5'][:count])}")
+
+
+def small_trial(family):
+    """Three pairs, with missing outcomes and, where the family has them, trials or exposures."""
+    trial = make_trial(3, 3, family, size=(8, 14))
+    trial["y"] = trial["y"].mask(trial.index % 7 == 0)
+    trial["n"] = 1 + trial.index % 3
+    denominator = {"binomial": {"trials": "n"}, "poisson": {"exposure": "n"}}.get(family, {})
+    return trial, ROLES | {"family": family, "covariates": "x,g"} | denominator

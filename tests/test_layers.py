@@ -21,6 +21,18 @@ LAYERS = [
     {"notes", "progress", "limits"},
     {"wording"},
 ]
+MODEL_LAYERS = [
+    {"planning", "fits"},
+    {"two_level", "regression", "joint"},
+    {"building"},
+    {"sampling"},
+    {"estimators"},
+    {"pooling"},
+    {"calibration"},
+    {"priors"},
+    {"trial"},
+    {"support"},
+]
 # Output reads results. These parts of the models are names and containers, and fit nothing.
 OUTPUT_MAY_USE = {
     "arrays",
@@ -92,3 +104,15 @@ def test_output_only_reads_results():
     assert len(used) > 20
     assert {n.split(".")[-1] for n in used if n.startswith("models")} <= OUTPUT_MAY_USE
     assert not [n for n in used if n.startswith(("pipelines.prepare", "pipelines.reading"))]
+
+
+def test_the_folders_of_models_import_one_way():
+    edges = {
+        (module.split(".")[1], target.split(".")[1])
+        for module, targets in IMPORTS.items()
+        if module.startswith("models")
+        for target in targets
+    }
+    assert len(edges) > 30
+    depth = {part: depth for depth, layer in enumerate(MODEL_LAYERS) for part in layer}
+    assert [(a, b) for a, b in edges if a != b and depth[a] >= depth[b]] == []

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from paircal.models.estimators.estimate import Estimate, critical_value, finite
 from paircal.models.estimators.mean_estimator import MeanEstimator
+from paircal.models.support.estimate import Estimate, critical_value, finite
 
 # A difference in uptake below this is only rounding.
 _ROUNDING = 1e-12

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
-from paircal.models.estimators.estimate import Estimate, critical_value, finite
 from paircal.models.support.arrays import Floats
+from paircal.models.support.estimate import Estimate, critical_value, finite
 from paircal.models.trial.estimand import Estimand
 from paircal.models.trial.links import LOGIT
 

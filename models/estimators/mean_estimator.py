@@ -11,7 +11,6 @@ from paircal.models.calibration.cluster_means import ClusterCovariates, ClusterM
 from paircal.models.calibration.covariance import MeanCovariance, crude_covariance
 from paircal.models.calibration.robust_means import robust_means
 from paircal.models.calibration.standardising import Calibration
-from paircal.models.estimators.estimate import Estimate, wald
 from paircal.models.estimators.few_events import Events, Newcombe
 from paircal.models.estimators.jackknife import StratumArmMeans
 from paircal.models.estimators.paired import PairedDesign
@@ -23,6 +22,7 @@ from paircal.models.estimators.two_level_inputs import first_level, moderators
 from paircal.models.pooling.differences import FirstLevel, PairDifferences
 from paircal.models.support.arrays import Floats
 from paircal.models.support.collinearity import independent_columns
+from paircal.models.support.estimate import Estimate, wald
 from paircal.models.trial.assignment import Assignment
 from paircal.models.trial.estimand import Estimand
 from paircal.models.trial.scales import DIFFERENCE, Scale

@@ -7,10 +7,10 @@ import numpy as np
 
 from paircal.models.calibration.cluster_means import ClusterCovariates, ClusterMeans
 from paircal.models.calibration.covariance import MeanCovariance, without_rounding
+from paircal.models.estimators import mean_permutation, refitted_permutation
 from paircal.models.estimators.adjustment import Adjustment
 from paircal.models.estimators.jackknife import StratumArmMeans, jackknife_terms, pseudo_values
 from paircal.models.estimators.trial_design import Comparison, PermutationTest
-from paircal.models.pooling import mean_permutation, refitted_permutation
 from paircal.models.pooling.differences import PairDifferences
 from paircal.models.pooling.sign_flips import Flips
 from paircal.models.support.arrays import Floats, Ints

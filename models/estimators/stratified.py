@@ -10,10 +10,10 @@ from paircal.models.calibration.cluster_means import ClusterCovariates, ClusterM
 from paircal.models.calibration.covariance import MeanCovariance, without_rounding
 from paircal.models.estimators import reassignment
 from paircal.models.estimators.cluster_regression import ClusterRegression
-from paircal.models.estimators.estimate import finite
 from paircal.models.estimators.trial_design import Comparison, PermutationTest
 from paircal.models.pooling.cluster_estimates import MOST_MODELLED, ClusterEstimates
 from paircal.models.support.arrays import Floats, Ints
+from paircal.models.support.estimate import finite
 from paircal.models.trial.assignment import Assignment
 from paircal.models.trial.estimand import Estimand
 from paircal.models.trial.links import IDENTITY

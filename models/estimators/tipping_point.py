@@ -9,9 +9,9 @@ from scipy.optimize import brentq
 
 from paircal.models.calibration.filling_in import FilledIn
 from paircal.models.calibration.standardising import calibrate
-from paircal.models.estimators.estimate import critical_value
 from paircal.models.estimators.mean_estimator import MeanEstimator
 from paircal.models.support.arrays import Floats
+from paircal.models.support.estimate import critical_value
 from paircal.models.trial.trial import Trial
 
 # The search runs from a thousandth of the shift that moves the effect by one se to a million times.

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from paircal.models.estimators.estimate import Estimate, wald
 from paircal.models.estimators.fixed_effects import fit_fixed_effects
 from paircal.models.support.arrays import Floats
 from paircal.models.support.errors import InputError
+from paircal.models.support.estimate import Estimate, wald
 from paircal.models.support.process_state import ignoring, keeping_filters
 from paircal.models.trial.assignment import Assignment
 from paircal.models.trial.families import FAMILIES

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import betaincinv, gammaincinv, ndtr
 
-from paircal.models.estimators.estimate import critical_value
 from paircal.models.planning.generator import harmonic_size, outcome_variance, population_of
 from paircal.models.planning.scenario import Scenario
 from paircal.models.support.arrays import Floats
+from paircal.models.support.estimate import critical_value
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(400)
 _FEW_NODES, _FEW_WEIGHTS = np.polynomial.legendre.leggauss(48)

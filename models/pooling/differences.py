@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -59,6 +59,14 @@ def decompose(covariance: Floats) -> Spectrum:
         )
     vectors, roots, _ = np.linalg.svd(se[:, None] * vectors * np.sqrt(values))
     return Spectrum(roots**2, vectors)
+
+
+class Regressors(NamedTuple):
+    """Columns of level 2′ beside the effect's, measured from their stratum's mean."""
+
+    dim: str
+    labels: tuple[str, ...]
+    values: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +138,20 @@ class FirstLevel(ABC):
         return np.empty((len(self.values), 0))
 
     @property
+    def regressors(self) -> dict[str, Regressors]:
+        """By their coefficients' name: any cluster covariates, and any allocations of strata."""
+        every = {
+            "cluster_slope": ("cluster_covariate", self.moderator_names, self.moderator_matrix),
+            # How far each other allocation's effect lies from the first's.
+            "allocation_effect": ("allocation", self.allocations[1:], self.allocation_matrix),
+        }
+        return {
+            name: Regressors(dim, labels, self.levelled(matrix.T))
+            for name, (dim, labels, matrix) in every.items()
+            if matrix.size
+        }
+
+    @property
     def unequal_arms(self) -> bool:
         """Whether level 2′ gives each arm its own share of τ²."""
         return False
@@ -193,6 +215,11 @@ class FirstLevel(ABC):
     def differences(self) -> Floats:
         """What each pair or cluster, by itself, says that the effect is."""
         return self.as_differences(self.values)
+
+    @property
+    def spread(self) -> float:
+        """The sd of those, or the typical sampling error if that is more."""
+        return max(float(self.differences.std(ddof=1)), harmonic_mean(self.prior_variances) ** 0.5)
 
     def _check_numbers(self) -> None:
         if not np.isfinite(self.values).all():

@@ -6,14 +6,16 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import brentq
 
-from paircal.models.effect_priors import EffectPrior
+from paircal.models.priors.prior import Prior
 from paircal.models.support.arrays import Floats
+from paircal.models.support.errors import InputError
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 # In units of a scale: panels a tenth wide near the centre, then ever wider, out to 10¹³.
 _STEPS = np.sinh(np.r_[np.arange(0, 2.5, 0.1), np.arange(2.5, 6, 0.25), np.arange(6, 31)])
 _MOST_MASS = 0.05
 _SPLIT_INTO = 6
+_MOST_MISSED = 1e-3
 
 
 def log_normal(values: Floats | float, means: Floats, variances: Floats) -> Floats:
@@ -31,20 +33,28 @@ def gauss_legendre(edges: Floats) -> tuple[Floats, Floats]:
 class EffectGrid:
     """A prior on the effect, as weights on the nodes of the panels between `edges`."""
 
-    prior: EffectPrior
+    prior: Prior
     edges: Floats
 
     @classmethod
-    def covering(cls, prior: EffectPrior, estimate: float, se: float) -> "EffectGrid":
+    def covering(cls, prior: Prior, estimate: float, se: float) -> "EffectGrid":
         """Panels that are fine where the prior has its mass, and where the data point."""
         steps, (lower, upper) = np.r_[-_STEPS, _STEPS], prior.support
-        bumps = [(estimate, se), *prior.bumps]
-        edges = [location + scale * steps for location, scale in bumps]
+        peaks = [(estimate, se), *prior.peaks]
+        edges = [location + scale * steps for location, scale in peaks]
         # A density can be infinite at the end of its support.
         for end in filter(np.isfinite, (lower, upper)):
-            near = min(scale for _, scale in bumps) * 0.25 ** np.arange(20)
+            near = min(scale for _, scale in peaks) * 0.25 ** np.arange(20)
             edges.append(end + np.r_[-near, 0, near])
-        return cls(prior, np.unique(np.clip(np.concatenate(edges), lower, upper)))
+        grid = cls(prior, np.unique(np.clip(np.concatenate(edges), lower, upper)))
+        # Mass beyond the last panel is too far away to matter, but a heavy tail has some.
+        missed = 1 - np.exp(grid._log_weights).sum()
+        if not -_MOST_MISSED < missed < _MOST_MISSED + _STEPS[-1] ** (1 - prior.tail):
+            raise InputError(
+                f"The prior {prior} on the effect integrates to {1 - missed:.3g}, and not to 1, on "
+                "the grid that finds its posterior. Make any very narrow peak in it wider."
+            )
+        return grid
 
     @cached_property
     def nodes(self) -> Floats:
@@ -75,6 +85,10 @@ class EffectGrid:
         """For each likelihood at one ρ, the posterior's weights (τ × panels × nodes)."""
         products = self._products(means, variances)[0]
         return np.asarray(products / products.sum(axis=(1, 2), keepdims=True))
+
+    def prior_mean_of(self, values: Floats) -> float:
+        """The prior's mean of a function, given at the nodes."""
+        return float(np.average(values, weights=np.exp(self._log_weights)))
 
     def prior_quantile(self, share: float) -> float:
         """A quantile of the prior itself."""

@@ -4,16 +4,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import ndtr, softmax
 
-from paircal.models.effect_priors import EffectPrior
 from paircal.models.pooling.differences import FirstLevel, harmonic_mean
 from paircal.models.pooling.effect_quadrature import EffectGrid, log_normal
 from paircal.models.pooling.marginal import MarginalLikelihood, Variant, marginal_likelihood
 from paircal.models.pooling.posterior import NumericalPosterior, Posterior
 from paircal.models.pooling.quadrature import ImproperError, TauGrid, integrate
 from paircal.models.pooling.second_level import SecondLevel
-from paircal.models.priors import Prior
+from paircal.models.priors.prior import MixturePrior, NamedPrior, Prior
 from paircal.models.support.arrays import Floats
 
 _MOST_REFINEMENTS = 20
@@ -24,11 +23,13 @@ def exact_posterior(
 ) -> Posterior:
     """Integrate over τ. Raises `ImproperError` if there is no posterior."""
     model = variant(first)
-    if second.effect_prior is None:
-        return Posterior(model, *_over_tau(model, second, lambda means, variances: 0.0), growth=2)
-    if normal := second.effect_prior.as_normal:
-        return _under_normal(model, second, normal.location, normal.scale)
-    return _under_any(model, second, second.effect_prior)
+    match second.effect_prior:
+        case None:
+            return Posterior(model, *_over_tau(model, second, lambda *likelihood: 0.0), growth=2)
+        case NamedPrior("normal", (mean, sd)):
+            return _under_normal(model, second, mean, sd)
+        case prior:
+            return _under_any(model, second, prior)
 
 
 def _over_tau(
@@ -39,6 +40,7 @@ def _over_tau(
     `log_evidence` integrates a normal likelihood over the effect's prior.
     """
     first_variances = model.variances_for(second.prior)
+    prior = second.prior.scaled_to(first_variances)
 
     def given(tau: Floats) -> tuple[Floats, Floats, Floats]:
         value, means, variances = model.given(tau**2)
@@ -46,11 +48,11 @@ def _over_tau(
 
     def log_density(tau: Floats) -> Floats:
         value = np.logaddexp.reduce(given(tau)[0], axis=1)
-        return np.asarray(value + second.prior.log_density(tau, first_variances))
+        return np.asarray(value + prior.log_density(tau))
 
-    tail = second.prior.tail(first_variances) + model.df + (second.effect_prior is not None)
+    tail = prior.tail + model.df + (second.effect_prior is not None)
     try:
-        grid = integrate(log_density, harmonic_mean(first_variances) ** 0.5, tail)
+        grid = integrate(log_density, harmonic_mean(first_variances) ** 0.5, tail, prior.peaks)
     except ImproperError as error:
         raise ImproperError(
             f"With {model.size}, the posterior under the prior {second.prior} "
@@ -71,7 +73,7 @@ def _under_normal(
     return Posterior(model, grid, shares, mean + by_data * (means - mean), by_data * variances, 0)
 
 
-def _under_any(model: MarginalLikelihood, second: SecondLevel, prior: EffectPrior) -> Posterior:
+def _under_any(model: MarginalLikelihood, second: SecondLevel, prior: Prior) -> Posterior:
     # Where the data point is found under a prior too wide to matter, but which is proper.
     _, centre, variance = map(np.mean, model.given(np.array([harmonic_mean(model.variances)])))
     lower, upper = _under_normal(model, second, centre, 1e4 * variance**0.5).interval(0.68)
@@ -89,7 +91,7 @@ def _under_any(model: MarginalLikelihood, second: SecondLevel, prior: EffectPrio
             squares = (panels.nodes - means[:, rho, None, None]) ** 2
             variances[:, rho] = (given * squares).sum(axis=(1, 2))
         if not (finer := panels.refined(weights.sum(axis=(0, 2)))):
-            moments = means, variances, max(2 - prior.nu, 0)
+            moments = means, variances, max(3 - prior.tail, 0)
             return NumericalPosterior(model, grid, shares, *moments, panels, weights)
     raise ImproperError(
         f"The posterior under the prior {prior} could not be found: it is too narrow, or too far "
@@ -112,13 +114,19 @@ def bayes_factor(posterior: Posterior, second: SecondLevel) -> float | None:
 
 def prior_grid(prior: Prior, variances: Floats) -> TauGrid:
     """The prior on τ as a grid. Raises `ImproperError` if it is not a distribution."""
-    return integrate(
-        lambda tau: prior.log_density(tau, variances),
-        harmonic_mean(variances) ** 0.5,
-        prior.tail(variances),
-    )
+    prior = prior.scaled_to(variances)
+    return integrate(prior.log_density, harmonic_mean(variances) ** 0.5, prior.tail, prior.peaks)
 
 
-def prior_variances(first: FirstLevel, prior: Prior) -> Floats:
-    """The variances that a prior on τ is scaled to, with these estimates."""
-    return marginal_likelihood(first).variances_for(prior)
+def mixture_weights(posterior: NumericalPosterior, prior: MixturePrior) -> Floats:
+    """Each component's posterior weight: its prior one, times its marginal likelihood."""
+    shares = softmax(prior.log_terms(posterior.panels.nodes), axis=0)
+    return np.asarray((shares * posterior.weights.sum(axis=0)).sum(axis=(1, 2)))
+
+
+def prior_exceeds(prior: Prior, flat: Posterior) -> float:
+    """The probability that a draw from the effect's prior is above one from a flat posterior."""
+    lower, upper = flat.interval(0.68)
+    grid = EffectGrid.covering(prior, (lower + upper) / 2, (upper - lower) / 2)
+    _, weights, means, variances = flat.mixture
+    return grid.prior_mean_of(ndtr((grid.nodes[..., None] - means) / variances**0.5) @ weights)

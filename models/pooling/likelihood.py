@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
-from paircal.models.estimators.estimate import Estimate, critical_value, wald
 from paircal.models.pooling.differences import FirstLevel
 from paircal.models.pooling.maximise import maximise, search_grid
 from paircal.models.support.arrays import Floats, Ints
 from paircal.models.support.errors import InputError
+from paircal.models.support.estimate import Estimate, critical_value, wald
 
 _ROUNDING = 1e-13
 _COLLINEAR = 1e-9

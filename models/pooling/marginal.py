@@ -9,7 +9,8 @@ from paircal.models.pooling.cluster_estimates import ClusterEstimates
 from paircal.models.pooling.differences import FirstLevel, harmonic_mean
 from paircal.models.pooling.likelihood import GLSFit, moderator_basis
 from paircal.models.pooling.unequal_arms import Clusters, unequal_arms_likelihood
-from paircal.models.priors import DEFAULT_PRIOR, Prior
+from paircal.models.priors.prior import Prior
+from paircal.models.priors.reference import DEFAULT_PRIOR
 from paircal.models.support.arrays import Floats
 
 Given = Callable[[Floats], tuple[Floats, Floats, Floats]]

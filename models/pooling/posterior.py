@@ -8,11 +8,11 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import logsumexp, ndtr
 
-from paircal.models.estimators.estimate import Estimate
 from paircal.models.pooling.effect_quadrature import EffectGrid, gauss_legendre, log_normal
 from paircal.models.pooling.marginal import MarginalLikelihood
 from paircal.models.pooling.quadrature import TauGrid
 from paircal.models.support.arrays import Floats, Ints
+from paircal.models.support.estimate import Estimate
 
 
 class Mixture(NamedTuple):

@@ -1,6 +1,6 @@
 """One-dimensional integration over τ, on a grid in log τ that finds the mass by itself."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,7 +73,12 @@ class TauGrid:
         return np.asarray(self.tau[cell] * np.exp(self.step * within))
 
 
-def integrate(log_density: Callable[[Floats], Floats], scale: float, tail: float) -> TauGrid:
+def integrate(
+    log_density: Callable[[Floats], Floats],
+    scale: float,
+    tail: float,
+    peaks: Sequence[tuple[float, float]] = (),
+) -> TauGrid:
     """Lay a grid over a density in τ.
 
     Parameters
@@ -84,6 +89,8 @@ def integrate(log_density: Callable[[Floats], Floats], scale: float, tail: float
         A plausible size of τ; the search covers 26 orders of magnitude either side.
     tail : float
         The density falls like τ^−tail.
+    peaks : sequence of (float, float)
+        The location and scale of any of the prior's peaks, which the search could step over.
     """
     if tail <= 1:
         raise ImproperError("it does not fall fast enough for large τ to have a finite integral")
@@ -109,6 +116,10 @@ def integrate(log_density: Callable[[Floats], Floats], scale: float, tail: float
     at_edge = height[[0, -1]][u[[0, -1]] == _SCAN[[0, -1]]]
     if (at_edge > height.max() - 7).any():
         raise ImproperError("it has no finite integral, or its mass lies too far from the data")
+    if peaks:
+        places, widths = np.array([(np.log(at / scale), sd / at) for at, sd in peaks]).T
+        u = _resolving(u, height, places, widths, evaluate(places))
+        height = evaluate(u)
 
     while True:
         weights = np.exp(height - height.max())
@@ -120,3 +131,22 @@ def integrate(log_density: Callable[[Floats], Floats], scale: float, tail: float
             return TauGrid(scale * np.exp(u), weights, tail, float(log_integral))
         u = np.linspace(u[0], u[-1], 2 * len(u) - 1)
         height = np.insert(height, np.arange(1, len(height)), evaluate(u[1::2]))
+
+
+def _resolving(u: Floats, height: Floats, places: Floats, widths: Floats, tops: Floats) -> Floats:
+    """The grid in log τ, made wide and fine enough for each of these peaks that holds any mass."""
+    masses = tops + np.log(widths)
+    total = np.logaddexp.reduce(np.append(height + np.log(u[1] - u[0]), masses))
+    matters = masses > total - _NEGLIGIBLE / 2
+    if not matters.any():
+        return u
+    places, widths = places[matters], widths[matters]
+    reach = np.minimum(8 * widths, 1)
+    low, high = min(u[0], (places - reach).min()), max(u[-1], (places + reach).max())
+    points = max(int((high - low) / widths.min()), len(u))
+    if points > _MOST_POINTS:
+        raise InputError(
+            "The prior on τ has a peak that is too narrow to integrate beside the rest of it. "
+            "Make that peak wider."
+        )
+    return np.linspace(low, high, points // 2 * 2 + 1)

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
-from paircal.models.effect_priors import EffectPrior
-from paircal.models.pooling.differences import FirstLevel, harmonic_mean
+from paircal.models.pooling.differences import FirstLevel
 from paircal.models.pooling.exact import exact_posterior
 from paircal.models.pooling.posterior import Posterior
 from paircal.models.pooling.second_level import SecondLevel
-from paircal.models.priors import FORMS, Prior
+from paircal.models.priors.prior import NamedPrior, Prior, normal
+from paircal.models.priors.reference import REFERENCE_PRIORS
 
 
 def rounded(value: float, digits: int) -> float:
@@ -24,16 +24,14 @@ def default_priors(differences: FirstLevel) -> list[Prior]:
 
     Their scale is the spread of the observed differences, which τ is unlikely to exceed.
     """
-    s0 = harmonic_mean(differences.prior_variances) ** 0.5
-    spread = max(differences.differences.std(ddof=1), s0)
     scaled = [("half-normal", 0.5), ("half-normal", 2.0), ("half-cauchy", 1.0)]
     return [
-        *(Prior(form) for form in FORMS.values() if not form.parameters),
-        *(Prior(FORMS[name], (rounded(factor * spread, 2),)) for name, factor in scaled),
+        *REFERENCE_PRIORS.values(),
+        *(NamedPrior(name, (rounded(factor * differences.spread, 2),)) for name, factor in scaled),
     ]
 
 
-def opposed_priors(posterior: Posterior, threshold: float | None) -> dict[str, EffectPrior]:
+def opposed_priors(posterior: Posterior, threshold: float | None) -> dict[str, Prior]:
     """A sceptic centres on no effect and an enthusiast on one that matters.
 
     Each gives the other's position a chance of 5%. Without a threshold, the effect that matters
@@ -44,8 +42,8 @@ def opposed_priors(posterior: Posterior, threshold: float | None) -> dict[str, E
     target = threshold or rounded(np.copysign(detectable, upper + lower), 3)
     sd = rounded(abs(target) / ndtri(0.95), 3)
     return {
-        "sceptical": EffectPrior.normal(0.0, sd),
-        "enthusiastic": EffectPrior.normal(target, sd),
+        "sceptical": normal(0.0, sd),
+        "enthusiastic": normal(target, sd),
     }
 
 
@@ -60,7 +58,7 @@ def tipping_point(first: FirstLevel, second: SecondLevel, level: float) -> float
         return None
 
     def margin(log_sd: float) -> float:
-        sceptic = EffectPrior.normal(0.0, (upper - lower) * np.exp(log_sd))
+        sceptic = normal(0.0, (upper - lower) * np.exp(log_sd))
         posterior = exact_posterior(first, replace(second, effect_prior=sceptic))
         positive = posterior.probability_above(0)
         return (positive if lower > 0 else 1 - positive) - (1 + level) / 2

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from paircal.models.effect_priors import EffectPrior
-from paircal.models.priors import DEFAULT_PRIOR, Prior
+from paircal.models.priors.prior import Prior
+from paircal.models.priors.reference import DEFAULT_PRIOR
 
 
 @dataclass(frozen=True)
@@ -14,7 +14,7 @@ class SecondLevel:
     ----------
     prior : Prior
         On τ.
-    effect_prior : EffectPrior or None
+    effect_prior : Prior or None
         None is flat.
     nu : float or None
         Makes the level Student's t, under which an outlier counts for less. That has no
@@ -22,5 +22,5 @@ class SecondLevel:
     """
 
     prior: Prior = DEFAULT_PRIOR
-    effect_prior: EffectPrior | None = None
+    effect_prior: Prior | None = None
     nu: float | None = None

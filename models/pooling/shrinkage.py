@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.special import ndtr
 
-from paircal.models.estimators.estimate import critical_value
 from paircal.models.pooling.differences import PairDifferences
 from paircal.models.pooling.likelihood import GLSFit, Likelihood
 from paircal.models.pooling.posterior import Posterior
 from paircal.models.support.arrays import Floats
+from paircal.models.support.estimate import critical_value
 
 
 def shrunken_differences(

@@ -1,1 +1,1 @@
-"""Running a PyMC model: the sampler, its diagnostics, and the predictive groups."""
+"""Running any PyMC model: the sampler, its diagnostics, and the predictive groups."""

@@ -8,9 +8,9 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from paircal.models.sampling.pytensor_state import UNCOMPILED, using_pytensor
 from paircal.models.support.arviz_versions import from_groups, to_groups
 from paircal.models.support.process_state import ignoring
+from paircal.models.support.pytensor_state import UNCOMPILED, using_pytensor
 
 
 @contextmanager
@@ -26,7 +26,8 @@ def draw_prior(
     """Draw some variables, observed or not, from the prior."""
     with _drawing(generator) as options:
         groups = to_groups(pm.sample_prior_predictive(draws, model, names, **options))
-    return groups["prior"].merge(groups["prior_predictive"])[names].drop_attrs()
+    drawn = [groups[name] for name in ("prior", "prior_predictive") if name in groups]
+    return xr.merge(drawn)[names].drop_attrs()
 
 
 def constant_data(model: pm.Model) -> xr.Dataset:

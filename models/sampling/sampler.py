@@ -2,7 +2,6 @@
 
 import inspect
 import pickle
-from collections import deque
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -16,15 +15,14 @@ import pymc as pm
 import pytensor
 import xarray as xr
 from joblib import cpu_count
-from pytensor.graph.basic import equal_computations
 
 from paircal.models.sampling.arviz_groups import coarsened
 from paircal.models.sampling.convergence import convergence
-from paircal.models.sampling.pytensor_state import using_pytensor
 from paircal.models.sampling.sampler_settings import Diagnostics, SamplerSettings
 from paircal.models.sampling.transforms import Standardised
 from paircal.models.support.arviz_versions import to_groups
 from paircal.models.support.errors import InputError
+from paircal.models.support.pytensor_state import using_pytensor
 
 # nutpie's statistics of each draw that PyMC and ArviZ know by other names.
 _PYMC_NAMES = {
@@ -90,20 +88,10 @@ def sample(
     watcher: Watcher | None = None,
     *,
     skip: Collection[str] = (),
-    reuse: bool = False,
 ) -> Fit:
     """Sample, and once more with safer settings if the diagnostics are bad.
 
-    Parameters
-    ----------
-    model : pm.Model
-    settings : SamplerSettings
-    watcher : Watcher, optional
-    skip : collection of str
-        Deterministics to leave out of the posterior.
-    reuse : bool
-        Share a compile with the models that differ from this one only in their `pm.Data`. Those
-        data may later be overwritten, so the model must be one that no user holds.
+    `skip` names any deterministics to leave out of the posterior.
     """
     names = [each.name for each in model.free_RVs + model.deterministics if each.name not in skip]
     # A worker of a simulation keeps to its own core.
@@ -111,7 +99,7 @@ def sample(
     settings = replace(settings, cores=min(cores, settings.chains))
     with using_pytensor():
         if settings.sampler == "nutpie":
-            compiled = (_compile_once if reuse else _compile)(model, names, watcher)
+            compiled = _compile(model, names, watcher)
 
         def run(settings: SamplerSettings) -> Fit:
             if settings.sampler == "nutpie":
@@ -142,6 +130,7 @@ def _starts(model: pm.Model) -> dict[str, Any]:
 
 
 def _compile(model: pm.Model, names: list[str], watcher: Watcher | None) -> Any:
+    """nutpie's form of the model, which keeps these variables."""
     if watcher:
         watcher.compiling()
     # Dimensions of fixed length give faster code. Freezing would fix any `pm.Data` too.
@@ -158,44 +147,6 @@ def _with_sound_cache(work: Callable[[], Any]) -> Any:
             f"The cache of compiled models is damaged. Delete the folder "
             f"{pytensor.config.base_compiledir}, and run this again."
         ) from None
-
-
-@dataclass(frozen=True)
-class _Graph:
-    """What a model computes, from its value variables and data, and their names and shapes."""
-
-    outputs: list[Any]
-    inputs: list[Any]
-    layout: list[Any]
-
-    @classmethod
-    def of(cls, model: pm.Model, names: list[str]) -> "_Graph":
-        shared = [*model.data_vars, *model.dim_lengths.values()]
-        layout = [names, [(each.name, each.get_value().shape) for each in model.data_vars]]
-        layout.append({dim: len(labels) for dim, labels in model.coords.items()})
-        return cls([model.logp(), *model.unobserved_value_vars], model.value_vars + shared, layout)
-
-    def same_as(self, other: "_Graph") -> bool:
-        return self.layout == other.layout and bool(
-            equal_computations(self.outputs, other.outputs, self.inputs, other.inputs)
-        )
-
-
-_COMPILED: deque[tuple[_Graph, pm.Model, Any]] = deque(maxlen=16)
-
-
-def _compile_once(model: pm.Model, names: list[str], watcher: Watcher | None) -> Any:
-    """Compile, unless an earlier model had the same graph: then give that one these data."""
-    graph, values = _Graph.of(model, names), {v.name: v.get_value() for v in model.data_vars}
-    for earlier_graph, earlier, compiled in _COMPILED:
-        if graph.same_as(earlier_graph):
-            # nutpie takes the starting points from the model that it compiled.
-            for name, value in values.items():
-                earlier[name].set_value(value)
-            return compiled.with_data(**values)
-    compiled = _compile(model, names, watcher)
-    _COMPILED.append((graph, model, compiled))
-    return compiled
 
 
 def _run_nutpie(compiled: Any, settings: SamplerSettings, watcher: Watcher | None) -> Groups:

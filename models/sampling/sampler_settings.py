@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-SAMPLERS = ("nutpie", "pymc", "numpyro", "blackjax")
+SAMPLERS = ("nutpie", "pymc", "numpyro")
 MOST_R_HAT = 1.01
 LEAST_ESS = 400
 

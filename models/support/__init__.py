@@ -1,1 +1,1 @@
-"""What the statistics need of Python: errors, caches, locks and library versions."""
+"""What all the statistics share: an estimate, errors, caches, locks and library versions."""

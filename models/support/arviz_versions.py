@@ -67,6 +67,7 @@ def draw_ranks(draws: xr.Dataset, ax: Any, colour: str) -> None:
         az.plot_rank(
             from_groups({"posterior": draws}),
             plot_collection=collection,
+            method="envelope",
             envelope_prob=0.99,
             visuals={"ecdf_lines": {"color": colour, "linewidth": 1}, "remove_axis": False},
         )

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from paircal.models.estimators.mean_permutation import distribution
 from paircal.models.estimators.reassignment import reassign
 from paircal.models.estimators.stratified import StratifiedDesign
 from paircal.models.pooling.cluster_estimates import SLOW_TO_MODEL
-from paircal.models.pooling.mean_permutation import distribution
 from paircal.models.pooling.sign_flips import DEFAULT_DRAWS, Flips
 from paircal.models.support.arrays import Flags, Floats
 from paircal.models.support.errors import InputError

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from paircal.models.priors import DEFAULT_PRIOR
+from paircal.models.priors.reference import DEFAULT_PRIOR
 from paircal.pipelines.account.basis_text import variance_words, weighing_by_variance
 from paircal.pipelines.analysis.bayesian_limits import TWO_LEVEL_BAYES
 from paircal.pipelines.analysis.methods import MethodWording

@@ -73,6 +73,8 @@ WARNINGS = {
     "left out.",
     Kind.no_variation: "Every {unit} shows the same effect, so there is no interval. Real data "
     "rarely do this: check them.",
+    Kind.prior_conflict: "A Bayesian model's prior conflicts with the data, and sets much of that "
+    "model's answer. Report the answer under a weaker prior beside it.",
     Kind.read_as_logarithm: "The prior on the effect is for the log ratio, so its centre of 1 is "
     "a ratio of 2.7, and not no effect.",
     Kind.read_as_proportion: "A prior or a threshold was read as a difference of proportions, "

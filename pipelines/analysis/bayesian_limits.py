@@ -1,6 +1,6 @@
 """Where the two-level Bayesian methods would not cover, and so are left out or refused."""
 
-from paircal.models.priors import DEFAULT_PRIOR
+from paircal.models.priors.reference import DEFAULT_PRIOR
 from paircal.models.support.errors import InputError, NoEffectError
 from paircal.models.support.mentions import mention
 from paircal.models.trial.estimand import Estimand

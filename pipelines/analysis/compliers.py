@@ -7,10 +7,10 @@ import numpy as np
 
 from paircal.models.calibration.standardising import calibrate
 from paircal.models.estimators.complier_effect import complier_effect
-from paircal.models.estimators.estimate import Estimate
 from paircal.models.estimators.mean_estimator import MeanEstimator
 from paircal.models.support.arrays import Floats
 from paircal.models.support.errors import InputError
+from paircal.models.support.estimate import Estimate
 from paircal.models.support.mentions import mention
 from paircal.models.trial.families import Gaussian
 from paircal.pipelines.analysis.analyses import Analysis

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from paircal.models.estimators.estimate import finite
 from paircal.models.support.arrays import Floats, Ints
 from paircal.models.support.errors import InputError
+from paircal.models.support.estimate import finite
 from paircal.models.support.mentions import mention
 from paircal.models.trial.assignment import ARMS, Assignment
-from paircal.models.trial.balance_and_dependence import (
+from paircal.models.trial.balance import (
     Moments,
     category_counts,
     odds_ratios,

@@ -1,31 +1,37 @@
 """The methods that neither sample nor permute. Each returns its estimate and what else it found."""
 
-from collections.abc import Iterable
-from dataclasses import asdict, replace
+from collections.abc import Callable, Iterable
+from dataclasses import asdict
 
-from paircal.models.estimators.estimate import Estimate
+import numpy as np
+
 from paircal.models.pooling import likelihood
-from paircal.models.pooling.differences import FirstLevel, PairDifferences, harmonic_mean
-from paircal.models.pooling.exact import bayes_factor, exact_posterior
+from paircal.models.pooling.differences import FirstLevel, PairDifferences
+from paircal.models.pooling.exact import bayes_factor, exact_posterior, mixture_weights
 from paircal.models.pooling.marginal import Variant, marginal_likelihood
-from paircal.models.pooling.posterior import Posterior
+from paircal.models.pooling.posterior import NumericalPosterior, Posterior
 from paircal.models.pooling.quadrature import ImproperError
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.pooling.shrinkage import shrunken_differences
-from paircal.models.priors import DEFAULT_PRIOR, FORMS, Prior
+from paircal.models.priors.prior import MixturePrior
 from paircal.models.support.arrays import Floats
-from paircal.models.support.mentions import mention
+from paircal.models.support.estimate import Estimate
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.findings import Finding
+from paircal.pipelines.analysis.prior_checks import note_conflicts, note_narrow_prior
 from paircal.pipelines.analysis.probabilities import probabilities
 from paircal.pipelines.notes import Kind
-from paircal.pipelines.results.numbers import Rounding, percent
-from paircal.pipelines.results.tables import Heterogeneity, PairEffect, Prediction
+from paircal.pipelines.results.tables import (
+    Heterogeneity,
+    MixtureWeight,
+    PairEffect,
+    Prediction,
+    TauInterval,
+)
 from paircal.pipelines.spec.analysis_options import Settings
 from paircal.pipelines.wording import listed
 
 Pooled = tuple[Estimate, list[Finding]]
-_ENOUGH_PAIRS = 15
 
 
 def mean(analysis: Analysis, settings: Settings) -> Pooled:
@@ -102,32 +108,6 @@ def posterior_if_any(
     return posterior, []
 
 
-def note_narrow_prior(
-    methods: str, first: FirstLevel, posterior: Posterior, settings: Settings
-) -> list[Finding]:
-    """Caution where the paper's prior, which is scaled to the sampling error s₀, pulls τ down."""
-    s0 = harmonic_mean(first.prior_variances) ** 0.5
-    few = first.contrast_count < _ENOUGH_PAIRS
-    papers = settings.as_published and settings.prior == DEFAULT_PRIOR
-    if not (papers and few and posterior.tau_median > 2 * s0):
-        return []
-    message = (
-        f"For {methods}, τ is about {posterior.tau_median / s0:.1f} times the sampling error. With "
-        f"only {posterior.likelihood.size}, the paper's prior then pulls τ down and narrows the "
-        "interval."
-    )
-    jeffreys = replace(settings.second_level, prior=Prior(FORMS["jeffreys"]))
-    if wider := posterior_if_any(first, jeffreys)[0]:
-        row, scale = wider.summary(settings.level), settings.estimand.two_level_scale
-        row = row.exponentiated() if scale.is_ratio else row
-        shown = Rounding.like(((row.upper or 0) - (row.lower or 0)) / 4)
-        message += (
-            f" With {mention('prior', 'jeffreys')} the {scale.title.lower()}'s "
-            f"{percent(settings.level)} interval is {shown.interval(row.lower, row.upper)}."
-        )
-    return [Kind.narrow_prior.note(message)]
-
-
 def pair_effects(
     analysis: str, method: str, pairs: Iterable[str], summaries: Floats
 ) -> list[Finding]:
@@ -140,15 +120,37 @@ def pair_effects(
     ]
 
 
+def tau_interval(
+    analysis: str, method: str, quantiles: Callable[[Floats], Floats], level: float
+) -> TauInterval:
+    """τ's entry, from its posterior's quantiles."""
+    median, lower, upper = quantiles(np.array([0.5, (1 - level) / 2, (1 + level) / 2])).tolist()
+    return TauInterval(analysis=analysis, method=method, median=median, lower=lower, upper=upper)
+
+
+def borrowing(analysis: str, posterior: Posterior, settings: Settings) -> list[Finding]:
+    """Each component's weight before and after, if the prior on the effect is a mixture."""
+    prior = settings.effect_prior
+    if not (isinstance(prior, MixturePrior) and isinstance(posterior, NumericalPosterior)):
+        return []
+    weights = zip(prior.components, prior.weights, mixture_weights(posterior, prior), strict=True)
+    return [
+        MixtureWeight(analysis=analysis, component=str(each), prior=before, posterior=after)
+        for each, before, after in weights
+    ]
+
+
 def bayes_exact(analysis: Analysis, settings: Settings) -> Pooled:
     """The two-level posterior by quadrature, with the shrunken pairs and a new pair's interval."""
     differences, level = analysis.estimator.differences, settings.level
     posterior, found = posterior_if_any(differences, settings.second_level)
     if posterior is None:
         return Estimate(), found
-    found += note_narrow_prior(
-        f"the {analysis.name} Bayesian methods", differences, posterior, settings
-    )
+    methods = f"the {analysis.name} Bayesian methods"
+    found += note_narrow_prior(methods, differences, posterior, settings)
+    found += note_conflicts(methods, differences, posterior.tau_median, settings)
+    found += borrowing(analysis.name, posterior, settings)
+    found.append(tau_interval(analysis.name, "bayes_exact", posterior.grid.quantiles, level))
     above, factor = posterior.probability_above, bayes_factor(posterior, settings.second_level)
     found.append(probabilities(analysis.name, "bayes_exact", above, settings, factor))
     lower, upper = posterior.interval(level, new_pair=True)

@@ -8,8 +8,8 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-from paircal.models.estimators.estimate import Estimate
 from paircal.models.pooling.differences import FirstLevel
+from paircal.models.support.estimate import Estimate
 from paircal.models.trial.scales import Scale
 from paircal.pipelines.analysis.headline import headline
 from paircal.pipelines.notes import Note

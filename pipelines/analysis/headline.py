@@ -6,6 +6,7 @@ from paircal.pipelines.results.content import Design, Target
 from paircal.pipelines.results.entries import Tables
 from paircal.pipelines.results.numbers import chance_words, p_words, percent
 from paircal.pipelines.results.phrases import (
+    ONE_SIDED_PRIOR,
     arm_rounding,
     contrast_words,
     effect_numbers,
@@ -26,7 +27,7 @@ def headline(design: Design, estimand: Target, primary: Effect, tables: Tables) 
     """Each arm's mean, then the effect with its interval. A second scale is added if it fits."""
     estimate, interval = _numbers(design, primary)
     if chances := tables.probabilities_of(primary):
-        return _bayesian(design, estimand, primary, chances)
+        return _bayesian(design, estimand, primary, chances, tables.was_sampled(chances))
     uncertainty = "no interval can be given: see the notes"
     if primary.lower is not None or primary.upper is not None:
         uncertainty = f"{percent(estimand.level)} CI {interval}"
@@ -62,7 +63,9 @@ def _subject(design: Design) -> str:
     return f"For the {design.measure} {_of_outcome(design)}"
 
 
-def _bayesian(design: Design, estimand: Target, primary: Effect, chances: Probabilities) -> str:
+def _bayesian(
+    design: Design, estimand: Target, primary: Effect, chances: Probabilities, sampled: bool
+) -> str:
     """A credible interval, and the probability of an effect on its likelier side."""
     estimate, interval = _numbers(design, primary)
     interval = f"{percent(estimand.level)} credible interval {interval}"
@@ -71,11 +74,12 @@ def _bayesian(design: Design, estimand: Target, primary: Effect, chances: Probab
         found = f"has no posterior mean ({interval})"
     above, null = chances.above_null, SCALES[primary.scale].no_effect
     side, probability = ("above", above) if above >= 0.5 else ("below", 1 - above)
-    return (
+    text = (
         f"{_subject(design)}, the {scale_name(design, primary.scale)} "
         f"({contrast_words(estimand, primary.scale)}) {found}. The posterior probability that it "
-        f"is {side} {null:g} was {chance_words(probability)}."
+        f"is {side} {null:g} was {chance_words(probability, sampled)}."
     )
+    return f"{text} {ONE_SIDED_PRIOR}" if chances.one_sided_prior else text
 
 
 def _numbers(design: Design, effect: Effect | OtherScale) -> tuple[str, str]:

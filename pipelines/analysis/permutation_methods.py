@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from paircal.models.estimators.estimate import Estimate
 from paircal.models.estimators.mean_estimator import MeanEstimator
 from paircal.models.estimators.rubins_rules import pool_p_values
 from paircal.models.pooling import likelihood, ml_permutation
 from paircal.models.pooling.differences import PairDifferences
 from paircal.models.pooling.sign_flips import Flips
+from paircal.models.support.estimate import Estimate
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.exact_methods import Pooled
 from paircal.pipelines.analysis.findings import Finding, SampledFlips

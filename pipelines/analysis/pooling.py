@@ -7,10 +7,10 @@ import numpy as np
 
 from paircal.models.estimators.mean_estimator import MeanEstimator
 from paircal.models.pooling.cluster_estimates import MOST_MODELLED, SLOW_TO_MODEL
+from paircal.models.pooling.dependence import dependence
 from paircal.models.pooling.posterior import with_normal_p_value
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
-from paircal.models.trial.balance_and_dependence import dependence
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.bayesian_limits import TWO_LEVEL_BAYES, why_no_bayes_in
 from paircal.pipelines.analysis.findings import (
@@ -30,7 +30,7 @@ from paircal.pipelines.analysis.methods import (
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.progress import announce
 from paircal.pipelines.results.numbers import percent
-from paircal.pipelines.results.tables import Dependence, Effect
+from paircal.pipelines.results.tables import Dependence, Effect, MixtureWeight, SamplerCheck
 from paircal.pipelines.spec.analysis_options import Settings
 from paircal.pipelines.spec.spelling import shown
 from paircal.pipelines.wording import listed
@@ -57,7 +57,7 @@ def pool_analyses(analyses: list[Analysis], settings: Settings) -> Iterator[Find
 
 def _note_unused_priors(found: list[Finding], settings: Settings) -> Iterator[Note]:
     used = dict.fromkeys(n for each in found if isinstance(each, UsedPriors) for n in each.names)
-    if unused := [prior.name for prior in settings.model_prior if prior.name not in used]:
+    if unused := [name for name in settings.model_prior or () if name not in used]:
         reason = (
             f"the models that were sampled have only {listed(used, len(used))}"
             if used
@@ -128,11 +128,14 @@ def _pool(analysis: Analysis, names: list[str], settings: Settings) -> Iterator[
             yield _note_dependence(analysis, r_squared, p_value)
     of_design = list(_note_allocations(analysis)) if two_level else []
     yield from of_design
+    shared: list[Finding] = []
     for name in names:
         dependent = p_value < 0.05 and name in by_precision
         doubts = _doubts(analysis, method_named(name), dependent, of_design)
         effect, found = apply(name, analysis, settings, doubts)
-        yield from (effect, *found)
+        # bayes and bayes_exact have one posterior, and so the same mixture's weights.
+        yield from (effect, *(each for each in found if each not in shared))
+        shared += [each for each in found if isinstance(each, MixtureWeight)]
 
 
 def _announce_if_slow(analysis: Analysis) -> None:
@@ -234,9 +237,16 @@ def apply(
         **vars(estimate),
         scale=scale.name,
         primary=primary,
+        mcse=_monte_carlo_error(estimate.se, found),
         caution=" ".join(kind.name for kind in dict.fromkeys(kinds) if kind.value.caution) or None,
     )
     return effect, found
+
+
+def _monte_carlo_error(se: float | None, found: list[Finding]) -> float | None:
+    """That of a sampled estimate, by its model's worst effective sample size."""
+    ess = next((each.ess_bulk for each in found if isinstance(each, SamplerCheck)), None)
+    return se / ess**0.5 if se and ess else None
 
 
 def has_covariance(analysis: Analysis) -> bool:

@@ -1,18 +1,20 @@
 """The curves of the pictures of priors and posteriors, worked out from a result."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from paircal.models.effect_priors import Component, EffectPrior, parse_effect_prior
-from paircal.models.pooling.differences import FirstLevel, harmonic_mean
+from paircal.models.pooling.differences import FirstLevel
 from paircal.models.pooling.exact import exact_posterior, prior_grid
 from paircal.models.pooling.posterior import Posterior
 from paircal.models.pooling.quadrature import ImproperError, TauGrid
 from paircal.models.pooling.second_level import SecondLevel
-from paircal.models.priors import FORMS, Prior, parse_prior
+from paircal.models.priors.forms import FORMS
+from paircal.models.priors.prior import NamedPrior, Prior, normal
+from paircal.models.priors.specs import parse_effect_prior, parse_prior
 from paircal.models.support.arrays import Floats
 from paircal.models.support.errors import InputError
 from paircal.models.trial.estimand import CONTRASTS, Estimand
@@ -52,7 +54,7 @@ def prior_of(content: Content) -> Prior:
         raise _only_named(content.run.options["prior"], "τ") from None
 
 
-def effect_prior_of(content: Content) -> EffectPrior | None:
+def effect_prior_of(content: Content) -> Prior | None:
     """The run's prior on the effect."""
     if second := content.unsaved.second_level:
         return second.effect_prior
@@ -81,7 +83,7 @@ def densities_of(
     analysis: str,
     parameter: str,
     priors: Sequence[Prior] = (),
-    effect_priors: Sequence[EffectPrior | None] = (),
+    effect_priors: Sequence[Prior | None] = (),
     methods: Sequence[str] = (),
 ) -> Densities:
     """The two-level posterior under each of these priors, then those of these sampled methods."""
@@ -94,7 +96,8 @@ def densities_of(
             second = SecondLevel(prior, effect_prior)
             posteriors["; ".join(names) or "two-level"] = second, exact_posterior(first, second)
     draws = {name: _draws(content, f"{analysis}/{name}", parameter) for name in methods}
-    draws = {name: values for name, values in draws.items() if len(values)}
+    # A value that a user's model holds fixed has no density.
+    draws = {name: values for name, values in draws.items() if len(values) and np.ptp(values)}
 
     def quantiles(posterior: Posterior, shares: Floats) -> Floats:
         if parameter == "tau":
@@ -137,7 +140,7 @@ def _tau_curves(x: Floats, second: SecondLevel, posterior: Posterior) -> tuple[F
     )
     with suppress(ImproperError):
         return after, _density(prior_grid(prior, variances), x), str(prior)
-    shape = prior.log_density(x, variances)
+    shape = prior.scaled_to(variances).log_density(x)
     return after, np.exp(shape - shape.max()) * after.max() / 2, f"{prior}, not to scale"
 
 
@@ -174,37 +177,29 @@ def over_prior_scales(content: Content) -> list[OverScales]:
     """
     first = first_level_of(content, content.primary.analysis)
     second = SecondLevel(prior_of(content), effect_prior_of(content))
-    has_scale = second.prior.form.parameters == ("S",)
-    form = second.prior.form if has_scale else FORMS["half-normal"]
-    given = second.effect_prior.components if second.effect_prior else ()
-    component = given[0] if len(given) == 1 else Component("normal", (0, 1))
-    shape = f"{component.form}:{''.join(f'{value:g},' for value in component.values[:-1])}S"
+    on_tau, on_effect = NamedPrior("half-normal", (1,)), normal(0, 1)
+    if isinstance(second.prior, NamedPrior) and FORMS[second.prior.form].parameters == ("S",):
+        on_tau = second.prior
+    if isinstance(second.effect_prior, NamedPrior):
+        on_effect = second.effect_prior
 
-    def on_effect(scale: float) -> SecondLevel:
-        wider = replace(component, values=(*component.values[:-1], scale))
-        return replace(second, effect_prior=EffectPrior((wider,)))
-
-    def curve(
-        title: str, typical: float, own: float | None, make: Callable[[float], SecondLevel]
-    ) -> OverScales:
+    def curve(title: str, typical: float, field: str, prior: NamedPrior) -> OverScales:
+        *shape, scale = prior.parameters
+        own = scale if prior is getattr(second, field) else None
         ends = [typical / 20, 10 * typical, *([own / 2, 2 * own] if own else [])]
         scales = np.geomspace(min(ends), max(ends), _SCALES)
         level = content.estimand.level
         shares = 0.5, (1 - level) / 2, (1 + level) / 2
-        posteriors = (exact_posterior(first, make(scale)) for scale in scales)
-        limits = np.array([[each.quantile(share) for share in shares] for each in posteriors])
-        return OverScales(title, scales, limits, own)
+        limits = []
+        for each in scales:
+            changed: dict[str, Any] = {field: NamedPrior(prior.form, (*shape, each))}
+            posterior = exact_posterior(first, replace(second, **changed))
+            limits.append([posterior.quantile(share) for share in shares])
+        spec = f"{prior.form}:{''.join(f'{value:g},' for value in shape)}S"
+        return OverScales(f"{title}: {spec}", scales, np.array(limits), own)
 
-    spread = max(first.differences.std(ddof=1), harmonic_mean(first.prior_variances) ** 0.5)
-    effect = max(abs(first.differences.mean()), spread / first.contrast_count**0.5)
+    effect = max(abs(first.differences.mean()), first.spread / first.contrast_count**0.5)
     return [
-        curve(
-            f"τ: {form.name}:S",
-            spread,
-            second.prior.values[0] if has_scale else None,
-            lambda scale: replace(second, prior=Prior(form, (scale,))),
-        ),
-        curve(
-            f"the effect: {shape}", effect, component.scale if len(given) == 1 else None, on_effect
-        ),
+        curve("τ", first.spread, "prior", on_tau),
+        curve("the effect", effect, "effect_prior", on_effect),
     ]

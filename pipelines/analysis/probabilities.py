@@ -38,4 +38,5 @@ def probabilities(
         beyond_threshold=beyond_threshold(above, settings),
         within_rope=within,
         bayes_factor=bayes_factor,
+        one_sided_prior=bool(settings.effect_prior and settings.effect_prior.is_one_sided),
     )

@@ -29,7 +29,7 @@ def finish(prepared: Prepared, variations: Variations | None = None) -> Content:
         priors = [settings.prior]
         if not why_no_bayes_in(prepared.primary):
             priors = priors_to_try(prepared.primary.estimator.differences, settings, variations)
-        found += vary(prepared, priors, variations.effect_prior)
+        found += vary(prepared, priors, variations)
         if prepared.study:
             found += vary_missing(prepared.study, prepared.primary, settings)
         command = "sensitivity"

@@ -11,7 +11,7 @@ from paircal.models.support.arrays import Flags, Floats
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.models.trial.assignment import Assignment
-from paircal.models.trial.balance_and_dependence import category_counts
+from paircal.models.trial.balance import category_counts
 from paircal.models.trial.schemes import Scheme
 from paircal.pipelines.analysis.analyses import Analysis, study_analyses
 from paircal.pipelines.analysis.findings import Finding

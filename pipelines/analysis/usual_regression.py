@@ -6,7 +6,6 @@ from itertools import compress
 
 import numpy as np
 
-from paircal.models.estimators.estimate import Estimate, wald
 from paircal.models.estimators.fixed_effects import (
     FixedEffectsFit,
     fit_fixed_effects,
@@ -14,6 +13,7 @@ from paircal.models.estimators.fixed_effects import (
 )
 from paircal.models.estimators.rubins_rules import rubin
 from paircal.models.support.errors import InputError
+from paircal.models.support.estimate import Estimate, wald
 from paircal.models.support.mentions import mention
 from paircal.models.trial.scales import RATIO, Scale
 from paircal.models.trial.trial import Trial

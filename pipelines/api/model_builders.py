@@ -3,16 +3,13 @@
 from typing import Any
 
 import paircal.pipelines.analysis.sampled  # noqa: F401
-from paircal.models.effect_priors import EffectPrior
-from paircal.models.joint import build_joint, joint_priors
-from paircal.models.model_priors import ModelPrior
+from paircal.models import joint, regression, two_level
+from paircal.models.building.outcomes import Outcomes
 from paircal.models.pooling.cluster_estimates import ClusterEstimates
-from paircal.models.priors import parse_spec
-from paircal.models.regression import build_regression, regression_priors
-from paircal.models.sampling.outcomes import Outcomes
+from paircal.models.priors.prior import Prior, normal
+from paircal.models.priors.specs import parse_spec
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
-from paircal.models.two_level import build_two_level
 from paircal.pipelines.analysis.methods import joint_lacks
 from paircal.pipelines.analysis.prepared_run import Prepared, prepare_summaries, prepare_trial
 from paircal.pipelines.spec.model_options import (
@@ -54,7 +51,9 @@ def two_level_model(data: Any, **given: Any) -> Any:
     ``pymc.sample(model=model)`` then draws from its posterior.
     """
     prepared = prepare_summaries(data, given)
-    return build_two_level(prepared.primary.estimator.differences, prepared.settings.second_level)
+    return two_level.pair_model(
+        prepared.primary.estimator.differences, prepared.settings.second_level
+    )
 
 
 @public(CLUSTER_MODEL)
@@ -92,10 +91,10 @@ def cluster_model(data: Any, *, level_prior: str | None = None, **given: Any) ->
     prepared = prepare_trial(data, given)
     means, settings = prepared.primary.estimator.differences, prepared.settings
     assert isinstance(means, ClusterEstimates)
-    forms = {"flat": (), "normal": ("M", "S")}
-    _, values = parse_spec(level_prior or "flat", forms, "the strata's levels")
-    levels = EffectPrior.normal(*values) if values else None
-    return build_two_level(means, settings.second_level, levels)
+    _, values = parse_spec(level_prior or "flat", ("flat", "normal"), "the strata's levels")
+    return two_level.cluster_model(
+        means, settings.second_level, normal(*values) if values else None
+    )
 
 
 @public(REGRESSION_MODEL)
@@ -125,8 +124,9 @@ def regression_model(data: Any, **given: Any) -> Any:
     """
     prepared = prepare_trial(data, given)
     outcomes, settings = _outcomes(prepared), prepared.settings
-    _check_names(settings.model_prior, regression_priors(outcomes, ()))
-    return build_regression(outcomes, settings.estimand.sign, settings.model_prior)
+    priors = regression.regression_priors(outcomes, settings.model_prior or {})
+    _check_names(settings.model_prior, priors)
+    return regression.regression_model(outcomes, settings.estimand.sign, priors)
 
 
 @public(JOINT_MODEL)
@@ -158,12 +158,13 @@ def joint_model(data: Any, **given: Any) -> Any:
     outcomes, settings = _outcomes(prepared), prepared.settings
     if reason := joint_lacks(prepared.primary.name, settings.estimand, prepared.design.scheme):
         raise InputError(reason)
-    _check_names(settings.model_prior, joint_priors(outcomes, settings.estimand, ()))
-    return build_joint(outcomes, settings.estimand, settings.effect_prior, settings.model_prior)
+    priors = joint.joint_priors(outcomes, settings.estimand, settings.model_prior or {})
+    _check_names(settings.model_prior, priors)
+    return joint.joint_model(outcomes, settings.estimand, priors, settings.effect_prior)
 
 
-def _check_names(given: tuple[ModelPrior, ...], known: dict[str, ModelPrior]) -> None:
-    if unknown := [prior.name for prior in given if prior.name not in known]:
+def _check_names(given: dict[str, Prior] | None, known: dict[str, Prior]) -> None:
+    if unknown := [name for name in given or () if name not in known]:
         raise InputError(
             f"This model has no prior named {listed(unknown)}. It has: {', '.join(known)}."
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from paircal.models.priors import DEFAULT_PRIOR
+from paircal.models.priors.reference import DEFAULT_PRIOR
 from paircal.models.support.errors import InputError
 from paircal.pipelines.spec.analysis_options import ANALYZE, Variations
 from paircal.pipelines.spec.column_options import DESIGN_OPTIONS

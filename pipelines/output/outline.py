@@ -28,8 +28,10 @@ from paircal.pipelines.output.sections import (
 )
 from paircal.pipelines.output.sections.complier_text import ASSUMPTIONS, complier_cells
 from paircal.pipelines.output.sections.probability_text import (
+    mixture_cells,
     probability_cells,
     probability_sentences,
+    tau_sentence,
 )
 from paircal.pipelines.output.sections.references import cited_in
 from paircal.pipelines.output.sections.regression_text import comparison_sentences, regression_cells
@@ -114,10 +116,11 @@ def _result(view: View) -> Iterator[Block]:
 
 def _probabilities(view: View) -> Iterator[Block]:
     content = view.content
-    yield Paragraph(probability_sentences(content))
+    yield Paragraph(f"{probability_sentences(content)} {tau_sentence(content)}".strip())
     asked = any(content.run.options.get(name) is not None for name in ("threshold", "rope"))
     if content.tables[Probabilities] and (asked or not view.short):
         yield TableGroup("probabilities", [probability_cells(content, not view.short)])
+    yield TableGroup("mixture_weights", [mixture_cells(content, not view.short)])
 
 
 def _on_mean(view: View) -> Paragraph:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from paircal.pipelines.results.tables import Effect, Entry, Probabilities
+from paircal.pipelines.results.tables import Effect, Entry, Probabilities, SamplerCheck
 
 _Entry = TypeVar("_Entry", bound=Entry)
 Record = dict[str, Any]
@@ -60,6 +60,11 @@ class Tables:
             if (entry.analysis, entry.method) == (effect.analysis, effect.method):
                 return entry
         return None
+
+    def was_sampled(self, entry: Probabilities) -> bool:
+        """Whether those answers come from draws."""
+        row = entry.analysis, entry.method
+        return any((check.analysis, check.method) == row for check in self[SamplerCheck])
 
     def records(self, kind: type[Entry]) -> list[Record]:
         """One table as JSON holds it."""

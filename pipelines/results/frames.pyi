@@ -15,6 +15,12 @@ class Frames:
     def probabilities(self) -> DataFrame:
         """What each Bayesian method's posterior answers, on the two-level methods' scale."""
     @property
+    def mixture_weights(self) -> DataFrame:
+        """Each component's weight, where the two-level model's prior on the effect is a mixture."""
+    @property
+    def tau_intervals(self) -> DataFrame:
+        """τ's posterior median and interval, on the two-level methods' working scale."""
+    @property
     def arms(self) -> DataFrame:
         """Each arm's estimated mean, risk or rate, with its counts."""
     @property

@@ -18,6 +18,12 @@ class Rounding:
         size = next((abs(size) for size in sizes if size), 1.0)
         return cls(1 - math.floor(math.log10(size / 2)))
 
+    def within(self, error: float | None) -> "Rounding":
+        """This rounding, or a coarser one if its last digit would be less than this error."""
+        if not error:
+            return self
+        return Rounding(min(self.decimals, math.floor(-math.log10(error))))
+
     def showing(self, se: float | None) -> "Rounding":
         """This rounding, or a finer one if this would show a standard error as 0."""
         return Rounding.like(se) if se and se < 10.0**-self.decimals else self
@@ -72,11 +78,16 @@ def chance(value: float | None) -> str:
     return probability(value and min(value, 0.9999))
 
 
-def chance_words(value: float) -> str:
-    """A posterior probability for a sentence, such as "92%" or "over 99.9%"."""
+def chance_words(value: float, sampled: bool = False) -> str:
+    """A posterior probability for a sentence, such as "92%" or "over 99.9%".
+
+    Draws cannot give tenths of a percent.
+    """
+    if sampled and not 0.01 <= value <= 0.99:
+        return "over 99%" if value > 0.5 else "under 1%"
     if not 0.001 <= value <= 0.999:
         return "over 99.9%" if value > 0.5 else "under 0.1%"
-    return f"{value:.0%}" if 0.1 <= value <= 0.9 else f"{value:.1%}"
+    return f"{value:.0%}" if sampled or 0.1 <= value <= 0.9 else f"{value:.1%}"
 
 
 def percent(level: float) -> str:

@@ -2,8 +2,8 @@
 
 import math
 
-from paircal.models.effect_priors import EffectPrior
 from paircal.models.pooling.effect_quadrature import EffectGrid
+from paircal.models.priors.prior import Prior
 from paircal.models.trial.scales import DIFFERENCE, SCALES
 from paircal.pipelines.results.content import Content, Design, Provenance, Target
 from paircal.pipelines.results.entries import Tables
@@ -11,6 +11,8 @@ from paircal.pipelines.results.numbers import Rounding, significant
 from paircal.pipelines.results.tables import Arm, Effect, Enrolment, OtherScale, Subgroup
 from paircal.pipelines.results.variable_labels import labelled
 from paircal.pipelines.wording import counted
+
+ONE_SIDED_PRIOR = "The prior on the effect rules out the other side, and so forces this."
 
 
 def scale_name(design: Design, scale: str) -> str:
@@ -74,9 +76,9 @@ def size_words(content: Content) -> str:
     return "population" if content.run.options.get("population") else "number of participants"
 
 
-def as_ratios(prior: EffectPrior) -> str:
+def as_ratios(prior: Prior) -> str:
     """A prior on a log ratio, such as "ratio 0.8, 95% from 0.45 to 1.4"."""
-    grid = EffectGrid.covering(prior, *prior.bumps[0])
+    grid = EffectGrid.covering(prior, *prior.peaks[0])
     logs = (min(grid.prior_quantile(share), 700) for share in (0.5, 0.025, 0.975))
     median, lower, upper = (significant(math.exp(each)) for each in logs)
     return f"ratio {median}, 95% from {lower} to {upper}"
@@ -94,10 +96,12 @@ def software(run: Provenance) -> str:
 
 
 def effect_rounding(effect: Effect | OtherScale) -> Rounding:
-    """Rounding for an estimate and its interval."""
+    """Rounding for an estimate and its interval, with no digit that Monte Carlo error decides."""
+    mcse = (effect.mcse if isinstance(effect, Effect) else None) or 0
     if not effect.is_ratio:
-        return Rounding.like(effect.se, effect.estimate, effect.upper)
-    return Rounding.like((effect.estimate or 1) * min(effect.se or 1, 1))
+        return Rounding.like(effect.se, effect.estimate, effect.upper).within(mcse)
+    ratio = effect.estimate or 1
+    return Rounding.like(ratio * min(effect.se or 1, 1)).within(ratio * mcse)
 
 
 def in_points(design: Design, effect: Effect | OtherScale) -> bool:

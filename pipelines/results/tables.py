@@ -90,6 +90,7 @@ class Effect(Entry, OnScale):
     scale: str
     caution: str | None
     primary: bool = False
+    mcse: float | None = None
 
 
 @table("probabilities")
@@ -102,6 +103,28 @@ class Probabilities(Entry):
     beyond_threshold: float | None
     within_rope: float | None
     bayes_factor: float | None
+    one_sided_prior: bool = False
+
+
+@table("mixture_weights")
+class MixtureWeight(Entry):
+    """Each component's weight, where the two-level model's prior on the effect is a mixture."""
+
+    analysis: str
+    component: str
+    prior: float
+    posterior: float
+
+
+@table("tau_intervals")
+class TauInterval(Entry):
+    """τ's posterior median and interval, on the two-level methods' working scale."""
+
+    analysis: str
+    method: str
+    median: float
+    lower: float
+    upper: float
 
 
 @table("arms")

@@ -7,11 +7,16 @@ from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from typing import Any
 
-from paircal.models.effect_priors import EffectPrior, parse_effect_prior
-from paircal.models.model_priors import ModelPrior, read_model_priors
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.pooling.sign_flips import DEFAULT_DRAWS
-from paircal.models.priors import DEFAULT_PRIOR, FORMS, Prior, parse_prior
+from paircal.models.priors.prior import Prior
+from paircal.models.priors.reference import DEFAULT_PRIOR
+from paircal.models.priors.specs import (
+    TAU_FORMS,
+    parse_effect_prior,
+    parse_prior,
+    read_model_priors,
+)
 from paircal.models.sampling.sampler_settings import SAMPLERS, SamplerSettings
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
@@ -45,7 +50,7 @@ def read_priors(flag: str, given: Any) -> tuple[Prior, ...]:
     return priors
 
 
-def read_effect_priors(flag: str, given: Any) -> tuple[EffectPrior | None, ...]:
+def read_effect_priors(flag: str, given: Any) -> tuple[Prior | None, ...]:
     """The same for priors on the effect."""
     specs = given if isinstance(given, list | tuple) else [given]
     return tuple(dict.fromkeys(parse_effect_prior(spec) for spec in specs))
@@ -109,7 +114,7 @@ def read_models(flag: str, given: Any) -> dict[str, Callable[[Any], Any]]:
         if not (isinstance(name, str) and re.fullmatch(r"\w[\w-]*", name)):
             raise InputError(f"In {flag}, {name!r} is not a name of letters, digits, _ and -.")
         # A posterior is named for its method, for the regression, or in `sensitivity` for a prior.
-        if name.lower() in (*METHOD_NAMES, "regression", "student-t", *FORMS):
+        if name.lower() in (*METHOD_NAMES, "regression", "student-t", *TAU_FORMS):
             raise InputError(f"In {flag}, '{name}' is a name that paircal uses. Choose another.")
     return dict(given)
 
@@ -177,7 +182,7 @@ class Settings(Options):
         "pairs it sets much of a Bayesian interval's width. Python also takes a PyMC or PreliZ "
         "distribution.",
     )
-    effect_prior: EffectPrior | None = option(
+    effect_prior: Prior | None = option(
         None,
         _EFFECT_PRIOR,
         "The prior on the effect: flat (the default), normal:M,S, student-t:NU,M,S, cauchy:M,S, or "
@@ -203,8 +208,8 @@ class Settings(Options):
         "A region of practical equivalence: effects too small to matter, on the same scale. Each "
         "Bayesian method gives the probability of one within it.",
     )
-    model_prior: tuple[ModelPrior, ...] = option(
-        (),
+    model_prior: dict[str, Prior] | None = option(
+        None,
         _MODEL_PRIORS,
         "Replaces a named prior of bayes_regression's regression or of joint, such as "
         "cluster_sd=half-normal:5. Repeat it for several. Python also takes a dict, whose values "
@@ -320,8 +325,11 @@ class Settings(Options):
         return replace(estimand, two_level_scale=two_level_scale, as_published=self.as_published)
 
     def record(self) -> dict[str, Any]:
-        """With the two-level scale as it was used."""
-        return super().record() | {"two_level_scale": self.two_level_scale or self.scale}
+        """With the two-level scale as it was used, and the named priors as they are typed."""
+        return super().record() | {
+            "two_level_scale": self.two_level_scale or self.scale,
+            "model_prior": [f"{name}={prior}" for name, prior in (self.model_prior or {}).items()],
+        }
 
     def on_working_scale(self, effect: float) -> float:
         """A threshold or a limit as the two-level model has it: a ratio's logarithm."""
@@ -379,7 +387,7 @@ class Variations(Options):
         "One or more priors on τ. The first is the baseline of every other variation. By default, "
         "a set scaled to the data.",
     )
-    effect_prior: tuple[EffectPrior | None, ...] = option(
+    effect_prior: tuple[Prior | None, ...] = option(
         (),
         _EFFECT_PRIORS,
         "One or more priors on the effect, as for analyze. The first is the baseline. By default, "

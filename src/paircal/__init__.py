@@ -10,7 +10,7 @@ from typing import Any
 # Each name is imported on first use, so that no one waits for a library they do not need.
 _NAMES = {
     "models.support.errors": "InputError",
-    "models.priors": "custom_prior",
+    "models.priors.specs": "custom_prior",
     "pipelines.api.analysis": "analyze pool sensitivity",
     "pipelines.api.loading": "load",
     "pipelines.api.model_builders": "cluster_model joint_model regression_model two_level_model",

@@ -6,7 +6,7 @@ from typing import Any, overload
 
 from pandas import DataFrame
 
-from paircal.models.priors import custom_prior as custom_prior
+from paircal.models.priors.specs import custom_prior as custom_prior
 from paircal.models.support.errors import InputError as InputError
 from paircal.pipelines.api.plan_result import PlanResult as PlanResult
 from paircal.pipelines.api.plots import plot_balance as plot_balance
@@ -277,8 +277,7 @@ def analyze(
     chains : int, optional
         Independent runs of each sampled model, which R-hat compares. Default: 4.
     sampler : str, optional
-        Whose NUTS samples the PyMC models. One of nutpie, pymc, numpyro, blackjax. Default:
-        nutpie.
+        Whose NUTS samples the PyMC models. One of nutpie, pymc, numpyro. Default: nutpie.
     target_accept : float, optional
         The acceptance rate that NUTS aims for. A higher one takes smaller steps, and diverges
         less. By default 0.95, and 0.8 for the calibration regression.
@@ -1088,8 +1087,7 @@ def pool(
     chains : int, optional
         Independent runs of each sampled model, which R-hat compares. Default: 4.
     sampler : str, optional
-        Whose NUTS samples the PyMC models. One of nutpie, pymc, numpyro, blackjax. Default:
-        nutpie.
+        Whose NUTS samples the PyMC models. One of nutpie, pymc, numpyro. Default: nutpie.
     target_accept : float, optional
         The acceptance rate that NUTS aims for. A higher one takes smaller steps, and diverges
         less. By default 0.95, and 0.8 for the calibration regression.
@@ -1752,8 +1750,7 @@ def sensitivity(
     chains : int, optional
         Independent runs of each sampled model, which R-hat compares. Default: 4.
     sampler : str, optional
-        Whose NUTS samples the PyMC models. One of nutpie, pymc, numpyro, blackjax. Default:
-        nutpie.
+        Whose NUTS samples the PyMC models. One of nutpie, pymc, numpyro. Default: nutpie.
     target_accept : float, optional
         The acceptance rate that NUTS aims for. A higher one takes smaller steps, and diverges
         less. By default 0.95, and 0.8 for the calibration regression.

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from paircal.models.support.mentions import mention
-from paircal.models.trial.balance_and_dependence import separation_between_clusters
+from paircal.models.trial.balance import separation_between_clusters
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.prepare.study import Study

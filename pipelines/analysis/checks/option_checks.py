@@ -12,7 +12,8 @@ def note_bayesian_options(settings: Settings, design: Design) -> Iterator[Note]:
     """Check the prior on the effect, the threshold and the range against the two-level scale."""
     options = ("effect_prior", "threshold", "rope")
     estimand = settings.estimand
-    centre = settings.effect_prior.bumps[0][0] if settings.effect_prior else 0
+    peaks = settings.effect_prior.peaks if settings.effect_prior else []
+    centre = peaks[0][0] if peaks else 0
     if estimand.two_level_scale.is_ratio and centre == 1:
         yield Kind.read_as_logarithm.note(
             f"{mention('effect_prior')} is on the log scale, where 0 is no effect. Its centre of "

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from paircal.models.calibration.cluster_means import ClusterMeans
-from paircal.models.estimators.estimate import wald
 from paircal.models.estimators.mean_estimator import MeanEstimator
 from paircal.models.support.errors import InputError
+from paircal.models.support.estimate import wald
 from paircal.models.support.mentions import mention
 from paircal.models.trial.estimand import Estimand
 from paircal.models.trial.trial import Trial

@@ -1,6 +1,7 @@
 """What a result keeps of a sampled model. Importing this module imports PyMC."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from paircal.models.support.arviz_versions import from_groups
 from paircal.models.support.mentions import mention
 from paircal.pipelines.analysis.exact_methods import (
     pair_effects,
+    tau_interval,
 )
 from paircal.pipelines.analysis.findings import (
     Finding,
@@ -22,6 +24,7 @@ from paircal.pipelines.results.tables import Prediction, PredictiveCheck, Sample
 from paircal.pipelines.wording import listed
 
 _STATISTICS: dict[str, Callable[[Floats], Floats]] = {
+    "mean": lambda differences: differences.mean(axis=-1),
     "spread": lambda differences: differences.std(axis=-1, ddof=1),
     "largest deviation": lambda differences: np.abs(
         differences - np.median(differences, axis=-1, keepdims=True)
@@ -57,6 +60,8 @@ def describe_fit(
     fit = fit.coarsened()
     yield NamedPosterior(f"{analysis}/{method}", from_groups(fit.groups), builders)
     yield from _diagnose(fit.diagnostics, analysis, method)
+    if has_scalar(fit, "tau"):
+        yield tau_interval(analysis, method, partial(np.quantile, fit.draws("tau")), level)
     if has_scalar(fit, "new_pair"):
         lower, upper = equal_tailed(fit.draws("new_pair"), level)
         yield Prediction(analysis=analysis, method=method, lower=lower, upper=upper)
@@ -101,6 +106,9 @@ def _predictive_checks(fit: Fit, analysis: str, method: str, level: float) -> It
             continue
         trials = fit.groups[f"{stage}_predictive"]["difference"].to_numpy().reshape(-1, len(seen))
         for name, statistic in _STATISTICS.items():
+            if (stage, name) == ("prior", "mean") and "effect" not in fit.groups["prior"]:
+                # Those trials were not drawn from a prior on the effect.
+                continue
             replicated, observed = statistic(trials), statistic(seen)
             lower, upper = equal_tailed(replicated, level)
             p_value = (replicated >= observed).mean()
@@ -114,9 +122,18 @@ def _predictive_checks(fit: Fit, analysis: str, method: str, level: float) -> It
                 upper=upper,
                 p_value=p_value,
             )
-            if stage == "posterior" and p_value < 0.01:
-                yield Kind.poor_fit.note(
-                    f"The {name} of the {unit}s' differences is greater than in {1 - p_value:.1%} "
-                    f"of trials replicated from {analysis} {method}. Look for an outlying {unit} "
-                    "or too tight a prior on τ."
-                )
+            if stage == "posterior":
+                yield from _note_poor_fit(name, p_value, unit, f"{analysis} {method}")
+
+
+def _note_poor_fit(statistic: str, p_value: float, unit: Hashable, row: str) -> Iterator[Finding]:
+    if statistic == "mean":
+        share, cause = max(p_value, 1 - p_value), "a prior that pulls the effect away from the data"
+    else:
+        share, cause = 1 - p_value, f"an outlying {unit} or too tight a prior on τ"
+    if share > 0.99:
+        side = "greater" if p_value < 0.5 else "less"
+        yield Kind.poor_fit.note(
+            f"The {statistic} of the {unit}s' differences is {side} than in {share:.1%} of trials "
+            f"replicated from {row}. Look for {cause}."
+        )

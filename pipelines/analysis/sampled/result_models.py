@@ -3,9 +3,9 @@
 from typing import Any
 
 from paircal.models.pooling.second_level import SecondLevel
-from paircal.models.priors import FORMS, parse_prior
-from paircal.models.sampling.two_level_fit import sampled_model
+from paircal.models.priors.specs import TAU_FORMS, parse_prior
 from paircal.models.support.errors import InputError
+from paircal.models.two_level import two_level_model
 from paircal.pipelines.analysis.posterior_curves import effect_prior_of
 from paircal.pipelines.analysis.sampled.sampled_sensitivity import STUDENT_T_DF
 from paircal.pipelines.results.content import Content
@@ -43,7 +43,7 @@ def _from_saved(content: Content, name: str) -> Any:
             f"'{method}' is your own model, and a saved result does not hold its code. Call your "
             f"function on result.differences['{analysis}']."
         )
-    if prior.partition(":")[0] not in FORMS:
+    if prior.partition(":")[0] not in TAU_FORMS:
         raise InputError(
             f"The prior '{prior}' is your own, and a saved result holds only its name. Pass it to "
             "paircal.two_level_model or paircal.cluster_model, or run the analysis again."
@@ -51,4 +51,4 @@ def _from_saved(content: Content, name: str) -> Any:
     content.require_pairs()
     first = content.differences["regression" if method == "bayes_regression" else analysis]
     second = SecondLevel(parse_prior(prior), effect_prior_of(content), nu)
-    return sampled_model(first, second)
+    return two_level_model(first, second)

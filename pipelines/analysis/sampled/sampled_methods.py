@@ -7,36 +7,38 @@ from typing import Any
 
 import numpy as np
 
+from paircal.models.building.outcomes import Outcomes
 from paircal.models.calibration.covariance import MeanCovariance
 from paircal.models.calibration.standardising import calibrate
-from paircal.models.estimators.estimate import Estimate
 from paircal.models.estimators.mean_estimator import MeanEstimator
 from paircal.models.estimators.rubins_rules import pool_differences
-from paircal.models.joint import build_joint, joint_priors
-from paircal.models.model_priors import SD_NAMES, ModelPrior
+from paircal.models.fits.joint_fit import sample_joint
+from paircal.models.fits.regression_fit import sample_regression, sampled_first_level
+from paircal.models.fits.two_level_fit import sample_two_level
+from paircal.models.fits.user_fit import build_user_model, sample_user_model
+from paircal.models.joint import joint_model, joint_priors
 from paircal.models.pooling.differences import FirstLevel
 from paircal.models.pooling.posterior import NumericalPosterior, sampled_estimate
 from paircal.models.pooling.second_level import SecondLevel
-from paircal.models.priors import DEFAULT_PRIOR
-from paircal.models.regression import build_regression, regression_priors
+from paircal.models.priors.prior import Prior
+from paircal.models.priors.pymc_priors import prior_quantile
+from paircal.models.priors.reference import DEFAULT_PRIOR
+from paircal.models.priors.specs import SD_NAMES
+from paircal.models.regression import regression_model, regression_priors
 from paircal.models.sampling.arviz_groups import stack
-from paircal.models.sampling.joint_fit import sample_joint
-from paircal.models.sampling.outcomes import Outcomes
-from paircal.models.sampling.pymc_priors import prior_quantile
-from paircal.models.sampling.regression_fit import sample_regression, sampled_first_level
 from paircal.models.sampling.sampler import Fit
 from paircal.models.sampling.sampler_settings import Diagnostics, SamplerSettings
-from paircal.models.sampling.two_level_fit import sample_two_level, sampled_model
-from paircal.models.sampling.user_fit import build_user_model, sample_user_model
 from paircal.models.support.arrays import Floats
 from paircal.models.support.arviz_versions import from_groups
+from paircal.models.support.estimate import Estimate
 from paircal.models.support.mentions import mention
 from paircal.models.trial.scales import DIFFERENCE, Scale
 from paircal.models.trial.trial import Trial
+from paircal.models.two_level import two_level_model
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.exact_methods import (
     Pooled,
-    note_narrow_prior,
+    borrowing,
     posterior_if_any,
 )
 from paircal.pipelines.analysis.findings import (
@@ -45,6 +47,7 @@ from paircal.pipelines.analysis.findings import (
     NamedPosterior,
     UsedPriors,
 )
+from paircal.pipelines.analysis.prior_checks import note_conflicts, note_narrow_prior
 from paircal.pipelines.analysis.probabilities import probabilities, share_above
 from paircal.pipelines.analysis.sampled.fit_findings import (
     describe_fit,
@@ -72,12 +75,12 @@ def bayes_regression(analysis: Analysis, settings: Settings) -> Pooled:
     builders: list[Callable[[], Any]] = []
     for number, trial in enumerate(analysis.fitted_trials()):
         outcomes = Outcomes(trial)
-        arguments = outcomes, sign, settings.model_prior
+        priors = regression_priors(outcomes, settings.model_prior or {})
+        arguments = outcomes, sign, priors
         with progress_bar(_label(analysis, "regression", number), settings.progress) as watcher:
             fits.append(sample_regression(*arguments, _seeded(settings, number), watcher))
-        builders.append(partial(build_regression, *arguments, sufficient_statistics=True))
+        builders.append(partial(regression_model, *arguments))
         sets.append(_first_level(fits[-1], estimators[number], trial))
-    priors = regression_priors(outcomes, settings.model_prior)
     regression, differences = _mixed(fits), pool_differences(sets)
     estimate, found = _two_level(
         differences, analysis.name, "bayes_regression", [regression.diagnostics], settings
@@ -109,14 +112,17 @@ def joint(analysis: Analysis, settings: Settings) -> Pooled:
     builders: list[Callable[[], Any]] = []
     for number, trial in enumerate(analysis.fitted_trials()):
         outcomes = Outcomes(trial)
-        arguments = outcomes, estimand, settings.effect_prior, settings.model_prior
+        priors = joint_priors(outcomes, estimand, settings.model_prior or {})
+        arguments = outcomes, estimand, priors, settings.effect_prior
         with progress_bar(_label(analysis, "joint", number), settings.progress) as watcher:
             fits.append(sample_joint(*arguments, _seeded(settings, number), watcher))
-        builders.append(partial(build_joint, *arguments, sufficient_statistics=True))
-    priors = joint_priors(outcomes, estimand, settings.model_prior)
+        builders.append(partial(joint_model, *arguments))
     on_effect = f"; effect={settings.effect_prior}" if settings.effect_prior else ""
     fit = _mixed(fits).labelled(priors=_listing(priors) + on_effect, scale=_working(estimand.scale))
-    found: list[Finding] = [UsedPriors(tuple(priors)), *_note_conflicts(fit, priors, analysis.name)]
+    found: list[Finding] = [
+        UsedPriors(tuple(priors)),
+        *_note_tight_priors(fit, priors, analysis.name),
+    ]
     if settings.prior != DEFAULT_PRIOR:
         message = (
             "joint has sds of its own, with weak priors, in place of τ, so "
@@ -161,7 +167,7 @@ def _note_joint_differs(analysis: Analysis, effect: Floats) -> Iterator[Finding]
     )
 
 
-def _note_conflicts(fit: Fit, priors: dict[str, ModelPrior], analysis: str) -> Iterator[Finding]:
+def _note_tight_priors(fit: Fit, priors: dict[str, Prior], analysis: str) -> Iterator[Finding]:
     """Caution where the data push an sd into its prior's upper tail."""
     for name in filter(priors.__contains__, SD_NAMES):
         median, limit = np.median(fit.draws(name), axis=0).max(), prior_quantile(priors[name], 0.95)
@@ -175,15 +181,21 @@ def _note_conflicts(fit: Fit, priors: dict[str, ModelPrior], analysis: str) -> I
 
 def check_user_models(analyses: list[Analysis], settings: Settings) -> None:
     """Refuse a model that cannot give an estimate, before anything is sampled."""
-    for name, function in (settings.models or {}).items():
+    for name in settings.models or {}:
         for analysis in analyses:
-            build_user_model(name, function, analysis.estimator.differences, settings.sampler)
+            _build_user_model(name, analysis, settings)
+
+
+def _build_user_model(name: str, analysis: Analysis, settings: Settings) -> Any:
+    first, function = analysis.estimator.differences, (settings.models or {})[name]
+    clusters = len(analysis.trials[0].assignment) if analysis.trials else 2 * len(first.values)
+    return build_user_model(name, function, first, clusters, settings.sampler)
 
 
 def user_model(name: str, analysis: Analysis, settings: Settings) -> Pooled:
     """A model of the first level that the user wrote."""
-    first, function = analysis.estimator.differences, (settings.models or {})[name]
-    build = partial(build_user_model, name, function, first, settings.sampler)
+    first = analysis.estimator.differences
+    build = partial(_build_user_model, name, analysis, settings)
     with progress_bar(f"Sampling {analysis.name} {name}", settings.progress) as watcher:
         fit = sample_user_model(build(), first, settings.sampler_settings, watcher)
     fit = fit.labelled(priors="the model's own", scale=_working(settings.estimand.two_level_scale))
@@ -192,7 +204,9 @@ def user_model(name: str, analysis: Analysis, settings: Settings) -> Pooled:
         message = f"In {analysis.name} {name}, some draws of the effect are not finite."
         return Estimate(), [Kind.no_posterior.note(message)]
     found = list(describe_fit(fit, analysis.name, name, settings.level, [build]))
-    found.append(probabilities(analysis.name, name, share_above(effect), settings))
+    # The run's prior on the effect does not reach this model.
+    own = replace(settings, effect_prior=None)
+    found.append(probabilities(analysis.name, name, share_above(effect), own))
     if first.moderator_names:
         message = (
             f"The adjusted estimate of {name} is adjusted only if that model uses its argument's "
@@ -207,8 +221,8 @@ def _working(scale: Scale) -> str:
     return f"log {scale.name}" if scale.is_ratio else scale.name
 
 
-def _listing(priors: dict[str, ModelPrior]) -> str:
-    return "; ".join(map(str, priors.values()))
+def _listing(priors: dict[str, Prior]) -> str:
+    return "; ".join(f"{name}={prior}" for name, prior in priors.items())
 
 
 def _label(analysis: Analysis, model: str, number: int) -> str:
@@ -246,7 +260,7 @@ def fit_two_level(
         second_level=f"student-t:{second.nu:g}" if second.nu else "normal",
         scale=_working(settings.estimand.two_level_scale),
     )
-    return fit, partial(sampled_model, first, second)
+    return fit, partial(two_level_model, first, second)
 
 
 def _two_level(
@@ -263,6 +277,8 @@ def _two_level(
     # bayes has the posterior of bayes_exact, and so shares its note.
     methods = f"the {analysis} Bayesian methods" if method == "bayes" else method
     found += note_narrow_prior(methods, differences, exact, settings)
+    if method == "bayes" and not second.nu:
+        found += borrowing(analysis, exact, settings)
     if nu := second.nu:
         message = (
             f"The sampled two-level methods have a Student-t second level with {nu:g} df, whose "
@@ -273,6 +289,9 @@ def _two_level(
     fit = Fit(fit.groups, Diagnostics.worst([fit.diagnostics, *earlier]))
     effect = fit.draws("effect")
     found.append(probabilities(analysis, method, share_above(effect), settings))
+    # The quadrature is of a normal second level, whose τ is not that of a Student-t one.
+    tau = float(np.median(fit.draws("tau"))) if nu else exact.tau_median
+    found += note_conflicts(methods, differences, tau, settings)
     if isinstance(exact, NumericalPosterior) and not second.nu:
         found += _note_missed_mode(fit, exact, f"{analysis} {method}")
     estimate = exact.with_own_moments(

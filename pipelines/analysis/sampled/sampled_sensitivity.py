@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from paircal.models.fits.power_scaling import diagnosis, power_scaling
 from paircal.models.pooling.posterior import Posterior, sampled_estimate
 from paircal.models.pooling.second_level import SecondLevel
-from paircal.models.sampling.power_scaling import diagnosis, power_scaling
 from paircal.models.sampling.sampler import Fit
 from paircal.pipelines.analysis.findings import Finding
 from paircal.pipelines.analysis.probabilities import share_above

@@ -7,6 +7,7 @@ from paircal.models.trial.scales import SCALES
 from paircal.pipelines.analysis.findings import Finding
 from paircal.pipelines.results.content import Conclusion
 from paircal.pipelines.results.numbers import Rounding, chance, percent
+from paircal.pipelines.results.phrases import ONE_SIDED_PRIOR
 from paircal.pipelines.results.tables import Effect, UnderPrior, Variation
 from paircal.pipelines.spec.analysis_options import Settings
 from paircal.pipelines.wording import counted, listed
@@ -79,6 +80,8 @@ def on_priors(
     sentences = [
         f"The probability that the {scale.title.lower()} is {side} {null:g} is {_range(likelier)}."
     ]
+    if settings.effect_prior and settings.effect_prior.is_one_sided:
+        sentences.append(ONE_SIDED_PRIOR)
     if threshold is not None:
         side = "below" if threshold < null else "above"
         chances = _range([each.probability_beyond for each in priors])

@@ -6,13 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from paircal.models.effect_priors import EffectPrior
 from paircal.models.pooling.differences import FirstLevel
 from paircal.models.pooling.exact import exact_posterior
 from paircal.models.pooling.sceptics import default_priors, opposed_priors, rounded, tipping_point
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.pooling.variants import dependent_on_se, slope_on_se
-from paircal.models.priors import Prior
+from paircal.models.priors.prior import Prior
 from paircal.models.support.errors import InputError
 from paircal.pipelines.analysis.bayesian_limits import why_no_bayes_in
 from paircal.pipelines.analysis.exact_methods import posterior_if_any
@@ -40,22 +39,25 @@ def priors_to_try(differences: FirstLevel, settings: Settings, asked: Variations
     return list(asked.prior or dict.fromkeys([settings.prior, *default_priors(differences)]))
 
 
-def sweep_priors(sweep: Sweep, priors: list[Prior]) -> Iterator[Finding]:
-    """The effect under each prior on τ, by quadrature: draws could put an interval either side."""
+def sweep_priors(
+    sweep: Sweep, priors: list[Prior], sampled: Sequence[Prior] = ()
+) -> Iterator[Finding]:
+    """The effect under each prior on τ, by quadrature: draws could put an interval either side.
+
+    Those that are `sampled` also have their draws kept.
+    """
     for prior in priors:
         second = replace(sweep.second, prior=prior)
         exact, notes = posterior_if_any(sweep.differences, second)
         yield from notes
-        if exact and sweep.settings.sampling:
+        if exact and prior in sampled:
             from paircal.pipelines.analysis.sampled.sampled_sensitivity import sample_prior
 
             yield from sample_prior(sweep, second)
         yield UnderPrior(analysis=sweep.analysis, prior=str(prior), **vars(sweep.summary(exact)))
 
 
-def vary(
-    prepared: Prepared, priors: list[Prior], effect_priors: Sequence[EffectPrior | None]
-) -> list[Finding]:
+def vary(prepared: Prepared, priors: list[Prior], asked: Variations) -> list[Finding]:
     """The sensitivity tables of the primary analysis, and what they come to."""
     analysis, settings = prepared.primary, prepared.settings
     second, estimator = SecondLevel(priors[0], settings.effect_prior), analysis.estimator
@@ -63,7 +65,7 @@ def vary(
     found: list[Finding] = []
     tipping = None
     if not why_no_bayes_in(analysis):
-        tipping, found = _vary_priors(sweep, priors, effect_priors)
+        tipping, found = _vary_priors(sweep, priors, asked)
     leaving_out = LeavingOut(prepared, sweep)
     found += leaving_out.findings()
     found = on_outcome_scale(found, settings.estimand.two_level_scale, estimator.most)
@@ -72,12 +74,13 @@ def vary(
 
 
 def _vary_priors(
-    sweep: Sweep, priors: list[Prior], effect_priors: Sequence[EffectPrior | None]
+    sweep: Sweep, priors: list[Prior], asked: Variations
 ) -> tuple[float | None, list[Finding]]:
     """The sceptic's tipping point, and the lines for other priors and second levels."""
     second, settings = sweep.second, sweep.settings
-    found = list(sweep_priors(sweep, priors))
-    for prior in effect_priors if len(effect_priors) > 1 else ():
+    sampled = (asked.prior or priors[:1]) if settings.sampling else ()
+    found = list(sweep_priors(sweep, priors, sampled))
+    for prior in asked.effect_prior if len(asked.effect_prior) > 1 else ():
         found += sweep.vary(
             "effect_prior", _label(prior, sweep), replace(second, effect_prior=prior)
         )
@@ -98,7 +101,7 @@ def _vary_priors(
     return tipping, found
 
 
-def _label(prior: EffectPrior | None, sweep: Sweep) -> str:
+def _label(prior: Prior | None, sweep: Sweep) -> str:
     if prior and sweep.settings.estimand.two_level_scale.is_ratio:
         return f"{prior} ({as_ratios(prior)})"
     return str(prior or "flat")

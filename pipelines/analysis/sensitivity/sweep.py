@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from paircal.models.estimators.estimate import Estimate
 from paircal.models.pooling.differences import FirstLevel
 from paircal.models.pooling.marginal import Variant, marginal_likelihood
 from paircal.models.pooling.posterior import Posterior
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.support.errors import InputError
+from paircal.models.support.estimate import Estimate
 from paircal.pipelines.analysis.exact_methods import posterior_if_any
 from paircal.pipelines.analysis.findings import Finding
 from paircal.pipelines.analysis.probabilities import Above, beyond_threshold

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from paircal.models.estimators.estimate import critical_value
 from paircal.models.support.errors import InputError
+from paircal.models.support.estimate import critical_value
 from paircal.models.support.mentions import mention
 from paircal.models.trial.scales import SCALES, Scale
 from paircal.pipelines.output.display import extremes
@@ -108,7 +108,9 @@ def draw_forest(
         heights = [places[entry.method] + _METHOD_ROWS * offset for entry in own]
         _draw(ax, [(e.estimate, e.lower, e.upper) for e in own], heights, name)
         if name in drawn:
-            ax.plot([], [], markersize=5, label=name, **MARKS[name])
+            # `pool` names its one analysis "pooled", which a pair's own difference is not.
+            shown = "observed" if name == "pooled" else name
+            ax.plot([], [], markersize=5, label=shown, **MARKS[name])
     if pairs and methods:
         ax.axhline(first - 1.1, color="black", linewidth=0.5, linestyle=":")
     named = {method: f"{wording[method]}\n({method})" for method in methods}

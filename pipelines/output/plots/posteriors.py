@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from paircal.models.support.arrays import Floats
 from paircal.pipelines.output.plots.style import (
     BLUE,
+    GREY,
     PALE,
     WIDTH,
     Canvas,
@@ -65,6 +66,9 @@ def draw_posterior(
         return finish(ax, 2)
     if threshold is not None:
         ax.axvline(threshold, color="black", linestyle=":", label=f"threshold, {threshold:g}")
+    if rope := content.run.options.get("rope"):
+        name = f"too small to matter, {rope[0]:g} to {rope[1]:g}"
+        ax.axvspan(*rope, facecolor="none", edgecolor=GREY, hatch="//", linewidth=0, label=name)
     if x[0] < scale.no_effect < x[-1]:
         zero_line(ax, scale.no_effect)
     if ratios:

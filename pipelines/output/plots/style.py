@@ -85,8 +85,14 @@ def log_axis(ax: Axes, which: str = "x") -> None:
     ax.update_datalim([(1, 1)], updatex=across, updatey=not across)
     ax.autoscale_view(scalex=across, scaley=not across)
     low, high = axis.get_view_interval()
-    decades = LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5))
-    axis.set_major_locator(decades if high > 6 * low else MaxNLocator(7, steps=[1, 2, 5, 10]))
+    if high > 1000 * low:
+        axis.set_major_locator(LogLocator())
+    elif high > 15 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    elif high > 3 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
+    else:
+        axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 2.5, 5, 10], min_n_ticks=4))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())
 

@@ -16,6 +16,8 @@ from paircal.models.support.arrays import Floats
 
 _ENGINE = "h5netcdf"
 _LEAST_COMPRESSED = 250_000
+# The file does not keep the resolution that its dates had when they were hashed.
+_DATE_UNITS = ("ns", "us", "ms", "s")
 
 
 @dataclass
@@ -78,7 +80,9 @@ def read(path: Path, result_hash: str) -> list[Arrays] | None:
             node.path: _widened(node.to_dataset().load().drop_encoding()) for node in tree.subtree
         }
         seal = dict(tree.attrs)
-    if _digest(seal["index"], nodes) != seal["arrays_sha256"]:
+    if not any(
+        _digest(seal["index"], nodes, unit) == seal["arrays_sha256"] for unit in _DATE_UNITS
+    ):
         raise ValueError("its numbers are not those that were saved")
     return [
         Arrays(
@@ -142,12 +146,14 @@ def _as_differences(data: xr.Dataset) -> FirstLevel:
     return found.moderated(data["moderators"].to_numpy(), labels("cluster_covariate"))
 
 
-def _digest(index: str, nodes: Mapping[str, xr.Dataset]) -> str:
+def _digest(index: str, nodes: Mapping[str, xr.Dataset], date_unit: str = "ns") -> str:
     digest = hashlib.sha256(index.encode())
     for place in sorted(nodes):
         for name in sorted(map(str, nodes[place].variables)):
             values = nodes[place][name].to_numpy()
             digest.update(f"{place}/{name}".encode())
+            if values.dtype.kind == "M":
+                values = values.astype(f"datetime64[{date_unit}]")
             if values.dtype.kind in "OUT":
                 digest.update(json.dumps(values.tolist()).encode())
             else:

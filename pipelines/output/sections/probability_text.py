@@ -2,9 +2,9 @@
 
 from paircal.pipelines.output.display import Cells
 from paircal.pipelines.results.content import Content
-from paircal.pipelines.results.numbers import ABSENT, chance_words, significant
+from paircal.pipelines.results.numbers import ABSENT, chance_words, percent, significant
 from paircal.pipelines.results.phrases import contrast_words, scale_name
-from paircal.pipelines.results.tables import Effect, Probabilities
+from paircal.pipelines.results.tables import Effect, MixtureWeight, Probabilities, TauInterval
 from paircal.pipelines.wording import listed
 
 # Past this, either way, a Bayes factor's digits mean nothing.
@@ -28,7 +28,7 @@ def _chances(content: Content, entry: Probabilities) -> list[str]:
     values = {name: vars(entry)[name] for name in _events(content)}
     if _below_is_likelier(content):
         values["above_null"] = 1 - entry.above_null
-    return list(map(chance_words, values.values()))
+    return [chance_words(value, content.tables.was_sampled(entry)) for value in values.values()]
 
 
 def _events(content: Content) -> dict[str, str]:
@@ -72,6 +72,8 @@ def probability_sentences(content: Content) -> str:
     parts = [f"that {_effect(content)} is {event} is {chance}"]
     parts += [f"that it is {event}, {chance}" for event, chance in others]
     text = f"By {row.method}, the probability {'; '.join(parts)}."
+    if entry.one_sided_prior:
+        text += f" {_one_sided(content, entry)}"
     if row.caution:
         text += " The caution on that method applies here too."
     if (factor := _factor(entry, content)) is None:
@@ -80,10 +82,44 @@ def probability_sentences(content: Content) -> str:
     if factor < 1:
         likelier, other = other, likelier
     times = _factor_text(max(factor, 1 / max(factor, 1e-300)))
+    times = "about" if times == "1" else f"{times} times"
     return (
-        f"{text} The data are {times} times as likely under {likelier} as under {other}. This "
+        f"{text} The data are {times} as likely under {likelier} as under {other}. This "
         "Bayes factor depends on the prior's width: a wide enough prior always favours no effect."
     )
+
+
+def _one_sided(content: Content, entry: Probabilities) -> str:
+    side = "above" if entry.above_null > 0.5 else "below"
+    null = content.two_level_scale.no_effect
+    return f"The prior allows only effects {side} {null:g}, and so forces that probability."
+
+
+def tau_sentence(content: Content) -> str:
+    """τ's interval, by the method whose probabilities are given."""
+    answer = _answer(content)
+    by_row = {(each.analysis, each.method): each for each in content.tables[TauInterval]}
+    entry = by_row.get((answer[0].analysis, answer[0].method)) if answer else None
+    # A user's model may hold τ fixed.
+    if entry is None or entry.lower == entry.upper:
+        return ""
+    log = " on the log scale" if content.two_level_scale.is_ratio else ""
+    median, lower, upper = (significant(e, 2) for e in (entry.median, entry.lower, entry.upper))
+    return (
+        f"The median of τ, {content.design.scheme.tau}{log}, is {median} "
+        f"({percent(content.estimand.level)} interval {lower} to {upper})."
+    )
+
+
+def mixture_cells(content: Content, every_analysis: bool) -> Cells:
+    """How much weight the data left to each component of the prior on the effect."""
+    rows = [
+        [entry.analysis, entry.component, chance_words(entry.prior), chance_words(entry.posterior)]
+        for entry in content.tables[MixtureWeight]
+        if every_analysis or entry.analysis == content.primary.analysis
+    ]
+    header = ["analysis", "component", "prior", "posterior"]
+    return Cells("Weights in the prior on the effect", header, rows, 2)
 
 
 def probability_cells(content: Content, every_analysis: bool) -> Cells:
@@ -101,6 +137,8 @@ def probability_cells(content: Content, every_analysis: bool) -> Cells:
     for entry in entries:
         factor = [_factor_text(_factor(entry, content))] if with_factor else []
         rows.append([entry.analysis, entry.method, *_chances(content, entry), *factor])
+    if forced := next((entry for entry in entries if entry.one_sided_prior), None):
+        footer = f"{_one_sided(content, forced)} {footer}".strip()
     return Cells(f"Probability that {_effect(content)} is", header, rows, 2, footer)
 
 

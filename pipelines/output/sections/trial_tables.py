@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from paircal.models.estimators.estimate import finite
+from paircal.models.support.estimate import finite
 from paircal.models.trial.assignment import ARMS
 from paircal.models.trial.scales import SCALES
 from paircal.pipelines.output.display import Cells

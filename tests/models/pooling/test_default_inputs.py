@@ -20,13 +20,12 @@ from support import (
 )
 
 import paircal
-from paircal.models.effect_priors import parse_effect_prior
 from paircal.models.pooling.exact import exact_posterior
 from paircal.models.pooling.marginal import marginal_likelihood
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.pooling.shrinkage import shrunken_differences
 from paircal.models.pooling.unequal_arms import RHO
-from paircal.models.priors import parse_prior
+from paircal.models.priors.specs import parse_effect_prior, parse_prior
 
 
 @pytest.mark.parametrize("effect_prior", ["flat", "normal:0,0.5", "cauchy:0,0.5"])

@@ -8,11 +8,11 @@ from scipy import stats
 from support import make_differences
 
 import paircal
-from paircal.models.effect_priors import EffectPrior, parse_effect_prior
 from paircal.models.pooling.exact import bayes_factor, exact_posterior
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.pooling.shrinkage import shrunken_differences
-from paircal.models.priors import parse_prior
+from paircal.models.priors.prior import normal
+from paircal.models.priors.specs import parse_effect_prior, parse_prior
 
 GIVEN = make_differences()
 HALF_NORMAL = parse_prior("half-normal:1")
@@ -62,7 +62,7 @@ def test_the_posterior_and_bayes_factor_are_those_of_a_dense_grid(spec, density)
 @pytest.mark.parametrize("prior", ["uniform-shrinkage", "half-normal:0.1"])
 def test_a_mixture_of_one_normal_with_itself_is_that_normal(mean, sd, prior):
     both = second(f"0.3*normal:{mean},{sd} + 0.7*normal:{mean},{sd}", parse_prior(prior))
-    one = replace(both, effect_prior=EffectPrior.normal(mean, sd))
+    one = replace(both, effect_prior=normal(mean, sd))
     found, expected = exact_posterior(GIVEN, both), exact_posterior(GIVEN, one)
     close = {"abs": 1e-5 * expected.sd}
     assert (found.mean, found.sd) == pytest.approx((expected.mean, expected.sd), **close)

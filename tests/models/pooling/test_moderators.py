@@ -8,14 +8,14 @@ import pytest
 from scipy import stats
 from support import REFERENCE
 
-from paircal.models.effect_priors import EffectPrior
 from paircal.models.pooling import likelihood
 from paircal.models.pooling.differences import PairDifferences
 from paircal.models.pooling.exact import exact_posterior
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.pooling.shrinkage import shrunken_differences
 from paircal.models.pooling.variants import dependent_on_se, without_pair
-from paircal.models.priors import parse_prior
+from paircal.models.priors.prior import normal
+from paircal.models.priors.specs import parse_prior
 from paircal.models.support.errors import InputError
 from paircal.pipelines.output.saving import netcdf
 
@@ -71,7 +71,7 @@ def test_precise_differences_under_jeffreys_prior_give_least_squares(pairs):
 
 def test_with_tau_known_the_pairs_are_a_normal_update():
     known = parse_prior("log-normal:0,0.0001")
-    found = exact_posterior(CORRELATED, SecondLevel(known, EffectPrior.normal(-1, 0.8)))
+    found = exact_posterior(CORRELATED, SecondLevel(known, normal(-1, 0.8)))
     # The joint precision of δ, the effect and γ.
     link = np.column_stack([np.eye(12), -X])
     precision, first = link.T @ link, np.linalg.inv(CORRELATED.matrix)

@@ -4,7 +4,6 @@ from scipy import stats
 from scipy.integrate import quad
 from support import make_differences
 
-from paircal.models.effect_priors import EffectPrior
 from paircal.models.pooling.differences import PairDifferences
 from paircal.models.pooling.exact import exact_posterior, prior_grid
 from paircal.models.pooling.quadrature import ImproperError
@@ -12,7 +11,8 @@ from paircal.models.pooling.sceptics import tipping_point
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.pooling.shrinkage import shrunken_differences
 from paircal.models.pooling.variants import dependent_on_se, without_pair
-from paircal.models.priors import custom_prior, parse_prior
+from paircal.models.priors.prior import normal
+from paircal.models.priors.specs import custom_prior, parse_prior
 
 VALUES = np.array([0.3, 2.9, -1.2, 4.4, 1.0, 2.2, 1.7])
 
@@ -74,7 +74,7 @@ def test_a_prior_of_your_own_can_have_bounded_support():
 
 
 def test_with_tau_known_the_effect_and_pairs_are_a_normal_update():
-    given, belief = make_differences(), EffectPrior.normal(-1, 0.8)
+    given, belief = make_differences(), normal(-1, 0.8)
     found = posterior(given, "log-normal:0,0.0001", belief)
     prior = np.eye(7) + 0.8**2
     gain = np.linalg.inv(prior + given.matrix)
@@ -109,7 +109,7 @@ def test_a_mean_that_depends_on_the_se_removes_the_bias_of_weighting():
 def test_the_tipping_point_brings_the_interval_to_zero(sign):
     given = PairDifferences(tuple("abcdefg"), sign * (VALUES + 1), np.ones(7))
     sd = tipping_point(given, SecondLevel(), 0.95)
-    interval = posterior(given, effect_prior=EffectPrior.normal(0, sd)).interval(0.95)
+    interval = posterior(given, effect_prior=normal(0, sd)).interval(0.95)
     assert interval[sign < 0] == pytest.approx(0, abs=1e-7)
 
 

@@ -20,14 +20,14 @@ import xarray as xr
 from support import ROLES, make_differences, make_trial, newest_only, row
 
 import paircal
+from paircal.models.fits.two_level_fit import sample_two_level
 from paircal.models.pooling.exact import exact_posterior
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.sampling.arviz_groups import Along, coarsened, dataset
 from paircal.models.sampling.convergence import convergence
-from paircal.models.sampling.pytensor_state import using_pytensor
 from paircal.models.sampling.sampler_settings import SamplerSettings
-from paircal.models.sampling.two_level_fit import sample_two_level
 from paircal.models.support.arviz_versions import az, to_groups
+from paircal.models.support.pytensor_state import using_pytensor
 
 pytestmark = pytest.mark.sampling
 posix = pytest.mark.skipif(os.name != "posix", reason="signals and home folders differ")
@@ -98,9 +98,9 @@ def test_pymcs_own_sampler_gives_the_same_posterior_and_says_who_sampled():
 
 @pytest.mark.quick
 def test_a_sampler_that_is_not_installed_is_named(monkeypatch):
-    monkeypatch.setitem(sys.modules, "blackjax", None)
-    with pytest.raises(paircal.InputError, match="Run: pip install blackjax"):
-        paircal.pool([1, 2, 4], se=[1, 1, 1], sampler="blackjax")
+    monkeypatch.setitem(sys.modules, "numpyro", None)
+    with pytest.raises(paircal.InputError, match="Run: pip install numpyro"):
+        paircal.pool([1, 2, 4], se=[1, 1, 1], sampler="numpyro")
 
 
 @pytest.mark.one_stack

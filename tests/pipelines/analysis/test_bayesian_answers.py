@@ -52,7 +52,8 @@ def test_reversing_the_contrast_inverts_the_ratio_and_mirrors_the_probabilities(
     for method in ("reml", "bayes_exact"):
         assert row(one, method)["lower"] == pytest.approx(1 / row(other, method)["upper"])
     mirrored = other.probabilities.assign(above_null=lambda table: 1 - table["above_null"])
-    np.testing.assert_allclose(one.probabilities.iloc[:, 2:], mirrored.iloc[:, 2:], rtol=1e-6)
+    columns = ["above_null", "beyond_threshold", "within_rope", "bayes_factor"]
+    np.testing.assert_allclose(one.probabilities[columns], mirrored[columns], rtol=1e-6)
 
 
 def test_a_ratio_ignores_the_units_and_identical_imputations():

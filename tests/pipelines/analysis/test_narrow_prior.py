@@ -50,7 +50,7 @@ def test_it_starts_where_taus_median_passes_twice_the_sampling_error():
 
 @pytest.mark.parametrize("options", [{}, {"level": 0.9, "effect_prior": "normal:0,2"}])
 def test_it_gives_the_interval_under_jeffreys(options):
-    limits = re.search(r"is (\S+) to (\S+)\.$", note(pool(5, 6, **options), "narrow_prior"))
+    limits = re.search(r"interval (\S+) to (\S+)\)\.$", note(pool(5, 6, **options), "narrow_prior"))
     wider = row(pool(5, 6, prior="jeffreys", **options), "bayes_exact")
     assert list(map(float, limits.groups())) == pytest.approx(
         [wider["lower"], wider["upper"]], abs=0.05

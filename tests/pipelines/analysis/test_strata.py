@@ -12,7 +12,7 @@ import paircal
 from paircal.models.pooling import cluster_estimates
 from paircal.models.pooling.exact import exact_posterior
 from paircal.models.pooling.second_level import SecondLevel
-from paircal.models.priors import parse_prior
+from paircal.models.priors.specs import parse_prior
 from paircal.pipelines.account import exhibits
 from paircal.pipelines.analysis import pooling
 

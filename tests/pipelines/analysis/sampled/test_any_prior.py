@@ -14,13 +14,14 @@ from support import (
     make_differences,
     make_strata,
     make_trial,
+    methods_paragraph,
     newest_only,
     note,
     row,
 )
 
 import paircal
-from paircal.models.effect_priors import parse_effect_prior
+from paircal.models.priors.specs import parse_effect_prior
 from paircal.models.sampling.sampler import Fit
 from paircal.pipelines.analysis.sampled import sampled_methods
 
@@ -153,7 +154,7 @@ def test_joint_can_be_primary_and_is_drawn_beside_the_two_level_model(tmp_path):
         " ".join(each.text for each in docx.Document(file).paragraphs),
     ):
         assert "log risk ratio in that model, however, had the prior normal:0.4,0.02" in text
-        assert "except for cluster_sd=HalfNormal(" in text
+        assert "except for cluster_sd=HalfNormal(loc=0, sigma=1)" in text
         assert "seed 2014" in text
         # Without covariates there is no slope, so its prior was not used.
         assert "slope=" not in text
@@ -164,3 +165,58 @@ def test_joint_can_be_primary_and_is_drawn_beside_the_two_level_model(tmp_path):
 def test_joint_refuses_a_bounded_prior_on_the_effect(trial):
     with pytest.raises(paircal.InputError, match="cannot take a bounded prior"):
         analyze(trial, effect_prior=pm.HalfNormal.dist(1), **BOTH | {"methods": "joint"})
+
+
+def exact_mean(**priors):
+    return row(pool(**priors, sampling=False, methods="bayes_exact"), "bayes_exact")["estimate"]
+
+
+@pytest.mark.usefixtures("uncompiled")
+@pytest.mark.parametrize("width", [1e-3, 1e-6])
+def test_a_narrow_spike_counts_for_its_weight(width):
+    """The posterior is a mixture of the components' own, weighted by their Bayes factors."""
+    parts = [
+        pool(effect_prior=f"normal:{each}", sampling=False, methods="bayes_exact")
+        for each in (f"0,{width}", "2,3")
+    ]
+    weights = np.array([0.2, 0.8]) * [each.probabilities["bayes_factor"].item() for each in parts]
+    expected = np.average([row(each, "bayes_exact")["estimate"] for each in parts], weights=weights)
+    spike = pm.NormalMixture.dist([0.2, 0.8], mu=[0, 2], sigma=[width, 3])
+    assert exact_mean(effect_prior=spike) == pytest.approx(expected, rel=1e-4)
+    # No spec can name this one, so its spike must be found from its draws.
+    shifted = pm.NormalMixture.dist([0.2, 0.8], mu=[-1, 1], sigma=[width, 3]) + 1
+    assert exact_mean(effect_prior=shifted) == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.usefixtures("uncompiled")
+def test_a_spike_in_the_prior_on_tau_is_integrated_or_refused():
+    def with_spike(width):
+        parts = [pm.LogNormal.dist(1, width), pm.LogNormal.dist(0, 1)]
+        spike = pm.Mixture.dist([0.999, 0.001], parts)
+        return pool(prior=spike, sampling=False, methods="bayes_exact")
+
+    assert row(with_spike(0.01), "bayes_exact")["tau2"] == pytest.approx(np.exp(2), rel=0.05)
+    with pytest.raises(paircal.InputError, match="too narrow to integrate"):
+        with_spike(0.0005)
+
+
+@pytest.mark.usefixtures("uncompiled")
+@pytest.mark.parametrize(
+    ("distribution", "name"),
+    [
+        (lambda: pm.Gamma.dist(2, 4), "Gamma(alpha=2, scale=0.25)"),
+        (lambda: pm.Normal.dist(1, 2), "Normal(mu=1, sigma=2) cut at 0"),
+        (lambda: 4 * pm.Beta.dist(2, 3), "mul(4, Beta(alpha=2, beta=3))"),
+    ],
+)
+def test_the_methods_give_a_distributions_parameters(distribution, name):
+    result = pool(prior=distribution(), sampling=False, methods="bayes_exact")
+    assert name in methods_paragraph(result)
+
+
+@pytest.mark.one_stack
+def test_a_sampled_headline_has_no_digit_that_another_seed_would_change():
+    result = pool(primary="bayes", draws=250)
+    decimals = len(re.search(r"estimated as -?\d\.(\d*) \(95%", result.headline)[1])
+    assert 10.0**-decimals >= result.primary.mcse > 10.0 ** -(decimals + 1)
+    assert re.search(r"was (over )?\d\d%\.$", result.headline)

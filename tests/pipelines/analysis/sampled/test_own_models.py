@@ -1,12 +1,16 @@
 """Users' own models, and the model behind each posterior."""
 
+import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
+import xarray as xr
+from scipy import stats
 from support import analyze, make_differences, make_trial, note, row
 
 import paircal
-from paircal.models.support.arviz_versions import to_groups
+from paircal.models.support.arviz_versions import az, to_groups
 
 pytestmark = pytest.mark.sampling
 GIVEN = make_differences()
@@ -28,7 +32,7 @@ def pool(**options):
 
 @pytest.fixture(scope="module")
 def own():
-    priors = {"prior": "half-normal:2", "effect_prior": "normal:0,5"}
+    priors = {"prior": "half-normal:2", "effect_prior": "normal:0,5", "as_published": True}
     return pool(models={"restated": restated}, methods="bayes_exact,bayes", **priors)
 
 
@@ -94,6 +98,72 @@ def test_student_t_changes_the_sampled_row_alone():
     assert row(result, "bayes")["estimate"] < row(result, "bayes_exact")["estimate"] - 2
     assert "3 df" in note(result, "student_t")
     assert "StudentT" in result.model("pooled/bayes").str_repr()
+
+
+def test_its_leave_one_out_score_is_that_of_the_same_built_in_model(own):
+    fits = {name: own.posteriors[f"pooled/{name}"] for name in ("restated", "bayes")}
+    ranked = az.compare(fits)
+    assert set(ranked.index) == set(fits)
+    assert abs(ranked["elpd_diff"]).max() < 0.3
+    assert az.loo(fits["restated"], pointwise=True).pareto_k.max() < 0.7
+
+
+@pytest.mark.one_stack
+def test_its_priors_can_be_power_scaled(own):
+    fit = own.posteriors["pooled/restated"]
+    assert set(fit["log_prior"].data_vars) == {"effect", "tau"}
+    scaled = az.psense_summary(fit, var_names="effect").loc["effect"]
+    assert scaled["prior"] < 0.05 < scaled["likelihood"]
+
+
+@pytest.mark.one_stack
+def test_independent_pairs_with_a_constant_tau_have_their_normal_densities(tmp_path):
+    def fixed(first):
+        with pm.Model(coords={"pair": first.pairs}) as model:
+            tau = pm.Deterministic("tau", pm.math.constant(1.0))
+            true = pm.Normal("true", pm.Normal("effect", 0, 5), tau, dims="pair")
+            pm.Normal("seen", true, first.variances**0.5, observed=first.values, dims="pair")
+        return model
+
+    result = pool(models={"fixed": fixed}, methods="mean")
+    fit = result.posteriors["pooled/fixed"]
+    effect = fit["posterior"]["effect"].to_numpy()[..., None]
+    exact = stats.norm.logpdf(GIVEN.values, effect, (GIVEN.variances + 1) ** 0.5)
+    gaps = fit["log_likelihood"]["difference"].to_numpy() - exact
+    assert np.abs(gaps.mean(axis=(0, 1))).max() < 0.1
+    assert paircal.load(result.save(tmp_path)) == result
+    plt.close(paircal.plot_posterior(result))
+
+
+@pytest.mark.one_stack
+def test_a_models_labels_are_saved_whatever_their_type(tmp_path):
+    days = pd.date_range("2020-01-01", periods=2)
+    coords = {"day": days.as_unit("s"), "hour": days.as_unit("us"), "flag": [False, True]}
+    coords |= {"zoned": days.tz_localize("UTC"), "date": days.date, "gap": days - days[0]}
+
+    def dated(first):
+        with pm.Model(coords=coords) as model:
+            for dim in coords:
+                pm.Normal(f"by_{dim}", dims=dim)
+            pm.Normal("seen", pm.Normal("effect"), observed=first.values)
+        return model
+
+    result = pool(models={"dated": dated}, methods="mean")
+    saved = paircal.load(result.save(tmp_path)).posteriors["pooled/dated"]["posterior"]
+    xr.testing.assert_equal(saved, result.posteriors["pooled/dated"]["posterior"])
+    assert list(saved["day"].to_index()) == list(days)
+    assert list(saved["date"]) == ["2020-01-01", "2020-01-02"]
+
+
+@pytest.mark.quick
+def test_a_model_of_the_participants_outcomes_is_refused(trial):
+    def by_participant(first):
+        with pm.Model() as model:
+            pm.Normal("y", pm.Normal("effect") * trial["arm"].to_numpy(), observed=trial["y"])
+        return model
+
+    with pytest.raises(paircal.InputError, match=r"the trial has 14 clusters.*joint_model"):
+        analyze(trial, models={"mine": by_participant}, sampling=True)
 
 
 def vector_effect(first):

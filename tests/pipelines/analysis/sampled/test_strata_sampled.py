@@ -6,8 +6,8 @@ from scipy.stats import multivariate_normal, norm
 from support import analyze, make_strata, row
 
 import paircal
+from paircal.models.building.outcomes import Outcomes
 from paircal.models.calibration.standardising import calibrate
-from paircal.models.sampling.outcomes import Outcomes
 from paircal.models.support.arviz_versions import az
 from paircal.pipelines.analysis.prepared_run import prepare_rows
 

@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 from support import ROLES, analyze, make_trial, row
 
 import paircal
+from paircal.pipelines.output.plots.style import log_axis
 
 OF_OTHER_THINGS = ("plot_pairs", "plot_power", "plot_prior_scales", "plot_survival")
 PLOTS = [n for n in paircal.__all__ if n.startswith("plot_") and n not in OF_OTHER_THINGS]
@@ -161,3 +162,26 @@ def test_the_forest_has_the_pairs_own_differences_whatever_the_weights(scale):
     )
     drawn = paircal.plot_forest(result).axes[0].lines[0].get_xdata()
     np.testing.assert_allclose(drawn, result.pairs.query("analysis == 'crude'")["difference"])
+
+
+def test_a_pairs_own_difference_is_not_called_pooled():
+    result = paircal.pool([1, 3, 2], se=[1, 2, 1], sampling=False)
+    legend = drawn(paircal.plot_forest, result, shrunken=True).get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == ["observed", "shrunken"]
+
+
+def test_the_range_that_is_too_small_to_matter_is_drawn():
+    result = paircal.pool([1, 3, 2], se=[1, 2, 1], rope=(-0.5, 1), sampling=False)
+    (band,) = drawn(paircal.plot_posterior, result).patches
+    assert (band.get_x(), band.get_width()) == (-0.5, 1.5)
+    assert band.get_label() == "too small to matter, -0.5 to 1"
+
+
+@pytest.mark.parametrize("lowest", [0.02, 0.11, 0.3, 0.6, 0.97])
+@pytest.mark.parametrize("highest", [1.01, 1.9, 4.5, 40])
+def test_a_ratios_axis_has_at_least_three_ticks(lowest, highest):
+    ax = Figure().add_subplot()
+    ax.plot([lowest, highest], [0, 1])
+    log_axis(ax)
+    left, right = ax.get_xlim()
+    assert 3 <= sum(left <= tick <= right for tick in ax.get_xticks()) <= 12

@@ -3,9 +3,9 @@
 import numpy as np
 from arviz_stats.base import array_stats
 
+from paircal.models.fits.two_level_draws import expected_values
 from paircal.models.pooling.differences import FirstLevel
 from paircal.models.sampling.sampler import Fit
-from paircal.models.sampling.two_level_fit import expected_values
 from paircal.models.support.arrays import Floats
 
 THRESHOLD = 0.05
@@ -48,7 +48,9 @@ def _sensitivity(draws: Floats, log_density: Floats) -> float:
 
 
 def diagnosis(prior: float, likelihood: float) -> str | None:
-    """What a pair of sensitivities suggests, if anything."""
+    """What a pair of sensitivities suggests, if anything, in ArviZ's words."""
     if prior < THRESHOLD:
         return None
-    return "prior and data both matter" if likelihood >= THRESHOLD else "the prior dominates"
+    if likelihood >= THRESHOLD:
+        return "potential prior-data conflict"
+    return "potential strong prior / weak likelihood"

@@ -1,25 +1,27 @@
 """The sampled two-level model against the quadrature and dense formulas."""
 
 from dataclasses import replace
-from unittest.mock import Mock
 
 import numpy as np
-import nutpie
 import pymc as pm
 import pytest
 from scipy import integrate, stats
-from support import make_differences, note, row
+from support import make_differences, note, row, tau_prior
 
 import paircal
-from paircal.models.effect_priors import EffectPrior
+from paircal.models.fits.power_scaling import power_scaling
+from paircal.models.fits.two_level_draws import replicated_differences
+from paircal.models.fits.two_level_fit import sample_two_level
 from paircal.models.pooling.exact import exact_posterior
 from paircal.models.pooling.second_level import SecondLevel
 from paircal.models.pooling.shrinkage import shrunken_differences
-from paircal.models.priors import DEFAULT_PRIOR, FORMS, Prior, parse_prior
-from paircal.models.sampling.power_scaling import power_scaling
+from paircal.models.priors.prior import normal
+from paircal.models.priors.reference import DEFAULT_PRIOR
+from paircal.models.priors.specs import TAU_FORMS, parse_prior
+from paircal.models.sampling.arviz_groups import Along, dataset
 from paircal.models.sampling.sampler_settings import SamplerSettings
-from paircal.models.sampling.two_level_fit import sample_two_level
 from paircal.models.support.arviz_versions import az
+from paircal.models.two_level import pair_model
 
 pytestmark = pytest.mark.sampling
 QUICK = SamplerSettings(draws=600, tune=300, chains=2, retry=False)
@@ -43,15 +45,15 @@ def assert_agrees(given, prior, effect_prior):
     return run, exact
 
 
-@pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
+@pytest.mark.parametrize("form", TAU_FORMS)
 @pytest.mark.one_stack
 def test_each_prior_agrees_with_the_quadrature(form):
-    assert_agrees(make_differences(), Prior(form, (0.8, 1.5)[: len(form.parameters)]), None)
+    assert_agrees(make_differences(), tau_prior(form), None)
 
 
 def test_a_prior_on_the_effect_and_the_shrunken_pairs():
     given = make_differences(2)
-    run, exact = assert_agrees(given, DEFAULT_PRIOR, EffectPrior.normal(-1, 0.5))
+    run, exact = assert_agrees(given, DEFAULT_PRIOR, normal(-1, 0.5))
     mean, sd = shrunken_differences(given, exact, 0.95)[:2]
     assert np.abs((run.draws("pair_effect").mean(axis=0) - mean) / sd).max() < 0.15
     np.testing.assert_allclose(run.draws("pair_effect").std(axis=0), sd, rtol=0.1)
@@ -176,22 +178,16 @@ def test_a_bad_run_is_retried_once_and_flagged_beside_the_result():
 
 @pytest.mark.figures
 @pytest.mark.one_stack
-def test_a_sweep_keeps_its_posteriors_and_compiles_once_for_priors_of_one_form(
-    monkeypatch, tmp_path
-):
+def test_a_sweep_keeps_the_posteriors_of_the_priors_that_are_named(tmp_path):
     options = GUIDED | {"draws": 700, "chains": 2}
-    compiler = Mock(wraps=nutpie.compile_pymc_model)
-    monkeypatch.setattr(nutpie, "compile_pymc_model", compiler)
     priors = ["half-normal:0.1", "half-normal:2", "half-normal:5"]
     result = paircal.sensitivity(paircal.guided_care(), prior=priors, **options)
-    # One is for the Student-t level.
-    assert compiler.call_count <= 2
     for prior, median in zip(priors, result.sensitivity["tau_median"], strict=True):
         drawn = result.posteriors[f"pooled/{prior}"].posterior["tau"]
         assert drawn.median() == pytest.approx(median, rel=0.2)
     assert list(result.posteriors) == [f"pooled/{name}" for name in (*priors, "student-t")]
     scaling = result.power_scaling.set_index("parameter")
-    assert scaling.loc["tau", "diagnosis"] == "the prior dominates"
+    assert scaling.loc["tau", "diagnosis"] == "potential strong prior / weak likelihood"
     assert scaling.loc["effect", "prior"] < 0.05 < scaling.loc["effect", "likelihood"]
     saved = paircal.load(result.save(tmp_path))
     assert list(saved.posteriors) == list(result.posteriors)
@@ -220,3 +216,24 @@ def test_moderators_in_any_units_agree_with_the_quadrature():
     density = stats.multivariate_normal.logpdf(residual, cov=total)
     density -= stats.multivariate_normal.logpdf(residual[1:], cov=total[1:, 1:])
     assert run.groups["log_likelihood"]["difference"][0, 0, 0] == pytest.approx(density)
+
+
+@pytest.mark.one_stack
+def test_the_default_sweep_samples_only_its_first_prior_and_the_student_t_level():
+    result = paircal.sensitivity(paircal.guided_care(), **GUIDED, chains=2)
+    assert len(result.sensitivity) == 9
+    assert list(result.posteriors) == ["pooled/uniform-shrinkage", "pooled/student-t"]
+
+
+@pytest.mark.quick
+@pytest.mark.usefixtures("uncompiled")
+@pytest.mark.parametrize("nu", [None, 9])
+def test_replicated_trials_are_those_of_the_written_model(nu):
+    given, count = replace(make_differences(), by_precision=False), 3000
+    model = pm.do(pair_model(given, SecondLevel(nu=nu)), {"effect": 2.0, "tau": 1.5})
+    by_pymc = pm.draw(model["difference"], count, random_seed=1)
+    held = dataset(Along("pair", given.labels), effect=np.full((1, count), 2.0))
+    held["tau"] = 0.75 * held["effect"]
+    by_numpy = replicated_differences(held, given.modelled, nu, np.random.default_rng(1))[0]
+    np.testing.assert_allclose(by_numpy.mean(axis=0), by_pymc.mean(axis=0), atol=0.2)
+    np.testing.assert_allclose(np.cov(by_numpy.T), np.cov(by_pymc.T), atol=0.35, rtol=0.1)

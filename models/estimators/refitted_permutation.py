@@ -3,7 +3,7 @@
 import numpy as np
 
 from paircal.models.estimators.jackknife import StratumArmMeans
-from paircal.models.pooling.mean_permutation import flip_terms
+from paircal.models.estimators.mean_permutation import flip_terms
 from paircal.models.pooling.sign_flips import Flips
 from paircal.models.support.arrays import Floats
 from paircal.models.trial.estimand import Estimand

@@ -9,7 +9,6 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 
 from paircal.models.calibration.glm import solve
@@ -24,8 +23,6 @@ SLOPE_SD = 2.5
 INTERCEPT_SD = 2.5
 # A cluster's own dispersion counts as much as the trial's once it has this many outcomes.
 _DISPERSION_PRIOR_ROWS = 20
-# Weak priors allow counts beyond what a generator can draw.
-_MOST_EVENTS = 1e15
 
 
 @dataclass(frozen=True)
@@ -121,7 +118,9 @@ class Outcomes:
     @property
     def coords(self) -> dict[str, Any]:
         """The models' named dimensions."""
-        coords = {self.trial.assignment.scheme.group: self.trial.strata, "arm": ARMS}
+        assignment = self.trial.assignment
+        coords = {assignment.scheme.group: assignment.strata, "arm": ARMS}
+        coords["cluster"] = assignment.names
         if self.trial.columns:
             coords["covariate"] = self.trial.columns
         return coords
@@ -245,24 +244,6 @@ class Outcomes:
         """The covariates, measured from their pair's mix."""
         trial = self.trial
         return np.asarray(trial.covariates - trial.by_stratum.spread(self.pair_centres))
-
-
-def add_counts(mean: Any, dispersion: Floats, **options: Any) -> Any:
-    """Add `outcomes` as Poisson counts, or as quasi-Poisson ones if they have a dispersion."""
-    mean = pt.minimum(mean, _MOST_EVENTS)
-    if (dispersion == 1).all() and (options["observed"] % 1 == 0).all():
-        return pm.Poisson("outcomes", mean, **options)
-
-    # Dividing by the dispersion keeps the Poisson fit's estimates and widens their spread to
-    # match the data's, as the robust covariance does. No distribution has quite this density.
-    def logp(count: Any, mean: Any, dispersion: Any) -> Any:
-        return (count * pt.log(mean) - mean - pt.gammaln(count + 1)) / dispersion
-
-    def random(mean: Floats, dispersion: Floats, rng: np.random.Generator, size: Any) -> Floats:
-        return dispersion * rng.poisson(np.minimum(mean / dispersion, _MOST_EVENTS), size)
-
-    parts = {"logp": logp, "random": random, "class_name": "QuasiPoisson"}
-    return pm.CustomDist("outcomes", mean, dispersion, **parts, **options)
 
 
 def _group_sums(values: Any, groups: GroupIndex) -> Any:

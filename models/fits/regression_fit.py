@@ -1,14 +1,14 @@
 """Sampling the calibration regression, and the first level that its posterior gives."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from paircal.models.model_priors import ModelPrior
+from paircal.models.building.outcomes import Outcomes
 from paircal.models.pooling.differences import FirstLevel, PairDifferences
-from paircal.models.regression import build_regression
-from paircal.models.sampling.outcomes import Outcomes
+from paircal.models.priors.prior import Prior
+from paircal.models.regression import regression_model
 from paircal.models.sampling.sampler import Fit, Watcher, sample
 from paircal.models.sampling.sampler_settings import SamplerSettings
 from paircal.models.support.arrays import Floats
@@ -20,12 +20,12 @@ _TARGET_ACCEPT = 0.8
 def sample_regression(
     outcomes: Outcomes,
     sign: int,
-    priors: Iterable[ModelPrior],
+    priors: Mapping[str, Prior],
     settings: SamplerSettings,
     watcher: Watcher | None = None,
 ) -> Fit:
     """Sample the regression. The fit holds nothing by participant."""
-    model = build_regression(outcomes, sign, priors, sufficient_statistics=True)
+    model = regression_model(outcomes, sign, priors, sufficient_statistics=True)
     settings = replace(settings, target_accept=settings.target_accept or _TARGET_ACCEPT)
     # In the model every cluster meets every row of its stratum, which is slow for large strata.
     fit = sample(model, settings, watcher, skip=["calibrated_mean"])

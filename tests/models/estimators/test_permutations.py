@@ -5,7 +5,8 @@ import pytest
 from scipy.stats import binom, permutation_test
 from support import make_differences
 
-from paircal.models.pooling import mean_permutation, ml_permutation
+from paircal.models.estimators import mean_permutation
+from paircal.models.pooling import ml_permutation
 from paircal.models.pooling.differences import PairDifferences
 from paircal.models.pooling.likelihood import maximum_likelihood
 from paircal.models.pooling.sign_flips import Flips

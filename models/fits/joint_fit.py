@@ -1,18 +1,17 @@
 """Sampling `joint`, with predictions and log-likelihoods for clusters, never participants."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pymc as pm
 import xarray as xr
 
-from paircal.models.effect_priors import EffectPrior
-from paircal.models.joint import HALVES, build_joint, joint_priors, log_sizes
-from paircal.models.model_priors import ModelPrior
+from paircal.models.building.outcomes import Outcomes
+from paircal.models.joint import HALVES, joint_model, log_sizes
 from paircal.models.pooling.cluster_estimates import differences_from_other_arm
+from paircal.models.priors.prior import Prior
 from paircal.models.sampling.arviz_groups import Along, dataset, observed
-from paircal.models.sampling.outcomes import Outcomes
 from paircal.models.sampling.predictive import draw_prior, predict
 from paircal.models.sampling.sampler import Fit, Watcher, sample
 from paircal.models.sampling.sampler_settings import SamplerSettings
@@ -59,12 +58,12 @@ class SharedDraws:
 def sample_joint(
     outcomes: Outcomes,
     estimand: Estimand,
-    effect_prior: EffectPrior | None,
-    priors: Iterable[ModelPrior],
+    priors: Mapping[str, Prior],
+    effect_prior: Prior | None,
     settings: SamplerSettings,
     watcher: Watcher | None = None,
 ) -> Fit:
-    """Sample the model, then add its predictive groups and pointwise log-likelihood."""
+    """Sample the model, then add its predictive groups and its log densities."""
     trial, assignment = outcomes.trial, outcomes.trial.assignment
     along = Along(
         assignment.scheme.unit, trial.strata if assignment.scheme.paired else assignment.names
@@ -76,10 +75,10 @@ def sample_joint(
         treated = assignment.arm.astype(float)
         return estimand.sign * differences_from_other_arm(assignment.by_stratum, treated, means)
 
-    model = build_joint(outcomes, estimand, effect_prior, priors, sufficient_statistics=True)
+    model = joint_model(outcomes, estimand, priors, effect_prior, sufficient_statistics=True)
     fit = sample(model, settings, watcher)
     generator = np.random.default_rng([settings.seed, 2])
-    names = list(joint_priors(outcomes, estimand, priors))
+    names = list(priors)
     prior = draw_prior(model, [*names, "outcomes"], _PRIOR_DRAWS, generator)
     imagined = _cluster_means(outcomes, prior["outcomes"].to_numpy())
     means, new_levels = _replicate(model, outcomes, fit.posterior[names], generator)
@@ -106,10 +105,30 @@ def sample_joint(
         posterior=dataset(along, new_pair=np.concatenate(new_pair).reshape(like.shape[:2])),
         posterior_predictive=replicated.set_coords("difference"),
         log_likelihood=by_cluster(np.concatenate(pointwise), like),
+        log_prior=_log_priors(fit.posterior, estimand, priors, effect_prior),
         observed_data=seen,
         prior_predictive=dataset(along, difference=differences(imagined)),
         prior=prior[names],
     )
+
+
+def _log_priors(
+    posterior: xr.Dataset, estimand: Estimand, priors: Mapping[str, Prior], on_effect: Prior | None
+) -> xr.Dataset:
+    """Those of the named priors. The pairs' and clusters' own effects are part of the model."""
+    found = xr.Dataset(
+        {name: xr.apply_ufunc(prior.log_density, posterior[name]) for name, prior in priors.items()}
+    )
+    if on_effect is None:
+        return found
+    # It takes the place of the prior on the arms' gap, or on the intervention's level.
+    if "arm_gap" in found:
+        found = found.drop_vars("arm_gap")
+    else:
+        found["arm_level"] = found["arm_level"].where(found["arm"] == ARMS[0], 0)
+    means = posterior["arm_mean"].to_numpy()
+    effect = estimand.differences(estimand.two_level_scale.working(means))
+    return found.assign(effect=(("chain", "draw"), on_effect.log_density(effect)))
 
 
 def _replicate(

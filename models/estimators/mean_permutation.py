@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq
 
-from paircal.models.estimators.estimate import critical_value, finite
 from paircal.models.estimators.jackknife import StratumArmMeans
 from paircal.models.pooling.sign_flips import Flips
 from paircal.models.support.arrays import Floats
+from paircal.models.support.estimate import critical_value, finite
 from paircal.models.trial.estimand import Estimand
 
 EXACT_LIMIT = 40

@@ -21,9 +21,9 @@ from support import (
 )
 
 import paircal
+from paircal.models.building.outcomes import Outcomes
 from paircal.models.calibration.glm import fit_regression
-from paircal.models.sampling import joint_fit
-from paircal.models.sampling.outcomes import Outcomes
+from paircal.models.fits import joint_fit
 from paircal.models.sampling.sampler import Fit
 from paircal.models.sampling.sampler_settings import Diagnostics
 from paircal.models.support.arviz_versions import az, to_groups
@@ -114,7 +114,7 @@ def assert_joint_agrees(result, analysis, pairs):
     assert joint["se"] == pytest.approx(mean["se"], rel=0.3)
     assert joint["caution"] is None
     loo = az.loo(result.posteriors[f"{analysis}/joint"], pointwise=True)
-    assert loo.pareto_k.shape == (pairs, 2)
+    assert loo.pareto_k.shape == (2 * pairs,)
     assert result.predictive_checks.query("stage == 'posterior'")["p_value"].min() > 0.01
 
 
@@ -242,15 +242,16 @@ def test_joint_holds_0_as_the_mean_does_where_clusters_differ_hugely():
 
 @pytest.mark.one_stack
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize(
-    ("design", "panels"), [({"pair": None, "unmatched": True}, {}), ({}, {"cols": ["arm"]})]
-)
-def test_arviz_checks_joint_by_cluster(design, panels):
+@pytest.mark.parametrize("design", [{"pair": None, "unmatched": True}, {}])
+def test_arviz_checks_joint_by_cluster_and_scales_its_priors(design):
     result = analyze(make_trial(7, 10), **design, covariates=None, methods="joint", **SAMPLED)
     joint = result.posteriors["crude/joint"]
     pit = az.loo_pit(joint)["outcomes"]
     assert pit.size == 20
     assert 0.3 < pit.mean() < 0.7
-    figure = az.plot_loo_interval(joint, backend="matplotlib", **panels).viz["figure"].item()
-    assert sum(ax.has_data() for ax in figure.axes) == 1 + len(panels)
+    figure = az.plot_loo_interval(joint, backend="matplotlib").viz["figure"].item()
+    assert sum(ax.has_data() for ax in figure.axes) == 1
     plt.close(figure)
+    assert {"cluster"} == set(joint["posterior"]["intercept"].dims) - {"chain", "draw"}
+    scaled = az.psense_summary(joint, var_names="effect").loc["effect"]
+    assert scaled["prior"] < 0.05 < scaled["likelihood"]

@@ -1,0 +1,1 @@
+"""The parts that the PyMC models are built from."""

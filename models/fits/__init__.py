@@ -1,0 +1,1 @@
+"""Each PyMC model sampled, with the ArviZ groups that follow from its draws."""
