@@ -8,6 +8,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
+from pymc.printing import str_for_dist
 from pytensor.graph import ancestors
 from pytensor.tensor.random.op import RandomVariable
 
@@ -77,7 +78,7 @@ def describe(variable: Any) -> str:
     op, inputs = variable.owner.op, _inputs(variable)
     if not is_random(variable):
         return f"{str(op).lower()}({', '.join(map(describe, inputs))})"
-    family = pm.printing.str_for_dist(variable, include_params=False)
+    family = str_for_dist(variable, include_params=False)
     if isinstance(op, pm.Mixture):
         return f"{family}(w={', '.join(map(describe, inputs))})"
     if names := _parameter_names(op):
