@@ -69,6 +69,8 @@ def draw_ranks(draws: xr.Dataset, ax: Any, colour: str) -> None:
             plot_collection=collection,
             method="envelope",
             envelope_prob=0.99,
+            # This is the band for one sample. That for several spans everything if there are two.
+            stats={"ecdf_pit": {"n_chains": 1}},
             visuals={"ecdf_lines": {"color": colour, "linewidth": 1}, "remove_axis": False},
         )
     ax.set(ylabel="Each chain's ECDF − uniform", xlabel="Rank among all draws, as a share")

@@ -14,6 +14,7 @@ from paircal.pipelines.output.plots.style import (
     canvas,
     finish,
     label,
+    series_name,
     working_label,
     zero_line,
 )
@@ -106,7 +107,9 @@ def draw_dependence(content: Content, ax: Canvas) -> Figure:
     ax = canvas(ax, 3.6)
     for name, each, check in zip(names, shown, content.tables[Dependence], strict=True):
         values, se = each.differences, np.nan_to_num(each.variances) ** 0.5
-        legend = name if check.r_squared is None else f"{name}, R² {check.r_squared:.2f}"
+        legend = series_name(name)
+        if check.r_squared is not None:
+            legend += f", R² {check.r_squared:.2f}"
         size = float(np.clip(45 / len(se) ** 0.5, 2.5, 6))
         ax.plot(values, se, linestyle="", markersize=size, label=legend, alpha=0.8, **MARKS[name])
         if check.r_squared is not None:

@@ -25,6 +25,7 @@ from paircal.pipelines.output.plots.style import (
     finish,
     label,
     log_axis,
+    series_name,
     zero_line,
 )
 from paircal.pipelines.output.sections.pair_values import shown_scale, shown_values
@@ -108,9 +109,7 @@ def draw_forest(
         heights = [places[entry.method] + _METHOD_ROWS * offset for entry in own]
         _draw(ax, [(e.estimate, e.lower, e.upper) for e in own], heights, name)
         if name in drawn:
-            # `pool` names its one analysis "pooled", which a pair's own difference is not.
-            shown = "observed" if name == "pooled" else name
-            ax.plot([], [], markersize=5, label=shown, **MARKS[name])
+            ax.plot([], [], markersize=5, label=series_name(name), **MARKS[name])
     if pairs and methods:
         ax.axhline(first - 1.1, color="black", linewidth=0.5, linestyle=":")
     named = {method: f"{wording[method]}\n({method})" for method in methods}

@@ -109,3 +109,8 @@ def choose(name: str | None, among: list[str], what: str) -> str:
         wanted = what if name is None else f"{what} '{name}'"
         raise InputError(f"This result has no {wanted}. It has: {listed(among, 30) or 'none'}.")
     return name or among[-1]
+
+
+def series_name(analysis: str) -> str:
+    """For a legend. `pool` names its one analysis "pooled", which a pair's own value is not."""
+    return "observed" if analysis == "pooled" else analysis

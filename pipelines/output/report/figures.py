@@ -52,7 +52,7 @@ CAPTIONS = {
     "tau": "The spread between {units} in the two-level model.",
     "sensitivity": "The two-level model's effect under each variation.",
     "prior_scales": "The two-level model's effect as each of its priors is widened.",
-    "ranks": "Ranks of the effect's draws. Chains that have mixed look alike, apart from chance.",
+    "ranks": "Ranks of the effect's draws. Chains that have mixed look alike, within any band.",
     "tau_ranks": "Ranks of τ's draws.",
     "predictive": "The ordered {differences} beside those of trials replicated from the "
     "posterior. Points far outside the band show a poor fit.",

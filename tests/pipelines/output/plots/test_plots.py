@@ -168,6 +168,7 @@ def test_a_pairs_own_difference_is_not_called_pooled():
     result = paircal.pool([1, 3, 2], se=[1, 2, 1], sampling=False)
     legend = drawn(paircal.plot_forest, result, shrunken=True).get_legend()
     assert [text.get_text() for text in legend.get_texts()] == ["observed", "shrunken"]
+    assert "pooled" not in drawn(paircal.plot_dependence, result).get_legend_handles_labels()[1][0]
 
 
 def test_the_range_that_is_too_small_to_matter_is_drawn():
@@ -185,3 +186,11 @@ def test_a_ratios_axis_has_at_least_three_ticks(lowest, highest):
     log_axis(ax)
     left, right = ax.get_xlim()
     assert 3 <= sum(left <= tick <= right for tick in ax.get_xticks()) <= 12
+
+
+@pytest.mark.one_stack
+def test_the_rank_plot_has_a_narrow_envelope_and_no_p_value(sampled):
+    ax = drawn(paircal.plot_ranks, sampled)
+    (envelope,) = ax.collections
+    assert 0.01 < np.abs(envelope.get_paths()[0].vertices[:, 1]).max() < 0.6
+    assert not ax.texts
