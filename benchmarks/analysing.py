@@ -3,15 +3,18 @@
 import logging
 import resource
 import sys
+import tempfile
 import tracemalloc
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
 from multiprocessing import get_context
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from measuring import Figure, duration, same_answer, timed
 
 import paircal
@@ -67,6 +70,10 @@ _UNMATCHED = {"pair": None, "unmatched": True}
 def _peak_bytes(family: str, design: dict[str, Any]) -> int:
     trial, options = synthetic(500, 1_000_000, 20, family)
     paircal.analyze(trial, **options | design)
+    return _peak_so_far()
+
+
+def _peak_so_far() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
         1 if sys.platform == "darwin" else 1024
     )
@@ -93,6 +100,30 @@ def a_million_rows() -> Iterator[Figure]:
         data = trial.memory_usage().sum() / 1e9
         work, theirs = "The same, the whole process's peak memory", f"the data frame: {data:.2f} GB"
         yield Figure(work, f"{peak:.2f} GB", theirs, f"{peak / data:.1f}×", "1.5 GB", peak <= 1.5)
+
+
+def _from_file(file: Path, options: dict[str, Any]) -> tuple[float, int]:
+    seconds, _ = timed(partial(paircal.analyze, file, **options), 3)
+    return seconds, _peak_so_far()
+
+
+def a_million_rows_of_text() -> Iterator[Figure]:
+    """From a CSV file, against reading it with pandas and analysing that frame."""
+    trial, options = synthetic(500, 1_000_000, 3)
+    with tempfile.TemporaryDirectory() as folder:
+        trial.round(4).to_csv(file := Path(folder) / "synthetic.csv", index=False)
+        peer, theirs = timed(lambda: paircal.analyze(pd.read_csv(file), **options), 3)
+        same_answer(
+            paircal.analyze(file, **options).primary.estimate, theirs.primary.estimate, 1e-12
+        )
+        with ProcessPoolExecutor(1, get_context("forkserver")) as fresh:
+            seconds, peak = fresh.submit(_from_file, file, options).result()
+        work = f"`analyze`, a CSV file of {file.stat().st_size / 1e6:.0f} MB, 1 million rows, 3 covariates"
+    ours, others = (
+        f"{duration(seconds)}, {peak / 1e6:.0f} MB",
+        f"by `pandas.read_csv`: {duration(peer)}",
+    )
+    yield Figure(work, ours, others, f"{seconds / peer:.2f}× the time", "700 MB", peak < 7e8)
 
 
 def usual_regression() -> Iterator[Figure]:

@@ -13,6 +13,7 @@ BENCHMARKS = [
     pooling.one_prior,
     analysing.one_small_trial,
     analysing.a_million_rows,
+    analysing.a_million_rows_of_text,
     analysing.usual_regression,
     analysing.one_stratum,
     analysing.unequal_arms,

@@ -8,3 +8,5 @@ MAX_ROWS = 20_000_000
 MAX_DESIGN_COLUMNS = 500
 MAX_DESIGN_CELLS = 500_000_000
 MAX_FILE_BYTES = 8 * 1024**3
+# Reading text takes about five times its size in memory.
+MAX_TEXT_BYTES = 2 * 1024**3

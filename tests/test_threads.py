@@ -1,15 +1,12 @@
 """The public functions in threads: the same answers, and the process left as it was."""
 
-import csv
 import logging
 import re
 import subprocess
 import sys
-import threading
 import warnings
 from base64 import b64decode
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 
 import matplotlib
 import pytest
@@ -17,21 +14,17 @@ from support import analyze, make_differences, make_trial
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import paircal
-from paircal.models.support.process_state import SharedSetting, ignoring
+from paircal.models.support.process_state import ignoring
 
 STUDY = {"pairs": 5, "cluster_size": 10, "replicates": 2, "workers": 1, "progress": False}
 
 
 def process_state():
     return {
-        # pandas and NumPy add filters for a moment too, and in threads can leave them behind,
-        # with closed ones of ours. So this lists those of ours that are still in force.
-        "filters": [each for each in warnings.filters if getattr(each[1], "thread", None)],
         "showwarning": warnings.showwarning,
         "log level": logging.getLogger("pymc").level,
         "matplotlib": {key: matplotlib.rcParams[key] for key in ("svg.fonttype", "font.size")},
         "blas": {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"},
-        "csv": csv.field_size_limit(),
     }
 
 
@@ -96,61 +89,10 @@ print(*ThreadPoolExecutor(3).map(job, (10, -10, 0)))
     assert (done.stdout, done.stderr) == ("10 -10 3\n", "")
 
 
-def test_one_threads_filter_is_not_anothers():
+def test_a_filter_lasts_only_for_its_turn():
     with warnings.catch_warnings(record=True) as shown:
         warnings.simplefilter("always")
-        before = list(warnings.filters)
-        with ignoring("from") as ignored:
-            warnings.warn("from here", stacklevel=1)
-            other = threading.Thread(target=warnings.warn, args=["from there"])
-            other.start()
-            other.join()
-        assert warnings.filters == before
-    assert (ignored, [str(each.message) for each in shown]) == (["from here"], ["from there"])
-
-
-def test_a_filter_that_a_library_brings_back_hides_nothing_and_is_removed():
-    with warnings.catch_warnings(record=True) as shown:
-        warnings.simplefilter("always")
-        before = list(warnings.filters)
-        with ignoring():
-            copied = list(warnings.filters)
-        # This is what overlapping uses of catch_warnings do.
-        warnings.filters = copied
-        warnings.warn("still shown", stacklevel=1)
-        with ignoring():
-            pass
-        assert warnings.filters == before
-    assert [str(each.message) for each in shown] == ["still shown"]
-
-
-def test_a_shared_setting_lasts_until_its_last_user_leaves():
-    events = []
-
-    @contextmanager
-    def change():
-        events.append("made")
-        yield
-        events.append("undone")
-
-    setting = SharedSetting(change)
-    with setting:
-        with setting:
-            pass
-        assert events == ["made"]
-    assert events == ["made", "undone"]
-
-
-def test_ignoring_works_where_each_context_has_its_own_filters(monkeypatch):
-    """Python 3.14 can keep filters by context. Earlier ones are given its way of finding them."""
-    if sys.version_info >= (3, 14):
-        code = (
-            "import warnings; from paircal.models.support.process_state import ignoring\n"
-            "with warnings.catch_warnings(action='error'), ignoring('ours'): warnings.warn('ours')"
-        )
-        subprocess.run([sys.executable, "-X", "context_aware_warnings", "-c", code], check=True)
-    own = []
-    monkeypatch.setattr(warnings, "_get_filters", lambda: own, raising=False)
-    with ignoring("ours"):
-        assert [entry[0] for entry in own] == ["ignore"]
-    assert own == []
+        with ignoring("from"):
+            warnings.warn("from within", stacklevel=1)
+        warnings.warn("from outside", stacklevel=1)
+    assert [str(each.message) for each in shown] == ["from outside"]

@@ -15,7 +15,7 @@ from paircal.models.estimators.fixed_effects import fit_fixed_effects
 from paircal.models.support.arrays import Floats
 from paircal.models.support.errors import InputError
 from paircal.models.support.estimate import Estimate, wald
-from paircal.models.support.process_state import ignoring, keeping_filters
+from paircal.models.support.process_state import ignoring, taking_turns
 from paircal.models.trial.assignment import Assignment
 from paircal.models.trial.families import FAMILIES
 from paircal.models.trial.group_index import GroupIndex
@@ -109,7 +109,7 @@ def load_failure(name: str) -> str | None:
         return None
     library = module.partition(".")[0]
     try:
-        with keeping_filters():
+        with taking_turns():
             import_module(module)
     # A compiled library that lacks one of the system's raises OSError, or an error of its own.
     except Exception as error:

@@ -4,8 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from paircal.models.support.caches import importing
-from paircal.models.support.process_state import ignoring
+from paircal.models.support.process_state import ignoring, importing
 
 with importing():
     import arviz as az

@@ -8,16 +8,15 @@ from typing import Any
 import pymc as pm
 import pytensor
 
-from paircal.models.support.process_state import ignoring, lasting_lock
+from paircal.models.support.process_state import ignoring
 
 # For a graph that runs only a few times, on whole arrays: compiling would take longer than NumPy.
 UNCOMPILED = "FAST_COMPILE"
-_LOCK = lasting_lock()
 
 
 @contextmanager
 def using_pytensor() -> Iterator[None]:
-    """Hold the PyTensor lock, in double precision and without PyMC's running commentary.
+    """Take a turn at PyTensor, in double precision and without PyMC's running commentary.
 
     Numba's fast math is off. It lets the compiler reorder sums, and code from the cache then
     rounds differently from code that has just been compiled. NUTS magnifies that, so one seed
@@ -25,7 +24,6 @@ def using_pytensor() -> Iterator[None]:
     """
     logger = logging.getLogger("pymc")
     with (
-        _LOCK,
         ignoring("PyTensor could not link to a BLAS"),
         pytensor.config.change_flags(floatX="float64", numba__fastmath=False),
     ):

@@ -52,7 +52,7 @@ def describe(study: Study, primary: Analysis, settings: Settings) -> tuple[Desig
     named = bool(study.columns.cluster)
     every = [*data_set.covariates, *study.described]
     found += [PrivateColumn(each.name) for each in every if shows_people(each, data_set.trial)]
-    small = small_clusters(data_set.trial, data_set.rows, study.cohorts[0], named)
+    small = small_clusters(data_set.trial, data_set.rows, study.cohort, named)
     if small or any(note.code == Kind.identifiable_clusters.name for note in study.notes):
         design = replace(design, small_clusters=True)
         found.append(_note_small_clusters(small, design, settings))
@@ -69,7 +69,7 @@ def _note_small_clusters(count: int, design: Design, settings: Settings) -> Note
 
 
 def _design(study: Study, primary: Analysis, clusterings: list[Clustering], level: float) -> Design:
-    data_set, columns, table = study.sets[0], study.columns, study.sources.table
+    data_set, columns, table = study.sets[0], study.columns, study.table
     trial, covariates = data_set.trial, [covariate.name for covariate in data_set.covariates]
     checks = np.mean([[*each.icc(level), *each.matching()] for each in clusterings], axis=0)
     icc, icc_lower, icc_upper, matching, true_matching, gain = map(finite, checks)
@@ -79,10 +79,10 @@ def _design(study: Study, primary: Analysis, clusterings: list[Clustering], leve
     named += filter(
         None, [columns.exposure, columns.received, columns.follow_up, columns.row_weights]
     )
-    named += [term.text for term in study.sources.terms if term.plain]
+    named += [term.text for term in study.terms if term.plain]
     in_use = [term.text for term in study.formula_terms if used.issuperset(term.columns)]
-    of_file = {name: label for name in named if (label := table.variable_label(name))}
-    arms = {"control": study.sources.arms.control, "intervention": study.sources.arms.intervention}
+    of_file = {name: label for name in named if (label := table.details[name].description)}
+    arms = {"control": study.arms.control, "intervention": study.arms.intervention}
     of_arms = study.labels.values.get(columns.arm, {})
     return Design(
         pairs=len(trial.strata),
@@ -93,8 +93,8 @@ def _design(study: Study, primary: Analysis, clusterings: list[Clustering], leve
         outcome=columns.outcome,
         family=columns.family,
         exposure=columns.exposure,
-        control=study.sources.arms.control,
-        intervention=study.sources.arms.intervention,
+        control=study.arms.control,
+        intervention=study.arms.intervention,
         covariates=covariates,
         imputations=len(study.sets) if columns.imputation else None,
         cluster_counts=trial.counts_by_cluster,
@@ -114,7 +114,7 @@ def _design(study: Study, primary: Analysis, clusterings: list[Clustering], leve
         follow_up=columns.follow_up,
         horizon=columns.horizon,
         restricted_mean=columns.restricted_mean,
-        selection=study.sources.selection or None,
+        selection=" ".join(study.cohort.methods) or None,
         labels=of_file | study.labels.columns,
         value_labels=study.labels.values,
         arm_labels={arm: of_arms[value] for arm, value in arms.items() if value in of_arms},

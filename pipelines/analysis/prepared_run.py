@@ -84,7 +84,7 @@ def prepare_trial(data: Any, given: Mapping[str, Any]) -> Prepared:
     found += complier_findings(study, analyses[-1], settings)
     found += regression_findings(study, analyses[-1], settings)
     options = columns.record() | selection.record() | settings.record() | reading.record()
-    return Prepared(analyses, settings, design, found, options, study.sources.files, study)
+    return Prepared(analyses, settings, design, found, options, study.table.source, study)
 
 
 def prepare_summaries(data: Any, given: Mapping[str, Any]) -> Prepared:

@@ -37,7 +37,7 @@ def subgroup_findings(study: Study, primary: Analysis, settings: Settings) -> It
 
 
 def _of_column(study: Study, primary: Analysis, settings: Settings, name: str) -> Iterator[Finding]:
-    labels, data_set = study.sources.subgroups.labels(name), study.sets[0]
+    labels, data_set = study.subgroups.labels(name), study.sets[0]
     trial, codes = data_set.trial, labels.codes[data_set.rows]
     used = np.unique(codes[codes >= 0])
     if not 2 <= len(used) <= MOST_LEVELS:

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from paircal.models.support.errors import InputError
+from paircal.models.support.process_state import taking_turns
 from paircal.pipelines.account.exhibits import flipped_means, prior_sweep
 from paircal.pipelines.analysis.posterior_curves import (
     densities_of,
@@ -19,7 +20,6 @@ from paircal.pipelines.output.display import varied
 from paircal.pipelines.output.plots.balance_plots import draw_balance, draw_dependence
 from paircal.pipelines.output.plots.distributions import draw_permutation
 from paircal.pipelines.output.plots.flow_diagram import draw_flow
-from paircal.pipelines.output.plots.image_files import using_matplotlib
 from paircal.pipelines.output.plots.intervals import draw_forest, draw_sensitivity, draw_subgroups
 from paircal.pipelines.output.plots.pairs import draw_pairs
 from paircal.pipelines.output.plots.posteriors import draw_posterior, draw_prior_scales
@@ -48,7 +48,7 @@ def _check_figure(figure: object) -> None:
 
 
 @speaking()
-@using_matplotlib()
+@taking_turns()
 def plot_flow(result: Result, ax: Axes | None = None) -> Figure:
     """A CONSORT diagram: clusters and participants by arm, with the reason for each exclusion.
 
@@ -77,7 +77,7 @@ def plot_flow(result: Result, ax: Axes | None = None) -> Figure:
 
 
 @speaking()
-@using_matplotlib()
+@taking_turns()
 def plot_forest(
     result: Result, ax: Axes | None = None, *, pairs: bool = True, shrunken: bool = False
 ) -> Figure:
@@ -113,7 +113,7 @@ def plot_forest(
 
 
 @speaking()
-@using_matplotlib()
+@taking_turns()
 def plot_balance(result: Result, ax: Axes | None = None) -> Figure:
     """Each covariate's imbalance within each pair (the paper's Table 3).
 
@@ -145,7 +145,7 @@ def plot_balance(result: Result, ax: Axes | None = None) -> Figure:
 
 
 @speaking()
-@using_matplotlib()
+@taking_turns()
 def plot_dependence(result: Result, ax: Axes | None = None) -> Figure:
     """Each pair's standard error against its difference (the paper's Figure 3).
 
@@ -172,7 +172,7 @@ def plot_dependence(result: Result, ax: Axes | None = None) -> Figure:
 
 
 @speaking()
-@using_matplotlib()
+@taking_turns()
 def plot_posterior(
     result: Result,
     ax: Axes | None = None,
@@ -239,7 +239,7 @@ def plot_posterior(
 
 
 @speaking()
-@using_matplotlib()
+@taking_turns()
 def plot_prior_scales(result: Result, figure: Figure | None = None) -> Figure:
     """The effect and its interval as the prior on τ is widened, and as that on the effect is.
 
@@ -270,7 +270,7 @@ def plot_prior_scales(result: Result, figure: Figure | None = None) -> Figure:
 
 
 @speaking()
-@using_matplotlib()
+@taking_turns()
 def plot_permutation(
     result: Result, ax: Axes | None = None, *, analysis: str | None = None
 ) -> Figure:
@@ -306,7 +306,7 @@ def plot_permutation(
 
 
 @speaking()
-@using_matplotlib()
+@taking_turns()
 def plot_sensitivity(result: Result, ax: Axes | None = None) -> Figure:
     """The effect and its interval under each prior on τ, and under every other variation.
 
@@ -335,7 +335,7 @@ def plot_sensitivity(result: Result, ax: Axes | None = None) -> Figure:
 
 
 @speaking()
-@using_matplotlib()
+@taking_turns()
 def plot_missing(result: Result, ax: Axes | None = None) -> Figure:
     """The primary effect as each arm's missing outcomes are shifted, with the tipping points.
 
@@ -362,7 +362,7 @@ def plot_missing(result: Result, ax: Axes | None = None) -> Figure:
 
 
 @speaking()
-@using_matplotlib()
+@taking_turns()
 def plot_survival(result: Result, ax: Axes | None = None) -> Figure:
     """Each arm's Kaplan–Meier curve up to the horizon, with the numbers at risk.
 
@@ -395,7 +395,7 @@ def plot_survival(result: Result, ax: Axes | None = None) -> Figure:
 
 
 @speaking()
-@using_matplotlib()
+@taking_turns()
 def plot_subgroups(result: Result, ax: Axes | None = None) -> Figure:
     """The primary effect overall and within each subgroup, under each column's interaction test.
 
@@ -422,7 +422,7 @@ def plot_subgroups(result: Result, ax: Axes | None = None) -> Figure:
 
 
 @speaking()
-@using_matplotlib()
+@taking_turns()
 def plot_ranks(
     result: Result,
     ax: Axes | None = None,
@@ -459,7 +459,7 @@ def plot_ranks(
 
 
 @speaking()
-@using_matplotlib()
+@taking_turns()
 def plot_predictive(
     result: Result,
     ax: Axes | None = None,
@@ -496,7 +496,7 @@ def plot_predictive(
 
 
 @speaking()
-@using_matplotlib()
+@taking_turns()
 def plot_power(
     result: PlanningResult, ax: Axes | None = None, *, detectable: bool = False
 ) -> Figure:
@@ -527,7 +527,7 @@ def plot_power(
 
 
 @speaking()
-@using_matplotlib()
+@taking_turns()
 def plot_pairs(pairs: pd.DataFrame, figure: Figure | None = None) -> Figure:
     """Each pair's two values of the first six matching variables, beside its distance.
 

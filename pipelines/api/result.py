@@ -130,10 +130,9 @@ class Saveable(ABC):
         list of pathlib.Path
             The files written.
         """
-        from paircal.pipelines.output.plots.image_files import one_font_warning
         from paircal.pipelines.output.report.export import export
 
-        with speaking(), one_font_warning():
+        with speaking():
             wanted = Exporting.take({"tables": tables, "figures": figures, "paper": paper})
             return export(*_parts(self._for_files(keep_small_cells)), as_path(folder), wanted)
 

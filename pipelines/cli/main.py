@@ -50,11 +50,13 @@ def build_app() -> typer.Typer:
 @contextmanager
 def _plain_warnings() -> Iterator[None]:
     """Show paircal's own warnings as messages, and a library's only if PYTHONWARNINGS asks."""
-    usual = warnings.showwarning
+    usual, shown = warnings.showwarning, set[str]()
 
     def show(message: Warning | str, *where: Any) -> None:
         if isinstance(message, PaircalWarning):
-            print(f"paircal: warning: {printable(str(message))}", file=sys.stderr)
+            if str(message) not in shown:
+                print(f"paircal: warning: {printable(str(message))}", file=sys.stderr)
+            shown.add(str(message))
         elif sys.warnoptions:
             usual(message, *where)
 

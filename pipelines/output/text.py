@@ -1,8 +1,12 @@
 """Sections, tables and notes as text for a terminal."""
 
+import io
 import textwrap
-from collections.abc import Sequence
-from itertools import zip_longest
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
 
 from paircal.pipelines.notes import Note
 from paircal.pipelines.output.blocks import (
@@ -20,8 +24,7 @@ from paircal.pipelines.output.narrow import fitted
 from paircal.pipelines.wording import printable
 
 WIDTH = 100
-# A column of labels keeps room for its longest word, within these limits.
-_LEAST_LABEL_WIDTH, _LONGEST_WORD = 8, 20
+_LEAST_LABEL_WIDTH = 8
 
 
 def paragraph(text: str, bullet: str = "") -> str:
@@ -39,33 +42,26 @@ def paragraph(text: str, bullet: str = "") -> str:
 def table_text(cells: Cells) -> str:
     """Align a table. Labels that would push it past the width run on to further lines."""
     # A symbol that must be spelled out takes more room, so that is done before measuring.
-    rows = [[fitted(printable(cell)) for cell in row] for row in (cells.header, *cells.rows)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    words = [[word for row in rows for word in row[at].split()] for at in range(cells.labels)]
-    least = [min(max([_LEAST_LABEL_WIDTH, *map(len, each)]), _LONGEST_WORD) for each in words]
-    # Words are broken only if the table cannot fit in any other way.
-    for floors in (least, [_LEAST_LABEL_WIDTH] * cells.labels):
-        for _ in range(sum(widths) + 2 * len(widths) - 2 - WIDTH):
-            if spare := [at for at in range(cells.labels) if widths[at] > floors[at]]:
-                widths[max(spare, key=widths.__getitem__)] -= 1
-
-    def line(row: Sequence[str]) -> str:
-        aligned = (
-            cell.ljust(width) if at < cells.labels else cell.rjust(width)
-            for at, (cell, width) in enumerate(zip(row, widths, strict=True))
-        )
-        return "  ".join(aligned).rstrip()
-
-    lines = [paragraph(cells.title)]
-    for number, row in enumerate(rows):
-        wrapped = (
-            textwrap.wrap(cell, width) if len(cell) > width else [cell]
-            for cell, width in zip(row, widths, strict=True)
-        )
-        lines += map(line, zip_longest(*wrapped, fillvalue=""))
-        if number == 0:
-            lines.append(line(["─" * width for width in widths]))
-    return "\n".join([*lines, paragraph(cells.footer)] if cells.footer else lines)
+    header, *rows = (
+        [Text(fitted(printable(cell))) for cell in row] for row in (cells.header, *cells.rows)
+    )
+    table, least = (
+        Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False),
+        0,
+    )
+    for at, column in enumerate(zip(header, *rows, strict=True)):
+        if at < cells.labels:
+            table.add_column(column[0], overflow="fold")
+            least += _LEAST_LABEL_WIDTH + 2
+        else:
+            table.add_column(column[0], justify="right", no_wrap=True)
+            least += max(cell.cell_len for cell in column) + 2
+    for row in rows:
+        table.add_row(*row)
+    # Rich would cut numbers short to fit.
+    console = Console(width=max(WIDTH, least), height=25, file=io.StringIO(), legacy_windows=False)
+    lines = ("".join(part.text for part in line).rstrip() for line in console.render_lines(table))
+    return "\n".join([paragraph(cells.title), *lines, *filter(None, [paragraph(cells.footer)])])
 
 
 def _note_text(note: Note, bullet: str = "- ") -> str:

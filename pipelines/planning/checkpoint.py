@@ -1,12 +1,12 @@
-"""Finished batches of a study, kept in a file so that an interrupted one resumes."""
+"""Finished batches of a study, kept by joblib in a folder so that an interrupted one resumes."""
 
-import hashlib
-import json
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
+from shutil import rmtree
 
 import numpy as np
+from joblib import Memory
 
 from paircal.models.support.arrays import Floats
 from paircal.models.support.errors import InputError
@@ -14,51 +14,42 @@ from paircal.models.support.mentions import mention
 from paircal.pipelines.output.saving.folder import write_errors
 from paircal.pipelines.planning.workers import Batch
 
-_HEADER = b"paircal simulation in progress\n"
+
+def _kept(key: str, results: Floats | None) -> Floats | None:
+    return results
 
 
 class Checkpoint:
-    """One line a batch, under a hash of all that decides its numbers.
+    """A batch from another scenario, seed or version has another key, and so is never reused."""
 
-    A batch from another scenario, seed or version has another hash, and so is never reused.
-    """
-
-    def __init__(self, path: Path | None) -> None:
-        self._path = path
-        self._versions = [version("paircal"), np.__version__]
-        self._kept: dict[str, Floats] = {}
-        if path is None:
-            return
-        with write_errors(path), path.open("a+b") as file:
-            file.seek(0)
-            start = file.read(len(_HEADER))
-            if start not in (b"", _HEADER):
-                raise InputError(
-                    f"{path} is not a paircal checkpoint. Name another with "
-                    f"{mention('checkpoint')}."
-                )
-            for line in file:
-                # A line that was cut short does not parse, and its batch is run again.
-                with suppress(ValueError):
-                    key, values = json.loads(line)
-                    self._kept[key] = np.array(values, dtype=float)
-            file.write(b"\n" if start else _HEADER)
-
-    def _key(self, batch: Batch) -> str:
-        return hashlib.sha256(repr((batch, self._versions)).encode()).hexdigest()
+    def __init__(self, folder: Path | None) -> None:
+        if folder and folder.is_file():
+            raise InputError(
+                f"{folder} is a file, and progress is kept in a folder. Delete it, or name another "
+                f"with {mention('checkpoint')}."
+            )
+        self._own, self._used = folder and folder / "paircal-batches", False
+        self._versions = version("paircal"), np.__version__
+        with write_errors(folder or Path()):
+            self._kept = Memory(self._own, verbose=0).cache(_kept, ignore=["results"])
 
     def get(self, batch: Batch) -> Floats | None:
         """A batch's results, if an earlier run finished it."""
-        return self._kept.get(self._key(batch))
+        key = repr((batch, self._versions))
+        if not self._kept.check_call_in_cache(key, None):
+            return None
+        self._used = True
+        results: Floats | None = self._kept(key, None)
+        return results
 
     def add(self, batch: Batch, results: Floats) -> None:
         """Keep a finished batch."""
-        self._kept[self._key(batch)] = results
-        if self._path:
-            with write_errors(self._path), self._path.open("a") as file:
-                file.write(json.dumps([self._key(batch), results.tolist()]) + "\n")
+        self._used = True
+        self._kept.call(repr((batch, self._versions)), results)
 
     def close(self, whole: bool) -> None:
-        """Delete the file if the study is whole, or if there is nothing to resume from."""
-        if self._path and (whole or not self._kept):
-            self._path.unlink(missing_ok=True)
+        """Delete them if the study is whole, or if there is nothing to resume from."""
+        if self._own and (whole or not self._used):
+            rmtree(self._own, ignore_errors=True)
+            with suppress(OSError):
+                self._own.parent.rmdir()

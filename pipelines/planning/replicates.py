@@ -12,7 +12,7 @@ from paircal.models.planning.generator import generate
 from paircal.models.planning.performance import FIELDS
 from paircal.models.support.arrays import Floats
 from paircal.models.support.errors import InputError
-from paircal.models.support.process_state import SharedSetting
+from paircal.models.support.process_state import taking_turns
 from paircal.models.trial.estimand import Estimand
 from paircal.models.trial.weightings import PAIRS
 from paircal.pipelines.analysis.methods import METHODS
@@ -33,17 +33,13 @@ def method_estimand(cell: Cell, method: str) -> Estimand:
     return replace(estimand, scale=estimand.two_level_scale, weighting=weighting)
 
 
-_ONE_BLAS_THREAD = SharedSetting(lambda: threadpool_limits(1, "blas"))
-
-
 def run_replicates(cell: Cell, first: int, count: int) -> Floats:
     """Replicates × methods × `FIELDS`, on the working scale; NaN where a method has no result.
 
     A replicate's seed is its number, and each runs on one thread, so it gives the same numbers
     in whichever process it runs.
     """
-    # The limit for BLAS is the whole process's, and that for OpenMP is each thread's.
-    with _ONE_BLAS_THREAD, threadpool_limits(1, "openmp"):
+    with taking_turns(), threadpool_limits(1):
         return np.array([_replicate(cell, number) for number in range(first, first + count)])
 
 

@@ -2,6 +2,7 @@
 
 import gc
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from importlib.metadata import version
 
@@ -71,7 +72,7 @@ def on_cluster(batches: list[Batch], address: str) -> Iterator[tuple[Batch, Floa
             for future in as_completed(futures, loop=client.loop):
                 yield future.result()
                 future.release()
-        except (KilledWorker, OSError) as error:
+        except (KilledWorker, CancelledError, OSError) as error:
             raise InputError(
-                f"The cluster failed ({error}). Run the same command to resume."
+                f"The cluster failed ({type(error).__name__}). Run the same command to resume."
             ) from None

@@ -1,13 +1,16 @@
 """The one way in which rows are left out: step by step, each with a reason that the flow shows."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from paircal.models.support.arrays import Flags, Floats, Ints
-from paircal.pipelines.prepare.arms import NO_ARM, OTHER_ARM
+from paircal.pipelines.notes import Note
+from paircal.pipelines.prepare.arms import NO_ARM
+from paircal.pipelines.prepare.column_notes import ColumnUse
 from paircal.pipelines.results.tables import FlowStep
 
 
@@ -23,33 +26,6 @@ class Step:
     reason: str | None
     counts_people: bool = False
     ends_filtering: bool = False
-
-
-@dataclass(frozen=True)
-class OriginalIds:
-    """Every row's ids and trials, kept for the flow when the rows that were left out are blanked.
-
-    The ids have a numbering of their own, with −1 for missing.
-    """
-
-    pair: Ints
-    arm: Ints
-    cluster: Ints | None
-    trials: Floats | None
-
-    def completed(
-        self, kept: Flags, pair: Ints, arm: Ints, cluster: Ints
-    ) -> tuple[Ints, Ints, Ints]:
-        """Extend the ids of the `kept` rows to all. An id that none of them has gets a new code."""
-
-        def extended(known: Ints, own: Ints, unseen: int | None = None) -> Ints:
-            new = np.arange(int(own.max()) + 2) + int(known.max()) + 1
-            recode = new if unseen is None else np.full_like(new, unseen)
-            recode[own[kept]], recode[-1] = known[kept], -1
-            return np.where(kept, known, recode[own])
-
-        clusters = cluster if self.cluster is None else extended(cluster, self.cluster)
-        return extended(pair, self.pair), extended(arm, self.arm, OTHER_ARM), clusters
 
 
 @dataclass(frozen=True)
@@ -89,67 +65,110 @@ class RowGroups:
         return int((these & whole).sum()) + len(strays)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Cohort:
-    """A table's rows with how many steps each has passed. No row moves, so each keeps its number.
+    """A table's rows with how many steps each has passed, and what to say about the rest.
 
-    The first step is being in the data set at all, which the rows of other imputations are not.
-    `person` says whose each row is, where one participant can have several that are analysed.
+    Attributes
+    ----------
+    imputation : array of int
+        Each row's, from 0. It is −1 for a row that is in none.
+    passed : array of int
+        The first step is being in the data set at all, which the rows of other imputations are not.
+    person : array of int or None
+        Whose each row is, where one participant can have several that are analysed.
+    earlier : list of FlowStep
+        The steps by which the table's rows were chosen from the file's.
+    notes, methods : list
+        On those steps, with sentences for a methods section.
+    uses : list of ColumnUse
+        The columns that those steps read, whose own notes the reader should get.
+    reasons, left_out : dict
+        For each condition, any label that the user gave it, and where the rows that it lost are.
+    covariate, cluster_covariate : str or None
+        The column that holds the outcome at baseline: a participant's, or a cluster's mean.
     """
 
+    imputation: Ints
     passed: NDArray[np.int8]
     steps: tuple[Step, ...] = (Step("start", "in the data", None),)
     person: Ints | None = None
-    original_ids: OriginalIds | None = None
+    earlier: list[FlowStep] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
+    methods: list[str] = field(default_factory=list)
+    uses: list[ColumnUse] = field(default_factory=list)
+    reasons: Mapping[str, str] = field(default_factory=dict)
+    left_out: dict[str, str] = field(default_factory=dict)
+    covariate: str | None = None
+    cluster_covariate: str | None = None
 
     @classmethod
-    def of(cls, rows: Ints, table_rows: int) -> "Cohort":
-        """Start from these rows of a table."""
-        passed = np.zeros(table_rows, dtype=np.int8)
-        passed[rows] = 1
-        return cls(passed)
+    def of(cls, row_sets: list[Ints], table_rows: int) -> "Cohort":
+        """Start from each imputation's rows."""
+        imputation = np.full(table_rows, -1, dtype=np.intp)
+        for number, rows in enumerate(row_sets):
+            imputation[rows] = number
+        return cls(imputation, (imputation >= 0).astype(np.int8))
+
+    def by_imputation(self) -> list["Cohort"]:
+        """Each imputation's own cohort, which can take further steps without changing this one."""
+        numbers = range(int(self.imputation.max()) + 1)
+        return [replace(self, passed=self.passed * (self.imputation == n)) for n in numbers]
+
+    def chosen(self, flow: list[FlowStep]) -> "Cohort":
+        """Start again on a table of only the rows that are kept, after this `flow`."""
+        kept = self.kept
+        return replace(
+            self,
+            imputation=self.imputation[kept],
+            passed=np.ones(int(kept.sum()), dtype=np.int8),
+            steps=(Step("start", "chosen", None, self.person is not None),),
+            person=None if self.person is None else self.person[kept],
+            earlier=flow,
+        )
 
     @property
     def kept(self) -> Flags:
         """The rows that have passed every step."""
         return np.asarray(self.passed == len(self.steps))
 
-    def keep(self, these: Flags, name: str, reason: str, always: bool = False) -> "Cohort":
+    def described(self, these: Flags) -> Flags:
+        """Those of these rows that notes describe, which are the first imputation's."""
+        return np.asarray(these & (self.imputation == 0))
+
+    def count(self, these: Flags) -> int:
+        """Count rows for a note, or participants once the rows have been combined."""
+        return int(self.once(self.described(these)).sum())
+
+    def keep(self, these: Flags, name: str, reason: str, always: bool = False) -> None:
         """Leave out all but `these`. A step that loses no row is shown only if `always`."""
         kept = self.kept
         loses = bool((kept & ~these).any())
-        if not (loses or always):
-            return self
-        step = Step("excluded", name, reason if loses else None, self.person is not None)
-        return replace(self, passed=self.passed + (kept & these), steps=(*self.steps, step))
+        if loses or always:
+            step = Step("excluded", name, reason if loses else None, self.person is not None)
+            self.passed, self.steps = self.passed + (kept & these), (*self.steps, step)
 
-    def measured(self, observed: Flags) -> "Cohort":
+    def measured(self, observed: Flags) -> None:
         """End the flow with the rows that have an outcome."""
-        cohort = self.keep(observed, "with an outcome", "the outcome is missing", always=True)
-        *earlier, last = cohort.steps
-        return replace(cohort, steps=(*earlier, replace(last, kind="measured")))
+        self.keep(observed, "with an outcome", "the outcome is missing", always=True)
+        self.steps = (*self.steps[:-1], replace(self.steps[-1], kind="measured"))
 
-    def of_rows(self) -> "Cohort":
+    def of_rows(self) -> None:
         """Say in the flow that it starts by counting rows, which need not be participants."""
-        return replace(self, steps=(Step("rows", "rows in the data", None), *self.steps[1:]))
+        self.steps = (Step("rows", "rows in the data", None), *self.steps[1:])
 
-    def filtered(self) -> "Cohort":
+    def filtered(self) -> None:
         """Say that each row that has passed the last step is taken as one participant."""
-        *earlier, last = self.steps
-        return replace(self, steps=(*earlier, replace(last, ends_filtering=True)))
+        self.steps = (*self.steps[:-1], replace(self.steps[-1], ends_filtering=True))
 
-    def combined(self, person: Ints | None, standing: Flags, name: str, reason: str) -> "Cohort":
+    def combined(self, person: Ints | None, standing: Flags, name: str, reason: str) -> None:
         """Keep the rows that stand for participants. From here on each `person` counts once."""
         rows = self.kept & standing
         if person is not None and np.bincount(person[rows]).max(initial=0) <= 1:
             person = None
-        step = Step(
-            "combined",
-            name,
-            reason if person is not None or (rows != self.kept).any() else None,
-            person is not None,
-        )
-        return replace(self, passed=self.passed + rows, steps=(*self.steps, step), person=person)
+        loses = person is not None or (rows != self.kept).any()
+        step = Step("combined", name, reason if loses else None, person is not None)
+        self.passed, self.steps, self.person = self.passed + rows, (*self.steps, step), person
 
     def once(self, these: Flags) -> Flags:
         """These rows, but only the first of each participant's."""
@@ -161,9 +180,7 @@ class Cohort:
 
     def flow(self, groups: RowGroups, participants: Floats) -> list[FlowStep]:
         """The counts after each step. `participants` is how many each row stands for."""
-        flow, filtered = [], False
-        if self.original_ids and self.original_ids.trials is not None:
-            participants = self.original_ids.trials
+        flow, filtered = [], any(step.rows_are_participants for step in self.earlier)
         for number, step in enumerate(self.steps):
             if number == 0 or step.reason:
                 left = self.passed > number
@@ -189,4 +206,4 @@ class Cohort:
                     **counts,
                 )
             )
-        return flow
+        return [*self.earlier, *flow[1:]] if self.earlier else flow

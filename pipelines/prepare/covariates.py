@@ -16,6 +16,7 @@ from paircal.models.trial.group_index import GroupIndex
 from paircal.models.trial.schemes import Scheme
 from paircal.pipelines.limits import MAX_DESIGN_CELLS, MAX_DESIGN_COLUMNS
 from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.prepare.column_notes import ColumnUse
 from paircal.pipelines.prepare.expressions.arithmetic import Numbers
 from paircal.pipelines.prepare.expressions.evaluator import Evaluator
 from paircal.pipelines.prepare.expressions.formula import (
@@ -29,7 +30,6 @@ from paircal.pipelines.prepare.expressions.quantities import (
     quantity_uses,
 )
 from paircal.pipelines.prepare.outcome import check_magnitude
-from paircal.pipelines.reading.column_notes import ColumnUse
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.wording import counted, listed
 

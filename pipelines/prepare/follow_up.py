@@ -98,13 +98,12 @@ class FollowUp:
 
 
 def read_times(
-    table: Table, columns: Columns, outcome: Outcome, arms: Arms, cohorts: list[Cohort]
+    table: Table, columns: Columns, outcome: Outcome, arms: Arms, cohort: Cohort
 ) -> Floats | None:
     """Any times, as they were typed. Each row that is analysed needs one, and an outcome."""
     if not (name := columns.follow_up):
         return None
-    asked = np.any([each.kept for each in cohorts], axis=0)
-    asked &= (arms.codes == 0) | (arms.codes == 1)
+    asked = cohort.kept & ((arms.codes == 0) | (arms.codes == 1))
     if columns.row_weights:
         asked &= table.numbers(columns.row_weights) != 0
     times = own_numbers(table, name).values

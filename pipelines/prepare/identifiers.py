@@ -29,17 +29,18 @@ class Ids(NamedTuple):
 def read_ids(table: Table, columns: Columns, arm: Ints) -> tuple[Ids, list[Note]]:
     """An unmatched trial is one group. Unnamed clusters are the arms of pairs, or else rows."""
     zeros, notes = np.zeros(table.rows, dtype=np.intp), list[Note]()
-    clusters = table.labels(columns.cluster) if columns.cluster else None
+    clusters = table.labels(columns.cluster).in_natural_order() if columns.cluster else None
     ids = Ids(zeros, ("all",), zeros, ())
     if columns.group:
-        groups, known = table.labels(columns.group), clusters.codes if clusters else None
+        groups = table.labels(columns.group).in_natural_order()
+        known = clusters.codes if clusters else None
         codes, notes = _settle_groups(groups, columns.group, arm, known, columns.scheme)
         ids = ids._replace(group=codes, group_names=groups.names)
     if clusters and columns.cluster:
         codes, more = _settle_clusters(clusters, columns.cluster, 4 * ids.group + arm)
         return ids._replace(cluster=codes, cluster_names=clusters.names), notes + more
     if columns.rows_are_clusters:
-        names = tuple(f"no. {row + 1}" for row in range(table.rows))
+        names = tuple(f"no. {row + 1}" for row in table.positions)
         ids = ids._replace(cluster=np.arange(table.rows), cluster_names=names)
     return ids, notes
 

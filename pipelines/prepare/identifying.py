@@ -176,20 +176,18 @@ def _tells_apart(table: Table, column: str, rows: Ints, cluster: Ints) -> bool:
     return bool(values.nunique() >= _FEWEST and (sharing < _FEWEST).mean() > 0.5)
 
 
-def with_row_numbers(
-    notes: list[Note], texts: list[str], table: Table, cohort: Cohort
-) -> list[Note]:
+def with_row_numbers(notes: list[Note], texts: list[str], cohort: Cohort) -> list[Note]:
     """In place of its ids, the saved note on each of these conditions gives the rows left out."""
-    steps = [step.name for step in cohort.steps]
-    sentences = {}
-    for text in texts:
-        if f"where {text}" in steps:
-            rows = np.flatnonzero(cohort.passed == steps.index(f"where {text}"))
-            sentences[f'"{text}"'] = f" Left out: {table.listed_rows(rows) or 'none'}."
     found = []
     for note in notes:
-        own = "".join(sentence for text, sentence in sentences.items() if text in note.message)
+        own = [
+            rows
+            for text, rows in cohort.left_out.items()
+            if text in texts and f'"{text}"' in note.message
+        ]
         if own and note.code == Kind.chosen_rows.name:
-            note = replace(note, message=note.message + private("", own))
+            note = replace(
+                note, message=note.message + private("", f" Left out: {own[0] or 'none'}.")
+            )
         found.append(note)
     return found

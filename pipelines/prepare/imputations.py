@@ -8,11 +8,11 @@ from paircal.models.support.arrays import Ints
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines.notes import Kind, Note
-from paircal.pipelines.prepare.likeness import Grouping, Sample
+from paircal.pipelines.prepare.likeness import Grouping, Sample, own_cells
 from paircal.pipelines.prepare.outcome import refuse_rows
+from paircal.pipelines.reading.contents import IMPUTATION_NAMES
 from paircal.pipelines.reading.table import Table
 
-_USUAL_NAMES = {".imp", "_mi_m", "_mj", "imputation_", "_imputation_"}
 # These could also mark the rows that have an imputed value, so the name alone is not enough.
 _LIKELY_NAME = re.compile(r"(?i)[\W_]*imp(utation)?[\W_]*(id|no|nr|num|number)?[\W_\d]*")
 # A yes/no outcome often stays as it was, but few surveys reach everyone this many times.
@@ -62,10 +62,9 @@ def split_imputations(
 
 def refuse_usual_names(table: Table, rows: Ints) -> None:
     """Refuse a column that mice, Stata, SPSS or SAS writes, unless `rows` are one of its sets."""
-    for name in table.columns:
-        if name.lower() in _USUAL_NAMES and (
-            len(rows) == table.rows or len(set(table.glimpse(rows, [name]).get(name, ()))) > 1
-        ):
+    names = [name for name in table.columns if name.lower() in IMPUTATION_NAMES]
+    for name, sets in own_cells(table, rows, names).items() if names else ():
+        if len(rows) == table.source["rows"] or sets.nunique(dropna=False) > 1:
             raise InputError(
                 f"{table.name} has the column '{name}', so it seems to hold stacked imputations, "
                 "which would count each participant several times. Give "

@@ -1,6 +1,7 @@
 """Which rows are analysed, in which cluster, and the counts at each step."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,10 +72,8 @@ def lay_out(table: Table, columns: Columns, arms: Arms, outcome: Outcome, cohort
 
     Here a stratum is called a pair too, and an unmatched trial has one.
     """
-    scheme, arm = columns.scheme, arms.codes
+    scheme, arm, cohort = columns.scheme, arms.codes, copy(cohort)
     (pair, pair_names, cluster, cluster_names), notes = read_ids(table, columns, arm)
-    if cohort.original_ids:
-        pair, arm, cluster = cohort.original_ids.completed(cohort.kept, pair, arm, cluster)
     groups = RowGroups.of(np.flatnonzero(cohort.passed), pair, arm, cluster)
 
     for of_no_one, step, reason in _void_rows(table, columns, outcome):
@@ -82,7 +81,7 @@ def lay_out(table: Table, columns: Columns, arms: Arms, outcome: Outcome, cohort
             first = table.where(int(void.argmax()))
             message = f"Left out {counted(int(void.sum()), 'row')} where {reason}, first {first}."
             notes.append(Kind.dropped_rows.note(message))
-            cohort = cohort.keep(~void, step, reason)
+            cohort.keep(~void, step, reason)
             if not cohort.kept.any():
                 raise InputError(f"{table.name} has no rows to analyse: in every one, {reason}.")
     if not (usable := cohort.kept).any():
@@ -105,7 +104,7 @@ def lay_out(table: Table, columns: Columns, arms: Arms, outcome: Outcome, cohort
         notes += check_rows_as_clusters(columns, outcome, usable & observed)
 
     in_an_arm = (arm == 0) | (arm == 1)
-    cohort = cohort.keep(in_an_arm, "in the two arms", "in another arm, or in none", always=True)
+    cohort.keep(in_an_arm, "in the two arms", "in another arm, or in none", always=True)
     for these, step, reason, usual in (
         (pair >= 0, "with a {group}", "no {group}", True),
         (
@@ -117,12 +116,13 @@ def lay_out(table: Table, columns: Columns, arms: Arms, outcome: Outcome, cohort
         (complete[pair], "in complete {groups}", "the {group} has no outcome in one arm", True),
     ):
         always = usual and scheme.grouped
-        cohort = cohort.keep(these, scheme.worded(step), scheme.worded(reason), always)
+        cohort.keep(these, scheme.worded(step), scheme.worded(reason), always)
     if lost.any():
         elsewhere = ~groups.rows_of(lost, table.rows)
-        cohort = cohort.keep(elsewhere, "in clusters with an outcome", "the cluster has no outcome")
+        cohort.keep(elsewhere, "in clusters with an outcome", "the cluster has no outcome")
     # Rows without an outcome end the flow, but stay in their pair's covariate mix.
-    measured = cohort.measured(observed)
+    rows = groups.rows[cohort.kept[groups.rows]]
+    cohort.measured(observed)
 
     labels = np.array(pair_names, dtype=object)
     named = np.array(cluster_names or [""], dtype=object)
@@ -141,14 +141,13 @@ def lay_out(table: Table, columns: Columns, arms: Arms, outcome: Outcome, cohort
     by_cluster = GroupIndex(lengths[kept])
     if scheme.paired:
         notes += [*note_merged(assignment), *note_catch_alls(assignment, by_cluster)]
-    rows = groups.rows[cohort.kept[groups.rows]]
     missing, everyone = (
         np.bincount(groups.arm[randomized], groups.sums(outcome.count * these)[randomized])
         for these in (usable & ~observed, usable)
     )
     lost_pairs = int((two_armed & ~complete).sum())
     attrition = Attrition(missing, everyone, int((randomized & ~seen).sum()), lost_pairs)
-    flow = measured.flow(groups, outcome.count)
+    flow = cohort.flow(groups, outcome.count)
     return Layout(rows, assignment, by_cluster, attrition, flow, notes)
 
 

@@ -4,12 +4,14 @@ A *tie* is two rows of one cluster with the same value. Values are held as codes
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from paircal.models.support.arrays import Flags, Floats, Ints
+from paircal.pipelines.reading.missing_cells import MissingCodes
 from paircal.pipelines.reading.table import Labels, Table
 
 _ROWS_WANTED = 500
@@ -49,6 +51,21 @@ class Grouping:
         return int((np.arange(len(both)) - both.searchsorted(both)).sum())
 
 
+def own_cells(table: Table, rows: Ints, names: Sequence[str]) -> dict[str, pd.Series]:
+    """Some rows of those of these columns that are the file's own, and hold one value a row."""
+    found, positions = {}, table.positions[rows]
+    for name in filter(table.columns[: table.width].__contains__, names):
+        if name in table.frame:
+            found[name] = table.frame[name].iloc[rows]
+        elif name in table.unused:
+            cells = table.unused[name].iloc[positions]
+            with suppress(TypeError, NotImplementedError):
+                codes, distinct = pd.factorize(cells)
+                blank = [str(each).strip() in MissingCodes.usual for each in distinct]
+                found[name] = cells.mask(np.append(blank, True).astype(bool)[codes])
+    return found
+
+
 class Sample:
     """The rows of a few clusters, in those of the named columns that are the file's own.
 
@@ -57,7 +74,7 @@ class Sample:
     rows, cluster : array of int
         Each sampled row's place in the table, and its cluster.
     values : dict
-        Each column's cells, with None for missing.
+        Each column's cells.
     columns : dict
         Each column's `Grouping`.
     possible_ties : array of float
@@ -68,11 +85,8 @@ class Sample:
         self, table: Table, rows: Ints, placing: Sequence[Labels], names: list[str]
     ) -> None:
         self.rows, self.cluster = _choose(rows, placing)
-        self.values: dict[str, list[Any]] = table.glimpse(self.rows, names)
-        self.columns = {
-            name: self.grouped_by(np.fromiter(values, object))
-            for name, values in self.values.items()
-        }
+        self.values = own_cells(table, self.rows, names)
+        self.columns = {name: self.grouped_by(values) for name, values in self.values.items()}
         sizes = np.bincount(self.cluster)
         self.possible_ties: Floats = sizes * (sizes - 1) / 2
 

@@ -8,8 +8,8 @@ from paircal.models.support.arrays import Flags, Floats, Ints
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.prepare.column_notes import ColumnUse
 from paircal.pipelines.prepare.expressions.quantities import numbers_in_labels
-from paircal.pipelines.reading.column_notes import ColumnUse
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.column_options import Columns
 
@@ -39,7 +39,7 @@ def refuse_among(table: Table, column: str, values: Floats, bad: Ints, rule: str
         row = int(bad.min())
         place = table.where(row)
         found = f"{place} is empty" if np.isnan(values[row]) else f"{place} has {values[row]:.12g}"
-        if table.cells(column).source_row(row) < 0:
+        if table.has_no_cell(row, column):
             found = f"the participant in {place} has none at the round analysed"
         raise InputError(f"'{column}' must {rule}, but {found}.")
 
@@ -58,8 +58,10 @@ def read_outcome(table: Table, columns: Columns) -> Outcome:
     notes: list[Note] = []
     two_labels = columns.event is not None or table.is_yes_no(name)
     if not columns.trials and (two_labels or columns.distribution.binary):
-        values = table.binary(name, columns.event)
-        uses = [ColumnUse(table, name, "binary", columns.event)]
+        values = table.binary(name, columns.event, censoring=bool(columns.follow_up))
+        uses = [
+            ColumnUse(table, name, "censored" if columns.follow_up else "binary", columns.event)
+        ]
     else:
         in_labels = numbers_in_labels(table, name)
         values = table.numbers(name) if in_labels is None else in_labels

@@ -6,9 +6,8 @@ from paircal.models.support.arrays import Flags, Floats
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines.notes import Note
-from paircal.pipelines.prepare.selection.raw_values import only
+from paircal.pipelines.prepare.column_notes import ColumnUse, notes_on
 from paircal.pipelines.prepare.study import Study
-from paircal.pipelines.reading.column_notes import ColumnUse, notes_on
 from paircal.pipelines.reading.events import plain_events
 from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.reading.table import Table
@@ -19,10 +18,10 @@ _FLAG = mention("received")
 
 def read_received(study: Study, name: str) -> tuple[list[Floats], list[Note]]:
     """For each data set's rows, 1 or 0, and NaN where the outcome is missing. No other is read."""
-    measured = np.zeros(study.sources.table.rows, dtype=bool)
+    measured = np.zeros(study.table.rows, dtype=bool)
     for each in study.sets:
         measured[each.rows] = each.trial.observed
-    table = only(study.sources.table, [name], measured)
+    table = study.table.only([name], measured)
     values = _zero_or_one(table, name, bool(study.columns.trials or study.columns.exposure))
     _refuse_gaps(table, name, measured & np.isnan(values), study.columns.outcome)
     if np.nanmin(values) == np.nanmax(values):

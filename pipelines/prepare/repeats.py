@@ -16,18 +16,17 @@ from paircal.models.support.mentions import mention
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.prepare.imputations import refuse_stacked, refuse_usual_names
 from paircal.pipelines.prepare.likeness import Sample
+from paircal.pipelines.reading.contents import ROUND
 from paircal.pipelines.reading.names import quoted
+from paircal.pipelines.reading.numerals import cell_text
 from paircal.pipelines.reading.table import Labels, Table
 from paircal.pipelines.spec.column_options import Columns
 from paircal.pipelines.spec.selection_options import Selection
 from paircal.pipelines.wording import listed
 
 _MOST_ROUNDS = 12
-# The work grows with the square of the columns, and ids and rounds stand near one end.
-_COLUMNS_AT_EACH_END = 40
 
-# Names that can only mean a round, and words that may. A "month" may only date a visit.
-_ROUND = re.compile(r"(?i)(survey|study)?[ _.]?(year|round|wave|period|phase|time[ _]?point)")
+# Words that may mean a round. A "month" may only date a visit.
 _TIME = re.compile(
     r"(?i)year|round|wave|period|phase|time|visit|event|occasion|session|survey|follow"
     r"|quarter|month|week|day|date"
@@ -47,8 +46,6 @@ def check_repeats(
         return []
     if columns.imputation is None:
         refuse_usual_names(table, rows)
-    ends = {*unused[:_COLUMNS_AT_EACH_END], *unused[-_COLUMNS_AT_EACH_END:]}
-    unused = [name for name in unused if name in ends or _ROUND.fullmatch(name)]
     sample = Sample(table, rows, _placing_columns(table, columns, rows), [*unused, *covariates])
     time = table.resolve(selection.time, mention("time")) if selection.time else None
     unused = [name for name in unused if name in sample.columns and name != time]
@@ -103,12 +100,11 @@ def _note_rounds(sample: Sample, unused: list[str]) -> list[Note]:
     for name in unused:
         column = sample.columns[name]
         one_row_each = not column.ties.any()
-        if not (_ROUND.fullmatch(name) or (_TIME.search(name) and one_row_each)):
+        if not (ROUND.fullmatch(name) or (_TIME.search(name) and one_row_each)):
             continue
         rounds_a_cluster = len(set(column.group[column.codes >= 0])) / len(column.ties)
         if column.distinct <= _MOST_ROUNDS and rounds_a_cluster > 1.5:
-            values = {value for value in sample.values[name] if value is not None}
-            rounds = sorted(str(value).removesuffix(".0") for value in values)
+            rounds = sorted({cell_text(value) for value in sample.values[name].dropna()})
             message = (
                 f"Clusters have rows at several values of '{name}', such as {listed(rounds, 4)}, "
                 "and all were analysed together. If one is from before the intervention, give "

@@ -1,6 +1,7 @@
 """From a table and the meaning of its columns to trials that are ready to analyse."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -24,6 +25,7 @@ from paircal.pipelines.prepare.cluster_covariates import (
     wanted_columns,
 )
 from paircal.pipelines.prepare.cohort import Cohort
+from paircal.pipelines.prepare.column_notes import ColumnUse, notes_on
 from paircal.pipelines.prepare.covariates import (
     Covariate,
     DesignColumns,
@@ -59,7 +61,6 @@ from paircal.pipelines.prepare.user_labels import (
     match_labels,
     read_labels,
 )
-from paircal.pipelines.reading.column_notes import ColumnUse, notes_on
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.results.tables import Enrolment, FlowStep
 from paircal.pipelines.spec.column_options import Columns
@@ -75,10 +76,9 @@ class DataSet:
     Attributes
     ----------
     trial : Trial
-    rows : ndarray
-        The table's row for each of the trial's.
+    layout : Layout
     covariates : list of Covariate
-        On those rows, as they were read.
+        On the trial's rows, as they were read.
     design : DesignColumns
     cluster_columns : list of ClusterColumn
     follow_up : FollowUp or None
@@ -86,11 +86,16 @@ class DataSet:
     """
 
     trial: Trial
-    rows: Ints
+    layout: Layout
     covariates: list[Covariate]
     design: DesignColumns
     cluster_columns: list[ClusterColumn]
     follow_up: FollowUp | None
+
+    @property
+    def rows(self) -> Ints:
+        """The table's row for each of the trial's."""
+        return self.layout.rows
 
     def to_calibrate(self, columns: Flags | None = None) -> Trial:
         """The trial, perhaps with only some design columns, on which censoring may depend."""
@@ -102,29 +107,54 @@ class DataSet:
 
 
 @dataclass(frozen=True)
-class Sources:
-    """The table with the meaning of its columns settled, from which any cohort's data sets come.
+class Study:
+    """A checked trial: the chosen rows, the meaning of their columns, and the data sets they give.
 
-    `files` has the data's names and hashes, and `selection` says in words how the rows were chosen.
-    `subgroups` has the subgroup columns, which need not come from the rows that covariates do.
-    `selection_uses` has the columns that were read in choosing the rows.
-    `weighting` shapes the covariate mix and any pseudo-values. `times` are those to an event or to
-    censoring.
+    Attributes
+    ----------
+    table : Table
+    columns : Columns
+        Under the table's own names.
+    subgroups : Table
+        The subgroup columns, which need not come from the rows that covariates do.
+    weighting : Weighting
+        It shapes the covariate mix and any pseudo-values.
+    times : ndarray or None
+        To an event or to censoring.
+    sets : list of DataSet
+        One, or one for each imputation.
+    notes : list of Note
+        All but those on the files and their columns, which `reading_notes` gives.
+    private_text : dict
+        The conditions that name participants, each with what is saved in its place.
     """
 
     table: Table
+    subgroups: Table
+    cohort: Cohort
     columns: Columns
     arms: Arms
     outcome: Outcome
     in_formula: dict[str, str]
     terms: list[ClusterTerm]
     categorical: set[str]
-    files: dict[str, Any]
-    selection: str
-    selection_uses: list[ColumnUse]
-    subgroups: Table
     weighting: Weighting
     times: Floats | None
+    sets: list[DataSet] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
+    labels: UserLabels = field(default_factory=UserLabels)
+    enrolment: list[Enrolment] = field(default_factory=list)
+    private_text: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def flow(self) -> list[FlowStep]:
+        """That of the first data set."""
+        return self.sets[0].layout.flow
+
+    @property
+    def attrition(self) -> Attrition:
+        """That of the first data set."""
+        return self.sets[0].layout.attrition
 
     @property
     def transformed(self) -> set[str]:
@@ -133,41 +163,16 @@ class Sources:
             return set()
         return transformed_columns(self.table, formula, self.in_formula, self.columns.covariates)
 
-
-@dataclass(frozen=True)
-class Study:
-    """A checked trial: one data set, or one for each imputation.
-
-    `flow` and `attrition` describe the first. `reading_notes` gives what `notes` lacks: the notes
-    on the files and their columns.
-    `private_text` has the conditions that name participants, each with what is saved in its place.
-    """
-
-    sources: Sources
-    cohorts: list[Cohort]
-    sets: list[DataSet]
-    flow: list[FlowStep]
-    attrition: Attrition
-    notes: list[Note]
-    labels: UserLabels = field(default_factory=UserLabels)
-    enrolment: list[Enrolment] = field(default_factory=list)
-    private_text: dict[str, str] = field(default_factory=dict)
-
     @cached_property
     def described(self) -> list[Covariate]:
         """The columns of --describe that are not also covariates, on the first data set's rows."""
-        table, data_set = self.sources.table, self.sets[0]
+        table, data_set = self.table, self.sets[0]
         covariates = {covariate.name for covariate in data_set.covariates}
         return [
-            read_covariate(table, name, name in self.sources.categorical, False, data_set.rows)
+            read_covariate(table, name, name in self.categorical, False, data_set.rows)
             for name in self.columns.describe
             if name not in covariates
         ]
-
-    @property
-    def columns(self) -> Columns:
-        """The columns, under the table's own names."""
-        return self.sources.columns
 
     @property
     def follow_ups(self) -> list[FollowUp]:
@@ -207,7 +212,7 @@ class Study:
         """The formula's terms as they were typed, with the table's names for their columns."""
         if not self.columns.formula:
             return []
-        own_name = self.sources.in_formula
+        own_name = self.in_formula
         return [
             TypedTerm(term.text, tuple(own_name[name] for name in term.columns if name in own_name))
             for term in typed_terms(self.columns.formula)
@@ -215,7 +220,7 @@ class Study:
 
     def not_adjusted_for(self, terms: dict[str, tuple[str, ...]]) -> list[str]:
         """Those of these terms, each with its columns, that no cluster covariates stand for."""
-        adjusted = {name for term in self.sources.terms for name in term.columns.values()}
+        adjusted = {name for term in self.terms for name in term.columns.values()}
         return [name for name, columns in terms.items() if not adjusted >= set(columns)]
 
     def among(self, rows: Flags, crude: bool = False) -> "Study":
@@ -224,29 +229,27 @@ class Study:
         Each row keeps the weight that it has in the whole trial. Kaplan–Meier curves are made
         anew, or the rows that were followed less long would take on the others' later risk.
         """
-        sources = self.sources
+        study = replace(self, cohort=copy(self.cohort))
         if crude:
             columns = replace(self.columns, covariates=(), formula=None)
-            sources = replace(sources, columns=columns, in_formula={}, terms=[])
-        cohorts = [each.keep(rows, "in the subgroup", "in another") for each in self.cohorts]
-        weights = np.ones(sources.table.rows)
+            study = replace(study, columns=columns, in_formula={}, terms=[])
+        study.cohort.keep(rows, "in the subgroup", "in another")
+        weights = np.ones(self.table.rows)
         for each in self.sets:
             weights[each.rows] = each.trial.weight
-        return _study(sources, cohorts, weights)
+        return _with_sets(study, weights)
 
     def weighted(self, weighting: Weighting) -> "Study":
         """The same study, for an estimand with other weights."""
-        return _study(replace(self.sources, weighting=weighting), self.cohorts)
+        return _with_sets(replace(self, weighting=weighting))
 
     def filled(self, means: dict[int, float]) -> "Study":
         """With the missing outcomes of these arms, lost or not, set to a mean for each."""
-        outcome = self.sources.outcome
-        values = outcome.values.copy()
+        values = self.outcome.values.copy()
         for arm, mean in means.items():
-            gaps = np.isnan(values) & (self.sources.arms.codes == arm)
-            values[gaps] = mean * outcome.size[gaps]
-        sources = replace(self.sources, outcome=replace(outcome, values=values))
-        return _study(sources, self.cohorts)
+            gaps = np.isnan(values) & (self.arms.codes == arm)
+            values[gaps] = mean * self.outcome.size[gaps]
+        return _with_sets(replace(self, outcome=replace(self.outcome, values=values)))
 
 
 def read_rows(
@@ -260,9 +263,10 @@ def read_rows(
     _check_rows_as_clusters(columns, selection)
     wanted = [*columns.roles.values(), *outcomes, *columns.covariates, *columns.categorical]
     wanted += [*_in_formula(columns), *wanted_columns(columns.cluster_covariates)]
-    return read_all_rows(
-        data, [*wanted, *columns.subgroups, *columns.describe], columns, selection, reading
-    )
+    categorical = [*columns.categorical, *columns.subgroups]
+    categorical += categorical_variables(columns.formula) if columns.formula else []
+    wanted += [*columns.subgroups, *columns.describe]
+    return read_all_rows(data, wanted, categorical, columns, selection, reading)
 
 
 def _in_formula(columns: Columns) -> list[str]:
@@ -297,40 +301,40 @@ def read_study(
     typed_labels = read_labels(columns.labels)
     reasons = labels_of_expressions(typed_labels, selection.where)
     with explained_by(all_rows.rounded_ids):
-        choice = choose_rows(all_rows, columns, covariates | described, logs, reasons)
-    table = choice.table
-    if choice.covariate and choice.covariate not in [*columns.covariates, *in_formula.values()]:
-        columns = replace(columns, covariates=(*columns.covariates, choice.covariate))
-    if choice.cluster_covariate and choice.cluster_covariate not in in_terms:
-        terms += resolve_terms(table, (choice.cluster_covariate,))
+        table, subgroups, cohort = choose_rows(
+            all_rows, columns, covariates | described, logs, reasons
+        )
+    if cohort.covariate and cohort.covariate not in [*columns.covariates, *in_formula.values()]:
+        columns = replace(columns, covariates=(*columns.covariates, cohort.covariate))
+    if cohort.cluster_covariate and cohort.cluster_covariate not in in_terms:
+        terms += resolve_terms(table, (cohort.cluster_covariate,))
     arms = read_arms(table.labels(columns.arm), columns.arm, columns.control, columns.intervention)
     outcome = read_outcome(table, columns)
-    sources = Sources(
+    study = Study(
         table,
+        subgroups,
+        cohort,
         columns,
         arms,
         outcome,
         in_formula,
         terms,
         categorical,
-        all_rows.record,
-        choice.methods,
-        choice.uses,
-        choice.subgroups,
         estimand.weighting,
-        read_times(table, columns, outcome, arms, choice.cohorts),
+        read_times(table, columns, outcome, arms, cohort),
     )
-    kept = np.flatnonzero(choice.cohorts[0].kept)
+    kept = np.flatnonzero(cohort.described(cohort.kept))
     repeats = check_repeats(table, columns, selection, list(covariates), kept)
     with explained_by(all_rows.rounded_ids + repeats):
-        study = _study(sources, choice.cohorts)
-    notes += choice.notes + repeats + arms.notes + outcome.notes + study.notes
+        study = _with_sets(study)
+    notes += cohort.notes + repeats + arms.notes + outcome.notes + study.notes
     shown = {columns.arm, *covariates, *described, *columns.subgroups, *made}
     formulas = [term.text for term in terms if not term.plain]
     labels = match_labels(typed_labels, table, shown, selection.where, formulas)
     listed_only = _enrolment(study, all_rows)
-    private_text = conditions_on_ids(all_rows, columns, study.sets[0].trial, study.sets[0].rows)
-    notes = with_row_numbers(notes + labels.notes, list(private_text), table, study.cohorts[0])
+    trial, rows = study.sets[0].trial, table.positions[study.sets[0].rows]
+    private_text = conditions_on_ids(all_rows, columns, trial, rows)
+    notes = with_row_numbers(notes + labels.notes, list(private_text), cohort)
     study = replace(
         study, notes=notes, labels=labels, enrolment=listed_only, private_text=private_text
     )
@@ -344,9 +348,9 @@ def _enrolment(study: Study, all_rows: AllRows) -> list[Enrolment]:
     if not all_rows.joins:
         return []
     trial, rows = study.sets[0].trial, study.sets[0].rows
-    once = study.cohorts[0].once(np.isin(np.arange(all_rows.table.rows), rows))[rows]
+    once = study.cohort.once(np.isin(np.arange(study.table.rows), rows))[rows]
     cluster = trial.by_cluster.spread(np.arange(len(trial.assignment)))[once]
-    placed = rows[once], cluster, trial.assignment.arm[cluster]
+    placed = study.table.positions[rows[once]], cluster, trial.assignment.arm[cluster]
     return [
         entry
         for join in all_rows.joins
@@ -371,10 +375,10 @@ def _check_rows_as_clusters(columns: Columns, selection: Selection) -> None:
             raise InputError(f"Without pairs, {mention(name)} needs {mention('cluster')}.")
 
 
-def _layouts(sources: Sources, cohorts: list[Cohort], same_rows: bool) -> list[Layout]:
+def _layouts(study: Study, same_rows: bool) -> list[Layout]:
     """An imputed subgroup has other rows in each imputation, but needs the same clusters."""
-    table, columns = sources.table, sources.columns
-    layouts = [lay_out(table, columns, sources.arms, sources.outcome, each) for each in cohorts]
+    table, columns, cohorts = study.table, study.columns, study.cohort.by_imputation()
+    layouts = [lay_out(table, columns, study.arms, study.outcome, each) for each in cohorts]
     first = layouts[0]
     others = layouts[1:]
     other_clusters = not all(each.assignment.same_as(first.assignment) for each in others)
@@ -392,19 +396,19 @@ def _layouts(sources: Sources, cohorts: list[Cohort], same_rows: bool) -> list[L
     return layouts
 
 
-def _study(sources: Sources, cohorts: list[Cohort], weights: Floats | None = None) -> Study:
+def _with_sets(study: Study, weights: Floats | None = None) -> Study:
     """A subgroup comes with the `weights` that the table's rows have in the whole trial.
 
     Times to an event become pseudo-values here, and are a gaussian outcome from then on.
     """
-    outcome, times, same_rows = sources.outcome, sources.times, weights is None
-    layouts = _layouts(sources, cohorts, same_rows)
+    analysed, outcome, times, same_rows = study, study.outcome, study.times, weights is None
+    layouts = _layouts(study, same_rows)
     if times is not None and (lost := never_followed(outcome, times, layouts)).any():
-        outcome = replace(outcome, values=np.where(lost, np.nan, outcome.values))
-        layouts = _layouts(replace(sources, outcome=outcome), cohorts, same_rows)
-    first, analysed = layouts[0], replace(sources, outcome=outcome)
+        values = np.where(lost, np.nan, outcome.values)
+        analysed = replace(study, outcome=replace(outcome, values=values))
+        layouts = _layouts(analysed, same_rows)
     sets, notes = zip(*(_data_set(analysed, layout, weights) for layout in layouts), strict=True)
-    return Study(sources, cohorts, list(sets), first.flow, first.attrition, first.notes + notes[0])
+    return replace(study, sets=list(sets), notes=layouts[0].notes + notes[0])
 
 
 def _resolve(table: Table, columns: Columns, in_formula: set[str], in_terms: set[str]) -> Columns:
@@ -459,18 +463,16 @@ def _resolve(table: Table, columns: Columns, in_formula: set[str], in_terms: set
 _MAY_SHARE = {("trials", "population"), ("exposure", "population"), ("arm", "cluster")}
 
 
-def _data_set(
-    sources: Sources, layout: Layout, weights: Floats | None
-) -> tuple[DataSet, list[Note]]:
-    table, columns, outcome = sources.table, sources.columns, sources.outcome
-    categorical, transformed = sources.categorical, sources.transformed
+def _data_set(study: Study, layout: Layout, weights: Floats | None) -> tuple[DataSet, list[Note]]:
+    table, columns, outcome = study.table, study.columns, study.outcome
+    categorical, transformed = study.categorical, study.transformed
     covariates = {
         name: read_covariate(table, name, name in categorical, name in transformed, layout.rows)
-        for name in dict.fromkeys([*columns.covariates, *sources.in_formula.values()])
+        for name in dict.fromkeys([*columns.covariates, *study.in_formula.values()])
     }
     rows = layout.rows
     count, values, size = outcome.count[rows], outcome.values[rows], outcome.size[rows]
-    equal_cluster_mix = sources.weighting.mixes_clusters_equally(columns.scheme)
+    equal_cluster_mix = study.weighting.mixes_clusters_equally(columns.scheme)
     if weights is None:
         weight, notes = read_weights(table, columns, layout, count)
     else:
@@ -478,7 +480,7 @@ def _data_set(
     design = build_design(
         [covariates[name] for name in columns.covariates],
         columns.formula,
-        {typed: covariates[name] for typed, name in sources.in_formula.items()},
+        {typed: covariates[name] for typed, name in study.in_formula.items()},
         count,
         mix_weights(weight * size, layout.by_cluster, equal_cluster_mix),
         ~np.isnan(values),
@@ -499,17 +501,17 @@ def _data_set(
         weighted=bool(columns.row_weights),
     )
     follow_up = None
-    if sources.times is not None:
-        follow_up = follow_up_of(table, columns, outcome.values, sources.times, layout)
-        by_cluster = sources.weighting.weights(trial.assignment, trial.cluster_sizes)
+    if study.times is not None:
+        follow_up = follow_up_of(table, columns, outcome.values, study.times, layout)
+        by_cluster = study.weighting.weights(trial.assignment, trial.cluster_sizes)
         trial = replace(trial, outcome=follow_up.pseudo_values(trial.assignment.shares(by_cluster)))
     _check_varies(trial, columns)
     cluster_columns = []
-    if sources.terms:
+    if study.terms:
         reader = ClusterReader(table, rows, trial)
-        cluster_columns = [c for t in sources.terms for c in reader.columns(t, sources.categorical)]
+        cluster_columns = [c for t in study.terms for c in reader.columns(t, study.categorical)]
         notes += reader.notes
-    data_set = DataSet(trial, rows, list(covariates.values()), design, cluster_columns, follow_up)
+    data_set = DataSet(trial, layout, list(covariates.values()), design, cluster_columns, follow_up)
     return data_set, design.notes + notes
 
 
@@ -524,15 +526,15 @@ def _check_varies(trial: Trial, columns: Columns) -> None:
 
 def reading_notes(study: Study) -> list[Note]:
     """What was assumed or noticed in reading the data."""
-    return [*study.sources.table.notes, *notes_on(_column_uses(study))]
+    return [*study.table.notes, *notes_on(_column_uses(study))]
 
 
 def _column_uses(study: Study) -> Iterator[ColumnUse]:
-    sources, columns, table = study.sources, study.columns, study.sources.table
-    categorical, in_formula = sources.categorical, sources.transformed
-    yield from sources.selection_uses
+    columns, table = study.columns, study.table
+    categorical, in_formula = study.categorical, study.transformed
+    yield from study.cohort.uses
     yield ColumnUse(table, columns.arm, "labels")
-    yield from sources.outcome.uses
+    yield from study.outcome.uses
     for name in filter(None, [columns.group, columns.cluster]):
         yield ColumnUse(table, name, "labels")
     for covariate in study.sets[0].covariates:
@@ -542,9 +544,9 @@ def _column_uses(study: Study) -> Iterator[ColumnUse]:
         yield from covariate_uses(table, covariate.name, covariate.name in categorical, False)
     for name in filter(None, [columns.population, columns.row_weights, columns.follow_up]):
         yield ColumnUse(table, name, "numbers")
-    for term in sources.terms:
+    for term in study.terms:
         transformed = term.transformed(table)
         for name in term.columns.values():
             yield from covariate_uses(table, name, name in categorical, name in transformed)
     for name in columns.subgroups:
-        yield ColumnUse(sources.subgroups, name, "labels")
+        yield ColumnUse(study.subgroups, name, "labels")

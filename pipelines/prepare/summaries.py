@@ -14,9 +14,10 @@ from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines.limits import MAX_PAIRS
 from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.prepare.column_notes import ColumnUse, notes_on
 from paircal.pipelines.prepare.outcome import check_magnitude, refuse_rows
-from paircal.pipelines.reading.column_notes import ColumnUse, notes_on
-from paircal.pipelines.reading.sources import read_matrix, read_table
+from paircal.pipelines.reading.matrix import read_matrix
+from paircal.pipelines.reading.sources import read_table
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.column_options import SummaryColumns
 from paircal.pipelines.spec.reading_options import ReadOptions
@@ -163,9 +164,8 @@ def _from_table(
     for option, name in given.items():
         if not isinstance(name, str):
             raise InputError(f"With a table, {option} is the name of one of its columns.")
-    table = read_table(
-        data, [*given.values(), *(t.strip("`") for t in columns.cluster_covariates)], reading
-    )
+    wanted = [*given.values(), *(t.strip("`") for t in columns.cluster_covariates)]
+    table = read_table(data, wanted, reading, as_text=[str(columns.pair)])
     names = {option: table.resolve(name, option) for option, name in given.items()}
     if names[mention("estimate")] == (of_spread := names.get(mention(str(spread)), "")):
         raise InputError(

@@ -10,8 +10,9 @@ from paircal.models.support.mentions import mention, private
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.prepare.arms import matching_labels
 from paircal.pipelines.prepare.selection.baseline import baseline_name
+from paircal.pipelines.reading.grid import rows_of
 from paircal.pipelines.reading.names import quoted, tidy
-from paircal.pipelines.reading.sources import read_table
+from paircal.pipelines.reading.sources import read_contents, read_table
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.wording import counted
@@ -40,11 +41,13 @@ def read_labels(given: Path | Mapping[str, str] | None) -> dict[str, str]:
 
 def _read_file(file: Path) -> Iterable[tuple[str, str]]:
     try:
-        table = read_table(file, ["name", "label"], ReadOptions(keep_na=True))
+        table = read_table(file, ["name", "label"], ReadOptions())
+        contents = read_contents(file, ["name", "label"], ReadOptions())
     except InputError as error:
         raise InputError(f"{_FLAG}: {error.message}") from None
-    name, label = (table.resolve(column, _FLAG) for column in ("name", "label"))
-    return [(table.cell(row, name), table.cell(row, label)) for row in range(table.rows)]
+    # As they are written: the table would merge labels that differ only in letter case.
+    places = [table.columns.index(table.resolve(column, _FLAG)) for column in ("name", "label")]
+    return [(name, label) for name, label in rows_of(contents.frame[places])]
 
 
 def labels_of_expressions(typed: Mapping[str, str], texts: Iterable[str]) -> dict[str, str]:

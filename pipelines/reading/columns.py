@@ -1,154 +1,234 @@
-"""What every reader hands over: columns as stored, before any meaning is given to them."""
+"""Give a stored column its type: numbers, dates or categories, with missing values blanked."""
 
-import datetime
 import numbers
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
 
 from paircal.models.support.arrays import Floats, Ints
-from paircal.pipelines.notes import Note
+from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention, private
+from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.reading.dates import date_texts, is_date, read_dates
+from paircal.pipelines.reading.labels import MOST_LEVELS, fold, natural_key
+from paircal.pipelines.reading.missing_cells import MissingCodes
+from paircal.pipelines.reading.names import tidy
+from paircal.pipelines.reading.numerals import (
+    EXACT,
+    choose_mark,
+    number_text,
+    plain_numbers,
+    read_number,
+    reads_two_ways,
+    without_unit,
+)
+from paircal.pipelines.wording import counted
 
-SEPARATOR = "\0"
-
-# Starts the text of a cell that was stored as a number, so that a workbook's 1.234 is never
-# taken for a thousand. Python counts the character as white space, so trimming removes it.
-STORED = "\x1f"
-
-
-@dataclass(frozen=True)
-class NumberColumn:
-    """Numbers in their stored type, with NaN for missing, and their value labels if any.
-
-    Numbers that were worked out have `errors`, which bound their rounding errors.
-    """
-
-    values: NDArray[Any]
-    value_labels: Mapping[float, str] = field(default_factory=dict)
-    errors: Floats | None = None
-
-    def __post_init__(self) -> None:
-        if self.values.dtype.kind == "f":
-            object.__setattr__(self, "values", _with_quiet_nans(self.values))
-
-
-def _with_quiet_nans(values: NDArray[Any]) -> NDArray[Any]:
-    """Replace signalling NaNs, such as R's NA, at which NumPy would warn in any arithmetic.
-
-    An array that has none is returned itself, so it still shares its memory with a frame.
-    """
-    with np.errstate(invalid="ignore"):
-        missing = np.isnan(values)
-        nans = values[missing]
-        # Arithmetic changes the bits of a signalling NaN, and of no other.
-        if (nans + 0).tobytes() == nans.tobytes():
-            return values
-    quiet = values.copy()
-    quiet[missing] = np.nan
-    return quiet
+# 007 and 1.23457E+15 are ids, whose spelling must be kept.
+_SPELT_ID = re.compile(r"\0\s*(-?0\d|\d[.,]?\d*E\+\d\d\0)")
+_WHOLE = re.compile(r"(-?\d+)[.,]0+")
 
 
 @dataclass(frozen=True)
-class TextColumn:
-    """Cells as they were written.
+class Details:
+    """What a column's dtype cannot hold.
 
     Attributes
     ----------
-    blocks : list of str
-        Runs of texts joined by `SEPARATOR`. Ten million separate strings would take several
-        times the memory.
-    codes : array of int, optional
-        Each row's position among the texts. Without it there is one text a row.
+    value_labels : mapping
+        Of a column of numbers.
+    numbers : array of float
+        Of a column of categories: the number that each spells, or NaN.
     kind : str
-        ``category`` or ``boolean`` where the source declares it.
+        Whether the source held those categories as text, or declared them.
+    mark, doubtful : str
+        The decimal mark of those numbers, and one such as 1,234 if nothing settles it.
+    errors : Series or None
+        Of a column that was worked out: bounds on its rounding errors, by row number.
+    notes, number_notes, label_notes : tuple of Note
+        What to tell the user if the column is used at all, as numbers, or as labels.
     """
 
-    blocks: list[str]
-    codes: Ints | None = None
+    description: str | None = None
+    value_labels: Mapping[float, str] = field(default_factory=dict)
+    numbers: Floats = field(default_factory=lambda: np.empty(0))
     kind: Literal["text", "category", "boolean"] = "text"
-
-    def cell(self, row: int) -> str:
-        """Return one row's text, trimmed."""
-        position = row if self.codes is None else int(self.codes[row])
-        for block in self.blocks:
-            size = block.count(SEPARATOR) + 1
-            if position < size:
-                return block.split(SEPARATOR)[position].strip()
-            position -= size
-        raise IndexError(row)
+    mark: str = "."
+    doubtful: str | None = None
+    errors: pd.Series | None = None
+    notes: tuple[Note, ...] = ()
+    number_notes: tuple[Note, ...] = ()
+    label_notes: tuple[Note, ...] = ()
 
 
-Column = NumberColumn | TextColumn
-# Some rows of some columns, by position, as whatever objects the source holds.
-Glimpse = dict[int, list[Any]]
+@dataclass(frozen=True)
+class Rules:
+    """How a source's cells are read. `file_marks` has the decimal marks that it allows."""
+
+    missing: MissingCodes = field(default_factory=lambda: MissingCodes((), keep_na=True))
+    decimal: str | None = None
+    file_marks: frozenset[str] = frozenset()
 
 
-@dataclass
-class Contents:
-    """A source's column names, and the columns that were asked for, by position.
-
-    Attributes
-    ----------
-    glimpse : callable
-        From a few rows, in rising order, and any columns' positions, to those cells. It may leave
-        out a column that it cannot read.
-    row_number : callable
-        From a row's index to its number as the user sees it.
-    row_detail : callable
-        From a row's index to what else locates it, such as the sheet.
-    decimal_marks : frozenset of str
-        The decimal marks that the file as a whole allows, for columns that do not show theirs.
-    variable_labels : dict
-        The descriptions that a statistics package keeps for its columns, by position.
-    marks_missing : bool
-        Whether the source has a missing value of its own, so that the text NA need not be one.
-    """
-
-    names: list[str]
-    rows: int
-    columns: dict[int, Column]
-    glimpse: Callable[[Ints, list[int]], Glimpse]
-    notes: list[Note] = field(default_factory=list)
-    row_number: Callable[[int], int] = lambda row: row + 1
-    row_detail: Callable[[int], str] = lambda row: ""
-    decimal_marks: frozenset[str] = frozenset()
-    variable_labels: dict[int, str | None] = field(default_factory=dict)
-    marks_missing: bool = True
+def typed(
+    name: str, stored: pd.Series, details: Details, rules: Rules, as_text: bool = False
+) -> tuple[Any, Details]:
+    """The column as an array. With `as_text`, numbers and dates keep their spelling."""
+    if stored.dtype == object:
+        with suppress(TypeError, ValueError):
+            stored = _by_its_values(stored)
+    if stored.dtype.kind == "m":
+        note = Kind.number_format.note(f"The durations in '{name}' were read as days.")
+        stored, details = stored / pd.Timedelta(days=1), replace(details, number_notes=(note,))
+    if stored.dtype.kind == "M":
+        return _dates(name, pd.DatetimeIndex(stored), details, rules.missing)
+    if stored.dtype.kind in "iuf":
+        values = _as_numpy(stored)
+        # As floats, long ids would lose digits.
+        if stored.dtype.kind == "f" or not (np.abs(values) >= EXACT).any():
+            return _numbers(name, values, details, rules.missing)
+    return _from_distinct(name, stored, details, rules, as_text)
 
 
-def number_text(value: Any) -> str:
-    """Write a number with the fewest digits that identify it, and 1.0 as "1"."""
-    if isinstance(value, numbers.Integral) or (abs(value) < 1e21 and value == int(value)):
-        return str(int(value))
-    return str(value)
+def _by_its_values(stored: pd.Series) -> pd.Series:
+    kind = pd.api.types.infer_dtype(stored)
+    if kind in ("date", "datetime"):
+        return pd.Series(pd.DatetimeIndex(stored.tolist()))
+    return pd.to_timedelta(stored) if kind == "timedelta" else stored
 
 
-def cell_text(value: object) -> str:
-    """Write a cell of any type as text."""
-    if isinstance(value, str):
-        return value.replace(SEPARATOR, "")
-    if value is None:
-        return ""
-    if isinstance(value, bool | np.bool_):
-        return str(bool(value))
-    if isinstance(value, numbers.Real | Decimal):
-        return "" if value != value else STORED + number_text(value)
-    if isinstance(value, datetime.datetime):
-        return value.isoformat(sep=" ").removesuffix(" 00:00:00")
-    if isinstance(value, bytes):
-        return cell_text(value.decode(errors="backslashreplace"))
-    return cell_text(str(value))
+def _as_numpy(stored: pd.Series) -> Any:
+    if isinstance(stored.dtype, np.dtype):
+        return np.asarray(stored.to_numpy(), stored.dtype.newbyteorder("="))
+    single = stored.dtype.kind == "f" and getattr(stored.dtype, "itemsize", None) == 4
+    return stored.to_numpy(np.float32 if single else np.float64, na_value=np.nan)
 
 
-def coded_column(
-    codes: NDArray[Any],
-    levels: Iterable[object],
-    kind: Literal["text", "category", "boolean"] = "text",
-) -> TextColumn:
-    """Build a column from distinct values and each row's position among them, -1 if missing."""
-    block = SEPARATOR.join(["", *map(cell_text, levels)])
-    return TextColumn([block], np.add(codes, 1, dtype=np.intp), kind)
+def _declared(name: str, count: int) -> tuple[Note, ...]:
+    message = f"{mention('missing')} made {counted(count, 'value')} of '{name}' missing."
+    return (Kind.declared_missing.note(message),) if count else ()
+
+
+def _numbers(
+    name: str, values: Any, details: Details, missing: MissingCodes
+) -> tuple[Any, Details]:
+    labels = details.value_labels.items()
+    codes = missing.numbers + [
+        code for code, text in labels if tidy(text).casefold() in missing.words
+    ]
+    with np.errstate(invalid="ignore"):
+        gaps = np.isnan(values)
+        if codes:
+            coded = np.isin(values, codes)
+            gaps, details = gaps | coded, replace(details, notes=_declared(name, int(coded.sum())))
+    # This also replaces R's NA, a signalling NaN, at which NumPy would warn in any arithmetic.
+    return np.where(gaps, np.nan, values) if gaps.any() else values, details
+
+
+def _dates(
+    name: str, dates: pd.DatetimeIndex, details: Details, missing: MissingCodes
+) -> tuple[Any, Details]:
+    if missing.words:
+        coded = np.isin(date_texts(dates.normalize()), list(missing.words))
+        dates, details = (
+            dates.where(~coded),
+            replace(details, notes=_declared(name, int(coded.sum()))),
+        )
+    return dates.array, details
+
+
+def _distinct(name: str, stored: pd.Series) -> tuple[Ints, list[Any]]:
+    if isinstance(stored.dtype, pd.CategoricalDtype):
+        return stored.array.codes, stored.dtype.categories.tolist()
+    try:
+        codes, distinct = pd.factorize(stored)
+    except (TypeError, NotImplementedError):
+        raise InputError(
+            f"The column '{name}' holds lists or other objects, not one value a row."
+        ) from None
+    return codes, distinct.tolist()
+
+
+def _spelling(cell: Any, mark: str) -> tuple[str, float | None]:
+    """A cell as a label, and the number that it is, if any."""
+    if isinstance(cell, bool | np.bool_):
+        return str(bool(cell)), None
+    if isinstance(cell, numbers.Real | Decimal):
+        return number_text(cell), float(cell)
+    text = cell.decode(errors="backslashreplace") if isinstance(cell, bytes) else str(cell)
+    label, value = tidy(text), read_number(text, mark)
+    whole = _WHOLE.fullmatch(label)
+    # A column of ids with one blank comes out of pandas as 1.0, 2.0, ...
+    return whole[1] if whole and float(whole[1]) == value else label, value
+
+
+def _from_distinct(
+    name: str, stored: pd.Series, details: Details, rules: Rules, as_text: bool
+) -> tuple[Any, Details]:
+    """Read each distinct cell once."""
+    codes, cells = _distinct(name, stored)
+    texts = [cell for cell in cells if isinstance(cell, str)]
+    mark, doubtful = (
+        (rules.decimal, None) if rules.decimal else choose_mark(texts, rules.file_marks)
+    )
+    details = replace(details, mark=mark, doubtful=doubtful)
+    if isinstance(stored.dtype, pd.CategoricalDtype):
+        details = replace(details, kind="category")
+    elif cells and all(isinstance(cell, bool | np.bool_) for cell in cells):
+        details = replace(details, kind="boolean")
+    may_convert = details.kind == "text" and not (as_text or doubtful)
+    plain = plain_numbers(texts, mark) if may_convert and len(texts) == len(cells) else None
+    if plain is not None and _spelling_adds_nothing(texts, plain):
+        return _numbers(name, np.append(plain, np.nan)[codes], details, rules.missing)
+
+    spellings = [_spelling(cell, mark) for cell in cells]
+    counts = np.bincount(codes + 1, minlength=len(cells) + 1)[1:].tolist()
+    folded = fold(name, spellings, counts, rules.missing)
+    categories = list(folded.numbers)
+    if details.kind != "category" and len(categories) <= MOST_LEVELS:
+        categories.sort(key=lambda label: natural_key(label, folded.numbers[label]))
+    place = {label: at for at, label in enumerate(categories)}
+    codes = np.array([*(-1 if label is None else place[label] for label in folded.labels), -1])[
+        codes
+    ]
+    values = np.array([folded.numbers[label] for label in categories], dtype=float)
+    values, unit = without_unit(categories, values)
+    if details.kind == "boolean":
+        values = np.array([label == "True" for label in categories], dtype=float)
+    notes = _note_format(name, texts, unit, None if rules.decimal or doubtful else mark)
+    details = replace(details, notes=_declared(name, folded.declared), number_notes=notes)
+
+    if may_convert and not np.isnan(values).any() and _spelling_adds_nothing(categories, values):
+        return np.append(values, np.nan)[codes], details
+    if may_convert and all(map(is_date, categories)):
+        dates = read_dates(categories)
+        if not dates.hasnans:
+            return dates.array.take(codes, allow_fill=True), details
+    ordered = bool(getattr(stored.dtype, "ordered", False))
+    column = pd.Categorical.from_codes(codes, pd.Index(categories, dtype=object), ordered)
+    return column, replace(details, numbers=values, label_notes=folded.notes)
+
+
+def _spelling_adds_nothing(texts: list[str], values: Floats) -> bool:
+    """It does in ids such as 007, or 1.1 beside 1.10."""
+    present = values[~np.isnan(values)]
+    distinct = len(pd.unique(present)) == len(present) and not (np.abs(present) >= EXACT).any()
+    return distinct and not _SPELT_ID.search("\0".join(["", *texts, ""]))
+
+
+def _note_format(name: str, texts: list[str], unit: str, mark: str | None) -> tuple[Note, ...]:
+    messages = [f"'{name}' was read without its {unit} sign."] if unit else []
+    other = {".": ",", ",": "."}.get(mark or "")
+    if other and (grouped := next((t for t in texts if other in t and reads_two_ways(t)), None)):
+        messages.append(
+            f"In '{name}', {private(repr(grouped.strip()), 'a number')} was read as having a "
+            f"thousands separator, going by the other numbers in the file. {mention('decimal')} "
+            "sets the decimal mark."
+        )
+    return tuple(map(Kind.number_format.note, messages))

@@ -47,11 +47,11 @@ def _named_event(labels: Labels, event: str, column: str) -> list[int]:
 
 
 def event_indicators(
-    labels: Labels, event: str | None, column: str, where: Callable[[int], str]
+    labels: Labels, event: str | None, column: str, where: Callable[[int], str], censoring: bool
 ) -> list[int]:
-    """Return 1 for each level that is the event and 0 for the other."""
+    """Return 1 for each level that is the event and 0 for the other, or for each of `censoring`."""
     plain = plain_events(labels)
-    if plain is None and len(labels.names) > 2:
+    if plain is None and len(labels.names) > 2 and not censoring:
         counts = np.bincount(labels.codes[labels.codes >= 0])
         words = _word_meanings(labels)
         expected = [
@@ -73,7 +73,7 @@ def event_indicators(
                 f"Name it with {mention('event')}."
             )
         return plain
-    named = _named_event(labels, event, column)
+    named = _named_event(labels, str(event), column)
     if plain is None:
         return named
     # "Y" and "yes" in one column are the same answer.

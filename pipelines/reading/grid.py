@@ -1,42 +1,28 @@
 """Find the table among the rows of a text file or a sheet."""
 
-from bisect import bisect_right
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from itertools import chain, islice
-from operator import itemgetter
+from collections.abc import Sequence
 
-import numpy as np
+import pandas as pd
 
-from paircal.models.support.arrays import Ints
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.reading import margins
-from paircal.pipelines.reading.columns import SEPARATOR, Contents, Glimpse, TextColumn
-from paircal.pipelines.reading.files import check_rows
-from paircal.pipelines.reading.names import count_matches, quoted, tidy, wanted_positions
-from paircal.pipelines.reading.numerals import marks_shown
-from paircal.pipelines.wording import counted, listed
+from paircal.pipelines.reading.contents import Contents
+from paircal.pipelines.reading.margins import Row, filled
+from paircal.pipelines.reading.names import count_matches, quoted
+from paircal.pipelines.reading.numerals import cell_text, marks_shown
+from paircal.pipelines.wording import listed
 
-Row = list[str]
-
+__all__ = ["Row", "filled"]
 HEAD_ROWS = 200
-# Rows are taken a few at a time, so that they stay in the processor's cache, and the pieces are
-# then joined into blocks large enough for NumPy to be worth calling.
-_PIECE_CELLS = 4_000
-_BLOCK_PIECES = 32
-_FOOTER_ROWS = 20
+# White space, and the mark with which DOS ends a file.
+_BLANK = " \t\r\n\xa0\x1a"
 
 
-def filled(row: Row) -> list[str]:
-    """Return a row's cells that are not blank."""
-    return [cell for cell in map(tidy, row) if cell]
-
-
-def take_head(rows: Iterator[Row], header_row: int | None) -> list[Row]:
-    """Take the first rows, which are enough to work out the layout."""
-    return list(islice(rows, HEAD_ROWS + min(header_row or 0, 100_000)))
+def rows_of(cells: pd.DataFrame) -> list[Row]:
+    """A few rows, as text."""
+    return [[cell_text(cell) for cell in row] for row in cells.to_numpy(object).tolist()]
 
 
 def find_header(head: list[Row], wanted: Sequence[str], header_row: int | None) -> tuple[int, int]:
@@ -57,162 +43,47 @@ def find_header(head: list[Row], wanted: Sequence[str], header_row: int | None) 
     return next((i for i, width in enumerate(widths) if 2 * width > max(widths)), 0), 0
 
 
-class _Body:
-    """Collects the wanted cells of the rows under a header."""
-
-    def __init__(self, name: str, header: Row, places: list[int], usual_width: int | None) -> None:
-        self.name, self.header, self.usual_width = name, header, usual_width
-        self.blocks: dict[int, list[str]] = {place: [] for place in places}
-        self.rows = self.pieces = 0
-        # For each row passed over, the number of data rows before it.
-        self.gaps: list[int] = []
-        self.skipped: list[str] = []
-        self.ragged: list[int] = []
-
-    def read(self, rows: Iterator[Row], first_number: int) -> None:
-        """Go through the rows. Ordinary ones take the first branch, which is kept cheap."""
-        self.first_number = first_number
-        width, corner = len(self.header), self.header[0].strip()
-        piece_rows = max(_PIECE_CELLS // width, 5 * _FOOTER_ROWS)
-        pending: list[Row] = []
-        for row in rows:
-            start = row[0].strip() if row else ""
-            if (start and start != corner and len(row) >= width) or self._is_data(row, pending):
-                pending.append(row)
-                if len(pending) > piece_rows:
-                    self._store(pending[:-_FOOTER_ROWS])
-                    del pending[:-_FOOTER_ROWS]
-        self._store(pending[: self._footer_start(pending)])
-
-    def number(self, row: int) -> int:
-        """Return a data row's number in the file."""
-        return self.first_number + row + bisect_right(self.gaps, row)
-
-    def _is_data(self, row: Row, pending: list[Row]) -> bool:
-        text = "".join(row).strip()
-        repeat = text == "".join(self.header).strip()
-        comment = text.startswith("#") and len(row) == 1 < len(self.header)
-        if text and not (repeat or comment or (len(text) < 4 and not tidy(text))):
-            return True
-        before = self.rows + len(pending)
-        if repeat or comment:
-            what = "the header again" if repeat else "a comment"
-            self.skipped.append(f"row {self.number(before)} ({what})")
-        self.gaps.append(before)
-        check_rows(len(self.gaps), self.name)
-        return False
-
-    def _footer_start(self, rows: list[Row]) -> int:
-        """Find where the totals and footnotes under the table begin."""
-        end = len(rows)
-        while end > max(1, len(rows) - _FOOTER_ROWS) and self._is_footer(rows, end - 1):
-            end -= 1
-        self.skipped += [
-            f"row {self.number(self.rows + index)} ({quoted(filled(rows[index])[:1])})"
-            for index in range(end, len(rows))
-        ]
-        return end
-
-    def _is_footer(self, rows: list[Row], index: int) -> bool:
-        cells = filled(rows[index])
-        if not cells:
-            return True
-        words = not any(map(margins.is_number, cells))
-        # A footnote with a comma in it is two cells, but then a blank row sets it apart.
-        most = len(self.header) // 2 if self.rows + index in self.gaps[-_FOOTER_ROWS:] else 1
-        footnote = words and len(cells) <= min(most, len(self.header) - 1)
-        if not (footnote or margins.is_summary(rows, index)):
-            return False
-        # A word that earlier rows have too is a label, such as an arm.
-        return not any(cells[0] in map(str.strip, row) for row in rows[:index])
-
-    def _store(self, rows: list[Row]) -> None:
-        width = len(self.header)
-        if set(map(len, rows)) != {width}:
-            for index, row in enumerate(rows):
-                if self.usual_width is not None:
-                    self._check_width(row, self.rows + index)
-                row += [""] * (width - len(row))
-        self.rows += len(rows)
-        check_rows(self.rows, self.name)
-        self.pieces += 1
-        for place, blocks in self.blocks.items() if rows else ():
-            blocks.append(SEPARATOR.join(map(itemgetter(place), rows)))
-            if self.pieces % _BLOCK_PIECES == 0:
-                blocks[-_BLOCK_PIECES:] = [SEPARATOR.join(blocks[-_BLOCK_PIECES:])]
-
-    def _check_width(self, row: Row, index: int) -> None:
-        width = len(self.header)
-        if filled(row[width:]):
-            raise InputError(
-                f"There are {len(row)} cells in row {self.number(index)} of {self.name}, but "
-                f"{width} in the header, so its values may be in the wrong columns. Put quotes "
-                f"around values that contain the delimiter, or check {mention('delimiter')} and "
-                f"{mention('header_row')}."
-            )
-        complete = len(row) < width and not filled(self.header[len(row) :])
-        if len(row) != width and not (complete or width < len(row) == self.usual_width):
-            self.ragged.append(self.number(index))
+def _rows_like(cells: pd.DataFrame, row: Row) -> pd.Index:
+    """The numbers of the rows that have just these texts."""
+    numbers = cells.index
+    for place, text in zip(cells, row, strict=True):
+        column = cells[place].loc[numbers]
+        numbers = numbers[column.astype(str).str.strip(_BLANK) == text.strip(_BLANK)]
+    return numbers
 
 
-def read_grid(
-    name: str,
-    head: list[Row],
-    rest: Iterator[Row],
-    header_index: int,
-    wanted: Sequence[str],
-    rows_at: Callable[[Ints], list[Row]],
-    delimited: bool,
+def table_in(
+    cells: pd.DataFrame, name: str, wanted: Sequence[str], header_row: int | None
 ) -> Contents:
-    """Read the wanted columns under a header, passing over blank rows and footnotes.
-
-    Parameters
-    ----------
-    rows_at : callable
-        Fetches whole rows again, by their numbers in the file.
-    delimited : bool
-        Whether the rows were split from text, where a row of the wrong width may be shifted.
-    """
+    """The rows under the header, without blank rows, descriptions, totals and footnotes."""
+    head = rows_of(cells.head(HEAD_ROWS + (header_row or 0)))
+    at = find_header(head, wanted, header_row)[0]
     if not any(map(filled, head)):
         raise InputError(f"{name} is empty.")
-    if header_index >= len(head) or not filled(head[header_index]):
-        raise InputError(f"{mention('header_row')}: row {header_index + 1} of {name} is empty.")
-    header, below = head[header_index], head[header_index + 1 :]
-    widths = Counter(len(row) for row in below if row) or Counter([len(header)])
-    usual_width = widths.most_common(1)[0][0] if delimited else None
-    body = _Body(name, header, wanted_positions(header, wanted), usual_width)
-    shown = marks_shown(cell for row in below for cell in row)
-    for index in sorted({*margins.descriptions(below), *margins.inner_summaries(below)}):
-        body.skipped.append(f"row {header_index + 2 + index} ({quoted(filled(below[index])[:1])})")
-        below[index] = []
-    body.read(chain(below, rest), header_index + 2)
+    if at >= len(head) or not filled(head[at]):
+        raise InputError(f"{mention('header_row')}: row {at + 1} of {name} is empty.")
+    header, below, body = head[at], head[at + 1 :], cells.iloc[at + 1 :]
 
-    notes = []
-    if sum(len(filled(row)) > len(filled(header)) / 2 for row in head[:header_index]) > 1:
-        body.skipped.insert(0, f"the {header_index} rows above the header")
-    if body.skipped:
-        notes.append(Kind.skipped_rows.note(f"Not read as data in {name}: {listed(body.skipped)}."))
-    if body.ragged:
-        message = (
-            f"In {name}, {counted(len(body.ragged), 'row')} ({listed(body.ragged, 5)}) had more or "
-            "fewer cells than the header. The difference was taken to be blank cells at the end "
-            "of the row; check that no value has moved to another column."
+    skipped = dict.fromkeys(_rows_like(body, header), "the header again")
+    blank = _rows_like(body, [""] * len(header))
+    if len(filled(header)) > 1:
+        lone = _rows_like(body.iloc[:, 1:], [""] * (len(header) - 1))
+        skipped |= dict.fromkeys(
+            lone[body[0].loc[lone].astype(str).str.match(r"\s*#")], "a comment"
         )
-        if body.ragged == [body.number(body.rows - 1)]:
-            message += " It is the last row, so the file may have been cut off."
-        notes.append(Kind.ragged_rows.note(message))
+    for index in {*margins.descriptions(below), *margins.inner_summaries(below)}:
+        skipped[body.index[index]] = quoted(filled(below[index])[:1])
+    numbers = body.index.difference([*blank, *skipped])
+    last, tail = numbers[-HEAD_ROWS:], rows_of(body.loc[numbers[-HEAD_ROWS:]])
+    after_blank = (last - 1).isin(blank).tolist()
+    for index in margins.footers(tail, after_blank, len(filled(header))):
+        skipped[last[index]] = quoted(filled(tail[index])[:1])
 
-    def glimpse(rows: Ints, places: list[int]) -> Glimpse:
-        found = rows_at(np.array([body.number(row) for row in rows.tolist()]))
-        return {at: [row[at].strip() if at < len(row) else "" for row in found] for at in places}
-
-    return Contents(
-        header,
-        body.rows,
-        {place: TextColumn(blocks) for place, blocks in body.blocks.items()},
-        glimpse,
-        notes,
-        row_number=body.number,
-        decimal_marks=frozenset(shown),
-        marks_missing=False,
-    )
+    said = [f"row {number} ({what})" for number, what in sorted(skipped.items())]
+    if sum(len(filled(row)) > len(filled(header)) / 2 for row in head[:at]) > 1:
+        said.insert(0, f"the {at} rows above the header")
+    notes = [Kind.skipped_rows.note(f"Not read as data in {name}: {listed(said)}.")] if said else []
+    typed = (cell for cell in body.head(HEAD_ROWS).to_numpy(object).flat if isinstance(cell, str))
+    marks = frozenset(marks_shown(typed))
+    data = body.drop([*blank, *skipped]) if len(blank) or skipped else body
+    return Contents(header, data, notes, decimal_marks=marks, marks_missing=False)

@@ -1,202 +1,129 @@
 """Read Stata, SPSS and SAS files with their value labels and declared missing values."""
 
+import codecs
 import re
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from paircal.models.support.arrays import Ints
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines import limits
-from paircal.pipelines.notes import Kind, Note
-from paircal.pipelines.reading.columns import Column, Contents, Glimpse, NumberColumn, coded_column
-from paircal.pipelines.reading.data_frames import pandas_column
-from paircal.pipelines.reading.files import check_rows, impossible_date, optional_reader
-from paircal.pipelines.reading.names import quoted, wanted_positions
+from paircal.pipelines.notes import Kind
+from paircal.pipelines.reading.contents import Contents, numbered, unused_positions
+from paircal.pipelines.reading.files import check_rows, optional_reader
+from paircal.pipelines.reading.names import wanted_positions
 from paircal.pipelines.spec.reading_options import ReadOptions
-from paircal.pipelines.wording import counted, listed
+from paircal.pipelines.wording import counted
 
-# Every byte is a character of this encoding, so text read in it can be decoded again later.
-_BYTES = "ISO-8859-1"
-_GLIMPSE_PARTS = 8
+# Each extension's function in pyreadstat.
+READERS = {
+    **{".dta": "read_dta", ".sav": "read_sav", ".zsav": "read_sav", ".por": "read_por"},
+    **{".sas7bdat": "read_sas7bdat", ".xpt": "read_xport"},
+}
 
 
-def labelled_column(
-    series: Any, labels: Mapping[Any, str], missing: Sequence[tuple[Any, Any]], notes: list[Note]
-) -> Column:
-    """Convert a series that has value labels, blanking its ranges of declared missing codes."""
+def add_labelled(
+    contents: Contents,
+    place: int,
+    series: pd.Series,
+    labels: Mapping[Any, str],
+    missing: Sequence[tuple[Any, Any]],
+) -> None:
+    """Add a column that may have value labels, blanking its ranges of declared missing codes."""
     declared = np.zeros(len(series), dtype=bool)
     for low, high in missing:
         declared |= (series == low if low == high else series.between(low, high)).to_numpy(bool)
     if declared.any():
         series = series.mask(declared)
         message = (
-            f"The file declares {counted(int(declared.sum()), 'value')} of '{series.name}' "
-            "to be missing, and they were read as missing."
+            f"The file declares {counted(int(declared.sum()), 'value')} of "
+            f"'{contents.names[place]}' to be missing, and they were read as missing."
         )
-        notes.append(Kind.declared_missing.note(message))
-    column = pandas_column(series.infer_objects())
-    if isinstance(column, NumberColumn):
+        contents.notes.append(Kind.declared_missing.note(message))
+    series = series.infer_objects()
+    if series.dtype.kind in "iuf":
         # Stata's .a to .z can have labels too, but they are missing values.
-        numeric = {float(k): v for k, v in labels.items() if not isinstance(k, str) and k == k}
-        return NumberColumn(column.values, numeric)
-    if not labels:
-        return column
-    codes, levels = series.factorize()
-    texts = [labels.get(level, level) for level in levels]
-    # Two codes that share a label stay apart.
-    return coded_column(codes, texts if len(set(texts)) == len(texts) else levels, "category")
-
-
-def _sas_labels(
-    pyreadstat: Any, path: Path, meta: Any, notes: list[Note], encoding: str | None
-) -> dict[str, Any]:
-    """Look for SAS's value labels, which live in a catalog beside the data."""
-    for catalog in (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")):
-        if catalog.is_file():
-            formats = pyreadstat.read_sas7bcat(str(catalog), encoding=encoding)[1].value_labels
-            notes.append(Kind.value_labels.note(f"Value labels were taken from {catalog.name}."))
-            return {
-                name: formats.get(re.sub(r"\d*\.?\d*$", "", used or ""), {})
-                for name, used in meta.variable_to_label.items()
-            }
-    return {}
-
-
-class _Recoder:
-    """Decodes each text of a file by itself, so that one stray byte spoils only its own label."""
-
-    def __init__(self, given: str | None) -> None:
-        self.encodings = [given] if given else ["utf-8", "cp1252"]
-        self.used: dict[str, str] = {}
-
-    def __call__(self, text: Any, used: bool = True) -> Any:
-        if not isinstance(text, str) or text.isascii():
-            return text
-        for encoding in self.encodings:
-            with suppress(UnicodeError):
-                decoded = text.encode(_BYTES).decode(encoding)
-                if used:
-                    self.used.setdefault(encoding, decoded)
-                return decoded
-        if used:
-            raise UnicodeError
-        return text.encode(_BYTES).decode(self.encodings[0], "replace")
-
-
-def _as_it_is(text: Any, used: bool = True) -> Any:
-    return text
-
-
-def _glimpse(read: Any, names: list[str], length: int, rows: Ints, places: list[int]) -> Glimpse:
-    """Read from the first to the last row asked for, in each part of the file that has any."""
-    found: Glimpse = {place: [] for place in places}
-    part = rows // max(length // _GLIMPSE_PARTS, 10_000)
-    for these in np.split(rows, np.flatnonzero(np.diff(part)) + 1):
-        frame = read(
-            usecols=[names[place] for place in places],
-            row_offset=int(these[0]),
-            row_limit=int(these[-1] - these[0]) + 1,
-            disable_datetime_conversion=True,
-        )[0].take(these - these[0])
-        for place, values in found.items():
-            values += frame[names[place]].tolist()
-    return found
+        contents.value_labels[place] = {
+            float(code): text for code, text in labels.items() if not isinstance(code, str)
+        }
+    elif labels:
+        series = series.astype("category")
+        texts = [labels.get(code, code) for code in series.cat.categories]
+        # Two codes that share a label stay apart.
+        if len(set(texts)) == len(texts):
+            series = series.cat.rename_categories(texts)
+    contents.frame[place] = series.array
 
 
 def _read_columns(read: Any, names: list[str], path: Path) -> tuple[Any, Any]:
+    """pyreadstat does not say which column holds a date that Python cannot."""
     try:
         return tuple(read(usecols=names))
-    except (OverflowError, ValueError) as error:
-        if isinstance(error, UnicodeError):
-            raise
+    except OverflowError:
         if len(names) == 1:
-            # If this fails too, the dates are not the cause.
-            read(usecols=names, disable_datetime_conversion=True)
-            raise impossible_date(names[0], path) from None
+            raise InputError(
+                f"'{names[0]}' in {path.name} has a date outside the years 1 to 9999, perhaps a "
+                "code for a missing value. Correct it, or leave the column out."
+            ) from None
         for name in names:
             _read_columns(read, [name], path)
         raise
 
 
-def _read(
-    path: Path, kind: str, wanted: Sequence[str], encoding: str | None, recode: Callable[..., Any]
-) -> Contents:
-    pyreadstat = optional_reader("pyreadstat", path)
-    read = partial(getattr(pyreadstat, f"read_{kind}"), str(path))
-    as_bytes = read if kind == "por" else partial(read, encoding=_BYTES)
-    settings: dict[str, Any] = {"user_missing": True} if kind == "sav" else {}
-    if encoding and kind != "por":
-        settings["encoding"] = encoding
-    meta = read(metadataonly=True, **settings)[1]
-    check_rows(meta.number_rows or 0, path.name)
-    stored = list(meta.column_names)
-    names = [recode(name, False) for name in stored]
-    places = wanted_positions(names, wanted)
-    # Transport and portable files do not state their length.
-    if not meta.number_rows:
-        settings["row_limit"] = limits.MAX_ROWS + 1
-    chosen = [stored[place] for place in places] or stored[:1]
-    frame, meta = _read_columns(partial(read, **settings), chosen, path)
+def _read(pyreadstat: Any, path: Path, wanted: Sequence[str], encoding: str | None) -> Contents:
+    kind = READERS[path.suffix.lower()]
+    read = partial(getattr(pyreadstat, kind), str(path), row_limit=limits.MAX_ROWS + 1)
+    if encoding and kind != "read_por":
+        read = partial(read, encoding=encoding)
+    names = read(metadataonly=True)[1].column_names
+    places, unused = wanted_positions(names, wanted), unused_positions(names, wanted)
+    declaring = partial(read, user_missing=True) if kind == "read_sav" else read
+    frame, meta = _read_columns(declaring, [names[place] for place in places] or names[:1], path)
     check_rows(len(frame), path.name)
-    notes: list[Note] = []
-    value_labels = meta.variable_value_labels
-    if kind == "sas7bdat":
-        value_labels = _sas_labels(pyreadstat, path, meta, notes, settings.get("encoding"))
-    columns, described = {}, {}
+    # Values that are only compared with each other need not be decoded, and so cannot fail to.
+    as_stored: dict[str, Any] = {} if kind == "read_por" else {"encoding": "ISO-8859-1"}
+    others = [names[place] for place in unused if names[place].isascii()]
+    raw = read(usecols=others, disable_datetime_conversion=True, **as_stored)[0] if others else {}
+    stored = {place: raw[names[place]] for place in unused if names[place] in raw}
+    contents = Contents(names, numbered(stored, len(frame)))
+
+    labels = meta.variable_value_labels
+    catalogs = [path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")]
+    if kind == "read_sas7bdat" and (catalog := next(filter(Path.is_file, catalogs), None)):
+        formats = pyreadstat.read_sas7bcat(str(catalog), encoding=encoding)[1].value_labels
+        used = {
+            name: re.sub(r"[\d.]*$", "", each or "")
+            for name, each in meta.variable_to_label.items()
+        }
+        labels = {name: formats.get(each, {}) for name, each in used.items()}
+        message = f"Value labels were taken from {catalog.name}."
+        contents.notes.append(Kind.value_labels.note(message))
     for place in places:
-        name = stored[place]
-        series, labels = frame[name].rename(names[place]), value_labels.get(name, {})
-        if recode is not _as_it_is:
-            present = set(series.unique())
-            labels = {recode(k, False): recode(text, k in present) for k, text in labels.items()}
-            series = series if series.dtype.kind in "iuf" else series.map(recode)
+        name, series = names[place], frame[names[place]]
         # pyreadstat widens Stata's floats, which would make the id 1.1 read 1.100000023841858.
         if meta.readstat_variable_types.get(name) == "float" and series.dtype.kind == "f":
             series = series.astype(np.float32)
-        missing = [
-            (recode(span["lo"], False), recode(span["hi"], False))
-            for span in meta.missing_ranges.get(name, [])
-        ]
-        columns[place] = labelled_column(series, labels, missing, notes)
-        described[place] = recode(meta.column_names_to_labels.get(name), False)
-    length = len(frame)
-
-    def glimpse(rows: Ints, places: list[int]) -> Glimpse:
-        # As bytes, text that is not used cannot fail to decode.
-        return _glimpse(as_bytes, as_bytes(metadataonly=True)[1].column_names, length, rows, places)
-
-    return Contents(names, length, columns, glimpse, notes, variable_labels=described)
+        missing = [(span["lo"], span["hi"]) for span in meta.missing_ranges.get(name, [])]
+        add_labelled(contents, place, series, labels.get(name, {}), missing)
+        contents.descriptions[place] = meta.column_names_to_labels.get(name)
+    return contents
 
 
-def read_labelled(path: Path, kind: str, wanted: Sequence[str], options: ReadOptions) -> Contents:
-    """Read the wanted columns of a dta, sav, por, sas7bdat or xport file."""
+def read_labelled(path: Path, wanted: Sequence[str], options: ReadOptions) -> Contents:
+    """Read a file that has one of the extensions of `READERS`."""
     pyreadstat = optional_reader("pyreadstat", path)
+    encoding = options.encoding and codecs.lookup(options.encoding).name
     try:
-        return _read(path, kind, wanted, options.encoding, _as_it_is)
+        return _read(pyreadstat, path, wanted, encoding)
     except (UnicodeError, pyreadstat.ReadstatError) as error:
         if not isinstance(error, UnicodeError) and not re.search("encod|character", str(error)):
             raise
-    # ReadStat stops at one bad byte anywhere, and knows few of Python's names for encodings.
-    recode = _Recoder(options.encoding)
-    try:
-        contents = _read(path, kind, wanted, _BYTES, recode)
-    except UnicodeError:
         raise InputError(
-            f"The text in {path.name} is not in the encoding expected. "
-            f"Give the right one with {mention('encoding')}, such as cp1252."
+            f"The text in {path.name} is not in the encoding expected. Give the right one with "
+            f"{mention('encoding')}, such as utf-8, cp1252 or latin-1."
         ) from None
-    if recode.used and not options.encoding:
-        examples = listed(f"{quoted([text])} as {name}" for name, text in recode.used.items())
-        message = (
-            f"Some text in {path.name} is not in the encoding expected, so each label was decoded "
-            f"by itself: {examples}. If letters look wrong, give the right one with "
-            f"{mention('encoding')}."
-        )
-        contents.notes.append(Kind.encoding.note(message))
-    return contents

@@ -24,6 +24,12 @@ _STATISTIC = re.compile(r"all|n|count|sd|se|stdev|var|variance|min|max|minimum|m
 # Survey tools put both the question and its id under the header.
 _MOST_DESCRIPTIONS = 2
 _SAMPLE_ROWS = 10
+_FOOTER_ROWS = 20
+
+
+def filled(row: Row) -> list[str]:
+    """Return a row's cells that are not blank."""
+    return [cell for cell in map(tidy, row) if cell]
 
 
 def is_number(cell: str) -> bool:
@@ -54,6 +60,24 @@ def is_summary(rows: Sequence[Row], index: int) -> bool:
         return True
     place = next(place for place, cell in enumerate(rows[index]) if tidy(cell))
     return all(place < len(row) and is_number(row[place]) for row in rows[: above + 1])
+
+
+def footers(rows: Sequence[Row], after_blank: Sequence[bool], width: int) -> range:
+    """Find the totals and footnotes among a table's last rows."""
+
+    def is_footer(index: int) -> bool:
+        cells = filled(rows[index])
+        # A footnote with a comma in it is two cells, but then a blank row sets it apart.
+        most = min(width // 2 if after_blank[index] else 1, width - 1)
+        footnote = len(cells) <= most and not any(map(is_number, cells))
+        # A word that earlier rows have too is a label, such as an arm.
+        is_label = any(_start(rows[index]) in filled(row) for row in rows[:index])
+        return (footnote or is_summary(rows, index)) and not is_label
+
+    start = len(rows)
+    while start > max(1, len(rows) - _FOOTER_ROWS) and is_footer(start - 1):
+        start -= 1
+    return range(start, len(rows))
 
 
 def inner_summaries(rows: Sequence[Row]) -> list[int]:

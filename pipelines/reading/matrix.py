@@ -1,37 +1,57 @@
 """Read a square matrix, with or without names on its rows and columns."""
 
+import os
 import re
-from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from paircal.models.support.arrays import Floats
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines import limits
-from paircal.pipelines.reading.columns import SEPARATOR, TextColumn
-from paircal.pipelines.reading.grid import Row
+from paircal.pipelines.reading.files import check_file, reader_errors
+from paircal.pipelines.reading.grid import Row, rows_of
 from paircal.pipelines.reading.margins import is_number
-from paircal.pipelines.reading.missing_cells import MissingCodes
 from paircal.pipelines.reading.names import name_key, quoted, tidy
-from paircal.pipelines.reading.numerals import read_numbers
+from paircal.pipelines.reading.numerals import choose_mark, plain_numbers, read_number
+from paircal.pipelines.reading.text_files import choose_delimiter, read_text, split
+from paircal.pipelines.reading.workbooks import WORKBOOKS, cells_of, open_sheet
 from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.wording import counted
 
 
-def _lines(name: str, rows: Iterator[Row], first_row: int) -> list[tuple[int, str]]:
-    """Return the matrix's rows, joined to save memory, with their numbers in the file."""
+def read_matrix(
+    path: str | os.PathLike[str], options: ReadOptions
+) -> tuple[Floats, list[str] | None]:
+    """Read one from a text file or a workbook, with its names. R's V1, V2, ... count as none."""
+    file, marks = Path(path).expanduser(), frozenset(".")
+    with reader_errors(file):
+        check_file(file)
+        if file.suffix.lower() in WORKBOOKS:
+            cells = cells_of(open_sheet(file, (), options)[0])
+        else:
+            text, _ = read_text(file, options.encoding)
+            delimiter = choose_delimiter(text, (), options)
+            cells, _ = split(text, delimiter, file.name, options)
+            marks = frozenset(".," if delimiter == ";" else "")
+    return _parse(file.name, _lines(file.name, cells.loc[options.header_row :]), options, marks)
+
+
+def _lines(name: str, cells: pd.DataFrame) -> list[tuple[int, Row]]:
+    """Return the matrix's rows, with their numbers in the file."""
+    if max(cells.shape) > limits.MAX_PAIRS + 10:
+        raise InputError(f"{name} is a matrix of more than {limits.MAX_PAIRS:,} pairs.")
     lines = []
-    for number, row in enumerate(rows, start=1):
+    for number, row in zip(cells.index, rows_of(cells), strict=True):
         while row and not row[-1].strip():
             row.pop()
-        if row and number >= first_row:
-            lines.append((number, SEPARATOR.join(row)))
-        if max(len(lines), len(row)) > limits.MAX_PAIRS + 10:
-            raise InputError(f"{name} is a matrix of more than {limits.MAX_PAIRS:,} pairs.")
+        if row:
+            lines.append((number, row))
     # A title or a footnote is a lone cell of text.
     for end in (0, -1):
-        while len(lines) > 2 and SEPARATOR not in lines[end][1] and not is_number(lines[end][1]):
+        while len(lines) > 2 and len(lines[end][1]) == 1 and not is_number(lines[end][1][0]):
             lines.pop(end)
     if not lines:
         raise InputError(f"{name} is empty.")
@@ -60,13 +80,11 @@ def _pair_names(name: str, across: list[str], down: list[str]) -> list[str] | No
     )
 
 
-def parse_matrix(
-    name: str, rows: Iterator[Row], options: ReadOptions, file_marks: frozenset[str] = frozenset()
+def _parse(
+    name: str, lines: list[tuple[int, Row]], options: ReadOptions, file_marks: frozenset[str]
 ) -> tuple[Floats, list[str] | None]:
-    """Read rows of cells as a square matrix. Its shape tells whether it has names."""
-    lines = _lines(name, rows, options.header_row or 1)
-    top = lines[0][1].split(SEPARATOR)
-    height, width = len(lines), lines[-1][1].count(SEPARATOR) + 1
+    """The shape tells whether the matrix has names."""
+    top, height, width = lines[0][1], len(lines), len(lines[-1][1])
     both = height == width > 2 and (len(top) == width - 1 or not is_number(top[0]))
     if both and len(top) == width and top[0].strip() and all(map(is_number, top[1:])):
         # A bad first entry is not a corner: names that are numbers have no fractions.
@@ -75,7 +93,7 @@ def parse_matrix(
     size = height - has_header
     across = [tidy(cell) for cell in top[-size:]] if has_header else []
     body = lines[has_header:]
-    down = [tidy(line.partition(SEPARATOR)[0]) for _, line in body] if has_names else []
+    down = [tidy(line[0]) for _, line in body] if has_names else []
     # A matrix that lost a row or a column must not pass for one with names.
     fractional = any(is_number(n) and re.search(r"[.,]\d*[1-9]|e-", n) for n in across + down)
     if width - has_names != size or (fractional and not both):
@@ -84,24 +102,25 @@ def parse_matrix(
             f"and {counted(width, 'column')}."
         )
     for number, line in lines:
-        cells = line.count(SEPARATOR) + 1
+        cells = len(line)
         if cells != width and not (both and number == lines[0][0] and cells == size):
             raise InputError(
                 f"Row {number} of {name} has {counted(cells, 'cell')} where {width} are needed. "
                 "Give the whole matrix, both triangles."
             )
-    column = TextColumn([line.partition(SEPARATOR)[2] if has_names else line for _, line in body])
-    reading = read_numbers(column, MissingCodes(()), options.decimal, file_marks)
-    bad = ~np.isfinite(reading.values) | reading.stray
-    if bad.any():
-        cell = int(bad.argmax())
+    texts = [cell for _, line in body for cell in line[has_names:]]
+    mark, doubtful = (options.decimal, None) if options.decimal else choose_mark(texts, file_marks)
+    if (values := plain_numbers(texts, mark)) is None:
+        values = np.array([read_number(text, mark) for text in texts], dtype=float)
+    if not np.isfinite(values).all():
+        cell = int(np.isfinite(values).argmin())
         raise InputError(
-            f"Row {body[cell // size][0]} of {name} has {quoted([column.cell(cell)])} in column "
+            f"Row {body[cell // size][0]} of {name} has {quoted([texts[cell].strip()])} in column "
             f"{cell % size + has_names + 1}, where the matrix needs a finite number."
         )
-    if reading.doubtful:
+    if doubtful:
         raise InputError(
-            f"'{reading.doubtful}' in {name} can be read two ways. "
+            f"'{doubtful}' in {name} can be read two ways. "
             f"Give {mention('decimal', 'point')} or {mention('decimal', 'comma')}."
         )
-    return reading.values.reshape(size, size), _pair_names(name, across, down)
+    return values.reshape(size, size), _pair_names(name, across, down)

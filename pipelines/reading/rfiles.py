@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from paircal.models.support.arrays import Ints
 from paircal.models.support.errors import InputError
 from paircal.models.support.process_state import ignoring
 from paircal.pipelines.notes import Kind, Note
-from paircal.pipelines.reading.columns import Column, Contents, Glimpse, coded_column
-from paircal.pipelines.reading.files import check_rows, optional_reader
-from paircal.pipelines.reading.labelled import labelled_column
+from paircal.pipelines.reading.contents import Contents, numbered, unused_positions
+from paircal.pipelines.reading.files import optional_reader
+from paircal.pipelines.reading.labelled import add_labelled
 from paircal.pipelines.reading.names import (
     best_part,
     count_matches,
@@ -25,7 +24,6 @@ from paircal.pipelines.reading.names import (
     quoted,
     wanted_positions,
 )
-from paircal.pipelines.reading.rparser import parse_r
 from paircal.pipelines.spec.reading_options import ReadOptions
 
 _INTEGER64_NA = np.iinfo(np.int64).min
@@ -92,7 +90,7 @@ def _with_matrix_columns(
 
 
 def _series(item: Any, name: str, converter: Any) -> Any:
-    """Convert an R vector. rdata's own frames lose the meaning of dates and 64-bit integers."""
+    """Convert an R vector."""
     classes = _attribute(item, "class", converter)
     shape = _attribute(item, "dim", converter)
     if item.info.type.name not in _VECTORS or np.prod(shape[1:]) > 1:
@@ -107,33 +105,38 @@ def _series(item: Any, name: str, converter: Any) -> Any:
         values = values.astype(np.float64).view(np.int64)
         return pd.Series(pd.arrays.IntegerArray(values, values == _INTEGER64_NA), name=name)
     series = pd.Series(values, name=name).mask(blank)
+    if "factor" in classes:
+        codes, names = series.fillna(0).to_numpy(np.intp) - 1, _attribute(item, "levels", converter)
+        names = ["" if each is None else each for each in names]
+        return pd.Series(pd.Categorical.from_codes(codes, names, "ordered" in classes))
     if "Date" in classes or "POSIXct" in classes:
-        # NumPy writes any year, where pandas would refuse the column for one slip.
-        times = np.floor(series.where(np.isfinite(series)).to_numpy(np.float64))
-        texts = times.astype("datetime64[D]" if "Date" in classes else "datetime64[s]").astype(str)
-        return (
-            pd.Series(texts, name=name)
-            .str.replace(r"(?<=\d)T", " ", regex=True)
-            .str.removesuffix(" 00:00:00")
-        )
+        seconds = series.where(np.isfinite(series)) * (86400.0 if "Date" in classes else 1.0)
+        dates = pd.Series(np.round(seconds.to_numpy(float) * 1000).astype("datetime64[ms]"))
+        zone = next(iter(_attribute(item, "tzone", converter)), None)
+        return dates.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else dates
     return series
 
 
-def _column(item: Any, name: str, converter: Any, notes: list[Note]) -> Column:
-    series = _series(item, name, converter)
-    if "factor" in _attribute(item, "class", converter):
-        codes = series.fillna(0).to_numpy(np.intp) - 1
-        return coded_column(codes, _attribute(item, "levels", converter), "category")
+def _add_column(contents: Contents, place: int, item: Any, converter: Any) -> None:
+    name, attribute = contents.names[place], partial(_attribute, item, converter=converter)
+    if "POSIXct" in attribute("class") and not any(attribute("tzone")):
+        message = (
+            f"R saved '{name}' without its time zone, so it was read in UTC, where a time near "
+            "midnight may fall on another day. If that matters, set its attribute tzone."
+        )
+        contents.notes.append(Kind.number_format.note(message))
     # The haven package keeps Stata's and SPSS's labels and missing codes as attributes.
     labels = {}
     if (labelled := dict(_items(item.attributes, converter)).get("labels")) is not None:
-        texts = _attribute(labelled, "names", converter)
-        labels = dict(zip(_attribute(item, "labels", converter), texts, strict=False))
+        labels = dict(
+            zip(attribute("labels"), _attribute(labelled, "names", converter), strict=False)
+        )
         labels.pop(None, None)
-    missing = [(code, code) for code in _attribute(item, "na_values", converter)]
-    if span := _attribute(item, "na_range", converter):
+    missing = [(code, code) for code in attribute("na_values")]
+    if span := attribute("na_range"):
         missing.append((span[0], span[1]))
-    return labelled_column(series, labels, missing, notes)
+    add_labelled(contents, place, _series(item, name, converter), labels, missing)
+    contents.descriptions[place] = next(map(str, attribute("label")), None)
 
 
 def _loose_vectors(
@@ -192,37 +195,38 @@ def _choose_table(
     return frames[title], rows, notes
 
 
-def _glimpse(items: list[Any], length: int, rows: Ints, places: list[int]) -> Glimpse:
-    """Give text as its bytes, and a factor as its codes."""
-    found = {}
-    for place in places:
-        kind, values = items[place].info.type.name, items[place].value
-        if kind not in _VECTORS or len(values) != length:
-            continue
-        if kind == "STR":
-            found[place] = [values[row].value for row in rows]
-        else:
-            found[place] = values[rows].tolist()
-    return found
+def _parse(rdata: Any, path: Path) -> Any:
+    data = path.read_bytes()
+    if data.startswith((b"A", b"RDA")):
+        # As text, a file from Windows has line ends that rdata does not expect.
+        data = data.replace(b"\r\n", b"\n")
+    try:
+        return rdata.parser.parse_data(data)
+    except (ValueError, KeyError, NotImplementedError, RecursionError) as error:
+        raise InputError(
+            f"{path.name} is not an R file that paircal can read, or holds an object such as a "
+            'model fit. In R, save the data frame by itself, with saveRDS(trial, "trial.rds").'
+        ) from error
 
 
 def read_r(path: Path, wanted: Sequence[str], options: ReadOptions) -> Contents:
-    """Read the wanted columns of the data frame in an .rds or .RData file."""
+    """Read the data frame in an .rds or .RData file.
+
+    It takes rdata's parsed objects, since its frames lose the columns' attributes.
+    """
     rdata = optional_reader("rdata", path)
-    # rdata warns of each class that it has no constructor for; they are handled here.
-    with ignoring(module="rdata"), ignoring("Tag not implemented"):
-        parsed = parse_r(path)
+    with ignoring(module="rdata"):
+        parsed = _parse(rdata, path)
         encoding = options.encoding or parsed.extra.encoding or "utf-8"
         converter = rdata.conversion.SimpleConverter({}, default_encoding=encoding)
         objects = dict(_items(parsed.object, converter)) or {path.stem: parsed.object}
         vectors, rows, notes = _choose_table(objects, wanted, options.sheet, path.name, converter)
         names, items = [name for name, _ in vectors], [item for _, item in vectors]
-        check_rows(rows, path.name)
-        places = wanted_positions(names, wanted)
-        columns = {place: _column(items[place], names[place], converter, notes) for place in places}
-        described = {
-            place: next(map(str, _attribute(items[place], "label", converter)), None)
-            for place in places
-        }
-    glimpse = partial(_glimpse, items, rows)
-    return Contents(names, rows, columns, glimpse, notes, variable_labels=described)
+        contents = Contents(names, numbered({}, rows), notes)
+        for place in wanted_positions(names, wanted):
+            _add_column(contents, place, items[place], converter)
+    for place in unused_positions(names, wanted):
+        kind, values = items[place].info.type.name, items[place].value
+        if kind in _VECTORS and len(values) == rows:
+            contents.frame[place] = [text.value for text in values] if kind == "STR" else values
+    return contents

@@ -1,120 +1,118 @@
-"""A table whose columns can be read as numbers, labels or events."""
+"""The data: a typed pandas frame, whose columns can be taken as numbers, labels or events."""
 
-import copy
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from paircal.models.support.arrays import Floats, Ints
+from paircal.models.support.arrays import Flags, Floats, Ints
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
-from paircal.pipelines.reading import kinds
-from paircal.pipelines.reading.cells import ColumnCells, Origin
-from paircal.pipelines.reading.columns import (
-    Column,
-    Contents,
-    NumberColumn,
-    TextColumn,
-    number_text,
-)
-from paircal.pipelines.reading.data_frames import FRAME_NAME
+from paircal.pipelines.notes import Note
+from paircal.pipelines.reading.columns import Details
+from paircal.pipelines.reading.dates import date_texts
 from paircal.pipelines.reading.events import event_indicators, plain_events
-from paircal.pipelines.reading.labels import Folded, Labels, fold, id_codes
-from paircal.pipelines.reading.missing_cells import MissingCodes, with_none
+from paircal.pipelines.reading.kinds import is_quantity, not_a_number
+from paircal.pipelines.reading.labels import MOST_LEVELS, Labels
 from paircal.pipelines.reading.names import quoted, tidy, wanted_positions
-from paircal.pipelines.spec.reading_options import ReadOptions
+from paircal.pipelines.reading.numerals import cell_text, number_text
 from paircal.pipelines.wording import listed, suggestion
 
 __all__ = ["Labels", "Table"]
 _AS_CATEGORIES = f"list the column in {mention('categorical')}, if it is a covariate of categories"
 
 
+@dataclass(frozen=True, eq=False)
 class Table:
-    """The wanted columns of a file or data frame.
+    """A frame, with what messages and notes need to say of it.
 
-    Methods that take a column expect the name that `resolve` returned.
+    Methods take a row by its position, and a column by the name that `resolve` returned.
 
     Attributes
     ----------
-    name : str
-        The file's base name, or "the data frame".
-    sha256 : str
-        The hash of the file's bytes, or a fingerprint of a frame's wanted columns.
+    frame : DataFrame
+        The wanted columns, as numbers, dates or categories. Its index is the file's row numbers.
+    details : dict
+        By column, what its dtype cannot hold.
     columns : list of str
         Every column's name, read or not.
-    rows : int
-        The number of data rows.
+    width : int
+        How many of those are the source's own, and not joined or derived.
+    source : dict
+        What a result records about its data.
     notes : list of Note
-        What was assumed or noticed in reading the file. `column_notes` gives those on its columns.
+        What was assumed or noticed in the file as a whole.
+    unused : DataFrame
+        Other columns as they were stored, in which to look for repeated participants. It keeps
+        all the source's rows.
+    place : callable
+        From a row's number to words such as "row 14 of trial.csv".
+    origins : dict
+        For a column whose values came from other rows: their `place`, and their numbers or 0.
     """
 
-    def __init__(self, name: str, sha256: str, contents: Contents, options: ReadOptions) -> None:
-        self.name = name
-        self.sha256 = sha256
-        self.columns = [tidy(column) for column in contents.names]
-        self.rows = contents.rows
-        self.notes = list(contents.notes)
-        missing = MissingCodes(options.missing, options.keep_na or contents.marks_missing)
-        self._origin = Origin(name, contents, options.decimal, missing)
-        self._cells: dict[str, ColumnCells] = {}
-        self._folded: dict[str, Folded] = {}
+    frame: pd.DataFrame
+    details: dict[str, Details]
+    name: str = ""
+    columns: list[str] = field(default_factory=list)
+    width: int = 0
+    source: dict[str, Any] = field(default_factory=dict)
+    notes: list[Note] = field(default_factory=list)
+    unused: pd.DataFrame = field(default_factory=pd.DataFrame)
+    place: Callable[[int], str] = "row {}".format
+    origins: dict[str, tuple[Callable[[int], str], Ints]] = field(default_factory=dict)
+    _labels: dict[str, Labels] = field(default_factory=dict, init=False)
 
     @property
-    def source(self) -> dict[str, Any]:
-        """What a result records about its data."""
-        file = self.name != FRAME_NAME
-        return {"name": self.name, "file": file, "sha256": self.sha256, "rows": self.rows}
+    def rows(self) -> int:
+        """The number of rows."""
+        return len(self.frame)
 
     @property
-    def origin(self) -> Origin:
-        """The source as it was read, with the rules for its text."""
-        return self._origin
+    def positions(self) -> Ints:
+        """Each row's position among the source's."""
+        return np.asarray(self.unused.index.get_indexer(self.frame.index))
 
-    @property
-    def stored_columns(self) -> list[Column]:
-        """The columns that were read, as the source holds them and in its order."""
-        return [column for _, column in sorted(self._origin.contents.columns.items())]
+    def subset(self, these: Flags) -> "Table":
+        """The table of these rows."""
+        origins = {name: (place, rows[these]) for name, (place, rows) in self.origins.items()}
+        return replace(self, frame=self.frame[these], origins=origins)
 
-    @property
-    def decimal_mark(self) -> str:
-        """The decimal mark of the source as a whole."""
-        return self._origin.mark
+    def only(self, columns: Iterable[str], these: Flags) -> "Table":
+        """The table with these columns missing in all other rows."""
+        masked = {name: self.frame[name].where(these) for name in columns}
+        return replace(self, frame=self._assigned(masked))
 
-    def rearranged(self, columns: Mapping[str, tuple["Table", str, Ints]]) -> "Table":
-        """Make a table of the same rows, with some columns added or replaced.
-
-        Parameters
-        ----------
-        columns : mapping
-            From a column's name to a table, its column, and the row of it that each row here
-            takes, or −1 for a missing value. The new table has the `notes` of them all.
-        """
-        table = copy.copy(self)
-        table.columns = [*self.columns, *(name for name in columns if name not in self.columns)]
-        table._folded = {name: kept for name, kept in self._folded.items() if name not in columns}
-        table._cells = dict(self._cells)
-        for name, (other, column, rows) in columns.items():
-            if len(rows) != self.rows:
-                raise ValueError(f"'{name}' takes {len(rows)} rows, and there are {self.rows}.")
-            table._cells[name] = other.cells(column).taken(rows)
-            table.notes = list(dict.fromkeys([*table.notes, *other.notes]))
-        return table
-
-    def with_column(self, name: str, column: Column) -> "Table":
-        """Add a column that was worked out for each row. It has no codes for missing values."""
-        contents = replace(
-            self._origin.contents,
-            names=[name],
-            columns={0: column},
-            notes=[],
-            decimal_marks=frozenset(),
-            variable_labels={},
+    def with_column(self, name: str, values: Any, details: Details | None = None) -> "Table":
+        """Add a column, or replace one."""
+        return replace(
+            self,
+            frame=self._assigned({name: values}),
+            details=self.details | {name: details or Details()},
+            columns=self.columns if name in self.columns else [*self.columns, name],
         )
-        computed = Table(self._origin.name, self.sha256, contents, ReadOptions(keep_na=True))
-        return self.rearranged({name: (computed, tidy(name), np.arange(self.rows))})
+
+    def taking(self, other: "Table", rows: Mapping[str, Ints]) -> "Table":
+        """Add or replace columns, each with its values in these rows of `other`, or −1 for none."""
+        values, origins = {}, dict(self.origins)
+        for name, taken in rows.items():
+            values[name] = other.frame[name].array.take(taken, allow_fill=True)
+            place, numbers = other.origins.get(name, (other.place, other.frame.index))
+            origins[name] = place, np.append(numbers, 0)[taken]
+        return replace(
+            self,
+            frame=self._assigned(values),
+            details=self.details | {name: other.details[name] for name in rows},
+            columns=[*self.columns, *(name for name in rows if name not in self.columns)],
+            origins=origins,
+        )
+
+    def _assigned(self, columns: Mapping[str, Any]) -> pd.DataFrame:
+        return pd.DataFrame({**self.frame, **columns}, self.frame.index, copy=False)
 
     def has(self, name: str) -> bool:
         """Say whether there is a column that `name` could refer to."""
@@ -155,145 +153,134 @@ class Table:
                 return end
         return start + 1
 
-    def where(self, row_index: int, column: str | None = None) -> str:
-        """Locate a row as the user sees it, as in "row 14 of trial.csv".
+    def where(self, row: int, column: str | None = None) -> str:
+        """Locate a row as the user sees it, or with `column`, the cell that its value came from."""
+        if column in self.origins and not self.has_no_cell(row, column):
+            place, numbers = self.origins[column]
+            return place(numbers[row])
+        return self.place(self.frame.index[row])
 
-        With `column`, locate the place that the row's value in that column was taken from.
-        """
-        row = int(row_index)
-        cells = self._cells.get(column or "")
-        if cells is None or cells.source_row(row) < 0:
-            return self._origin.where(row)
-        return cells.origin.where(cells.source_row(row))
+    def has_no_cell(self, row: int, column: str) -> bool:
+        """Whether a row's value was to come from another row, and there was none."""
+        return column in self.origins and self.origins[column][1][row] == 0
 
     def listed_rows(self, rows: Ints) -> str:
         """Locate the first few of these rows, and count the rest."""
         first = [self.where(row) for row in rows[:3]]
         return listed([*first, f"{len(rows) - 3:,} more"] if len(rows) > 3 else first)
 
-    def cell(self, row_index: int, column: str) -> str:
-        """Write one value as it is stored, for a message."""
-        stored, row = self.cells(column).stored, int(row_index)
-        if isinstance(stored, TextColumn):
-            return stored.cell(row)
-        return "" if np.isnan(stored.values[row]) else number_text(stored.values[row])
-
-    def glimpse(self, rows: Ints, columns: Sequence[str]) -> dict[str, list[Any]]:
-        """Look at a few rows, in rising order, of any of the file's own columns, wanted or not.
-
-        Values are as the source holds them, and None where missing. Nothing is checked or noted,
-        and a column that cannot be read, or came from elsewhere, is left out.
-        """
-        own = self.columns[: len(self._origin.contents.names)]
-        places = [own.index(column) for column in columns if column in own]
-        found = self._origin.contents.glimpse(rows, places) if places else {}
-        cleaned = {own[place]: with_none(values) for place, values in found.items()}
-        return {column: values for column, values in cleaned.items() if values is not None}
-
-    def variable_label(self, column: str) -> str | None:
-        """Give the description that a Stata, SPSS, SAS or R file has for a column."""
-        cells = self.cells(column)
-        return tidy(cells.origin.contents.variable_labels.get(cells.place) or "") or None
+    def cell(self, row: int, column: str) -> str:
+        """Write one value, for a message."""
+        return cell_text(self.frame[column].array[row])
 
     def numbers(self, column: str, otherwise: str = _AS_CATEGORIES) -> Floats:
-        """Read a column as numbers, with NaN for missing.
+        """Take a column as numbers, with NaN for missing.
 
         The array is read-only, as it may share its memory with the user's frame. `otherwise` is
         the last remedy that is offered for a stray word.
         """
-        cells, values = self.cells(column), self.numbers_as_written(column, otherwise)
-        stored, missing = cells.stored, cells.origin.missing
-        codes = list(missing.numbers)
-        if isinstance(stored, NumberColumn):
-            codes += kinds.missing_by_label(stored, missing)
-        if codes and (coded := np.isin(values, codes)).any():
-            values = np.where(coded, np.nan, values)
-        if np.isinf(values).any():
-            row = int(np.isinf(values).argmax())
+        series, details = self.frame[column], self.details[column]
+        if series.dtype.kind in "iuf":
+            values: Floats = series.to_numpy(np.float64).view()
+        else:
+            values = np.full(self.rows, np.nan)
+            if series.dtype == "category":
+                values = np.append(details.numbers, np.nan)[series.array.codes]
+            if (stray := np.isnan(values) & series.notna().to_numpy()).any():
+                row = int(stray.argmax())
+                cell, place = self.cell(row, column), self.where(row, column)
+                raise InputError(not_a_number(column, cell, place, details.mark, values, otherwise))
+        if details.doubtful:
+            raise InputError(
+                f"In '{column}' of {self.name}, the mark in '{details.doubtful}' could be a "
+                f"decimal mark or a thousands separator. Give {mention('decimal', 'point')} or "
+                f"{mention('decimal', 'comma')}."
+            )
+        if (infinite := np.isinf(values)).any():
+            row = int(infinite.argmax())
             raise InputError(
                 f"'{column}' must hold finite numbers, but {self.where(row, column)} has "
                 f"'{self.cell(row, column)}'. Correct it, or leave the cell empty if the value "
                 "is missing."
             )
-        values = values.view()
         values.flags.writeable = False
         return values
 
-    def numbers_as_written(self, column: str, otherwise: str = _AS_CATEGORIES) -> Floats:
-        """Read a column as numbers, keeping those that --missing names."""
-        stored = self.cells(column).stored
-        if isinstance(stored, NumberColumn):
-            return np.asarray(stored.values, dtype=np.float64)
-        if stored.kind == "boolean":
-            return self.binary(column, None)
-        return self._text_numbers(column, otherwise)
-
     def labels(self, column: str) -> Labels:
-        """Read a column as levels, ignoring letter case and stray spaces."""
-        return self.folded(column).labels
-
-    def folded(self, column: str) -> Folded:
-        """Give a column's levels, with what was merged or made missing on the way to them."""
-        if column not in self._folded:
-            cells = self.cells(column)
-            folded = fold(cells.coded, column, cells.origin.missing, cells.origin.mark)
-            folded.labels.codes.flags.writeable = False
-            self._folded[column] = folded
-        return self._folded[column]
+        """Take a column as categories."""
+        if column not in self._labels:
+            series, details = self.frame[column], self.details[column]
+            if series.dtype == "category":
+                codes, distinct = pd.factorize(series.array.codes, sort=True)
+                if len(distinct) and distinct[0] < 0:
+                    codes, distinct = codes - 1, distinct[1:]
+            else:
+                codes, distinct = pd.factorize(
+                    series.array if series.dtype.kind == "M" else series.to_numpy(), sort=True
+                )
+            if len(distinct) > MOST_LEVELS:
+                raise InputError(
+                    f"'{column}' has over {MOST_LEVELS:,} distinct values, too many for pairs, "
+                    "clusters or categories. Is it a participant id or a measurement?"
+                )
+            if series.dtype == "category":
+                names, numbers = (
+                    series.dtype.categories[distinct].tolist(),
+                    details.numbers[distinct],
+                )
+            elif series.dtype.kind == "M":
+                names, numbers = (
+                    date_texts(pd.DatetimeIndex(distinct)),
+                    np.full(len(distinct), np.nan),
+                )
+            else:
+                names, numbers = _names_of_codes(distinct, details.value_labels), distinct
+            values = tuple(None if each != each else float(each) for each in numbers.tolist())
+            codes.flags.writeable = False
+            self._labels[column] = Labels(codes, tuple(names), values)
+        return self._labels[column]
 
     def id_codes(self, column: str) -> Ints:
-        """Number a column's distinct values from 0, with −1 for missing.
-
-        Unlike `labels` it has no limit and stays quick when most rows have a value of their own.
-        """
-        cells = self.cells(column)
-        return id_codes(cells.coded, cells.origin.missing)
+        """Number a column's distinct values from 0, with −1 for missing, however many there are."""
+        return np.asarray(pd.factorize(self.frame[column])[0], dtype=np.intp)
 
     def is_numeric(self, column: str) -> bool:
-        """Say whether a covariate is meant as a quantity, so that `numbers` should read it.
+        """Say whether a covariate is meant as a quantity, so that `numbers` should take it.
 
         Dates, and numbers with stray text, count: `numbers` then explains what is wrong with them.
         """
-        cells = self.cells(column)
-        if isinstance(stored := cells.stored, NumberColumn):
-            return not kinds.fully_labelled(stored, cells.origin.missing)
-        return stored.kind == "text" and kinds.is_quantity(cells)
+        series, details = self.frame[column], self.details[column]
+        if series.dtype != "category":
+            return not (details.value_labels and series.dropna().isin(details.value_labels).all())
+        rows = np.bincount(series.array.codes + 1, minlength=len(details.numbers) + 1)[1:]
+        texts = series.dtype.categories.to_numpy()
+        return details.kind == "text" and is_quantity(texts, details.numbers, rows)
 
-    def binary(self, column: str, event: str | None) -> Floats:
-        """Read a column as 1 for the event, 0 otherwise and NaN for missing."""
-        indicators = self.events(column, event)
+    def binary(self, column: str, event: str | None, censoring: bool = False) -> Floats:
+        """Take a column as 1 for the event, 0 otherwise and NaN for missing."""
+        indicators = self.events(column, event, censoring)
         return np.array([*indicators, np.nan], dtype=np.float64)[self.labels(column).codes]
 
-    def events(self, column: str, event: str | None) -> list[int]:
-        """Give 1 for each of a column's levels that is the event, and 0 for the others."""
-        event = None if event is None else str(event)
+    def events(self, column: str, event: str | None, censoring: bool = False) -> list[int]:
+        """Give 1 for each label that is the event. With `censoring`, there can be many others."""
         where = partial(self.where, column=column)
-        return event_indicators(self.labels(column), event, column, where)
+        return event_indicators(self.labels(column), event, column, where, censoring)
 
     def is_yes_no(self, column: str) -> bool:
-        """Say whether a column is not numeric and `binary` can read it unaided."""
+        """Say whether a column is not numeric and `binary` can take it unaided."""
         if self.is_numeric(column):
             return False
         labels = self.labels(column)
         return bool(labels.names) and plain_events(labels) is not None
 
-    def cells(self, column: str) -> ColumnCells:
-        """Give a column's cells, with the file that they came from."""
-        if column not in self._cells:
-            self._cells[column] = ColumnCells(self._origin, self.columns.index(column))
-        return self._cells[column]
 
-    def _text_numbers(self, column: str, otherwise: str) -> Floats:
-        cells = self.cells(column)
-        reading = cells.reading
-        if reading.stray.any():
-            row = int(reading.stray.argmax())
-            cell, place = self.cell(row, column), self.where(row, column)
-            raise InputError(kinds.not_a_number(column, cell, place, reading, otherwise))
-        if reading.doubtful:
-            raise InputError(
-                f"In '{column}' of {cells.origin.name}, the mark in '{reading.doubtful}' could be "
-                f"a decimal mark or a thousands separator. Give {mention('decimal', 'point')} or "
-                f"{mention('decimal', 'comma')}."
-            )
-        return reading.values
+def _names_of_codes(codes: Any, value_labels: Mapping[float, str]) -> list[str]:
+    texts = [tidy(value_labels.get(float(code), "")) for code in codes]
+    uses = Counter(text.casefold() for text in texts)
+    # Two schools that share a name are still two schools.
+    return [
+        f"{text} ({number_text(code)})"
+        if text and uses[text.casefold()] > 1
+        else text or number_text(code)
+        for code, text in zip(codes, texts, strict=True)
+    ]

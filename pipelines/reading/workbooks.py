@@ -1,111 +1,110 @@
-"""Read Excel workbooks as rows of text, so that they take the same path as a CSV file."""
+"""Read Excel workbooks, whose sheets then take the same path as a CSV file."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+import datetime
+from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
+from typing import Any
 
-from paircal.models.support.arrays import Ints
+import pandas as pd
+from python_calamine import CalamineSheet, SheetVisibleEnum, load_workbook
+
 from paircal.models.support.errors import InputError
-from paircal.models.support.process_state import ignoring
 from paircal.pipelines.notes import Kind, Note
-from paircal.pipelines.reading.columns import SEPARATOR, Contents, TextColumn
-from paircal.pipelines.reading.grid import Row, filled, find_header, read_grid, take_head
-from paircal.pipelines.reading.names import best_part, named_part
-from paircal.pipelines.reading.sheets import (
-    DOUBTED,
-    NO_RESULT,
-    Merge,
-    Sheet,
-    xls_sheets,
-    xlsx_sheets,
-)
+from paircal.pipelines.reading.contents import Contents
+from paircal.pipelines.reading.grid import HEAD_ROWS, find_header, rows_of, table_in
+from paircal.pipelines.reading.names import best_part, named_part, wanted_positions
 from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.wording import counted
 
+WORKBOOKS = (".xlsx", ".xlsm", ".xls")
 
-@contextmanager
+
+def _plain(cell: Any) -> Any:
+    """Numbers stay numbers, so that 1.234 is never taken for a thousand. The rest become text."""
+    if type(cell) in (str, float, int):
+        return cell
+    if isinstance(cell, datetime.timedelta):
+        return cell / datetime.timedelta(days=1)
+    return str(getattr(cell, "value", cell))
+
+
+def cells_of(sheet: CalamineSheet, rows: int | None = None) -> pd.DataFrame:
+    """A sheet's cells, with rows counted from 1."""
+    stored = sheet.to_python(skip_empty_area=False, nrows=rows, preserve_errors=True)
+    numbers = pd.RangeIndex(1, len(stored) + 1)
+    return pd.DataFrame([list(map(_plain, row)) for row in stored], numbers, dtype=object)
+
+
 def open_sheet(
-    path: Path, kind: str, wanted: Sequence[str], options: ReadOptions
-) -> Iterator[tuple[Sheet, str, list[Note]]]:
-    """Open the sheet that is meant. Yields it, a phrase that names it if need be, and notes."""
-    # Its warnings are about styles and extensions, which do not affect the values.
-    with ExitStack() as stack, ignoring(module="openpyxl"):
-        sheets = xlsx_sheets(path, stack) if kind == "xlsx" else xls_sheets(path)
+    path: Path, wanted: Sequence[str], options: ReadOptions
+) -> tuple[CalamineSheet, str, list[Note]]:
+    """The sheet that is meant, a phrase that names it if need be, and notes."""
+    with load_workbook(path) as book:
         notes: list[Note] = []
         if options.sheet is not None:
-            title = named_part(list(sheets), options.sheet, "sheet", path.name)
+            title = named_part(book.sheet_names, options.sheet, "sheet", path.name)
         else:
             matches = {}
-            for title, sheet in sheets.items():
-                head = take_head(sheet.rows(), options.header_row)
-                if any(map(filled, head)):
+            for each in book.sheets_metadata:
+                sheet = book.get_sheet_by_name(each.name, load_merged_cells=False)
+                if head := rows_of(cells_of(sheet, HEAD_ROWS + (options.header_row or 0))):
                     # Between equals, a visible sheet is meant before a hidden one.
                     found = find_header(head, wanted, options.header_row)[1]
-                    matches[title] = 2 * found + (not sheet.hidden)
+                    matches[each.name] = 2 * found + (each.visible == SheetVisibleEnum.Visible)
             title, notes = best_part(matches, "sheet", path.name)
-        yield sheets[title], f" (sheet '{title}')" if len(sheets) > 1 else "", notes
+        named = f" (sheet '{title}')" if len(book.sheet_names) > 1 else ""
+        return book.get_sheet_by_name(title, load_merged_cells=True), named, notes
 
 
-def _fill_merged(rows: Iterator[Row], merges: list[Merge]) -> Iterator[Row]:
-    """Give every row of a merged cell the value that Excel keeps only in the first."""
-    waiting = sorted(merges, key=lambda merge: -merge.first)
-    active: list[tuple[Merge, str]] = []
-    for index, row in enumerate(rows):
-        active = [(merge, text) for merge, text in active if merge.last >= index]
-        for merge, text in active if any(row) else ():
-            row += [""] * (merge.column + 1 - len(row))
-            row[merge.column] = text
-        while waiting and waiting[-1].first == index:
-            merge = waiting.pop()
-            active.append((merge, row[merge.column] if merge.column < len(row) else ""))
-        yield row
+def _formula_rows(path: Path, sheet: CalamineSheet, places: list[int]) -> dict[int, list[int]]:
+    """By column, the rows that hold formulas. In .xls only those that give an empty text show."""
+    if path.suffix.lower() == ".xls":
+        rows, formula = sheet.to_python(skip_empty_area=False, empty_as_none=True), ""
+        return {at: [n for n, row in enumerate(rows, 1) if row[at] == formula] for at in places}
+    import openpyxl
+
+    found: dict[int, list[int]] = {place: [] for place in places}
+    with closing(openpyxl.load_workbook(path, read_only=True, keep_links=False)) as book:
+        # openpyxl finds no sheet in Strict Open XML, which only Excel writes, calculated.
+        if sheet.name in book:
+            size = {"max_row": sheet.total_height + 1, "max_col": max(places, default=0) + 1}
+            for number, row in enumerate(book[sheet.name].iter_rows(**size), 1):
+                for place in places:
+                    found[place] += [number] if row[place].data_type == "f" else []
+    return found
 
 
-def _check_formulas(contents: Contents, place: int, sheet: Sheet, name: str) -> TextColumn:
-    """Refuse a column whose formulas were never calculated, or return it without the marks."""
-    column = contents.columns[place]
-    assert isinstance(column, TextColumn)
-    text = SEPARATOR.join(column.blocks)
-    # A real result can be 0, but then other formulas have other results.
-    placeholders = place not in sheet.calculated and (sheet.uncalculated or not sheet.calculated)
-    if NO_RESULT in text:
-        mark, problem = NO_RESULT, "a formula with no saved result"
-    elif DOUBTED in text and placeholders:
-        mark, problem = DOUBTED, "formulas that seem never to have been calculated, the first"
-    else:
-        return TextColumn([block.replace(DOUBTED, "") for block in column.blocks])
-    row = contents.row_number(text.count(SEPARATOR, 0, text.index(mark)))
-    raise InputError(
-        f"'{contents.names[place].strip()}' has {problem} in row {row} of {name}. Open the "
-        "workbook, recalculate it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice) and save "
-        "it as CSV."
-    )
+def _check_formulas(contents: Contents, formulas: dict[int, list[int]], name: str) -> None:
+    """A program that cannot calculate saves 0 or nothing as the result of every formula."""
+    for place, rows in formulas.items():
+        results = contents.frame[place].loc[contents.frame.index.intersection(rows)]
+        if len(results) and results.isin([0, ""]).all():
+            raise InputError(
+                f"'{contents.names[place].strip()}' has formulas that seem never to have been "
+                f"calculated, the first in row {results.index[0]} of {name}. Open the workbook, "
+                "recalculate it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice) and save it "
+                "as CSV."
+            )
 
 
-def read_workbook(path: Path, kind: str, wanted: Sequence[str], options: ReadOptions) -> Contents:
-    """Read the wanted columns of an .xlsx or .xls workbook."""
-    # A sheet is slow to parse and has a million rows at most, so they are kept for a second look.
-    kept: list[str] = []
-
-    def keeping(rows: Iterator[Row]) -> Iterator[Row]:
-        for row in rows:
-            kept.append(SEPARATOR.join(row))
-            yield row
-
-    def rows_at(numbers: Ints) -> list[Row]:
-        return [kept[number - 1].split(SEPARATOR) for number in numbers]
-
-    with open_sheet(path, kind, wanted, options) as (sheet, detail, notes):
-        merges = sheet.merges()
-        rows = keeping(_fill_merged(sheet.rows(), merges))
-        head = take_head(rows, options.header_row)
-        index, _ = find_header(head, wanted, options.header_row)
-        contents = read_grid(path.name, head, rows, index, wanted, rows_at, delimited=False)
-    for place in contents.columns:
-        contents.columns[place] = _check_formulas(contents, place, sheet, path.name)
-    if used := sum(merge.column in contents.columns and merge.first > index for merge in merges):
+def read_workbook(path: Path, wanted: Sequence[str], options: ReadOptions) -> Contents:
+    """Read the sheet that has the wanted columns."""
+    sheet, named, notes = open_sheet(path, wanted, options)
+    cells, merged = cells_of(sheet), []
+    has_data = (cells != "").any(axis=1)
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+        # Excel keeps a merged cell's value only in its first row.
+        if left == right and left in cells and top < len(cells):
+            below = cells.index[top + 1 : bottom + 1]
+            cells.loc[below[has_data[below]], left] = cells.iat[top, left]
+            merged.append((top + 1, left))
+    contents = table_in(cells, path.name, wanted, options.header_row)
+    places = wanted_positions(contents.names, wanted)
+    _check_formulas(contents, _formula_rows(path, sheet, places), path.name)
+    if used := sum(row in contents.frame.index and place in places for row, place in merged):
         message = f"In {path.name}, {counted(used, 'merged cell')} filled each row spanned."
         notes.append(Kind.merged_cells.note(message))
     contents.notes[:0] = notes
-    contents.row_detail = lambda row: detail
+    contents.row_detail = lambda row: named
     return contents

@@ -72,7 +72,7 @@ class Running(Options):
     scheduler: str | None = option(None, text("ADDRESS"), "A Dask scheduler to run on instead.")
     checkpoint: PathLike | None = option(
         None,
-        path("FILE"),
+        path("FOLDER"),
         "Where progress is kept, so that a study can resume. By default beside the scenario file, "
         "and nowhere if there is none.",
     )

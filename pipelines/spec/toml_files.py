@@ -5,11 +5,12 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, get_args
 
+import charset_normalizer
+
 from paircal.models.support.errors import InputError
 from paircal.pipelines.wording import suggestion
 
 _FORMAT = 1
-_DEEPEST = 21
 _KINDS = {
     bool: "true or false",
     int: "a whole number",
@@ -22,34 +23,17 @@ _KINDS = {
 def read_toml(path: Path) -> dict[str, Any]:
     """Parse a file, also as Windows editors save it."""
     try:
-        raw = path.read_bytes()
-        table = tomllib.loads(
-            raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        )
+        text = charset_normalizer.from_path(
+            path, cp_isolation=["utf_8", "utf_16"], threshold=1.0
+        ).best()
+        if text is None:
+            raise ValueError("it is not UTF-8 text, so save it as UTF-8")
+        return tomllib.loads(str(text))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    except UnicodeDecodeError:
-        raise InputError(f"{path.name} is not UTF-8 text. Save it as UTF-8.") from None
-    except RecursionError:
-        raise _too_deep(path) from None
-    except ValueError as error:
-        hint = " Put a Windows path in 'single quotes'." if b"\\" in raw else ""
+    except (ValueError, RecursionError) as error:
+        hint = " Put a Windows path in 'single quotes'." if b"\\" in path.read_bytes() else ""
         raise InputError(f"{path.name} is not valid TOML: {error}.{hint}") from None
-    # Dotted keys nest without limit, and whatever showed such a value would recurse.
-    inside: list[Any] = [table]
-    for _ in range(_DEEPEST):
-        holders = (each for each in inside if isinstance(each, dict | list))
-        inside = [v for h in holders for v in (h.values() if isinstance(h, dict) else h)]
-    if inside:
-        raise _too_deep(path)
-    return table
-
-
-def _too_deep(path: Path) -> InputError:
-    return InputError(
-        f"{path.name} has lists or tables nested more than {_DEEPEST - 1} deep, which no plan or "
-        "scenario needs. Check its brackets and dotted keys."
-    )
 
 
 def check_format(table: Mapping[str, Any], what: str) -> None:

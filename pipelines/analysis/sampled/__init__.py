@@ -1,9 +1,9 @@
 """The parts of an analysis that need PyMC. Importing this package imports PyMC.
 
-It does so with care for a home folder that cannot be written, so import it before any model.
+It names the cause if that fails, so import it before any model.
 """
 
-from paircal.models.support.caches import importing
+from paircal.models.support.process_state import importing
 
 with importing():
     import arviz  # noqa: F401

@@ -1,21 +1,18 @@
 """A plot as the bytes of a file, the same whatever the user's Matplotlib settings."""
 
 import io
-import re
 import unicodedata
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable
 from typing import Any
 
 import matplotlib
-from matplotlib import style
+from matplotlib import font_manager, style
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from paircal.models.support.errors import PaircalWarning
-from paircal.models.support.process_state import ignoring, lasting_lock
+from paircal.models.support.process_state import ignoring
 from paircal.pipelines.wording import listed
 
 KINDS = ("pdf", "svg", "png")
@@ -27,73 +24,32 @@ _SETTINGS = {
     "savefig.dpi": 200,
 }
 _UNDATED: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
-_GLYPH = r"Glyph (\d+) .*missing from"
-_MISSING: ContextVar[list[str] | None] = ContextVar("missing", default=None)
-_MATPLOTLIB = lasting_lock()
 
 
-def _drawn_backwards(character: str) -> bool:
-    """Before 3.11 Matplotlib lays out all text from left to right, and gives no warning."""
-    right_to_left = unicodedata.bidirectional(character) in ("R", "AL")
-    return right_to_left and matplotlib.__version_info__ < (3, 11)
-
-
-class _MissingCharacters(PaircalWarning):
-    """Its arguments are the characters that cannot be drawn, or not in their order."""
-
-    def __str__(self) -> str:
-        sentences = []
-        if lacking := [each for each in self.args if not _drawn_backwards(each)]:
-            sentences.append(
-                f"The figures' font lacks {listed(lacking)}, so a PNG or PDF shows boxes in their "
-                "place."
-            )
-        if backwards := [each for each in self.args if _drawn_backwards(each)]:
-            sentences.append(
-                f"Labels with {listed(backwards)} read from right to left, and Matplotlib before "
-                "3.11 draws them backwards in a PNG or PDF."
-            )
-        sentences.append("Use SVG, which a browser shows in any script, or change the labels.")
-        return " ".join(sentences)
-
-
-@contextmanager
-def one_font_warning(wanted: bool = True) -> Iterator[list[str]]:
-    """Gather the warnings about missing characters into one. Others pass as they are.
-
-    Any characters added to the list that is yielded are named too.
-    """
-    outer, missing = _MISSING.get(), list[str]()
-    token = _MISSING.set(missing)
-    try:
-        with ignoring("Matplotlib currently does not support"), ignoring(_GLYPH) as messages:
-            yield missing
-    finally:
-        _MISSING.reset(token)
-    missing += [chr(int(re.findall(_GLYPH, message)[0])) for message in messages]
-    if wanted and outer is not None:
-        outer += missing
-    elif wanted and missing:
-        warnings.warn(_MissingCharacters(*dict.fromkeys(missing)), stacklevel=4)
-
-
-@contextmanager
-def using_matplotlib() -> Iterator[None]:
-    """Take a turn at Matplotlib, whose settings, fonts and figures belong to the whole process."""
-    with _MATPLOTLIB:
-        yield
+def _misdrawn(figure: Figure) -> list[str]:
+    """The characters that the font lacks, or that Matplotlib before 3.11 draws backwards."""
+    known = font_manager.get_font(font_manager.findfont("DejaVu Sans")).get_charmap()
+    backwards = ("R", "AL") if matplotlib.__version_info__ < (3, 11) else ()
+    characters = dict.fromkeys("".join(text.get_text() for text in figure.findobj(Text)))
+    return [
+        each
+        for each in characters
+        if each.isprintable()
+        and (ord(each) not in known or unicodedata.bidirectional(each) in backwards)
+    ]
 
 
 def as_file(draw: Callable[[Any], Figure], kind: str) -> bytes:
     """Draw on an empty figure without pyplot, so that no window or backend is involved."""
     file = io.BytesIO()
-    with (
-        using_matplotlib(),
-        style.context(["default", _SETTINGS]),
-        one_font_warning(wanted=kind != "svg") as misdrawn,
-    ):
+    with ignoring("Glyph|Matplotlib currently does not"), style.context(["default", _SETTINGS]):
         figure = draw(Figure())
         figure.savefig(file, format=kind, metadata=_UNDATED.get(kind))
-        for text in figure.findobj(Text):
-            misdrawn.extend(filter(_drawn_backwards, text.get_text()))
+        misdrawn = _misdrawn(figure)
+    if misdrawn and kind != "svg":
+        message = (
+            f"A PNG or PDF cannot show {listed(misdrawn)} properly. Use SVG, which a browser shows "
+            "in any script, or change the labels."
+        )
+        warnings.warn(message, PaircalWarning, stacklevel=2)
     return file.getvalue()

@@ -245,9 +245,10 @@ class _Writer:
     def _grid(self, cells: Cells) -> None:
         table = self.document.add_table(2, len(cells.header))
         table.autofit = False
-        table._tbl.tblPr.find(qn("w:tblLayout")).addprevious(
-            _borders("tblBorders", "top", "bottom")
-        )
+        # python-docx has no interface for borders or repeated headers, so those go into the XML.
+        grid = self.document.element.body.findall(qn("w:tbl"))[-1]
+        top, below = grid.findall(qn("w:tr"))
+        grid.tblPr.find(qn("w:tblLayout")).addprevious(_borders("tblBorders", "top", "bottom"))
         header, pattern = table.rows
         together = len(cells.rows) <= _MOST_ROWS_KEPT_TOGETHER
         for at, mm in enumerate(_widths(cells, self._room)):
@@ -259,15 +260,16 @@ class _Writer:
                 paragraph.paragraph_format.keep_with_next = together or row is header
                 paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if at >= cells.labels else None
                 paragraph.add_run("-").bold = row is header or None
-            header.cells[at]._tc.get_or_add_tcPr().append(_borders("tcBorders", "bottom"))
-        header._tr.get_or_add_trPr().append(_element("tblHeader"))
-        pattern._tr.get_or_add_trPr().append(_element("cantSplit"))
+        for properties in top.iter(qn("w:tcPr")):
+            properties.append(_borders("tcBorders", "bottom"))
+        top.get_or_add_trPr().append(_element("tblHeader"))
+        below.get_or_add_trPr().append(_element("cantSplit"))
         # Copying one row is many times quicker than formatting each cell through python-docx.
-        table._tbl.extend(deepcopy(pattern._tr) for _ in cells.rows[1:])
+        grid.extend(deepcopy(below) for _ in cells.rows[1:])
         texts = list(cells.header)
         for line in cells.rows:
             # A line may break after a hyphen, which would part a number from its sign.
             numbers = (re.sub(r"(?<!\w)-(?=[\d∞])", "−", text) for text in line[cells.labels :])
             texts += [*line[: cells.labels], *numbers]
-        for element, text in zip(table._tbl.iter(qn("w:t")), texts, strict=True):
+        for element, text in zip(grid.iter(qn("w:t")), texts, strict=True):
             element.text = visible(text)

@@ -1,5 +1,6 @@
 """A file or frame with one row a cluster, which is handed back whole with columns added."""
 
+import codecs
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,19 +15,16 @@ from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines.limits import MAX_CLUSTERS
 from paircal.pipelines.notes import Kind, Note
-from paircal.pipelines.output.spreadsheet import unescaped
-from paircal.pipelines.planning.pairing.copying import copied, has_decimal_commas, texts_of
-from paircal.pipelines.planning.pairing.read_back import faithful_csv, mark_in_doubt
-from paircal.pipelines.reading.cells import ColumnCells
-from paircal.pipelines.reading.column_notes import ColumnUse, notes_on
-from paircal.pipelines.reading.columns import STORED, TextColumn
-from paircal.pipelines.reading.data_frames import IN_DOUBT
-from paircal.pipelines.reading.labels import Labels, fold
+from paircal.pipelines.output.spreadsheet import rows_as_csv, unescaped
+from paircal.pipelines.prepare.column_notes import ColumnUse, notes_on
+from paircal.pipelines.reading.columns import Details, typed
+from paircal.pipelines.reading.labels import Labels
 from paircal.pipelines.reading.margins import is_summary
 from paircal.pipelines.reading.missing_cells import NA_WORDS
-from paircal.pipelines.reading.names import name_key, quoted
-from paircal.pipelines.reading.numerals import reads_two_ways
-from paircal.pipelines.reading.sources import read_table
+from paircal.pipelines.reading.names import encodable, name_key, quoted, tidy
+from paircal.pipelines.reading.numerals import cell_text, reads_two_ways
+from paircal.pipelines.reading.sources import read_contents, read_table, rules_for
+from paircal.pipelines.reading.text_files import table_in_text
 from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.wording import counted
 
@@ -35,7 +33,7 @@ _WHOLE_NUMBER = re.compile(r"0|-?[1-9]\d{0,14}")
 
 
 class ClusterList:
-    """The clusters, each with a label of its own.
+    """The clusters, each with a label of its own. Of the `others` to be used, some are `labels`.
 
     Attributes
     ----------
@@ -50,6 +48,8 @@ class ClusterList:
         The columns' names on the way out.
     missing_numbers : list of float
         The numbers that --missing names.
+    mark : str
+        The list's decimal mark.
     """
 
     def __init__(
@@ -57,11 +57,12 @@ class ClusterList:
         source: Any,
         cluster: str,
         others: Sequence[str],
+        labels: Sequence[str],
         options: ReadOptions,
         most: int = MAX_CLUSTERS,
     ) -> None:
         self._source = source
-        table = read_table(source, [cluster, *others], options)
+        table = self.table = read_table(source, [cluster, *others], options, [cluster, *labels])
         self.cluster = table.resolve(cluster, mention("cluster"))
         if table.rows > most:
             raise InputError(
@@ -69,11 +70,10 @@ class ClusterList:
                 "one row a cluster, and split a longer list into a file for each stratum."
             )
         # Only now are the names of the other columns known.
-        self.table = read_table(source, table.columns, options)
-        self.names = list(self.table.columns)
-        self._origin = self.table.origin
-        self.missing_numbers = self._origin.missing.numbers
-        self._columns = [ColumnCells(self._origin, place) for place in range(len(self.names))]
+        self._contents = read_contents(source, table.columns, options)
+        self._rules = rules_for(self._contents, options)
+        self.names, self.missing_numbers = list(table.columns), self._rules.missing.numbers
+        self.mark = options.decimal or ("," if self._rules.file_marks == {","} else ".")
         self._own: list[Note] = []
         self._as_labels: dict[int, list[str]] = {}
         self.labels = self.keep_as_labels(self.cluster, self.complete(self.cluster, "label"))
@@ -117,7 +117,7 @@ class ClusterList:
         more = hint = ""
         if others := int(missing.sum()) - 1:
             more = f", and in {counted(others, 'more row')}"
-        if self.table.cell(row, column) == "NA":
+        if self._written(self.table.columns.index(column))[row].strip() == "NA":
             hint = f" If NA is its name, give {mention('keep_na')}."
         raise InputError(
             f"'{column}' is missing for {who}{self.table.where(row)}{more}. Every cluster needs a "
@@ -127,9 +127,8 @@ class ClusterList:
     def keep_as_labels(self, column: str, found: Labels) -> list[str]:
         """Each row's label in a column. They are written so, even if they look like numbers."""
         place = self.table.columns.index(column)
-        stored = self._columns[place].stored
-        if isinstance(stored, TextColumn):
-            texts = [text.removeprefix(STORED).strip() for text in texts_of(stored)]
+        if self._contents.frame[place].dtype.kind not in "iuf":
+            texts = [text.replace("\r\n", "\n").strip() for text in self._written(place)]
         else:
             # A value label that two codes share has the code added, as in an analysis.
             texts = [found.names[code] if code >= 0 else "" for code in found.codes]
@@ -169,48 +168,65 @@ class ClusterList:
         """What a column is called on the way out."""
         return self.names[self.table.columns.index(column)]
 
-    def _cells(self, mark: str) -> list[list[str]]:
-        """Each column's cells on the way out, with this decimal mark in stored numbers."""
-        commas = has_decimal_commas(self._origin) or bool(self.doubtful)
+    def _written(self, place: int) -> list[str]:
+        return [encodable(cell_text(cell)) for cell in self._contents.frame[place].array]
+
+    def _copied(self, place: int, mark: str) -> list[str]:
+        """A column as written, but for codes of --missing and numbers that read two ways.
+
+        Numbers that were stored as such get this decimal `mark`.
+        """
+        name, stored, texts = self.names[place], self._contents.frame[place], self._written(place)
+        own = Details(value_labels=self._contents.value_labels.get(place, {}))
+        table = self.table.with_column(name, *typed(name, stored, own, self._rules, as_text=True))
+        missing, details = table.frame[name].isna().tolist(), table.details[name]
+        if details.value_labels and not table.is_numeric(name):
+            labels = table.labels(name)
+            return [labels.names[code] if code >= 0 else "" for code in labels.codes]
+        if table.is_numeric(name):
+            if details.doubtful:
+                table.numbers(name)
+            mark = details.mark if any(isinstance(cell, str) for cell in stored) else mark
+            for row, cell in enumerate(stored):
+                text = texts[row] if isinstance(cell, str) else texts[row].replace(".", mark)
+                # Among points alone, everyone reads 1.250 in one way.
+                plain = isinstance(cell, str) and "," not in {*text, *self._rules.file_marks, mark}
+                texts[row] = text if plain else _one_way(text, mark)
+        usual = self._rules.missing.usual
         return [
-            self._as_labels.get(column.place) or copied(column, mark, commas)
-            for column in self._columns
+            "" if gap and tidy(text) not in usual else text
+            for text, gap in zip(texts, missing, strict=True)
         ]
 
-    @property
-    def doubtful(self) -> list[int]:
-        """The positions of the columns of numbers whose decimal mark nothing settles."""
-        others = (column for column in self._columns if column.place not in self._as_labels)
-        return [column.place for column in others if mark_in_doubt(column)]
-
-    def doubt_facts(self) -> dict[str, list[str]]:
-        """What a frame's `attrs` must hold for its reader to have the same doubts."""
-        names = [self.names[place] for place in self.doubtful]
-        return {IN_DOUBT: names} if names else {}
+    def _cells(self, mark: str) -> list[list[str]]:
+        places = range(len(self.names))
+        return [self._as_labels.get(place) or self._copied(place, mark) for place in places]
 
     def as_csv(self, added: dict[str, list[str]], kept: Sequence[bool]) -> bytes:
         """The file of the rows that are kept, with columns added."""
-        every = zip(*self._cells(self.table.decimal_mark), *added.values(), strict=True)
-        rows = [list(row) for row in compress(every, kept)]
-        doubtful = [at for at in self.doubtful if any(reads_two_ways(row[at]) for row in rows)]
-        self._note_na_categories()
-        cluster = self.table.columns.index(self.cluster)
-        return faithful_csv([[*self.names, *added], *rows], cluster, doubtful)
-
-    def _note_na_categories(self) -> None:
-        """A CSV file has no way to say that its NA is Namibia."""
-        origin = self._origin
-        names = [
-            name
-            for name, column in zip(self.names, self._columns, strict=True)
-            if NA_WORDS.intersection(
-                fold(column.coded, name, origin.missing, origin.mark).labels.names
+        cells = self._cells(self.mark)
+        rows = list(compress(zip(*cells, *added.values(), strict=True), kept))
+        file, cluster = rows_as_csv([[*self.names, *added], *rows]), self.name_out(self.cluster)
+        options = ReadOptions(delimiter=",", header_row=1)
+        read = table_in_text(file.removeprefix(codecs.BOM_UTF8), "", [cluster], options).frame.index
+        labels = enumerate(compress(self.labels, kept), 2)
+        if lost := [label for number, label in labels if number not in read]:
+            raise InputError(
+                f"In a CSV file, the row of {quoted(lost)} would be read as a total or a note, and "
+                "not as a cluster. Give it another label, or delete it if it is no cluster."
             )
+        self._note_na_categories(cells)
+        return file
+
+    def _note_na_categories(self, cells: list[list[str]]) -> None:
+        """A CSV file has no way to say that its NA is Namibia."""
+        names = [
+            n for n, texts in zip(self.names, cells, strict=True) if NA_WORDS.intersection(texts)
         ]
-        if names:
+        if names and self._rules.missing.keep_na:
             note = Kind.text_na.note(
-                f"In {quoted(names)}, the text NA or N/A is a category, which a CSV file cannot "
-                f"show. Give {mention('keep_na')} whenever you read the file that was written."
+                f"In {quoted(names)} stands the text NA or N/A, which in a CSV file means missing. "
+                f"If it is a category, give {mention('keep_na')} whenever you read that file."
             )
             self._own.append(replace(note, severity="warning"))
 
@@ -218,7 +234,7 @@ class ClusterList:
         """A copy of the user's frame, or the file as one, with columns added."""
         if self.table.source["file"]:
             cluster = self.name_out(self.cluster)
-            frame = as_frame(self.names, self._cells("."), cluster, self.doubtful)
+            frame = as_frame(self.names, self._cells("."), cluster)
         else:
             frame = _as_pandas(self._source)
             if isinstance(frame.columns, pd.MultiIndex):
@@ -232,6 +248,13 @@ class ClusterList:
         return frame.assign(**added)
 
 
+def _one_way(text: str, mark: str) -> str:
+    """1.250 becomes 1.2500 if its point is the decimal mark, and otherwise 1250."""
+    if not reads_two_ways(text):
+        return text
+    return re.sub(r"[.,．，](\d{3})", r"\g<0>0" if mark in tidy(text) else r"\1", text)
+
+
 def _as_pandas(frame: Any) -> pd.DataFrame:
     if isinstance(frame, pd.DataFrame):
         return frame.copy()
@@ -243,25 +266,20 @@ def _natural(label: str) -> tuple[list[Any], str]:
     return [(len(part), part) if at % 2 else part for at, part in enumerate(parts)], label
 
 
-def as_frame(
-    names: list[str], cells: Sequence[Sequence[str]], cluster: str, doubtful: Sequence[int]
-) -> pd.DataFrame:
-    """Columns of plain numbers become numbers.
+def as_frame(names: list[str], cells: Sequence[Sequence[str]], cluster: str) -> pd.DataFrame:
+    """Columns of plain numbers become numbers. Codes such as 007 stay text, as labels must."""
 
-    Codes such as 007 stay text, as labels must. So do the columns at the positions in `doubtful`.
-    """
-
-    def typed(place: int, texts: Sequence[str]) -> pd.Series:
+    def column(place: int, texts: Sequence[str]) -> pd.Series:
         name = names[place]
         number = _WHOLE_NUMBER if name == cluster else _PLAIN_NUMBER
         plain = all(text in ("", "NA") or number.fullmatch(text) for text in texts)
-        if plain and place not in doubtful:
+        if plain:
             if all(map(_WHOLE_NUMBER.fullmatch, texts)):
                 return pd.Series(map(int, texts))
             if name != cluster:
                 return pd.Series([np.nan if text in ("", "NA") else float(text) for text in texts])
         return pd.Series([unescaped(text) or None for text in texts])
 
-    frame = pd.concat(starmap(typed, enumerate(cells)), axis=1)
+    frame = pd.concat(starmap(column, enumerate(cells)), axis=1)
     frame.columns = names
     return frame

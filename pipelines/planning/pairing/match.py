@@ -1,7 +1,6 @@
 """From a list of clusters to its pairs."""
 
 from dataclasses import dataclass
-from decimal import Decimal
 from itertools import count, islice
 from pathlib import Path
 from typing import Any
@@ -26,9 +25,10 @@ from paircal.pipelines.planning.pairing.strata import (
     possible_names,
     stratum_columns,
 )
+from paircal.pipelines.prepare.column_notes import ColumnUse
 from paircal.pipelines.progress import announce
-from paircal.pipelines.reading.column_notes import ColumnUse
 from paircal.pipelines.reading.names import quoted
+from paircal.pipelines.reading.numerals import cell_text
 from paircal.pipelines.results.numbers import Rounding
 from paircal.pipelines.spec.pairing_options import Matching
 from paircal.pipelines.spec.reading_options import ReadOptions
@@ -57,8 +57,9 @@ def form_pairs(source: Any, wanted: Matching, reading: ReadOptions, out: Path | 
         if out.suffix.lower() != ".csv":
             raise InputError(f"{mention('out')} must name a .csv file, not '{out}'.")
         check_destination(out.parent, [out.name])
-    others = [*wanted.on, *possible_names(wanted.within)]
-    clusters = ClusterList(source, wanted.cluster, others, reading, MAX_MATCHED_CLUSTERS)
+    strata_names = possible_names(wanted.within)
+    others, as_labels = [*wanted.on, *strata_names], [*wanted.categorical, *strata_names]
+    clusters = ClusterList(source, wanted.cluster, others, as_labels, reading, MAX_MATCHED_CLUSTERS)
     clusters.check_none_passed_over()
     if clusters.table.rows < 2:
         raise InputError(f"There is only one cluster in {clusters.table.name}, and a pair is two.")
@@ -98,7 +99,6 @@ def form_pairs(source: Any, wanted: Matching, reading: ReadOptions, out: Path | 
     }
     clusters.make_room("pair", "distance")
     frame = _write(clusters, clusters.order[pairs], numbers, apart, out)
-    facts |= clusters.doubt_facts()
     headline = (
         f"{counted(len(pairs), 'pair')} from {len(labels):,} clusters, matched on "
         f"{listed(each.name for each in variables)}"
@@ -193,24 +193,13 @@ def _write(
     number, distance = np.zeros(len(clusters.labels), int), np.full(len(clusters.labels), np.nan)
     number[rows], distance[rows] = np.array(numbers)[:, None], apart[:, None]
     if out is not None:
-        mark = None if clusters.doubtful else clusters.table.decimal_mark
         added = {
             "pair": [str(each or "") for each in number.tolist()],
-            "distance": [_distance_text(each, mark) for each in distance.tolist()],
+            "distance": [cell_text(each).replace(".", clusters.mark) for each in distance.tolist()],
         }
         write_files(out.parent, {out.name: clusters.as_csv(added, [True] * len(number))})
     pair = number if number.all() else pd.array([n or None for n in number.tolist()], "Int64")
     return clusters.frame({"pair": pair, "distance": distance})
-
-
-def _distance_text(distance: float, mark: str | None) -> str:
-    """Any mark but the list's own would change how its numbers are read. Without one: 25e-2."""
-    if np.isnan(distance):
-        return ""
-    if mark is not None:
-        return str(distance).replace(".", mark)
-    _, digits, exponent = Decimal(str(distance)).as_tuple()
-    return f"{''.join(map(str, digits))}e{exponent}"
 
 
 def _pair_notes(facts: dict[str, Any], typical: float, strata: bool) -> list[Note]:

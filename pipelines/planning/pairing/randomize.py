@@ -27,7 +27,7 @@ from paircal.pipelines.planning.pairing.record import (
     digest,
     parsed,
 )
-from paircal.pipelines.reading.column_notes import ColumnUse
+from paircal.pipelines.prepare.column_notes import ColumnUse
 from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.spec.pairing_options import Randomizing
 from paircal.pipelines.spec.reading_options import ReadOptions
@@ -46,7 +46,7 @@ def allocate(source: Any, wanted: Randomizing, reading: ReadOptions, out: Path |
                 f"Check it with {mention('verify')}, or choose another folder."
             )
     seed = wanted.seed or secrets.token_hex(16)
-    clusters = ClusterList(source, wanted.cluster, [wanted.pair], reading)
+    clusters = ClusterList(source, wanted.cluster, [wanted.pair], [wanted.pair], reading)
     column = clusters.table.resolve(wanted.pair, mention("pair"))
     pairs = _pairs(clusters, column)
     by_pair = {pair: control_and_intervention(seed, *two) for pair, two in pairs.items()}
@@ -62,7 +62,6 @@ def allocate(source: Any, wanted: Randomizing, reading: ReadOptions, out: Path |
     clusters.make_room("arm")
     frame = clusters.frame({"arm": arms}).loc[kept]
     facts: dict[str, Any] = {"allocation": allocation, "left_out": left_out}
-    facts |= clusters.doubt_facts()
     headline = f"{counted(len(pairs), 'pair')} randomized. {RULE}"
     if out is not None:
         table = clusters.as_csv({"arm": arms}, kept)
@@ -84,7 +83,7 @@ def allocate(source: Any, wanted: Randomizing, reading: ReadOptions, out: Path |
 
 def _pairs(clusters: ClusterList, column: str) -> dict[str, list[str]]:
     """Each pair's two labels. A cluster whose pair is empty, as `match` leaves one, is in none."""
-    read = clusters.table.labels(column)
+    read = clusters.table.labels(column).in_natural_order()
     clusters.keep_as_labels(column, read)
     members = defaultdict(list)
     for row in clusters.order:

@@ -10,7 +10,6 @@ from typing import Any
 
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
-from paircal.pipelines.planning.pairing.read_back import DELIMITERS
 
 TABLE, RECORD = "allocation.csv", "allocation.json"
 ARMS = ("control", "intervention")
@@ -77,7 +76,7 @@ def digest(values: Any) -> str:
 
 def delimiter_of(table: bytes) -> str:
     """What separates the cells of allocation.csv: whichever mark sets `arm` apart in its header."""
-    for delimiter in DELIMITERS:
+    for delimiter in ",;":
         header, *_ = _split(table, delimiter) or [[]]
         if header[-1:] == ["arm"]:
             return delimiter

@@ -4,11 +4,12 @@ import hashlib
 from collections import Counter, defaultdict
 from pathlib import Path
 
+import pandas as pd
+
 from paircal.models.support.errors import InputError
 from paircal.pipelines.output.spreadsheet import unescaped
 from paircal.pipelines.planning.pairing.cluster_list import as_frame
 from paircal.pipelines.planning.pairing.listing import Listing
-from paircal.pipelines.planning.pairing.read_back import columns_in_doubt
 from paircal.pipelines.planning.pairing.record import (
     ARMS,
     RECORD,
@@ -21,7 +22,6 @@ from paircal.pipelines.planning.pairing.record import (
     read_file,
     read_record,
 )
-from paircal.pipelines.reading.data_frames import IN_DOUBT
 from paircal.pipelines.reading.files import file_hash, reader_errors
 from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.wording import counted
@@ -68,11 +68,10 @@ def verify(folder: Path, source: Path | None) -> Listing:
         "fingerprint": record.fingerprint,
     }
     names, cluster = list(map(unescaped, header)), unescaped(record.cluster_column)
-    labels = (record.cluster_column, record.pair_column)
-    in_doubt = columns_in_doubt([header, *rows], delimiter_of(table))
-    if doubtful := [place for place in in_doubt if header[place] not in labels]:
-        facts[IN_DOUBT] = [names[place] for place in doubtful]
-    frame = as_frame(names, list(zip(*rows, strict=True)), cluster, doubtful)
+    frame = as_frame(names, list(zip(*rows, strict=True)), cluster)
+    if delimiter_of(table) == ";":
+        # Semicolons mark a list that left open whether 1.250 is over a thousand.
+        frame = pd.DataFrame([list(map(unescaped, row)) for row in rows], columns=names)
     return Listing(frame, headline, [], facts, [])
 
 

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from paircal.models.support.arrays import Flags, Floats
-from paircal.pipelines.prepare.selection.raw_values import EXACT
-from paircal.pipelines.reading.decimals import as_decimals, rounded
+from paircal.pipelines.prepare.expressions.decimals import as_decimals, rounded
+from paircal.pipelines.reading.numerals import EXACT
 
 _EPSILON = np.finfo(np.float64).eps
 _SIGNS: dict[str, Callable[[Any, Any], Any]] = {
@@ -56,7 +56,7 @@ class Numbers:
     def typed(cls, number: float) -> "Numbers":
         """One number for all rows, read as it would be in a column."""
         values = np.array([number], dtype=np.float64)
-        return cls(as_decimals(values, values.dtype))
+        return cls(as_decimals(values, single=False))
 
     @property
     def bounds(self) -> Floats:

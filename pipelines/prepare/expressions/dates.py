@@ -1,60 +1,88 @@
-"""Dates in an expression, as numbers of days."""
+"""Dates in an expression, as microseconds since 1970. Those are whole numbers, and so exact."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from paircal.models.support.arrays import Flags, Floats
 from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import mention
 from paircal.pipelines.prepare.selection.raw_values import numbers_if_any
-from paircal.pipelines.reading.kinds import is_date
+from paircal.pipelines.reading.dates import date_texts, is_date, read_dates
+from paircal.pipelines.reading.numerals import number_text
 from paircal.pipelines.reading.table import Table
 
+DAY = 86_400e6
 ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 DATE_FORM = "written as YYYY-MM-DD, such as '2020-12-31'"
-
-
-def looks_like_date(text: str) -> bool:
-    """Whether text is a date or a time, in a form that can be used or in any other."""
-    return bool(ISO_DATE.match(text)) or is_date(text)
+_SAMPLE = 200
 
 
 def holds_dates(table: Table, column: str) -> bool:
-    """Whether any of a column's values is a date."""
-    if numbers_if_any(table, column) is not None:
-        return False
-    return any(map(looks_like_date, table.labels(column).names))
+    """Whether any of a column's values is a date, or most are numbers such as 20210406."""
+    if table.frame[column].dtype.kind == "M":
+        return True
+    if (numbers := numbers_if_any(table, column)) is None:
+        return any(map(is_date, table.labels(column).names))
+    some = numbers[~np.isnan(numbers)][:_SAMPLE]
+    plausible = some[(some > 1900_00_00) & (some < 2100_00_00)]
+    return bool(2 * read_dates(list(map(number_text, plausible))).notna().sum() > len(some))
 
 
-def typed_day(text: str, option: str) -> float:
-    """The day of a date in an expression."""
-    if not ISO_DATE.fullmatch(text):
+def has_time_zone(table: Table, column: str) -> bool:
+    """Whether a column's times say how they lie to UTC."""
+    return getattr(table.frame[column].dtype, "tz", None) is not None
+
+
+def typed_instant(text: str, option: str) -> Floats:
+    """A date in an expression, which may have a time of day."""
+    if not ISO_DATE.match(text):
         raise InputError(
-            f"{option}: '{text}' could be read in several ways. Dates must be {DATE_FORM}, both "
-            "here and in the data. If it is arithmetic, put spaces around its signs."
+            f"{option}: '{text}' could be read in several ways. A date must be {DATE_FORM}. If it "
+            "is arithmetic, put spaces around its signs."
         )
-    if np.isnan(day := float(_as_days([text])[0])):
+    if (dates := read_dates([text])).hasnans:
         raise InputError(f"{option}: {text} is not a date.")
-    return day
+    return _microseconds(dates.tz_localize(None))
 
 
-def column_days(table: Table, column: str, asked: Flags, option: str) -> Floats:
-    """Each row's day. The `asked` rows must hold dates or nothing."""
+def column_instants(table: Table, column: str, asked: Flags, option: str, utc: bool) -> Floats:
+    """By the local clock, or in UTC. The `asked` rows must hold dates or nothing."""
+    if table.frame[column].dtype.kind == "M":
+        dates = pd.DatetimeIndex(table.frame[column])
+        return _microseconds(dates.tz_convert(None) if utc else dates.tz_localize(None))
     labels = table.labels(column)
-    days = np.append(_as_days(labels.names), np.nan)[labels.codes]
-    if (unread := asked & np.isnan(days) & (labels.codes >= 0)).any():
+    instants = np.append(_microseconds(read_dates(labels.names).tz_localize(None)), np.nan)
+    if (unread := asked & np.isnan(instants[labels.codes]) & (labels.codes >= 0)).any():
         row = int(unread.argmax())
         raise InputError(
-            f"{option}: '{column}' must hold dates {DATE_FORM}, but {table.where(row, column)} "
-            f"has '{table.cell(row, column)}'."
+            f"{option}: '{column}' must hold dates, but {table.where(row, column)} has "
+            f"'{table.cell(row, column)}'. A year needs four digits, and only one order of day and "
+            f"month may fit the column. Dates are always read if they are {DATE_FORM}. Name a code "
+            f"for a missing date with {mention('missing')}."
         )
-    return days
+    return np.asarray(instants[labels.codes])
 
 
-def _as_days(texts: Sequence[str]) -> Floats:
-    """Days since 1970, whatever the time of day, and NaN for what is not a date."""
-    dates = [found[0] if (found := ISO_DATE.match(text)) else "" for text in texts]
-    parsed = pd.to_datetime(dates, format="%Y-%m-%d", errors="coerce").to_numpy("datetime64[D]")
-    return np.asarray((parsed - np.datetime64(0, "D")) / np.timedelta64(1, "D"))
+def check_plausible(table: Table, instants: Floats, asked: Flags, option: str) -> None:
+    """Refuse to count the days to a date such as 9999-12-31, which stands for none."""
+    first, last = _microseconds(pd.to_datetime(["1800-01-01", "2200-01-01"]))
+    if (far := asked & ((instants < first) | (instants > last))).any():
+        row = int(far.argmax())
+        (text,) = date_texts(as_dates(np.resize(instants, len(far))[[row]]).normalize())
+        raise InputError(
+            f"{option}: {table.where(row)} has the date {text}, which seems to be a code. Put the "
+            f"real date in its place with ifelse, or make it missing with "
+            f"{mention('missing', [text])}."
+        )
+
+
+def as_dates(instants: Floats) -> pd.DatetimeIndex:
+    """As a column holds them."""
+    return pd.DatetimeIndex(instants.astype("datetime64[us]"))
+
+
+def _microseconds(dates: pd.DatetimeIndex) -> Floats:
+    whole = dates.to_numpy().astype("datetime64[us]").astype(np.int64)
+    return np.where(dates.isna(), np.nan, whole)

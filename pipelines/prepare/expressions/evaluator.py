@@ -13,6 +13,7 @@ import numpy as np
 from paircal.models.support.arrays import Flags, Floats
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
+from paircal.pipelines.prepare.column_notes import ColumnUse
 from paircal.pipelines.prepare.expressions.arithmetic import (
     Numbers,
     calculate,
@@ -22,10 +23,12 @@ from paircal.pipelines.prepare.expressions.arithmetic import (
 )
 from paircal.pipelines.prepare.expressions.dates import (
     DATE_FORM,
-    column_days,
+    DAY,
+    check_plausible,
+    column_instants,
+    has_time_zone,
     holds_dates,
-    looks_like_date,
-    typed_day,
+    typed_instant,
 )
 from paircal.pipelines.prepare.expressions.lookup import (
     MOST_LISTED,
@@ -59,8 +62,8 @@ from paircal.pipelines.prepare.expressions.trees import (
     Value,
     parts_of,
 )
-from paircal.pipelines.prepare.selection.raw_values import as_number, numbers_if_any, only
-from paircal.pipelines.reading.column_notes import ColumnUse
+from paircal.pipelines.prepare.selection.raw_values import as_number, numbers_if_any
+from paircal.pipelines.reading.dates import is_date
 from paircal.pipelines.reading.table import Labels, Table
 from paircal.pipelines.wording import suggestion
 
@@ -128,8 +131,8 @@ class Evaluator:
             case Value(text):
                 if (number := typed_number(expression)) is not None:
                     return Numbers.typed(number)
-                if looks_like_date(text):
-                    typed_day(text, self.option)
+                if is_date(text):
+                    typed_instant(text, self.option)
                     raise self._misused_date(f"{text} is a date")
                 raise InputError(f"{self.option}: '{text}' is text, where a number is needed.")
             case Call("center", argument):
@@ -149,16 +152,14 @@ class Evaluator:
         return Numbers(np.select(self.evaluate(expression, asked), [1.0, 0.0], np.nan))
 
     def _arithmetic(self, expression: Arithmetic, asked: Flags) -> Numbers:
+        if dates := self._dates_in(expression):
+            if sum(sign for sign, _ in dates):
+                raise self._misused_date("the result is no number of days")
+            return self._in_days(expression, asked)
         signs, operands = ["+", *(sign for sign, _ in expression.rest)], parts_of(expression)
-        dated = [self.is_date(operand) for operand in operands]
-        of_dates = [sign for sign, is_date in zip(signs, dated, strict=True) if is_date]
-        # Dates give a number of days if as many are subtracted as are added.
-        in_days = of_dates.count("+") == of_dates.count("-") and signs[1] in "+-"
 
         def term(place: int) -> Numbers:
             operand = operands[place]
-            if dated[place] and in_days:
-                return self._days(operand, asked)
             if place < 2 and isinstance(operand, str) and self._recodes(expression):
                 return self.quantities(self.column(operand), asked, by_code=True)
             return self.numbers(operand, asked)
@@ -265,10 +266,16 @@ class Evaluator:
         """Both sides of a comparison as numbers."""
         typed_date = isinstance(other, Value) and self.is_date(other)
         if typed_date or (self.is_date(one) and self.is_date(other)):
-            right = self._days(other, asked)
-            return self._days(one, asked), right
+            utc = self._all_have_zones([one, other])
+            right, left = (self.instants(each, asked, utc) for each in (other, one))
+            # Beside a date with no time of day, a time counts as its day.
+            if any(not np.nansum(each % DAY) for each in (left, right)):
+                left, right = left // DAY, right // DAY
+            return Numbers(left), Numbers(right)
         if isinstance(one, str) and isinstance(other, Value):
             column = self.column(one)
+            if ranks := self._ranks(column, other):
+                return ranks
             return self.quantities(column, asked, by_code=True), self._cut_off(column, other)
         if isinstance(one, str) and isinstance(other, str) and sign == "==":
             both = self.column(one), self.column(other)
@@ -276,6 +283,19 @@ class Evaluator:
                 left_codes, right_codes = shared_codes(*map(self.labels, both))
                 return Numbers(left_codes), Numbers(right_codes)
         return self.numbers(one, asked), self.numbers(other, asked)
+
+    def _ranks(self, column: str, value: Value) -> tuple[Numbers, Numbers] | None:
+        """Each row's place among ordered categories, and that of the one that is named."""
+        series = self.table.frame[column]
+        if not getattr(series.dtype, "ordered", False):
+            return None
+        names = tuple(series.cat.categories)
+        every = Labels(np.arange(len(names)), names, (None,) * len(names))
+        if not (meant := categories_meant(every, value)):
+            return None
+        self.uses.append(ColumnUse(self.table, column, "labels"))
+        codes = series.array.codes
+        return Numbers(np.where(codes < 0, np.nan, codes)), Numbers.typed(meant[0])
 
     def _are_equal_by_number(self, columns: Sequence[str]) -> bool:
         """Whether two columns are compared as numbers, and not by their labels."""
@@ -307,7 +327,7 @@ class Evaluator:
         if numbers_if_any(table, column) is None and not has_value_labels(table, column):
             if holds_dates(table, column):
                 raise self._misused_date(f"'{column}' holds dates")
-            table = only(table, [column], asked)
+            table = table.only([column], asked)
         if table.is_numeric(column):
             table.numbers(column, _OTHERWISE)
             found = own_numbers(table, column)
@@ -334,28 +354,60 @@ class Evaluator:
             case str(name):
                 return holds_dates(self.table, self.column(name))
             case Value(text, None):
-                return looks_like_date(text)
+                return is_date(text)
+            case Arithmetic():
+                return sum(sign for sign, _ in self._dates_in(expression)) == 1
             case IfElse(_, if_true, if_false):
                 return self.is_date(if_true) or self.is_date(if_false)
         return False
 
-    def _days(self, expression: Expression, asked: Flags) -> Numbers:
+    def _dates_in(self, expression: Arithmetic) -> list[tuple[int, Expression]]:
+        """The dates that a sum adds and subtracts, each with 1 or −1."""
+        if expression.rest[0][0] not in "+-":
+            return []
+        terms = [("+", expression.first), *expression.rest]
+        return [(1 if sign == "+" else -1, term) for sign, term in terms if self.is_date(term)]
+
+    def _all_have_zones(self, dates: Sequence[Expression]) -> bool:
+        """Then they are taken in UTC, so that a change of the clocks adds no hour."""
+        return all(isinstance(e, str) and has_time_zone(self.table, self.column(e)) for e in dates)
+
+    def _in_days(self, expression: Arithmetic, asked: Flags) -> Numbers:
+        """A sum that has dates in it, each of which counts from 1970."""
+        dates, total = self._dates_in(expression), np.zeros(1)
+        utc = self._all_have_zones([term for _, term in dates]) and len(dates) > 1
+        for sign, term in dates:
+            instants = self.instants(term, asked, utc)
+            check_plausible(self.table, instants, asked, self.option)
+            total = total + sign * instants
+        found = self._applied("/", [Numbers(total), Numbers.typed(DAY)], asked)
+        for operation, term in [("+", expression.first), *expression.rest]:
+            if not self.is_date(term):
+                found = self._applied(operation, [found, self.numbers(term, asked)], asked)
+        return found
+
+    def instants(self, expression: Expression, asked: Flags, utc: bool = False) -> Floats:
+        """The values of an expression that `is_date`."""
         match expression:
             case str(name):
                 column = self.column(name)
                 self.uses.append(ColumnUse(self.table, column, "dates"))
-                return Numbers(column_days(self.table, column, asked, self.option))
+                return column_instants(self.table, column, asked, self.option, utc)
             case Value(text, None):
-                return Numbers.typed(typed_day(text, self.option))
+                return typed_instant(text, self.option)
             case Value(_, float(number)) if np.isnan(number):
-                return Numbers.typed(number)
+                return np.array([number])
             case IfElse(condition, if_true, if_false):
                 true, false = rows = self.evaluate(condition, asked)
-                return selected(rows, [self._days(if_true, true), self._days(if_false, false)])
+                branches = [self.instants(if_true, true), self.instants(if_false, false)]
+                return np.select(rows, branches, np.nan)
+            case Arithmetic() if self.is_date(expression):
+                return np.round(self._in_days(expression, asked).values * DAY, -3)
         raise self._misused_date("a number stands in place of a date")
 
     def _misused_date(self, problem: str) -> InputError:
         return InputError(
-            f"{self.option}: {problem}. A date can only be compared with another, or subtracted "
-            f"from one in {mention('where')} or {mention('derive')}. Both must be {DATE_FORM}."
+            f"{self.option}: {problem}. In {mention('where')} and {mention('derive')}, a date "
+            "can be compared with another, be subtracted from one, or have days added. One that "
+            f"you type must be {DATE_FORM}."
         )

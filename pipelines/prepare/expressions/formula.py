@@ -21,9 +21,9 @@ from paircal.pipelines import limits
 from paircal.pipelines.prepare.expressions.arithmetic import as_on_paper
 from paircal.pipelines.prepare.expressions.evaluator import Evaluator, NoValueError
 from paircal.pipelines.prepare.expressions.formula_syntax import BASES, Factor, Term, parse_formula
-from paircal.pipelines.reading.columns import Column, Contents, NumberColumn, number_text
+from paircal.pipelines.reading.columns import Details
+from paircal.pipelines.reading.numerals import number_text
 from paircal.pipelines.reading.table import Table
-from paircal.pipelines.spec.reading_options import ReadOptions
 
 
 @dataclass(frozen=True)
@@ -81,16 +81,16 @@ def _evaluate(factor: Factor, data: Mapping[str, Any], errors: Mapping[str, Any]
             )
     if factor.function is None:
         return np.asarray(data[factor.variables[0]], dtype=np.float64)
-    columns: dict[int, Column] = {
-        place: NumberColumn(data[name], errors=errors.get(name))
-        for place, name in enumerate(factor.variables)
-    }
-    rows = len(data[factor.variables[0]])
-    contents = Contents([f"v{place}" for place in columns], rows, columns, lambda *_: {})
-    table = Table("", "", contents, ReadOptions())
+    names = {f"v{place}": name for place, name in enumerate(factor.variables)}
+    bounds = {name: pd.Series(each) for name, each in errors.items() if each is not None}
+    frame = pd.DataFrame({alias: data[name] for alias, name in names.items()})
+    details = {alias: Details(errors=bounds.get(name)) for alias, name in names.items()}
+    table = Table(frame, details, columns=list(names))
     evaluator = Evaluator(table, table, mention("formula"))
     try:
-        return as_on_paper(evaluator.numbers(factor.argument, np.ones(rows, dtype=bool))).values
+        return as_on_paper(
+            evaluator.numbers(factor.argument, np.ones(table.rows, dtype=bool))
+        ).values
     except NoValueError as error:
         values = [f"'{name}' is {data[name][error.row]:g}" for name in factor.variables]
         raise InputError(

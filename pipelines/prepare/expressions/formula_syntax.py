@@ -24,6 +24,7 @@ from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines import limits
 from paircal.pipelines.prepare.expressions.arithmetic import FUNCTIONS
+from paircal.pipelines.prepare.expressions.parsing import SIGNS
 from paircal.pipelines.prepare.expressions.trees import (
     Arithmetic,
     Call,
@@ -41,11 +42,6 @@ BASES = {
     "cr": ("df", "knots"),
     "cc": ("df", "knots"),
     "poly": ("degree", "raw"),
-}
-_SIGNS: dict[type, str] = {
-    **{ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"},
-    **{ast.USub: "-", ast.UAdd: "+"},
-    **{ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="},
 }
 
 _TOKEN = re.compile(
@@ -101,12 +97,12 @@ def _expression(node: ast.expr, text: str) -> Expression:
         case ast.Call(func=ast.Name(id=name), args=[one], keywords=[]) if name in ELEMENTWISE:
             inside = _expression(one, text)
             return inside if name == "I" else Call(name, inside)
-        case ast.UnaryOp(op=op, operand=one) if type(op) in _SIGNS:
-            return Arithmetic(Value("0", 0.0), ((_SIGNS[type(op)], _expression(one, text)),))
-        case ast.BinOp(left=one, op=op, right=two) if type(op) in _SIGNS:
-            return Arithmetic(_expression(one, text), ((_SIGNS[type(op)], _expression(two, text)),))
-        case ast.Compare(left=one, ops=[test], comparators=[two]) if type(test) in _SIGNS:
-            left, sign, right = _expression(one, text), _SIGNS[type(test)], _expression(two, text)
+        case ast.UnaryOp(op=op, operand=one) if type(op) in SIGNS:
+            return Arithmetic(Value("0", 0.0), ((SIGNS[type(op)], _expression(one, text)),))
+        case ast.BinOp(left=one, op=op, right=two) if type(op) in SIGNS:
+            return Arithmetic(_expression(one, text), ((SIGNS[type(op)], _expression(two, text)),))
+        case ast.Compare(left=one, ops=[test], comparators=[two]) if type(test) in SIGNS:
+            left, sign, right = _expression(one, text), SIGNS[type(test)], _expression(two, text)
             return Not(Compare(left, "==", right)) if sign == "!=" else Compare(left, sign, right)
     _refuse(
         f"{text} is not allowed. A transform takes one argument, made of columns, numbers "

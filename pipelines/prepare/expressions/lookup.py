@@ -9,10 +9,10 @@ from paircal.pipelines.prepare.expressions.arithmetic import Numbers, compare
 from paircal.pipelines.prepare.expressions.dates import ISO_DATE
 from paircal.pipelines.prepare.expressions.quantities import own_numbers
 from paircal.pipelines.prepare.expressions.trees import Value
-from paircal.pipelines.prepare.selection.raw_values import EXACT, as_number, numbers_if_any
-from paircal.pipelines.reading.columns import number_text
+from paircal.pipelines.prepare.selection.raw_values import as_number, numbers_if_any
 from paircal.pipelines.reading.events import plain_events
 from paircal.pipelines.reading.names import quoted, tidy
+from paircal.pipelines.reading.numerals import EXACT, number_text
 from paircal.pipelines.reading.table import Labels, Table
 from paircal.pipelines.wording import listed
 

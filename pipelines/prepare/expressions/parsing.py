@@ -1,10 +1,14 @@
-"""Parse a condition of --where, or a column of --derive, into a tree. Nothing in it is ever run."""
+"""Parse a condition of --where, or a column of --derive, into a tree. Nothing in it is ever run.
 
+Its tokens are put in Python's spelling for `ast.parse`, and only the nodes listed here are allowed.
+"""
+
+import ast
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from contextlib import suppress
-from typing import NamedTuple, NoReturn
+from typing import NamedTuple
 
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
@@ -24,7 +28,7 @@ from paircal.pipelines.prepare.expressions.trees import (
     Value,
     columns_of,
 )
-from paircal.pipelines.wording import listed
+from paircal.pipelines.wording import counted, listed
 
 _TOKEN = re.compile(
     r"""(?P<text>'(?:[^']|'')*'|"(?:[^"]|"")*"|‘[^’]*’|“[^”]*”)"""
@@ -42,12 +46,19 @@ _ONLY_IN_DATES = re.compile(r"\b(?:(?:19|20)\d\d|0\d)\b")
 _SPELLINGS = {
     **{"&": "and", "&&": "and", "|": "or", "||": "or", "!": "not", "~": "not", "%in%": "in"},
     **{"=": "==", "<>": "!=", "~=": "!=", "≠": "!=", "≤": "<=", "≥": ">=", "[": "(", "]": ")"},
-    **{"−": "-", "×": "*", "÷": "/", "**": "^"},
+    **{"−": "-", "×": "*", "÷": "/", "^": "**"},
 }
 _KEYWORDS = {"and", "or", "not", "in", "is"}
 _MISSING_TESTS = {"missing", "is.na", "isna"}
 _MISSING_WORDS = {"NA", "NaN", "nan", "None", "NULL", "null", ".", "missing"}
 _MIRRORED = {"==": "==", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
+_OPERANDS = ("name", "quoted_name", "text", "number")
+_ALLOWED = {*_OPERANDS, *_KEYWORDS, *_MIRRORED, *"+-*/(),", "**"}
+SIGNS: dict[type, str] = {
+    **{ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"},
+    **{ast.USub: "-", ast.UAdd: "+"},
+    **{ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="},
+}
 _MOST_DEPTH = 50
 _EXAMPLES = {
     mention("where"): "conditions such as age >= 18, site in ('a', 'b') or score is not missing",
@@ -57,24 +68,17 @@ _EXAMPLES = {
 
 def parse_condition(text: str) -> Condition:
     """Read a condition, or say where it stops making sense."""
-    parser = _ExpressionParser(text, mention("where"))
-    condition = parser.condition(parser.either(0))
-    parser.end("'and' or 'or'")
-    return condition
+    reader = _Reader(text, list(_tokens(text)), mention("where"))
+    return reader.condition(reader.parse())
 
 
 def parse_derivation(text: str) -> tuple[str, Expression]:
     """Read "name = expression"."""
-    parser = _ExpressionParser(text, mention("derive"))
-    if parser.kind() not in ("name", "quoted_name"):
-        parser.expected("the new column's name")
-    name = parser.next().strip("`")
-    if parser.word() != "=":
-        parser.expected("'='")
-    parser.next()
-    expression = parser.either(0)
-    parser.end("a sign such as +")
-    return name, expression
+    tokens = list(_tokens(text))
+    reader = _Reader(text, tokens[2:], mention("derive"))
+    if len(tokens) < 2 or tokens[0].kind not in ("name", "quoted_name") or tokens[1].word != "=":
+        raise reader.misreading("it must start with the new column's name and '='")
+    return tokens[0].word.strip("`"), reader.expression(reader.parse())
 
 
 def as_typed(column: str) -> str:
@@ -90,20 +94,20 @@ def names_typed_bare(text: str, columns: Iterable[str]) -> dict[str, Expression]
     for name in columns:
         if any(lowered.startswith(name.lower(), at) and at + len(name) in ends for at in starts):
             with suppress(InputError):
-                parser = _ExpressionParser(name, mention("derive"))
-                reading = parser.either(0)
-                parser.end("nothing")
+                reader = _Reader(name, list(_tokens(name)), mention("derive"))
+                reading = reader.expression(reader.parse())
                 if not isinstance(reading, str) and columns_of(reading):
                     found[name] = reading
     return found
 
 
 class _Token(NamedTuple):
-    """A keyword or a sign is a `kind` of its own. `start` is its place in the text."""
+    """A keyword or a sign is a `kind` of its own, in Python's spelling."""
 
     kind: str
     word: str
     start: int
+    end: int
 
 
 def _tokens(text: str) -> Iterator[_Token]:
@@ -132,124 +136,151 @@ def _token(found: re.Match[str]) -> _Token:
         kind = word.lower()
     elif kind == "date" or (kind == "name" and word.lower() in ("true", "false")):
         kind = "text"
-    return _Token(kind, word, found.start())
+    return _Token(kind, word, *found.span())
 
 
-class _ExpressionParser:
-    """Recursive descent. From loosest to tightest: or, and, not, comparisons, + −, × ÷, powers."""
+class _Reader:
+    """Python is given one token a line, so a node's line number finds the token that was typed."""
 
-    def __init__(self, text: str, option: str) -> None:
-        self.text, self.option, self.place = text, option, 0
-        end = _Token("end", "", len(text))
-        self.tokens = [*_tokens(text), end, end]
+    def __init__(self, text: str, tokens: list[_Token], option: str) -> None:
+        self.text, self.tokens, self.option = text, tokens, option
 
-    def kind(self, ahead: int = 0) -> str:
-        return self.tokens[self.place + ahead].kind
-
-    def word(self) -> str:
-        return self.tokens[self.place].word
-
-    def next(self) -> str:
-        self.place += 1
-        return self.tokens[self.place - 1].word
-
-    def take(self, kind: str) -> bool:
-        found = self.kind() == kind
-        if found:
-            self.next()
-        return found
-
-    def refuse(self, problem: str) -> NoReturn:
+    def refusal(self, problem: str) -> InputError:
         shown = self.text if len(self.text) <= 80 else f"{self.text[:77]}..."
-        raise InputError(f'{self.option} "{shown}": {problem}')
+        return InputError(f'{self.option} "{shown}": {problem}')
 
-    def expected(self, what: str) -> NoReturn:
-        if self.kind() in ("'", '"', "`"):
-            self.refuse(f"a {self.kind()} is never closed.")
-        found = "the end" if self.kind() == "end" else f"'{self.word()}'"
-        self.refuse(
-            f"expected {what}, but found {found}. Write {_EXAMPLES[self.option]}, with text in "
-            "quotes and a column name that has spaces or signs in `backticks`."
+    def misreading(self, problem: str) -> InputError:
+        return self.refusal(
+            f"{problem}. Write {_EXAMPLES[self.option]}, with text in quotes and a column name "
+            "that has spaces or signs in `backticks`."
         )
 
-    def need(self, kind: str) -> None:
-        if not self.take(kind):
-            self.expected(f"'{kind}'")
+    def parse(self) -> ast.expr:
+        for token in self.tokens:
+            if token.kind in ("'", '"', "`"):
+                raise self.refusal(f"a {token.kind} is never closed.")
+            if token.kind not in _ALLOWED:
+                raise self.misreading(f"'{token.word}' is not a sign that can be used")
+        kinds = [token.kind for token in self.tokens]
+        if kinds.count("(") != kinds.count(")"):
+            raise self.misreading("its brackets do not match")
+        code = "\n".join("operand" if kind in _OPERANDS else kind for kind in kinds)
+        try:
+            whole = ast.parse(f"[{code}]", mode="eval").body
+        except SyntaxError as error:
+            at = self.tokens[min(error.lineno or 1, len(kinds)) - 1]
+            raise self.misreading(f"it cannot be understood at or after '{at.word}'") from None
+        except (RecursionError, MemoryError):
+            raise self.refusal("it is too long, or nested too deeply.") from None
+        if not isinstance(whole, ast.List) or len(whole.elts) != 1:
+            raise self.misreading("it must be one expression")
+        return whole.elts[0]
 
-    def end(self, otherwise: str) -> None:
-        if self.kind() != "end":
-            self.expected(otherwise)
+    def token(self, node: ast.expr) -> _Token:
+        return self.tokens[node.lineno - 1]
 
-    def deeper(self, depth: int) -> int:
-        if depth >= _MOST_DEPTH:
-            self.refuse(f"it is nested more than {_MOST_DEPTH} deep.")
-        return depth + 1
+    def is_word(self, node: ast.expr, words: Container[str]) -> bool:
+        token = self.token(node)
+        return isinstance(node, ast.Name) and token.kind == "name" and token.word in words
 
-    def condition(self, just_read: Expression) -> Condition:
-        if not isinstance(just_read, Condition):
-            self.expected("a comparison")
-        return just_read
+    def typed(self, node: ast.expr) -> str:
+        """A node's text, with any brackets around it."""
+        first, last, kinds = (
+            node.lineno - 1,
+            (node.end_lineno or 0) - 1,
+            [t.kind for t in self.tokens],
+        )
+        while first and kinds[first - 1] == "(" and kinds[last + 1] == ")":
+            first, last = first - 1, last + 1
+        return self.text[self.tokens[first].start : self.tokens[last].end]
+
+    def condition(self, node: ast.expr, depth: int = 0) -> Condition:
+        if not isinstance(found := self.expression(node, depth), Condition):
+            raise self.misreading(f"expected a comparison, but found {self.typed(node)}")
+        return found
+
+    def expression(self, node: ast.expr, depth: int = 0) -> Expression:
+        if (depth := depth + 1) > _MOST_DEPTH:
+            raise self.refusal(f"it is nested more than {_MOST_DEPTH} deep.")
+        match node:
+            case ast.Name():
+                return self.operand(self.token(node))
+            case ast.BoolOp(op, values):
+                parts = tuple(self.condition(each, depth) for each in values)
+                return (
+                    Either(parts)
+                    if isinstance(op, ast.Or)
+                    else All(parts, tuple(map(self.typed, values)))
+                )
+            case ast.UnaryOp(ast.Not(), operand):
+                return Not(self.condition(operand, depth))
+            case ast.UnaryOp(op, operand):
+                return _signed(SIGNS[type(op)], self.expression(operand, depth))
+            case ast.BinOp():
+                return self.arithmetic(node, depth)
+            case ast.Compare(left, ops, others):
+                sides = zip([left, *others], ops, others, strict=False)
+                tests = tuple(self.test(one, op, other, depth) for one, op, other in sides)
+                return All(tests) if tests[1:] else tests[0]
+            case ast.Call(ast.Name() as function, arguments):
+                return self.call(self.token(function).word, arguments, depth)
+        raise self.misreading(f"{self.typed(node)} cannot be understood")
+
+    def operand(self, token: _Token) -> Expression:
+        if token.kind == "number":
+            if not math.isfinite(float(token.word)):
+                raise self.refusal(f"{token.word} is too large a number.")
+            return Value(token.word, float(token.word))
+        return Value(token.word) if token.kind == "text" else token.word.strip("`")
+
+    def arithmetic(self, last: ast.BinOp, depth: int) -> Arithmetic:
+        """A whole sum or product, which Python nests from the left."""
+        alike = next(signs for signs in ("+-", "*/", "^") if SIGNS[type(last.op)] in signs)
+        node: ast.expr = last
+        rest: list[tuple[str, Expression]] = []
+        while isinstance(node, ast.BinOp) and (sign := SIGNS[type(node.op)]) in alike:
+            rest.insert(0, (sign, self.expression(node.right, depth)))
+            node = node.left
+        return Arithmetic(self.expression(node, depth), tuple(rest))
 
     def column(self, operand: Expression) -> str:
         if isinstance(operand, Value):
-            self.refuse(
+            raise self.refusal(
                 f"'{operand.text}' is a value, where a column is needed. If it is a column's name, "
                 f"write it in backticks: `{operand.text}`."
             )
         if not isinstance(operand, str):
-            self.refuse(
+            raise self.refusal(
                 f"only a column can be in a list, or missing. Make one with {mention('derive')}."
             )
         return operand
 
-    def either(self, depth: int) -> Expression:
-        first = self.both(depth)
-        if self.kind() != "or":
-            return first
-        parts = [self.condition(first)]
-        while self.take("or"):
-            parts.append(self.condition(self.both(depth)))
-        return Either(tuple(parts))
+    def compared(self, node: ast.expr, depth: int) -> Expression:
+        if self.is_word(node, _MISSING_WORDS):
+            raise self.refusal(
+                "nothing equals a missing value. Write 'COLUMN is missing' or "
+                "'COLUMN is not missing'."
+            )
+        return self.expression(node, depth)
 
-    def both(self, depth: int) -> Expression:
-        parts: list[Condition] = []
-        texts = []
-        while not parts or self.take("and"):
-            start, part = self.tokens[self.place].start, self.negation(depth)
-            if not parts and self.kind() != "and":
-                return part
-            parts.append(self.condition(part))
-            texts.append(self.text[start : self.tokens[self.place].start].strip())
-        return All(tuple(parts), tuple(texts))
-
-    def negation(self, depth: int) -> Expression:
-        if self.take("not"):
-            return Not(self.condition(self.negation(self.deeper(depth))))
-        return self.test(depth)
-
-    def test(self, depth: int) -> Expression:
-        left = self.sum(depth)
-        if self.take("is"):
-            negated = self.take("not")
-            if self.word().lower() not in ("missing", "null", "na"):
-                self.expected("'missing'")
-            self.next()
-            return Not(Missing(self.column(left))) if negated else Missing(self.column(left))
-        if self.kind() == "not" and self.kind(1) == "in":
-            self.next()
-            return Not(self.membership(left))
-        if self.kind() == "in":
-            return self.membership(left)
-        parts = []
-        while (sign := self.kind()) in _MIRRORED:
-            self.next()
-            self.refuse_missing_word()
-            right = self.sum(depth)
-            parts.append(self.comparison(left, sign, right))
-            left = right
-        if not parts:
-            return left
-        return parts[0] if len(parts) == 1 else All(tuple(parts))
+    def test(self, one: ast.expr, op: ast.cmpop, other: ast.expr, depth: int) -> Condition:
+        left = self.expression(one, depth)
+        found: Condition
+        if isinstance(op, ast.Is | ast.IsNot):
+            if not isinstance(other, ast.Name) or self.token(other).word.lower() not in (
+                "missing",
+                "null",
+                "na",
+            ):
+                raise self.misreading("expected 'missing' after 'is'")
+            found = Missing(self.column(left))
+        elif isinstance(op, ast.In | ast.NotIn):
+            between = self.tokens[one.end_lineno : other.lineno]
+            as_in_r = any(token.word == "%in%" for token in between)
+            found = Among(self.column(left), self.values(other, depth), as_in_r)
+        else:
+            found = self.comparison(left, SIGNS[type(op)], self.compared(other, depth))
+        return Not(found) if isinstance(op, ast.IsNot | ast.NotIn | ast.NotEq) else found
 
     def comparison(self, left: Expression, sign: str, right: Expression) -> Condition:
         if isinstance(left, Value):
@@ -258,88 +289,45 @@ class _ExpressionParser:
             self.column(left)
         if sign not in ("==", "!="):
             return Compare(left, sign, right)
-        equal: Condition = Compare(left, "==", right)
         if isinstance(left, str) and isinstance(right, Value):
-            equal = Among(left, (right,))
-        return equal if sign == "==" else Not(equal)
+            return Among(left, (right,))
+        return Compare(left, "==", right)
 
-    def refuse_missing_word(self) -> None:
-        if self.kind() == "name" and self.word() in _MISSING_WORDS:
-            self.refuse(
-                "nothing equals a missing value. Write 'COLUMN is missing' or "
-                "'COLUMN is not missing'."
-            )
-
-    def membership(self, left: Expression) -> Among:
-        as_in_r = self.next() == "%in%"
-        if self.word() == "c" and self.kind(1) == "(":
-            self.next()
-        self.need("(")
-        values: list[Value] = []
-        while not values or (self.take(",") and self.kind() != ")"):
-            self.refuse_missing_word()
-            value = self.signed(_MOST_DEPTH - 1)
+    def values(self, node: ast.expr, depth: int) -> tuple[Value, ...]:
+        items = node.elts if isinstance(node, ast.Tuple) and node.elts else [node]
+        if isinstance(node, ast.Call) and self.is_word(node.func, ["c"]) and node.args:
+            items = node.args
+        values = []
+        for value in (self.compared(item, depth) for item in items):
             if not isinstance(value, Value):
-                example = value if isinstance(value, str) else "a"
-                self.refuse(f"put text in quotes, as in ('{example}').")
+                raise self.refusal(
+                    f"put text in quotes, as in ('{value if isinstance(value, str) else 'a'}')."
+                )
             values.append(value)
-        self.need(")")
-        return Among(self.column(left), tuple(values), as_in_r)
+        return tuple(values)
 
-    def chain(self, signs: str, operand: Callable[[], Expression]) -> Expression:
-        first, rest = operand(), []
-        while (sign := self.kind()) in tuple(signs):
-            self.next()
-            rest.append((sign, operand()))
-        return Arithmetic(first, tuple(rest)) if rest else first
-
-    def sum(self, depth: int) -> Expression:
-        return self.chain("+-", lambda: self.chain("*/", lambda: self.signed(depth)))
-
-    def signed(self, depth: int) -> Expression:
-        if (sign := self.kind()) not in ("+", "-"):
-            base = self.operand(depth)
-            if self.take("^"):
-                return Arithmetic(base, (("^", self.signed(self.deeper(depth))),))
-            return base
-        self.next()
-        operand = self.signed(self.deeper(depth))
-        if isinstance(operand, Value) and operand.number is not None and operand.number >= 0:
-            return Value(sign + operand.text, -operand.number if sign == "-" else operand.number)
-        return Arithmetic(Value("0", 0.0), ((sign, operand),))
-
-    def operand(self, depth: int) -> Expression:
-        if self.take("("):
-            inside = self.either(self.deeper(depth))
-            self.need(")")
-            return inside
-        if (kind := self.kind()) not in ("name", "quoted_name", "text", "number"):
-            self.expected("a column or a value")
-        word = self.next()
-        if kind == "name" and self.take("("):
-            called = self.call(word, self.deeper(depth))
-            self.need(")")
-            return called
-        if kind == "number":
-            if not math.isfinite(float(word)):
-                self.refuse(f"{word} is too large a number.")
-            return Value(word, float(word))
-        return Value(word) if kind == "text" else word.strip("`")
-
-    def call(self, function: str, depth: int) -> Expression:
-        if function in _MISSING_TESTS:
-            return Missing(self.column(self.either(depth)))
-        if function in FUNCTIONS:
-            return Call(function, self.either(depth))
-        if function != "ifelse":
-            self.refuse(
+    def call(self, function: str, arguments: list[ast.expr], depth: int) -> Expression:
+        if function not in (*_MISSING_TESTS, *FUNCTIONS, "ifelse"):
+            raise self.refusal(
                 f"'{function}' is not a function. There are {listed([*FUNCTIONS, 'ifelse'])}. "
                 "Put a column name that has brackets in `backticks`."
             )
-        return IfElse(self.condition(self.either(depth)), self.branch(depth), self.branch(depth))
+        if len(arguments) != (needed := 3 if function == "ifelse" else 1):
+            raise self.misreading(f"{function} takes {counted(needed, 'argument')}")
+        if function in _MISSING_TESTS:
+            return Missing(self.column(self.expression(arguments[0], depth)))
+        if function in FUNCTIONS:
+            return Call(function, self.expression(arguments[0], depth))
+        branches = (
+            Value("NA", math.nan)
+            if self.is_word(each, ("NA", "missing"))
+            else self.expression(each, depth)
+            for each in arguments[1:]
+        )
+        return IfElse(self.condition(arguments[0], depth), *branches)
 
-    def branch(self, depth: int) -> Expression:
-        self.need(",")
-        if self.kind() == "name" and self.word() in ("NA", "missing") and self.kind(1) != "(":
-            return Value(self.next(), math.nan)
-        return self.either(depth)
+
+def _signed(sign: str, operand: Expression) -> Expression:
+    if isinstance(operand, Value) and operand.number is not None and operand.number >= 0:
+        return Value(sign + operand.text, -operand.number if sign == "-" else operand.number)
+    return Arithmetic(Value("0", 0.0), ((sign, operand),))

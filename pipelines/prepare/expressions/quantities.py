@@ -3,28 +3,25 @@
 import numpy as np
 
 from paircal.models.support.arrays import Floats
+from paircal.pipelines.prepare.column_notes import ColumnUse
 from paircal.pipelines.prepare.expressions.arithmetic import Numbers
+from paircal.pipelines.prepare.expressions.decimals import as_decimals
 from paircal.pipelines.prepare.selection.raw_values import as_number
-from paircal.pipelines.reading.column_notes import ColumnUse
-from paircal.pipelines.reading.columns import NumberColumn
-from paircal.pipelines.reading.decimals import as_decimals
 from paircal.pipelines.reading.table import Table
 
 
 def own_numbers(table: Table, column: str) -> Numbers:
     """A column of numbers or codes, as the decimals that were typed or as it was worked out."""
-    values, stored = table.numbers(column), table.cells(column).stored
-    if not isinstance(stored, NumberColumn):
-        return Numbers(as_decimals(values, values.dtype))
-    if stored.errors is not None or stored.values.dtype.kind != "f":
-        return Numbers(values, stored.errors)
-    return Numbers(as_decimals(values, stored.values.dtype))
+    values, errors = table.numbers(column), table.details[column].errors
+    if errors is None:
+        return Numbers(as_decimals(values, table.frame[column].dtype == np.float32))
+    rows = table.origins[column][1] if column in table.origins else table.frame.index
+    return Numbers(values, errors.reindex(rows, fill_value=0.0).to_numpy())
 
 
 def has_value_labels(table: Table, column: str) -> bool:
     """Whether a column is stored as codes, some of which have labels."""
-    stored = table.cells(column).stored
-    return isinstance(stored, NumberColumn) and bool(stored.value_labels)
+    return bool(table.details[column].value_labels)
 
 
 def numbers_in_labels(table: Table, column: str) -> Floats | None:

@@ -9,6 +9,7 @@ import numpy as np
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines.notes import Note
+from paircal.pipelines.prepare.column_notes import ColumnUse, notes_on
 from paircal.pipelines.prepare.expressions.bare_names import check_bare_names
 from paircal.pipelines.prepare.expressions.parsing import parse_condition, parse_derivation
 from paircal.pipelines.prepare.expressions.trees import Condition, columns_of
@@ -16,7 +17,6 @@ from paircal.pipelines.prepare.selection.baseline import baseline_name
 from paircal.pipelines.prepare.selection.crossing import key_columns, parts_of_key, with_key
 from paircal.pipelines.prepare.selection.deriving import derive
 from paircal.pipelines.prepare.selection.join import Join, join_all, key_names
-from paircal.pipelines.reading.column_notes import ColumnUse, notes_on
 from paircal.pipelines.reading.names import name_key, tidy
 from paircal.pipelines.reading.sources import read_table
 from paircal.pipelines.reading.table import Table
@@ -29,7 +29,7 @@ _KEYS = ("pair", "stratum", "cluster")
 
 @dataclass(frozen=True)
 class AllRows:
-    """All the rows, before any is left out. `record` has the files' names and hashes.
+    """All the rows, before any is left out.
 
     `uses` has the columns that --derive and the keys read, and `wanted` all that were asked for.
     `made_from` has the sources of each column that was added. `rounded_ids` warns of ids that may
@@ -42,7 +42,6 @@ class AllRows:
     joins: list[Join]
     notes: list[Note]
     uses: list[ColumnUse]
-    record: dict[str, Any]
     wanted: list[str]
     made_from: dict[str, list[str]]
     rounded_ids: list[Note]
@@ -50,22 +49,30 @@ class AllRows:
 
 
 def read_all_rows(
-    data: Any, wanted: list[str], columns: Columns, selection: Selection, reading: ReadOptions
+    data: Any,
+    wanted: list[str],
+    categorical: list[str],
+    columns: Columns,
+    selection: Selection,
+    reading: ReadOptions,
 ) -> AllRows:
-    """Read the `wanted` columns and those that the selection names."""
+    """Read the `wanted` columns, of which some are `categorical`, and those of the selection."""
     conditions = {text: parse_condition(text) for text in selection.where}
     derivations = {text: parse_derivation(text) for text in selection.derive}
     keys = {role: typed for role, typed in columns.roles.items() if role in _KEYS}
-    own = [*selection.id, *filter(None, [selection.time]), *key_names(selection)]
-    own += [part for typed in keys.values() for part in parts_of_key(typed)]
+    as_text = [*categorical, columns.arm, *filter(None, [selection.time]), *key_names(selection)]
+    as_text += [name for typed in keys.values() for name in (typed, *parts_of_key(typed))]
     inputs = {tidy(name): columns_of(expression) for name, expression in derivations.values()}
-    wanted = list(dict.fromkeys([*wanted, *own, *_filtered(conditions), *chain(*inputs.values())]))
-    table = read_table(data, wanted, reading)
-    record = table.source
-    joins, notes = join_all(table, selection, columns.cluster, wanted, reading)
+    wanted = list(
+        dict.fromkeys(
+            [*wanted, *selection.id, *as_text, *_filtered(conditions), *chain(*inputs.values())]
+        )
+    )
+    table = read_table(data, wanted, reading, as_text)
+    joins, notes = join_all(table, selection, columns.cluster, wanted, as_text, reading)
     if joins:
         table, files = joins[-1].table, [each.second.source for each in joins]
-        record |= {"joins": files}
+        table = replace(table, source=table.source | {"joins": files})
     table, derived, uses = derive(table, derivations)
     notes += derived
     for text in conditions:
@@ -86,9 +93,7 @@ def read_all_rows(
             ids += made_from[name]
     as_ids = [ColumnUse(table, name, "ids") for name in ids]
     uses, rounded = as_ids + uses, notes_on(as_ids)
-    return AllRows(
-        table, selection, conditions, joins, notes, uses, record, wanted, made_from, rounded
-    )
+    return AllRows(table, selection, conditions, joins, notes, uses, wanted, made_from, rounded)
 
 
 def with_baseline_column(all_rows: AllRows, outcome: str) -> AllRows:
@@ -110,7 +115,7 @@ def with_baseline_column(all_rows: AllRows, outcome: str) -> AllRows:
             "participant's own."
         )
     # Empty for now, so that a formula or a condition can name it.
-    table = table.rearranged({name: (table, outcome, np.full(table.rows, -1))})
+    table = table.with_column(name, np.full(table.rows, np.nan))
     return replace(all_rows, table=table, baseline=name)
 
 

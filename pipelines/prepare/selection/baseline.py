@@ -6,12 +6,10 @@ from paircal.models.support.arrays import Flags, Floats, Ints
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines.notes import Kind
+from paircal.pipelines.prepare.cohort import Cohort
 from paircal.pipelines.prepare.outcome import Outcome, read_outcome
 from paircal.pipelines.prepare.row_weights import sampling_weights
-from paircal.pipelines.prepare.selection.ledger import Ledger
-from paircal.pipelines.prepare.selection.raw_values import only
 from paircal.pipelines.prepare.selection.rounds import Rounds
-from paircal.pipelines.reading.columns import NumberColumn
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.column_options import Columns
 from paircal.pipelines.wording import counted
@@ -31,12 +29,11 @@ def with_own_baseline(table: Table, outcome: Outcome, columns: Columns, rows: In
     """Give each row the outcome, share or rate at its place in `rows`."""
     rates = outcome.values / np.where(outcome.size > 0, outcome.size, np.nan)
     name = baseline_name(columns.outcome)
-    table = table.with_column(name, NumberColumn(rates))
-    return table.rearranged({name: (table, name, rows)})
+    return table.taking(table.with_column(name, rates), {name: rows})
 
 
 def describe_own_baseline(
-    ledger: Ledger, table: Table, columns: Columns, rounds: Rounds, rows: Ints
+    cohort: Cohort, table: Table, columns: Columns, rounds: Rounds, rows: Ints
 ) -> str | None:
     """Say what the baseline round gave. Return the covariate's name, unless no one has a value."""
     name, when = baseline_name(columns.outcome), rounds.when_baseline
@@ -47,16 +44,16 @@ def describe_own_baseline(
         message = (
             f"No one has a value of '{columns.outcome}' where {when}, so there is no '{name}'."
         )
-    if absent := ledger.count(ledger.kept & (rows < 0)):
+    if absent := cohort.count(cohort.kept & (rows < 0)):
         message += f" {counted(absent, 'participant')} had no row at that round."
-    ledger.notes.append(Kind.baseline.note(message))
+    cohort.notes.append(Kind.baseline.note(message))
     including = f", including the outcome itself ({name})," if measured else ""
-    ledger.methods.append(f"Covariates{including} were taken where {when}.")
+    cohort.methods.append(f"Covariates{including} were taken where {when}.")
     return name if measured else None
 
 
 def with_cluster_baseline(
-    ledger: Ledger,
+    cohort: Cohort,
     table: Table,
     whole: Table,
     columns: Columns,
@@ -66,12 +63,12 @@ def with_cluster_baseline(
     log: bool,
 ) -> Table:
     """Give each analysed row its cluster's mean outcome in the `baseline` rows of `whole`."""
-    name, kept, when = baseline_name(columns.outcome), ledger.kept, rounds.when_baseline
+    name, kept, when = baseline_name(columns.outcome), cohort.kept, rounds.when_baseline
     analysed = np.bincount(cluster[kept] + 1, minlength=int(cluster.max()) + 2) > 0
     placed = (cluster >= 0) & analysed[cluster + 1]
     these = baseline & placed
     outcome = outcome_in(whole, columns, (kept & rounds.analysed) | these)
-    ledger.uses += outcome.uses
+    cohort.uses += outcome.uses
     these &= ~np.isnan(outcome.values) & (outcome.size > 0)
     if not these.any():
         raise InputError(
@@ -81,7 +78,7 @@ def with_cluster_baseline(
         )
     weights: Floats | float = 1.0
     if columns.row_weights:
-        in_use = only(whole, [columns.row_weights], these)
+        in_use = whole.only([columns.row_weights], these)
         weights = sampling_weights(in_use, columns.row_weights, np.flatnonzero(these))
     total, size = (
         np.bincount(cluster[these], each[these] * weights, int(cluster.max()) + 1)
@@ -97,24 +94,24 @@ def with_cluster_baseline(
         what = f"the log of {what}"
     message = (
         f"'{name}', which is {what}, was added as a cluster covariate. It rests on "
-        f"{counted(ledger.count(these), 'row')}."
+        f"{counted(cohort.count(these), 'row')}."
     )
     if halves:
         message += " Some cluster had no events then, so each was given half an event."
-    if unplaced := ledger.count(baseline & ~placed):
+    if unplaced := cohort.count(baseline & ~placed):
         message += f" Not used: {counted(unplaced, 'row')} of that round in no analysed cluster."
-    ledger.notes.append(Kind.baseline.note(message))
+    cohort.notes.append(Kind.baseline.note(message))
     people = np.bincount(cluster[these])
     if people[people > 0].min() < 3 <= np.median(people[people > 0]):
         message = f"In some cluster, '{name}' rests on only one or two people."
-        ledger.notes.append(Kind.identifiable_clusters.note(message))
-    ledger.methods.append(f"The cluster covariate {name} was {what}.")
-    return table.with_column(name, NumberColumn(np.where(kept & placed, means[cluster], np.nan)))
+        cohort.notes.append(Kind.identifiable_clusters.note(message))
+    cohort.methods.append(f"The cluster covariate {name} was {what}.")
+    return table.with_column(name, np.where(kept & placed, means[cluster], np.nan))
 
 
 def outcome_in(table: Table, columns: Columns, these: Flags) -> Outcome:
     """The outcome in these rows, which get the checks that analysed rows get."""
-    return read_outcome(only(table, outcome_columns(columns), these), columns)
+    return read_outcome(table.only(outcome_columns(columns), these), columns)
 
 
 def _log_means(means: Floats, out_of: Floats, columns: Columns) -> tuple[Floats, bool]:

@@ -1,15 +1,16 @@
 """Choose the rows: join, combine each participant's rows, filter, then take the round."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from paircal.models.support.arrays import Flags, Floats, Ints
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
-from paircal.pipelines.notes import Note
-from paircal.pipelines.prepare.cohort import Cohort, OriginalIds
+from paircal.pipelines.prepare.arms import NO_ARM, OTHER_ARM, read_arms
+from paircal.pipelines.prepare.cohort import Cohort, RowGroups
+from paircal.pipelines.prepare.column_notes import ColumnUse
 from paircal.pipelines.prepare.expressions.evaluator import Evaluator
 from paircal.pipelines.prepare.expressions.trees import All
 from paircal.pipelines.prepare.imputations import split_imputations
@@ -28,12 +29,10 @@ from paircal.pipelines.prepare.selection.filters import (
     not_ruled_out,
 )
 from paircal.pipelines.prepare.selection.join import Join
-from paircal.pipelines.prepare.selection.ledger import Ledger
 from paircal.pipelines.prepare.selection.participants import Participants, clusters_of, groups_of
 from paircal.pipelines.prepare.selection.raw_values import (
     identities,
     numbers_if_any,
-    only,
     together,
 )
 from paircal.pipelines.prepare.selection.rounds import (
@@ -42,44 +41,14 @@ from paircal.pipelines.prepare.selection.rounds import (
     read_rounds,
     take_round,
 )
-from paircal.pipelines.reading.column_notes import ColumnUse
 from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.reading.table import Table
+from paircal.pipelines.results.tables import FlowStep
 from paircal.pipelines.spec.column_options import Columns
 from paircal.pipelines.wording import listed
 
 _PLACE = ("arm", "cluster", "pair", "stratum")
 _ALL = 1000
-
-
-@dataclass(frozen=True)
-class Choice:
-    """The rows that the options choose.
-
-    Attributes
-    ----------
-    table : Table
-        Blank in the rows that were left out, so that they cause no error and no note.
-    subgroups : Table
-        The same, but with each subgroup column as a condition would see it.
-    cohorts : list of Cohort
-        One for each imputation.
-    uses : list of ColumnUse
-        The columns that choosing read, where the reader should hear of anything odd in them.
-    methods : str
-        What was done, for a paper's methods section.
-    covariate, cluster_covariate : str or None
-        The column that holds the outcome at baseline: a participant's, or a cluster's mean.
-    """
-
-    table: Table
-    subgroups: Table
-    cohorts: list[Cohort]
-    notes: list[Note]
-    uses: list[ColumnUse]
-    methods: str = ""
-    covariate: str | None = None
-    cluster_covariate: str | None = None
 
 
 def choose_rows(
@@ -88,43 +57,48 @@ def choose_rows(
     covariates: Mapping[str, bool],
     log: bool,
     reasons: Mapping[str, str],
-) -> Choice:
+) -> tuple[Table, Table, Cohort]:
     """Apply the selection to each imputation's rows.
 
     `columns` must be resolved. `covariates` has the columns of every kind of covariate, and says
     of each whether it is read as labels. With `log`, a cluster's baseline is its mean's log.
     `reasons` has the labels of the conditions.
-    """
-    table, conditions = all_rows.table, all_rows.conditions
-    imputed = {**covariates, columns.outcome: columns.event is not None}
-    if not all_rows.selection.given:
-        row_sets, notes = split_imputations(table, columns.imputation, imputed)
-        cohorts = [Cohort.of(rows, table.rows) for rows in row_sets]
-        uses = [ColumnUse(table, columns.imputation, "labels")] if columns.imputation else []
-        return Choice(table, table, cohorts, notes, all_rows.uses + uses)
 
-    made = all_rows.baseline
+    Returns
+    -------
+    chosen : Table
+        The rows that are left, with any column of the outcome at baseline.
+    subgroups : Table
+        The same, but with each subgroup column as a condition would see it.
+    cohort : Cohort
+    """
+    table, conditions, made = all_rows.table, all_rows.conditions, all_rows.baseline
+    imputed = {**covariates, columns.outcome: columns.event is not None}
+    cohort = _start(table, columns.imputation, imputed)
+    if not all_rows.selection.given:
+        cohort.uses += all_rows.uses
+        return table, table, cohort
+
     named = dict.fromkeys([*columns.roles.values(), *covariates, *columns.subgroups])
     used = [name for name in named if name not in (columns.imputation, made)]
-    ledger = _start(table, columns.imputation, imputed)
-    ledger.reasons = reasons
+    cohort.reasons = reasons
     rounds = read_rounds(table, all_rows.selection)
     filtered = filtered_columns(table, conditions)
     ids = {r: identities(table, n) for r, n in columns.roles.items() if r in _PLACE}
-    people = _participants(ledger, all_rows, columns, rounds, ids)
+    people = _participants(cohort, all_rows, columns, rounds, ids)
     if people or rounds.column or conditions:
-        ledger.cohort = ledger.cohort.of_rows()
+        cohort.of_rows()
     # These columns decide which rows count, or others were made from them.
     deciding = [*filtered, *filter(None, [rounds.column]), *(people.columns if people else ())]
     deciding += [name for sources in all_rows.made_from.values() for name in sources]
     for join in all_rows.joins:
         if join.differs_in(deciding):
-            join.refuse_conflicts(_possibly_kept(ledger, all_rows, people), deciding)
-        _keep_matched(ledger, all_rows, join, people, rounds, [columns.roles[r] for r in ids])
-    ledger.notes += all_rows.notes
-    ledger.uses += all_rows.uses
+            join.refuse_conflicts(_possibly_kept(cohort, all_rows, people), deciding)
+        _keep_matched(cohort, all_rows, join, people, rounds, [columns.roles[r] for r in ids])
+    cohort.notes += all_rows.notes
+    cohort.uses += all_rows.uses
     if all_rows.selection.derive:
-        ledger.methods.append(f"We derived {listed(all_rows.selection.derive, _ALL)}.")
+        cohort.methods.append(f"We derived {listed(all_rows.selection.derive, _ALL)}.")
     if people:
         placing = {columns.roles[role] for role in ids}
         faults = people.faults(ids, columns.roles)
@@ -132,76 +106,75 @@ def choose_rows(
         people, disagreements = merge_extra_rows(people, analysed, conditions)
         table, rounds = people.table, people.rounds
         column_rows = choose_participants(
-            ledger, all_rows, people, columns, ids, list(covariates), faults + disagreements
+            cohort, all_rows, people, columns, ids, list(covariates), faults + disagreements
         )
         ids = {
             r: np.append(c, -1)[column_rows.for_analysis[columns.roles[r]]] for r, c in ids.items()
         }
-        kept, involved = ledger.kept, people.having(ledger.kept)
-        taken = {
-            name: (table, name, np.where(kept, column_rows.for_analysis[name], -1)) for name in used
-        }
-        chosen = table.rearranged(taken)
+        kept, involved = cohort.kept, people.having(cohort.kept)
+        chosen = table.taking(table, {name: column_rows.for_analysis[name] for name in used})
     else:
-        apply_filters(ledger, Evaluator(table, table), conditions, "row")
-        involved = ledger.kept & (rounds.analysed | rounds.baseline)
-        take_round(ledger, rounds)
-        ledger.cohort = ledger.cohort.filtered()
-        kept = ledger.kept
-        chosen = only(table, used, kept)
+        apply_filters(cohort, Evaluator(table, table), conditions, "row")
+        involved = cohort.kept & (rounds.analysed | rounds.baseline)
+        take_round(cohort, rounds)
+        cohort.filtered()
+        kept = cohort.kept
+        chosen = table
     for join in all_rows.joins:
         join.refuse_conflicts(involved, [*used, *deciding])
-    _check_arms(chosen, columns.arm, ids["arm"], kept)
-    original_ids = OriginalIds(
-        groups_of(ids), ids["arm"], ids.get("cluster"), _trials(table, columns.trials)
-    )
 
     # A code such as −99 that passes a filter is noted, like one that is analysed.
-    passed = only(table, filtered, kept)
+    passed = table.subset(kept)
     for name in filtered:
         if name not in named and numbers_if_any(passed, name) is not None:
-            ledger.uses.append(ColumnUse(passed, name, "numbers"))
-    covariate = cluster_covariate = None
-    ledger.notes += note_late_baseline(rounds)
+            cohort.uses.append(ColumnUse(passed, name, "numbers"))
+    cohort.notes += note_late_baseline(rounds)
     if made:
-        cluster = together(clusters_of(ids), ledger.imputation)
+        cluster = together(clusters_of(ids), cohort.imputation)
         if people and not people.are_clusters(cluster, kept):
             rows = np.where(kept, column_rows.baseline, -1)
             outcome = outcome_in(table, columns, involved & (rounds.baseline | rounds.analysed))
-            ledger.uses += outcome.uses
+            cohort.uses += outcome.uses
             chosen = with_own_baseline(chosen, outcome, columns, rows)
-            covariate = describe_own_baseline(ledger, chosen, columns, rounds, rows)
+            cohort.covariate = describe_own_baseline(cohort, chosen, columns, rounds, rows)
         else:
-            cluster_covariate, baseline = made, involved & rounds.baseline
+            cohort.cluster_covariate, baseline = made, involved & rounds.baseline
             chosen = with_cluster_baseline(
-                ledger, chosen, table, columns, rounds, cluster, baseline, log
+                cohort, chosen, table, columns, rounds, cluster, baseline, log
             )
-    methods, subgroups = " ".join(ledger.methods), chosen
-    if people:
-        own = {n: column_rows.for_filters[n] for n in columns.subgroups if n != made}
-        subgroups = chosen.rearranged({n: (table, n, np.where(kept, own[n], -1)) for n in own})
-    return Choice(
-        chosen,
-        subgroups,
-        ledger.cohorts(original_ids),
-        ledger.notes,
-        ledger.uses,
-        methods,
-        covariate,
-        cluster_covariate,
-    )
+    own = {n: column_rows.for_filters[n] for n in columns.subgroups if people and n != made}
+    subgroups = chosen.taking(table, own).subset(kept) if own else None
+    chosen = chosen.subset(kept)
+    _check_arms(chosen, columns.arm, ids["arm"], kept)
+    return chosen, subgroups or chosen, cohort.chosen(_flow(cohort, table, chosen, columns, ids))
 
 
-def _start(table: Table, column: str | None, imputed: dict[str, bool]) -> Ledger:
+def _start(table: Table, column: str | None, imputed: dict[str, bool]) -> Cohort:
     if column:
         # A stray word may lie in a row that is about to be left out.
         imputed = {n: coded or numbers_if_any(table, n) is None for n, coded in imputed.items()}
     row_sets, notes = split_imputations(table, column, imputed)
-    return Ledger.of(row_sets, table.rows, notes)
+    uses = [ColumnUse(table, column, "labels")] if column else []
+    return replace(Cohort.of(row_sets, table.rows), notes=notes, uses=uses)
+
+
+def _flow(
+    cohort: Cohort, table: Table, chosen: Table, columns: Columns, ids: Mapping[str, Ints]
+) -> list[FlowStep]:
+    """The counts at each step so far. The rows that are chosen settle which arm is which."""
+    arms = read_arms(chosen.labels(columns.arm), columns.arm, columns.control, columns.intervention)
+    arm = np.full(int(ids["arm"].max()) + 2, OTHER_ARM)
+    arm[ids["arm"][cohort.kept]], arm[-1] = arms.codes, NO_ARM
+    unnamed = np.arange(table.rows) if columns.rows_are_clusters else np.zeros_like(ids["arm"])
+    first = cohort.by_imputation()[0]
+    groups = RowGroups.of(
+        np.flatnonzero(first.passed), groups_of(ids), arm[ids["arm"]], ids.get("cluster", unnamed)
+    )
+    return first.flow(groups, _trials(table, columns.trials))
 
 
 def _participants(
-    ledger: Ledger, all_rows: AllRows, columns: Columns, rounds: Rounds, ids: Mapping[str, Ints]
+    cohort: Cohort, all_rows: AllRows, columns: Columns, rounds: Rounds, ids: Mapping[str, Ints]
 ) -> Participants | None:
     """Check that --id and --time have columns of their own, and tell the participants apart."""
     table = all_rows.table
@@ -220,7 +193,7 @@ def _participants(
             roles["time"] = rounds.column
     if not named:
         return None
-    own_ids = together(*(identities(table, name, many=True) for name in named), ledger.imputation)
+    own_ids = together(*(identities(table, name) for name in named), cohort.imputation)
     cluster = clusters_of(ids)
     placing = ["cluster"] if "cluster" in ids else ["arm"]
     if cluster is not ids.get("cluster"):
@@ -229,7 +202,7 @@ def _participants(
     return Participants.of(table, named, rounds, own_ids, cluster, place)
 
 
-def _possibly_kept(ledger: Ledger, all_rows: AllRows, people: Participants | None) -> Flags:
+def _possibly_kept(cohort: Cohort, all_rows: AllRows, people: Participants | None) -> Flags:
     """The rows that the conditions do not rule out, whichever file is right where they differ."""
     table = all_rows.table
     in_doubt = {name for name in table.columns if any(j.differs_in([name]) for j in all_rows.joins)}
@@ -237,7 +210,7 @@ def _possibly_kept(ledger: Ledger, all_rows: AllRows, people: Participants | Non
     for name, sources in all_rows.made_from.items():
         if in_doubt.intersection(sources):
             in_doubt.add(name)
-    rows = ledger.kept
+    rows = cohort.kept
     for text, condition in all_rows.conditions.items():
         for part in condition.parts if isinstance(condition, All) else [condition]:
             if in_doubt.isdisjoint(filtered_columns(table, {text: part})):
@@ -246,7 +219,7 @@ def _possibly_kept(ledger: Ledger, all_rows: AllRows, people: Participants | Non
 
 
 def _keep_matched(
-    ledger: Ledger,
+    cohort: Cohort,
     all_rows: AllRows,
     join: Join,
     people: Participants | None,
@@ -254,10 +227,10 @@ def _keep_matched(
     design: list[str],
 ) -> None:
     matched = people.having(join.rows >= 0) if people else join.rows >= 0
-    lost = ledger.described(ledger.kept & ~matched & (rounds.analysed | rounds.baseline))
-    ledger.notes += join.notes(not_ruled_out(all_rows.table, all_rows.conditions, lost), design)
-    ledger.keep(matched, f"in {join.second.name}", f"no match for '{join.key}'")
-    ledger.methods.append(f"The data were joined by {join.key} with {join.second.name}.")
+    lost = cohort.described(cohort.kept & ~matched & (rounds.analysed | rounds.baseline))
+    cohort.notes += join.notes(not_ruled_out(all_rows.table, all_rows.conditions, lost), design)
+    cohort.keep(matched, f"in {join.second.name}", f"no match for '{join.key}'")
+    cohort.methods.append(f"The data were joined by {join.key} with {join.second.name}.")
 
 
 def _check_arms(chosen: Table, column: str, arm: Ints, kept: Flags) -> None:
@@ -271,10 +244,10 @@ def _check_arms(chosen: Table, column: str, arm: Ints, kept: Flags) -> None:
         )
 
 
-def _trials(table: Table, column: str | None) -> Floats | None:
+def _trials(table: Table, column: str | None) -> Floats:
     """How many people each row stands for. In a row that is left out, what is no count is 0."""
     if column is None:
-        return None
+        return np.ones(table.rows)
     if (numbers := numbers_if_any(table, column)) is None:
         labels = table.labels(column)
         numbers = np.array([*labels.values, None], dtype=float)[labels.codes]

@@ -1,9 +1,11 @@
 """Pairs, strata and clusters that are known by several columns together, such as district,band."""
 
 import numpy as np
+import pandas as pd
 
 from paircal.pipelines.prepare.selection.raw_values import together
-from paircal.pipelines.reading.columns import coded_column
+from paircal.pipelines.reading.columns import Details, Rules
+from paircal.pipelines.reading.columns import typed as typed_column
 from paircal.pipelines.reading.names import tidy
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.values import COLUMNS
@@ -36,7 +38,8 @@ def with_key(table: Table, typed: str, option: str) -> Table:
         BETWEEN_PARTS.join(_set_apart(part.names[part.codes[row]]) for part in parts)
         for row in example
     ]
-    return table.with_column(tidy(typed), coded_column(codes, names, "category"))
+    key = pd.Series(pd.Categorical.from_codes(codes, pd.Index(names, dtype=object)))
+    return table.with_column(tidy(typed), *typed_column(typed, key, Details(), Rules()))
 
 
 def _set_apart(label: str) -> str:

@@ -1,6 +1,9 @@
 """Add the columns of --derive, row by row."""
 
+import math
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,15 +14,17 @@ from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines.limits import MAX_CLUSTERS
 from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.prepare.column_notes import ColumnUse
 from paircal.pipelines.prepare.expressions.arithmetic import as_on_paper, selected
 from paircal.pipelines.prepare.expressions.bare_names import check_bare_names
+from paircal.pipelines.prepare.expressions.dates import as_dates
 from paircal.pipelines.prepare.expressions.evaluator import Evaluator
-from paircal.pipelines.prepare.expressions.lookup import is_labelled, typed_number
+from paircal.pipelines.prepare.expressions.lookup import typed_number
 from paircal.pipelines.prepare.expressions.trees import Expression, IfElse, Value
-from paircal.pipelines.prepare.selection.raw_values import EXACT, as_number, numbers_if_any
-from paircal.pipelines.reading.column_notes import ColumnUse
-from paircal.pipelines.reading.columns import Column, NumberColumn, coded_column, number_text
+from paircal.pipelines.prepare.selection.raw_values import as_number
+from paircal.pipelines.reading.columns import Details, Rules, typed
 from paircal.pipelines.reading.names import encodable, tidy
+from paircal.pipelines.reading.numerals import EXACT, number_text
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.wording import counted
 
@@ -40,28 +45,65 @@ def derive(table: Table, derivations: Derivations) -> tuple[Table, list[Note], l
         notes += check_bare_names(table, text.partition("=")[2], option)
         evaluator = Evaluator(table, table, option)
         evaluator.columns(expression)
-        column, missing = _new_column(evaluator, expression)
+        table = table.with_column(tidy(name), *_new_column(name, evaluator, expression))
         uses += evaluator.uses
-        table = table.with_column(tidy(name), column)
         message = f'The column "{text}" was derived.'
-        if lacking := int(missing.sum()):
+        if lacking := int(table.frame[tidy(name)].isna().sum()):
             message += f" It is missing in {lacking:,} of {counted(table.rows, 'row')}."
         notes.append(Kind.derived.note(message))
     return table, notes, uses
 
 
-def _new_column(evaluator: Evaluator, expression: Expression) -> tuple[Column, Flags]:
-    """The column, and the rows in which it is missing."""
-    everywhere, branches = np.ones(evaluator.table.rows, dtype=bool), _branches(expression)
+def _new_column(name: str, evaluator: Evaluator, expression: Expression) -> tuple[Any, Details]:
+    table, everywhere = evaluator.table, np.ones(evaluator.table.rows, dtype=bool)
+    branches = [each for each in _branches(expression) if not _is_missing(each)]
+    if branches and all(isinstance(each, str) for each in branches):
+        columns = [evaluator.column(str(each)) for each in branches]
+        if all(_are_alike(table, columns[0], column) for column in columns):
+            copied = _copied(evaluator, expression, everywhere, table.frame[columns[0]])
+            own = table.details[columns[0]]
+            return copied, replace(own, description=None)
+    if evaluator.is_date(expression):
+        instants = evaluator.instants(expression, everywhere)
+        return as_dates(np.resize(instants, table.rows)).array, Details()
     if not any(_is_text(evaluator, branch) for branch in branches):
         found = as_on_paper(selected([everywhere], [evaluator.numbers(expression, everywhere)]))
-        return NumberColumn(found.values, errors=found.errors), np.isnan(found.values)
-    codes, texts = pd.factorize(_texts(evaluator, expression, everywhere))
+        errors = None if found.errors is None else pd.Series(found.errors, table.frame.index)
+        return found.values, Details(errors=errors)
+    texts = pd.Series(_texts(evaluator, expression, everywhere), dtype=object)
+    values, details = typed(name, texts, Details(), Rules(), as_text=True)
     spelt = {b.text: as_number(b.text) for b in branches if isinstance(b, Value)}
     numbers = [number for number in spelt.values() if number is not None]
     # As a covariate, '1.10' and '1.1' would otherwise be one number.
-    are_categories = len(set(numbers)) < len(numbers)
-    return coded_column(codes, texts, "category" if are_categories else "text"), codes < 0
+    return values, replace(details, kind="category") if len(set(numbers)) < len(
+        numbers
+    ) else details
+
+
+def _is_missing(branch: Expression) -> bool:
+    return isinstance(branch, Value) and branch.number is not None and math.isnan(branch.number)
+
+
+def _are_alike(table: Table, one: str, other: str) -> bool:
+    """Whether two columns have the same labels, or are dates of one kind."""
+    first, second = table.frame[one], table.frame[other]
+    labels = table.details[one].value_labels
+    if first.dtype.kind in "iuf":
+        return bool(labels) and labels == table.details[other].value_labels
+    return bool(first.dtype == second.dtype)
+
+
+def _copied(
+    evaluator: Evaluator, expression: Expression, asked: Flags, like: pd.Series
+) -> pd.Series:
+    """Each asked row's value in the column that it is to come from."""
+    if isinstance(expression, IfElse):
+        true, false = evaluator.evaluate(expression.condition, asked)
+        otherwise = _copied(evaluator, expression.if_false, false, like)
+        return _copied(evaluator, expression.if_true, true, like).where(true, otherwise)
+    if isinstance(expression, str):
+        return evaluator.table.frame[evaluator.column(expression)].where(asked)
+    return like.where(np.zeros_like(asked))
 
 
 def _branches(expression: Expression) -> list[Expression]:
@@ -74,7 +116,7 @@ def _branches(expression: Expression) -> list[Expression]:
 def _is_text(evaluator: Evaluator, branch: Expression) -> bool:
     """Whether a branch would lose something as a number, which makes the whole column text."""
     if isinstance(branch, str):
-        return evaluator.is_date(branch) or _holds_ids(evaluator.table, evaluator.column(branch))
+        return _holds_labels(evaluator.table, evaluator.column(branch))
     if not isinstance(branch, Value) or branch.number is not None:
         return False
     if (number := typed_number(branch)) is None:
@@ -82,16 +124,17 @@ def _is_text(evaluator: Evaluator, branch: Expression) -> bool:
     return as_number(branch.text) is not None and number_text(number) != branch.text
 
 
-def _holds_ids(table: Table, column: str) -> bool:
-    """Whether a column has labels that are one number, such as 1.1 and 1.10, or very long ids."""
-    numbers = numbers_if_any(table, column)
-    if numbers is None or len(distinct := pd.unique(numbers)) > MAX_CLUSTERS:
+def _holds_labels(table: Table, column: str) -> bool:
+    """Whether a column has words other than yes and no, or ids such as 1.1 and 1.10."""
+    if table.frame[column].dtype != "category" or table.is_yes_no(column):
         return False
-    if isinstance(stored := table.cells(column).stored, NumberColumn):
-        return stored.values.dtype.kind != "f" and bool((np.abs(distinct) >= EXACT).any())
-    labels = table.labels(column)
-    plain = not any(map(is_labelled, labels.names, labels.values))
-    return plain and len(set(labels.values)) < len(labels.names)
+    numbers = table.details[column].numbers
+    if not table.is_numeric(column) and np.isnan(numbers).any():
+        return True
+    present = numbers[~np.isnan(numbers)]
+    return len(numbers) <= MAX_CLUSTERS and (
+        len(set(present)) < len(present) or bool((np.abs(present) >= EXACT).any())
+    )
 
 
 def _texts(evaluator: Evaluator, expression: Expression, asked: Flags) -> NDArray[np.object_]:

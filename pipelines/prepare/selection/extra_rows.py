@@ -45,13 +45,13 @@ def merge_extra_rows(
         holder = first_rows(visit, present)
         differs = present & (holder >= 0) & (column != column[holder])
         faults.append((differs, partial(_disagree, people, name, holder)))
-        taken[name] = table, name, np.where(holder >= 0, holder, own)
+        taken[name] = np.where(holder >= 0, holder, own)
         if name in tested and name not in analysed:
             # "form is missing" is meant to drop a repeating form's rows, and would drop people.
             aside = present & (first_rows(visit, has_data & ~present) >= 0)
             faults.append((aside, partial(_filter_on_extra_row, people, name)))
     rounds = replace(rounds, analysed=rounds.analysed & ~extra, baseline=rounds.baseline & ~extra)
-    merged = replace(people, table=table.rearranged(taken), rounds=rounds)
+    merged = replace(people, table=table.taking(table, taken), rounds=rounds)
     return merged, [fault for fault in faults if fault[0].any()]
 
 

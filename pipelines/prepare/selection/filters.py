@@ -10,6 +10,7 @@ from paircal.models.support.arrays import Flags, Ints
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines.notes import Kind
+from paircal.pipelines.prepare.cohort import Cohort
 from paircal.pipelines.prepare.expressions.evaluator import Evaluator
 from paircal.pipelines.prepare.expressions.parsing import as_typed
 from paircal.pipelines.prepare.expressions.trees import (
@@ -18,9 +19,7 @@ from paircal.pipelines.prepare.expressions.trees import (
     compared_columns,
     tested_for_missing,
 )
-from paircal.pipelines.prepare.selection.ledger import Ledger
 from paircal.pipelines.prepare.selection.raw_values import numbers_if_any
-from paircal.pipelines.reading.columns import NumberColumn
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.results.tables import CONDITION_FALSE
 from paircal.pipelines.spec.values import shell_quoted
@@ -37,22 +36,25 @@ def filtered_columns(table: Table, conditions: Conditions) -> list[str]:
     return list(dict.fromkeys(n for each in conditions.values() for n in evaluator.columns(each)))
 
 
-def apply_filters(ledger: Ledger, evaluator: Evaluator, conditions: Conditions, noun: str) -> None:
+def apply_filters(cohort: Cohort, evaluator: Evaluator, conditions: Conditions, noun: str) -> None:
     """Keep what each condition is true for. `noun` is what a row stands for."""
     for text, condition in conditions.items():
-        before = ledger.kept
+        before = cohort.kept
         true, false = evaluator.evaluate(condition, before)
         # What %in% leaves out for being missing is counted apart too.
         if tested_for_missing(condition):
             false = false & replace(evaluator, r_lists=False).evaluate(condition, before).false
         unknown, gaps = before & ~true & ~false, ""
-        start = ledger.count(before)
+        start = cohort.count(before)
         if unknown.any():
             names = _lacking(evaluator, compared_columns(condition), unknown)
             gaps = " or ".join(f"'{name}'" for name in names) or "the value compared"
-            ledger.keep(~unknown, f"with a value of {gaps}", f"{gaps} is missing")
-        judged, left = ledger.count(ledger.kept), ledger.count(true)
-        ledger.keep(true, f"where {text}", ledger.reasons.get(text, CONDITION_FALSE), always=True)
+            cohort.keep(~unknown, f"with a value of {gaps}", f"{gaps} is missing")
+        judged, left = cohort.count(cohort.kept), cohort.count(true)
+        cohort.left_out[text] = evaluator.table.listed_rows(
+            np.flatnonzero(cohort.described(cohort.kept & ~true))
+        )
+        cohort.keep(true, f"where {text}", cohort.reasons.get(text, CONDITION_FALSE), always=True)
         lost = []
         if judged > left:
             lost.append(f"{judged - left:,} for which it is false")
@@ -66,7 +68,7 @@ def apply_filters(ledger: Ledger, evaluator: Evaluator, conditions: Conditions, 
             )
         message = f'The condition "{text}" kept {left:,} of {counted(start, noun)}'
         message += f", leaving out {listed(lost)}." if lost else "."
-        ledger.notes.append(Kind.chosen_rows.note(message))
+        cohort.notes.append(Kind.chosen_rows.note(message))
         negated = _lacking(evaluator, compared_columns(condition, negated_only=True), unknown)
         if negated or start - judged > _MANY_MISSING * start:
             message = (
@@ -74,17 +76,17 @@ def apply_filters(ledger: Ledger, evaluator: Evaluator, conditions: Conditions, 
                 f"({1 - judged / start:.0%}) only because {gaps} is missing. To keep them, write "
                 f'"{_keeping_missing(evaluator, text, condition, unknown)}".'
             )
-            ledger.notes.append(Kind.where_missing.note(message))
+            cohort.notes.append(Kind.where_missing.note(message))
     # Columns of plain numbers are noted later, on the rows that pass.
-    ledger.uses += [
+    cohort.uses += [
         use
         for use in evaluator.uses
         if use.read_as != "labels" and numbers_if_any(use.table, use.column) is None
     ]
     if conditions:
         whole = " and ".join(f"({text})" if len(conditions) > 1 else text for text in conditions)
-        ledger.methods.append(f"The analysis was restricted to the {noun}s for which {whole}.")
-        if len(set(np.bincount(ledger.imputation + 1, ledger.kept)[1:])) > 1:
+        cohort.methods.append(f"The analysis was restricted to the {noun}s for which {whole}.")
+        if len(set(np.bincount(cohort.imputation + 1, cohort.kept)[1:])) > 1:
             raise InputError(
                 f"{mention('where')} keeps different rows in different imputations. Each must "
                 "hold the same participants, so use only columns that were not imputed."
@@ -131,11 +133,11 @@ def leaving_out(table: Table, columns: Sequence[str], rows: Ints) -> str:
 
 def _typed(table: Table, column: str, row: int) -> str:
     """A row's value as a condition must write it."""
-    stored, text = table.cells(column).stored, table.cell(row, column)
-    if isinstance(stored, NumberColumn):
-        if not stored.value_labels:
-            return text
+    text = table.cell(row, column)
+    if table.details[column].value_labels:
         labels = table.labels(column)
         text = labels.names[labels.codes[row]]
+    elif table.frame[column].dtype.kind in "iuf":
+        return text
     is_plain = re.fullmatch(r"[1-9][0-9]*", text)
     return text if is_plain else "'" + text.replace("'", "''") + "'"

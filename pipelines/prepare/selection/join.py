@@ -11,8 +11,9 @@ import numpy as np
 
 from paircal.models.support.arrays import Flags, Ints
 from paircal.models.support.errors import InputError
-from paircal.models.support.mentions import mention, of_clusters, private, renamed
+from paircal.models.support.mentions import mention, mentions, of_clusters, private, renamed
 from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.prepare.column_notes import ColumnUse, notes_on
 from paircal.pipelines.prepare.expressions.lookup import described, is_labelled
 from paircal.pipelines.prepare.selection.crossing import key_columns, parts_of_key, with_key
 from paircal.pipelines.prepare.selection.filters import leaving_out
@@ -22,10 +23,8 @@ from paircal.pipelines.prepare.selection.raw_values import (
     first_rows,
     numbers_if_any,
 )
-from paircal.pipelines.reading.column_notes import ColumnUse, notes_on
-from paircal.pipelines.reading.files import has_sheets
 from paircal.pipelines.reading.names import quoted, wanted_positions
-from paircal.pipelines.reading.sources import read_table
+from paircal.pipelines.reading.sources import has_sheets, read_table
 from paircal.pipelines.reading.table import Labels, Table
 from paircal.pipelines.spec.declaring import note_repeat
 from paircal.pipelines.spec.reading_options import ReadOptions
@@ -140,9 +139,14 @@ def key_names(selection: Selection) -> list[str]:
 
 
 def join_all(
-    first: Table, selection: Selection, cluster: str | None, wanted: list[str], reading: ReadOptions
+    first: Table,
+    selection: Selection,
+    cluster: str | None,
+    wanted: list[str],
+    as_text: list[str],
+    reading: ReadOptions,
 ) -> tuple[list[Join], list[Note]]:
-    """Join each file of --join in turn. `wanted` has the columns that the analysis names."""
+    """Join each file of --join in turn. `wanted` and `as_text` are as for `read_table`."""
     files, joins = selection.join, list[Join]()
     keys, notes = _for_each_file(mention("join_on"), selection.join_on, len(files))
     sheets, more = _for_each_file(mention("join_sheet"), selection.join_sheet, len(files))
@@ -155,7 +159,7 @@ def join_all(
             )
         if shared_sheet and not (isinstance(file, Path) and has_sheets(file)):
             sheet = None
-        second = _read(file, sheet, wanted, reading)
+        second = _read(file, wanted, as_text, replace(reading, sheet=sheet))
         ours, theirs = _keys_of(first, second, typed, len(selection.join_on) < len(files))
         joins.append(_join(first, second, ours, theirs, wanted))
         first = joins[-1].table
@@ -205,42 +209,47 @@ def _join(first: Table, second: Table, ours: str, theirs: str, wanted: list[str]
     key, second_key = keyed.resolve(ours, option), second_keyed.resolve(theirs, option)
     rows, by_code = _matching_rows(keyed, second_keyed, key, second_key)
 
-    taken, conflicts = {}, {}
+    taken, conflicts, source = {}, {}, second
     for place in wanted_positions(second.columns, wanted):
         name = second.resolve(second.columns[place], mention("join"))
         if not first.has(name):
-            taken[name] = second, name, rows
+            taken[name] = rows
         elif name != second_key:
             own = first.resolve(name, mention("join"))
             empty = np.isnan(comparable(first, own))
             conflicts[own] = (rows >= 0) & ~empty & ~_same(first, second, own, name, rows)
             if (empty & (rows >= 0)).any():
-                taken[own] = second, name, rows
-    table = first.rearranged(taken)
-    # A column that neither file has is reported against both.
-    table.name = f"{first.name} joined with {second.name}"
-    table.columns += [name for name in second.columns if not table.has(name)]
+                taken[own] = rows
+                source = source.with_column(own, second.frame[name], second.details[name])
+    table = first.taking(source, taken)
+    table = replace(
+        table,
+        # A column that neither file has is reported against both.
+        name=f"{first.name} joined with {second.name}",
+        columns=[*table.columns, *(name for name in second.columns if not table.has(name))],
+        notes=list(dict.fromkeys([*first.notes, *second.notes])),
+    )
     parts = key_columns(first, ours, option)
     return Join(
         table, keyed, second_keyed, key, parts, second_key, rows, list(taken), conflicts, by_code
     )
 
 
-def _read(file: Any, sheet: str | int | None, wanted: list[str], reading: ReadOptions) -> Table:
+def _read(file: Any, wanted: list[str], as_text: list[str], reading: ReadOptions) -> Table:
     """Read the second file. It has its own layout, but the first one's codes for missing."""
-    own: dict[str, Any] = {"sheet": sheet, "delimiter": None, "header_row": None}
+    reading = replace(reading, delimiter=None, header_row=None)
     try:
-        table = read_table(file, wanted, replace(reading, **own, encoding=None))
+        table = read_table(file, wanted, replace(reading, encoding=None), as_text)
         # --encoding is not forced on a file that shows its own, such as one that paircal wrote.
         if reading.encoding and any(note.code == Kind.encoding.name for note in table.notes):
-            table = read_table(file, wanted, replace(reading, **own))
+            table = read_table(file, wanted, reading, as_text)
     except InputError as error:
+        if reading.encoding and mentions(error.message, "encoding"):
+            return read_table(file, wanted, reading, as_text)
         message = renamed(error.message, "sheet", "join_sheet")
         raise InputError(f"{mention('join')}: {message}") from None
-    table.notes = [
-        replace(note, message=renamed(note.message, "sheet", "join_sheet")) for note in table.notes
-    ]
-    return table
+    notes = [replace(n, message=renamed(n.message, "sheet", "join_sheet")) for n in table.notes]
+    return replace(table, notes=notes)
 
 
 def _matching_rows(first: Table, second: Table, key: str, second_key: str) -> tuple[Ints, bool]:

@@ -1,7 +1,6 @@
 """Looking at a table's values before it is known which rows are analysed."""
 
 import re
-from collections.abc import Iterable
 from contextlib import suppress
 from decimal import Decimal
 
@@ -10,17 +9,10 @@ import pandas as pd
 
 from paircal.models.support.arrays import Flags, Floats, Ints
 from paircal.models.support.errors import InputError
+from paircal.pipelines.reading.numerals import EXACT
 from paircal.pipelines.reading.table import Table
 
-# Whole numbers from here on are not all distinct as floats.
-EXACT = 2**53
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)")
-
-
-def only(table: Table, columns: Iterable[str], these: Flags) -> Table:
-    """The table with these columns blank in all other rows."""
-    rows = np.where(these, np.arange(table.rows), -1)
-    return table.rearranged({name: (table, name, rows) for name in columns})
 
 
 def as_number(label: str) -> Decimal | None:
@@ -36,14 +28,6 @@ def numbers_if_any(table: Table, column: str) -> Floats | None:
     return None
 
 
-def _category_codes(table: Table, column: str) -> Ints:
-    try:
-        return table.labels(column).codes
-    except InputError:
-        # There are too many values to name.
-        return table.id_codes(column)
-
-
 def _exact_numbers(table: Table, column: str) -> Floats | None:
     numbers = numbers_if_any(table, column)
     return None if numbers is None or (np.abs(numbers) >= EXACT).any() else numbers
@@ -53,18 +37,15 @@ def comparable(table: Table, column: str) -> Floats:
     """Numbers that are equal where a column's values are, and NaN where it has none."""
     if (numbers := _exact_numbers(table, column)) is not None:
         return numbers
-    codes = _category_codes(table, column)
+    codes = table.id_codes(column)
     return np.where(codes < 0, np.nan, codes)
 
 
-def identities(table: Table, column: str, many: bool = False) -> Ints:
-    """Number a column's ids from 0, with −1 for missing. 7 and 07 are one, 1.1 and 1.10 two.
-
-    With `many` they are participants' ids, which would be slow to read as categories.
-    """
+def identities(table: Table, column: str) -> Ints:
+    """Number a column's ids from 0, with −1 for missing. 7 and 07 are one, 1.1 and 1.10 two."""
     numbers = _exact_numbers(table, column)
     if numbers is None or (np.floor(numbers) < numbers).any():
-        return table.id_codes(column) if many else _category_codes(table, column)
+        return table.id_codes(column)
     return np.asarray(pd.factorize(numbers)[0], dtype=np.intp)
 
 

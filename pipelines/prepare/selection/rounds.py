@@ -8,10 +8,10 @@ from paircal.models.support.arrays import Flags, Ints
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.prepare.cohort import Cohort
 from paircal.pipelines.prepare.expressions.evaluator import Evaluator
 from paircal.pipelines.prepare.expressions.lookup import described
 from paircal.pipelines.prepare.expressions.trees import Value
-from paircal.pipelines.prepare.selection.ledger import Ledger
 from paircal.pipelines.prepare.selection.raw_values import as_number, identities
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.selection_options import Selection
@@ -79,11 +79,11 @@ def read_rounds(table: Table, selection: Selection) -> Rounds:
     return Rounds(column, codes, analysed, baseline, at, names)
 
 
-def take_round(ledger: Ledger, rounds: Rounds) -> None:
+def take_round(cohort: Cohort, rounds: Rounds) -> None:
     """Keep the rows at the analysed rounds, where there are no ids to follow people by."""
     if rounds.column is None:
         return
-    before = ledger.kept
+    before = cohort.kept
     if not (before & rounds.analysed).any():
         raise InputError(
             f"Among the rows that are kept, there is none where {rounds.when}. If only one of a "
@@ -91,18 +91,18 @@ def take_round(ledger: Ledger, rounds: Rounds) -> None:
             f"{mention('id')}."
         )
     column = f"'{rounds.column}'"
-    ledger.keep(rounds.codes >= 0, f"with a value of {column}", f"{column} is missing")
-    ledger.keep(rounds.analysed, f"where {rounds.when}", "at another round", always=True)
+    cohort.keep(rounds.codes >= 0, f"with a value of {column}", f"{column} is missing")
+    cohort.keep(rounds.analysed, f"where {rounds.when}", "at another round", always=True)
     message = (
-        f"Kept {ledger.count(ledger.kept):,} of {counted(ledger.count(before), 'row')}: those "
+        f"Kept {cohort.count(cohort.kept):,} of {counted(cohort.count(before), 'row')}: those "
         f"where {rounds.when}."
     )
-    if timeless := ledger.count(before & (rounds.codes < 0)):
+    if timeless := cohort.count(before & (rounds.codes < 0)):
         message += f" {column} is missing in {timeless:,} of the others."
     if len(rounds.at) > 1:
         message += f" Each counts as a participant. If the same people recur, give {mention('id')}."
-    ledger.notes.append(Kind.chosen_rows.note(message))
-    ledger.methods.append(f"The rows analysed were those where {rounds.when}.")
+    cohort.notes.append(Kind.chosen_rows.note(message))
+    cohort.methods.append(f"The rows analysed were those where {rounds.when}.")
 
 
 def note_late_baseline(rounds: Rounds) -> list[Note]:

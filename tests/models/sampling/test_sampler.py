@@ -182,19 +182,23 @@ def test_a_signal_in_warm_up_ends_everything_quietly(pool_command, sent, status)
 
 
 @posix
-def test_a_home_that_cannot_be_written_gives_the_same_numbers_cold_and_warm(pool_command, tmp_path):
+def test_a_home_that_cannot_be_written_is_named_and_a_new_one_gives_the_same_numbers(
+    pool_command, tmp_path
+):
     (tmp_path / "file").touch()
     caches = ("PYTENSOR_FLAGS", "PYTENSORRC", "XDG_CACHE_HOME")
     environment = {name: value for name, value in os.environ.items() if name not in caches}
-    environment |= {"HOME": str(tmp_path / "file" / "home"), "TMPDIR": str(tmp_path)}
-    environment["NUMBA_CACHE_DIR"] = str(tmp_path / "numba")
-    cold = subprocess.run([*pool_command, "--json"], env=environment, capture_output=True)
-    assert cold.returncode == 0, cold.stderr
-    assert (tmp_path / f"paircal-{os.getuid()}").is_dir()
-    warm = subprocess.run([*pool_command, "--json"], env=environment, capture_output=True)
-    assert json.loads(warm.stdout) == json.loads(cold.stdout)
+
+    def run(home):
+        command = [*pool_command, "--json"]
+        return subprocess.run(command, env=environment | {"HOME": str(home)}, capture_output=True)
+
+    closed = run(tmp_path / "file" / "home")
+    assert (closed.returncode, b"set HOME" in closed.stderr) == (2, True)
+    cold, warm = (json.loads(run(tmp_path).stdout) for _ in range(2))
+    assert warm == cold
     usual = paircal.pool(pool_command[4], estimate="d", se="se", methods="bayes", progress=False)
-    assert json.loads(cold.stdout)["estimates"][-1] == row(usual, "bayes")
+    assert cold["estimates"][-1] == row(usual, "bayes")
 
 
 @posix

@@ -61,8 +61,8 @@ def test_the_command_gives_a_plans_json_from_one_reading(command, file, monkeypa
     plan = file.with_name("plan.toml")
     plan.write_text(keys + '[[outcomes]]\noutcome = "y"\n[[outcomes]]\noutcome = "w"')
     planned = json.loads(command("run", plan, "--json").out)
-    read, readings = sources._read_file, []
-    monkeypatch.setattr(sources, "_read_file", lambda *each: readings.append(1) or read(*each))
+    read, readings = sources.read_contents, []
+    monkeypatch.setattr(sources, "read_contents", lambda *each: readings.append(1) or read(*each))
     found = json.loads(command("analyze", file, "--outcome y,w --json", FLAGS).out)
     assert len(readings) == 1
     assert (found.keys(), found["summary"]) == (planned.keys(), planned["summary"])

@@ -1,5 +1,6 @@
 import gc
 import json
+import shutil
 import subprocess
 import sys
 import time
@@ -46,14 +47,12 @@ def test_an_interrupted_study_resumes(alone, tmp_path, monkeypatch):
     monkeypatch.setattr(workers, "run_replicates", stopping)
     with pytest.raises(KeyboardInterrupt):
         paircal.simulate(**SMALL, workers=1, checkpoint=file)
-    kept = file.read_bytes()[:-40]
-    file.write_bytes(kept)
+    shutil.copytree(file, copy := tmp_path / "copy")
     assert paircal.simulate(**SMALL, workers=1, checkpoint=file).to_json() == alone.to_json()
-    assert len(ran) == 3 + 5, "only the one whole batch is reused"
+    assert len(ran) == 3 + 4, "the two finished batches are reused"
     assert not file.exists()
-    file.write_bytes(kept)
-    paircal.simulate(**SMALL, icc=0.2, workers=1, checkpoint=file)
-    assert len(ran) == 8 + 6, "another scenario reuses nothing"
+    paircal.simulate(**SMALL, icc=0.2, workers=1, checkpoint=copy)
+    assert len(ran) == 7 + 6, "another scenario reuses nothing"
 
 
 def test_a_study_that_never_starts_leaves_no_checkpoint_and_no_client(tmp_path):
@@ -68,13 +67,13 @@ def test_a_study_that_never_starts_leaves_no_checkpoint_and_no_client(tmp_path):
 
 def test_another_file_is_never_taken_for_a_checkpoint(tmp_path):
     (tmp_path / "mine").write_text("keep")
-    with pytest.raises(paircal.InputError, match="not a paircal checkpoint"):
+    with pytest.raises(paircal.InputError, match="is a file"):
         paircal.simulate(**SMALL, checkpoint=tmp_path / "mine")
     assert (tmp_path / "mine").read_text() == "keep"
 
 
 @pytest.mark.slow
-def test_a_dask_cluster_that_loses_a_worker(tmp_path, monkeypatch):
+def test_a_dask_cluster_that_loses_a_worker_and_then_its_scheduler(tmp_path, monkeypatch):
     address_file, keys = tmp_path / "scheduler.json", SMALL | {"replicates": 200}
     with ExitStack() as stack:
 
@@ -95,7 +94,7 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path, monkeypatch):
             stack.callback(process.kill)
             return process
 
-        start("scheduler", "--port", "0")
+        scheduler = start("scheduler", "--port", "0")
         victim, _ = (start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2))
         deadline = time.monotonic() + 90
         while not address_file.exists() and time.monotonic() < deadline:
@@ -112,6 +111,11 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path, monkeypatch):
         monkeypatch.setattr(checkpoint.Checkpoint, "add", kill_midway)
         result = paircal.simulate(**keys, scheduler=client.scheduler.address)
         assert len(client.nthreads()) == 1
+        address = client.scheduler.address
+        client.close()
+        monkeypatch.setattr(checkpoint.Checkpoint, "add", lambda *_: scheduler.kill())
+        with pytest.raises(paircal.InputError, match="Run the same command to resume"):
+            paircal.simulate(**keys, scheduler=address)
     assert result.to_json() == paircal.simulate(**keys, workers=1).to_json()
 
 

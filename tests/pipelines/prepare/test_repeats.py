@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,9 @@ from support import ROLES, SHARED, analyze, make_trial, needs_shared, note, reru
 import paircal
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import spelled
+from paircal.pipelines.prepare import likeness
 from paircal.pipelines.prepare.repeats import check_repeats
 from paircal.pipelines.reading.sources import read_table
-from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.column_options import Columns
 from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.spec.selection_options import Selection
@@ -126,16 +127,11 @@ def test_clusters_too_large_to_read_whole(order):
         warning(frame.rename(columns={"v": "imp"}))
 
 
-def test_only_a_few_clusters_are_read(monkeypatch):
-    frame, glimpse, read = rounds(pairs=500), Table.glimpse, []
-
-    def counting(table, rows, columns):
-        read.append(len(rows))
-        return glimpse(table, rows, columns)
-
-    monkeypatch.setattr(Table, "glimpse", counting)
-    assert FOUND in warning(frame)
-    assert 0 < sum(read) < 1000
+def test_only_a_few_clusters_are_searched(monkeypatch):
+    search = Mock(wraps=likeness.own_cells)
+    monkeypatch.setattr(likeness, "own_cells", search)
+    assert FOUND in warning(rounds(pairs=500))
+    assert 0 < len(search.call_args.args[1]) < 1000
 
 
 @pytest.mark.parametrize("kind", ["csv", "xlsx", "parquet", "dta", "sav", "polars"])

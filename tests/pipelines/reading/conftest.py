@@ -1,18 +1,18 @@
 import pytest
 
 from paircal.models.support.mentions import spelled
-from paircal.pipelines.reading.column_notes import ColumnUse, notes_on
+from paircal.pipelines.prepare.column_notes import ColumnUse, notes_on
 from paircal.pipelines.reading.sources import read_table
 from paircal.pipelines.spec.reading_options import ReadOptions
 
 
 @pytest.fixture
 def read(tmp_path):
-    """Read the wanted columns from text or bytes, saved as trial.csv, or from a path or frame."""
+    """Read the wanted columns from text or bytes, saved as `name`, or from a path or frame."""
 
-    def read_source(source, wanted, **options):
+    def read_source(source, wanted, name="trial.csv", **options):
         if isinstance(source, str | bytes):
-            path = tmp_path / "trial.csv"
+            path = tmp_path / name
             path.write_bytes(source.encode() if isinstance(source, str) else source)
             source = path
         return read_table(source, wanted.split(","), ReadOptions(**options))

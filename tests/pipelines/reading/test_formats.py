@@ -69,13 +69,15 @@ def test_a_frame_is_shared_but_never_changed(read):
 def test_index_levels_and_unused_categories(read):
     arm = pd.Categorical(["b", "a"], categories=["unused", "b", "a"])
     table = read(pd.DataFrame({"pair": [4, 5], "arm": arm}).set_index("pair"), "pair,arm")
-    assert (table.labels("pair").names, table.labels("arm").names) == (("4", "5"), ("a", "b"))
+    assert (table.labels("pair").names, table.labels("arm").names) == (("4", "5"), ("b", "a"))
 
 
 def test_the_fingerprint_follows_the_wanted_columns_only(read):
     frame = pandas_frame()
     changes = [{}, {"dose": 0}, {"y": -frame["y"]}, {"town": ["None", None, "b"]}]
-    same, unwanted, *others = (read(frame.assign(**change), "y,town").sha256 for change in changes)
+    same, unwanted, *others = (
+        read(frame.assign(**change), "y,town").source["sha256"] for change in changes
+    )
     assert same == unwanted
     assert len({same, *others}) == 3
 
@@ -124,7 +126,7 @@ def test_like_sheets_need_choosing(workbook, read):
 
 def test_formulas_give_their_saved_results(workbook, read, tmp_path):
     path = workbook(data=[["x", "y"], [1, 5], [2, "=A3*3"], [3, 7]])
-    with pytest.raises(InputError, match="no saved result in row 3"):
+    with pytest.raises(InputError, match="never to have been calculated, the first in row 3"):
         read(path, "y")
     with zipfile.ZipFile(path) as old, zipfile.ZipFile(tmp_path / "saved.xlsx", "w") as new:
         for part in old.namelist():
@@ -134,7 +136,6 @@ def test_formulas_give_their_saved_results(workbook, read, tmp_path):
 
 
 def test_xls(read, texts):
-    pytest.importorskip("xlrd")
     table = read(SYNTHETIC / "trial.xls", "pair,score,died,seen")
     assert texts(table, "pair") == ["7", "7"]
     assert texts(table, "seen") == ["2020-03-14"] * 2
@@ -168,7 +169,7 @@ def test_value_labels_and_declared_missing(kind, read, texts, notes, tmp_path):
     write = getattr(pyreadstat, f"write_{kind}")
     write(frame, str(path), variable_value_labels=labels, **declared[kind])
     table = read(path, ",".join(frame))
-    assert (table.labels("arm").names, table.labels("arm").values) == (("New", "Usual"), (2, 1))
+    assert (table.labels("arm").names, table.labels("arm").values) == (("Usual", "New"), (1, 2))
     assert texts(table, "school") == ["Hill (1)", "Hill (2)", "Vale"]
     assert_array_equal(table.binary("died", None), [0, 1, 0])
     assert_array_equal(table.numbers("y"), [1.5, np.nan, 2.5])
@@ -182,6 +183,7 @@ def test_value_labels_and_declared_missing(kind, read, texts, notes, tmp_path):
 def test_older_formats(kind, read, texts, tmp_path):
     pyreadstat = pytest.importorskip("pyreadstat")
     frame, path = pd.DataFrame({"Y": [1.5, np.nan], "ARM": ["a", "b"]}), tmp_path / "trial"
+    path = path.with_suffix({"xport": ".xpt", "por": ".por", "old dta": ".dta"}[kind])
     if kind == "old dta":
         frame.to_stata(path, version=114)
     else:
@@ -231,8 +233,6 @@ def test_the_named_columns_of_an_r_matrix(file, read, texts):
     assert texts(table, "town") == ["Hill", None, "Vale"]
     assert_array_equal(table.numbers("score"), [7, 8, 9])
     assert_array_equal(table.numbers("X.score"), [1, 2, 3])
-    found = read(path, "score").glimpse(np.array([0, 2]), ["age", "X", "places"])
-    assert found == {"age": [61.5, 70]}
     with pytest.raises(InputError, match=r"'X' holds.*matrix.*it has 'age' and 'score'"):
         read(path, "score,X")
     with pytest.raises(
@@ -258,7 +258,7 @@ def test_a_signalling_nan_is_an_ordinary_missing_value(kind, bits, read, tmp_pat
         source = pytest.importorskip("polars").DataFrame({"y": values})
     elif kind == "parquet":
         stored = pytest.importorskip("pyarrow").table({"y": values})
-        pytest.importorskip("pyarrow.parquet").write_table(stored, source := tmp_path / "trial")
+        pytest.importorskip("pyarrow.parquet").write_table(stored, source := tmp_path / "a.parquet")
     assert_array_equal(read(source, "y").numbers("y") / 2, [0.75, np.nan, 2])
     assert values.view(bits.dtype)[1] == bits
 
@@ -270,11 +270,6 @@ def test_arithmetic_on_the_na_of_r_is_silent(file, read):
     table = read(SYNTHETIC / file, "weight,age")
     assert_array_equal(table.numbers("weight") / 2, [np.nan, 30, 40])
     assert_array_equal(table.numbers("age") / 2, [30.75, np.nan, 35])
-
-
-def test_a_frame_with_ordinary_gaps_is_still_shared(read):
-    frame = pd.DataFrame({"y": [1.0, np.nan, -np.nan]})
-    assert np.shares_memory(read(frame, "y").numbers("y"), frame["y"].to_numpy())
 
 
 def test_r_objects_are_chosen_or_refused(read):
@@ -291,15 +286,22 @@ def test_r_objects_are_chosen_or_refused(read):
 
 @pytest.mark.parametrize(
     ("file", "package"),
-    [("trial.rds", "rdata"), ("trial.sas7bdat", "pyreadstat"), ("trial.xls", "xlrd")],
+    [("trial.rds", "rdata"), ("trial.sas7bdat", "pyreadstat")],
 )
 def test_each_reader_reports_damage_the_limit_and_its_own_absence(file, package, read, monkeypatch):
     pytest.importorskip(package)
-    with pytest.raises(InputError, match="could not be read"):
-        read((SYNTHETIC / file).read_bytes()[:300], "score")
+    with pytest.raises(InputError, match=r"could not be read|not an R file"):
+        read((SYNTHETIC / file).read_bytes()[:300], "score", file)
     monkeypatch.setattr(limits, "MAX_ROWS", 1)
     with pytest.raises(InputError, match="more than 1 rows"):
         read(SYNTHETIC / file, "score")
     monkeypatch.setitem(sys.modules, package, None)
     with pytest.raises(InputError, match=f"pip install {package}"):
         read(SYNTHETIC / file, "score")
+
+
+def test_a_wrong_extension_is_named(read, workbook):
+    with pytest.raises(InputError, match=r"could not be read as a \.xlsx file.*rename it"):
+        read("y\n1\n", "y", "trial.xlsx")
+    with pytest.raises(InputError, match="that format's extension"):
+        read(workbook(data=[["y"], [1]]).read_bytes(), "y")

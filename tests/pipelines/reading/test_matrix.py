@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from paircal.models.support.errors import InputError
-from paircal.pipelines.reading.sources import read_matrix
+from paircal.pipelines.reading.matrix import read_matrix
 from paircal.pipelines.spec.reading_options import ReadOptions
 
 MATRIX = [[4, 0.5], [0.5, 9]]

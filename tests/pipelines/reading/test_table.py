@@ -4,8 +4,17 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from paircal.models.support.errors import InputError
-from paircal.pipelines.reading import labels
-from paircal.pipelines.reading.column_notes import ColumnUse, notes_on
+from paircal.pipelines.prepare.column_notes import ColumnUse, notes_on
+from paircal.pipelines.reading import table as table_module
+
+
+def test_the_frame_is_typed_and_indexed_by_the_files_rows(read):
+    text = "Title\n\nid,y,arm,seen\n007,1.5,b,14/03/2021\n\n008,,a,01/04/2021\n"
+    frame = read(text, "id,y,arm,seen").frame
+    assert list(frame.index) == [4, 6]
+    assert [each.kind for each in frame.dtypes] == ["O", "f", "O", "M"]
+    assert list(frame["id"].cat.categories) == ["007", "008"]
+    assert list(frame["seen"].dt.month) == [3, 4]
 
 
 def test_resolve(read):
@@ -54,11 +63,11 @@ def test_other_columns_settle_the_decimal_mark_with_a_note(read, notes):
         (["1.234", "12"], {"delimiter": ";"}, "'1.234'.*--decimal"),
         (["1.5", "2.5", "3,5"], {}, "row 4 .* '3,5'.*--decimal"),
         (["1", "2", "<5"], {}, "row 4 of trial.csv has '<5'.*--missing.*--categorical"),
-        (["1", "-Inf"], {}, "finite.*row 3 .* '-Inf'"),
+        (["1", "-Inf"], {}, "row 3 .* '-Inf'"),
         (["1", "1e999"], {}, "finite.*row 3 .* '1e999'"),
         (["1", "1_000"], {}, "row 3 .* '1_000'"),
         (["1", "None"], {}, "row 3 .* 'None'"),
-        (["12%", "0.3"], {}, "row 3 .* '0.3'"),
+        (["12%", "0.3", "5%"], {}, "row 3 .* '0.3'"),
         (["$1", "€2"], {}, "row 3 .* '€2'"),
         (["14/03/2020", "15/03/2020"], {}, "a date"),
         (["14mar2020", "2020-03-15 10:00"], {}, "a date"),
@@ -131,7 +140,7 @@ def test_ids_rounded_by_a_spreadsheet_are_pointed_out(column, notes):
 
 
 def test_an_id_column_is_refused_as_labels(column, monkeypatch):
-    monkeypatch.setattr(labels, "MOST_LEVELS", 3)
+    monkeypatch.setattr(table_module, "MOST_LEVELS", 3)
     with pytest.raises(InputError, match="over 3 distinct values"):
         column(*"abcd").labels("x")
 
@@ -180,13 +189,13 @@ def test_is_yes_no(column):
 @pytest.mark.parametrize(
     "ids",
     [
-        ["P1", "p1 ", "P2", "NA", "-99", "P1"],
+        ["P1", "p1 ", "P2", "", "-99", "P1"],
         ["1", "1.0", "01", "", "-99", "1"],
         [7, 7, 8, np.nan, -99, 7],
         [2**60, 2**60, 2**60 + 1, -99, -99, 2**60],
     ],
 )
 def test_ids_are_numbered_whatever_their_count(ids, read, monkeypatch):
-    monkeypatch.setattr(labels, "MOST_LEVELS", 1)
+    monkeypatch.setattr(table_module, "MOST_LEVELS", 1)
     table = read(pd.DataFrame({"x": ids}), "x", missing="-99")
     assert table.id_codes("x").tolist() == [0, 0, 1, -1, -1, 0]

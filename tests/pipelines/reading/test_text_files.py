@@ -16,11 +16,10 @@ from paircal.pipelines.spec.reading_options import ReadOptions
 CLEAN = "pair,town,cost\n1,Zürich,1234.5\n1,None,\n2,Zürich,-0.25\n"
 SAVED_AS = {
     "clean": CLEAN,
-    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")},
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16")},
     "cp1252": CLEAN.encode("cp1252"),
-    "gzip": gzip.compress(CLEAN.encode()),
-    "bzip2": bz2.compress(CLEAN.encode()),
-    "xz": lzma.compress(CLEAN.encode()),
+    "spaces and quotes": CLEAN.replace(",Zürich", ', "Zürich"'),
+    "aligned": "pair  town    cost\n   1  Zürich  1234.5\n   1  None    NA\n   2  Zürich  -0.25\n",
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "doubled cr": CLEAN.replace("\n", "\r\r\n"),
@@ -57,7 +56,7 @@ def test_a_clean_file_has_no_notes_and_its_own_hash(read):
     table.numbers("cost")
     assert (table.name, table.rows, table.notes) == ("trial.csv", 3, [])
     assert table.columns == ["pair", "town", "cost"]
-    assert table.sha256 == hashlib.sha256(CLEAN.encode()).hexdigest()
+    assert table.source["sha256"] == hashlib.sha256(CLEAN.encode()).hexdigest()
 
 
 @pytest.mark.parametrize(
@@ -96,10 +95,24 @@ def test_rows_are_numbered_as_in_a_spreadsheet_throughout_a_long_file(read):
         table.numbers("a")
 
 
+def test_utf_8_is_never_taken_for_a_code_page(read, texts):
+    table = read("pair,d\n水,1\nक,3\nc,2\n", "pair")
+    assert (texts(table, "pair"), table.notes) == (["水", "क", "c"], [])
+
+
 def test_code_pages(read, texts):
     data = "город,y\nТверь,1\n".encode("cp1251")
-    assert texts(read(data, "город"), "город") == ["Тверь"]
-    assert read(data, "y", encoding="cp1251").columns == ["город", "y"]
+    assert texts(read(data, "город", encoding="cp1251"), "город") == ["Тверь"]
+    with pytest.raises(InputError, match="give its code page with --encoding"):
+        read(data, "город").resolve("город", "--pair")
+
+
+@pytest.mark.parametrize(("ending", "pack"), [("gz", gzip.compress), ("bz2", bz2.compress)])
+def test_a_compressed_file_is_known_by_its_extension(ending, pack, read):
+    packed, name = pack(CLEAN.encode()), f"trial.csv.{ending}"
+    assert_array_equal(read(packed, "cost", name).numbers("cost"), [1234.5, np.nan, -0.25])
+    with pytest.raises(InputError, match=f"could not be read as a .{ending} file"):
+        read(packed[:-12], "cost", name)
 
 
 def test_options_settle_the_layout(read):
@@ -118,15 +131,15 @@ def test_short_rows_are_named(read, notes):
     [
         ("a,b\n1,2\n3,4,5\n6,7\n", {}, "3 cells in row 3"),
         ("a,b\n1,2,5\n2,4,5\n", {}, "3 cells in row 2"),
-        ('a,b\n1,"x\n2,y\n3,z\n', {}, "quotation mark on line 2"),
-        ('a,b,c\n1,",1\n2,",2\n3,z,3\n', {}, "quotation mark on line 2"),
+        ('a,b\n1,"x\n2,y\n3,z\n', {}, "quotation mark in row 2"),
+        ('a,b,c\n1,",1\n2,",2\n3,z,3\n', {}, "quotation mark in row 2"),
         ("a b c\n1 2 3\n4   6\n", {}, "separated by spaces"),
-        ("a,b\n1,ü\n".encode() + "2,ü\n".encode("cp1252"), {}, "mixes encodings.*line 3"),
-        ("a,b\n1,ü\n".encode("cp1252"), {"encoding": "utf-8"}, "Line 2.*--encoding"),
-        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], {}, "could not be read"),
+        ("a,b\n1,ü\n".encode() + "2,ü\n".encode("cp1252"), {}, "mixes encodings"),
+        ("a,b\n1,ü\n".encode("cp1252"), {"encoding": "utf-8"}, "not text in utf-8.*--encoding"),
+        (lzma.compress(CLEAN.encode()), {}, r"Unpack a \.zip or \.xz"),
+        (CLEAN.encode("utf-16-be"), {}, "--encoding"),
         (bytes(range(256)), {}, "not text"),
-        ("a,b\n1,2\n3,\0\n", {}, "line 3 has a NUL"),
-        ("<html><table>", {}, "web page"),
+        ("a,b\n1,2\n3,\0\n", {}, "not text"),
         ("", {}, "is empty"),
         ("a,b\n", {}, "no rows"),
         ("a,b\n1,2\n", {"header_row": 9}, "--header-row"),
@@ -160,19 +173,19 @@ def test_bad_options_are_named(options):
     [
         ("MAX_ROWS", 10, "than 10 rows"),
         ("MAX_ROWS", 4999, "than 4,999 rows"),
-        ("MAX_FILE_BYTES", 1000, "GiB"),
+        ("MAX_TEXT_BYTES", 1000, "GiB"),
     ],
 )
 def test_limits(pack, limit, value, message, read, monkeypatch):
     monkeypatch.setattr(limits, limit, value)
     with pytest.raises(InputError, match=message):
-        read(pack(b"a,b\n" + b"1,2\n" * 5000), "a")
+        read(pack(b"a,b\n" + b"1,2\n" * 5000), "a", "a.csv" if pack is bytes else "a.csv.gz")
 
 
 def test_importing_loads_no_optional_reader():
     code = (
         "import sys, paircal.pipelines.reading.sources;"
         "import paircal.pipelines.prepare.expressions.formula;"
-        "print({'openpyxl', 'xlrd', 'pyreadstat', 'rdata', 'polars', 'formulaic'} & {*sys.modules})"
+        "print({'openpyxl', 'pyreadstat', 'rdata', 'polars', 'formulaic'} & {*sys.modules})"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

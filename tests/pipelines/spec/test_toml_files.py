@@ -5,13 +5,11 @@ import pytest
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("pairs = " + "[" * 5000 + "]" * 5000, "nested more than 20 deep"),
-        ("pairs = " + "[" * 100 + "]" * 100, "nested more than 20 deep"),
-        ("pairs = " + "{a=" * 5000 + "1" + "}" * 5000, "nested more than 20 deep"),
-        ("format" + ".a" * 900 + " = 1", "nested more than 20 deep"),
+        ("pairs = " + "[" * 5000 + "]" * 5000, "not valid TOML"),
+        ("pairs = " + "{a=" * 5000 + "1" + "}" * 5000, "not valid TOML"),
         ("pairs = " + "9" * 5000, "not valid TOML"),
     ],
-    ids=["lists", "fewer lists", "tables", "dotted keys", "digits"],
+    ids=["lists", "tables", "digits"],
 )
 def test_a_file_past_the_parsers_limits(command, tmp_path, name, text, words):
     (tmp_path / "deep.toml").write_text(text)

@@ -15,7 +15,7 @@ def labelled(text):
 @pytest.mark.parametrize("kind", ["png", "pdf"])
 def test_characters_that_the_font_lacks_are_named_every_time(kind):
     for _ in range(2):
-        with pytest.warns(UserWarning, match="font lacks 水 and 田, .* Use SVG") as caught:
+        with pytest.warns(UserWarning, match="cannot show 水 and 田 .* Use SVG") as caught:
             as_file(labelled("é水田水"), kind)
         assert len(caught) == 1
 
@@ -34,14 +34,14 @@ def test_an_export_warns_once_and_plainly(command, tmp_path, monkeypatch):
         paircal.pool(tmp_path / "d.csv", **options, out=tmp_path)
     ended = command("report", tmp_path, "--figures pdf")
     assert ended.status == 0
-    assert ended.err.startswith("paircal: warning: The figures' font lacks")
+    assert ended.err.startswith("paircal: warning: A PNG or PDF cannot show")
     assert ended.err.count("\n") == ended.err.count("水") == ended.err.count("क") == 1
 
 
 @pytest.mark.parametrize("text", ["חיפה", "عمان"])
 def test_right_to_left_labels_are_named_where_they_are_drawn_backwards(monkeypatch, text):
     monkeypatch.setattr(matplotlib, "__version_info__", (3, 10, 9))
-    with pytest.warns(UserWarning, match=f"lacks 水, .* {text[0]}, .* backwards") as caught:
+    with pytest.warns(UserWarning, match=f"cannot show {text[0]}, .* and 水") as caught:
         as_file(labelled(f"{text} 水"), "png")
     assert len(caught) == 1
     with warnings.catch_warnings(action="error", category=UserWarning):

@@ -79,12 +79,8 @@ def test_a_list_is_matched_randomized_and_verified():
         assert other.attrs["allocation"] == from_frame.attrs["allocation"]
 
 
-def test_the_commands_take_one_in_a_file_and_in_an_argument(command):
-    text = f"pair,d{HALF},se\na{HALF},1,1\nb,3,2\nc,2,1\n"
-    Path("d.csv").write_bytes(text.encode("utf-7"))
-    typed = f"pool d.csv --pair pair --estimate d{HALF} --se se --encoding utf-7 --no-sampling"
+def test_the_command_takes_one_in_an_argument(command):
+    Path("d.csv").write_text(f"pair,d{CODE},se\na,1,1\nb,3,2\nc,2,1\n")
+    typed = f"pool d.csv --pair pair --estimate d{HALF} --se se --no-sampling"
     assert command(typed, "--out out").status == 0
     assert command("report out --tables csv,latex,docx").status == 0
-    ended = command(f"match d.csv --cluster pair --on d{HALF} --encoding utf-7 --out p.csv")
-    assert ended.status == 0
-    assert f"a{CODE}" in ended.out

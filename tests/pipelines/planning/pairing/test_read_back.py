@@ -94,23 +94,13 @@ def test_any_list_is_read_back_with_the_same_values(seed):
         assert differences(result) == pytest.approx(wanted)
 
 
-@pytest.mark.parametrize("matched", [False, True])
-def test_a_decimal_mark_that_the_list_leaves_open_stays_open(matched):
-    labels = list("ABCDEF")
-    source = write(
-        [["id", "on", "pair", "n"], *zip(labels, "125794", "112233", SIZES, strict=True)]
-    )
-    if matched:
-        pairs = paircal.match(source, cluster="id", on="on", out="pairs.csv")
-        source = "pairs.csv"
-        assert pd.read_csv(source, sep=";")["distance"].tolist() == pytest.approx(pairs["distance"])
-    allocation = paircal.randomize(source, cluster="id", seed=1, out="a")
-    values = {label: int(n.replace(".", "")) for label, n in zip(labels, SIZES, strict=True)}
-    for join in ("a/allocation.csv", allocation, paircal.randomize(verify="a")):
-        with pytest.raises(paircal.InputError, match="or a thousands separator"):
-            joined(join, "id", labels, "n")
-        result = joined(join, "id", labels, "n", decimal="comma")
-        assert differences(result) == pytest.approx(expected(allocation, values))
+def test_a_decimal_mark_that_the_list_leaves_open_is_asked_for():
+    source = write([["id", "pair", "n"], *zip("ABCDEF", "112233", SIZES, strict=True)])
+    with pytest.raises(paircal.InputError, match="or a thousands separator"):
+        paircal.randomize(source, cluster="id", seed=1, out="a")
+    assert not Path("a").exists()
+    allocation = paircal.randomize(source, cluster="id", seed=1, out="a", decimal="comma")
+    assert allocation["n"].tolist() == [int(n.replace(".", "")) for n in SIZES]
 
 
 def test_a_mark_that_only_a_left_out_cluster_shows_is_not_lost():
@@ -149,6 +139,6 @@ def test_a_cluster_that_would_be_read_as_a_total_is_refused():
 
 def test_na_as_a_category_comes_with_advice():
     data = pd.DataFrame({"id": ["KE", "NA", "ZA", "UG"], "a": [1, 2, 4, 8]})
-    with pytest.warns(UserWarning, match="'id', the text NA .*keep_na"):
+    with pytest.warns(UserWarning, match="'id' stands the text NA .*keep_na"):
         paircal.match(data, cluster="id", on="a", out="pairs.csv")
     assert "NA" in set(paircal.randomize("pairs.csv", cluster="id", seed=1, keep_na=True)["id"])

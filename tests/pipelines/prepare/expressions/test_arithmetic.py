@@ -10,10 +10,10 @@ import pytest
 from support import analyze, assert_same, make_trial
 
 import paircal
+from paircal.pipelines.prepare.expressions.decimals import as_decimals
 from paircal.pipelines.prepare.expressions.evaluator import Evaluator
 from paircal.pipelines.prepare.expressions.parsing import parse_condition, parse_derivation
 from paircal.pipelines.prepare.selection.deriving import derive
-from paircal.pipelines.reading.decimals import as_decimals
 from paircal.pipelines.reading.sources import read_table
 from paircal.pipelines.spec.reading_options import ReadOptions
 

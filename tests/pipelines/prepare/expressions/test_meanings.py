@@ -121,23 +121,16 @@ def test_one_date_minus_another_is_days(formulas, expected):
     assert_same(analyze(DATED, derive=formulas, outcome="new"), analyze(TRIAL.assign(y=expected)))
 
 
-def test_times_of_day_are_left_out_with_a_note():
-    timed = DATED.assign(end=DATED["end"] + pd.Timedelta(hours=23))
-    result = analyze(timed, where="end - start <= 37 or end - start > 400")
-    assert result.design["participants"] == ((DAYS <= 37) | (DAYS > 400)).sum()
-    assert "'end' was read by the day" in note(result, "number_format")
-
-
 @pytest.mark.parametrize(
     ("formula", "words"),
     [
-        ("end + start", "can only be compared with another, or subtracted"),
+        ("end + start", "can be compared with another, be subtracted"),
         ("end / start", "'end' holds dates"),
-        ("end - x", "'end' holds dates"),
+        ("x - end", "no number of days"),
         ("end - 05/03/2021", "could be read in several ways"),
-        ("x - 15/11/2021", "could be read in several ways"),
+        ("x - 15/11/2021", "YYYY-MM-DD"),
         ("x - 2020-01-15 / 365", "2020-01-15 is a date"),
-        ("end - british", "'british' must hold dates written as YYYY-MM-DD"),
+        ("end - british", "'british' must hold dates.*one order of day and month"),
     ],
 )
 def test_what_dates_cannot_do(formula, words):

@@ -75,8 +75,8 @@ def test_arithmetic_binds_as_it_does_in_pandas():
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("a + 1", "expected '='"),
-        ("new == a", "expected '='"),
+        ("a + 1", "the new column's name and '='"),
+        ("new == a", "the new column's name and '='"),
         ("A = a + 1", "already has a column 'A'"),
         ("new = c + 1", "has no column 'c'"),
         ("new = log(a)", "row 3 of the data frame (index 2) needs log(0)"),
@@ -85,7 +85,7 @@ def test_arithmetic_binds_as_it_does_in_pandas():
         ("new = a + 'one'", "'one' is text"),
         ("new = mean(a)", "'mean' is not a function"),
         ("new = ifelse(a, 1, 0)", "expected a comparison"),
-        ("new = ifelse(a > 0, 1)", "expected ','"),
+        ("new = ifelse(a > 0, 1)", "ifelse takes 3 arguments"),
         ("new = " + "-" * 999 + "a", "nested"),
     ],
 )

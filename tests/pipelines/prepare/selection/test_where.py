@@ -135,16 +135,18 @@ def test_labels_and_codes(tmp_path):
         ("arm == 1", "has only '1', and two arms"),
         ("x == NA", "is missing"),
         ("x", "expected a comparison"),
-        ("x > 0 x", "expected 'and' or 'or'"),
-        ("(x > 0", "expected ')'"),
+        ("x > 0 x", "cannot be understood at or after"),
+        ("(x > 0", "brackets do not match"),
+        ("x > 0) or (x < 0", "cannot be understood"),
+        ("x.real(1)(2) > 0", "cannot be understood"),
         ("g == 'a", "never closed"),
-        ("x % 2 > 0", "but found '%'"),
+        ("x % 2 > 0", "'%' is not a sign"),
         ("x + g > 0", "no clear order"),
         ("log(x) > 0", "which has no value"),
         ("x > 05/03/2021", "YYYY-MM-DD"),
         ("x > 2020-13-45", "not a date"),
-        ("__import__('os').getcwd() == 1", "not a function"),
-        ("(" * 999 + "x > 0", "nested"),
+        ("__import__('os') == 1", "not a function"),
+        ("not " * 99 + "x > 0", "nested"),
     ],
 )
 def test_refusals(trial, text, words):
@@ -171,7 +173,7 @@ def test_the_flow_counts_missing_values_apart_and_by_arm(trial):
 def test_rows_left_out_cause_no_error_and_no_note(tmp_path):
     good = make_trial(family="binomial").assign(keep=1, m=2)
     bad = good[:4].astype(object).assign(keep=0, arm=[2, 1, 0, 0], pair=[1, 2, "01", 99])
-    bad = bad.assign(x=["?", -999, "inf", 1], y=[-1, 7, "lost", 0.5], g="A ", m=[3, "n", 1, 1])
+    bad = bad.assign(x=["?", -999, "inf", 1], y=[-1, 7, "lost", 0.5], g="d", m=[3, "n", 1, 1])
     options = {"family": "binomial", "trials": "m"}
     pd.concat([bad, good]).to_csv(tmp_path / "a.csv", index=False)
     result, clean = (
@@ -239,7 +241,7 @@ def test_rows_lost_for_being_missing_are_warned_of(trial, text, gaps, advice):
     assert advised == kept + gaps
 
 
-@pytest.mark.parametrize("text", ["seen > '05/03/2021'", "seen > '2021-03-05'", "seen > 5"])
+@pytest.mark.parametrize("text", ["seen > '05/03/2021'", "seen > 5"])
 def test_dates_in_another_form_are_named_as_the_cause(trial, text):
     trial["seen"] = [f"{1 + day % 28:02}/03/2021" for day in range(len(trial))]
     with pytest.raises(paircal.InputError, match="YYYY-MM-DD") as error:

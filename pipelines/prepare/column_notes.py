@@ -4,38 +4,41 @@ Reading a column notes nothing, so code may look at any column freely. What sett
 gives a `ColumnUse`, and `notes_on` turns those into notes.
 """
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from paircal.models.support.mentions import mention, of_clusters, private
+from paircal.models.support.mentions import mention, private
 from paircal.pipelines.notes import Kind, Note
-from paircal.pipelines.reading import kinds
-from paircal.pipelines.reading.cells import ColumnCells
-from paircal.pipelines.reading.columns import NumberColumn, number_text
+from paircal.pipelines.prepare.suspect_codes import SUSPECT_WORDS, USUAL_CODES, suspect_codes
 from paircal.pipelines.reading.labels import Labels
-from paircal.pipelines.reading.missing_cells import SUSPECT_WORDS, USUAL_CODES, suspect_codes
 from paircal.pipelines.reading.names import quoted
+from paircal.pipelines.reading.numerals import number_text
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.wording import counted, listed
 
 _LABELS_AT_EACH_END = 6
-_MOST_SHARED_LABELS = 30
+# How a spreadsheet spoils a long id.
+_ROUNDED = re.compile(r"\d(?:[.,]\d+)?[eE]\+\d\d")
 
 
 @dataclass(frozen=True)
 class ColumnUse:
     """A column, and how it was read.
 
-    `numbers`, `labels` and `binary` are the table's methods. In an expression a column can also be
-    `yes_no`, as 1 and 0, or `dates`. `ids` only tell rows apart.
+    `numbers`, `labels` and `binary` are the table's methods. `censored` is `binary` with a time to
+    the event. In an expression a column can also be `yes_no`, as 1 and 0, or `dates`. `ids` only
+    tell rows apart.
     """
 
     table: Table
     column: str
-    read_as: Literal["numbers", "labels", "binary", "yes_no", "numbers_in_labels", "dates", "ids"]
+    read_as: Literal[
+        "numbers", "labels", "binary", "censored", "yes_no", "numbers_in_labels", "dates", "ids"
+    ]
     event: str | None = None
 
 
@@ -44,20 +47,15 @@ def notes_on(uses: Iterable[ColumnUse]) -> list[Note]:
 
     If a column is used again on other rows, the later note replaces an earlier one of its kind.
     """
-    latest: dict[tuple[str, str], ColumnCells] = {}
-    found = []
-    for use in dict.fromkeys(uses):
-        cells = use.table.cells(use.column)
-        for note in _on_use(use):
-            latest[use.column, note.code] = cells
-            found.append((use.column, cells, note))
-    current = (note for column, cells, note in found if latest[column, note.code] is cells)
+    found = [(use, note) for use in dict.fromkeys(uses) for note in _on_use(use)]
+    latest = {(use.column, note.code): use.table for use, note in found}
+    current = (note for use, note in found if latest[use.column, note.code] is use.table)
     return list(dict.fromkeys(current))
 
 
 def _on_use(use: ColumnUse) -> Iterator[Note]:
-    if use.read_as == "binary":
-        return _on_binary(use.table, use.column, use.event)
+    if use.read_as in ("binary", "censored"):
+        return _on_binary(use.table, use.column, use.event, use.read_as == "censored")
     notes_for = {
         "numbers": _on_numbers,
         "labels": _on_labels,
@@ -70,26 +68,16 @@ def _on_use(use: ColumnUse) -> Iterator[Note]:
 
 
 def _on_numbers(table: Table, column: str) -> Iterator[Note]:
-    cells = table.cells(column)
-    stored, missing = cells.stored, cells.origin.missing
-    written, values = table.numbers_as_written(column), table.numbers(column)
-    if isinstance(stored, NumberColumn):
-        by_label = kinds.missing_by_label(stored, missing)
-        labelled_missing = np.isin(written, by_label)
-        yield from _on_declared_missing(column, int(labelled_missing.sum()))
-        written = written[~labelled_missing] if by_label else written
-        present = {code: text for code, text in stored.value_labels.items() if code in values}
-        if present:
-            yield Kind.value_labels.note(
-                f"'{column}' was read as numbers, including the labelled values "
-                f"{_listed_labels(present)}. If any stands for a missing value, name it with "
-                f"{mention('missing')}."
-            )
-    elif stored.kind == "boolean":
+    details, values = table.details[column], table.numbers(column)
+    yield from (*details.notes, *details.number_notes)
+    if present := {code: text for code, text in details.value_labels.items() if code in values}:
+        yield Kind.value_labels.note(
+            f"'{column}' was read as numbers, including the labelled values "
+            f"{_listed_labels(present)}. If any stands for a missing value, name it with "
+            f"{mention('missing')}."
+        )
+    if details.kind == "boolean":
         yield from _on_binary(table, column, None)
-    else:
-        yield from _on_number_format(cells, column)
-    yield from _on_declared_missing(column, int(np.isin(written, missing.numbers).sum()))
     codes = suspect_codes(values, float(np.fmin.reduce(values)), float(np.fmax.reduce(values)))
     yield from _on_codes(column, {f"{code:.9g}": int(np.sum(values == code)) for code in codes})
 
@@ -116,36 +104,11 @@ def _on_numbers_in_labels(table: Table, column: str) -> Iterator[Note]:
             return
 
 
-def _on_number_format(cells: ColumnCells, column: str) -> Iterator[Note]:
-    reading = cells.reading
-    if reading.regrouped and not cells.origin.decimal:
-        example = private(f"'{reading.regrouped}'", "a number")
-        yield Kind.number_format.note(
-            f"In '{column}', {example} was read as having a thousands separator, going "
-            f"by the other numbers in the file. {mention('decimal')} sets the decimal mark."
-        )
-    if reading.unit:
-        yield Kind.number_format.note(f"'{column}' was read without its {reading.unit} sign.")
-
-
 def _on_labels(table: Table, column: str) -> Iterator[Note]:
-    labels, merged, recoded, na_words = table.folded(column)
-    if merged:
-        groups = listed((" = ".join(map(repr, group[:4])) for group in merged), 4)
-        # Among so many labels, one may be an id or a participant's own words.
-        marked = private if len(labels.names) > _MOST_SHARED_LABELS else of_clusters
-        shown = marked(groups, "labels that differ only in their spelling")
-        yield Kind.merged_labels.note(f"In '{column}', these were read as one: {shown}.")
-    yield from _on_declared_missing(column, recoded)
-    if na_words:
-        found = listed(f"'{text}' in {counted(rows, 'row')}" for text, rows in na_words.items())
-        if table.cells(column).origin.missing.keep_na:
-            reading = f"a category. If it means missing, give {mention('missing', list(na_words))}"
-        else:
-            reading = f"missing. If it is a category, give {mention('keep_na')}"
-        yield Kind.text_na.note(f"In '{column}', the text {found} was read as {reading}.")
+    labels, details = table.labels(column), table.details[column]
+    yield from (*details.notes, *details.label_notes)
     yield from _on_codes(column, _suspect_levels(labels))
-    if rounded := kinds.rounded_id(labels.names):
+    if rounded := next(filter(_ROUNDED.fullmatch, labels.names), None):
         rounded = private(rounded, "[withheld]")
         yield Kind.rounded_ids.note(
             f"'{column}' holds values such as {rounded}. If these are long ids that were rounded "
@@ -156,12 +119,12 @@ def _on_labels(table: Table, column: str) -> Iterator[Note]:
 
 
 def _on_ids(table: Table, column: str) -> Iterator[Note]:
-    stored = table.cells(column).stored
-    if not isinstance(stored, NumberColumn) or stored.values.dtype.kind != "f":
+    if table.frame[column].dtype.kind != "f":
         return
-    exact = 2 ** (np.finfo(stored.values.dtype).nmant + 1)
-    if (largest := np.fmax.reduce(np.abs(stored.values))) >= exact:
-        precision = "single" if stored.values.dtype == np.float32 else "double"
+    values = table.frame[column].to_numpy()
+    exact = 2 ** (np.finfo(values.dtype).nmant + 1)
+    if (largest := np.fmax.reduce(np.abs(values))) >= exact:
+        precision = "single" if values.dtype == np.float32 else "double"
         example = private(f"values such as {number_text(largest)}", "large values")
         yield Kind.rounded_ids.note(
             f"'{column}' holds {example} in {precision} precision, "
@@ -171,12 +134,7 @@ def _on_ids(table: Table, column: str) -> Iterator[Note]:
 
 
 def _on_dates(table: Table, column: str) -> Iterator[Note]:
-    yield from _on_labels(table, column)
-    if timed := next((name for name in table.labels(column).names if ":" in name), None):
-        example = private(f"values such as '{timed}'", "its values")
-        yield Kind.number_format.note(
-            f"'{column}' was read by the day, without the time in {example}."
-        )
+    yield from table.details[column].notes
 
 
 def _on_yes_no(table: Table, column: str) -> Iterator[Note]:
@@ -196,14 +154,18 @@ def _on_yes_no(table: Table, column: str) -> Iterator[Note]:
         )
 
 
-def _on_binary(table: Table, column: str, event: str | None) -> Iterator[Note]:
+def _on_binary(
+    table: Table, column: str, event: str | None, censored: bool = False
+) -> Iterator[Note]:
     yield from _on_labels(table, column)
-    names, indicators = table.labels(column).names, table.events(column, event)
+    names, indicators = table.labels(column).names, table.events(column, event, censored)
     if list(names) != [str(indicator) for indicator in indicators]:
         events = [name for name, hit in zip(names, indicators, strict=True) if hit]
         said = f"the event is {quoted(events)}" if events else "no row has the event"
         if others := [name for name in names if name not in events]:
-            said += f"; {quoted(others)} is no event"
+            said += f"; {quoted(others)} {'are' if others[1:] else 'is'} no event"
+        if censored and others[1:]:
+            said += ". All of those are taken as censoring, even an event that competes with it"
         yield Kind.event.note(f"In '{column}', {said}.")
 
 
@@ -224,11 +186,4 @@ def _on_codes(column: str, counts: Mapping[str, int]) -> Iterator[Note]:
         yield Kind.missing_codes.note(
             f"'{column}' has {found}, which may be a code for a missing value. It was used as it "
             f"stands; if it means missing, give {mention('missing', list(counts))}."
-        )
-
-
-def _on_declared_missing(column: str, count: int) -> Iterator[Note]:
-    if count:
-        yield Kind.declared_missing.note(
-            f"{mention('missing')} made {counted(count, 'value')} of '{column}' missing."
         )

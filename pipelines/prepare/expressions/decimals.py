@@ -1,7 +1,5 @@
 """Recover the decimals that were typed from numbers that were saved in single precision."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,7 +15,7 @@ def rounded(values: Floats, places: Ints) -> Floats:
     return np.asarray(np.rint(values * scale) / scale)
 
 
-def as_decimals(values: Floats, stored_as: np.dtype[Any]) -> Floats:
+def as_decimals(values: Floats, single: bool) -> Floats:
     """Give 8.4 for 8.39999962, which is what single precision makes of it.
 
     R and SPSS widen such a number when they import it. So a double counts too, if single precision
@@ -26,7 +24,7 @@ def as_decimals(values: Floats, stored_as: np.dtype[Any]) -> Floats:
     with np.errstate(over="ignore"):
         singles = values.astype(np.float32)
     rows = np.flatnonzero((singles == values) & (np.rint(values) != values))
-    if stored_as != np.float32:
+    if not single:
         rows = rows[rounded(values[rows], _places(values[rows], 11)) != values[rows]]
     if not rows.size:
         return values
