@@ -118,7 +118,8 @@ def a_million_rows_of_text() -> Iterator[Figure]:
         )
         with ProcessPoolExecutor(1, get_context("forkserver")) as fresh:
             seconds, peak = fresh.submit(_from_file, file, options).result()
-        work = f"`analyze`, a CSV file of {file.stat().st_size / 1e6:.0f} MB, 1 million rows, 3 covariates"
+        size = file.stat().st_size / 1e6
+    work = f"`analyze`, a CSV file of {size:.0f} MB, 1 million rows, 3 covariates"
     ours, others = (
         f"{duration(seconds)}, {peak / 1e6:.0f} MB",
         f"by `pandas.read_csv`: {duration(peer)}",

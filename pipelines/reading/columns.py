@@ -10,6 +10,8 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from paircal.models.support.arrays import Floats, Ints
 from paircal.models.support.errors import InputError
@@ -31,7 +33,8 @@ from paircal.pipelines.reading.numerals import (
 from paircal.pipelines.wording import counted
 
 # 007 and 1.23457E+15 are ids, whose spelling must be kept.
-_SPELT_ID = re.compile(r"\0\s*(-?0\d|\d[.,]?\d*E\+\d\d\0)")
+_SPELT_ID = r"^\s*(-?0\d|\d[.,]?\d*E\+\d\d$)"
+_MARK_SAMPLE = 5_000
 _WHOLE = re.compile(r"(-?\d+)[.,]0+")
 
 
@@ -75,6 +78,10 @@ class Rules:
     decimal: str | None = None
     file_marks: frozenset[str] = frozenset()
 
+    def mark_of(self, texts: list[str]) -> tuple[str, str | None]:
+        """A column's decimal mark, and a value in doubt if that is a guess."""
+        return (self.decimal, None) if self.decimal else choose_mark(texts, self.file_marks)
+
 
 def typed(
     name: str, stored: pd.Series, details: Details, rules: Rules, as_text: bool = False
@@ -93,7 +100,15 @@ def typed(
         # As floats, long ids would lose digits.
         if stored.dtype.kind == "f" or not (np.abs(values) >= EXACT).any():
             return _numbers(name, values, details, rules.missing)
-    return _from_distinct(name, stored, details, rules, as_text)
+    codes, distinct = _distinct(name, stored)
+    is_text = (
+        isinstance(distinct.dtype, pd.ArrowDtype | pd.StringDtype) and stored.dtype != "category"
+    )
+    if is_text and not as_text and (plain := _if_plain_numbers(distinct, rules)) is not None:
+        return _numbers(name, np.append(plain, np.nan)[codes], details, rules.missing)
+    return _from_cells(
+        name, codes, distinct.to_numpy(object).tolist(), stored.dtype, details, rules, as_text
+    )
 
 
 def _by_its_values(stored: pd.Series) -> pd.Series:
@@ -143,16 +158,16 @@ def _dates(
     return dates.array, details
 
 
-def _distinct(name: str, stored: pd.Series) -> tuple[Ints, list[Any]]:
+def _distinct(name: str, stored: pd.Series) -> tuple[Ints, pd.Index]:
     if isinstance(stored.dtype, pd.CategoricalDtype):
-        return stored.array.codes, stored.dtype.categories.tolist()
+        return stored.array.codes, stored.dtype.categories
     try:
         codes, distinct = pd.factorize(stored)
     except (TypeError, NotImplementedError):
         raise InputError(
             f"The column '{name}' holds lists or other objects, not one value a row."
         ) from None
-    return codes, distinct.tolist()
+    return codes, distinct
 
 
 def _spelling(cell: Any, mark: str) -> tuple[str, float | None]:
@@ -168,24 +183,34 @@ def _spelling(cell: Any, mark: str) -> tuple[str, float | None]:
     return whole[1] if whole and float(whole[1]) == value else label, value
 
 
-def _from_distinct(
-    name: str, stored: pd.Series, details: Details, rules: Rules, as_text: bool
+def _if_plain_numbers(distinct: pd.Index, rules: Rules) -> Floats | None:
+    """Arrow reads the usual column of measurements, ten times as fast as `_from_cells`."""
+    texts = pa.array(distinct)
+    if not (pa.types.is_string(texts.type) or pa.types.is_large_string(texts.type)):
+        return None
+    mark, doubtful = rules.mark_of(texts[:_MARK_SAMPLE].to_pylist())
+    values = None if doubtful else plain_numbers(texts, mark)
+    return values if values is not None and _spelling_adds_nothing(texts, values) else None
+
+
+def _from_cells(
+    name: str,
+    codes: Ints,
+    cells: list[Any],
+    dtype: Any,
+    details: Details,
+    rules: Rules,
+    as_text: bool,
 ) -> tuple[Any, Details]:
-    """Read each distinct cell once."""
-    codes, cells = _distinct(name, stored)
+    """Read each distinct cell once. `codes` has each row's."""
     texts = [cell for cell in cells if isinstance(cell, str)]
-    mark, doubtful = (
-        (rules.decimal, None) if rules.decimal else choose_mark(texts, rules.file_marks)
-    )
+    mark, doubtful = rules.mark_of(texts)
     details = replace(details, mark=mark, doubtful=doubtful)
-    if isinstance(stored.dtype, pd.CategoricalDtype):
+    if isinstance(dtype, pd.CategoricalDtype):
         details = replace(details, kind="category")
     elif cells and all(isinstance(cell, bool | np.bool_) for cell in cells):
         details = replace(details, kind="boolean")
     may_convert = details.kind == "text" and not (as_text or doubtful)
-    plain = plain_numbers(texts, mark) if may_convert and len(texts) == len(cells) else None
-    if plain is not None and _spelling_adds_nothing(texts, plain):
-        return _numbers(name, np.append(plain, np.nan)[codes], details, rules.missing)
 
     spellings = [_spelling(cell, mark) for cell in cells]
     counts = np.bincount(codes + 1, minlength=len(cells) + 1)[1:].tolist()
@@ -204,22 +229,26 @@ def _from_distinct(
     notes = _note_format(name, texts, unit, None if rules.decimal or doubtful else mark)
     details = replace(details, notes=_declared(name, folded.declared), number_notes=notes)
 
-    if may_convert and not np.isnan(values).any() and _spelling_adds_nothing(categories, values):
+    if (
+        may_convert
+        and not np.isnan(values).any()
+        and _spelling_adds_nothing(pa.array(categories, pa.string()), values)
+    ):
         return np.append(values, np.nan)[codes], details
     if may_convert and all(map(is_date, categories)):
         dates = read_dates(categories)
         if not dates.hasnans:
             return dates.array.take(codes, allow_fill=True), details
-    ordered = bool(getattr(stored.dtype, "ordered", False))
+    ordered = bool(getattr(dtype, "ordered", False))
     column = pd.Categorical.from_codes(codes, pd.Index(categories, dtype=object), ordered)
     return column, replace(details, numbers=values, label_notes=folded.notes)
 
 
-def _spelling_adds_nothing(texts: list[str], values: Floats) -> bool:
+def _spelling_adds_nothing(texts: Any, values: Floats) -> bool:
     """It does in ids such as 007, or 1.1 beside 1.10."""
-    present = values[~np.isnan(values)]
-    distinct = len(pd.unique(present)) == len(present) and not (np.abs(present) >= EXACT).any()
-    return distinct and not _SPELT_ID.search("\0".join(["", *texts, ""]))
+    fractions = values[np.floor(values) < values]
+    distinct = len(pd.unique(fractions)) == len(fractions) and not (np.abs(values) >= EXACT).any()
+    return distinct and not pc.any(pc.match_substring_regex(texts, _SPELT_ID)).as_py()
 
 
 def _note_format(name: str, texts: list[str], unit: str, mark: str | None) -> tuple[Note, ...]:

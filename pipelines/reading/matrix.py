@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from paircal.models.support.arrays import Floats
 from paircal.models.support.errors import InputError
@@ -110,7 +111,7 @@ def _parse(
             )
     texts = [cell for _, line in body for cell in line[has_names:]]
     mark, doubtful = (options.decimal, None) if options.decimal else choose_mark(texts, file_marks)
-    if (values := plain_numbers(texts, mark)) is None:
+    if (values := plain_numbers(pa.array(texts), mark)) is None:
         values = np.array([read_number(text, mark) for text in texts], dtype=float)
     if not np.isfinite(values).all():
         cell = int(np.isfinite(values).argmin())

@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from paircal.models.support.arrays import Floats
 from paircal.pipelines.reading.missing_cells import MissingCodes
@@ -100,15 +102,16 @@ def choose_mark(texts: Sequence[str], file_marks: frozenset[str]) -> tuple[str, 
     return ".", next((text.strip() for text in doubted if reads_two_ways(text)), None)
 
 
-def plain_numbers(texts: Sequence[str], mark: str) -> Floats | None:
-    """Read texts that are all ordinary numbers or missing, at a tenth of `read_number`'s cost."""
-    joined = "\0".join(texts)
-    if "_" in joined or (mark == "," and "." in joined):
-        return None
-    cells = joined.replace(",", ".").split("\0") if mark == "," else texts
-    blanks = dict.fromkeys(MissingCodes.usual, "nan")
-    with suppress(ValueError):
-        return np.fromiter(map(float, map(blanks.get, cells, cells)), np.float64, len(cells))
+def plain_numbers(texts: Any, mark: str) -> Floats | None:
+    """Read an Arrow array of texts that are all ordinary numbers or missing, and otherwise None."""
+    if mark == ",":
+        if pc.any(pc.match_substring(texts, ".")).as_py():
+            return None
+        texts = pc.replace_substring(texts, ",", ".")
+    texts = pc.utf8_trim_whitespace(texts)
+    blank = pc.is_in(texts, pa.array(MissingCodes.usual))
+    with suppress(pa.ArrowInvalid):
+        return np.asarray(pc.if_else(blank, "nan", texts).cast(pa.float64()))
     return None
 
 

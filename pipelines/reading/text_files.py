@@ -121,7 +121,8 @@ def split(
         others = pd.DataFrame(rows, list(odd)).astype(cells.dtypes[0])
         cells = pd.concat([cells, others]).sort_index().fillna("")
         widths[list(odd)] = list(map(len, odd.values()))
-    if max(text.count(b"\n"), text.count(b"\r")) >= len(cells):
+    line_ends = max(text.count(b"\n"), text.count(b"\r"))
+    if line_ends - text.endswith((b"\n", b"\r")) >= len(cells):
         _check_quotes(cells, delimiter, usual, name)
     return cells, widths
 
