@@ -17,7 +17,7 @@ from paircal.models.support.arrays import Floats, Ints
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention, private
 from paircal.pipelines.notes import Kind, Note
-from paircal.pipelines.reading.dates import date_texts, is_date, read_dates
+from paircal.pipelines.reading.dates import ISO_DATE, date_texts, has_offset, read_dates
 from paircal.pipelines.reading.labels import MOST_LEVELS, fold, natural_key
 from paircal.pipelines.reading.missing_cells import MissingCodes
 from paircal.pipelines.reading.names import tidy
@@ -149,8 +149,8 @@ def _numbers(
 def _dates(
     name: str, dates: pd.DatetimeIndex, details: Details, missing: MissingCodes
 ) -> tuple[Any, Details]:
-    if missing.words:
-        coded = np.isin(date_texts(dates.normalize()), list(missing.words))
+    if missing.days:
+        coded = np.isin(date_texts(dates.normalize()), list(missing.days))
         dates, details = (
             dates.where(~coded),
             replace(details, notes=_declared(name, int(coded.sum()))),
@@ -213,6 +213,10 @@ def _from_cells(
     may_convert = details.kind == "text" and not (as_text or doubtful)
 
     spellings = [_spelling(cell, mark) for cell in cells]
+    if rules.missing.days:
+        days = date_texts(read_dates([label for label, _ in spellings]).normalize())
+        coded = zip(days, spellings, strict=True)
+        spellings = [(day, None) if day in rules.missing.days else own for day, own in coded]
     counts = np.bincount(codes + 1, minlength=len(cells) + 1)[1:].tolist()
     folded = fold(name, spellings, counts, rules.missing)
     categories = list(folded.numbers)
@@ -235,7 +239,8 @@ def _from_cells(
         and _spelling_adds_nothing(pa.array(categories, pa.string()), values)
     ):
         return np.append(values, np.nan)[codes], details
-    if may_convert and all(map(is_date, categories)):
+    # Other spellings and offsets stay as they are, and are read as dates where they are used so.
+    if may_convert and all(ISO_DATE.match(each) and not has_offset(each) for each in categories):
         dates = read_dates(categories)
         if not dates.hasnans:
             return dates.array.take(codes, allow_fill=True), details

@@ -22,7 +22,13 @@ _DATE_OR_TIME = re.compile(
 )
 _DAY_AND_MONTH = re.compile(r"^(\d\d?)[-/.](\d\d?)[-/.](\d{4})")
 _RUN_TOGETHER = re.compile(r"^(\d{4})(\d\d)(\d\d)$")
-_OFFSET = re.compile(r":\d\d(\.\d+)? ?(Z|UTC|[-+]\d\d(:?\d\d)?)$")
+_OFFSET = re.compile(r"(:\d\d(?:\.\d+)?) ?(?:Z|UTC|[-+]\d\d(?::?\d\d)?)$")
+ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+
+
+def has_offset(text: str) -> bool:
+    """Say whether a time says how it lies to UTC."""
+    return _OFFSET.search(text) is not None
 
 
 def is_date(text: str) -> bool:
@@ -30,16 +36,16 @@ def is_date(text: str) -> bool:
     return _DATE_OR_TIME.fullmatch(text) is not None
 
 
-def read_dates(texts: Sequence[str]) -> pd.DatetimeIndex:
-    """A column's dates, with NaT for each text that is not surely one.
+def read_dates(texts: Sequence[str], utc: bool = False) -> pd.DatetimeIndex:
+    """A column's dates, by their own clock or in UTC, with NaT for each that is not surely one.
 
     A year needs four digits, and 03/04/2021 needs other dates that allow only one order.
     """
     numbers = [
         (int(found[1]), int(found[2])) for text in texts if (found := _DAY_AND_MONTH.match(text))
     ]
-    day_first = any(first > 12 for first, _ in numbers)
-    settled = day_first or any(second > 12 for _, second in numbers)
+    day_first = any(second <= 12 < first <= 31 for first, second in numbers)
+    settled = day_first or any(first <= 12 < second <= 31 for first, second in numbers)
 
     def year_first(text: str) -> str:
         found = _DAY_AND_MONTH.match(text := _RUN_TOGETHER.sub(r"\1-\2-\3", text))
@@ -53,12 +59,8 @@ def read_dates(texts: Sequence[str]) -> pd.DatetimeIndex:
         # SAS puts a colon before the time.
         return re.sub(r"(?<=[A-Za-z]\d{4}):", " ", text)
 
-    ordered = list(map(year_first, texts))
-    if not (zoned := next(filter(_OFFSET.search, ordered), None)):
-        return pd.to_datetime(ordered, format="mixed", errors="coerce")
-    ordered = [text if _OFFSET.search(text) else "" for text in ordered]
-    dates = pd.to_datetime(ordered, format="mixed", errors="coerce", utc=True)
-    return dates.tz_convert(pd.to_datetime(zoned, errors="coerce").tz)
+    ordered = [year_first(text if utc else _OFFSET.sub(r"\1", text)) for text in texts]
+    return pd.to_datetime(ordered, format="mixed", errors="coerce", utc=True).tz_localize(None)
 
 
 def date_texts(dates: pd.DatetimeIndex) -> list[str]:

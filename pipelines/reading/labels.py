@@ -83,7 +83,7 @@ def fold(
         key = text.casefold()
         if text in blank:
             continue
-        if key in missing.words or number in missing.numbers:
+        if key in missing.words or key in missing.days or number in missing.numbers:
             declared += counts[at]
         else:
             groups[key[:-1] if key.endswith(".") and key[-2:-1].isalpha() else key].append(at)

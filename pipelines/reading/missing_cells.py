@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from paircal.pipelines.reading.dates import ISO_DATE
 from paircal.pipelines.reading.names import tidy
 
 # These can also be real: Namibia, North America, "not applicable".
@@ -30,7 +31,9 @@ class MissingCodes:
     def __init__(self, given: Sequence[str], keep_na: bool = False) -> None:
         self.keep_na = keep_na
         self.words = {tidy(code).casefold() for code in given}
-        self.numbers: list[float] = []
+        # A date that is given as YYYY-MM-DD is a code however a column spells it.
+        self.days = {word[:10] for word in self.words if ISO_DATE.match(word)}
+        self.numbers = [float(day.replace("-", "")) for day in self.days]
         for code in given:
             with suppress(ValueError):
                 number = float(code.replace("−", "-").replace(",", "."))

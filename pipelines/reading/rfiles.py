@@ -27,6 +27,7 @@ from paircal.pipelines.reading.names import (
 from paircal.pipelines.spec.reading_options import ReadOptions
 
 _INTEGER64_NA = np.iinfo(np.int64).min
+_DURATIONS = {"secs": "s", "mins": "min", "hours": "h", "days": "D", "weeks": "W"}
 _VECTORS = ("LGL", "INT", "REAL", "STR")
 
 
@@ -106,9 +107,14 @@ def _series(item: Any, name: str, converter: Any) -> Any:
         return pd.Series(pd.arrays.IntegerArray(values, values == _INTEGER64_NA), name=name)
     series = pd.Series(values, name=name).mask(blank)
     if "factor" in classes:
-        codes, names = series.fillna(0).to_numpy(np.intp) - 1, _attribute(item, "levels", converter)
-        names = ["" if each is None else each for each in names]
-        return pd.Series(pd.Categorical.from_codes(codes, names, "ordered" in classes))
+        # R can have NA among the levels.
+        names = _attribute(item, "levels", converter)
+        levels = pd.Categorical(
+            names, [each for each in names if each is not None], "ordered" in classes
+        )
+        return pd.Series(levels.take(series.fillna(0).to_numpy(np.intp) - 1, allow_fill=True))
+    if "difftime" in classes:
+        return pd.to_timedelta(series, _DURATIONS[_attribute(item, "units", converter)[0]])
     if "Date" in classes or "POSIXct" in classes:
         seconds = series.where(np.isfinite(series)) * (86400.0 if "Date" in classes else 1.0)
         dates = pd.Series(np.round(seconds.to_numpy(float) * 1000).astype("datetime64[ms]"))

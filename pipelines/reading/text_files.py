@@ -38,13 +38,17 @@ def read_text(path: Path, encoding: str | None) -> tuple[bytes, list[Note]]:
         while block := file.read(_BLOCK_BYTES):
             raw += block
             check_bytes(len(raw), path.name, limits.MAX_TEXT_BYTES)
-    pages = [encoding] if encoding else ["utf_8", "utf_16", "cp1252"]
-    fitting = charset_normalizer.from_bytes(
-        raw, cp_isolation=pages, threshold=1.0, preemptive_behaviour=False
-    )
-    # `best` can take a few Chinese labels in UTF-8 for Windows-1252, which fits nearly any bytes.
-    found = min(fitting, key=lambda each: each.encoding == "cp1252", default=None)
-    if found is None or "\0" in str(found):
+    text, guessed = None, False
+    if encoding:
+        with suppress(UnicodeError):
+            text = raw.decode(encoding).removeprefix("\ufeff")
+    elif fitting := charset_normalizer.from_bytes(
+        raw, cp_isolation=["utf_8", "utf_16", "cp1252"], threshold=1.0, preemptive_behaviour=False
+    ):
+        # `best` can take a few Chinese labels in UTF-8 for Windows-1252, which fits almost all.
+        found = min(fitting, key=lambda each: each.encoding == "cp1252")
+        text, guessed = str(found), found.encoding == "cp1252"
+    if text is None or "\0" in text:
         raise InputError(
             f"{path.name} is not text in {encoding or 'UTF-8, UTF-16 or Windows-1252'}. Give its "
             f"{mention('encoding')} or, if it is in another format, that format's extension. "
@@ -54,8 +58,7 @@ def read_text(path: Path, encoding: str | None) -> tuple[bytes, list[Note]]:
         f"{path.name} is not UTF-8, and was read as Windows-1252. If letters in its labels look "
         f"wrong, give its code page with {mention('encoding')}."
     )
-    guessed = found.encoding == "cp1252" and not encoding
-    return str(found).encode(), [Kind.encoding.note(message)] if guessed else []
+    return text.encode(errors="backslashreplace"), [Kind.encoding.note(message)] if guessed else []
 
 
 def _head(text: bytes, delimiter: str, options: ReadOptions) -> list[Row]:
@@ -63,7 +66,9 @@ def _head(text: bytes, delimiter: str, options: ReadOptions) -> list[Row]:
     lines = io.TextIOWrapper(io.BytesIO(text), "utf-8", newline="")
     head: list[Row] = []
     with suppress(csv.Error):
-        rows = csv.reader((line[:100_000] for line in lines), delimiter=delimiter)
+        rows = csv.reader(
+            (line[:100_000] for line in lines), delimiter=delimiter, skipinitialspace=True
+        )
         head.extend(islice(rows, HEAD_ROWS + (options.header_row or 0)))
     return head
 
@@ -88,7 +93,8 @@ def split(
     if delimiter == " ":
         text = re.sub(rb"(?m)^ +| +(?= |\r?$)", b"", text)
     # Arrow knows a quotation mark only at the very start of a cell.
-    text = text.replace(f'{delimiter} "'.encode(), f'{delimiter}"'.encode())
+    if b' "' in text:
+        text = re.sub(b'(?<=%s) +(?=")' % re.escape(delimiter).encode(), b"", text)
     head = [len(row) for row in _head(text, delimiter, options) if row]
     if not head:
         raise InputError(f"{name} is empty.")
@@ -129,11 +135,12 @@ def split(
 
 def _check_quotes(cells: pd.DataFrame, delimiter: str, width: int, name: str) -> None:
     """A quoted cell may span lines, but not lines that are each a whole row."""
+    nearly_all = width - 1 if width < 5 else width - 2
     spans = pd.concat([cells[place].str.contains("[\r\n]") for place in cells], axis=1).any(axis=1)
     for number, row in zip(cells.index[spans], rows_of(cells[spans]), strict=True):
         last = max(place for place, cell in enumerate(row) if cell)
         lines = delimiter.join(row[: max(last + 1, width)]).splitlines()
-        if sum(line.count(delimiter) >= width - 1 > 0 for line in lines) > 1:
+        if sum(line.count(delimiter) >= nearly_all > 0 for line in lines) > 1:
             raise InputError(
                 f"A quotation mark in row {number} of {name} is not closed, so the lines after it "
                 "would be read as one cell. Remove it, or close it."
@@ -156,8 +163,9 @@ def table_in_text(text: bytes, name: str, wanted: Sequence[str], options: ReadOp
         notes.append(Kind.row_names.note(message))
     contents = table_in(cells, name, wanted, options.header_row)
     contents.notes += notes + _check_widths(contents, widths, header, delimiter, name)
-    if delimiter == ";" and not contents.decimal_marks:
-        contents.decimal_marks = frozenset(".,")
+    if delimiter == ";" and "," not in contents.decimal_marks:
+        # Semicolons suggest decimal commas, so ids such as 1.1 do not make 4,563 a thousand.
+        contents.decimal_marks = frozenset("" if contents.decimal_marks else ".,")
     elif delimiter == "," and contents.decimal_marks:
         # Here a quoted "1,2" is as likely a list of answers as a sign of decimal commas.
         contents.decimal_marks = frozenset("." if "." in contents.decimal_marks else ".,")

@@ -1,7 +1,5 @@
 """Dates in an expression, as microseconds since 1970. Those are whole numbers, and so exact."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
@@ -9,12 +7,11 @@ from paircal.models.support.arrays import Flags, Floats
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines.prepare.selection.raw_values import numbers_if_any
-from paircal.pipelines.reading.dates import date_texts, is_date, read_dates
-from paircal.pipelines.reading.numerals import number_text
+from paircal.pipelines.reading.dates import ISO_DATE, date_texts, has_offset, is_date, read_dates
+from paircal.pipelines.reading.numerals import cell_text, number_text
 from paircal.pipelines.reading.table import Table
 
 DAY = 86_400e6
-ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 DATE_FORM = "written as YYYY-MM-DD, such as '2020-12-31'"
 _SAMPLE = 200
 
@@ -24,7 +21,7 @@ def holds_dates(table: Table, column: str) -> bool:
     if table.frame[column].dtype.kind == "M":
         return True
     if (numbers := numbers_if_any(table, column)) is None:
-        return any(map(is_date, table.labels(column).names))
+        return any(map(is_date, _texts(table, column)))
     some = numbers[~np.isnan(numbers)][:_SAMPLE]
     plausible = some[(some > 1900_00_00) & (some < 2100_00_00)]
     return bool(2 * read_dates(list(map(number_text, plausible))).notna().sum() > len(some))
@@ -32,19 +29,33 @@ def holds_dates(table: Table, column: str) -> bool:
 
 def has_time_zone(table: Table, column: str) -> bool:
     """Whether a column's times say how they lie to UTC."""
+    if table.frame[column].dtype == "category":
+        return all(map(has_offset, filter(is_date, _texts(table, column))))
     return getattr(table.frame[column].dtype, "tz", None) is not None
+
+
+def _texts(table: Table, column: str) -> list[str]:
+    used = table.frame[column].astype("category").cat.remove_unused_categories()
+    return list(map(cell_text, used.cat.categories))
+
+
+def is_run_together(number: float) -> bool:
+    """Whether a number could be a date, such as 20210406."""
+    return 1900_00_00 < number < 2100_00_00 and not read_dates([number_text(number)]).hasnans
 
 
 def typed_instant(text: str, option: str) -> Floats:
     """A date in an expression, which may have a time of day."""
-    if not ISO_DATE.match(text):
+    if not (ISO_DATE.match(text) or text.isdigit()):
         raise InputError(
             f"{option}: '{text}' could be read in several ways. A date must be {DATE_FORM}. If it "
             "is arithmetic, put spaces around its signs."
         )
+    if has_offset(text):
+        raise InputError(f"{option}: write {text} by the column's own clock, without an offset.")
     if (dates := read_dates([text])).hasnans:
         raise InputError(f"{option}: {text} is not a date.")
-    return _microseconds(dates.tz_localize(None))
+    return _microseconds(dates)
 
 
 def column_instants(table: Table, column: str, asked: Flags, option: str, utc: bool) -> Floats:
@@ -52,9 +63,10 @@ def column_instants(table: Table, column: str, asked: Flags, option: str, utc: b
     if table.frame[column].dtype.kind == "M":
         dates = pd.DatetimeIndex(table.frame[column])
         return _microseconds(dates.tz_convert(None) if utc else dates.tz_localize(None))
-    labels = table.labels(column)
-    instants = np.append(_microseconds(read_dates(labels.names).tz_localize(None)), np.nan)
-    if (unread := asked & np.isnan(instants[labels.codes]) & (labels.codes >= 0)).any():
+    stored = table.frame[column].astype("category").array
+    dates = read_dates(list(map(cell_text, stored.categories)), utc)
+    instants = np.append(_microseconds(dates), np.nan)[stored.codes]
+    if (unread := asked & np.isnan(instants) & (stored.codes >= 0)).any():
         row = int(unread.argmax())
         raise InputError(
             f"{option}: '{column}' must hold dates, but {table.where(row, column)} has "
@@ -62,7 +74,7 @@ def column_instants(table: Table, column: str, asked: Flags, option: str, utc: b
             f"month may fit the column. Dates are always read if they are {DATE_FORM}. Name a code "
             f"for a missing date with {mention('missing')}."
         )
-    return np.asarray(instants[labels.codes])
+    return np.asarray(instants)
 
 
 def check_plausible(table: Table, instants: Floats, asked: Flags, option: str) -> None:

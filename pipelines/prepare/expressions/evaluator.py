@@ -6,6 +6,7 @@ only if the whole condition is true, so `x != 1` and `not x == 1` keep the same 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import NamedTuple, NoReturn
 
 import numpy as np
@@ -28,6 +29,7 @@ from paircal.pipelines.prepare.expressions.dates import (
     column_instants,
     has_time_zone,
     holds_dates,
+    is_run_together,
     typed_instant,
 )
 from paircal.pipelines.prepare.expressions.lookup import (
@@ -358,15 +360,31 @@ class Evaluator:
             case Arithmetic():
                 return sum(sign for sign, _ in self._dates_in(expression)) == 1
             case IfElse(_, if_true, if_false):
-                return self.is_date(if_true) or self.is_date(if_false)
+                return self._are_dates([if_true, if_false]) == [True, True]
         return False
+
+    def _are_dates(self, terms: Sequence[Expression]) -> list[bool]:
+        """Beside a date, a number such as 20210406 is one too, and so is NA."""
+        found = list(map(self.is_date, terms))
+        for at, term in enumerate(terms) if any(found) else ():
+            if isinstance(term, Value) and term.number is not None:
+                found[at] = np.isnan(term.number) or is_run_together(term.number)
+        return found
 
     def _dates_in(self, expression: Arithmetic) -> list[tuple[int, Expression]]:
         """The dates that a sum adds and subtracts, each with 1 or −1."""
         if expression.rest[0][0] not in "+-":
             return []
-        terms = [("+", expression.first), *expression.rest]
-        return [(1 if sign == "+" else -1, term) for sign, term in terms if self.is_date(term)]
+        signs = [1, *(1 if sign == "+" else -1 for sign, _ in expression.rest)]
+        terms = parts_of(expression)
+        dated = self._are_dates(terms)
+        # No one adds a million days, so with such a number the column is not meant as dates.
+        if any(
+            isinstance(t, Value) and (t.number or 0) > 1e6 and not d
+            for t, d in zip(terms, dated, strict=True)
+        ):
+            return []
+        return list(compress(zip(signs, terms, strict=True), dated))
 
     def _all_have_zones(self, dates: Sequence[Expression]) -> bool:
         """Then they are taken in UTC, so that a change of the clocks adds no hour."""
@@ -382,7 +400,7 @@ class Evaluator:
             total = total + sign * instants
         found = self._applied("/", [Numbers(total), Numbers.typed(DAY)], asked)
         for operation, term in [("+", expression.first), *expression.rest]:
-            if not self.is_date(term):
+            if term not in [date for _, date in dates]:
                 found = self._applied(operation, [found, self.numbers(term, asked)], asked)
         return found
 
@@ -397,6 +415,8 @@ class Evaluator:
                 return typed_instant(text, self.option)
             case Value(_, float(number)) if np.isnan(number):
                 return np.array([number])
+            case Value(text, float(number)) if is_run_together(number):
+                return typed_instant(text, self.option)
             case IfElse(condition, if_true, if_false):
                 true, false = rows = self.evaluate(condition, asked)
                 branches = [self.instants(if_true, true), self.instants(if_false, false)]

@@ -6,10 +6,10 @@ import numpy as np
 
 from paircal.models.support.arrays import Flags, Floats
 from paircal.pipelines.prepare.expressions.arithmetic import Numbers, compare
-from paircal.pipelines.prepare.expressions.dates import ISO_DATE
 from paircal.pipelines.prepare.expressions.quantities import own_numbers
 from paircal.pipelines.prepare.expressions.trees import Value
 from paircal.pipelines.prepare.selection.raw_values import as_number, numbers_if_any
+from paircal.pipelines.reading.dates import ISO_DATE, date_texts, read_dates
 from paircal.pipelines.reading.events import plain_events
 from paircal.pipelines.reading.names import quoted, tidy
 from paircal.pipelines.reading.numerals import EXACT, number_text
@@ -60,7 +60,8 @@ def categories_meant(labels: Labels, value: Value) -> list[int]:
     if spelt is not None and (not found or (value.number is not None and spelt == int(spelt))):
         found = [at for at, name in enumerate(names) if as_number(name) == spelt]
     if not found and ISO_DATE.fullmatch(key):
-        found = [at for at, name in enumerate(names) if name.startswith(key)]
+        days = date_texts(read_dates(labels.names).normalize())
+        found = [at for at, day in enumerate(days) if day == key]
     code = _TRUTH.get(key, value.number if spelt is None else float(spelt))
     if found or code is None or abs(code) >= EXACT or numbers_differ(labels):
         return found

@@ -305,3 +305,12 @@ def test_a_wrong_extension_is_named(read, workbook):
         read("y\n1\n", "y", "trial.xlsx")
     with pytest.raises(InputError, match="that format's extension"):
         read(workbook(data=[["y"], [1]]).read_bytes(), "y")
+
+
+def test_rs_durations_time_zones_and_factors(read, texts):
+    pytest.importorskip("rdata")
+    table = read(SYNTHETIC / "times.rds", "stay,seen,note,school")
+    assert_array_equal(table.numbers("stay"), [1.5, 0.25, np.nan])
+    assert texts(table, "seen") == ["2021-03-01 00:30:00", "2021-03-02 12:00:00", None]
+    assert texts(table, "note") == [None, "a", None]
+    assert table.labels("school").names == ("Low", "High")

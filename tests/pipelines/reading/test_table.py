@@ -9,7 +9,7 @@ from paircal.pipelines.reading import table as table_module
 
 
 def test_the_frame_is_typed_and_indexed_by_the_files_rows(read):
-    text = "Title\n\nid,y,arm,seen\n007,1.5,b,14/03/2021\n\n008,,a,01/04/2021\n"
+    text = "Title\n\nid,y,arm,seen\n007,1.5,b,2021-03-14\n\n008,,a,2021-04-01\n"
     frame = read(text, "id,y,arm,seen").frame
     assert list(frame.index) == [4, 6]
     assert [each.kind for each in frame.dtypes] == ["O", "f", "O", "M"]
@@ -48,6 +48,11 @@ def test_resolve(read):
 )
 def test_numbers(cells, options, expected, column):
     assert_array_equal(column(*cells, **options).numbers("x"), expected)
+
+
+def test_dotted_ids_do_not_settle_a_comma_in_a_file_of_semicolons(read):
+    with pytest.raises(InputError, match="--decimal"):
+        read("id;y\n1.1;4,563\n1.2;5,120\n", "y").numbers("y")
 
 
 def test_other_columns_settle_the_decimal_mark_with_a_note(read, notes):

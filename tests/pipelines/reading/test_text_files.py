@@ -18,7 +18,7 @@ SAVED_AS = {
     "clean": CLEAN,
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16")},
     "cp1252": CLEAN.encode("cp1252"),
-    "spaces and quotes": CLEAN.replace(",Zürich", ', "Zürich"'),
+    "spaces and quotes": CLEAN.replace(",Zürich", ',  "Zürich"'),
     "aligned": "pair  town    cost\n   1  Zürich  1234.5\n   1  None    NA\n   2  Zürich  -0.25\n",
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
@@ -100,6 +100,12 @@ def test_utf_8_is_never_taken_for_a_code_page(read, texts):
     assert (texts(table, "pair"), table.notes) == (["水", "क", "c"], [])
 
 
+@pytest.mark.parametrize("given", ["utf-8", "utf-8-sig"])
+@pytest.mark.parametrize("saved", ["utf-8", "utf-8-sig"])
+def test_a_byte_order_mark_does_not_matter(given, saved, read):
+    assert read(CLEAN.encode(saved), "pair", encoding=given).columns[0] == "pair"
+
+
 def test_code_pages(read, texts):
     data = "город,y\nТверь,1\n".encode("cp1251")
     assert texts(read(data, "город", encoding="cp1251"), "город") == ["Тверь"]
@@ -133,6 +139,7 @@ def test_short_rows_are_named(read, notes):
         ("a,b\n1,2,5\n2,4,5\n", {}, "3 cells in row 2"),
         ('a,b\n1,"x\n2,y\n3,z\n', {}, "quotation mark in row 2"),
         ('a,b,c\n1,",1\n2,",2\n3,z,3\n', {}, "quotation mark in row 2"),
+        ('a,b,c,d,e\n1,2,3,"\n1,2,3,",5\n1,2,3,4,5\n', {}, "quotation mark in row 2"),
         ("a b c\n1 2 3\n4   6\n", {}, "separated by spaces"),
         ("a,b\n1,ü\n".encode() + "2,ü\n".encode("cp1252"), {}, "mixes encodings"),
         ("a,b\n1,ü\n".encode("cp1252"), {"encoding": "utf-8"}, "not text in utf-8.*--encoding"),

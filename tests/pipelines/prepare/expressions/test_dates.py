@@ -1,5 +1,7 @@
 """Dates, times, durations and ordered categories keep their meaning in an expression."""
 
+import datetime
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -31,10 +33,16 @@ def test_any_spelling_that_fits_one_order_gives_the_days(spelling):
 
 
 @pytest.mark.parametrize(
-    "cells", [["03/04/2021", "05/06/2021"], ["13/04/2021", "04/13/2021"], ["14/03/21", "15/03/21"]]
+    "cells",
+    [
+        ["03/04/2021", "05/06/2021"],
+        ["13/04/2021", "04/13/2021"],
+        ["14/03/21", "15/03/21"],
+        ["02/01/2021", "99/99/9999"],
+    ],
 )
 def test_dates_that_could_be_read_in_several_ways_are_refused(cells):
-    with pytest.raises(paircal.InputError, match="only one order of day and month"):
+    with pytest.raises(paircal.InputError, match=r"row [12] .*only one order of day and month"):
         derived({"a": cells}, "n = a - '2020-01-01'")
 
 
@@ -48,11 +56,21 @@ def test_a_difference_keeps_the_time_of_day_exactly(as_text):
     assert table.numbers("soon").tolist() == [1, 0, 0]
 
 
-def test_a_time_zone_gives_the_local_day_and_the_true_hours():
-    start = pd.DatetimeIndex(["2021-03-28 00:30"]).tz_localize("Europe/Berlin")
+@pytest.mark.parametrize("as_text", [False, True])
+def test_a_time_zone_gives_the_local_day_and_the_true_hours(as_text):
+    start = pd.DatetimeIndex(["2021-03-28 00:30", "2021-04-24"]).tz_localize("Europe/Berlin")
     columns = {"a": start, "b": start + pd.Timedelta(hours=6)}
-    table = derived(columns, "hours = (b - a) * 24", "that_day = a >= '2021-03-28'")
-    assert (table.numbers("hours")[0], table.numbers("that_day")[0]) == (6, 1)
+    columns = {name: each.astype(str) if as_text else each for name, each in columns.items()}
+    table = derived(
+        columns, "hours = (b - a) * 24", "late = a >= '2021-04-24'", "on = a == '2021-03-28'"
+    )
+    assert [table.numbers(name).tolist() for name in ("hours", "late", "on")] == [
+        [6, 6],
+        [0, 1],
+        [1, 0],
+    ]
+    with pytest.raises(paircal.InputError, match="without an offset"):
+        derived(columns, "n = a > '2021-04-01 12:00+05:00'")
 
 
 def test_days_can_be_added_to_a_date_and_a_duration_is_days():
@@ -64,14 +82,29 @@ def test_days_can_be_added_to_a_date_and_a_duration_is_days():
     assert table.numbers("late").tolist() == [0, 0, 1]
 
 
-@pytest.mark.parametrize("code", ["9999-12-31", "99991231"])
-def test_a_date_that_is_a_code_is_refused_until_it_is_named(code):
-    spelling = "%Y-%m-%d" if "-" in code else "%Y%m%d"
-    columns = {"a": START.strftime(spelling), "b": [*START[1:].strftime(spelling), code]}
+@pytest.mark.parametrize("spelling", ["%Y-%m-%d", "%Y%m%d", "%d/%m/%Y", "%Y-%m-%d 00:00:00"])
+def test_a_date_that_is_a_code_is_refused_until_it_is_named(spelling):
+    ends = [*START[1:].strftime(spelling), datetime.date(9999, 12, 31).strftime(spelling)]
+    columns = {"a": START.strftime(spelling), "b": ends}
     with pytest.raises(paircal.InputError, match=r"row 3 .*9999"):
         derived(columns, "n = b - a")
-    found = derived(columns, "n = b - a", missing=code).numbers("n")
-    np.testing.assert_array_equal(found, [23, 249, np.nan])
+    for code in ("9999-12-31", ends[-1]):
+        found = derived(columns, "n = b - a", missing=code).numbers("n")
+        np.testing.assert_array_equal(found, [23, 249, np.nan])
+
+
+def test_a_date_is_found_as_the_file_spells_it_or_as_iso():
+    table = derived(
+        {"a": START.strftime("%d-%m-%Y")}, "x = a == '27-03-2021'", "y = a == '2021-03-27'"
+    )
+    assert table.numbers("x").tolist() == table.numbers("y").tolist() == [0, 1, 0]
+
+
+def test_a_number_of_eight_digits_is_a_date_only_if_it_can_be():
+    formulas = "n = a - 20210301", "id = a - 20210000", "m = ifelse(a > 20210401, 20210401, a) - a"
+    table = derived({"a": [20210304, 20210327, 20210402]}, *formulas)
+    found = [table.numbers(name).tolist() for name in ("n", "id", "m")]
+    assert found == [[3, 26, 32], [304, 327, 402], [0, 0, -1]]
 
 
 def test_ordered_categories_keep_their_order_in_tables_and_comparisons():
