@@ -95,7 +95,9 @@ def one_prior() -> Iterator[Figure]:
             precision = np.linalg.inv(given.matrix + tau**2 * np.eye(7))
             mean = precision.sum(0) @ given.values / precision.sum()
             misfit = (given.values - mean) @ precision @ (given.values - mean)
-            height = np.exp(prior.log_density(np.array([tau]), given.variances)[0] - misfit / 2)
+            height = np.exp(
+                prior.scaled_to(given.variances).log_density(np.array([tau]))[0] - misfit / 2
+            )
             return (
                 height * np.sqrt(np.linalg.det(precision) / precision.sum()) * np.array([1, mean])
             )
