@@ -88,7 +88,7 @@ def with_adjusted(
 
 def study_analyses(study: Study, settings: Settings) -> tuple[list[Analysis], list[Note]]:
     """The crude analysis, then the calibrated and the adjusted one if there are covariates."""
-    trials, estimand = [data_set.trial for data_set in study.sets], settings.estimand
+    trials, estimand = study.trials, settings.estimand
     _check_estimand(study, estimand)
     at_limit = any(trial.at_limit.any() for trial in trials)
     prefer_pooled = at_limit or estimand.two_level_scale.is_ratio
@@ -114,14 +114,14 @@ def study_analyses(study: Study, settings: Settings) -> tuple[list[Analysis], li
 
     fits = []
     if all(trial.columns for trial in trials):
-        fits = [calibrate(each.to_calibrate()) for each in study.sets]
+        fits = [calibrate(trial) for trial in study.to_calibrate()]
     notes += [note for fit in fits for note in note_columns(fit)]
     if fits and all(each.fit.kept.any() for each in fits):
         calibrated = combined([MeanEstimator.calibrated(fit, estimand, pooled) for fit in fits])
         notes += note_extrapolation(fits[0].trial, calibrated.means)
         fitted, kept = [each.trial for each in fits], [each.fit.kept for each in fits]
         analyses.append(Analysis("calibrated", calibrated, fitted, kept, pooled))
-    elif study.sets[0].covariates:
+    elif study.covariates:
         message = "No covariate is left to calibrate on, so there is no calibrated analysis."
         notes.append(Kind.dropped_covariates.note(message))
     notes += [*note_unmeasured(study), *note_one_arm_covariates(study)]
@@ -134,8 +134,8 @@ def study_analyses(study: Study, settings: Settings) -> tuple[list[Analysis], li
         )
         notes.append(Kind.unused_population.note(message))
     columns = [
-        {column.name: column.by_cluster for column in each.cluster_columns if not column.reference}
-        for each in study.sets
+        {column.name: column.by_cluster for column in each if not column.reference}
+        for each in study.cluster_columns
     ]
     analyses = [replace(a, without_likelihood=study.columns.without_likelihood) for a in analyses]
     analyses, more = with_adjusted(analyses, columns)
@@ -145,11 +145,11 @@ def study_analyses(study: Study, settings: Settings) -> tuple[list[Analysis], li
 
 def _events(study: Study) -> Events | None:
     """Those of a count, a time to an event, or an outcome of 0 and 1 in any family."""
-    trial, columns, events = study.sets[0].trial, study.columns, study.events
+    trial, columns, events = study.trial, study.columns, study.events
     if events is None and trial.outcome_range == (0, 1):
         if not np.isin(trial.outcome[trial.observed], (0, 1)).all():
             return None
-        events = np.mean([each.trial.arm_events for each in study.sets], axis=0)
+        events = np.mean([each.arm_events for each in study.trials], axis=0)
     if events is None:
         return None
     if trial.family.counts_events:
@@ -197,7 +197,7 @@ def _check_estimand(study: Study, estimand: Estimand) -> None:
 
 def _check_not_rare(study: Study) -> None:
     """Half an event stands in for a cluster's none, which will do only for a few clusters."""
-    for trial in (each.trial for each in study.sets if not each.trial.family.linear):
+    for trial in (each for each in study.trials if not each.family.linear):
         empty = trial.assignment.arm_sums((trial.cluster_means == 0).astype(float))
         clusters = np.bincount(trial.assignment.arm)
         if (rare := 10 * empty > clusters).any():

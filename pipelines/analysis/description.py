@@ -34,25 +34,25 @@ from paircal.pipelines.wording import counted, listed
 
 def describe(study: Study, primary: Analysis, settings: Settings) -> tuple[Design, list[Finding]]:
     """The trial's design, and its tables of clusters, baseline and balance."""
-    data_set, sign = study.sets[0], settings.estimand.sign
-    clusterings = [Clustering(each.trial) for each in study.sets]
+    trial, sign = study.trial, settings.estimand.sign
+    clusterings = [Clustering(each) for each in study.trials]
     found: list[Finding] = [_clusters(clusterings, arm) for arm in (0, 1)]
-    everyone = data_set.trial.arm_sums(data_set.trial.count)
-    for covariate in data_set.covariates:
+    everyone = trial.arm_sums(trial.count)
+    for covariate in study.covariates:
         if covariate.categories is None:
-            found += _number(data_set.trial, covariate, everyone, sign)
+            found += _number(trial, covariate, everyone, sign)
         elif len(covariate.categories) <= MAX_DESIGN_COLUMNS + 1:
-            found += _category(data_set.trial, covariate, everyone, sign)
+            found += _category(trial, covariate, everyone, sign)
     for covariate in study.described:
-        found += _described(data_set.trial, covariate, everyone)
-    for column in data_set.cluster_columns:
-        found += cluster_balance(column, data_set.trial.assignment, sign)
-        found += _cluster_baseline(column, data_set.trial.assignment.arm)
+        found += _described(trial, covariate, everyone)
+    for column in study.cluster_columns[0]:
+        found += cluster_balance(column, trial.assignment, sign)
+        found += _cluster_baseline(column, trial.assignment.arm)
     design = _design(study, primary, clusterings, settings.level)
     named = bool(study.columns.cluster)
-    every = [*data_set.covariates, *study.described]
-    found += [PrivateColumn(each.name) for each in every if shows_people(each, data_set.trial)]
-    small = small_clusters(data_set.trial, data_set.rows, study.cohort, named)
+    every = [*study.covariates, *study.described]
+    found += [PrivateColumn(each.name) for each in every if shows_people(each, trial)]
+    small = small_clusters(trial, study.rows, study.cohort, named)
     if small or any(note.code == Kind.identifiable_clusters.name for note in study.notes):
         design = replace(design, small_clusters=True)
         found.append(_note_small_clusters(small, design, settings))
@@ -69,12 +69,12 @@ def _note_small_clusters(count: int, design: Design, settings: Settings) -> Note
 
 
 def _design(study: Study, primary: Analysis, clusterings: list[Clustering], level: float) -> Design:
-    data_set, columns, table = study.sets[0], study.columns, study.table
-    trial, covariates = data_set.trial, [covariate.name for covariate in data_set.covariates]
+    trial, columns, table = study.trial, study.columns, study.table
+    covariates = [covariate.name for covariate in study.covariates]
     checks = np.mean([[*each.icc(level), *each.matching()] for each in clusterings], axis=0)
     icc, icc_lower, icc_upper, matching, true_matching, gain = map(finite, checks)
     in_fit = np.flatnonzero(primary.kept[0])
-    used = {name for column in in_fit for name in data_set.design.sources[column]}
+    used = {name for column in in_fit for name in study.designs[0].sources[column]}
     named = [columns.outcome, *covariates, *columns.subgroups, *columns.describe]
     named += filter(
         None, [columns.exposure, columns.received, columns.follow_up, columns.row_weights]
@@ -96,7 +96,7 @@ def _design(study: Study, primary: Analysis, clusterings: list[Clustering], leve
         control=study.arms.control,
         intervention=study.arms.intervention,
         covariates=covariates,
-        imputations=len(study.sets) if columns.imputation else None,
+        imputations=len(study.trials) if columns.imputation else None,
         cluster_counts=trial.counts_by_cluster,
         calibrated_on=[name for name in covariates if name in used],
         randomized=columns.scheme.name,

@@ -22,7 +22,8 @@ from paircal.pipelines.analysis.subgroups import subgroup_findings
 from paircal.pipelines.analysis.usual_regression import regression_findings
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.prepare.cluster_covariates import ClusterColumn
-from paircal.pipelines.prepare.study import Study, read_study, reading_notes
+from paircal.pipelines.prepare.read_study import read_study, reading_notes
+from paircal.pipelines.prepare.study import Study
 from paircal.pipelines.prepare.summaries import read_summaries
 from paircal.pipelines.results.content import Design
 from paircal.pipelines.results.entries import Record

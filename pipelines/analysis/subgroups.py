@@ -37,8 +37,8 @@ def subgroup_findings(study: Study, primary: Analysis, settings: Settings) -> It
 
 
 def _of_column(study: Study, primary: Analysis, settings: Settings, name: str) -> Iterator[Finding]:
-    labels, data_set = study.subgroups.labels(name), study.sets[0]
-    trial, codes = data_set.trial, labels.codes[data_set.rows]
+    labels = study.subgroups.labels(name)
+    trial, codes = study.trial, labels.codes[study.rows]
     used = np.unique(codes[codes >= 0])
     if not 2 <= len(used) <= MOST_LEVELS:
         remedy = " Group them first." if len(used) > MOST_LEVELS else ""

@@ -69,7 +69,7 @@ def regression_findings(study: Study, primary: Analysis, settings: Settings) -> 
 
 def _with_cluster_covariates(study: Study, primary: Analysis) -> list[Trial]:
     """Each data set, with what the primary analysis is adjusted for among its covariates."""
-    trials = [each.trial for each in study.sets]
+    trials = list(study.trials)
     for at, covariates in enumerate(primary.estimator.covariates):
         trial, values = trials[at], covariates.values
         by_row = trial.by_cluster.spread(values - values.mean(axis=1, keepdims=True))
@@ -109,14 +109,13 @@ def _combined(
 
 
 def _note_left_out(study: Study, fit: FixedEffectsFit) -> Iterator[Note]:
-    data_set = study.sets[0]
-    if strata := list(compress(data_set.trial.strata, ~fit.used)):
+    if strata := list(compress(study.trial.strata, ~fit.used)):
         yield Kind.regression_left_out.note(
             f"The usual regression leaves out {counted(len(strata), study.columns.scheme.group)} "
             f"({quoted(strata)}) whose fixed effect is infinite, for having no events or, in a "
             "logistic regression, only events. The primary result keeps them."
         )
-    if names := study.not_adjusted_for(data_set.design.unadjusted):
+    if names := study.not_adjusted_for(study.designs[0].unadjusted):
         yield Kind.regression_left_out.note(
             f"Like the primary result, the usual regression leaves out {listed(names)}. To put "
             f"what describes whole clusters in both, give it as {mention('cluster_covariates')}."

@@ -14,8 +14,8 @@ from paircal.pipelines.api.plan_result import PlanResult, failure, side_by_side,
 from paircal.pipelines.api.preview import preview_side_by_side, previewed
 from paircal.pipelines.api.result import Result
 from paircal.pipelines.prepare.arms import matching_labels
+from paircal.pipelines.prepare.read_study import read_rows
 from paircal.pipelines.prepare.selection.all_rows import AllRows
-from paircal.pipelines.prepare.study import read_rows
 from paircal.pipelines.results.entries import Record
 from paircal.pipelines.spec.column_options import Columns
 from paircal.pipelines.spec.reading_options import ReadOptions

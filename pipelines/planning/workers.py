@@ -45,6 +45,8 @@ def on_cores(batches: list[Batch], workers: int | None) -> Iterator[tuple[Batch,
 
 def on_cluster(batches: list[Batch], address: str) -> Iterator[tuple[Batch, Floats]]:
     """Yield batches as they finish. The scheduler gives a lost worker's batches to the others."""
+    # joblib 1.6's Dask backend waits for ever if a batch keeps killing its workers, and runs the
+    # batches on this machine if the cluster has one core.
     try:
         from distributed import Client, KilledWorker, as_completed
     except ImportError:

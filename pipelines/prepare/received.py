@@ -17,10 +17,10 @@ _FLAG = mention("received")
 
 
 def read_received(study: Study, name: str) -> tuple[list[Floats], list[Note]]:
-    """For each data set's rows, 1 or 0, and NaN where the outcome is missing. No other is read."""
+    """For each trial's rows, 1 or 0, and NaN where the outcome is missing. No other is read."""
     measured = np.zeros(study.table.rows, dtype=bool)
-    for each in study.sets:
-        measured[each.rows] = each.trial.observed
+    for layout, trial in zip(study.layouts, study.trials, strict=True):
+        measured[layout.rows] = trial.observed
     table = study.table.only([name], measured)
     values = _zero_or_one(table, name, bool(study.columns.trials or study.columns.exposure))
     _refuse_gaps(table, name, measured & np.isnan(values), study.columns.outcome)
@@ -31,7 +31,7 @@ def read_received(study: Study, name: str) -> tuple[list[Floats], list[Note]]:
             "arm, so there are no compliers. Check the column."
         )
     notes = notes_on([ColumnUse(table, name, "numbers" if table.is_numeric(name) else "binary")])
-    return [values[each.rows] for each in study.sets], notes
+    return [values[layout.rows] for layout in study.layouts], notes
 
 
 def _zero_or_one(table: Table, name: str, of_counts: bool) -> Floats:

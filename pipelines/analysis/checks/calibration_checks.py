@@ -33,7 +33,7 @@ def check_calibration(study: Study, analyses: list[Analysis]) -> Iterator[Note]:
 
 def _least_overlapping(study: Study, calibrated: Analysis) -> list[str]:
     """The covariate in which the clusters lie furthest apart, and any that come halfway to it."""
-    trial, sources = calibrated.trials[0], study.sets[0].design.sources
+    trial, sources = calibrated.trials[0], study.designs[0].sources
     used = np.flatnonzero(calibrated.kept[0])
     gaps = separation_between_clusters(trial, trial.covariates[used])
     furthest = [used[at] for at in np.argsort(-gaps) if gaps[at] >= gaps.max() / 2]

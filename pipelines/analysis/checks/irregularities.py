@@ -165,9 +165,9 @@ def _note_lone_pairs(trial: Trial, kept: Flags) -> Iterator[Note]:
 
 def note_one_arm_covariates(study: Study) -> Iterator[Note]:
     """Warn of a covariate with one value throughout an arm, as the arm times another has."""
-    trial = study.sets[0].trial
+    trial = study.trial
     starts, arms = trial.by_cluster.starts, trial.assignment.arm
-    for covariate in study.sets[0].covariates:
+    for covariate in study.covariates:
         values = covariate.values
         if np.all([_varies(values[trial.by_cluster.places(c)]) for c in (0, len(arms) - 1)]):
             continue
@@ -193,21 +193,21 @@ def _varies(values: Floats) -> bool:
 
 def note_unmeasured(study: Study) -> Iterator[Note]:
     """Name the clusters that lack a covariate wholly, and say what was done."""
-    data_set = study.sets[0]
-    if found := list(data_set.design.unmeasured):
-        clusters = np.any(list(data_set.design.unmeasured.values()), axis=0)
+    unmeasured = study.designs[0].unmeasured
+    if found := list(unmeasured):
+        clusters = np.any(list(unmeasured.values()), axis=0)
         done = study.columns.scheme.unmeasured
         yield Kind.unmeasured_units.note(
             "No one with an outcome has a value of "
             f"{'one or more of ' if len(found) > 1 else ''}{listed(found, 4)} in "
-            f"{cluster_names(data_set.trial, clusters)}. {done}, "
+            f"{cluster_names(study.trial, clusters)}. {done}, "
             "so any imbalance in that remains. Consider imputing."
         )
 
 
 def note_unadjusted(study: Study, calibration: Calibration | None) -> Iterator[Note]:
     """Warn of covariates that differ between a pair's clusters, yet were not used."""
-    design = study.sets[0].design
+    design = study.designs[0]
     left = dict(design.unadjusted)
     if calibration and not calibration.fit.kept.all():
         apart = _differ_within_pairs(calibration.trial, calibration.fit.kept)

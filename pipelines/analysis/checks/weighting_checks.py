@@ -85,9 +85,8 @@ def _note_unlike_observed(
     both = [CLUSTERS if own.uses_sizes else own, CLUSTER_SIZE]
 
     def reweighted(weighting: Weighting) -> MeanEstimator:
-        trials = (each.trial for each in study.sets)
         return primary.reweighted(
-            [weighting.weights(t.assignment, t.cluster_sizes) for t in trials]
+            [weighting.weights(t.assignment, t.cluster_sizes) for t in study.trials]
         )
 
     def analysed(weighting: Weighting) -> MeanEstimator:

@@ -89,18 +89,14 @@ class LeavingOut:
 
     def _without_covariates(self, study: Study) -> Iterator[Finding]:
         """Each goes with every design column that is made from it."""
-        used = dict.fromkeys(n for s in study.sets for names in s.design.sources for n in names)
+        used = dict.fromkeys(n for each in study.designs for names in each.sources for n in names)
         choices = {f"without {name}": {name} for name in used}
         if len(used) > 1:
             label = "not calibrated" if self.analysis.adjusted_for else "without any (crude)"
             choices[label] = set(used)
 
         def without(out: set[str]) -> MeanEstimator:
-            kept = [[out.isdisjoint(names) for names in s.design.sources] for s in study.sets]
-            trials = [
-                s.to_calibrate(np.array(own)) for s, own in zip(study.sets, kept, strict=True)
-            ]
-            return self._refitted(trials, self.analysis.estimator)
+            return self._refitted(list(study.to_calibrate(out)), self.analysis.estimator)
 
         for label, out in choices.items():
             yield from self._line("without_covariate", label, partial(without, out))
@@ -109,7 +105,7 @@ class LeavingOut:
         """Each term that is adjusted for goes with all of its columns."""
         if not (names := self.analysis.adjusted_for):
             return
-        term_of = {each.name: each.term for each in study.sets[0].cluster_columns} if study else {}
+        term_of = {each.name: each.term for each in study.cluster_columns[0]} if study else {}
         terms = [term_of.get(name, name) for name in names]
         unadjusted = self.prepared.analyses[-2].estimator
 

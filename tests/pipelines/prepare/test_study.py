@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from paircal.models.trial.estimand import Estimand
-from paircal.pipelines.prepare.study import read_study, reading_notes
+from paircal.pipelines.prepare.read_study import read_study, reading_notes
 from paircal.pipelines.spec.column_options import Columns
 from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.spec.selection_options import Selection
