@@ -50,12 +50,7 @@ class About:
 class Kind(Enum):
     """A kind of note. Its name is the code, which users' programs read."""
 
-    # The command.
-    repeated_option = About("warning")
-
     # Reading the file.
-    missing_codes = About("warning")
-    rounded_ids = About("warning")
     declared_missing = About()
     encoding = About()
     event = About()
@@ -73,7 +68,6 @@ class Kind(Enum):
     # Choosing the rows.
     unmatched_rows = About("warning")
     where_missing = About("warning")
-    ambiguous_name = About("warning")
     yes_no_codes = About("warning")
     baseline = About()
     chosen_rows = About()
@@ -85,7 +79,6 @@ class Kind(Enum):
     # The design and the data.
     arm_sizes_differ = About("warning")
     calibration_costs = About("warning")
-    exact_fit = About("warning")
     extrapolation = About("warning")
     few_events = About("warning")
     large_pair = About("warning")
@@ -93,22 +86,12 @@ class Kind(Enum):
     lost_clusters = About("warning", methods="Clusters without any outcome were excluded.")
     many_cluster_covariates = About("warning")
     many_missing = About("warning")
-    not_adjusted = About("warning")
-    one_arm_covariate = About("warning")
     one_pair_covariate = About("warning")
-    rare_categories = About("warning")
-    repeated_rows = About("warning")
-    mixed_rounds = About("warning")
-    late_baseline = About("warning")
-    rows_as_clusters = About("warning")
-    reversed_arms = About("warning")
-    se_as_variance = About("warning")
     separation = About("warning")
     small_population = About("warning")
     subgroup_losses = About("warning")
     unlike_observed = About("warning")
     unmeasured_units = About("warning")
-    variance_as_se = About("warning")
     binary_outcome = About()
     cluster_counts = About()
     cluster_ids = About()
@@ -140,6 +123,7 @@ class Kind(Enum):
     other_arms = About()
     partial_cluster_covariate = About()
     pair_ids = About()
+    rare_categories = About()
     singleton_clusters = About()
     subgroups = About()
     unused_population = About()
@@ -148,8 +132,6 @@ class Kind(Enum):
     no_jackknife = About("warning")
     no_variation = About("warning")
     prior_conflict = About("warning", caution="a prior conflicts with the data")
-    read_as_logarithm = About("warning")
-    read_as_proportion = About("warning")
     sampler = About("warning", caution="the sampler had trouble")
     borderline = About()
     common_effect = About(caution="one effect is fitted to unlike strata", brief=False)

@@ -145,6 +145,8 @@ def replicates(name: str, count: int, seed: int = 2014) -> pd.DataFrame:
     """
     scenario, rows, arm_means = SCENARIOS[name], [], []
     options = ROLES | scenario.options | {"permutations": 999, "distinct_rows": True}
+    # A synthetic count may happen to look like a code for missing.
+    options["as_is"] = "y"
     # Sign flips within pairs have their own table, and are slow to invert.
     own = PUBLISHED if "pair" in options else METHODS
     for number in range(count):

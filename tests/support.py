@@ -230,3 +230,10 @@ def small_trial(family):
     trial["n"] = 1 + trial.index % 3
     denominator = {"binomial": {"trials": "n"}, "poisson": {"exposure": "n"}}.get(family, {})
     return trial, ROLES | {"family": family, "covariates": "x,g"} | denominator
+
+
+def refusal(run, *arguments, **options):
+    """The message with which a call is refused."""
+    with pytest.raises(paircal.InputError) as error:
+        run(*arguments, **options)
+    return str(error.value)

@@ -46,6 +46,7 @@ def test_a_clinic_twice_as_large_counts_twice_in_the_covariate_mix():
         cluster=None,
         covariates="x",
         population="serves",
+        as_is="y",
         as_published=True,
     )
     means = result.pairs.query("analysis == 'calibrated'")[["mean_control", "mean_intervention"]]

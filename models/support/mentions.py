@@ -6,7 +6,9 @@ file only when the message is shown, so nothing that a user typed can be taken f
 """
 
 import json
-from collections.abc import Callable
+import re
+import shlex
+from collections.abc import Callable, Iterable
 from typing import Literal
 
 Spelling = Literal["flags", "keywords", "keys"]
@@ -76,11 +78,29 @@ def _each_marked(message: str, mark: str, write: Callable[..., str]) -> str:
     return "".join(parts)
 
 
+def join_commas(words: Iterable[str]) -> str:
+    """Write a list so that it can be split at its commas again."""
+    return ",".join(
+        '"' + word.replace('"', '""') + '"' if "," in word or word.startswith('"') else word
+        for word in words
+    )
+
+
+def shell_quoted(text: str) -> str:
+    """Quote for a shell. Where that is safe, double quotes keep site == 'a' readable."""
+    plain = "'" in text and not re.search(r'["$`\\]|!(?!=)', text)
+    return f'"{text}"' if plain else shlex.quote(text)
+
+
+def typed_flag(name: str, text: str) -> str:
+    """An option and its value, for a shell. A negative number must not look like another flag."""
+    return f"{flag(name)}{'=' if text.startswith('-') else ' '}{shell_quoted(text)}"
+
+
 def _as_flag(name: str, value: OptionValue) -> str:
     if value is None or isinstance(value, bool):
         return flag(f"no_{name}" if value is False else name)
-    # A list may start with a negative number, which must not look like another flag.
-    return f"{flag(name)}={','.join(value)}" if isinstance(value, list) else f"{flag(name)} {value}"
+    return typed_flag(name, join_commas(value) if isinstance(value, list) else value)
 
 
 def _as_keyword(name: str, value: OptionValue) -> str:

@@ -82,8 +82,12 @@ def odds_ratios(having: Floats, out_of: Floats) -> Floats:
 
 
 def separation_between_clusters(trial: Trial, columns: Floats) -> Floats:
-    """How far the clusters' means lie from their stratum's, in sds within clusters, by column."""
+    """How far the clusters' means lie from their stratum's, in sds within clusters, by column.
+
+    The columns must be centred. One that does not vary within clusters gives infinity, or NaN.
+    """
     means = trial.by_cluster.means(columns)
     between = (trial.assignment.by_stratum.centred(means) ** 2).mean(axis=1)
-    within = ((columns - trial.by_cluster.spread(means)) ** 2).mean(axis=1)
-    return np.asarray(np.sqrt(between / within))
+    squares = np.einsum("ij,ij->i", columns, columns) - means**2 @ trial.by_cluster.lengths
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray(np.sqrt(between * columns.shape[1] / np.maximum(squares, 0)))

@@ -7,24 +7,14 @@ from paircal.pipelines.results.tables import Enrolment
 
 # A `Scheme` fills these in.
 WARNINGS = {
-    Kind.repeated_option: "A setting was given several values, and only the last was used.",
-    Kind.missing_codes: "Some numbers look like codes for a missing value, and were analysed as "
-    "real values.",
-    Kind.rounded_ids: "Some identifiers seem to have been rounded, which can merge different "
-    "clusters or participants.",
-    Kind.unmatched_rows: "Some records had no match in a joined file, and were left out. Check "
-    "that both files write the identifiers alike.",
+    Kind.unmatched_rows: "Some records had no match in a joined file, and were left out.",
     Kind.where_missing: "Some records were excluded only because a value needed to judge their "
     "eligibility is missing.",
-    Kind.ambiguous_name: "A column's name could also be read as a calculation. Check which was "
-    "meant.",
     Kind.yes_no_codes: "A yes/no column has numeric codes that a calculation could misread.",
     Kind.arm_sizes_differ: "The arms' clusters differ in size by more than chance explains. If "
     "the intervention affected recruitment, weighting clusters by their size is biased.",
     Kind.calibration_costs: "Calibration made the estimate much less precise than the crude one. "
     "Check the covariates for wrong values, and report both.",
-    Kind.exact_fit: "The covariates determine the outcome exactly. Check that none was derived "
-    "from it.",
     Kind.extrapolation: "An estimated mean lies outside the range of the outcomes, so it rests on "
     "extrapolation.",
     Kind.few_events: "An arm has fewer than 10 events, or non-events, so the interval was widened "
@@ -38,23 +28,8 @@ WARNINGS = {
     "which can cost more precision than it gains.",
     Kind.many_missing: "Many outcomes are missing, and they are taken to be missing at random. "
     "Consider reporting a sensitivity analysis.",
-    Kind.not_adjusted: "A covariate that you named was not adjusted for, since it differs only "
-    "between clusters. It must be given as a cluster covariate.",
-    Kind.one_arm_covariate: "A covariate or category does not vary in one arm. If it was measured "
-    "after randomization, the effect is biased.",
     Kind.one_pair_covariate: "A covariate varies within the clusters of one {unit} only, which "
     "alone sets its slope.",
-    Kind.rare_categories: "A covariate has a category of one participant. Check it for a mistyped "
-    "value.",
-    Kind.repeated_rows: "Some participants seem to have several records, and each record was "
-    "counted as a participant.",
-    Kind.mixed_rounds: "The records seem to come from several rounds, which were analysed "
-    "together.",
-    Kind.late_baseline: "The baseline round seems to come after the outcome's. Adjusting for what "
-    "follows the intervention biases the effect.",
-    Kind.rows_as_clusters: "Each record was taken as a whole cluster. If a cluster has several, "
-    "the interval is too narrow.",
-    Kind.reversed_arms: "The arms' labels suggest that control and intervention were swapped.",
     Kind.separation: "A covariate predicts some participants' outcomes perfectly. Check that it "
     "was measured before randomization, or merge a rare category.",
     Kind.small_population: "Some clusters' populations are smaller than their numbers of "
@@ -75,10 +50,6 @@ WARNINGS = {
     "rarely do this: check them.",
     Kind.prior_conflict: "A Bayesian model's prior conflicts with the data, and sets much of that "
     "model's answer. Report the answer under a weaker prior beside it.",
-    Kind.read_as_logarithm: "The prior on the effect is for the log ratio, so its centre of 1 is "
-    "a ratio of 2.7, and not no effect.",
-    Kind.read_as_proportion: "A prior or a threshold was read as a difference of proportions, "
-    "although it looks like percentage points.",
     Kind.sampler: "A Bayesian model did not sample well, so its results are unreliable.",
     Kind.reversed_uptake: "Fewer received the intervention in its own arm than in the control arm. "
     "Check how that is coded.",

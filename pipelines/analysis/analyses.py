@@ -21,8 +21,6 @@ from paircal.pipelines.analysis.checks.irregularities import (
     note_columns,
     note_extrapolation,
     note_few,
-    note_one_arm_covariates,
-    note_unadjusted,
     note_unmeasured,
 )
 from paircal.pipelines.notes import Kind, Note
@@ -115,7 +113,7 @@ def study_analyses(study: Study, settings: Settings) -> tuple[list[Analysis], li
     fits = []
     if all(trial.columns for trial in trials):
         fits = [calibrate(trial) for trial in study.to_calibrate()]
-    notes += [note for fit in fits for note in note_columns(fit)]
+    notes += [note for fit in fits for note in note_columns(fit, study)]
     if fits and all(each.fit.kept.any() for each in fits):
         calibrated = combined([MeanEstimator.calibrated(fit, estimand, pooled) for fit in fits])
         notes += note_extrapolation(fits[0].trial, calibrated.means)
@@ -124,8 +122,7 @@ def study_analyses(study: Study, settings: Settings) -> tuple[list[Analysis], li
     elif study.covariates:
         message = "No covariate is left to calibrate on, so there is no calibrated analysis."
         notes.append(Kind.dropped_covariates.note(message))
-    notes += [*note_unmeasured(study), *note_one_arm_covariates(study)]
-    notes += note_unadjusted(study, fits[0] if fits else None)
+    notes += note_unmeasured(study)
     in_mix = len(analyses) > 1 and estimand.has_paper_means and not trials[0].equal_cluster_mix
     if study.columns.population and not (in_mix or estimand.weighting.uses_sizes):
         message = (

@@ -11,7 +11,12 @@ from paircal.pipelines.analysis.analyses import Analysis, study_analyses, with_a
 from paircal.pipelines.analysis.arm_means import arm_findings
 from paircal.pipelines.analysis.bayesian_limits import check_bayesian
 from paircal.pipelines.analysis.checks.calibration_checks import check_calibration
+from paircal.pipelines.analysis.checks.covariate_checks import (
+    check_covariates,
+    check_dropped_columns,
+)
 from paircal.pipelines.analysis.checks.missing_checks import note_missing
+from paircal.pipelines.analysis.checks.option_checks import check_effect_options
 from paircal.pipelines.analysis.checks.weighting_checks import note_weighting
 from paircal.pipelines.analysis.compliers import complier_findings
 from paircal.pipelines.analysis.description import describe, difference_balance
@@ -69,10 +74,13 @@ def prepare_trial(data: Any, given: Mapping[str, Any]) -> Prepared:
     choose_methods(settings, ["crude", "calibrated"], columns.scheme, columns.distribution)
     selection = Selection.take(given)
     study = read_study(data, columns, selection, reading, settings.estimand)
+    check_covariates(study)
     analyses, notes = study_analyses(study, settings)
+    check_dropped_columns(study, analyses)
     choose_methods(settings, [analysis.name for analysis in analyses], columns.scheme)
     check_primary(analyses[-1], settings)
     design, described = describe(study, analyses[-1], settings)
+    check_effect_options(settings, design)
     of_arms = list(arm_findings(analyses, design, study, settings))
     of_arms += note_weighting(study, analyses[-1], settings)
     notes = [*note_missing(study), *notes]
@@ -112,5 +120,6 @@ def prepare_summaries(data: Any, given: Mapping[str, Any]) -> Prepared:
     design = Design(
         len(pairs), adjusted_for=list(primary.adjusted_for), df=primary.estimator.comparison.df
     )
+    check_effect_options(settings, design)
     options = summaries.options | settings.record() | reading.record()
     return Prepared(analyses, settings, design, [*found, *notes], options, summaries.source)

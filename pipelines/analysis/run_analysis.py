@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from paircal.models.support.mentions import mention
 from paircal.pipelines.analysis.bayesian_limits import why_no_bayes_in
-from paircal.pipelines.analysis.checks.option_checks import note_bayesian_options
 from paircal.pipelines.analysis.findings import Finding, NamedPosterior, gather
 from paircal.pipelines.analysis.pooling import apply, pool_analyses
 from paircal.pipelines.analysis.prepared_run import Prepared
@@ -21,7 +20,7 @@ def finish(prepared: Prepared, variations: Variations | None = None) -> Content:
     """Pool every analysis and, given `variations`, vary the primary one."""
     settings, options = prepared.settings, prepared.options
     command = "analyze" if prepared.study else "pool"
-    found = [*prepared.found, *note_bayesian_options(settings, prepared.design)]
+    found = list(prepared.found)
     if variations and not settings.methods:
         settings = replace(settings, methods=("mean", "bayes_exact", settings.primary))
     found += pool_analyses(prepared.analyses, settings)

@@ -25,7 +25,7 @@ from paircal.pipelines.wording import counted, listed
 MOST_LEVELS = 12
 # Notes on a level's own analysis that bear on its estimate. The rest repeat the whole trial's.
 _PASSED_ON = {
-    *(Kind.exact_fit, Kind.extrapolation, Kind.few_events, Kind.half_events),
+    *(Kind.extrapolation, Kind.few_events, Kind.half_events),
     *(Kind.many_cluster_covariates, Kind.separation),
 }
 

@@ -145,5 +145,5 @@ def _vary(data: Any, given: dict[str, Any]) -> Result:
     given["prior"] = next(iter(variations.prior), None)
     given["effect_prior"] = next(iter(variations.effect_prior), None)
     prepared = (prepare_summaries if summaries else prepare_rows)(data, given)
-    check_variable(prepared)
+    check_variable(prepared, variations)
     return previewed(prepared, variations)

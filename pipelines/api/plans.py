@@ -96,7 +96,7 @@ def _prepare(
 ) -> Prepared:
     prepared = prepare_rows(outcome.data, outcome.options)
     if outcome.variations:
-        check_variable(prepared)
+        check_variable(prepared, outcome.variations)
     settings = replace(prepared.settings, progress=prepared.settings.progress and progress)
     if keep_small_cells:
         settings = replace(settings, keep_small_cells=True)

@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any
 
 from paircal.models.support.errors import InputError, NoEffectError
-from paircal.models.support.mentions import mention, mentions
+from paircal.models.support.mentions import join_commas, mention, mentions
 from paircal.pipelines.account.command import command_line
 from paircal.pipelines.analysis.prepared_run import Prepared, prepare_rows
 from paircal.pipelines.analysis.run_analysis import finish
@@ -21,7 +21,7 @@ from paircal.pipelines.spec.column_options import Columns
 from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.spec.selection_options import Selection
 from paircal.pipelines.spec.spelling import speaking
-from paircal.pipelines.spec.values import COLUMNS, as_names, join_commas
+from paircal.pipelines.spec.values import COLUMNS, as_names
 from paircal.pipelines.wording import listed
 
 _NEED_A_PLAN = (

@@ -8,10 +8,9 @@ from typing import Annotated, Any
 
 import typer
 
-from paircal.models.support.mentions import mention, spelled
-from paircal.pipelines.spec.declaring import Option, note_repeat
+from paircal.models.support.mentions import spelled
+from paircal.pipelines.spec.declaring import Option, only_value
 from paircal.pipelines.spec.public import described
-from paircal.pipelines.spec.spelling import noting
 from paircal.pipelines.spec.values import SWITCH
 
 JSON = Option("json", False, SWITCH, "Print JSON in place of the tables.", "Output")
@@ -52,7 +51,6 @@ def with_flags(*options: Option) -> Callable[[Command], Command]:
         @wraps(command)
         def run(**typed: Any) -> None:
             given = {name: value for name, value in typed.items() if name not in flags}
-            repeats = []
             for name, option in flags.items():
                 if not (value := typed[name]):
                     continue
@@ -60,11 +58,9 @@ def with_flags(*options: Option) -> Callable[[Command], Command]:
                     given[name] = not option.default
                     continue
                 if _takes_one_value(option):
-                    repeats += note_repeat(mention(option.name), value)
-                    value = value[-1]
+                    value = only_value(name, value)
                 given[name] = option.value.from_terminal(value)
-            with noting(repeats):
-                command(**given)
+            command(**given)
 
         parameters = dict(inspect.signature(command).parameters)
         del parameters["given"]

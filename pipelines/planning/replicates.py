@@ -56,6 +56,8 @@ def _replicate(cell: Cell, number: int) -> Floats:
         "methods": [name for name in cell.methods if name in METHODS],
         "seed": int(generator.integers(2**31)),
         "progress": False,
+        # In a synthetic trial, what looks like a mistake is chance.
+        "as_is": list(trial),
     }
     try:
         estimates = finish(prepare_trial(pd.DataFrame(trial, copy=False), options)).tables[Effect]

@@ -9,9 +9,9 @@ import numpy as np
 from paircal.models.support.arrays import Ints
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
-from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.reading.names import tidy
-from paircal.pipelines.reading.table import Labels
+from paircal.pipelines.reading.table import Labels, Table
+from paircal.pipelines.spec.column_options import Columns
 from paircal.pipelines.wording import listed, suggestion
 
 NO_ARM, OTHER_ARM = -1, 2
@@ -26,6 +26,7 @@ _CONTROL_WORDS = {
     "treatment as usual",
     "untreated",
 }
+_INTERVENTION_WORDS = {"intervention", "treated", "treatment", "experimental"}
 _CODES = [("0", "1"), ("false", "true"), ("no", "yes")]
 
 
@@ -37,11 +38,11 @@ class Arms:
     control: str
     intervention: str
     others: tuple[str, ...]
-    notes: list[Note]
 
 
-def read_arms(labels: Labels, column: str, control: str | None, intervention: str | None) -> Arms:
+def read_arms(table: Table, columns: Columns) -> Arms:
     """Settle the two arms from their labels and from --control and --intervention."""
+    column, labels = columns.arm, table.labels(columns.arm)
     names = labels.names
     found = listed(f"'{name}'" for name in names) or "no values"
     if len(names) < 2:
@@ -49,8 +50,8 @@ def read_arms(labels: Labels, column: str, control: str | None, intervention: st
     first, second = (
         None if wanted is None else _find(labels, wanted, option, column, found)
         for option, wanted in (
-            (mention("control"), control),
-            (mention("intervention"), intervention),
+            (mention("control"), columns.control),
+            (mention("intervention"), columns.intervention),
         )
     )
     if len(names) == 2:
@@ -71,14 +72,17 @@ def read_arms(labels: Labels, column: str, control: str | None, intervention: st
     recode = np.full(len(names) + 1, OTHER_ARM)
     recode[[first, second, -1]] = 0, 1, NO_ARM
     others = tuple(name for name, code in zip(names, recode, strict=False) if code == OTHER_ARM)
-    notes = []
-    if _evident_control(labels, column) == second:
-        message = (
-            f"As asked, '{names[first]}' is the control and '{names[second]}' the intervention, "
-            "though the labels suggest the reverse."
+    called_treated = len(names) == 2 and _plain(names[first]) in _INTERVENTION_WORDS
+    if (called_treated or _evident_control(labels, column) == second) and not table.is_meant(
+        column
+    ):
+        raise InputError(
+            f"'{names[first]}' would be the control and '{names[second]}' the intervention, though "
+            f"the labels of '{column}' say the reverse. To turn the sign, use "
+            f"{mention('contrast', 'control-intervention')}. If the arms are so, give "
+            f"{mention('as_is', [column])}."
         )
-        notes.append(Kind.reversed_arms.note(message))
-    return Arms(recode[labels.codes], names[first], names[second], others, notes)
+    return Arms(recode[labels.codes], names[first], names[second], others)
 
 
 def _plain(label: str) -> str:

@@ -2,17 +2,17 @@
 
 import numpy as np
 
+from paircal.models.estimators.paired import LARGE_STRATUM, PairedDesign
 from paircal.models.support.arrays import Flags, Ints
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
-from paircal.models.trial.schemes import Scheme
+from paircal.models.trial.assignment import Assignment
+from paircal.models.trial.trial import Trial
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.prepare.cohort import RowGroups
-from paircal.pipelines.prepare.outcome import Outcome
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.column_options import Columns
 
-_MOST_NUMBERED = 6
 _MOST_ROWS_AS_CLUSTERS = 1_000
 
 
@@ -23,10 +23,10 @@ def check_clusters(
     paired: Flags,
     pairs: tuple[str, ...],
     clusters: tuple[str, ...],
-    scheme: Scheme,
+    columns: Columns,
 ) -> list[Note]:
     """A cluster lies in one arm of one pair or stratum, unless ids start again in each."""
-    pair, cluster = groups.pair[paired], groups.cluster[paired]
+    pair, cluster, scheme = groups.pair[paired], groups.cluster[paired], columns.scheme
 
     def where(group: int) -> str:
         later = groups.rows[groups.starts[paired][group] :]
@@ -49,52 +49,60 @@ def check_clusters(
         raise InputError(
             f"Cluster '{clusters[cluster[one]]}'{of_group} is in both arms: "
             f"see {where(one)} and {where(other)}. A cluster is randomized "
-            "whole, so correct the arm or the cluster."
+            "whole, so correct the arm or the cluster. If ids start again in each district or "
+            f"arm, name both columns, as in {mention('cluster', f'district,{columns.cluster}')}."
         )
     reused = np.bincount(cluster)[cluster] > 1
     if not reused.any():
         return []
-    if _numbered_afresh(pair, groups.arm[paired], cluster, scheme):
-        message = scheme.worded(
-            "Cluster ids repeat from {group} to {group}, so they were read as numbered within each "
-            "{group}."
-        )
+    if scheme.paired and _numbered_afresh(pair, cluster):
+        message = "Cluster ids repeat from pair to pair, so they were read as numbered within each."
         return [Kind.cluster_ids.note(message)]
-    one, other = np.flatnonzero(cluster == cluster[reused.argmax()])[:2]
-    both = "both arms and " if groups.arm[paired][one] != groups.arm[paired][other] else ""
+    arm = groups.arm[paired]
+    crossing = np.intersect1d(cluster[arm == 0], cluster[arm == 1])
+    own = np.flatnonzero(cluster == (crossing[0] if crossing.size else cluster[reused.argmax()]))
+    one, other = own[0], own[np.argmax(arm[own] != arm[own[0]]) or 1]
+    remedy = f"Check {mention(scheme.group)}, or correct the {scheme.group}."
+    if crossing.size:
+        remedy = (
+            "paircal cannot analyse a stepped wedge or a crossover, in which clusters change arm."
+        )
+    both_columns = ",".join(dict.fromkeys([str(columns.group), str(columns.cluster)]))
     raise InputError(
-        f"Cluster '{clusters[cluster[one]]}' is in {both}two {scheme.groups}, "
-        f"'{pairs[pair[one]]}' and '{pairs[pair[other]]}': see {where(one)} and {where(other)}. "
-        f"Check {mention(scheme.group)}, correct the {scheme.group}, or give different clusters "
-        "different ids."
+        f"Cluster '{clusters[cluster[one]]}' is in {'both arms and ' if crossing.size else ''}two "
+        f"{scheme.groups}, '{pairs[pair[one]]}' and '{pairs[pair[other]]}': see {where(one)} and "
+        f"{where(other)}. {remedy} If these are different clusters, whose ids start again in each "
+        f"{scheme.group}, give {mention('cluster', both_columns)}."
     )
 
 
-def _numbered_afresh(pair: Ints, arm: Ints, cluster: Ints, scheme: Scheme) -> bool:
-    """Whether ids that repeat are different clusters.
-
-    A column that varies within clusters, if taken for the pair or stratum, repeats the ids too,
-    but keeps each in one arm. Ids that do so must lie in pairs and triples, or be few in all.
-    """
-    ids, treated = np.bincount(cluster), np.bincount(cluster, arm)
-    in_both_arms = ((treated > 0) & (treated < ids))[cluster]
-    sizes = np.bincount(pair)[pair]
-    few = np.sort(ids)[-_MOST_NUMBERED:].sum() > 0.8 * len(cluster)
-    small = len(pair) <= _MOST_NUMBERED * len(np.unique(pair))
-    regular = np.isin(sizes, (2, 3)).mean() > 0.8 or (scheme.paired and few and small)
-    return bool((ids[cluster] > 1).mean() > 0.5 and (in_both_arms.mean() > 0.2 or regular))
+def _numbered_afresh(pair: Ints, cluster: Ints) -> bool:
+    """Whether ids that repeat are places in a pair: most repeat, and the pairs are small."""
+    ids, sizes = np.bincount(cluster), np.bincount(pair)[pair]
+    return bool((ids[cluster] > 1).mean() > 0.5 and np.isin(sizes, (2, 3)).mean() > 0.8)
 
 
-def check_rows_as_clusters(columns: Columns, outcome: Outcome, rows: Flags) -> list[Note]:
-    """Refuse rows that look like participants' or like parts of clusters, and warn of the rest."""
-    telling = outcome.size if columns.trials else outcome.values
-    if rows.sum() > _MOST_ROWS_AS_CLUSTERS or np.median(telling[rows]) <= 1:
+def check_rows_as_clusters(trial: Trial, columns: Columns, distinct: bool) -> None:
+    """With no column of clusters, only the user knows that the rows are `distinct` ones."""
+    telling = (trial.size if columns.trials else trial.outcome)[trial.observed]
+    if len(telling) > _MOST_ROWS_AS_CLUSTERS or np.median(telling) <= 1:
         raise InputError(
-            f"These {rows.sum():,} rows may be participants, and not whole clusters. Give "
+            f"These {len(telling):,} rows may be participants, and not whole clusters. Give "
             f"{mention('cluster')}. If each row is a cluster, name any column that numbers them."
         )
-    message = (
-        f"Each of the {rows.sum():,} rows was taken as a whole cluster. If a cluster has several, "
-        f"the interval is too narrow: give {mention('cluster')}."
-    )
-    return [Kind.rows_as_clusters.note(message)]
+    if not distinct:
+        raise InputError(
+            f"If a cluster has several of these {len(telling):,} rows, the interval would be too "
+            f"narrow. Name the column of clusters with {mention('cluster')} or, if each row is a "
+            f"whole cluster, give {mention('distinct_rows', True)}."
+        )
+
+
+def refuse_large_pairs(assignment: Assignment, column: str) -> None:
+    """Strata that are given as pairs waste df, and make the two-level methods too confident."""
+    if PairedDesign(assignment).merges_many_clusters:
+        raise InputError(
+            f"Most clusters are in 'pairs' of {LARGE_STRATUM} or more, which are strata. Give "
+            f"{mention('stratum', column)} in place of {mention('pair')}. To take one difference "
+            f"from each all the same, add {mention('as_is', [column])}."
+        )

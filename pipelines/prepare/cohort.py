@@ -81,8 +81,9 @@ class Cohort:
         The steps by which the table's rows were chosen from the file's.
     notes, methods : list
         On those steps, with sentences for a methods section.
-    uses : list of ColumnUse
-        The columns that those steps read, whose own notes the reader should get.
+    uses, filtered_on : list of ColumnUse
+        The columns that those steps read, whose own notes the reader should get. The latter are the
+        conditions' columns of numbers, on the rows that were chosen.
     reasons, left_out : dict
         For each condition, any label that the user gave it, and where the rows that it lost are.
     covariate, cluster_covariate : str or None
@@ -97,6 +98,7 @@ class Cohort:
     notes: list[Note] = field(default_factory=list)
     methods: list[str] = field(default_factory=list)
     uses: list[ColumnUse] = field(default_factory=list)
+    filtered_on: list[ColumnUse] = field(default_factory=list)
     reasons: Mapping[str, str] = field(default_factory=dict)
     left_out: dict[str, str] = field(default_factory=dict)
     covariate: str | None = None

@@ -4,25 +4,18 @@ Reading a column notes nothing, so code may look at any column freely. What sett
 gives a `ColumnUse`, and `notes_on` turns those into notes.
 """
 
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
-from paircal.models.support.mentions import mention, private
 from paircal.pipelines.notes import Kind, Note
-from paircal.pipelines.prepare.suspect_codes import SUSPECT_WORDS, USUAL_CODES, suspect_codes
-from paircal.pipelines.reading.labels import Labels
+from paircal.pipelines.prepare.suspect_codes import USUAL_CODES
 from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.reading.numerals import number_text
 from paircal.pipelines.reading.table import Table
-from paircal.pipelines.wording import counted, listed
+from paircal.pipelines.wording import listed
 
 _LABELS_AT_EACH_END = 6
-# How a spreadsheet spoils a long id.
-_ROUNDED = re.compile(r"\d(?:[.,]\d+)?[eE]\+\d\d")
 
 
 @dataclass(frozen=True)
@@ -30,14 +23,22 @@ class ColumnUse:
     """A column, and how it was read.
 
     `numbers`, `labels` and `binary` are the table's methods. `censored` is `binary` with a time to
-    the event. In an expression a column can also be `yes_no`, as 1 and 0, or `dates`. `ids` only
-    tell rows apart.
+    the event. In an expression a column can also be `yes_no`, as 1 and 0, or `dates`. `ids` are
+    the labels of pairs or clusters, and `differences` are numbers of either sign.
     """
 
     table: Table
     column: str
     read_as: Literal[
-        "numbers", "labels", "binary", "censored", "yes_no", "numbers_in_labels", "dates", "ids"
+        "numbers",
+        "differences",
+        "labels",
+        "binary",
+        "censored",
+        "yes_no",
+        "numbers_in_labels",
+        "dates",
+        "ids",
     ]
     event: str | None = None
 
@@ -58,11 +59,12 @@ def _on_use(use: ColumnUse) -> Iterator[Note]:
         return _on_binary(use.table, use.column, use.event, use.read_as == "censored")
     notes_for = {
         "numbers": _on_numbers,
+        "differences": _on_numbers,
         "labels": _on_labels,
         "yes_no": _on_yes_no,
         "numbers_in_labels": _on_numbers_in_labels,
         "dates": _on_dates,
-        "ids": _on_ids,
+        "ids": _on_labels,
     }
     return notes_for[use.read_as](use.table, use.column)
 
@@ -73,13 +75,10 @@ def _on_numbers(table: Table, column: str) -> Iterator[Note]:
     if present := {code: text for code, text in details.value_labels.items() if code in values}:
         yield Kind.value_labels.note(
             f"'{column}' was read as numbers, including the labelled values "
-            f"{_listed_labels(present)}. If any stands for a missing value, name it with "
-            f"{mention('missing')}."
+            f"{_listed_labels(present)}."
         )
     if details.kind == "boolean":
         yield from _on_binary(table, column, None)
-    codes = suspect_codes(values, float(np.fmin.reduce(values)), float(np.fmax.reduce(values)))
-    yield from _on_codes(column, {f"{code:.9g}": int(np.sum(values == code)) for code in codes})
 
 
 def _listed_labels(labels: Mapping[float, str]) -> str:
@@ -105,32 +104,8 @@ def _on_numbers_in_labels(table: Table, column: str) -> Iterator[Note]:
 
 
 def _on_labels(table: Table, column: str) -> Iterator[Note]:
-    labels, details = table.labels(column), table.details[column]
+    details = table.details[column]
     yield from (*details.notes, *details.label_notes)
-    yield from _on_codes(column, _suspect_levels(labels))
-    if rounded := next(filter(_ROUNDED.fullmatch, labels.names), None):
-        rounded = private(rounded, "[withheld]")
-        yield Kind.rounded_ids.note(
-            f"'{column}' holds values such as {rounded}. If these are long ids that were rounded "
-            "on saving, different ids may have become one: save them as text."
-        )
-    else:
-        yield from _on_ids(table, column)
-
-
-def _on_ids(table: Table, column: str) -> Iterator[Note]:
-    if table.frame[column].dtype.kind != "f":
-        return
-    values = table.frame[column].to_numpy()
-    exact = 2 ** (np.finfo(values.dtype).nmant + 1)
-    if (largest := np.fmax.reduce(np.abs(values))) >= exact:
-        precision = "single" if values.dtype == np.float32 else "double"
-        example = private(f"values such as {number_text(largest)}", "large values")
-        yield Kind.rounded_ids.note(
-            f"'{column}' holds {example} in {precision} precision, "
-            f"where whole numbers above {exact:,} are rounded. Different ids may have become one: "
-            "make the column again from its source, as text."
-        )
 
 
 def _on_dates(table: Table, column: str) -> Iterator[Note]:
@@ -167,23 +142,3 @@ def _on_binary(
         if censored and others[1:]:
             said += ". All of those are taken as censoring, even an event that competes with it"
         yield Kind.event.note(f"In '{column}', {said}.")
-
-
-def _suspect_levels(labels: Labels) -> dict[str, int]:
-    values = np.array([value for value in labels.values if value is not None])
-    codes = suspect_codes(values, values.min(), values.max()) if values.size > 1 else []
-    return {
-        name: int(np.sum(labels.codes == code))
-        for code, (name, value) in enumerate(zip(labels.names, labels.values, strict=True))
-        # Among ids a 9 is only the next id.
-        if (value in codes and value != 9) or name.casefold() in SUSPECT_WORDS
-    }
-
-
-def _on_codes(column: str, counts: Mapping[str, int]) -> Iterator[Note]:
-    if counts:
-        found = listed(f"{code} in {counted(count, 'row')}" for code, count in counts.items())
-        yield Kind.missing_codes.note(
-            f"'{column}' has {found}, which may be a code for a missing value. It was used as it "
-            f"stands; if it means missing, give {mention('missing', list(counts))}."
-        )

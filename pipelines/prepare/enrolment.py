@@ -27,7 +27,7 @@ def enrolment(
     """
     second, matches = join.second, join.rows[rows]
     has_key = identities(second, join.second_key) >= 0
-    absent = has_key & (np.bincount(join.rows + 1, minlength=second.rows + 1)[1:] == 0)
+    absent = has_key & join.unused
     if not absent.any():
         return
     matched = matches >= 0

@@ -88,7 +88,7 @@ def refuse_stacked(table: Table, sample: Sample, outcome: str, candidates: list[
                 f"Name that column with {mention('imputation')}. If they are rounds, give "
                 f"{mention('id')}, {mention('time')} and {mention('at')}, or keep one with "
                 f"{mention('where')}. If every row is a different person, give "
-                f"{mention('distinct_rows')}."
+                f"{mention('distinct_rows', True)}."
             )
 
 

@@ -13,7 +13,7 @@ from paircal.models.trial.group_index import GroupIndex
 from paircal.pipelines.limits import MAX_CLUSTERS, MAX_PAIRS
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.prepare.arms import Arms
-from paircal.pipelines.prepare.cluster_checks import check_clusters, check_rows_as_clusters
+from paircal.pipelines.prepare.cluster_checks import check_clusters
 from paircal.pipelines.prepare.cohort import Cohort, RowGroups
 from paircal.pipelines.prepare.identifiers import read_ids
 from paircal.pipelines.prepare.layout_notes import (
@@ -90,7 +90,7 @@ def lay_out(table: Table, columns: Columns, arms: Arms, outcome: Outcome, cohort
     observed, lengths = ~np.isnan(outcome.values), groups.sums(usable)
     paired = (lengths > 0) & ((groups.arm == 0) | (groups.arm == 1)) & (groups.pair >= 0)
     if columns.cluster:
-        notes += check_clusters(table, groups, usable, paired, pair_names, cluster_names, scheme)
+        notes += check_clusters(table, groups, usable, paired, pair_names, cluster_names, columns)
     # There is one slot more than there are pairs, for the rows whose pair is −1.
     pairs = max(len(pair_names), int(pair.max()) + 1) + 1
     seen = paired & (groups.sums(usable & observed) > 0)
@@ -100,8 +100,6 @@ def lay_out(table: Table, columns: Columns, arms: Arms, outcome: Outcome, cohort
     kept, lost = in_complete & seen, in_complete & ~seen
     by_arm = np.bincount(groups.arm[kept if kept.any() else seen], minlength=2)
     _check_count(int(complete.sum()), len(np.unique(groups.pair[paired])), by_arm, columns)
-    if columns.rows_are_clusters:
-        notes += check_rows_as_clusters(columns, outcome, usable & observed)
 
     in_an_arm = (arm == 0) | (arm == 1)
     cohort.keep(in_an_arm, "in the two arms", "in another arm, or in none", always=True)

@@ -1,5 +1,6 @@
 """The outcome column, checked against its family, with its trials or exposure."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,11 +11,13 @@ from paircal.models.support.mentions import mention
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.prepare.column_notes import ColumnUse
 from paircal.pipelines.prepare.expressions.quantities import numbers_in_labels
+from paircal.pipelines.prepare.suspect_codes import USUAL_CODES
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.column_options import Columns
 
 # Squares of larger or smaller numbers, and their squares, would leave floating point's range.
 _LARGEST, _SMALLEST = 1e40, 1e-40
+_CENSORING = re.compile(r"(?i)cnsr|censor|(?<![a-z])cens(?![a-z])|^alive$")
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,11 @@ def refuse_among(table: Table, column: str, values: Floats, bad: Ints, rule: str
         found = f"{place} is empty" if np.isnan(values[row]) else f"{place} has {values[row]:.12g}"
         if table.has_no_cell(row, column):
             found = f"the participant in {place} has none at the round analysed"
-        raise InputError(f"'{column}' must {rule}, but {found}.")
+        message = f"'{column}' must {rule}, but {found}."
+        if values[row] in USUAL_CODES:
+            code = mention("missing", [f"{column}={values[row]:.12g}"])
+            message += f" If that is a code for a missing value, give {code}."
+        raise InputError(message)
 
 
 def check_magnitude(table: Table, column: str, values: Floats) -> None:
@@ -56,6 +63,8 @@ def read_outcome(table: Table, columns: Columns) -> Outcome:
     """Read the outcome. The names in `columns` must be resolved already."""
     name, ones = columns.outcome, np.ones(table.rows)
     notes: list[Note] = []
+    if columns.follow_up and columns.event is None:
+        _refuse_censoring_as_event(table, name)
     two_labels = columns.event is not None or table.is_yes_no(name)
     if not columns.trials and (two_labels or columns.distribution.binary):
         values = table.binary(name, columns.event, censoring=bool(columns.follow_up))
@@ -105,3 +114,14 @@ def read_outcome(table: Table, columns: Columns) -> Outcome:
         refuse_rows(table, name, values, values > size, f"not exceed the trials in '{denominator}'")
     size = np.nan_to_num(size)
     return Outcome(values, size if columns.trials else ones, size, notes, uses)
+
+
+def _refuse_censoring_as_event(table: Table, column: str) -> None:
+    """In a column such as CDISC's CNSR, 1 is censoring. In others of that name it is the event."""
+    words = [column, table.details[column].value_labels.get(1, "")]
+    if any(map(_CENSORING.search, words)):
+        raise InputError(
+            f"By its name or its labels, a 1 in '{column}' may mean that there was no event, which "
+            f"would reverse the effect. Say which value is the event, as in "
+            f"{mention('event', '0')} or {mention('event', '1')}."
+        )

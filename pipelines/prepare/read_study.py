@@ -10,7 +10,8 @@ from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.models.trial.estimand import Estimand
 from paircal.pipelines.notes import Note
-from paircal.pipelines.prepare.arms import read_arms
+from paircal.pipelines.prepare.arms import NO_ARM, read_arms
+from paircal.pipelines.prepare.cluster_checks import check_rows_as_clusters, refuse_large_pairs
 from paircal.pipelines.prepare.cluster_covariates import (
     resolve_terms,
     wanted_columns,
@@ -26,16 +27,19 @@ from paircal.pipelines.prepare.follow_up import (
     read_times,
 )
 from paircal.pipelines.prepare.identifying import conditions_on_ids, refuse_id, with_row_numbers
+from paircal.pipelines.prepare.odd_values import refuse_codes
 from paircal.pipelines.prepare.outcome import read_outcome
-from paircal.pipelines.prepare.repeats import check_repeats, explained_by
+from paircal.pipelines.prepare.repeats import check_repeats
 from paircal.pipelines.prepare.roles import resolve_columns
 from paircal.pipelines.prepare.selection.all_rows import (
     AllRows,
     read_all_rows,
     with_baseline_column,
 )
+from paircal.pipelines.prepare.selection.baseline import baseline_name, outcome_columns
 from paircal.pipelines.prepare.selection.choice import choose_rows
 from paircal.pipelines.prepare.study import Study, with_trials
+from paircal.pipelines.prepare.totals import check_counts
 from paircal.pipelines.prepare.user_labels import (
     labels_of_expressions,
     match_labels,
@@ -78,7 +82,10 @@ def read_study(
     _check_one_outcome(read.table, columns.outcome)
     all_rows = with_baseline_column(read, columns.outcome)
     table = all_rows.table
-    notes = check_bare_names(table, columns.formula or "", mention("formula"), formula=True)
+    check_bare_names(table, columns.formula or "", mention("formula"))
+    # Each of several outcomes has a baseline of its own.
+    of_all = [name for name in reading.as_is if not name.startswith(baseline_name(""))]
+    table.resolve_all(of_all, mention("as_is"))
     in_formula = {name: table.resolve(name, mention("formula")) for name in _in_formula(columns)}
     terms = resolve_terms(table, columns.cluster_covariates)
     in_terms = [name for term in terms for name in term.columns.values()]
@@ -97,15 +104,12 @@ def read_study(
     described = {name: name in categorical for name in columns.describe}
     typed_labels = read_labels(columns.labels)
     reasons = labels_of_expressions(typed_labels, selection.where)
-    with explained_by(all_rows.rounded_ids):
-        table, subgroups, cohort = choose_rows(
-            all_rows, columns, covariates | described, logs, reasons
-        )
+    table, subgroups, cohort = choose_rows(all_rows, columns, covariates | described, logs, reasons)
     if cohort.covariate and cohort.covariate not in [*columns.covariates, *in_formula.values()]:
         columns = replace(columns, covariates=(*columns.covariates, cohort.covariate))
     if cohort.cluster_covariate and cohort.cluster_covariate not in in_terms:
         terms += resolve_terms(table, (cohort.cluster_covariate,))
-    arms = read_arms(table.labels(columns.arm), columns.arm, columns.control, columns.intervention)
+    arms = read_arms(table, columns)
     outcome = read_outcome(table, columns)
     study = Study(
         table,
@@ -121,10 +125,10 @@ def read_study(
         read_times(table, columns, outcome, arms, cohort),
     )
     kept = np.flatnonzero(cohort.described(cohort.kept))
-    repeats = check_repeats(table, columns, selection, list(covariates), kept)
-    with explained_by(all_rows.rounded_ids + repeats):
-        study = with_trials(study)
-    notes += cohort.notes + repeats + arms.notes + outcome.notes + study.notes
+    check_repeats(table, columns, selection, list(covariates), kept)
+    study = with_trials(study)
+    _check_analysed_rows(study, selection)
+    notes = cohort.notes + outcome.notes + study.notes
     shown = {columns.arm, *covariates, *described, *columns.subgroups, *made}
     formulas = [term.text for term in terms if not term.plain]
     labels = match_labels(typed_labels, table, shown, selection.where, formulas)
@@ -139,6 +143,21 @@ def read_study(
     for covariate in study.described:
         refuse_id(covariate, ids)
     return study
+
+
+def _check_analysed_rows(study: Study, selection: Selection) -> None:
+    table, columns, outcome = study.table, study.columns, study.outcome
+    analysed = np.zeros(table.rows, dtype=bool)
+    for layout in study.layouts:
+        analysed[layout.rows] = True
+    refuse_codes(_column_uses(study), analysed)
+    if columns.trials or columns.exposure:
+        arm = np.where(analysed, study.arms.codes, NO_ARM)
+        check_counts(table, outcome_columns(columns), [outcome.values, outcome.size], arm)
+    if columns.rows_are_clusters:
+        check_rows_as_clusters(study.trial, columns, selection.distinct_rows)
+    if columns.pair and not table.is_meant(columns.pair):
+        refuse_large_pairs(study.trial.assignment, columns.pair)
 
 
 def _enrolment(study: Study, all_rows: AllRows) -> list[Enrolment]:
@@ -174,17 +193,18 @@ def _check_rows_as_clusters(columns: Columns, selection: Selection) -> None:
 
 def reading_notes(study: Study) -> list[Note]:
     """What was assumed or noticed in reading the data."""
-    return [*study.table.notes, *notes_on(_column_uses(study))]
+    return [*study.table.notes, *notes_on([*study.cohort.uses, *_column_uses(study)])]
 
 
 def _column_uses(study: Study) -> Iterator[ColumnUse]:
     columns, table = study.columns, study.table
     categorical, in_formula = study.categorical, study.transformed
-    yield from study.cohort.uses
+    yield from study.cohort.filtered_on
     yield ColumnUse(table, columns.arm, "labels")
     yield from study.outcome.uses
-    for name in filter(None, [columns.group, columns.cluster]):
-        yield ColumnUse(table, name, "labels")
+    for key in filter(None, [columns.group, columns.cluster]):
+        for name in table.details[key].parts or [key]:
+            yield ColumnUse(table, name, "ids")
     for covariate in study.covariates:
         name = covariate.name
         yield from covariate_uses(table, name, name in categorical, name in in_formula)

@@ -7,6 +7,7 @@ from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines.notes import Note
 from paircal.pipelines.prepare.column_notes import ColumnUse, notes_on
+from paircal.pipelines.prepare.odd_values import refuse_codes
 from paircal.pipelines.prepare.study import Study
 from paircal.pipelines.reading.events import plain_events
 from paircal.pipelines.reading.names import quoted
@@ -30,8 +31,9 @@ def read_received(study: Study, name: str) -> tuple[list[Floats], list[Note]]:
             f"{_FLAG}: by '{name}', {who} with an outcome received the intervention, in either "
             "arm, so there are no compliers. Check the column."
         )
-    notes = notes_on([ColumnUse(table, name, "numbers" if table.is_numeric(name) else "binary")])
-    return [values[layout.rows] for layout in study.layouts], notes
+    uses = [ColumnUse(table, name, "numbers" if table.is_numeric(name) else "binary")]
+    refuse_codes(uses, measured)
+    return [values[layout.rows] for layout in study.layouts], notes_on(uses)
 
 
 def _zero_or_one(table: Table, name: str, of_counts: bool) -> Floats:

@@ -1,22 +1,18 @@
-"""Notice a table that holds several rows a participant when the options say that it holds one.
-
-The rule: within clusters, a column that is not in use repeats, and it identifies the rows together
-with a column of at most 12 values. A household's members fit that too, so it is only a warning.
-"""
+"""Refuse a table that seems to hold several rows a participant, or several rounds."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import numpy as np
+import pandas as pd
 
 from paircal.models.support.arrays import Ints
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
-from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.prepare.imputations import refuse_stacked, refuse_usual_names
-from paircal.pipelines.prepare.likeness import Sample
-from paircal.pipelines.reading.contents import ROUND
+from paircal.pipelines.prepare.likeness import Sample, own_cells
+from paircal.pipelines.prepare.selection.raw_values import together
+from paircal.pipelines.prepare.selection.rounds import BEFORE
+from paircal.pipelines.reading.contents import PERSON, ROUND
 from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.reading.numerals import cell_text
 from paircal.pipelines.reading.table import Labels, Table
@@ -31,41 +27,54 @@ _TIME = re.compile(
     r"(?i)year|round|wave|period|phase|time|visit|event|occasion|session|survey|follow"
     r"|quarter|month|week|day|date"
 )
+_AFTER = re.compile(r"(?i)(post|posttest|after|endline|midline|follow.?up|month|week)(?![a-z])")
 
 
 def check_repeats(
     table: Table, columns: Columns, selection: Selection, covariates: list[str], rows: Ints
-) -> list[Note]:
-    """Warn if `rows`, in rising order, seem to repeat participants. Refuse stacked imputations.
+) -> None:
+    """Look for repeats in `rows`, which are in rising order, by the columns that are not in use.
 
     The names in `columns` and `covariates` must be resolved already.
     """
-    roles = columns.roles.values()
-    unused = [name for name in table.columns if name and name not in (*roles, *covariates)]
+    in_use = (*columns.roles.values(), *covariates)
+    unused = [n for n in table.columns if n and n not in in_use and not table.is_meant(n)]
     if selection.id or selection.distinct_rows or not unused or len(rows) < 2:
-        return []
+        return
     if columns.imputation is None:
         refuse_usual_names(table, rows)
-    sample = Sample(table, rows, _placing_columns(table, columns, rows), [*unused, *covariates])
-    time = table.resolve(selection.time, mention("time")) if selection.time else None
-    unused = [name for name in unused if name in sample.columns and name != time]
+    placing = _placing_columns(table, columns, rows)
+    sample = Sample(table, rows, placing, [*unused, *covariates])
+    unused = [name for name in unused if name in sample.columns]
     if columns.imputation is None:
-        not_times = [name for name in unused if not _TIME.search(name)]
+        time = table.resolve(selection.time, mention("time")) if selection.time else None
+        not_times = [name for name in unused if name != time and not _TIME.search(name)]
         refuse_stacked(table, sample, columns.outcome, not_times)
-    if repeats := _note_repeats(sample, unused, table.name):
-        return repeats
-    return [] if time else _note_rounds(sample, unused)
+    if columns.trials or selection.time:
+        return
+    if sign := _panel(sample, unused) or _repeated_id(table, rows, placing, unused):
+        raise InputError(
+            f"{table.name} seems to have several rows for a participant: {sign}. {_way_on(columns)}"
+        )
+    _refuse_rounds(table, sample, [name for name in unused if name not in columns.subgroups])
 
 
-@contextmanager
-def explained_by(warnings: list[Note]) -> Iterator[None]:
-    """Add the first warning, if there is one, to a refusal that it may explain."""
-    try:
-        yield
-    except InputError as error:
-        if not warnings:
-            raise
-        raise InputError(f"{error.message} {warnings[0].message}") from None
+def _way_on(columns: Columns) -> str:
+    choosing = (
+        f"For the same people in several rounds, give {mention('id')}, {mention('time')} and "
+        f"{mention('at')}, or keep one round with {mention('where')}. Stacked imputations need "
+        f"{mention('imputation')}."
+    )
+    if columns.follow_up:
+        choosing = (
+            f"{mention('follow_up')} needs one row each, with the whole time to the first event or "
+            f"to censoring: choose it with {mention('where')}, or with {mention('id')}, "
+            f"{mention('time')} and {mention('at')}."
+        )
+    return (
+        f"{choosing} If each row is to count as a participant, as for the members of a household, "
+        f"give {mention('distinct_rows', True)}."
+    )
 
 
 def _placing_columns(table: Table, columns: Columns, rows: Ints) -> list[Labels]:
@@ -75,40 +84,60 @@ def _placing_columns(table: Table, columns: Columns, rows: Ints) -> list[Labels]
     return [labels for labels in placing if np.mean(labels.codes[some] < 0) < 0.2]
 
 
-def _note_repeats(sample: Sample, unused: list[str], file: str) -> list[Note]:
-    """Apply the rule. Of two columns that fit it, the one with fewer values is the round."""
+def _panel(sample: Sample, unused: list[str]) -> str | None:
+    """A column repeats within clusters, and identifies the rows together with one of few values."""
     columns = sample.columns
     few = {n: sample.with_blanks(n) for n in columns if columns[n].distinct <= _MOST_ROUNDS}
     for time in sorted(few, key=lambda name: few[name].distinct):
         if ids := [name for name in unused if sample.identify_rows(columns[name], few[time])]:
             ids.sort(key=lambda name: -columns[name].distinct)
-            message = (
-                f"There may be several rows for each participant in {file}: within clusters, rows "
-                f"share their {quoted(ids, 3)}, and '{time}' tells them apart. Each row was "
-                "counted as another participant. If these are the same people in several rounds, "
-                f"give {mention('id')}, {mention('time')} and {mention('at')}, or keep one round "
-                f"with {mention('where')}. Stacked imputations need {mention('imputation')}. If "
-                "they are different people, such as the members of a household, give "
-                f"{mention('distinct_rows')}."
+            return (
+                f"within clusters, rows share their {quoted(ids, 3)}, and '{time}' tells them apart"
             )
-            return [Kind.repeated_rows.note(message)]
-    return []
+    return None
 
 
-def _note_rounds(sample: Sample, unused: list[str]) -> list[Note]:
+def _repeated_id(table: Table, rows: Ints, placing: list[Labels], unused: list[str]) -> str | None:
+    """A column that is named as a participant's id has a value twice in one cluster."""
+    names = filter(PERSON.fullmatch, unused)
+    repeating = [n for n in names if not (n in table.unused and table.unused[n].is_unique)]
+    for name, cells in own_cells(table, rows, repeating).items():
+        ids = pd.factorize(cells)[0]
+        cluster = together(np.zeros_like(ids), *(labels.codes[rows] for labels in placing))
+        person = together(cluster, ids)
+        # A column of that name can also be a yes or no, or number the clusters.
+        if ids.max() < _MOST_ROUNDS or person.max() + 1 < 1.5 * (cluster.max() + 1):
+            continue
+        if (again := pd.Series(person).duplicated().to_numpy() & (person >= 0)).any():
+            one, other = rows[person == person[again.argmax()]][:2]
+            return f"{table.where(one)} and {table.where(other)} have the same '{name}'"
+    return None
+
+
+def _refuse_rounds(table: Table, sample: Sample, unused: list[str]) -> None:
     """Rounds of different people repeat no one, yet one of them may precede the intervention."""
     for name in unused:
         column = sample.columns[name]
-        one_row_each = not column.ties.any()
-        if not (ROUND.fullmatch(name) or (_TIME.search(name) and one_row_each)):
-            continue
         rounds_a_cluster = len(set(column.group[column.codes >= 0])) / len(column.ties)
-        if column.distinct <= _MOST_ROUNDS and rounds_a_cluster > 1.5:
-            rounds = sorted({cell_text(value) for value in sample.values[name].dropna()})
-            message = (
-                f"Clusters have rows at several values of '{name}', such as {listed(rounds, 4)}, "
-                "and all were analysed together. If one is from before the intervention, give "
-                f"{mention('time')}, {mention('at')} and {mention('baseline_at')}."
+        if column.distinct > _MOST_ROUNDS or rounds_a_cluster <= 1.5:
+            continue
+        rounds = sorted({cell_text(value) for value in sample.values[name].dropna()})
+        if _means_rounds(table, name, rounds, one_row_each=not column.ties.any()):
+            raise InputError(
+                f"Clusters have rows at several values of '{name}', such as {listed(rounds, 4)}. "
+                "One from before the intervention would dilute the effect. Choose with "
+                f"{mention('time', name)} and {mention('at')}, and perhaps "
+                f"{mention('baseline_at')} and {mention('id')}. To analyse them all as different "
+                f"participants, give {mention('distinct_rows', True)}."
             )
-            return [Kind.mixed_rounds.note(message)]
-    return []
+
+
+def _means_rounds(table: Table, name: str, values: list[str], one_row_each: bool) -> bool:
+    if ROUND.fullmatch(name) or (one_row_each and _TIME.search(name)):
+        return True
+    if name.casefold() == "post":
+        # Beside a column called pre, it is a measurement.
+        return len(values) == 2 and not table.has("pre")
+    # Menopause is pre or post too.
+    before_and_after = any(map(BEFORE.match, values)) and any(map(_AFTER.match, values))
+    return before_and_after and "meno" not in " ".join([name, *values]).casefold()

@@ -4,7 +4,7 @@ import hashlib
 import os
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,29 +13,28 @@ from paircal.models.support.arrays import Floats
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines.limits import MAX_PAIRS
-from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.notes import Note
 from paircal.pipelines.prepare.column_notes import ColumnUse, notes_on
+from paircal.pipelines.prepare.odd_values import refuse_codes
 from paircal.pipelines.prepare.outcome import check_magnitude, refuse_rows
+from paircal.pipelines.prepare.totals import check_differences
+from paircal.pipelines.reading.declared_codes import check_named_columns
 from paircal.pipelines.reading.matrix import read_matrix
+from paircal.pipelines.reading.names import wanted_positions
 from paircal.pipelines.reading.sources import read_table
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.column_options import SummaryColumns
 from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.wording import counted, listed
 
-# Each measure of spread: its name, words that its columns are usually called, and the warning for
-# a column so called that was given as the other.
+# Each measure of spread: its name, and words that its columns are usually called.
 _SPREADS = {
-    "se": (
-        "standard errors",
-        {"se", "sei", "sem", "stderr", "error", "sd", "sqrt"},
-        Kind.se_as_variance,
-    ),
-    "variance": (
-        "variances",
-        {"v", "vi", "var", "vars", "variance", "variances"},
-        Kind.variance_as_se,
-    ),
+    "se": ("standard errors", {"se", "sei", "sem", "stderr", "error", "sd", "sqrt"}),
+    "variance": ("variances", {"v", "vi", "var", "vars", "variance", "variances"}),
+}
+_READ_AS: dict[str, Literal["differences", "labels"]] = {
+    **dict.fromkeys(("estimate", *_SPREADS), "differences"),
+    "pair": "labels",
 }
 
 
@@ -63,8 +62,8 @@ def read_summaries(data: Any, columns: SummaryColumns, reading: ReadOptions) -> 
     if isinstance(data, str | os.PathLike) or hasattr(data, "columns"):
         table, values, sizes, pairs = _from_table(data, columns, spread, reading)
         covariates = _pair_covariates(table, columns)
-        notes = _reading_notes(table, columns, list(covariates))
-        notes += _note_mistaken(vars(columns).get(spread or ""), spread)
+        notes = _checked_columns(table, columns, list(covariates))
+        _check_name(vars(columns).get(spread or ""), spread, reading)
         source = table.source
     elif columns.cluster_covariates:
         raise InputError(
@@ -77,7 +76,8 @@ def read_summaries(data: Any, columns: SummaryColumns, reading: ReadOptions) -> 
         pairs = None if labels is None else tuple(map(str, labels))
         _check_plain_numbers(values, spread, sizes, pairs, _index(data), _index(given))
         digest = hashlib.sha256(values.tobytes() + (b"" if sizes is None else sizes.tobytes()))
-        notes, name = _note_mistaken(getattr(given, "name", None), spread), "the numbers given"
+        _check_name(getattr(given, "name", None), spread, reading)
+        notes, name = [], "the numbers given"
         source = {"name": name, "file": False, "sha256": digest.hexdigest(), "rows": len(values)}
     if not 2 <= len(values) <= MAX_PAIRS:
         raise InputError(
@@ -103,28 +103,31 @@ def read_summaries(data: Any, columns: SummaryColumns, reading: ReadOptions) -> 
     return Summaries(differences, covariates, notes, source, options)
 
 
-def _reading_notes(table: Table, columns: SummaryColumns, covariates: list[str]) -> list[Note]:
+def _checked_columns(table: Table, columns: SummaryColumns, covariates: list[str]) -> list[Note]:
+    """Refuse codes and totals in the columns that are used, and give the notes on them."""
     uses = []
-    for option in ("estimate", *_SPREADS, "pair"):
+    for option, read_as in _READ_AS.items():
         if (typed := vars(columns)[option]) is not None:
-            name = table.resolve(typed, mention(option))
-            uses.append(ColumnUse(table, name, "labels" if option == "pair" else "numbers"))
-    uses += [ColumnUse(table, name, "numbers") for name in covariates]
+            uses.append(ColumnUse(table, table.resolve(typed, mention(option)), read_as))
+    check_differences(table, [use.column for use in uses if use.read_as != "labels"])
+    uses += [ColumnUse(table, name, "differences") for name in covariates]
+    refuse_codes(uses, np.ones(table.rows, dtype=bool))
     return [*table.notes, *notes_on(uses)]
 
 
-def _note_mistaken(column: object, spread: str | None) -> list[Note]:
-    """Warn of a column whose name says that it holds the other measure of spread."""
+def _check_name(column: object, spread: str | None, reading: ReadOptions) -> None:
+    """Refuse a column whose name says that it holds the other measure of spread."""
     name = str(column)
+    if not spread or wanted_positions([name], reading.as_is):
+        return
     words = set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
-    for other, (meaning, usual, kind) in _SPREADS.items():
-        if spread and other != spread and words & usual and not words & _SPREADS[spread][1]:
-            message = (
-                f"'{name}' was used as {_SPREADS[spread][0]}, but its name suggests {meaning}. If "
-                f"so, the two-level methods are wrong: give it as {mention(other)}."
+    given_as, own_words = _SPREADS[spread]
+    for other, (meaning, usual) in _SPREADS.items():
+        if words & usual and not words & own_words:
+            raise InputError(
+                f"'{name}' was given as {given_as}, but its name suggests {meaning}. Give it as "
+                f"{mention(other)} or, if it does hold {given_as}, add {mention('as_is', [name])}."
             )
-            return [kind.note(message)]
-    return []
 
 
 def _pair_covariates(table: Table, columns: SummaryColumns) -> dict[str, Floats]:
@@ -165,7 +168,9 @@ def _from_table(
         if not isinstance(name, str):
             raise InputError(f"With a table, {option} is the name of one of its columns.")
     wanted = [*given.values(), *(t.strip("`") for t in columns.cluster_covariates)]
-    table = read_table(data, wanted, reading, as_text=[str(columns.pair)])
+    table = read_table(data, wanted, reading, as_text=[str(columns.pair)], ids=[str(columns.pair)])
+    check_named_columns(table, reading.missing)
+    table.resolve_all(reading.as_is, mention("as_is"))
     names = {option: table.resolve(name, option) for option, name in given.items()}
     if names[mention("estimate")] == (of_spread := names.get(mention(str(spread)), "")):
         raise InputError(

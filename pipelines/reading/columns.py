@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from itertools import compress
 from typing import Any, Literal
 
 import numpy as np
@@ -54,6 +55,13 @@ class Details:
         The decimal mark of those numbers, and one such as 1,234 if nothing settles it.
     errors : Series or None
         Of a column that was worked out: bounds on its rounding errors, by row number.
+    parts : tuple of str
+        Of a key such as district,band: the columns that it is made of.
+    blanked : tuple of float
+        The numbers that --missing took out of it.
+    calculated, made_from_codes
+        Whether it was worked out from other columns. By column and code, the numbers of the rows in
+        which that used something like -99.
     notes, number_notes, label_notes : tuple of Note
         What to tell the user if the column is used at all, as numbers, or as labels.
     """
@@ -65,6 +73,10 @@ class Details:
     mark: str = "."
     doubtful: str | None = None
     errors: pd.Series | None = None
+    parts: tuple[str, ...] = ()
+    blanked: tuple[float, ...] = ()
+    calculated: bool = False
+    made_from_codes: Mapping[tuple[str, str], Ints] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
     number_notes: tuple[Note, ...] = ()
     label_notes: tuple[Note, ...] = ()
@@ -141,7 +153,8 @@ def _numbers(
         gaps = np.isnan(values)
         if codes:
             coded = np.isin(values, codes)
-            gaps, details = gaps | coded, replace(details, notes=_declared(name, int(coded.sum())))
+            notes, blanked = _declared(name, int(coded.sum())), tuple(np.unique(values[coded]))
+            gaps, details = gaps | coded, replace(details, notes=notes, blanked=blanked)
     # This also replaces R's NA, a signalling NaN, at which NumPy would warn in any arithmetic.
     return np.where(gaps, np.nan, values) if gaps.any() else values, details
 
@@ -231,7 +244,12 @@ def _from_cells(
     if details.kind == "boolean":
         values = np.array([label == "True" for label in categories], dtype=float)
     notes = _note_format(name, texts, unit, None if rules.decimal or doubtful else mark)
-    details = replace(details, notes=_declared(name, folded.declared), number_notes=notes)
+    blanked = tuple(
+        set(rules.missing.numbers) & {number for _, number in compress(spellings, counts)}
+    )
+    details = replace(
+        details, notes=_declared(name, folded.declared), number_notes=notes, blanked=blanked
+    )
 
     if (
         may_convert

@@ -9,8 +9,15 @@ import pandas as pd
 from paircal.pipelines.notes import Note
 from paircal.pipelines.reading.names import wanted_positions
 
-# Names that can only mean a round, and those under which software numbers its imputations.
-ROUND = re.compile(r"(?i)(survey|study)?[ _.]?(year|round|wave|period|phase|time[ _]?point)")
+# Names that mean a round, a participant's id, and a program's numbers for its imputations.
+ROUND = re.compile(
+    r"(?i)(survey|study)?[ _.]?(year|round|wave|period|phase|time[ _]?point)|survey|pre[ _.]?post"
+)
+PERSON = re.compile(
+    r"(?i)id|mrn|(record|study|u?subj|pat|pt|p)[ _.]?id"
+    r"|(patient|participant|subject|person|child|student|pupil|individual|respondent)"
+    r"[ _.]?(id|no|nr|num|number|code)?"
+)
 IMPUTATION_NAMES = (".imp", "_mi_m", "_mj", "imputation_", "_imputation_")
 _COLUMNS_AT_EACH_END = 40
 
@@ -64,5 +71,6 @@ def unused_positions(names: Sequence[str], wanted: Sequence[str]) -> list[int]:
         for place in others
         if place in ends
         or ROUND.fullmatch(names[place])
+        or PERSON.fullmatch(names[place])
         or names[place].lower() in IMPUTATION_NAMES
     ]

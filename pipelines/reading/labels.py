@@ -145,7 +145,8 @@ def _notes(
     if na_words:
         found = listed(f"'{text}' in {counted(rows, 'row')}" for text, rows in na_words.items())
         if missing.keep_na:
-            reading = f"a category. If it means missing, give {mention('missing', list(na_words))}"
+            codes = [f"{column}={text}" for text in na_words]
+            reading = f"a category. If it means missing, give {mention('missing', codes)}"
         else:
             reading = f"missing. If it is a category, give {mention('keep_na')}"
         yield Kind.text_na.note(f"In '{column}', the text {found} was read as {reading}.")

@@ -2,7 +2,9 @@
 
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -11,6 +13,12 @@ from paircal.models.support.mentions import mention
 from paircal.pipelines.reading import data_frames, labelled
 from paircal.pipelines.reading.columns import Details, Rules, typed
 from paircal.pipelines.reading.contents import Contents, unused_positions
+from paircal.pipelines.reading.declared_codes import (
+    bare_codes,
+    codes_of,
+    refuse_ordinary,
+    with_spared_ids,
+)
 from paircal.pipelines.reading.files import check_file, check_rows, file_hash, reader_errors
 from paircal.pipelines.reading.missing_cells import MissingCodes
 from paircal.pipelines.reading.names import tidy, wanted_positions
@@ -55,14 +63,34 @@ def read_contents(source: object, wanted: Sequence[str], options: ReadOptions) -
         return READERS.get(path.suffix.lower(), read_delimited)(path, wanted, options)
 
 
-def rules_for(contents: Contents, options: ReadOptions) -> Rules:
-    """How this source's cells are read."""
-    missing = MissingCodes(options.missing, options.keep_na or contents.marks_missing)
-    return Rules(missing, options.decimal, contents.decimal_marks)
+def read_column(
+    contents: Contents, place: int, options: ReadOptions, as_text: bool, is_id: bool = False
+) -> tuple[Any, Details]:
+    """Give one of a source's columns its type, with the codes of --missing that are for it."""
+    name, description = tidy(contents.names[place]), tidy(contents.descriptions.get(place) or "")
+    own = codes_of(name, options.missing)
+    bare = [] if wanted_positions([name], options.as_is) else bare_codes(options.missing)
+    missing = MissingCodes(own if is_id else own + bare, options.keep_na or contents.marks_missing)
+    values, details = typed(
+        name,
+        contents.frame[place],
+        Details(description or None, contents.value_labels.get(place, {})),
+        Rules(missing, options.decimal, contents.decimal_marks),
+        as_text,
+    )
+    if is_id:
+        return values, with_spared_ids(name, values, details, bare)
+    if bare:
+        refuse_ordinary(name, values, details, own)
+    return values, details
 
 
 def read_table(
-    source: object, wanted: Sequence[str], options: ReadOptions, as_text: Sequence[str] = ()
+    source: object,
+    wanted: Sequence[str],
+    options: ReadOptions,
+    as_text: Sequence[str] = (),
+    ids: Sequence[str] = (),
 ) -> Table:
     """Read the wanted columns of a file or a data frame.
 
@@ -73,6 +101,8 @@ def read_table(
         absent is reported by `Table.resolve`.
     as_text : sequence of str
         Those that are ids or other labels, and so keep a spelling such as 1.10.
+    ids : sequence of str
+        Those that a code of --missing reaches only by their name.
     """
     contents = read_contents(source, wanted, options)
     path = Path(source).expanduser() if isinstance(source, str | os.PathLike) else None
@@ -80,13 +110,12 @@ def read_table(
     check_rows(len(stored), name)
     if not len(stored):
         raise InputError(f"There are no rows of data in {name}.")
-    names, rules = list(map(tidy, contents.names)), rules_for(contents, options)
-    texts, columns, details = wanted_positions(names, as_text), {}, {}
+    names, columns, details = list(map(tidy, contents.names)), {}, {}
+    texts, of_ids = wanted_positions(names, as_text), wanted_positions(names, ids)
     for place in wanted_positions(names, wanted):
-        description = tidy(contents.descriptions.get(place) or "") or None
-        own = Details(description, contents.value_labels.get(place, {}))
-        column = names[place]
-        columns[column], details[column] = typed(column, stored[place], own, rules, place in texts)
+        columns[names[place]], details[names[place]] = read_column(
+            contents, place, options, place in texts, place in of_ids
+        )
     frame = pd.DataFrame(columns, stored.index, copy=False)
     others = [place for place in unused_positions(names, wanted) if place in stored]
     unused = pd.DataFrame({names[at]: stored[at] for at in others}, stored.index, copy=False)
@@ -99,4 +128,5 @@ def read_table(
     def place_of(row: int) -> str:
         return f"row {row} of {name}{detail(row)}"
 
-    return Table(frame, details, name, names, len(names), record, contents.notes, unused, place_of)
+    table = Table(frame, details, name, names, len(names), record, contents.notes, unused, place_of)
+    return replace(table, as_is=options.as_is)

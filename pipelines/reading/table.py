@@ -53,6 +53,8 @@ class Table:
         From a row's number to words such as "row 14 of trial.csv".
     origins : dict
         For a column whose values came from other rows: their `place`, and their numbers or 0.
+    as_is : tuple of str
+        The names that --as-is has.
     """
 
     frame: pd.DataFrame
@@ -65,6 +67,7 @@ class Table:
     unused: pd.DataFrame = field(default_factory=pd.DataFrame)
     place: Callable[[int], str] = "row {}".format
     origins: dict[str, tuple[Callable[[int], str], Ints]] = field(default_factory=dict)
+    as_is: tuple[str, ...] = ()
     _labels: dict[str, Labels] = field(default_factory=dict, init=False)
 
     @property
@@ -117,6 +120,14 @@ class Table:
     def has(self, name: str) -> bool:
         """Say whether there is a column that `name` could refer to."""
         return bool(wanted_positions(self.columns, [name]))
+
+    def is_meant(self, *columns: str) -> bool:
+        """Whether the user has said of one of these columns that what looks odd in it is meant."""
+        return bool(self.as_is and wanted_positions(columns, self.as_is))
+
+    def row_numbers(self, column: str) -> Ints:
+        """The number of the row that each of a column's values came from."""
+        return np.asarray(self.origins[column][1] if column in self.origins else self.frame.index)
 
     def resolve(self, name: str, option: str) -> str:
         """Return the column that `name`, given with `option`, refers to."""

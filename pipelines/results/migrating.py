@@ -8,6 +8,7 @@ import re
 from dataclasses import replace
 from typing import Any
 
+from paircal.models.support.mentions import join_commas, shell_quoted
 from paircal.pipelines.results.account import Account
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.entries import Record
@@ -15,7 +16,6 @@ from paircal.pipelines.results.exhibits import Exhibits
 from paircal.pipelines.results.phrases import software, trial_size
 from paircal.pipelines.results.tables import Effect
 from paircal.pipelines.results.variable_labels import labelled, listed_labels
-from paircal.pipelines.spec.values import join_commas, shell_quoted
 from paircal.pipelines.wording import listed
 
 _METHOD_NAMES = {

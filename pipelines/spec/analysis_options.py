@@ -434,7 +434,12 @@ ANALYZE_SEVERAL = [
     replace(
         each,
         help=f"{each.help} {_SEVERAL[each.name]}",
-        value=replace(each.value, annotation=each.value.annotation | list[Any]),
+        value=replace(
+            each.value,
+            annotation=each.value.annotation | list[Any],
+            typed_as=list[str],
+            from_terminal=lambda typed: ",".join(dict.fromkeys(typed)),
+        ),
     )
     if each.name in _SEVERAL
     else each

@@ -6,9 +6,8 @@ from functools import cache
 from typing import Any, ClassVar, Self
 
 from paircal.models.support.errors import InputError
-from paircal.models.support.mentions import flag, mention
-from paircal.pipelines.notes import Kind, Note
-from paircal.pipelines.spec.values import ValueType, join_commas, shell_quoted, split_commas
+from paircal.models.support.mentions import flag, join_commas, mention, typed_flag
+from paircal.pipelines.spec.values import ValueType, split_commas
 from paircal.pipelines.wording import listed
 
 REQUIRED = MISSING
@@ -37,18 +36,17 @@ class Option:
             return [word for each in recorded for word in self.command_words(each)]
         join = join_commas if self.value.from_terminal is split_commas else ",".join
         text = join(map(str, recorded)) if isinstance(recorded, list) else str(recorded)
-        return [f"{self.flag}{'=' if text.startswith('-') else ' '}{shell_quoted(text)}"]
+        return [typed_flag(self.name, text)]
 
 
-def note_repeat(name: str, values: Sequence[Any]) -> list[Note]:
-    """Warn that a flag that takes one value was given different ones."""
-    if len(set(values)) <= 1:
-        return []
-    message = (
-        f"{name} takes one value, and was given {listed(repr(str(each)) for each in values)}. "
-        "Only the last was used."
-    )
-    return [Kind.repeated_option.note(message)]
+def only_value(name: str, values: Sequence[Any]) -> Any:
+    """The value of an option that takes one, however often it was given."""
+    if len(distinct := list(dict.fromkeys(values))) > 1:
+        raise InputError(
+            f"{mention(name)} takes one value, and was given twice: as '{distinct[0]}' and as "
+            f"'{distinct[1]}'. Keep the one that you mean."
+        )
+    return values[0]
 
 
 def option(default: Any, value: ValueType, help: str, panel: str | None = None) -> Any:

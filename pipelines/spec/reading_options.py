@@ -1,14 +1,14 @@
 """The options that settle what a file leaves open."""
 
 import codecs
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines.spec.declaring import Options, option
-from paircal.pipelines.spec.values import NAMES, SWITCH, ValueType
+from paircal.pipelines.spec.values import COLUMNS, NAMES, SWITCH, ValueType
 
 DELIMITER_WORDS = {
     "comma": ",",
@@ -67,8 +67,10 @@ def _header_row(flag: str, value: Any) -> int:
 
 
 def _codes(flag: str, given: Any) -> tuple[str, ...]:
+    if isinstance(given, Mapping):
+        return tuple(f"{name}={code}" for name in given for code in _codes(flag, given[name]))
     # From Python, missing="-99" would otherwise mean the three codes "-", "9" and "9".
-    codes = [given] if isinstance(given, str | int | float) else given
+    codes = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     return tuple(str(code).strip() for code in codes)
 
 
@@ -103,9 +105,17 @@ class ReadOptions(Options):
     )
     missing: tuple[str, ...] = option(
         (),
-        replace(NAMES, annotation=str | float | Sequence[str | float], check=_codes),
-        "Further codes for a missing value in every column read, as in "
-        f"{mention('missing', ['-99'])}.",
+        replace(
+            NAMES,
+            annotation=str | float | Sequence[str | float] | Mapping[str, Any],
+            placeholder="COL=CODE",
+            check=_codes,
+        ),
+        f"Codes for a missing value, as in {mention('missing', ['score=-99'])}. A code by itself "
+        "is for every column but ids.",
+    )
+    as_is: tuple[str, ...] = option(
+        (), COLUMNS, "Columns whose odd values or names are meant, so that they stop nothing."
     )
     keep_na: bool = option(
         False, SWITCH, "Read NA and N/A among words as a category, in a text file or workbook."

@@ -118,7 +118,10 @@ class Selection(Options):
         f"participant's with {mention('id')}, and otherwise the cluster's mean.",
     )
     distinct_rows: bool = option(
-        False, SWITCH, "Take each row as a different participant, though they look repeated."
+        False,
+        SWITCH,
+        "Take each row as a different participant, though they look repeated. Counts with no "
+        "column of clusters are then a cluster each.",
     )
 
     def __post_init__(self) -> None:

@@ -10,7 +10,6 @@ from paircal.models.support.mentions import Spelling, as_saved, spelled
 from paircal.pipelines.notes import Note
 
 _SPELLING: ContextVar[Spelling] = ContextVar("spelling", default="keywords")
-_COMMAND_NOTES: ContextVar[tuple[Note, ...]] = ContextVar("command_notes", default=())
 
 
 def shown(message: str) -> str:
@@ -19,25 +18,14 @@ def shown(message: str) -> str:
 
 
 def shown_notes(notes: list[Note]) -> list[Note]:
-    """A result's notes after any on the command itself, each once, and ready to show."""
-    every = dict.fromkeys([*_COMMAND_NOTES.get(), *notes])
-    return [replace(note, message=shown(note.message)) for note in every]
+    """A result's notes, each once, and ready to show."""
+    return [replace(note, message=shown(note.message)) for note in dict.fromkeys(notes)]
 
 
 def saved_wording(messages: list[str], small_clusters: bool) -> dict[str, str]:
     """Each of these messages that has private text, as it is shown and as it is saved."""
     both = ((shown(each), shown(as_saved(each, small_clusters))) for each in messages)
     return {whole: saved for whole, saved in both if whole != saved}
-
-
-@contextmanager
-def noting(notes: list[Note]) -> Iterator[None]:
-    """Put these notes on the command into each result that is made meanwhile."""
-    token = _COMMAND_NOTES.set(tuple(notes))
-    try:
-        yield
-    finally:
-        _COMMAND_NOTES.reset(token)
 
 
 @contextmanager

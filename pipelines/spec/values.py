@@ -3,7 +3,6 @@
 import math
 import os
 import re
-import shlex
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
@@ -11,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from paircal.models.support.errors import InputError
+from paircal.models.support.mentions import join_commas
 from paircal.pipelines.wording import suggestion
 
 PathLike = str | os.PathLike[str]
@@ -125,20 +125,6 @@ def as_names(value: str | Iterable[object] | None) -> tuple[str, ...]:
 def split_commas(typed: list[str]) -> list[str]:
     """The words of a repeated flag whose values are lists."""
     return [word for words in typed for word in _items(words)]
-
-
-def join_commas(words: Iterable[str]) -> str:
-    """Write a list so that `split_commas` gives it back."""
-    return ",".join(
-        '"' + word.replace('"', '""') + '"' if "," in word or word.startswith('"') else word
-        for word in words
-    )
-
-
-def shell_quoted(text: str) -> str:
-    """Quote for a shell. Where that is safe, double quotes keep site == 'a' readable."""
-    plain = "'" in text and not re.search(r'["$`\\]|!(?!=)', text)
-    return f'"{text}"' if plain else shlex.quote(text)
 
 
 def as_terms(value: str | Iterable[object]) -> tuple[str, ...]:

@@ -104,7 +104,8 @@ def analyze(
     delimiter: str | None = None,
     decimal: str | None = None,
     header_row: int | None = None,
-    missing: str | float | Sequence[str | float] | None = None,
+    missing: str | float | Sequence[str | float] | Mapping[str, Any] | None = None,
+    as_is: str | Sequence[str] | None = None,
     keep_na: bool | None = False,
     out: str | PathLike[str] | None = None,
 ) -> Result:
@@ -205,7 +206,8 @@ def analyze(
         The baseline round, under one name or several. Its outcome becomes a covariate: the
         participant's with `id`, and otherwise the cluster's mean.
     distinct_rows : bool, optional
-        Take each row as a different participant, though they look repeated.
+        Take each row as a different participant, though they look repeated. Counts with no
+        column of clusters are then a cluster each.
     contrast : str, optional
         The sign, by default intervention-control. For pair summaries it names the direction
         that they already have. One of intervention-control, control-intervention.
@@ -299,8 +301,11 @@ def analyze(
         comma.
     header_row : int, optional
         The row with the column names, from 1.
-    missing : str | float | Sequence[str | float], optional
-        Further codes for a missing value in every column read, as in `missing=["-99"]`.
+    missing : str | float | Sequence[str | float] | Mapping[str, Any], optional
+        Codes for a missing value, as in `missing=["score=-99"]`. A code by itself is for every
+        column but ids.
+    as_is : str | Sequence[str], optional
+        Columns whose odd values or names are meant, so that they stop nothing.
     keep_na : bool, optional
         Read NA and N/A among words as a category, in a text file or workbook.
     out : str | PathLike[str], optional
@@ -406,7 +411,8 @@ def analyze(
     delimiter: str | None = None,
     decimal: str | None = None,
     header_row: int | None = None,
-    missing: str | float | Sequence[str | float] | None = None,
+    missing: str | float | Sequence[str | float] | Mapping[str, Any] | None = None,
+    as_is: str | Sequence[str] | None = None,
     keep_na: bool | None = False,
     out: str | PathLike[str] | None = None,
 ) -> PlanResult: ...
@@ -457,7 +463,8 @@ def cluster_model(
     delimiter: str | None = None,
     decimal: str | None = None,
     header_row: int | None = None,
-    missing: str | float | Sequence[str | float] | None = None,
+    missing: str | float | Sequence[str | float] | Mapping[str, Any] | None = None,
+    as_is: str | Sequence[str] | None = None,
     keep_na: bool | None = False,
 ) -> Any:
     """Build the two-level model for clusters, of a stratified or an unmatched trial.
@@ -548,7 +555,8 @@ def cluster_model(
         The baseline round, under one name or several. Its outcome becomes a covariate: the
         participant's with `id`, and otherwise the cluster's mean.
     distinct_rows : bool, optional
-        Take each row as a different participant, though they look repeated.
+        Take each row as a different participant, though they look repeated. Counts with no
+        column of clusters are then a cluster each.
     contrast : str, optional
         The effect's sign, by default intervention-control. One of intervention-control,
         control-intervention.
@@ -584,8 +592,11 @@ def cluster_model(
         comma.
     header_row : int, optional
         The row with the column names, from 1.
-    missing : str | float | Sequence[str | float], optional
-        Further codes for a missing value in every column read, as in `missing=["-99"]`.
+    missing : str | float | Sequence[str | float] | Mapping[str, Any], optional
+        Codes for a missing value, as in `missing=["score=-99"]`. A code by itself is for every
+        column but ids.
+    as_is : str | Sequence[str], optional
+        Columns whose odd values or names are meant, so that they stop nothing.
     keep_na : bool, optional
         Read NA and N/A among words as a category, in a text file or workbook.
 
@@ -757,7 +768,8 @@ def joint_model(
     delimiter: str | None = None,
     decimal: str | None = None,
     header_row: int | None = None,
-    missing: str | float | Sequence[str | float] | None = None,
+    missing: str | float | Sequence[str | float] | Mapping[str, Any] | None = None,
+    as_is: str | Sequence[str] | None = None,
     keep_na: bool | None = False,
 ) -> Any:
     """Build the joint model, from the participants' outcomes up to the effect.
@@ -829,7 +841,8 @@ def joint_model(
         The baseline round, under one name or several. Its outcome becomes a covariate: the
         participant's with `id`, and otherwise the cluster's mean.
     distinct_rows : bool, optional
-        Take each row as a different participant, though they look repeated.
+        Take each row as a different participant, though they look repeated. Counts with no
+        column of clusters are then a cluster each.
     contrast : str, optional
         The effect's sign, by default intervention-control. One of intervention-control,
         control-intervention.
@@ -862,8 +875,11 @@ def joint_model(
         comma.
     header_row : int, optional
         The row with the column names, from 1.
-    missing : str | float | Sequence[str | float], optional
-        Further codes for a missing value in every column read, as in `missing=["-99"]`.
+    missing : str | float | Sequence[str | float] | Mapping[str, Any], optional
+        Codes for a missing value, as in `missing=["score=-99"]`. A code by itself is for every
+        column but ids.
+    as_is : str | Sequence[str], optional
+        Columns whose odd values or names are meant, so that they stop nothing.
     keep_na : bool, optional
         Read NA and N/A among words as a category, in a text file or workbook.
 
@@ -922,7 +938,8 @@ def match(
     delimiter: str | None = None,
     decimal: str | None = None,
     header_row: int | None = None,
-    missing: str | float | Sequence[str | float] | None = None,
+    missing: str | float | Sequence[str | float] | Mapping[str, Any] | None = None,
+    as_is: str | Sequence[str] | None = None,
     keep_na: bool | None = False,
 ) -> DataFrame:
     """Pair clusters so that the total Mahalanobis distance within pairs is the least possible.
@@ -954,8 +971,11 @@ def match(
         comma.
     header_row : int, optional
         The row with the column names, from 1.
-    missing : str | float | Sequence[str | float], optional
-        Further codes for a missing value in every column read, as in `missing=["-99"]`.
+    missing : str | float | Sequence[str | float] | Mapping[str, Any], optional
+        Codes for a missing value, as in `missing=["score=-99"]`. A code by itself is for every
+        column but ids.
+    as_is : str | Sequence[str], optional
+        Columns whose odd values or names are meant, so that they stop nothing.
     keep_na : bool, optional
         Read NA and N/A among words as a category, in a text file or workbook.
 
@@ -1012,7 +1032,8 @@ def pool(
     delimiter: str | None = None,
     decimal: str | None = None,
     header_row: int | None = None,
-    missing: str | float | Sequence[str | float] | None = None,
+    missing: str | float | Sequence[str | float] | Mapping[str, Any] | None = None,
+    as_is: str | Sequence[str] | None = None,
     keep_na: bool | None = False,
     out: str | PathLike[str] | None = None,
 ) -> Result:
@@ -1109,8 +1130,11 @@ def pool(
         comma.
     header_row : int, optional
         The row with the column names, from 1.
-    missing : str | float | Sequence[str | float], optional
-        Further codes for a missing value in every column read, as in `missing=["-99"]`.
+    missing : str | float | Sequence[str | float] | Mapping[str, Any], optional
+        Codes for a missing value, as in `missing=["score=-99"]`. A code by itself is for every
+        column but ids.
+    as_is : str | Sequence[str], optional
+        Columns whose odd values or names are meant, so that they stop nothing.
     keep_na : bool, optional
         Read NA and N/A among words as a category, in a text file or workbook.
     out : str | PathLike[str], optional
@@ -1234,7 +1258,8 @@ def randomize(
     delimiter: str | None = None,
     decimal: str | None = None,
     header_row: int | None = None,
-    missing: str | float | Sequence[str | float] | None = None,
+    missing: str | float | Sequence[str | float] | Mapping[str, Any] | None = None,
+    as_is: str | Sequence[str] | None = None,
     keep_na: bool | None = False,
 ) -> DataFrame:
     """Give one cluster of each pair the intervention, by a rule that anyone can check.
@@ -1268,8 +1293,11 @@ def randomize(
         comma.
     header_row : int, optional
         The row with the column names, from 1.
-    missing : str | float | Sequence[str | float], optional
-        Further codes for a missing value in every column read, as in `missing=["-99"]`.
+    missing : str | float | Sequence[str | float] | Mapping[str, Any], optional
+        Codes for a missing value, as in `missing=["score=-99"]`. A code by itself is for every
+        column but ids.
+    as_is : str | Sequence[str], optional
+        Columns whose odd values or names are meant, so that they stop nothing.
     keep_na : bool, optional
         Read NA and N/A among words as a category, in a text file or workbook.
 
@@ -1335,7 +1363,8 @@ def regression_model(
     delimiter: str | None = None,
     decimal: str | None = None,
     header_row: int | None = None,
-    missing: str | float | Sequence[str | float] | None = None,
+    missing: str | float | Sequence[str | float] | Mapping[str, Any] | None = None,
+    as_is: str | Sequence[str] | None = None,
     keep_na: bool | None = False,
 ) -> Any:
     """Build the calibration regression.
@@ -1407,7 +1436,8 @@ def regression_model(
         The baseline round, under one name or several. Its outcome becomes a covariate: the
         participant's with `id`, and otherwise the cluster's mean.
     distinct_rows : bool, optional
-        Take each row as a different participant, though they look repeated.
+        Take each row as a different participant, though they look repeated. Counts with no
+        column of clusters are then a cluster each.
     contrast : str, optional
         The effect's sign, by default intervention-control. One of intervention-control,
         control-intervention.
@@ -1430,8 +1460,11 @@ def regression_model(
         comma.
     header_row : int, optional
         The row with the column names, from 1.
-    missing : str | float | Sequence[str | float], optional
-        Further codes for a missing value in every column read, as in `missing=["-99"]`.
+    missing : str | float | Sequence[str | float] | Mapping[str, Any], optional
+        Codes for a missing value, as in `missing=["score=-99"]`. A code by itself is for every
+        column but ids.
+    as_is : str | Sequence[str], optional
+        Columns whose odd values or names are meant, so that they stop nothing.
     keep_na : bool, optional
         Read NA and N/A among words as a category, in a text file or workbook.
 
@@ -1572,7 +1605,8 @@ def sensitivity(
     delimiter: str | None = None,
     decimal: str | None = None,
     header_row: int | None = None,
-    missing: str | float | Sequence[str | float] | None = None,
+    missing: str | float | Sequence[str | float] | Mapping[str, Any] | None = None,
+    as_is: str | Sequence[str] | None = None,
     keep_na: bool | None = False,
     out: str | PathLike[str] | None = None,
 ) -> Result:
@@ -1678,7 +1712,8 @@ def sensitivity(
         The baseline round, under one name or several. Its outcome becomes a covariate: the
         participant's with `id`, and otherwise the cluster's mean.
     distinct_rows : bool, optional
-        Take each row as a different participant, though they look repeated.
+        Take each row as a different participant, though they look repeated. Counts with no
+        column of clusters are then a cluster each.
     estimate : str, optional
         The column of differences between the arms, with one for each pair.
     se : Any, optional
@@ -1772,8 +1807,11 @@ def sensitivity(
         comma.
     header_row : int, optional
         The row with the column names, from 1.
-    missing : str | float | Sequence[str | float], optional
-        Further codes for a missing value in every column read, as in `missing=["-99"]`.
+    missing : str | float | Sequence[str | float] | Mapping[str, Any], optional
+        Codes for a missing value, as in `missing=["score=-99"]`. A code by itself is for every
+        column but ids.
+    as_is : str | Sequence[str], optional
+        Columns whose odd values or names are meant, so that they stop nothing.
     keep_na : bool, optional
         Read NA and N/A among words as a category, in a text file or workbook.
     out : str | PathLike[str], optional
@@ -2004,7 +2042,8 @@ def two_level_model(
     delimiter: str | None = None,
     decimal: str | None = None,
     header_row: int | None = None,
-    missing: str | float | Sequence[str | float] | None = None,
+    missing: str | float | Sequence[str | float] | Mapping[str, Any] | None = None,
+    as_is: str | Sequence[str] | None = None,
     keep_na: bool | None = False,
 ) -> Any:
     """Build the paper's two-level model.
@@ -2054,8 +2093,11 @@ def two_level_model(
         comma.
     header_row : int, optional
         The row with the column names, from 1.
-    missing : str | float | Sequence[str | float], optional
-        Further codes for a missing value in every column read, as in `missing=["-99"]`.
+    missing : str | float | Sequence[str | float] | Mapping[str, Any], optional
+        Codes for a missing value, as in `missing=["score=-99"]`. A code by itself is for every
+        column but ids.
+    as_is : str | Sequence[str], optional
+        Columns whose odd values or names are meant, so that they stop nothing.
     keep_na : bool, optional
         Read NA and N/A among words as a category, in a text file or workbook.
 

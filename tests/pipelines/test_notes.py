@@ -31,9 +31,8 @@ def test_a_warning_stands_under_the_headline_and_other_notes_last(trial):
 @pytest.mark.parametrize(
     ("change", "options", "code", "words"),
     [
-        ({"y": lambda t: 2 * t["x"] + t["cluster"] ** 2}, {}, "exact_fit", "exactly"),
         ({"n": 99}, {"population": "n", "covariates": None}, "unused_population", "nothing"),
-        ({"cluster": lambda t: t["arm"]}, {}, "cluster_ids", "numbered within each pair"),
+        ({"cluster": lambda t: t["arm"]}, {}, "cluster_ids", "numbered within each"),
         ({"arm": lambda t: t["arm"].mask(t.index < 2)}, {}, "dropped_rows", "2 participants"),
         ({}, {"weights": "participants"}, "not_available", "no two-level Bayesian result"),
     ],
@@ -102,22 +101,12 @@ def test_the_verdict_on_a_borderline_trial_is_the_exact_one():
     assert "Student-t" in note(sampled, "borderline")
 
 
-def test_rounds_of_different_people_are_pointed_out():
-    years = pd.concat([make_trial(seed).assign(year=2000 + seed) for seed in (1, 2)])
-    assert "'year', such as 2001 and 2002" in note(analyze(years), "mixed_rounds")
-    for options in ({"where": "year == 2002"}, {"time": "year", "at": "2001,2002"}):
-        assert not note(analyze(years, **options), "mixed_rounds")
-    assert not note(analyze(make_trial().assign(year=lambda t: t["pair"] % 2)), "mixed_rounds")
-    assert not note(analyze(years, time="year", at=2002, baseline_at=2001), "late_baseline")
-    late = analyze(years, time="year", at=2001, baseline_at=2002)
-    assert "year is 2002, seems to come after" in note(late, "late_baseline")
-
-
 def test_series_are_never_paired_against_their_indexes():
     table = pd.DataFrame({"yi": [1, 4, 2], "vi": [3, 1, 2]})
     with pytest.raises(paircal.InputError, match="different indexes"):
         paircal.pool(table["yi"], variance=table["vi"].sort_values(), sampling=False)
-    assert note(paircal.pool(table["yi"], se=table["vi"], sampling=False), "variance_as_se")
+    with pytest.raises(paircal.InputError, match="its name suggests variances"):
+        paircal.pool(table["yi"], se=table["vi"], sampling=False)
 
 
 def test_a_plot_and_a_filter_name_the_cause_to_a_python_user(trial):

@@ -99,15 +99,14 @@ def note_extrapolation(trial: Trial, means: Floats) -> Iterator[Note]:
         )
 
 
-def note_columns(calibration: Calibration) -> Iterator[Note]:
+def note_columns(calibration: Calibration, study: Study) -> Iterator[Note]:
     """Note design columns that were dropped or cannot be trusted, and refuse a hopeless fit."""
     trial, fit = calibration.trial, calibration.fit
     names = np.array(trial.columns, dtype=object)
     if not fit.kept.all():
         yield Kind.dropped_covariates.note(
             "Left out of the calibration, being constant or collinear with earlier covariates "
-            f"within clusters: {listed(names[~fit.kept], 12)}. If one is collinear within "
-            "clusters but not between them, the order of the covariates matters."
+            f"within clusters: {listed(names[~fit.kept], 12)}."
         )
     if fit.diverging.any() and calibration.exact_fit:
         raise NoEffectError(
@@ -115,10 +114,11 @@ def note_columns(calibration: Calibration) -> Iterator[Note]:
             "left to compare after calibration. Leave that out: it may have been measured with "
             "the outcome."
         )
-    if fit.diverging.any():
+    # That the few who lack a covariate all have one outcome says nothing against the covariate.
+    if separating := [name for name in names[fit.diverging] if f"[{MISSING_CATEGORY}]" not in name]:
         yield Kind.separation.note(
             "The outcome is predicted perfectly for some participants by "
-            f"{listed(names[fit.diverging])}. The slope is infinite, and those participants' "
+            f"{listed(separating)}. The slope is infinite, and those participants' "
             "fitted values were taken at the limit. Check that this was measured before "
             "randomization, or merge a rare category with another."
         )
@@ -132,10 +132,11 @@ def note_columns(calibration: Calibration) -> Iterator[Note]:
             f"The covariates make {counted(int(fit.kept.sum()), 'design column')}, which uses up "
             "every outcome within clusters. Use fewer, and check that none is an id."
         )
-    if calibration.exact_fit and trial.crude_squares.any():
-        yield Kind.exact_fit.note(
-            "The covariates determine the outcome exactly within clusters. Check that none was "
-            "derived from it."
+    outcome = study.columns.outcome
+    if calibration.exact_fit and trial.crude_squares.any() and not study.table.is_meant(outcome):
+        raise InputError(
+            f"The covariates determine '{outcome}' exactly within clusters, so one may be derived "
+            f"from it. Leave that out or, if the fit is real, give {mention('as_is', [outcome])}."
         )
 
 
@@ -163,34 +164,6 @@ def _note_lone_pairs(trial: Trial, kept: Flags) -> Iterator[Note]:
         )
 
 
-def note_one_arm_covariates(study: Study) -> Iterator[Note]:
-    """Warn of a covariate with one value throughout an arm, as the arm times another has."""
-    trial = study.trial
-    starts, arms = trial.by_cluster.starts, trial.assignment.arm
-    for covariate in study.covariates:
-        values = covariate.values
-        if np.all([_varies(values[trial.by_cluster.places(c)]) for c in (0, len(arms) - 1)]):
-            continue
-        values = np.where(covariate.missing, np.nan, values)
-        lows, highs = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
-        for arm, name in enumerate(ARMS):
-            low, high = np.fmin.reduce(lows[arms == arm]), np.fmax.reduce(highs[arms == arm])
-            if low == high and (highs > lows).any():
-                value = (
-                    f"'{covariate.categories[int(low)]}'" if covariate.categories else f"{low:g}"
-                )
-                yield Kind.one_arm_covariate.note(
-                    f"'{covariate.name}' is {value} throughout the {name} arm, and varies in the "
-                    "other. If it is the arm times a covariate, or was measured after "
-                    "randomization, calibrating on it gives a wrong effect. Leave it out."
-                )
-
-
-def _varies(values: Floats) -> bool:
-    """A quick look at one cluster, which is false if it has any gaps."""
-    return bool(values.max() > values.min() and (values.dtype.kind == "f" or values.min() >= 0))
-
-
 def note_unmeasured(study: Study) -> Iterator[Note]:
     """Name the clusters that lack a covariate wholly, and say what was done."""
     unmeasured = study.designs[0].unmeasured
@@ -203,30 +176,3 @@ def note_unmeasured(study: Study) -> Iterator[Note]:
             f"{cluster_names(study.trial, clusters)}. {done}, "
             "so any imbalance in that remains. Consider imputing."
         )
-
-
-def note_unadjusted(study: Study, calibration: Calibration | None) -> Iterator[Note]:
-    """Warn of covariates that differ between a pair's clusters, yet were not used."""
-    design = study.designs[0]
-    left = dict(design.unadjusted)
-    if calibration and not calibration.fit.kept.all():
-        apart = _differ_within_pairs(calibration.trial, calibration.fit.kept)
-        left |= {design.names[at]: design.sources[at] for at in apart}
-        left = {name: made for name, made in left.items() if MISSING_CATEGORY not in name}
-    if names := study.not_adjusted_for(left):
-        yield Kind.not_adjusted.note(
-            f"The result is not adjusted for {listed(names)}. Calibration cannot reach what "
-            "differs only between clusters. To adjust for that, give it as "
-            f"{mention('cluster_covariates')}."
-        )
-
-
-def _differ_within_pairs(trial: Trial, kept: Flags) -> list[int]:
-    """The dropped columns that differ within a pair by more than the kept ones account for."""
-    means = trial.by_cluster.means(trial.covariates)
-    within = trial.covariates - trial.by_cluster.spread(means)
-    slopes = np.linalg.lstsq(within[kept].T, within[~kept].T)[0]
-    rest = means[~kept] - slopes.T @ means[kept]
-    first_of_pair = trial.assignment.by_stratum.starts[trial.assignment.stratum]
-    gaps = np.abs(rest - rest[:, first_of_pair]).max(axis=1)
-    return list(np.flatnonzero(~kept)[gaps > 1e-6 * np.ptp(trial.covariates[~kept], axis=1)])

@@ -1,29 +1,31 @@
-"""Warnings that an option which describes an effect may be on another scale than was meant."""
+"""Refuse an option that describes an effect on another scale than the analysis has."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 
+from paircal.models.priors.prior import Prior
+from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
-from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.results.content import Design
 from paircal.pipelines.spec.analysis_options import Settings
 
 
-def note_bayesian_options(settings: Settings, design: Design) -> Iterator[Note]:
-    """Check the prior on the effect, the threshold and the range against the two-level scale."""
-    options = ("effect_prior", "threshold", "rope")
-    estimand = settings.estimand
-    peaks = settings.effect_prior.peaks if settings.effect_prior else []
-    centre = peaks[0][0] if peaks else 0
-    if estimand.two_level_scale.is_ratio and centre == 1:
-        yield Kind.read_as_logarithm.note(
-            f"{mention('effect_prior')} is on the log scale, where 0 is no effect. Its centre of "
-            "1 is a ratio of 2.7."
-        )
-    if design.is_risk and not estimand.two_level_scale.is_ratio:
-        furthest = centre, settings.threshold or 0, max(settings.rope or [0], key=abs)
-        for name, value in zip(options, furthest, strict=True):
-            if abs(value) >= 1:
-                yield Kind.read_as_proportion.note(
-                    f"{mention(name)} was read as a difference of proportions, which lies between "
-                    "-1 and 1. For 5 percentage points, give 0.05."
+def check_effect_options(
+    settings: Settings, design: Design, others: Iterable[Prior | None] = ()
+) -> None:
+    """Check the threshold, the range, and the prior on the effect with any `others` to be tried."""
+    priors = filter(None, [settings.effect_prior, *others])
+    centres = [prior.peaks[0][0] for prior in priors if prior.peaks]
+    if settings.estimand.two_level_scale.is_ratio:
+        if 1 in centres:
+            raise InputError(
+                f"{mention('effect_prior')} is for the log of the ratio, so a centre of 1 is a "
+                "ratio of 2.7. For no effect, centre it on 0. If you do mean 2.7, write 0.993."
+            )
+    elif design.is_risk:
+        given = {"effect_prior": centres, "threshold": [settings.threshold or 0]}
+        for name, values in (given | {"rope": list(settings.rope or [])}).items():
+            if abs(value := max(values, key=abs, default=0)) >= 1:
+                raise InputError(
+                    f"{mention(name)} is for a difference of proportions, which lies between -1 "
+                    f"and 1. For {value:g} percentage points, give {value / 100:g}."
                 )

@@ -8,3 +8,7 @@ from paircal.models.support.process_state import importing
 with importing():
     import arviz  # noqa: F401
     import pymc  # noqa: F401
+    import pytensor
+
+    # PyTensor makes its folder when that is first asked for.
+    _ = pytensor.config.compiledir

@@ -14,6 +14,7 @@ from paircal.models.pooling.variants import dependent_on_se, slope_on_se
 from paircal.models.priors.prior import Prior
 from paircal.models.support.errors import InputError
 from paircal.pipelines.analysis.bayesian_limits import why_no_bayes_in
+from paircal.pipelines.analysis.checks.option_checks import check_effect_options
 from paircal.pipelines.analysis.exact_methods import posterior_if_any
 from paircal.pipelines.analysis.findings import Finding, on_outcome_scale
 from paircal.pipelines.analysis.pooling import has_covariance, no_variance_cause
@@ -27,8 +28,9 @@ from paircal.pipelines.results.tables import SlopeOnSe, UnderPrior
 from paircal.pipelines.spec.analysis_options import Settings, Variations
 
 
-def check_variable(prepared: Prepared) -> None:
+def check_variable(prepared: Prepared, asked: Variations) -> None:
     """Refuse a trial whose two-level model would be varied, but has no data."""
+    check_effect_options(prepared.settings, prepared.design, asked.effect_prior)
     if not (why_no_bayes_in(prepared.primary) or has_covariance(prepared.primary)):
         cause = no_variance_cause(prepared.primary)
         raise InputError(f"There is no two-level model to vary: {cause}.")

@@ -9,7 +9,7 @@ from itertools import groupby
 from typing import Any
 
 from paircal.models.support.errors import PaircalWarning
-from paircal.models.support.mentions import mention
+from paircal.models.support.mentions import mention, shell_quoted
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.output.saving.small_cells import (
     FEWEST,
@@ -34,7 +34,6 @@ from paircal.pipelines.results.tables import (
     Variation,
 )
 from paircal.pipelines.spec.spelling import shown
-from paircal.pipelines.spec.values import shell_quoted
 from paircal.pipelines.wording import listed
 
 # A predictive check has the largest of the pairs' deviations.

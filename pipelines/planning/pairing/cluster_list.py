@@ -17,13 +17,14 @@ from paircal.pipelines.limits import MAX_CLUSTERS
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.output.spreadsheet import rows_as_csv, unescaped
 from paircal.pipelines.prepare.column_notes import ColumnUse, notes_on
-from paircal.pipelines.reading.columns import Details, typed
+from paircal.pipelines.prepare.odd_values import refuse_rounded
+from paircal.pipelines.reading.declared_codes import check_named_columns
 from paircal.pipelines.reading.labels import Labels
 from paircal.pipelines.reading.margins import is_summary
-from paircal.pipelines.reading.missing_cells import NA_WORDS
+from paircal.pipelines.reading.missing_cells import NA_WORDS, MissingCodes
 from paircal.pipelines.reading.names import encodable, name_key, quoted, tidy
 from paircal.pipelines.reading.numerals import cell_text, reads_two_ways
-from paircal.pipelines.reading.sources import read_contents, read_table, rules_for
+from paircal.pipelines.reading.sources import read_column, read_contents, read_table
 from paircal.pipelines.reading.text_files import table_in_text
 from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.wording import counted
@@ -46,8 +47,6 @@ class ClusterList:
         The rows in the order of their labels, which does not depend on the file's.
     names : list of str
         The columns' names on the way out.
-    missing_numbers : list of float
-        The numbers that --missing names.
     mark : str
         The list's decimal mark.
     """
@@ -58,11 +57,17 @@ class ClusterList:
         cluster: str,
         others: Sequence[str],
         labels: Sequence[str],
+        ids: Sequence[str],
         options: ReadOptions,
         most: int = MAX_CLUSTERS,
     ) -> None:
         self._source = source
-        table = self.table = read_table(source, [cluster, *others], options, [cluster, *labels])
+        self._options, as_text = options, [cluster, *labels]
+        table = self.table = read_table(
+            source, [cluster, *others], options, as_text, [cluster, *ids]
+        )
+        check_named_columns(table, options.missing)
+        table.resolve_all(options.as_is, mention("as_is"))
         self.cluster = table.resolve(cluster, mention("cluster"))
         if table.rows > most:
             raise InputError(
@@ -71,12 +76,12 @@ class ClusterList:
             )
         # Only now are the names of the other columns known.
         self._contents = read_contents(source, table.columns, options)
-        self._rules = rules_for(self._contents, options)
-        self.names, self.missing_numbers = list(table.columns), self._rules.missing.numbers
-        self.mark = options.decimal or ("," if self._rules.file_marks == {","} else ".")
+        self.names = list(table.columns)
+        self.mark = options.decimal or ("," if self._contents.decimal_marks == {","} else ".")
         self._own: list[Note] = []
         self._as_labels: dict[int, list[str]] = {}
         self.labels = self.keep_as_labels(self.cluster, self.complete(self.cluster, "label"))
+        refuse_rounded(table, [self.cluster])
         self._check_distinct()
         self.order: Ints = np.array(
             sorted(range(table.rows), key=lambda r: _natural(self.labels[r]))
@@ -177,8 +182,8 @@ class ClusterList:
         Numbers that were stored as such get this decimal `mark`.
         """
         name, stored, texts = self.names[place], self._contents.frame[place], self._written(place)
-        own = Details(value_labels=self._contents.value_labels.get(place, {}))
-        table = self.table.with_column(name, *typed(name, stored, own, self._rules, as_text=True))
+        read = read_column(self._contents, place, self._options, as_text=True)
+        table = self.table.with_column(name, *read)
         missing, details = table.frame[name].isna().tolist(), table.details[name]
         if details.value_labels and not table.is_numeric(name):
             labels = table.labels(name)
@@ -190,11 +195,14 @@ class ClusterList:
             for row, cell in enumerate(stored):
                 text = texts[row] if isinstance(cell, str) else texts[row].replace(".", mark)
                 # Among points alone, everyone reads 1.250 in one way.
-                plain = isinstance(cell, str) and "," not in {*text, *self._rules.file_marks, mark}
+                plain = isinstance(cell, str) and "," not in {
+                    *text,
+                    *self._contents.decimal_marks,
+                    mark,
+                }
                 texts[row] = text if plain else _one_way(text, mark)
-        usual = self._rules.missing.usual
         return [
-            "" if gap and tidy(text) not in usual else text
+            "" if gap and tidy(text) not in MissingCodes.usual else text
             for text, gap in zip(texts, missing, strict=True)
         ]
 
@@ -223,7 +231,7 @@ class ClusterList:
         names = [
             n for n, texts in zip(self.names, cells, strict=True) if NA_WORDS.intersection(texts)
         ]
-        if names and self._rules.missing.keep_na:
+        if names and (self._options.keep_na or self._contents.marks_missing):
             note = Kind.text_na.note(
                 f"In {quoted(names)} stands the text NA or N/A, which in a CSV file means missing. "
                 f"If it is a category, give {mention('keep_na')} whenever you read that file."

@@ -1,7 +1,6 @@
 """From a list of clusters to its pairs."""
 
 from dataclasses import dataclass
-from itertools import count, islice
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +25,7 @@ from paircal.pipelines.planning.pairing.strata import (
     stratum_columns,
 )
 from paircal.pipelines.prepare.column_notes import ColumnUse
+from paircal.pipelines.prepare.odd_values import refuse_codes
 from paircal.pipelines.progress import announce
 from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.reading.numerals import cell_text
@@ -59,11 +59,14 @@ def form_pairs(source: Any, wanted: Matching, reading: ReadOptions, out: Path | 
         check_destination(out.parent, [out.name])
     strata_names = possible_names(wanted.within)
     others, as_labels = [*wanted.on, *strata_names], [*wanted.categorical, *strata_names]
-    clusters = ClusterList(source, wanted.cluster, others, as_labels, reading, MAX_MATCHED_CLUSTERS)
+    clusters = ClusterList(
+        source, wanted.cluster, others, as_labels, strata_names, reading, MAX_MATCHED_CLUSTERS
+    )
     clusters.check_none_passed_over()
     if clusters.table.rows < 2:
         raise InputError(f"There is only one cluster in {clusters.table.name}, and a pair is two.")
     variables, within = _variables(clusters, wanted), stratum_columns(clusters.table, wanted.within)
+    refuse_codes([each.use for each in variables], np.ones(clusters.table.rows, dtype=bool))
     strata = find_strata(clusters, list(within))
     # Everything below goes by the order of the labels, so not even rounding depends on the file's.
     labels = [clusters.labels[row] for row in clusters.order]
@@ -76,8 +79,7 @@ def form_pairs(source: Any, wanted: Matching, reading: ReadOptions, out: Path | 
     apart = distances[pairs[:, 0], pairs[:, 1]]
     typical = float(np.median(distances[np.triu_indices(len(labels), 1)]))
     in_strata = [each.name for each, own in zip(strata, by_stratum, strict=True) for _ in own]
-    # A pair numbered 99 would be lost by whoever reads on with the same --missing=99.
-    numbers = list(islice((n for n in count(1) if n not in clusters.missing_numbers), len(pairs)))
+    numbers = list(range(1, len(pairs) + 1))
     facts: dict[str, Any] = {
         "total_distance": float(apart.sum()),
         "correlations": {

@@ -46,7 +46,9 @@ def allocate(source: Any, wanted: Randomizing, reading: ReadOptions, out: Path |
                 f"Check it with {mention('verify')}, or choose another folder."
             )
     seed = wanted.seed or secrets.token_hex(16)
-    clusters = ClusterList(source, wanted.cluster, [wanted.pair], [wanted.pair], reading)
+    clusters = ClusterList(
+        source, wanted.cluster, [wanted.pair], [wanted.pair], [wanted.pair], reading
+    )
     column = clusters.table.resolve(wanted.pair, mention("pair"))
     pairs = _pairs(clusters, column)
     by_pair = {pair: control_and_intervention(seed, *two) for pair, two in pairs.items()}

@@ -90,7 +90,8 @@ class Evaluator:
     """Works on `table`. Whether a column ever has a value is asked of `source`.
 
     Without `r_lists`, %in% is unknown for a missing value, as other comparisons are. `uses` lists
-    the columns that it has read so far, for a caller who wants their notes.
+    the columns that it has read so far, for a caller who wants their notes, and `calculated_with`
+    those that it took as quantities, each with its rows.
     """
 
     table: Table
@@ -98,6 +99,7 @@ class Evaluator:
     option: str = mention("where")
     r_lists: bool = True
     uses: list[ColumnUse] = field(default_factory=list)
+    calculated_with: list[tuple[list[ColumnUse], Flags]] = field(default_factory=list)
 
     def evaluate(self, condition: Condition, asked: Flags) -> Truth:
         """Test the `asked` rows. Nothing that the others hold is an error."""
@@ -341,7 +343,8 @@ class Evaluator:
             self._refuse_unordered(column, labels)
         else:
             found = own_numbers(table, column)
-        self.uses.extend(quantity_uses(table, column, by_code))
+        self.uses.extend(uses := quantity_uses(table, column, by_code))
+        self.calculated_with.append((uses, asked))
         return found
 
     def _refuse_unordered(self, column: str, labels: Labels) -> NoReturn:

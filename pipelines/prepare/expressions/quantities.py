@@ -15,8 +15,7 @@ def own_numbers(table: Table, column: str) -> Numbers:
     values, errors = table.numbers(column), table.details[column].errors
     if errors is None:
         return Numbers(as_decimals(values, table.frame[column].dtype == np.float32))
-    rows = table.origins[column][1] if column in table.origins else table.frame.index
-    return Numbers(values, errors.reindex(rows, fill_value=0.0).to_numpy())
+    return Numbers(values, errors.reindex(table.row_numbers(column), fill_value=0.0).to_numpy())
 
 
 def has_value_labels(table: Table, column: str) -> bool:

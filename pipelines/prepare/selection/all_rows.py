@@ -9,14 +9,16 @@ import numpy as np
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines.notes import Note
-from paircal.pipelines.prepare.column_notes import ColumnUse, notes_on
+from paircal.pipelines.prepare.column_notes import ColumnUse
 from paircal.pipelines.prepare.expressions.bare_names import check_bare_names
 from paircal.pipelines.prepare.expressions.parsing import parse_condition, parse_derivation
 from paircal.pipelines.prepare.expressions.trees import Condition, columns_of
+from paircal.pipelines.prepare.odd_values import refuse_rounded
 from paircal.pipelines.prepare.selection.baseline import baseline_name
 from paircal.pipelines.prepare.selection.crossing import key_columns, parts_of_key, with_key
 from paircal.pipelines.prepare.selection.deriving import derive
 from paircal.pipelines.prepare.selection.join import Join, join_all, key_names
+from paircal.pipelines.reading.declared_codes import check_named_columns
 from paircal.pipelines.reading.names import name_key, tidy
 from paircal.pipelines.reading.sources import read_table
 from paircal.pipelines.reading.table import Table
@@ -31,9 +33,9 @@ _KEYS = ("pair", "stratum", "cluster")
 class AllRows:
     """All the rows, before any is left out.
 
-    `uses` has the columns that --derive and the keys read, and `wanted` all that were asked for.
-    `made_from` has the sources of each column that was added. `rounded_ids` warns of ids that may
-    have merged. `baseline` names the column that --baseline-at will fill.
+    `uses` has the columns that --derive read, and `wanted` all that were asked for.
+    `made_from` has the sources of each column that was added. `baseline` names the column that
+    --baseline-at will fill.
     """
 
     table: Table
@@ -44,7 +46,6 @@ class AllRows:
     uses: list[ColumnUse]
     wanted: list[str]
     made_from: dict[str, list[str]]
-    rounded_ids: list[Note]
     baseline: str | None = None
 
 
@@ -60,40 +61,44 @@ def read_all_rows(
     conditions = {text: parse_condition(text) for text in selection.where}
     derivations = {text: parse_derivation(text) for text in selection.derive}
     keys = {role: typed for role, typed in columns.roles.items() if role in _KEYS}
-    as_text = [*categorical, columns.arm, *filter(None, [selection.time]), *key_names(selection)]
-    as_text += [name for typed in keys.values() for name in (typed, *parts_of_key(typed))]
+    labelling = [*filter(None, [selection.time]), *key_names(selection)]
+    labelling += [name for typed in keys.values() for name in (typed, *parts_of_key(typed))]
+    as_text = [*categorical, columns.arm, *labelling]
     inputs = {tidy(name): columns_of(expression) for name, expression in derivations.values()}
     wanted = list(
         dict.fromkeys(
             [*wanted, *selection.id, *as_text, *_filtered(conditions), *chain(*inputs.values())]
         )
     )
-    table = read_table(data, wanted, reading, as_text)
-    joins, notes = join_all(table, selection, columns.cluster, wanted, as_text, reading)
+    ids = [*labelling, *selection.id, *filter(None, [columns.imputation])]
+
+    def read(source: Any, options: ReadOptions) -> Table:
+        return read_table(source, wanted, options, as_text, ids)
+
+    table = read(data, reading)
+    joins = join_all(table, selection, columns.cluster, wanted, read, reading)
     if joins:
         table, files = joins[-1].table, [each.second.source for each in joins]
         table = replace(table, source=table.source | {"joins": files})
-    table, derived, uses = derive(table, derivations)
-    notes += derived
+    check_named_columns(table, reading.missing)
+    table, notes, uses = derive(table, derivations)
     for text in conditions:
-        notes += check_bare_names(table, text, f'{mention("where")} "{text}"')
+        check_bare_names(table, text, f'{mention("where")} "{text}"')
     made_from = {
         new: [table.resolve(n, mention("derive")) for n in old] for new, old in inputs.items()
     }
 
-    ids = table.resolve_all(selection.id, mention("id"))
+    naming = table.resolve_all(selection.id, mention("id"))
     for role, typed in keys.items():
         parts = key_columns(table, typed, mention(role))
-        ids += parts
+        naming += parts
         if not table.has(typed):
             table, made_from[tidy(typed)] = with_key(table, typed, mention(role)), parts
-            uses += [ColumnUse(table, part, "labels") for part in parts]
     for name in reversed(made_from):
-        if name in ids:
-            ids += made_from[name]
-    as_ids = [ColumnUse(table, name, "ids") for name in ids]
-    uses, rounded = as_ids + uses, notes_on(as_ids)
-    return AllRows(table, selection, conditions, joins, notes, uses, wanted, made_from, rounded)
+        if name in naming:
+            naming += made_from[name]
+    refuse_rounded(table, naming)
+    return AllRows(table, selection, conditions, joins, notes, uses, wanted, made_from)
 
 
 def with_baseline_column(all_rows: AllRows, outcome: str) -> AllRows:

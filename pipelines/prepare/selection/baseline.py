@@ -7,9 +7,11 @@ from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.prepare.cohort import Cohort
+from paircal.pipelines.prepare.odd_values import by_row_number, coded_rows, refuse_codes
 from paircal.pipelines.prepare.outcome import Outcome, read_outcome
 from paircal.pipelines.prepare.row_weights import sampling_weights
 from paircal.pipelines.prepare.selection.rounds import Rounds
+from paircal.pipelines.reading.columns import Details
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.column_options import Columns
 from paircal.pipelines.wording import counted
@@ -29,7 +31,9 @@ def with_own_baseline(table: Table, outcome: Outcome, columns: Columns, rows: In
     """Give each row the outcome, share or rate at its place in `rows`."""
     rates = outcome.values / np.where(outcome.size > 0, outcome.size, np.nan)
     name = baseline_name(columns.outcome)
-    return table.taking(table.with_column(name, rates), {name: rows})
+    codes = by_row_number(table, coded_rows(outcome.uses, ~np.isnan(rates)))
+    details = Details(calculated=True, made_from_codes=codes)
+    return table.taking(table.with_column(name, rates, details), {name: rows})
 
 
 def describe_own_baseline(
@@ -76,6 +80,7 @@ def with_cluster_baseline(
             f"where {when}. Any {mention('where')} applies to the baseline rows too. If the same "
             f"people recur, give {mention('id')}."
         )
+    refuse_codes(outcome.uses, these)
     weights: Floats | float = 1.0
     if columns.row_weights:
         in_use = whole.only([columns.row_weights], these)
@@ -106,7 +111,9 @@ def with_cluster_baseline(
         message = f"In some cluster, '{name}' rests on only one or two people."
         cohort.notes.append(Kind.identifiable_clusters.note(message))
     cohort.methods.append(f"The cluster covariate {name} was {what}.")
-    return table.with_column(name, np.where(kept & placed, means[cluster], np.nan))
+    return table.with_column(
+        name, np.where(kept & placed, means[cluster], np.nan), Details(calculated=True)
+    )
 
 
 def outcome_in(table: Table, columns: Columns, these: Flags) -> Outcome:

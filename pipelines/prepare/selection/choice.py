@@ -12,6 +12,7 @@ from paircal.pipelines.prepare.arms import NO_ARM, OTHER_ARM, read_arms
 from paircal.pipelines.prepare.cohort import Cohort, RowGroups
 from paircal.pipelines.prepare.column_notes import ColumnUse
 from paircal.pipelines.prepare.expressions.evaluator import Evaluator
+from paircal.pipelines.prepare.expressions.quantities import has_value_labels
 from paircal.pipelines.prepare.expressions.trees import All
 from paircal.pipelines.prepare.imputations import split_imputations
 from paircal.pipelines.prepare.selection.all_rows import AllRows
@@ -37,7 +38,6 @@ from paircal.pipelines.prepare.selection.raw_values import (
 )
 from paircal.pipelines.prepare.selection.rounds import (
     Rounds,
-    note_late_baseline,
     read_rounds,
     take_round,
 )
@@ -85,6 +85,7 @@ def choose_rows(
     rounds = read_rounds(table, all_rows.selection)
     filtered = filtered_columns(table, conditions)
     ids = {r: identities(table, n) for r, n in columns.roles.items() if r in _PLACE}
+    placing = [columns.roles[role] for role in ids]
     people = _participants(cohort, all_rows, columns, rounds, ids)
     if people or rounds.column or conditions:
         cohort.of_rows()
@@ -94,13 +95,12 @@ def choose_rows(
     for join in all_rows.joins:
         if join.differs_in(deciding):
             join.refuse_conflicts(_possibly_kept(cohort, all_rows, people), deciding)
-        _keep_matched(cohort, all_rows, join, people, rounds, [columns.roles[r] for r in ids])
+        _keep_matched(cohort, all_rows, join, people, rounds, placing)
     cohort.notes += all_rows.notes
     cohort.uses += all_rows.uses
     if all_rows.selection.derive:
         cohort.methods.append(f"We derived {listed(all_rows.selection.derive, _ALL)}.")
     if people:
-        placing = {columns.roles[role] for role in ids}
         faults = people.faults(ids, columns.roles)
         analysed = [name for name in used if name not in (*placing, *people.columns)]
         people, disagreements = merge_extra_rows(people, analysed, conditions)
@@ -114,8 +114,9 @@ def choose_rows(
         kept, involved = cohort.kept, people.having(cohort.kept)
         chosen = table.taking(table, {name: column_rows.for_analysis[name] for name in used})
     else:
-        apply_filters(cohort, Evaluator(table, table), conditions, "row")
-        involved = cohort.kept & (rounds.analysed | rounds.baseline)
+        in_use = rounds.analysed | rounds.baseline
+        apply_filters(cohort, Evaluator(table, table), conditions, "row", in_use, placing)
+        involved = cohort.kept & in_use
         take_round(cohort, rounds)
         cohort.filtered()
         kept = cohort.kept
@@ -123,12 +124,18 @@ def choose_rows(
     for join in all_rows.joins:
         join.refuse_conflicts(involved, [*used, *deciding])
 
-    # A code such as −99 that passes a filter is noted, like one that is analysed.
+    # A code such as −99 that passes a filter is refused, like one that is analysed.
     passed = table.subset(kept)
+    as_codes = {
+        u.column
+        for u in cohort.uses
+        if u.read_as == "numbers" and has_value_labels(table, u.column)
+    }
     for name in filtered:
-        if name not in named and numbers_if_any(passed, name) is not None:
-            cohort.uses.append(ColumnUse(passed, name, "numbers"))
-    cohort.notes += note_late_baseline(rounds)
+        if name not in (*named, made) and (
+            name in as_codes or numbers_if_any(passed, name) is not None
+        ):
+            cohort.filtered_on.append(ColumnUse(passed, name, "numbers"))
     if made:
         cluster = together(clusters_of(ids), cohort.imputation)
         if people and not people.are_clusters(cluster, kept):
@@ -162,7 +169,7 @@ def _flow(
     cohort: Cohort, table: Table, chosen: Table, columns: Columns, ids: Mapping[str, Ints]
 ) -> list[FlowStep]:
     """The counts at each step so far. The rows that are chosen settle which arm is which."""
-    arms = read_arms(chosen.labels(columns.arm), columns.arm, columns.control, columns.intervention)
+    arms = read_arms(chosen, columns)
     arm = np.full(int(ids["arm"].max()) + 2, OTHER_ARM)
     arm[ids["arm"][cohort.kept]], arm[-1] = arms.codes, NO_ARM
     unnamed = np.arange(table.rows) if columns.rows_are_clusters else np.zeros_like(ids["arm"])
@@ -228,7 +235,9 @@ def _keep_matched(
 ) -> None:
     matched = people.having(join.rows >= 0) if people else join.rows >= 0
     lost = cohort.described(cohort.kept & ~matched & (rounds.analysed | rounds.baseline))
-    cohort.notes += join.notes(not_ruled_out(all_rows.table, all_rows.conditions, lost), design)
+    lost = not_ruled_out(all_rows.table, all_rows.conditions, lost)
+    join.refuse_left_over(lost)
+    cohort.notes += join.notes(lost, design)
     cohort.keep(matched, f"in {join.second.name}", f"no match for '{join.key}'")
     cohort.methods.append(f"The data were joined by {join.key} with {join.second.name}.")
 

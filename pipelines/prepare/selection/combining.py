@@ -55,8 +55,11 @@ def choose_participants(
         outcome = outcome_in(table, columns, candidates & rounds.baseline)
         table = with_own_baseline(table, outcome, columns, column_rows.baseline)
     theirs = table.taking(table, column_rows.for_filters)
+    placing = [columns.roles[role] for role in ids]
     try:
-        apply_filters(cohort, Evaluator(theirs, table), conditions, "participant")
+        apply_filters(
+            cohort, Evaluator(theirs, table), conditions, "participant", cohort.kept, placing
+        )
     except InputError:
         refuse_faults(faults, candidates)
         raise
@@ -117,8 +120,8 @@ def _count_rounds(
             f"Each of the {int(cohort.described(analysed).sum()):,} rows where {rounds.when} was "
             "analysed, so someone seen twice weighs twice. The trial's size and the flow count a "
             "participant once; every other count is of rows. The interval of `mean` allows for one "
-            "person's outcomes being alike. The pairs' own standard errors, which the two-level "
-            "rows use, do not."
+            "person's outcomes being alike. The pairs' own standard errors do not, so the "
+            "two-level methods count that likeness in τ."
         )
         cohort.notes.append(Kind.several_rounds.note(message))
         cohort.methods.append("The outcomes of these rounds were analysed together.")

@@ -29,7 +29,8 @@ def with_key(table: Table, typed: str, option: str) -> Table:
     """The table with a column of this name. A row that lacks any of its parts has no value."""
     if table.has(typed):
         return table
-    parts = [table.labels(name) for name in key_columns(table, typed, option)]
+    columns = tuple(key_columns(table, typed, option))
+    parts = [table.labels(name) for name in columns]
     codes = together(*(part.codes for part in parts))
     rows = np.flatnonzero(codes >= 0)
     example = np.empty(int(codes.max()) + 1, dtype=np.intp)
@@ -39,7 +40,9 @@ def with_key(table: Table, typed: str, option: str) -> Table:
         for row in example
     ]
     key = pd.Series(pd.Categorical.from_codes(codes, pd.Index(names, dtype=object)))
-    return table.with_column(tidy(typed), *typed_column(typed, key, Details(), Rules()))
+    return table.with_column(
+        tidy(typed), *typed_column(typed, key, Details(parts=columns), Rules())
+    )
 
 
 def _set_apart(label: str) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from paircal.models.support.arrays import Flags
+from paircal.models.support.arrays import Flags, Ints
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines.limits import MAX_CLUSTERS
@@ -21,6 +21,7 @@ from paircal.pipelines.prepare.expressions.dates import as_dates
 from paircal.pipelines.prepare.expressions.evaluator import Evaluator
 from paircal.pipelines.prepare.expressions.lookup import typed_number
 from paircal.pipelines.prepare.expressions.trees import Expression, IfElse, Value
+from paircal.pipelines.prepare.odd_values import Coded, by_row_number, coded_rows
 from paircal.pipelines.prepare.selection.raw_values import as_number
 from paircal.pipelines.reading.columns import Details, Rules, typed
 from paircal.pipelines.reading.names import encodable, tidy
@@ -42,16 +43,27 @@ def derive(table: Table, derivations: Derivations) -> tuple[Table, list[Note], l
                 f"{option}: {table.name} already has a column '{name}'. Give the new one a name "
                 "of its own."
             )
-        notes += check_bare_names(table, text.partition("=")[2], option)
+        check_bare_names(table, text.partition("=")[2], option)
         evaluator = Evaluator(table, table, option)
         evaluator.columns(expression)
-        table = table.with_column(tidy(name), *_new_column(name, evaluator, expression))
+        values, details = _new_column(name, evaluator, expression)
+        codes = _codes_used(evaluator, np.asarray(pd.notna(values)))
+        table = table.with_column(tidy(name), values, replace(details, made_from_codes=codes))
         uses += evaluator.uses
         message = f'The column "{text}" was derived.'
         if lacking := int(table.frame[tidy(name)].isna().sum()):
             message += f" It is missing in {lacking:,} of {counted(table.rows, 'row')}."
         notes.append(Kind.derived.note(message))
     return table, notes, uses
+
+
+def _codes_used(evaluator: Evaluator, known: Flags) -> dict[tuple[str, str], Ints]:
+    """The likely codes for missing, such as -99, that went into the values that are `known`."""
+    found: Coded = {}
+    for uses, asked in evaluator.calculated_with:
+        for key, rows in coded_rows(uses, asked & known).items():
+            found[key] = found.get(key, False) | rows
+    return by_row_number(evaluator.table, found)
 
 
 def _new_column(name: str, evaluator: Evaluator, expression: Expression) -> tuple[Any, Details]:
@@ -69,7 +81,7 @@ def _new_column(name: str, evaluator: Evaluator, expression: Expression) -> tupl
     if not any(_is_text(evaluator, branch) for branch in branches):
         found = as_on_paper(selected([everywhere], [evaluator.numbers(expression, everywhere)]))
         errors = None if found.errors is None else pd.Series(found.errors, table.frame.index)
-        return found.values, Details(errors=errors)
+        return found.values, Details(errors=errors, calculated=True)
     texts = pd.Series(_texts(evaluator, expression, everywhere), dtype=object)
     values, details = typed(name, texts, Details(), Rules(), as_text=True)
     spelt = {b.text: as_number(b.text) for b in branches if isinstance(b, Value)}

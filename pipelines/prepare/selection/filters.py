@@ -1,7 +1,7 @@
 """Apply the conditions of --where, one after the other."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,9 +20,9 @@ from paircal.pipelines.prepare.expressions.trees import (
     tested_for_missing,
 )
 from paircal.pipelines.prepare.selection.raw_values import numbers_if_any
+from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.results.tables import CONDITION_FALSE
-from paircal.pipelines.spec.values import shell_quoted
 from paircal.pipelines.wording import counted, listed
 
 Conditions = Mapping[str, Condition]
@@ -36,8 +36,19 @@ def filtered_columns(table: Table, conditions: Conditions) -> list[str]:
     return list(dict.fromkeys(n for each in conditions.values() for n in evaluator.columns(each)))
 
 
-def apply_filters(cohort: Cohort, evaluator: Evaluator, conditions: Conditions, noun: str) -> None:
-    """Keep what each condition is true for. `noun` is what a row stands for."""
+def apply_filters(
+    cohort: Cohort,
+    evaluator: Evaluator,
+    conditions: Conditions,
+    noun: str,
+    in_use: Flags,
+    placing: Collection[str],
+) -> None:
+    """Keep what each condition is true for. `noun` is what a row stands for.
+
+    `in_use` marks the rows at the rounds that matter. A row that lacks one of the `placing`
+    columns, such as the pair, is lost anyway.
+    """
     for text, condition in conditions.items():
         before = cohort.kept
         true, false = evaluator.evaluate(condition, before)
@@ -46,6 +57,10 @@ def apply_filters(cohort: Cohort, evaluator: Evaluator, conditions: Conditions, 
             false = false & replace(evaluator, r_lists=False).evaluate(condition, before).false
         unknown, gaps = before & ~true & ~false, ""
         start = cohort.count(before)
+        negated = _lacking(evaluator, compared_columns(condition, negated_only=True), unknown)
+        if blank := [name for name in negated if name not in placing]:
+            wanted = _not_false(evaluator, conditions, cohort.described(before & in_use))
+            _refuse_blanks(evaluator, text, condition, blank, wanted, unknown)
         if unknown.any():
             names = _lacking(evaluator, compared_columns(condition), unknown)
             gaps = " or ".join(f"'{name}'" for name in names) or "the value compared"
@@ -69,8 +84,7 @@ def apply_filters(cohort: Cohort, evaluator: Evaluator, conditions: Conditions, 
         message = f'The condition "{text}" kept {left:,} of {counted(start, noun)}'
         message += f", leaving out {listed(lost)}." if lost else "."
         cohort.notes.append(Kind.chosen_rows.note(message))
-        negated = _lacking(evaluator, compared_columns(condition, negated_only=True), unknown)
-        if negated or start - judged > _MANY_MISSING * start:
+        if blank or start - judged > _MANY_MISSING * start:
             message = (
                 f'The condition "{text}" left out {start - judged:,} of {counted(start, noun)} '
                 f"({1 - judged / start:.0%}) only because {gaps} is missing. To keep them, write "
@@ -93,6 +107,28 @@ def apply_filters(cohort: Cohort, evaluator: Evaluator, conditions: Conditions, 
             )
 
 
+def _refuse_blanks(
+    evaluator: Evaluator,
+    text: str,
+    condition: Condition,
+    columns: list[str],
+    wanted: Flags,
+    unknown: Flags,
+) -> None:
+    """Refuse a condition such as withdrawn != 1 that loses many `wanted` rows for being blank."""
+    lost = wanted & unknown & np.any([evaluator.missing(name) for name in columns], axis=0)
+    if lost.sum() <= _MANY_MISSING * wanted.sum():
+        return
+    present = (f"{as_typed(name)} is not missing" for name in columns)
+    dropping = " and ".join([*present, f"({text})"])
+    raise InputError(
+        f'{mention("where")} "{text}" would leave out {counted(int(lost.sum()), "row")} only '
+        f"because {quoted(columns)} is missing. To keep them, give "
+        f"{mention('where', _keeping_missing(evaluator, text, condition, unknown))}. To leave them "
+        f"out, give {mention('where', dropping)}."
+    )
+
+
 def _lacking(evaluator: Evaluator, typed: list[str], rows: Flags) -> list[str]:
     """Those of these columns that are missing in some of the rows."""
     columns = dict.fromkeys(map(evaluator.column, typed))
@@ -113,8 +149,12 @@ def _keeping_missing(evaluator: Evaluator, text: str, condition: Condition, rows
 
 def not_ruled_out(table: Table, conditions: Conditions, these: Flags) -> Flags:
     """Those of these rows for which, taken by themselves, no condition is false."""
+    return _not_false(Evaluator(table, table), conditions, these)
+
+
+def _not_false(evaluator: Evaluator, conditions: Conditions, these: Flags) -> Flags:
     for condition in conditions.values() if these.any() else ():
-        these = these & ~Evaluator(table, table).evaluate(condition, these).false
+        these = these & ~evaluator.evaluate(condition, these).false
     return these
 
 
@@ -128,7 +168,7 @@ def leaving_out(table: Table, columns: Sequence[str], rows: Ints) -> str:
         tests = (" and ".join(map("{} == {}".format, names, case)) for case in shown)
         condition = " and ".join(f"not ({test})" for test in tests)
     more = ", with the others added," if len(cases) > len(shown) else ""
-    return f"{mention('where')} {shell_quoted(condition)}{more}"
+    return mention("where", condition) + more
 
 
 def _typed(table: Table, column: str, row: int) -> str:

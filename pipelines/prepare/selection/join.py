@@ -1,7 +1,7 @@
 """Add the columns of further tables, each with one row a cluster."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from pathlib import Path
@@ -13,8 +13,8 @@ from paircal.models.support.arrays import Flags, Ints
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention, mentions, of_clusters, private, renamed
 from paircal.pipelines.notes import Kind, Note
-from paircal.pipelines.prepare.column_notes import ColumnUse, notes_on
 from paircal.pipelines.prepare.expressions.lookup import described, is_labelled
+from paircal.pipelines.prepare.odd_values import refuse_rounded
 from paircal.pipelines.prepare.selection.crossing import key_columns, parts_of_key, with_key
 from paircal.pipelines.prepare.selection.filters import leaving_out
 from paircal.pipelines.prepare.selection.raw_values import (
@@ -24,12 +24,15 @@ from paircal.pipelines.prepare.selection.raw_values import (
     numbers_if_any,
 )
 from paircal.pipelines.reading.names import quoted, wanted_positions
-from paircal.pipelines.reading.sources import has_sheets, read_table
+from paircal.pipelines.reading.sources import has_sheets
 from paircal.pipelines.reading.table import Labels, Table
-from paircal.pipelines.spec.declaring import note_repeat
+from paircal.pipelines.spec.declaring import only_value
 from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.spec.selection_options import Selection
 from paircal.pipelines.wording import counted, listed
+
+# From a file and its options to the table of the columns that a study wants.
+Reader = Callable[[Any, ReadOptions], Table]
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,26 @@ class Join:
     added: list[str]
     conflicts: dict[str, Flags]
     by_code: bool
+
+    @property
+    def unused(self) -> Flags:
+        """The rows of the second table that match nothing."""
+        return np.asarray(np.bincount(self.rows + 1, minlength=self.second.rows + 1)[1:] == 0)
+
+    def refuse_left_over(self, unmatched: Flags) -> None:
+        """Keys that are left over in both files are likely to be the same ones, spelt otherwise."""
+        if not (unmatched.any() and self.unused.any()) or self.first.is_meant(*self.key_parts):
+            return
+        own, other = self.first.labels(self.key), self.second.labels(self.second_key)
+        ours, theirs = unmatched & (own.codes >= 0), self.unused & (other.codes >= 0)
+        if ours.any() and theirs.any():
+            raise InputError(
+                f"{mention('join')}: both files have a '{self.key}' that the other lacks. Only "
+                f"{self.first.name} has {_keys(own, ours)}, and only {self.second.name} has "
+                f"{_keys(other, theirs)}. If they are the same, spell them alike. If not, "
+                f"{mention('as_is', self.key_parts)} leaves out the "
+                f"{counted(int(unmatched.sum()), 'row')} with no match."
+            )
 
     def differs_in(self, columns: Sequence[str]) -> bool:
         """Whether the files disagree anywhere in one of these columns."""
@@ -103,8 +126,7 @@ class Join:
             how += " by its codes, since the labels differ"
         added = quoted(self.added, 20) or "No column"
         message = f"{added} came from {name}, matched on {how}."
-        unused = np.bincount(self.rows + 1, minlength=self.second.rows + 1)[1:] == 0
-        if unused.any():
+        if (unused := self.unused).any():
             keys = _keys(self.second.labels(self.second_key), unused)
             rows = self.second.listed_rows(np.flatnonzero(unused))
             message += (
@@ -112,13 +134,12 @@ class Join:
                 f"{self.first.name}: {marked(keys, rows)}."
             )
         notes = [Kind.joined.note(message)]
-        notes += notes_on(ColumnUse(self.first, part, "ids") for part in self.key_parts)
         if unmatched.any():
             keys = _keys(self.first.labels(key), unmatched)
             rows = self.first.listed_rows(np.flatnonzero(unmatched))
             message = (
                 f"Left out {counted(int(unmatched.sum()), 'row')} whose '{key}' is not in {name}: "
-                f"{marked(keys, rows)}. Check that both files write it the same way."
+                f"{marked(keys, rows)}."
             )
             if "empty cells" in keys:
                 message += f" If NA is a name, and no empty cell, give {mention('keep_na')}."
@@ -143,13 +164,13 @@ def join_all(
     selection: Selection,
     cluster: str | None,
     wanted: list[str],
-    as_text: list[str],
+    read: Reader,
     reading: ReadOptions,
-) -> tuple[list[Join], list[Note]]:
-    """Join each file of --join in turn. `wanted` and `as_text` are as for `read_table`."""
+) -> list[Join]:
+    """Join the `wanted` columns of each file of --join in turn."""
     files, joins = selection.join, list[Join]()
-    keys, notes = _for_each_file(mention("join_on"), selection.join_on, len(files))
-    sheets, more = _for_each_file(mention("join_sheet"), selection.join_sheet, len(files))
+    keys = _for_each_file("join_on", selection.join_on, len(files))
+    sheets = _for_each_file("join_sheet", selection.join_sheet, len(files))
     shared_sheet = len(selection.join_sheet) < len(files)
     for file, key, sheet in zip(files, keys, sheets, strict=True):
         if not (typed := key or cluster):
@@ -159,25 +180,23 @@ def join_all(
             )
         if shared_sheet and not (isinstance(file, Path) and has_sheets(file)):
             sheet = None
-        second = _read(file, wanted, as_text, replace(reading, sheet=sheet))
+        second = _read(file, read, replace(reading, sheet=sheet))
         ours, theirs = _keys_of(first, second, typed, len(selection.join_on) < len(files))
         joins.append(_join(first, second, ours, theirs, wanted))
         first = joins[-1].table
-    return joins, notes + more
+    return joins
 
 
-def _for_each_file(option: str, given: tuple[Any, ...], files: int) -> tuple[list[Any], list[Note]]:
+def _for_each_file(option: str, given: tuple[Any, ...], files: int) -> list[Any]:
     """One value serves all the files, and as many as the files go to them in order."""
     if len(given) == files:
-        return list(given), []
-    if len(given) <= 1:
-        return [next(iter(given), None)] * files, []
-    if files == 1:
-        return [given[-1]], note_repeat(option, given)
-    raise InputError(
-        f"{option} is given {len(given)} times for {files} files. Give it once for all, or once "
-        "for each in their order."
-    )
+        return list(given)
+    if len(given) > 1 and files > 1:
+        raise InputError(
+            f"{mention(option)} is given {len(given)} times for {files} files. Give it once for "
+            "all, or once for each in their order."
+        )
+    return [only_value(option, given) if given else None] * files
 
 
 def _keys_of(first: Table, second: Table, typed: str, shared: bool) -> tuple[str, str]:
@@ -205,6 +224,9 @@ def _has_key(table: Table, typed: str) -> bool:
 
 def _join(first: Table, second: Table, ours: str, theirs: str, wanted: list[str]) -> Join:
     option = mention("join")
+    parts = key_columns(first, ours, option)
+    refuse_rounded(first, parts)
+    refuse_rounded(second, key_columns(second, theirs, option))
     keyed, second_keyed = with_key(first, ours, option), with_key(second, theirs, option)
     key, second_key = keyed.resolve(ours, option), second_keyed.resolve(theirs, option)
     rows, by_code = _matching_rows(keyed, second_keyed, key, second_key)
@@ -229,23 +251,22 @@ def _join(first: Table, second: Table, ours: str, theirs: str, wanted: list[str]
         columns=[*table.columns, *(name for name in second.columns if not table.has(name))],
         notes=list(dict.fromkeys([*first.notes, *second.notes])),
     )
-    parts = key_columns(first, ours, option)
     return Join(
         table, keyed, second_keyed, key, parts, second_key, rows, list(taken), conflicts, by_code
     )
 
 
-def _read(file: Any, wanted: list[str], as_text: list[str], reading: ReadOptions) -> Table:
+def _read(file: Any, read: Reader, reading: ReadOptions) -> Table:
     """Read the second file. It has its own layout, but the first one's codes for missing."""
     reading = replace(reading, delimiter=None, header_row=None)
     try:
-        table = read_table(file, wanted, replace(reading, encoding=None), as_text)
+        table = read(file, replace(reading, encoding=None))
         # --encoding is not forced on a file that shows its own, such as one that paircal wrote.
         if reading.encoding and any(note.code == Kind.encoding.name for note in table.notes):
-            table = read_table(file, wanted, reading, as_text)
+            table = read(file, reading)
     except InputError as error:
         if reading.encoding and mentions(error.message, "encoding"):
-            return read_table(file, wanted, reading, as_text)
+            return read(file, reading)
         message = renamed(error.message, "sheet", "join_sheet")
         raise InputError(f"{mention('join')}: {message}") from None
     notes = [replace(n, message=renamed(n.message, "sheet", "join_sheet")) for n in table.notes]

@@ -1,5 +1,6 @@
 """Which rows are at the rounds that are analysed, and which at baseline."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from paircal.models.support.arrays import Flags, Ints
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
-from paircal.pipelines.notes import Kind, Note
+from paircal.pipelines.notes import Kind
 from paircal.pipelines.prepare.cohort import Cohort
 from paircal.pipelines.prepare.expressions.evaluator import Evaluator
 from paircal.pipelines.prepare.expressions.lookup import described
@@ -17,6 +18,9 @@ from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.selection_options import Selection
 from paircal.pipelines.spec.values import as_names
 from paircal.pipelines.wording import counted
+
+BEFORE = re.compile(r"(?i)(baseline|before|pre|pretest)(?![a-z])")
+_NUMBERED = re.compile(r"(\D*?)((?<!\w)-?\d+(?:\.\d+)?|\d+)(?:_arm_\d+)?")
 
 
 @dataclass(frozen=True)
@@ -75,6 +79,12 @@ def read_rounds(table: Table, selection: Selection) -> Rounds:
     if (both := baseline & analysed).any():
         name = labels.names[labels.codes[both][0]]
         raise InputError(f"{mention('at')} and {mention('baseline_at')} both name '{name}'.")
+    if not table.is_meant(column) and all(any(_follows(b, a) for a in at) for b in names):
+        raise InputError(
+            f"{mention('baseline_at', names[0])} seems to come after {mention('at', at[0])}, and "
+            "adjusting for what follows the intervention biases the effect. Exchange them or, if "
+            f"the order is right, give {mention('as_is', [column])}."
+        )
     codes = np.where(baseline, codes[baseline][0], codes)
     return Rounds(column, codes, analysed, baseline, at, names)
 
@@ -105,19 +115,12 @@ def take_round(cohort: Cohort, rounds: Rounds) -> None:
     cohort.methods.append(f"The rows analysed were those where {rounds.when}.")
 
 
-def note_late_baseline(rounds: Rounds) -> list[Note]:
-    """Warn if the rounds are numbers, and the baseline's is not the lowest."""
-    baselines, analysed = (
-        [number for name in names if (number := as_number(name)) is not None]
-        for names in (rounds.baseline_at, rounds.at)
-    )
-    if not (baselines and analysed) or min(baselines) < min(analysed):
-        return []
-    message = (
-        f"The baseline, where {rounds.when_baseline}, seems to come after the outcome, where "
-        f"{rounds.when}. Adjusting for what follows the intervention biases the effect."
-    )
-    return [Kind.late_baseline.note(message)]
+def _follows(baseline: str, analysed: str) -> bool:
+    """Whether the baseline's name puts it later, as for week 8 and week 2, or post and pre."""
+    if BEFORE.match(analysed) or BEFORE.match(baseline):
+        return not BEFORE.match(baseline)
+    one, other = (_NUMBERED.fullmatch(name.casefold()) for name in (baseline, analysed))
+    return bool(one and other and one[1] == other[1] and float(one[2]) > float(other[2]))
 
 
 def _value(text: str) -> Value:

@@ -13,6 +13,7 @@ from support import (
     assert_same,
     make_trial,
     note,
+    refusal,
     row,
 )
 
@@ -160,16 +161,18 @@ def test_a_row_without_a_cluster_covariate_takes_its_clusters():
     ("options", "name"),
     [({"covariates": "x,z"}, "z"), ({"formula": "log(z)"}, "log(z)"), ({"covariates": "x,w"}, "w")],
 )
-def test_a_cluster_covariate_among_the_covariates_is_said_to_be_unused(options, name):
+def test_a_cluster_covariate_among_the_covariates_stops_the_run(options, name):
     trial = with_cluster_covariates()
     trial = trial.assign(w=trial["x"] + trial["z"], grade=trial["pair"] % 3)
-    result = analyze(trial, **{"covariates": "x,grade"} | options)
+    given = {"covariates": "x,grade"} | options
+    message = refusal(analyze, trial, **given)
+    assert f"cannot adjust for {name}, " in message
+    assert "`cluster_covariates=" in message
+    result = analyze(trial, **given, as_is="z,w")
     assert_same(result, analyze(trial, covariates="x"))
-    assert f"not adjusted for {name}. " in note(result, "not_adjusted")
-    assert "`cluster_covariates`" in note(result, "not_adjusted")
     assert "calibrated on x." in " ".join(str(result).split())
     both = analyze(trial, **options, cluster_covariates=name)
-    assert not note(both, "not_adjusted")
+    assert both.design["adjusted_for"] == [name]
 
 
 @pytest.mark.parametrize("name", ["x", "g"])
@@ -202,7 +205,11 @@ def test_sensitivity_follows_the_adjusted_analysis():
         ({"cluster_covariates": "gaps"}, r"'gaps' has no value in 1 cluster \('4'\)"),
         ({"cluster_covariates": "poly(z, 4),region,x,log(z)"}, "8 columns .* at most 7"),
         ({"cluster_covariates": "arm"}, "cannot use the arm"),
-        ({"cluster_covariates": "z,dose"}, "'dose'.* cannot be told from the intervention"),
+        ({"cluster_covariates": "z,dose"}, "'dose' has one value throughout the control arm"),
+        (
+            {"cluster_covariates": "z,dose", "as_is": "dose"},
+            "'dose'.* cannot be told from the intervention",
+        ),
         ({"cluster_covariates": "log(x)"}, r"`cluster_covariates`: log\(x\) is not a finite"),
         ({"cluster_covariates": "zz"}, "no column 'zz'"),
         ({"outcome": "x", "covariates": None, "scale": "geometric-ratio"}, "not above 0 in"),
@@ -251,11 +258,11 @@ def test_a_value_held_only_by_someone_with_no_outcome_does_not_calibrate_the_pai
 
 
 def test_what_is_missing_is_named_as_missing(trial):
-    one_arm = analyze(trial.assign(x=trial["x"].mask(trial["arm"] == 0)))
+    one_arm = analyze(trial.assign(x=trial["x"].mask(trial["arm"] == 0)), as_is="x")
     assert "x in 7 clusters" in note(one_arm, "unmeasured_units")
     assert "constant" not in note(one_arm, "dropped_covariates")
     gaps = trial.assign(**{name: trial[name].mask(trial.index % 7 == 0) for name in "xy"})
-    assert not note(analyze(gaps), "not_adjusted")
+    assert analyze(gaps).design["calibrated_on"] == ["x", "g"]
     averaged = analyze(gaps, cluster_covariates="x")
     assert f"for {gaps['x'].isna().sum()} participants" in note(
         averaged, "partial_cluster_covariate"
@@ -266,5 +273,7 @@ def test_an_impossible_risk_gets_a_warning():
     units = {"pair": np.repeat(range(6), 2), "arm": [0, 1] * 6, "cluster": range(12), "n": 100}
     trial = pd.DataFrame(units | {"y": [3, 0, 4, 1, 6, 0, 2, 0, 9, 6, 5, 0]})
     trial["z"] = [0, 1, 0, 1.5, 0, 1, 0, 0.5, 0, 3, 0, 1]
-    result = analyze(trial, covariates=None, family="binomial", trials="n", cluster_covariates="z")
+    result = analyze(
+        trial, covariates=None, family="binomial", trials="n", cluster_covariates="z", as_is="z"
+    )
     assert "-0.0237 with the intervention" in note(result, "extrapolation")

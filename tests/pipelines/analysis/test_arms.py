@@ -3,7 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import ADJUSTED_IN_R, analyze, analyze_reference, assert_agrees, make_trial, row
+from support import (
+    ADJUSTED_IN_R,
+    analyze,
+    analyze_reference,
+    assert_agrees,
+    make_trial,
+    row,
+)
 
 import paircal
 
@@ -83,6 +90,7 @@ def extrapolated(low):
 
 def test_no_ratio_of_impossible_means_is_given():
     options = {"family": "binomial", "trials": "n", "covariates": None, "cluster_covariates": "z"}
+    options |= {"as_is": "z"}
     result = analyze(extrapolated(low=True), **options)
     assert result.arms["mean"].min() < 0
     assert set(result.scales["analysis"]) == {"crude"}

@@ -1,13 +1,14 @@
 """Two-level ratios, probabilities, and a primary method other than `mean`."""
 
 import json
+import re
 import shlex
 from pathlib import PurePath
 
 import numpy as np
 import pytest
 from scipy.special import logit
-from support import NUMBERS, analyze, make_strata, make_trial, note, row, stratified
+from support import NUMBERS, ROLES, analyze, make_strata, make_trial, note, refusal, row, stratified
 
 import paircal
 from paircal.pipelines.account.command import command_line
@@ -204,10 +205,14 @@ def test_a_ratio_needs_events_in_both_arms_and_participants_rows():
         paircal.pool([1, 2, 4], primary="bayes_exact", sampling=False)
 
 
-def test_a_number_that_may_be_on_the_wrong_scale_is_pointed_out():
-    assert "log scale" in note(
-        analyze(EVENTS, **RATIO, effect_prior="normal:1,1"), "read_as_logarithm"
-    )
+def test_a_log_ratios_prior_centred_on_one_is_refused():
+    assert "centre it on 0" in refusal(analyze, EVENTS, **RATIO, effect_prior="normal:1,1")
+    assert analyze(EVENTS, **RATIO, effect_prior="normal:0.993,1").primary.estimate > 0
+    given = {**ROLES, **RATIO, "effect_prior": ["normal:0,1", "normal:1,1"], "sampling": False}
+    assert "centre it on 0" in refusal(paircal.sensitivity, EVENTS, **given)
+
+
+def test_a_range_without_a_bayesian_method_is_pointed_out():
     without = analyze(EVENTS, methods="mean", rope="-1,1")
     assert "no Bayesian method" in note(without, "not_available")
 
@@ -220,13 +225,11 @@ def test_a_number_that_may_be_on_the_wrong_scale_is_pointed_out():
         ("effect_prior", "normal:5,2", "normal:0.05,2"),
     ],
 )
-def test_a_risk_difference_given_in_percentage_points_is_warned_of(name, as_points, as_proportion):
-    found = analyze(EVENTS, family="binomial", **{name: as_points})
-    assert name in note(found, "read_as_proportion")
-    assert not note(
-        analyze(EVENTS, family="binomial", **{name: as_proportion}), "read_as_proportion"
-    )
-    assert not note(analyze(make_trial(), **{name: as_points}), "read_as_proportion")
+def test_a_risk_difference_given_in_percentage_points_is_refused(name, as_points, as_proportion):
+    message = refusal(analyze, EVENTS, family="binomial", **{name: as_points})
+    assert re.search(rf"`{name}`.* percentage points, give -?0\.0[25]\.", message)
+    assert analyze(EVENTS, family="binomial", **{name: as_proportion}).primary.se > 0
+    assert analyze(make_trial(), **{name: as_points}).primary.se > 0
 
 
 def test_the_probabilities_of_a_risk_difference_are_in_the_headlines_units():

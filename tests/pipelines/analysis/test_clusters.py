@@ -11,6 +11,7 @@ from support import (
     make_trial,
     needs_shared,
     note,
+    refusal,
     report_page,
     row,
     with_triples,
@@ -104,7 +105,7 @@ def test_a_population_weighs_each_cluster_within_a_unit():
 def test_pairs_and_triples_at_other_levels_show_no_effect_where_no_pair_does(weights):
     pairs = [(p, arm, 0, 1) for p in range(4) for arm in (0, 1)]
     triples = [(p, arm, 10, 1) for p in range(4, 8) for arm in (0, 0, 1)]
-    result = analyze(flat_clusters(pairs + triples), covariates=None, weights=weights)
+    result = analyze(flat_clusters(pairs + triples), covariates=None, as_is="y", weights=weights)
     assert row(result, "mean")["estimate"] == pytest.approx(0, abs=1e-12)
 
 
@@ -166,11 +167,13 @@ def test_hc3_passes_over_a_pair_that_alone_sets_a_slope():
     assert row(result, "mean")["se"] == pytest.approx(expected)
 
 
-def test_large_strata_are_warned_of_and_flag_the_two_level_rows():
+def test_large_strata_stop_the_run_or_flag_the_two_level_rows():
     trial = make_trial(1, pairs=9)
     # Eight of 18 clusters are in blocks of four, then twelve.
     few = analyze(trial.assign(pair=trial["pair"].replace({2: 1, 4: 3})))
-    most = analyze(trial.assign(pair=trial["pair"].replace({2: 1, 4: 3, 6: 5})))
+    blocks = trial.assign(pair=trial["pair"].replace({2: 1, 4: 3, 6: 5}))
+    assert '`stratum="pair"` in place of `pair`' in refusal(analyze, blocks)
+    most = analyze(blocks, as_is="pair")
     assert not note(few, "large_strata")
     assert "12 of the 18 clusters" in note(most, "large_strata")
     assert "large_strata" in row(most, "bayes_exact")["caution"]
@@ -178,11 +181,10 @@ def test_large_strata_are_warned_of_and_flag_the_two_level_rows():
 
 
 @needs_shared
-def test_provinces_taken_for_pairs_are_warned_of():
+def test_provinces_taken_for_pairs_are_refused():
     roles = {"outcome": "saved", "arm": "arm", "pair": "province", "cluster": "association"}
     file = SHARED / "data" / "mozambique_savings.csv"
-    result = paircal.analyze(file, **roles, family="binomial", sampling=False)
-    assert "42 of the 42 clusters" in note(result, "large_strata")
+    assert 'stratum="province"' in refusal(paircal.analyze, file, **roles, sampling=False)
 
 
 def one_person_a_cluster():

@@ -57,7 +57,7 @@ def test_the_other_contrast_mirrors_every_row(scale):
         analyze(trial, **options),
         analyze(trial, **options, contrast="control-intervention"),
     )
-    assert_same(other, analyze(trial, **options, control=1, intervention=0))
+    assert_same(other, analyze(trial, **options, control=1, intervention=0, as_is="arm"))
     expected = numbers(usual)[:, [0, 2, 1, 3, 4, 5]]
     ratio = (usual.estimates["scale"] != "difference").to_numpy()[:, None]
     expected[:, :3] = np.where(ratio, 1 / expected[:, :3], -expected[:, :3])
@@ -134,7 +134,7 @@ def test_irregular_trials_give_numbers_or_our_own_error(first):
     for seed in range(first, first + 50):
         trial, options = irregular_trial(seed)
         try:
-            result = analyze(trial, **options)
+            result = analyze(trial, **options, as_is=list(trial))
         except paircal.InputError:
             continue
         finished += 1

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from support import assert_same, make_strata, note, numbers, report_text, row, stratified
+from support import assert_same, make_strata, note, numbers, refusal, report_text, row, stratified
 
 import paircal
 from paircal.models.pooling import cluster_estimates
@@ -73,7 +73,10 @@ def test_the_default_weights_are_the_designs_and_a_rerun_keeps_others():
         ({"unmatched": True, "where": "cluster <= 4"}, "3 in the control arm and 1 in the"),
         ({"stratum": "cluster", "cluster": "z"}, "At least one stratum is needed"),
         ({"unmatched": True, "methods": "ml_permutation"}, "needs `pair`"),
-        ({"unmatched": True, "cluster_covariates": "dose"}, "cannot be told from the intervention"),
+        (
+            {"unmatched": True, "cluster_covariates": "dose", "as_is": "dose"},
+            "cannot be told from the intervention",
+        ),
         ({"unmatched": True, "where": "cluster <= 5", "cluster_covariates": "z,x"}, "at most 1"),
     ],
 )
@@ -104,19 +107,22 @@ def test_whole_clusters_counts_need_no_cluster_column():
     trial = make_strata(family="binomial")
     counts = trial.groupby(["stratum", "arm", "cluster"])["y"].agg(y="sum", m="size").reset_index()
     options = {"family": "binomial", "covariates": None}
-    result = stratified(counts, **options, trials="m", cluster=None)
+    message = refusal(stratified, counts, **options, trials="m", cluster=None)
+    assert "several of these 18 rows" in message
+    result = stratified(counts, **options, trials="m", cluster=None, distinct_rows=True)
     assert_same(result, stratified(trial, **options))
-    assert "Each of the 18 rows" in note(result, "rows_as_clusters")
     with pytest.raises(paircal.InputError, match="may be participants"):
-        stratified(trial.assign(m=1), **options, trials="m", cluster=None)
+        stratified(trial.assign(m=1), **options, trials="m", cluster=None, distinct_rows=True)
 
 
-def test_cluster_ids_may_start_again_in_each_stratum():
+def test_cluster_ids_start_again_in_each_stratum_only_if_the_user_says_so():
     trial = make_strata(layout=[(3, 6), (6, 3), (4, 4)])
     afresh = trial["cluster"] - trial.groupby("stratum")["cluster"].transform("min")
-    result = stratified(trial.assign(cluster=afresh))
+    message = refusal(stratified, trial.assign(cluster=afresh))
+    assert "stepped wedge" in message
+    assert '`cluster="stratum,cluster"`' in message
+    result = stratified(trial.assign(cluster=afresh), cluster="stratum,cluster")
     assert_same(result, stratified(trial))
-    assert "from stratum to stratum" in note(result, "cluster_ids")
 
 
 def test_a_stratum_with_one_arm_is_left_out_with_a_warning():

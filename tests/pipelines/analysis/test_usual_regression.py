@@ -169,7 +169,9 @@ def test_an_exact_fit_has_no_interval(trial):
 
 
 def test_a_covariate_of_clusters_is_left_out_as_in_the_primary_result(trial):
-    result = analyze(trial.assign(z=np.sin(trial["cluster"])), covariates="x,g,z", **ASKED)
+    result = analyze(
+        trial.assign(z=np.sin(trial["cluster"])), covariates="x,g,z", as_is="z", **ASKED
+    )
     pd.testing.assert_frame_equal(result.regressions, analyze(trial, **ASKED).regressions)
     assert "leaves out z" in note(result, "regression_left_out")
 

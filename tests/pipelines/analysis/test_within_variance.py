@@ -3,7 +3,16 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import ADJUSTED_IN_R, analyze, analyze_reference, assert_same, make_trial, note, row
+from support import (
+    ADJUSTED_IN_R,
+    analyze,
+    analyze_reference,
+    assert_same,
+    make_trial,
+    note,
+    refusal,
+    row,
+)
 
 import paircal
 
@@ -95,7 +104,7 @@ def summaries():
     return pd.DataFrame({"yi": [1, 0.2, 0.9, 0.4, -0.3, 1.5], "sei": se, "vi": se**2})
 
 
-def test_pool_takes_variances_and_warns_of_a_mix_up(summaries):
+def test_pool_takes_variances_and_refuses_a_mix_up(summaries):
     def pool(**options):
         return paircal.pool(summaries, estimate="yi", sampling=False, **options)
 
@@ -109,8 +118,11 @@ def test_pool_takes_variances_and_warns_of_a_mix_up(summaries):
         for each in r.notes
         if each.severity == "warning"
     ]
-    assert "give it as `variance`" in note(pool(se="vi"), "variance_as_se")
-    assert "give it as `se`" in note(pool(variance="sei"), "se_as_variance")
+    assert "Give it as `variance`" in refusal(pool, se="vi")
+    assert "Give it as `se`" in refusal(pool, variance="sei")
+    assert pool(se="vi", as_is="vi").differences["pooled"].variances == pytest.approx(
+        summaries["vi"] ** 2
+    )
 
 
 def test_pool_without_variances_gives_the_rows_that_need_none(summaries, tmp_path):

@@ -119,7 +119,7 @@ def test_each_outcome_has_its_own_baseline_and_may_be_derived_or_joined(trial):
     rounds = pd.concat([trial.assign(wave=1, y=np.sin(trial.index)), trial.assign(wave=2)])
     clusters = pd.DataFrame({"cluster": range(1, 15), "z": np.cos(range(14))})
     options = {"id": "id", "time": "wave", "at": 2, "baseline_at": 1, "methods": "mean"}
-    options |= {"derive": "square = y * y", "join": clusters}
+    options |= {"derive": "square = y * y", "join": clusters, "as_is": "baseline_z"}
     several = analyze(rounds, outcome="y,square,z", **options)
     assert len(several.results) == 3
     for name, result in several.results.items():

@@ -33,7 +33,7 @@ def changed(column, value, rows=3):
         (None, "--control usual", ["no label 'usual'"]),
         (changed("arm", 1), "", ["Cluster '1'", "both arms", "row 5"]),
         (changed("pair", 2), "", ["Cluster '1'", "two pairs"]),
-        (None, "--pair g", ["Cluster '1'", "Check --pair"]),
+        (lambda t: t.assign(pair=t["g"]), "", ["Cluster '1'", "Check --pair"]),
         (None, "--out=", ["an empty name"]),
         (changed("cluster", None), "", ["cluster is empty", "row 5"]),
         (lambda t: t[t["pair"] == 1], "", ["At least two pairs"]),

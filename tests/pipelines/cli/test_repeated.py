@@ -17,33 +17,35 @@ def file(tmp_path):
     return tmp_path / "trial.csv"
 
 
-def repeats(ended):
-    notes = json.loads(ended.out)["notes"]
-    return [note["message"] for note in notes if note["code"] == "repeated_option"]
-
-
 @pytest.mark.parametrize(
     ("name", "first", "last"),
     [("level", "0.9", "0.8"), ("prior", "uniform", "jeffreys"), ("cluster", "x", "cluster")],
 )
-def test_an_option_of_one_value_keeps_the_last_and_warns(command, file, name, first, last):
+def test_an_option_of_one_value_is_refused_with_two(command, file, name, first, last):
     ended = command("analyze", file, ROLES, f"--{name} {first} --{name} {last}")
-    assert str(json.loads(ended.out)["run"]["options"][name]) == last
-    assert repeats(ended) == [
-        f"--{name} takes one value, and was given '{first}' and '{last}'. Only the last was used."
-    ]
+    assert (ended.status, ended.out) == (2, "")
+    assert f"--{name} takes one value, and was given twice: as '{first}'" in " ".join(
+        ended.err.split()
+    )
 
 
 def test_lists_and_equal_values_lose_nothing(command, file):
     ended = command("analyze", file, ROLES, "--covariates x --covariates g --seed 0 --seed 0")
     options = json.loads(ended.out)["run"]["options"]
-    assert (options["covariates"], options["seed"], repeats(ended)) == (["x", "g"], 0, [])
+    assert (options["covariates"], options["seed"]) == (["x", "g"], 0)
 
 
-def test_planning_and_pairing_warn_too(command, tmp_path):
-    assert repeats(command("power --pairs 6 --icc 0.1 --sd 1 --sd 2 --cluster-size 9 --json"))
+def test_planning_and_pairing_refuse_too(command, tmp_path):
+    assert "twice" in command("power --pairs 6 --icc 0.1 --sd 1 --sd 2 --cluster-size 9").err
     make_trial().groupby("cluster")[["x"]].mean().to_csv(file := tmp_path / "clusters.csv")
-    assert repeats(command("match", file, "--on x --cluster x --cluster cluster --json"))
+    assert "twice" in command("match", file, "--on x --cluster x --cluster cluster").err
+
+
+def test_outcomes_add_up(command, file):
+    repeated = command("analyze", file, ROLES, "--outcome x --outcome y").out
+    listed = command("analyze", file, ROLES.replace("--outcome y", "--outcome y,x")).out
+    assert [each["name"] for each in json.loads(repeated)["outcomes"]] == ["y", "x"]
+    assert repeated == listed
 
 
 def test_a_librarys_warning_stays_off_the_terminal(command, file, monkeypatch):

@@ -42,11 +42,6 @@ def test_two_of_three_arms(trial):
     assert f"{len(third)} participants in 'C'" in note(result, "other_arms")
 
 
-def test_arms_named_against_their_labels_get_a_note(trial):
-    assert "'1' is the control" in note(analyze(trial, control=1), "reversed_arms")
-    assert not note(analyze(trial, control=0), "reversed_arms")
-
-
 def test_unused_levels_of_any_column(trial):
     padded = trial.assign(
         g=pd.Categorical(trial["g"], ["unused", "c", "b", "a"]),
@@ -90,7 +85,7 @@ def test_a_catch_all_pair_is_called_out():
 @pytest.mark.parametrize("z", ["3 - 2 * x", "x + cluster", "sqrt(cluster)", "arm", "g == 'b'"])
 def test_a_covariate_that_adds_nothing_within_units_is_dropped(family, z):
     trial = make_trial(family=family)
-    result = analyze(trial.assign(z=trial.eval(z)), family=family, covariates="x,g,z")
+    result = analyze(trial.assign(z=trial.eval(z)), family=family, covariates="x,g,z", as_is="z")
     assert_same(result, analyze(trial, family=family))
     assert ": z" in note(result, "dropped_covariates")
 

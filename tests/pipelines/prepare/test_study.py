@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from paircal.models.trial.estimand import Estimand
-from paircal.pipelines.prepare.read_study import read_study, reading_notes
+from paircal.pipelines.prepare.read_study import read_study
 from paircal.pipelines.spec.column_options import Columns
 from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.spec.selection_options import Selection
@@ -40,23 +40,3 @@ def test_a_formulas_terms_have_the_tables_names(frame):
     (term,) = study_of(frame, formula="log( age )").formula_terms
     assert (term.text, term.columns) == ("log( age )", ("Age",))
     assert study_of(frame).formula_terms == []
-
-
-@pytest.mark.parametrize(
-    ("given", "noted"),
-    [
-        ({}, False),
-        ({"covariates": "Age"}, True),
-        ({"covariates": "Age", "where": "id > 0"}, False),
-        ({"cluster_covariates": "Age"}, True),
-        ({"subgroups": "Age"}, True),
-        ({"where": "Age > 20"}, True),
-        ({"where": "Age < 100"}, False),
-        ({"derive": "old = Age > 22"}, True),
-        ({"derive": "old = Age == 22"}, True),
-    ],
-)
-def test_a_column_is_noted_only_in_the_rows_that_use_it(given, noted, frame):
-    frame.loc[0, "Age"] = 999
-    notes = reading_notes(study_of(frame, **given))
-    assert [note.message[:13] for note in notes] == (["'Age' has 999"] if noted else [])

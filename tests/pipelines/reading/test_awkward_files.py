@@ -130,7 +130,7 @@ def test_na_can_be_a_category(kind, read, texts, notes, tmp_path):
     assert_array_equal(table.binary("died", None), [np.nan, 1, 0, np.nan])
     assert "text_na" not in notes(table, labels="pair", numbers="pair", binary="died")
     assert texts(table, "land") == ["NA", "ZA", None, None]
-    assert "--missing=NA" in notes(table, labels="land")["text_na"]
+    assert "--missing land=NA" in notes(table, labels="land")["text_na"]
     assert texts(read(source, "land", missing="NA"), "land") == [None, "ZA", None, None]
 
 

@@ -4,7 +4,6 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from paircal.models.support.errors import InputError
-from paircal.pipelines.prepare.column_notes import ColumnUse, notes_on
 from paircal.pipelines.reading import table as table_module
 
 
@@ -95,29 +94,9 @@ def test_text_is_not_numeric(cells, column):
     assert not column(*cells).is_numeric("x")
 
 
-@pytest.mark.parametrize(
-    ("values", "codes"),
-    [
-        ([*range(18, 90), -99, 999], "-99,999"),
-        ([*range(10), 97, 98, 99], "97,98,99"),
-        ([0, 1, 1, 9], "9"),
-        ([*range(18, 96), 99], None),
-        (range(100), None),
-        ([-1, 0, 1], None),
-    ],
-)
-def test_likely_missing_codes_are_pointed_out_but_kept(values, codes, column, notes):
-    table = column(*values)
-    assert_array_equal(table.numbers("x"), list(values))
-    twice = notes_on([ColumnUse(table, "x", "numbers")] * 2)
-    assert len(twice) == (codes is not None)
-    assert codes is None or f"--missing={codes}." in notes(table, numbers="x")["missing_codes"]
-
-
 def test_missing_codes_among_labels(column, notes, texts):
     table = column(1, 2, 3, 999)
     assert texts(table, "x") == ["1", "2", "3", "999"]
-    assert "999 in 1 row" in notes(table, labels="x")["missing_codes"]
     table = column(1, 2, 999, missing=("999",))
     assert texts(table, "x") == ["1", "2", None]
     assert "1 value of 'x'" in notes(table, labels="x")["declared_missing"]
@@ -138,10 +117,8 @@ def test_spellings_fold_to_the_commonest(column, texts, notes):
     assert "'usual care'" in notes(table, labels="x")["merged_labels"]
 
 
-def test_ids_rounded_by_a_spreadsheet_are_pointed_out(column, notes):
-    table = column("1.23457E+15", "7")
-    assert table.labels("x").names == ("7", "1.23457E+15")
-    assert "1.23457E+15" in notes(table, labels="x")["rounded_ids"]
+def test_ids_rounded_by_a_spreadsheet_keep_their_spelling(column):
+    assert column("1.23457E+15", "7").labels("x").names == ("7", "1.23457E+15")
 
 
 def test_an_id_column_is_refused_as_labels(column, monkeypatch):

@@ -72,11 +72,11 @@ def test_a_joined_column_keeps_its_own_file(read, tmp_path):
 
 
 def test_reading_a_column_leaves_its_table_as_it_was(column, notes):
-    table = column(1, 2, 3, 999)
+    table = column(1, 2, 3, 999, missing="999")
     table.numbers("x")
     table.labels("x")
     assert table.notes == []
-    assert list(notes(table, numbers="x")) == ["missing_codes"]
+    assert list(notes(table, numbers="x")) == ["declared_missing"]
 
 
 @pytest.mark.parametrize("kind", ["dta", "sav", "xport"])

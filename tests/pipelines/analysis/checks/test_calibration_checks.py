@@ -26,7 +26,8 @@ def test_the_mix_follows_the_estimand(design, weights, by_rows, published):
     by_rows = by_rows if published else weights == "cluster-size"
     trial = make_trial(size=(5, 60))
     trial["y"] = trial["x"] + trial["cluster"] + np.sin(trial.index) * 1e-9
-    pairs = analyze(trial, covariates="x", weights=weights, as_published=published, **design).pairs
+    options = {"covariates": "x", "weights": weights, "as_published": published, "as_is": "y"}
+    pairs = analyze(trial, **options, **design).pairs
     points = trial if by_rows else trial.groupby("cluster")[["pair", "x"]].mean()
     expected = points.groupby("pair")["x"].mean() + 2 * np.arange(7) + 1
     found = pairs.query("analysis == 'calibrated'")["mean_control"]
@@ -95,13 +96,6 @@ def test_a_calibration_that_costs_precision_names_the_covariate():
     trial["constant"] = trial["pair"] + trial["x"]
     result = analyze(trial, covariates="x,constant,g,w")
     assert "overlap least in w," in note(result, "calibration_costs")
-
-
-def test_the_arm_times_a_covariate_is_warned_of(trial):
-    made = trial.assign(product=trial["arm"] * (trial["x"] + 50))
-    message = note(analyze(made, covariates="x,product"), "one_arm_covariate")
-    assert "'product' is 0 throughout the control arm" in message
-    assert not note(analyze(trial), "one_arm_covariate")
 
 
 def test_separation_gives_no_negative_variance():

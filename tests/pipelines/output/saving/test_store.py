@@ -79,7 +79,7 @@ def test_a_fresh_run_saves_whole_and_holds_no_participants_value(tmp_path):
     assert paircal.load(tmp_path) == result
     private = np.concatenate([trial["x"], trial["y"]])
     for data in xr.open_groups(tmp_path / "posterior.nc", engine="h5netcdf").values():
-        of_pairs = {"pair", "other_pair", "unit", "eigenvector"}
+        of_pairs = {"pair", "other_pair", "cluster"}
         assert set(data.dims) <= {"chain", "draw", "covariate", "effect_scaling_dim_0", *of_pairs}
         for values in data.data_vars.values():
             assert not np.isin(values, private).any()

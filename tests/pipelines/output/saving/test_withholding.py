@@ -70,6 +70,7 @@ def test_planted_values_and_ids_are_in_no_file_unless_they_are_asked_for(tmp_pat
         subgroups=["hiv", "job"],
         join=listed,
         join_on="id",
+        as_is="id",
         where=["id != 'MRN880051' and viral_load is missing or x > -99", "id != 'MRN880052'"],
         derive="excused = ifelse(id == 'MRN880053', 1, 0)",
         sampling=False,

@@ -55,9 +55,13 @@ def test_adjustings_cost_counts_the_lost_degree_of_freedom(trial):
             ["8 degrees of freedom"],
             ["calibrat", "Bayesian", "PyMC", "two-level", "Fogarty", "tipping", "category"],
         ),
-        ({"covariates": ["x", "beds"]}, ["regression on x with"], ["beds", "Fogarty"]),
         (
-            {"covariates": None, "formula": "bs(x, df=3) + I(beds + 1) + g"},
+            {"covariates": ["x", "beds"], "as_is": "beds"},
+            ["regression on x with"],
+            ["beds", "Fogarty"],
+        ),
+        (
+            {"covariates": None, "formula": "bs(x, df=3) + I(beds + 1) + g", "as_is": "beds"},
             ["Its terms included bs(x, df=3) + g."],
             ["beds"],
         ),

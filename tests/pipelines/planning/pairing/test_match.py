@@ -95,10 +95,10 @@ def test_on_one_variable_the_pairs_are_sorted_neighbours():
 @pytest.mark.parametrize("count", [24, 25])
 def test_neither_row_order_nor_units_change_the_pairs(count, ties):
     data, on = clinics(count).round(0 if ties else 9), ["a", "b", "g"]
-    first = match(data, on)
+    first = match(data, on, as_is="a,b")
     for seed, unit in enumerate([1, -3.7, 1e-200, 1e200]):
         other = data.assign(a=unit * (data["a"] + 100)).sample(frac=1, random_state=seed)
-        again = match(other, on[::-1]).sort_index()
+        again = match(other, on[::-1], as_is="a,b").sort_index()
         assert again["pair"].equals(first["pair"])
         assert again.attrs["total_distance"] == pytest.approx(first.attrs["total_distance"])
         assert again.attrs["correlations"] == pytest.approx(first.attrs["correlations"])
@@ -237,7 +237,6 @@ def test_the_plot_shows_each_pairs_values_and_distance(count):
         ("A,1,x\nB,2,x", "--on size", "has no column 'size'"),
         ("A,1,x\nB,2,x", "--on id", "the clusters' labels"),
         ("A,1,x\nB,2,x", "--categorical g", "which --on does not"),
-        ("A,1,x\nB,2,x", "--out pairs.xlsx", "must name a .csv file"),
         pytest.param("\n".join(f"{n},{n},x" for n in range(2001)), "", "limit is 2,000", id="many"),
     ],
 )
@@ -293,3 +292,15 @@ def test_a_long_search_is_announced_before_it_starts(monkeypatch, capsys, option
     match(clinics(420), **options)
     assert ("Finding the best pairs of 420 clusters" in before[0].err) == shown
     assert not before[0].out
+
+
+def test_the_pairs_are_saved_only_as_csv(tmp_path):
+    with pytest.raises(paircal.InputError, match=r"must name a \.csv file"):
+        match(clinics(6), "a", out=tmp_path / "pairs.xlsx")
+
+
+def test_a_likely_code_in_a_matching_variable_stops_the_run():
+    data = clinics(6).assign(a=[3, 4, 5, 6, 7, -99])
+    with pytest.raises(paircal.InputError, match="a=-99"):
+        match(data, "a")
+    assert match(data, "a", as_is="a")["pair"].nunique() == 3

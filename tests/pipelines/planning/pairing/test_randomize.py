@@ -35,7 +35,7 @@ def treated(allocation):
 def pairs(tmp_path, monkeypatch):
     """pairs.csv as `match` writes it, with awkward labels and one cluster left out."""
     monkeypatch.chdir(tmp_path)
-    clusters = pd.DataFrame({"id": [*LABELS, "far"], "size": [1, 2, 11, 12, 21, 22, 31, 32, 99]})
+    clusters = pd.DataFrame({"id": [*LABELS, "far"], "size": [1, 2, 11, 12, 21, 22, 31, 32, 95]})
     return paircal.match(clusters, cluster="id", on="size", out="pairs.csv")
 
 

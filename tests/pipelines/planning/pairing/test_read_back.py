@@ -66,7 +66,7 @@ def random_list(seed):
         texts = [text.translate(str.maketrans(".,", ",.")) for text in texts]
     stored = list(values)
     if code := draw.choice([None, "-99", "refused", "-"]):
-        options["missing"] = code
+        options["missing"] = {column: code} if code == "-99" else code
         values[3], texts[3], stored[3] = np.nan, code, -99 if code == "-99" else code
     pairs = [at // 2 + 1 if at < 10 else "" for at in range(len(labels))]
     columns = {key: labels, "on": draw.sample(range(100), len(labels)), "pair": pairs}
@@ -123,11 +123,11 @@ def test_guarded_categories_are_read_without_their_apostrophes():
     assert {pair["stratum"] for pair in again.attrs["pairs"]} == {"+ve", "-ve"}
 
 
-def test_no_pair_is_numbered_with_a_code_for_missing():
-    data = pd.DataFrame({"id": list("ABCDEF"), "a": [10, 11, 20, 21, 30, 31]})
+def test_a_code_for_missing_does_not_reach_the_pairs_numbers():
+    data = pd.DataFrame({"id": list("ABCDEF"), "a": [110, 111, 120, 121, 130, 131]})
     paircal.match(data, cluster="id", on="a", missing=2, out="pairs.csv")
     allocation = paircal.randomize("pairs.csv", cluster="id", seed=1, missing=2)
-    assert allocation["pair"].tolist() == [1, 1, 3, 3, 4, 4]
+    assert allocation["pair"].tolist() == [1, 1, 2, 2, 3, 3]
 
 
 def test_a_cluster_that_would_be_read_as_a_total_is_refused():

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
-from support import analyze, assert_same, make_trial, note
+from support import analyze, assert_same, make_trial, note, refusal
 
 import paircal
 
@@ -39,8 +39,8 @@ def survey(tmp_path_factory):
 )
 def test_a_column_means_what_it_does_as_an_outcome(survey, column, values, words):
     expected = analyze(TRIAL.assign(y=values))
-    as_outcome = analyze(survey, outcome=column)
-    derived = analyze(survey, derive=f"new = {column} + 0", outcome="new")
+    as_outcome = analyze(survey, outcome=column, as_is="item")
+    derived = analyze(survey, derive=f"new = {column} + 0", outcome="new", as_is="item")
     for result in (as_outcome, derived):
         assert_same(result, expected)
         assert words in note(result, "event") + note(result, "value_labels")
@@ -57,7 +57,9 @@ def test_a_column_means_what_it_does_as_an_outcome(survey, column, values, words
     ],
 )
 def test_labelled_codes_are_noted_wherever_they_count(survey, options):
-    assert "7 = 'Don't know'" in note(analyze(survey, **options), "value_labels")
+    assert "7 = 'Don't know'" in note(analyze(survey, **options, as_is="item"), "value_labels")
+    if "derive" not in options:
+        assert "item=7" in refusal(analyze, survey, **options)
 
 
 def test_a_long_list_of_labels_keeps_a_missing_code(survey):
@@ -175,8 +177,10 @@ def test_a_name_with_signs_needs_backticks(options, name):
         analyze(ODD, **options)
 
 
-def test_a_name_that_is_also_arithmetic_is_warned_of():
-    result = analyze(ODD, derive="new = y-x", outcome="new")
+def test_a_name_that_is_also_arithmetic_is_refused():
+    message = refusal(analyze, ODD, derive="new = y-x", outcome="new")
+    assert "`y-x`" in message
+    assert "add a space" in message
+    result = analyze(ODD, derive="new = y - x", outcome="new")
     assert_same(result, analyze(TRIAL.assign(y=TRIAL["y"] - TRIAL["x"])))
-    assert "`y-x`" in note(result, "ambiguous_name")
-    assert not note(analyze(ODD, where="y - x <5 and `y-x` > 1"), "ambiguous_name")
+    assert_same(analyze(ODD, derive="new = `y-x`", outcome="new"), analyze(ODD, outcome="y-x"))

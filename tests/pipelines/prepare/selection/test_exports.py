@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import analyze, assert_same, make_trial, note
+from support import analyze, assert_same, make_trial, note, refusal
 
 import paircal
 
@@ -27,7 +27,7 @@ def test_several_files_are_all_joined():
     assert_same(result, analyze(TRIAL[TRIAL["pair"] > 1]))
     with pytest.raises(paircal.InputError, match="3 times for 2 files"):
         analyze(PEOPLE, join=[SITES, beds], join_on=["a", "b", "c"])
-    assert note(analyze(PEOPLE, join=SITES, join_on=["x", "cluster=SITE"]), "repeated_option")
+    assert "twice" in refusal(analyze, PEOPLE, join=SITES, join_on=["x", "cluster=SITE"])
 
 
 def test_a_joined_file_that_is_too_large_is_named(tmp_path):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
-from support import ROLES, analyze, assert_same, make_trial, note
+from support import ROLES, analyze, assert_same, make_trial, note, refusal
 
 import paircal
 
@@ -83,7 +83,10 @@ def test_a_joined_name_may_hold_a_comma():
 
 def test_rows_with_no_match_are_counted_and_named():
     clusters = keyed(CLUSTERS, lambda n: 99 if n == 3 else n)
-    result = analyze(PEOPLE, join=clusters)
+    message = refusal(analyze, PEOPLE, join=clusters)
+    assert "has '3', and only the data frame has '99'" in message
+    result = analyze(PEOPLE, join=clusters, as_is="cluster")
+    assert_same(result, analyze(PEOPLE, join=CLUSTERS.query("cluster != 3")))
     assert_same(result, analyze(TRIAL.query("cluster != 3")))
     lost = (TRIAL["cluster"] == 3).sum()
     assert f"{lost} rows whose 'cluster' is not in the data frame: '3'" in note(

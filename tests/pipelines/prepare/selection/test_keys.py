@@ -1,7 +1,6 @@
 """Ids that take two columns or were rounded, and leaving out the rows whose ids disagree."""
 
 import re
-import shlex
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from support import (
     make_strata,
     make_trial,
     note,
+    refusal,
     rerun_command,
     stratified,
 )
@@ -88,21 +88,19 @@ def test_a_plan_joins_on_two_columns_and_its_command_runs_again(whole, tmp_path,
 
 @pytest.mark.parametrize("role", ["cluster", "id"])
 def test_ids_too_long_for_single_precision(role):
-    def analysed(start, stored_as):
+    def analysed(start, stored_as, **options):
         trial = TRIAL.assign(long=(start + 4 * TRIAL[role]).astype(stored_as))
-        return analyze(trial, **{role: "long"})
+        return analyze(trial, **{role: "long"}, **options)
 
-    assert "above 16,777,216 are rounded" in note(analysed(2**24, "float32"), "rounded_ids")
-    assert not note(analysed(2**24, "float64"), "rounded_ids")
-    assert not note(analysed(2**23, "float32"), "rounded_ids")
-    with pytest.raises(paircal.InputError, match="Different ids may have become one"):
-        analysed(2**30, "float32")
+    assert "above 16,777,216 are rounded" in refusal(analysed, 2**24, "float32")
+    assert_same(analysed(2**24, "float32", as_is="long"), analysed(2**24, "float64"))
+    assert_same(analysed(2**23, "float32"), analysed(2**24, "float64"))
 
 
 def test_ids_that_are_derived_from_rounded_ones():
     trial = TRIAL.assign(long=np.float32(2**24 + 4 * TRIAL["cluster"]))
-    result = analyze(trial, derive="new = long + 1", cluster="new")
-    assert "'long' holds" in note(result, "rounded_ids")
+    message = refusal(analyze, trial, derive="new = long + 1", cluster="new")
+    assert "'long' in the data frame has" in message
 
 
 def advised(data, **options):
@@ -110,7 +108,7 @@ def advised(data, **options):
     with pytest.raises(paircal.InputError) as error:
         analyze(data, **options)
     message = str(error.value)
-    condition = shlex.split(re.search(r"""`where` ("[^"]*"|'[^']*')""", message)[1])[0]
+    condition = re.search(r'`where="([^"]*)"`', message)[1]
     return message, analyze(data, where=condition, **options)
 
 

@@ -108,7 +108,7 @@ def test_several_rounds_count_a_participant_once():
     second = trial.assign(y=trial["y"] + trial["x"] ** 2)[::2]
     rows = pd.concat([long(trial), second[["id", "y"]].assign(visit="late, by post")])
     result = analyze(rows, **COHORT | {"at": ["end", "late, by post"]})
-    assert_same(result, expected(pd.concat([trial, second])))
+    assert_same(result, expected(pd.concat([trial, second]).drop(columns="id")))
     assert result.design["participants"] == len(trial)
     assert set(result.flow["participants"][1:]) == {len(trial)}
     assert f"{len(trial) + len(second)} rows" in note(result, "several_rounds")
@@ -174,7 +174,10 @@ def surveys(family="gaussian"):
 def test_rounds_of_a_cross_section():
     rows = surveys()
     assert_same(analyze(rows, time="year", at=2002), analyze(rows.query("year == 2002")))
-    assert_same(analyze(rows, time="year", at="2001,2002"), analyze(rows.query("year > 2000")))
+    assert_same(
+        analyze(rows, time="year", at="2001,2002"),
+        analyze(rows.query("year > 2000"), distinct_rows=True),
+    )
 
 
 @pytest.mark.parametrize(

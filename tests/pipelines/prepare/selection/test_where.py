@@ -7,7 +7,16 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
-from support import ROLES, analyze, assert_same, make_trial, note, report_page, rerun_command
+from support import (
+    ROLES,
+    analyze,
+    assert_same,
+    make_trial,
+    note,
+    refusal,
+    report_page,
+    rerun_command,
+)
 
 import paircal
 from paircal.pipelines.prepare.expressions.evaluator import Evaluator
@@ -157,11 +166,11 @@ def test_refusals(trial, text, words):
 
 def test_the_flow_counts_missing_values_apart_and_by_arm(trial):
     trial = trial.assign(z=np.resize([1, 2, 2, np.nan, 2], len(trial)))
-    result = analyze(trial, where=["z != 1", "cluster > 2"])
+    result = analyze(trial, where=["z == 2", "cluster > 2"])
     steps = [trial, trial.dropna(), trial.query("z == 2"), trial.query("z == 2 and cluster > 2")]
     assert_same(result, analyze(steps[-1]))
     flow = result.flow[:4]
-    assert list(flow["step"][1:]) == ["with a value of 'z'", "where z != 1", "where cluster > 2"]
+    assert list(flow["step"][1:]) == ["with a value of 'z'", "where z == 2", "where cluster > 2"]
     for (_, step), rows in zip(flow.iterrows(), steps, strict=True):
         assert step["pairs"] == rows["pair"].nunique()
         assert step["participants_control"] == (rows["arm"] == 0).sum()
@@ -189,10 +198,10 @@ def test_rows_left_out_cause_no_error_and_no_note(tmp_path):
         analyze(tmp_path / "a.csv", where="arm != 2 and pair != 2", **options)
 
 
-def test_a_missing_code_that_passes_a_filter_is_noted(trial):
+def test_a_missing_code_that_passes_a_filter_is_refused(trial):
     trial = trial.assign(age=np.resize([-99, 10, 12, 30], len(trial)))
-    assert "-99" in note(analyze(trial, where="age < 18"), "missing_codes")
-    assert not note(analyze(trial, where="0 < age < 18"), "missing_codes")
+    assert "age=-99" in refusal(analyze, trial, where="age < 18")
+    assert_same(analyze(trial, where="0 < age < 18"), analyze(trial, where="age < 18", missing=-99))
 
 
 def test_imputations(trial):
