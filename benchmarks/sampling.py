@@ -118,7 +118,9 @@ def _cold_then_warm(run: Callable[[dict[str, str]], tuple[float, Any]]) -> list[
 
 
 def _words(file: Path, roles: dict[str, str]) -> list[str]:
-    return [str(file), "--family=binomial", *(f"--{role}={name}" for role, name in roles.items())]
+    # WASH Benefits has children at two rounds, and Bambi's model takes each row as another too.
+    words = [str(file), "--family=binomial", "--distinct-rows"]
+    return [*words, *(f"--{role}={name}" for role, name in roles.items())]
 
 
 def _bambi(environment: dict[str, str], file: Path, roles: dict[str, str]) -> tuple[float, Any]:
@@ -141,7 +143,9 @@ def _beside_bambi(name: str, roles: dict[str, str], goals: dict[str, float]) -> 
             ratio = f"{mine / others:.2f}× the time"
             yield Figure(work, duration(mine), f"Bambi: {duration(others)}", ratio, *goal)
 
-    result = paircal.analyze(file, **roles, family="binomial", methods="joint", progress=False)
+    result = paircal.analyze(
+        file, **roles, family="binomial", distinct_rows=True, methods="joint", progress=False
+    )
     peer, posterior = theirs[1][1], result.posteriors["calibrated/joint"].posterior
     # Bambi's coefficient is a log odds ratio, as the gap between the arms' levels is.
     gap = posterior["arm_level"].diff("arm")

@@ -6,6 +6,8 @@ import pandas as pd
 import paircal
 
 ROLES = {"outcome": "y", "arm": "arm", "cluster": "cluster", "methods": "mean"}
+# In clusters of one, x has nothing to be calibrated within.
+ROLES |= {"as_is": "x"}
 # Half of the sample is poor, and each of the others stands for four times as many people.
 OTHERS_WEIGHT, EFFECT, GAIN_IF_POOR = 4, 0.2, 0.6
 TRUTH = EFFECT + GAIN_IF_POOR / (1 + OTHERS_WEIGHT)

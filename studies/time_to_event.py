@@ -8,6 +8,8 @@ from paircal.models.trial.families import normal_grid
 
 ROLES = {"outcome": "event", "follow_up": "time", "arm": "arm", "pair": "pair"}
 OPTIONS = {"cluster": "cluster", "covariates": "x", "methods": "mean", "distinct_rows": True}
+# In clusters of one, x has nothing to be calibrated within.
+OPTIONS |= {"as_is": "x"}
 HORIZON, END = 1, 1.5
 # For the control arm, then the intervention's.
 HAZARDS, CENSORING = np.array([0.5, 0.35]), np.array([0.3, 0.6])
