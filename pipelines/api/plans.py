@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from paircal.models.support.errors import NoEffectError
+from paircal.models.support.errors import InputError, NoEffectError
+from paircal.models.support.mentions import mention, mentions
 from paircal.pipelines.analysis.methods import METHODS
 from paircal.pipelines.analysis.prepared_run import Prepared, prepare_rows
 from paircal.pipelines.analysis.run_analysis import finish
@@ -82,6 +83,9 @@ def run_plan(
                 failures.append(failure(outcome.name, error, outcome.holm))
                 if len(failures) == len(plan.outcomes):
                     raise
+            except InputError as error:
+                error.args = (error.message + _keys_to_keep(error.message, outcome),)
+                raise
     record = with_failures(plan.record, failures)
     others = [each for each in plan.outcomes if each.name in prepared]
     marked = [each.name for each in others if each.holm]
@@ -89,6 +93,15 @@ def run_plan(
         preview_side_by_side(record, prepared, marked)
         contents = {each.name: finish(prepared[each.name], each.variations) for each in others}
     return side_by_side(record, contents, marked)
+
+
+def _keys_to_keep(message: str, outcome: PlannedOutcome) -> str:
+    """A stop offers a key, which in an outcome would replace the plan's own list."""
+    return "".join(
+        f" Keep what the plan already has in {mention(name)} in the same list."
+        for name in ("missing", "as_is")
+        if outcome.options.get(name) and mentions(message, name)
+    )
 
 
 def _prepare(

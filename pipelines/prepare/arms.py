@@ -72,13 +72,13 @@ def read_arms(table: Table, columns: Columns) -> Arms:
     recode = np.full(len(names) + 1, OTHER_ARM)
     recode[[first, second, -1]] = 0, 1, NO_ARM
     others = tuple(name for name, code in zip(names, recode, strict=False) if code == OTHER_ARM)
-    called_treated = len(names) == 2 and _plain(names[first]) in _INTERVENTION_WORDS
-    if (called_treated or _evident_control(labels, column) == second) and not table.is_meant(
-        column
-    ):
+    called_treated = len(names) == 2 and _word(names[first]) in _INTERVENTION_WORDS
+    is_reversed = called_treated or _evident_control(labels, column) == second
+    if is_reversed and not table.is_meant(column):
         raise InputError(
             f"'{names[first]}' would be the control and '{names[second]}' the intervention, though "
-            f"the labels of '{column}' say the reverse. To turn the sign, use "
+            f"the labels of '{column}' say the reverse. To turn the sign, name the arms as their "
+            "labels do, and give "
             f"{mention('contrast', 'control-intervention')}. If the arms are so, give "
             f"{mention('as_is', [column])}."
         )
@@ -87,6 +87,10 @@ def read_arms(table: Table, columns: Columns) -> Arms:
 
 def _plain(label: str) -> str:
     return re.sub(r"[\s_]+", " ", tidy(label)).strip().casefold()
+
+
+def _word(label: str) -> str:
+    return re.sub(r" (arm|group)$|\.0+$", "", _plain(label).replace("usual-", "usual "))
 
 
 def matching_labels(labels: Labels, wanted: str) -> list[int]:
@@ -113,10 +117,7 @@ def _find(labels: Labels, wanted: str, option: str, column: str, found: str) -> 
 
 
 def _evident_control(labels: Labels, column: str) -> int | None:
-    words = [
-        re.sub(r" (arm|group)$|\.0+$", "", _plain(name).replace("usual-", "usual "))
-        for name in labels.names
-    ]
+    words = list(map(_word, labels.names))
     controls = [at for at, word in enumerate(words) if word in _CONTROL_WORDS]
     if len(controls) == 1:
         return controls[0]

@@ -16,7 +16,7 @@ from paircal.pipelines.prepare.arms import Arms
 from paircal.pipelines.prepare.cohort import Cohort
 from paircal.pipelines.prepare.expressions.quantities import own_numbers
 from paircal.pipelines.prepare.layout import Layout
-from paircal.pipelines.prepare.outcome import Outcome, check_magnitude, refuse_rows
+from paircal.pipelines.prepare.outcome import Outcome, check_magnitude, refuse_empty, refuse_rows
 from paircal.pipelines.prepare.row_weights import sampling_weights
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.column_options import Columns
@@ -110,10 +110,10 @@ def read_times(
     check_magnitude(table, name, times)
     never_seen = "with 0 for anyone who was never seen"
     rule = f"give the time to the event or to censoring, {never_seen}"
-    refuse_rows(table, name, times, asked & np.isnan(times), rule)
+    refuse_empty(table, name, times, asked, rule)
     refuse_rows(table, name, times, asked & (times < 0), "not be negative")
     rule = f"be 1 for an event and 0 for censoring, {never_seen}"
-    refuse_rows(table, columns.outcome, outcome.values, asked & np.isnan(outcome.values), rule)
+    refuse_empty(table, columns.outcome, outcome.values, asked, rule)
     return times
 
 

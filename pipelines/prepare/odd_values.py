@@ -17,7 +17,7 @@ from paircal.pipelines.wording import counted, listed
 
 # By column and code, the rows that have it or were worked out from it.
 Coded = dict[tuple[str, str], Flags]
-_SIGNED_NAME = re.compile(r"(?i)change|chg|diff|delta|gain")
+_SIGNED_NAME = re.compile(r"(?i:change|chg|delta|diff(?!ic))|(?<![a-z])gain|Gain|GAIN")
 # How a spreadsheet spoils a long id.
 _ROUNDED = re.compile(r"\d(?:[.,]\d+)?[eE]\+\d\d")
 
@@ -78,7 +78,9 @@ def _among_numbers(use: ColumnUse, rows: Flags) -> dict[str, Flags]:
     codes = suspect_codes(values if rows.all() else values[rows], signed)
     labels = table.details[column].value_labels
     codes += [code for code in labels if SUSPECT_LABEL.fullmatch(labels[code].strip())]
-    return {number_text(round(code, 4)): values == code for code in codes}
+    # In single precision, 9999.9 is held as 9999.900390625.
+    stored = np.float32 if table.frame[column].dtype == np.float32 else float
+    return {number_text(float(str(stored(code)))): values == code for code in codes}
 
 
 def _among_labels(table: Table, column: str, rows: Flags) -> dict[str, Flags]:

@@ -10,6 +10,7 @@ from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.prepare.column_notes import ColumnUse
+from paircal.pipelines.prepare.expressions.parsing import as_typed
 from paircal.pipelines.prepare.expressions.quantities import numbers_in_labels
 from paircal.pipelines.prepare.suspect_codes import USUAL_CODES
 from paircal.pipelines.reading.table import Table
@@ -17,7 +18,9 @@ from paircal.pipelines.spec.column_options import Columns
 
 # Squares of larger or smaller numbers, and their squares, would leave floating point's range.
 _LARGEST, _SMALLEST = 1e40, 1e-40
-_CENSORING = re.compile(r"(?i)cnsr|censor|(?<![a-z])cens(?![a-z])|^alive$")
+_CENSORING = re.compile(
+    r"(?i)cnsr|censor|(?<![a-z])cens(?!us)|^(is.?|still.?)?alive|^survived|^no.?event|^event.?free"
+)
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,16 @@ def refuse_rows(table: Table, column: str, values: Floats, bad: Flags, rule: str
     refuse_among(table, column, values, np.flatnonzero(bad), rule)
 
 
-def refuse_among(table: Table, column: str, values: Floats, bad: Ints, rule: str) -> None:
+def refuse_empty(table: Table, column: str, values: Floats, needed: Flags, rule: str) -> None:
+    """The same for participants who lack a value that is `needed`, and could be left out."""
+    present = mention("where", f"{as_typed(column)} is not missing")
+    way_on = f" To leave out the rows that lack it, give {present}."
+    refuse_among(table, column, values, np.flatnonzero(needed & np.isnan(values)), rule, way_on)
+
+
+def refuse_among(
+    table: Table, column: str, values: Floats, bad: Ints, rule: str, way_on: str = ""
+) -> None:
     """The same, given the bad rows' numbers."""
     if bad.size:
         row = int(bad.min())
@@ -45,10 +57,10 @@ def refuse_among(table: Table, column: str, values: Floats, bad: Ints, rule: str
         if table.has_no_cell(row, column):
             found = f"the participant in {place} has none at the round analysed"
         message = f"'{column}' must {rule}, but {found}."
-        if values[row] in USUAL_CODES:
+        if values[row] in USUAL_CODES and not table.details[column].calculated:
             code = mention("missing", [f"{column}={values[row]:.12g}"])
             message += f" If that is a code for a missing value, give {code}."
-        raise InputError(message)
+        raise InputError(message + way_on)
 
 
 def check_magnitude(table: Table, column: str, values: Floats) -> None:
@@ -103,9 +115,7 @@ def read_outcome(table: Table, columns: Columns) -> Outcome:
     uses.append(ColumnUse(table, denominator, "numbers"))
     check_magnitude(table, denominator, size)
     refuse_rows(table, denominator, size, size < 0, "not be negative")
-    refuse_rows(
-        table, denominator, size, present & np.isnan(size), f"be given wherever '{name}' is"
-    )
+    refuse_empty(table, denominator, size, present, f"be given wherever '{name}' is")
     refuse_rows(
         table, denominator, size, (values > 0) & (size == 0), "be above 0 where there are events"
     )
@@ -120,8 +130,8 @@ def _refuse_censoring_as_event(table: Table, column: str) -> None:
     """In a column such as CDISC's CNSR, 1 is censoring. In others of that name it is the event."""
     words = [column, table.details[column].value_labels.get(1, "")]
     if any(map(_CENSORING.search, words)):
+        values = (mention("event", name) for name in table.labels(column).names[:3])
         raise InputError(
             f"By its name or its labels, a 1 in '{column}' may mean that there was no event, which "
-            f"would reverse the effect. Say which value is the event, as in "
-            f"{mention('event', '0')} or {mention('event', '1')}."
+            f"would reverse the effect. Say which value is the event, as in {' or '.join(values)}."
         )

@@ -27,7 +27,12 @@ _TIME = re.compile(
     r"(?i)year|round|wave|period|phase|time|visit|event|occasion|session|survey|follow"
     r"|quarter|month|week|day|date"
 )
-_AFTER = re.compile(r"(?i)(post|posttest|after|endline|midline|follow.?up|month|week)(?![a-z])")
+_AFTER = re.compile(
+    r"(?i)[\d ]*(post|posttest|after|endline|midline|follow.?up|(month|week|year)s?)(?![a-z])"
+)
+# Names that mean a round where the values only count, as 0 and 1 or T0 and T1 do.
+_COUNTED_ROUND = re.compile(r"(?i)time|visit|post|endline")
+_COUNT = re.compile(r"(?i)t?[0-3]|true|false|yes|no")
 
 
 def check_repeats(
@@ -39,24 +44,37 @@ def check_repeats(
     """
     in_use = (*columns.roles.values(), *covariates)
     unused = [n for n in table.columns if n and n not in in_use and not table.is_meant(n)]
-    if selection.id or selection.distinct_rows or not unused or len(rows) < 2:
+    if selection.distinct_rows or (selection.id and selection.time) or not unused or len(rows) < 2:
         return
-    if columns.imputation is None:
+    may_be_stacked = columns.imputation is None and not selection.id
+    if may_be_stacked:
         refuse_usual_names(table, rows)
     placing = _placing_columns(table, columns, rows)
     sample = Sample(table, rows, placing, [*unused, *covariates])
     unused = [name for name in unused if name in sample.columns]
-    if columns.imputation is None:
+    if may_be_stacked:
         time = table.resolve(selection.time, mention("time")) if selection.time else None
         not_times = [name for name in unused if name != time and not _TIME.search(name)]
         refuse_stacked(table, sample, columns.outcome, not_times)
     if columns.trials or selection.time:
         return
-    if sign := _panel(sample, unused) or _repeated_id(table, rows, placing, unused):
+    rounds = _rounds(table, sample, [name for name in unused if name not in columns.subgroups])
+    if not selection.id and (
+        sign := _panel(sample, unused) or _repeated_id(table, rows, placing, unused)
+    ):
+        message = f"{table.name} seems to have several rows for a participant: {sign}."
+        if rounds and f"'{rounds[0]}'" not in sign:
+            message += f" It also seems to have several rounds, in '{rounds[0]}'."
+        raise InputError(f"{message} {_way_on(columns)}")
+    if rounds:
+        name, values = rounds
         raise InputError(
-            f"{table.name} seems to have several rows for a participant: {sign}. {_way_on(columns)}"
+            f"Clusters have rows at several values of '{name}', such as {listed(values, 4)}. "
+            "One from before the intervention would dilute the effect. Choose with "
+            f"{mention('time', name)} and {mention('at')}, and perhaps "
+            f"{mention('baseline_at')} and {mention('id')}. To analyse them all as different "
+            f"participants, give {mention('distinct_rows', True)}."
         )
-    _refuse_rounds(table, sample, [name for name in unused if name not in columns.subgroups])
 
 
 def _way_on(columns: Columns) -> str:
@@ -114,30 +132,25 @@ def _repeated_id(table: Table, rows: Ints, placing: list[Labels], unused: list[s
     return None
 
 
-def _refuse_rounds(table: Table, sample: Sample, unused: list[str]) -> None:
-    """Rounds of different people repeat no one, yet one of them may precede the intervention."""
+def _rounds(table: Table, sample: Sample, unused: list[str]) -> tuple[str, list[str]] | None:
+    """A column of rounds, with its values. Rounds of different people repeat no one."""
     for name in unused:
         column = sample.columns[name]
         rounds_a_cluster = len(set(column.group[column.codes >= 0])) / len(column.ties)
         if column.distinct > _MOST_ROUNDS or rounds_a_cluster <= 1.5:
             continue
-        rounds = sorted({cell_text(value) for value in sample.values[name].dropna()})
-        if _means_rounds(table, name, rounds, one_row_each=not column.ties.any()):
-            raise InputError(
-                f"Clusters have rows at several values of '{name}', such as {listed(rounds, 4)}. "
-                "One from before the intervention would dilute the effect. Choose with "
-                f"{mention('time', name)} and {mention('at')}, and perhaps "
-                f"{mention('baseline_at')} and {mention('id')}. To analyse them all as different "
-                f"participants, give {mention('distinct_rows', True)}."
-            )
+        values = sorted({cell_text(value) for value in sample.values[name].dropna()})
+        if _means_rounds(table, name, values, one_row_each=not column.ties.any()):
+            return name, values
+    return None
 
 
 def _means_rounds(table: Table, name: str, values: list[str], one_row_each: bool) -> bool:
     if ROUND.fullmatch(name) or (one_row_each and _TIME.search(name)):
         return True
-    if name.casefold() == "post":
-        # Beside a column called pre, it is a measurement.
-        return len(values) == 2 and not table.has("pre")
+    if _COUNTED_ROUND.fullmatch(name) and all(map(_COUNT.fullmatch, values)):
+        # Beside a column for the baseline, it is a measurement.
+        return len(values) <= 3 and not (table.has("pre") or table.has("baseline"))
     # Menopause is pre or post too.
     before_and_after = any(map(BEFORE.match, values)) and any(map(_AFTER.match, values))
     return before_and_after and "meno" not in " ".join([name, *values]).casefold()

@@ -5,7 +5,7 @@ import numpy as np
 from paircal.models.support.arrays import Floats, Ints
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.prepare.layout import Layout
-from paircal.pipelines.prepare.outcome import check_magnitude, refuse_among
+from paircal.pipelines.prepare.outcome import check_magnitude, refuse_among, refuse_empty
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.spec.column_options import Columns
 
@@ -27,7 +27,7 @@ def sampling_weights(table: Table, column: str, rows: Ints) -> Floats:
     check_magnitude(table, column, everywhere)
     weights = everywhere[rows]
     rule = "give each row a weight, with 0 for a row to be left out"
-    refuse_among(table, column, everywhere, rows[np.isnan(weights)], rule)
+    refuse_empty(table, column, everywhere, np.bincount(rows, minlength=table.rows) > 0, rule)
     refuse_among(table, column, everywhere, rows[weights < 0], "not be negative")
     return np.asarray(weights / weights.mean()) if weights.any() else weights
 

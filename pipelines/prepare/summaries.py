@@ -17,7 +17,8 @@ from paircal.pipelines.notes import Note
 from paircal.pipelines.prepare.column_notes import ColumnUse, notes_on
 from paircal.pipelines.prepare.odd_values import refuse_codes
 from paircal.pipelines.prepare.outcome import check_magnitude, refuse_rows
-from paircal.pipelines.prepare.totals import check_differences
+from paircal.pipelines.prepare.suspect_codes import suspect_codes
+from paircal.pipelines.prepare.totals import check_differences, is_sum
 from paircal.pipelines.reading.declared_codes import check_named_columns
 from paircal.pipelines.reading.matrix import read_matrix
 from paircal.pipelines.reading.names import wanted_positions
@@ -32,6 +33,7 @@ _SPREADS = {
     "se": ("standard errors", {"se", "sei", "sem", "stderr", "error", "sd", "sqrt"}),
     "variance": ("variances", {"v", "vi", "var", "vars", "variance", "variances"}),
 }
+_SQUARED = re.compile(r"(?<![a-z])s[de](\^2|²|2|[ _.]?sq(uared)?)$|error[ _.]?var(iance)?")
 _READ_AS: dict[str, Literal["differences", "labels"]] = {
     **dict.fromkeys(("estimate", *_SPREADS), "differences"),
     "pair": "labels",
@@ -75,6 +77,7 @@ def read_summaries(data: Any, columns: SummaryColumns, reading: ReadOptions) -> 
         labels = columns.pair if columns.pair is not None else _own_labels(data)
         pairs = None if labels is None else tuple(map(str, labels))
         _check_plain_numbers(values, spread, sizes, pairs, _index(data), _index(given))
+        _check_odd_numbers(values, sizes, reading)
         digest = hashlib.sha256(values.tobytes() + (b"" if sizes is None else sizes.tobytes()))
         _check_name(getattr(given, "name", None), spread, reading)
         notes, name = [], "the numbers given"
@@ -120,7 +123,8 @@ def _check_name(column: object, spread: str | None, reading: ReadOptions) -> Non
     name = str(column)
     if not spread or wanted_positions([name], reading.as_is):
         return
-    words = set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+    plain = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
+    words = set(re.findall(r"[a-z]+", _SQUARED.sub("variance", plain)))
     given_as, own_words = _SPREADS[spread]
     for other, (meaning, usual) in _SPREADS.items():
         if words & usual and not words & own_words:
@@ -241,6 +245,22 @@ def _check_plain_numbers(
         raise InputError(
             f"{spread} must be above 0, but entry {sizes.argmin() + 1} is {sizes.min():g}."
         )
+
+
+def _check_odd_numbers(values: Floats, sizes: Floats | None, reading: ReadOptions) -> None:
+    """Refuse a likely code for missing, or a total, as among a table's columns."""
+    if reading.missing:
+        raise InputError(
+            f"{mention('missing')} is for a table. From plain numbers, leave those pairs out."
+        )
+    if reading.as_is:
+        return
+    way_on = f"Leave that pair out or, if it is meant, give {mention('as_is', ['estimate'])}."
+    for numbers in [values] if sizes is None else [values, sizes]:
+        if codes := suspect_codes(numbers, signed=True):
+            raise InputError(f"{codes[0]:.12g} looks like a code for a missing value. {way_on}")
+    if sizes is not None and (totals := is_sum(values) & is_sum(sizes)).any():
+        raise InputError(f"Entry {totals.argmax() + 1} seems to sum up the others. {way_on}")
 
 
 def _covariance(

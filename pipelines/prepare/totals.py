@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from paircal.models.support.arrays import Floats, Ints
 from paircal.models.support.errors import InputError
@@ -18,24 +19,25 @@ def check_counts(table: Table, columns: Sequence[str], values: Sequence[Floats],
     """Refuse a row whose events and denominator are those of all the others, or of its arm."""
     known = ~np.isnan(values).any(axis=0)
     for rows in map(np.flatnonzero, (known, known & (arm == 0), known & (arm == 1))):
-        totals = rows[np.all([_is_sum(each[rows]) for each in values], axis=0)]
+        totals = rows[np.all([is_sum(each[rows]) for each in values], axis=0)]
         _refuse_total(table, columns, totals[arm[totals] >= 0])
 
 
 def check_differences(table: Table, columns: Sequence[str]) -> None:
-    """Refuse a row of sums, or a last row that alone has nothing in the first column.
+    """Refuse a row of sums, or a last row that alone has no label.
 
     Without a column of spreads, a sum is too likely by chance to be looked for above the last row.
     """
     rows = np.arange(table.rows)
-    sums = np.all([_is_sum(table.numbers(name)) for name in columns], axis=0)
+    sums = np.all([is_sum(table.numbers(name)) for name in columns], axis=0)
     _refuse_total(table, columns, rows[sums & ((len(columns) > 1) | (rows == rows[-1]))])
-    for labels in own_cells(table, rows, table.columns[:1]).values():
-        if np.array_equal(labels.isna(), rows == rows[-1]):
+    for name, cells in own_cells(table, rows, table.columns).items():
+        is_label = name == table.columns[0] or pd.to_numeric(cells, errors="coerce").isna().all()
+        if is_label and np.array_equal(cells.isna(), rows == rows[-1]):
             _refuse_total(table, columns, rows[-1:])
 
 
-def _is_sum(values: Floats) -> np.ndarray:
+def is_sum(values: Floats) -> np.ndarray:
     """Which values are the sum of the others, as nearly as rounding them would leave it."""
     near = np.isclose(values, values.sum() - values, rtol=2e-3, atol=0)
     return np.asarray(near & (len(values) >= _FEWEST_ROWS))

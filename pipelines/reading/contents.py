@@ -14,7 +14,7 @@ ROUND = re.compile(
     r"(?i)(survey|study)?[ _.]?(year|round|wave|period|phase|time[ _]?point)|survey|pre[ _.]?post"
 )
 PERSON = re.compile(
-    r"(?i)id|mrn|(record|study|u?subj|pat|pt|p)[ _.]?id"
+    r"(?i)u?id|id[ _.]?(no|num)|mrn|(record|study|u?subj|pat|pt|p)[ _.]?id"
     r"|(patient|participant|subject|person|child|student|pupil|individual|respondent)"
     r"[ _.]?(id|no|nr|num|number|code)?"
 )

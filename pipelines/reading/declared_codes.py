@@ -41,26 +41,34 @@ def check_named_columns(table: Table, given: Sequence[str]) -> None:
             table.resolve(readings[0][0], mention("missing"))
 
 
-def refuse_ordinary(column: str, values: Any, details: Details, own: Sequence[str]) -> None:
+def refuse_ordinary(
+    column: str, values: Any, details: Details, own: Sequence[str], as_is: bool
+) -> None:
     """Refuse a bare code that blanked what may be real values. `own` has the column's codes."""
     for code in sorted(set(details.blanked) - set(MissingCodes(own).numbers)):
         others = (
             details.numbers if isinstance(values, pd.Categorical) else np.asarray(values, float)
         )
-        if _is_ordinary(code, np.unique(others[np.isfinite(others)])):
-            text = number_text(code)
-            raise InputError(
-                f"{mention('missing', [text])} is for every column, but {text} is an ordinary "
-                f"value of '{column}'. Name each column in which it means missing, as in "
-                f"{mention('missing', [f'COLUMN={text}'])}, or spare this one with "
-                f"{mention('as_is', [column])}."
-            )
+        text = number_text(code)
+        if as_is:
+            cause = f"'{column}' has {text}, and {mention('as_is')} says that its values are meant"
+        elif _is_ordinary(code, np.unique(others[np.isfinite(others)])):
+            cause = f"{text} is an ordinary value of '{column}'"
+        else:
+            continue
+        raise InputError(
+            f"{mention('missing', [text])} is for every column, but {cause}. Name each column in "
+            f"which it means missing, as in {mention('missing', [f'COLUMN={text}'])}."
+        )
 
 
 def _is_ordinary(code: float, others: Floats) -> bool:
     """It lies among the other values, or no further from them than they are from each other."""
-    if not others.size or code < 0 <= others[0]:
+    if not others.size:
         return False
+    if code < 0 <= others[0]:
+        # Worse, the same and better are often scored -1, 0 and 1.
+        return code == -1 and others.tolist() == [0, 1]
     step = np.diff(others).max() if others.size > 1 else 1
     return bool(others[0] - step <= code <= others[-1] + step)
 

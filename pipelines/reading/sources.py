@@ -69,7 +69,7 @@ def read_column(
     """Give one of a source's columns its type, with the codes of --missing that are for it."""
     name, description = tidy(contents.names[place]), tidy(contents.descriptions.get(place) or "")
     own = codes_of(name, options.missing)
-    bare = [] if wanted_positions([name], options.as_is) else bare_codes(options.missing)
+    bare, as_is = bare_codes(options.missing), bool(wanted_positions([name], options.as_is))
     missing = MissingCodes(own if is_id else own + bare, options.keep_na or contents.marks_missing)
     values, details = typed(
         name,
@@ -79,9 +79,9 @@ def read_column(
         as_text,
     )
     if is_id:
-        return values, with_spared_ids(name, values, details, bare)
+        return values, details if as_is else with_spared_ids(name, values, details, bare)
     if bare:
-        refuse_ordinary(name, values, details, own)
+        refuse_ordinary(name, values, details, own, as_is)
     return values, details
 
 

@@ -27,6 +27,7 @@ def ways_on(message):
         np.where(TRIAL["arm"] == 1, NOISE, np.nan),
         np.where(TRIAL["arm"] == 1, np.where(NOISE > 0, "many", "few"), "none"),
         TRIAL["arm"] * TRIAL["cluster"],
+        ((TRIAL["arm"] == 1) & (NOISE > 0)) | (TRIAL.index == TRIAL["arm"].idxmin()),
     ],
 )
 @pytest.mark.parametrize("option", ["covariates", "formula"])
@@ -72,7 +73,7 @@ def test_the_indicator_of_a_missing_covariate_does_not_separate():
     assert "by z" in note(flagged, "separation")
 
 
-@pytest.mark.parametrize("labels", [(0, 1), ("placebo", "drug"), ("other", "intervention")])
+@pytest.mark.parametrize("labels", [(0, 1), ("placebo", "drug"), ("other", "Intervention group")])
 def test_arms_named_against_their_labels(labels):
     trial = TRIAL.assign(arm=np.array(labels)[TRIAL["arm"]])
     turned, meant = ways_on(refusal(analyze, trial, control=labels[1]))
@@ -81,7 +82,7 @@ def test_arms_named_against_their_labels(labels):
     )
 
 
-@pytest.mark.parametrize("name", ["CNSR", "censored", "os_cens"])
+@pytest.mark.parametrize("name", ["CNSR", "censored", "os_cens", "censflag", "is_alive"])
 def test_a_column_of_censoring(name):
     died = (NOISE > -0.5).astype(int)
     trial = TRIAL.assign(**{"y": died, name: 1 - died, "t": 1 + TRIAL.index % 20})
@@ -116,6 +117,11 @@ def test_blanks_in_rows_that_are_lost_anyway_stop_nothing():
         ("month_6_arm_1", "month_12_arm_1"),
         ("pre", "post"),
         ("Baseline", "6 months"),
+        ("1 month", "12 months"),
+        ("0m", "6m"),
+        ("Screening", "Pre-discharge"),
+        ("midline", "endline"),
+        ("2020-03", "2021-01"),
     ],
 )
 def test_a_baseline_after_the_outcome(names):
@@ -133,10 +139,18 @@ def test_a_total_among_pair_differences(spread):
     )
     options = {"estimate": "d", "sampling": False, **spread}
     total, mean = (table[["d", "v"]].agg([how]) for how in ("sum", "mean"))
-    for rows in (pd.concat([table[["d", "v"]], total]), pd.concat([table, mean])):
+    labelled = pd.concat([table, mean])
+    for rows in (pd.concat([table[["d", "v"]], total]), labelled, labelled.iloc[:, ::-1]):
         message = refusal(paircal.pool, rows, **options)
         assert "row 6 " in message
         assert paircal.pool(rows, **options, **ways_on(message)[0]).design["pairs"] == 6
+
+
+@pytest.mark.parametrize("name", ["se2", "se_squared", "error_variance"])
+def test_a_squared_standard_error_is_a_variance(name):
+    table = pd.DataFrame({"d": [3.6, 1.2, 4.1], name: [4.7, 2.9, 3.0]})
+    assert "suggests variances" in refusal(paircal.pool, table, estimate="d", se=name)
+    assert paircal.pool(table, estimate="d", variance=name, sampling=False).design["pairs"] == 3
 
 
 def test_an_arms_total_among_counts():
@@ -166,3 +180,10 @@ def test_in_a_plan_a_stop_names_its_outcome_and_a_key(change, key, tmp_path):
     assert f"`{key}`" in message
     file.write_text(plan + key)
     assert list(paircal.run(file, sampling=False).results) == ["b"]
+
+
+def test_in_a_plan_a_stop_says_to_keep_the_codes_at_the_top(tmp_path):
+    TRIAL.assign(y=TRIAL["y"].mask(TRIAL.index == 4, -99)).to_csv(tmp_path / "trial.csv")
+    plan = 'data = "trial.csv"\narm = "arm"\npair = "pair"\nmissing = ["x=-96"]\ncovariates = "x"\n'
+    (file := tmp_path / "plan.toml").write_text(plan + '[[outcomes]]\noutcome = "y"\n')
+    assert "Keep what the plan already has in `missing`" in refusal(paircal.run, file)

@@ -24,6 +24,7 @@ def check_covariates(study: Study) -> None:
     for covariate in study.covariates:
         if not _varies_in_both_arms(covariate, trial):
             values = np.where(covariate.missing, np.nan, covariate.values)
+            values = _without_exceptions(values, trial.by_cluster.spread(trial.assignment.arm))
             starts = trial.by_cluster.starts
             lows, highs = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
             _refuse_one_arm(study, [covariate.name], lows, highs)
@@ -50,10 +51,23 @@ def check_dropped_columns(study: Study, analyses: list[Analysis]) -> None:
 
 
 def _varies_in_both_arms(covariate: Covariate, trial: Trial) -> bool:
-    """A quick look at each arm's first cluster, which settles it for most covariates."""
+    """A quick look at each arm's first and last cluster, which settles it for most covariates."""
     arms = trial.assignment.arm
-    firsts = (trial.by_cluster.places(int(np.argmax(arms == arm))) for arm in (0, 1))
-    return all(len(np.unique(covariate.values[at][~covariate.missing[at]])) > 1 for at in firsts)
+    clusters = [int(at) for arm in (0, 1) for at in np.flatnonzero(arms == arm)[[0, -1]]]
+    places = map(trial.by_cluster.places, clusters)
+    return all(len(np.unique(covariate.values[at][~covariate.missing[at]])) > 1 for at in places)
+
+
+def _without_exceptions(values: Floats, arms: Ints) -> Floats:
+    """Give an arm's usual value to the few who lack it, such as controls who attended."""
+    known = ~np.isnan(values)
+    for arm in (0, 1):
+        own, other = known & (arms == arm), known & (arms != arm)
+        if own.any() and other.any():
+            usual = np.median(values[own])
+            if np.mean(values[own] != usual) <= 0.02 and np.mean(values[other] != usual) >= 0.2:
+                return np.where(own, usual, values)
+    return values
 
 
 def _refuse_one_arm(study: Study, columns: list[str], lows: Floats, highs: Floats) -> None:
@@ -67,7 +81,8 @@ def _refuse_one_arm(study: Study, columns: list[str], lows: Floats, highs: Float
         if absent or (low == high and _beyond_chance((lows < low) | (highs > high), arms != arm)):
             raise InputError(
                 f"'{columns[0]}' {'is missing' if absent else 'has one value'} throughout the "
-                f"{name} arm, and not in the other. If it was measured after randomization, as "
+                f"{name} arm, or nearly, and not in the other. "
+                "If it was measured after randomization, as "
                 "attendance is, adjusting for it gives a wrong effect. Leave it out, and for the "
                 f"effect among those who took part, give {mention('received')}. If it precedes "
                 f"randomization, give {mention('as_is', columns[:1])}."

@@ -74,7 +74,8 @@ def _new_column(name: str, evaluator: Evaluator, expression: Expression) -> tupl
         if all(_are_alike(table, columns[0], column) for column in columns):
             copied = _copied(evaluator, expression, everywhere, table.frame[columns[0]])
             own = table.details[columns[0]]
-            return copied, replace(own, description=None)
+            # Codes for missing among numbers are looked for in the columns that they came from.
+            return copied, replace(own, description=None, calculated=copied.dtype.kind in "iuf")
     if evaluator.is_date(expression):
         instants = evaluator.instants(expression, everywhere)
         return as_dates(np.resize(instants, table.rows)).array, Details()
@@ -114,7 +115,10 @@ def _copied(
         otherwise = _copied(evaluator, expression.if_false, false, like)
         return _copied(evaluator, expression.if_true, true, like).where(true, otherwise)
     if isinstance(expression, str):
-        return evaluator.table.frame[evaluator.column(expression)].where(asked)
+        table, column = evaluator.table, evaluator.column(expression)
+        if table.frame[column].dtype.kind in "iuf":
+            evaluator.calculated_with.append(([ColumnUse(table, column, "numbers")], asked))
+        return table.frame[column].where(asked)
     return like.where(np.zeros_like(asked))
 
 

@@ -19,8 +19,13 @@ from paircal.pipelines.spec.selection_options import Selection
 from paircal.pipelines.spec.values import as_names
 from paircal.pipelines.wording import counted
 
-BEFORE = re.compile(r"(?i)(baseline|before|pre|pretest)(?![a-z])")
-_NUMBERED = re.compile(r"(\D*?)((?<!\w)-?\d+(?:\.\d+)?|\d+)(?:_arm_\d+)?")
+# "Pre" with another word, as in pre-discharge, can follow the intervention.
+BEFORE = re.compile(
+    r"(?i)(baseline|before|screening|pre[ _-]?(test|intervention|treatment|arm)|pre(?![ _-][a-z]))"
+    r"(?![a-z])"
+)
+_NUMBERED = re.compile(r"(\D*?)((?<!\w)-?\d+(?:\.\d+)?|\d+)(\D*?)s?(?:_arm_\d+)?")
+_ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d)?")
 
 
 @dataclass(frozen=True)
@@ -119,8 +124,13 @@ def _follows(baseline: str, analysed: str) -> bool:
     """Whether the baseline's name puts it later, as for week 8 and week 2, or post and pre."""
     if BEFORE.match(analysed) or BEFORE.match(baseline):
         return not BEFORE.match(baseline)
-    one, other = (_NUMBERED.fullmatch(name.casefold()) for name in (baseline, analysed))
-    return bool(one and other and one[1] == other[1] and float(one[2]) > float(other[2]))
+    names = [baseline.casefold(), analysed.casefold()]
+    if all(map(_ISO_DATE.fullmatch, names)):
+        return baseline > analysed
+    one, other = map(_NUMBERED.fullmatch, names)
+    if one and other and one.group(1, 3) == other.group(1, 3):
+        return float(one[2]) > float(other[2])
+    return names == ["endline", "midline"]
 
 
 def _value(text: str) -> Value:

@@ -1,5 +1,7 @@
 """Likely codes for missing stop a run, and a declared code reaches only what it is meant for."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -34,6 +36,14 @@ def with_value(column, value, rows=(3, 50), trial=TRIAL):
         ([0, 2, 4, 8] * 10, []),
         ([0] * 40 + [1] * 20 + [2] * 9 + [3] * 4 + [4, 5, 9], []),
         ([np.nan], []),
+        ([*range(18, 90), 999, 2300], [999]),
+        ([*range(18, 90), -99, -96], [-99]),
+        ([*range(0, 9000, 100), -99, -2], [-99]),
+        ([*range(-20, 20), -100, -99, 996, 999], [-99, 999]),
+        ([*SCALE * 2, 7, 8, 9], [7, 8, 9]),
+        ([1] * 40 + [2] * 20 + [3] * 9 + [4, 4, 5] + [9] * 12, [9]),
+        ([*range(1, 10)] * 10, []),
+        ([10, 20, 99, 100] * 10, []),
     ],
 )
 def test_what_looks_like_a_code(values, codes):
@@ -132,9 +142,57 @@ def test_a_bare_code_is_refused_where_it_is_an_ordinary_value():
         analyze, trial, covariates="smoker", missing=9
     )
     assert_same(
-        analyze(trial, covariates="smoker", missing=9, as_is="y"),
+        analyze(trial.replace({"smoker": {9: np.nan}}), covariates="smoker"),
         analyze(trial, covariates="smoker", missing="smoker=9"),
     )
+    assert "ordinary" in refusal(analyze, TRIAL.assign(y=TRIAL.index % 3 - 1), missing=-1)
+
+
+def test_as_is_does_not_cancel_a_bare_code():
+    coded = with_value("y", -99)
+    assert "COLUMN=-99" in refusal(analyze, coded, missing=-99, as_is="y")
+    blank = analyze(with_value("y", np.nan))
+    assert_same(analyze(coded, missing="y=-99", as_is="y"), blank)
+
+
+@pytest.mark.parametrize("code", [9999.9, 99999999])
+def test_a_code_in_single_precision(code):
+    coded = with_value("age", code).astype({"age": np.float32})
+    (given,) = re.findall(r'missing=\["(.*?)"', refusal(analyze, coded, covariates="age"))
+    blank = analyze(with_value("age", np.nan), covariates="age")
+    assert_same(analyze(coded, covariates="age", missing=given), blank)
+
+
+@pytest.mark.parametrize(("name", "signed"), [("difficulty", False), ("weight_gain", True)])
+def test_only_a_change_may_have_a_negative_digit(name, signed):
+    coded = with_value("age", -9).rename(columns={"age": name})
+    if signed:
+        assert analyze(coded, covariates=name).design["calibrated_on"] == [name]
+    else:
+        assert "has -9" in refusal(analyze, coded, covariates=name)
+
+
+def test_a_code_in_a_copied_column_is_named_where_it_came_from(tmp_path):
+    labels = {"age": {999: "Refused"}}
+    coded = with_value("age", 999).astype({"age": int})
+    coded.to_stata(file := tmp_path / "trial.dta", value_labels=labels, write_index=False)
+    assert "age=999" in refusal(analyze, file, derive="copy = age", covariates="copy")
+
+
+def test_a_code_or_a_total_among_plain_numbers():
+    values, variances = [3.6, 1.2, 4.1, 0.7], [4.7, 2.9, 3.0, 3.7]
+    for value, variance, cause in [(-99, 1, "code"), (1, 999, "code"), (9.6, 14.3, "sum up")]:
+        given = {"data": [*values, value], "variance": [*variances, variance], "sampling": False}
+        assert cause in refusal(paircal.pool, **given)
+        assert paircal.pool(**given, as_is="estimate").design["pairs"] == 5
+    assert "for a table" in refusal(paircal.pool, [*values, -99], missing=-99)
+
+
+def test_a_weight_that_is_declared_missing_has_a_way_on():
+    options = {"row_weights": "age", "missing": "age=999"}
+    coded, where = with_value("age", 999), "age is not missing"
+    assert where in refusal(analyze, coded, **options)
+    assert_same(analyze(coded, **options, where=where), analyze(TRIAL.drop([3, 50]), **options))
 
 
 @pytest.mark.parametrize("key", [{}, {"pair": "pair,one"}, {"pair": None, "stratum": "pair"}])

@@ -89,7 +89,9 @@ def test_the_refusal_names_each_way_on():
     assert analyze(rounds(), distinct_rows=True).estimates.equals(plain.estimates)
 
 
-@pytest.mark.parametrize("name", ["id", "record_id", "Patient ID", "USUBJID", "child"])
+@pytest.mark.parametrize(
+    "name", ["id", "record_id", "Patient ID", "USUBJID", "child", "uid", "idno"]
+)
 def test_an_id_that_repeats_with_no_column_of_rounds(name):
     once = people().rename(columns={"u": name})
     twice = pd.concat([once, once[5:6]], ignore_index=True)
@@ -114,6 +116,10 @@ def test_a_households_id_may_repeat():
         ("when", ("Pre", "Post"), True),
         ("visit", ("baseline", "month_6"), True),
         ("post", (0, 1), True),
+        ("time", ("T0", "T1"), True),
+        ("endline", (0, 1), True),
+        ("when", ("baseline", "6 months"), True),
+        ("post", ("nurse", "doctor"), False),
         ("menopause", ("pre", "post"), False),
         ("school", ("preschool", "postgraduate"), False),
     ],
@@ -123,6 +129,11 @@ def test_rounds_of_different_people(name, values, stopped):
     assert (f"--time {name} and --at" in stop(frame, ())) == stopped
     assert analyze(frame, time=name, at=values).design["participants"] == len(frame)
     assert analyze(frame, subgroups=name).design["participants"] == len(frame)
+
+
+def test_ids_do_not_hide_rounds_of_different_people():
+    frame = pd.concat([make_trial(seed).assign(wave=seed) for seed in (0, 1)], ignore_index=True)
+    assert "'wave'" in refusal(analyze, frame.assign(id=frame.index), id="id")
 
 
 def test_a_measurement_called_post_and_a_year_of_whole_pairs_are_no_rounds():
