@@ -202,7 +202,7 @@ def test_a_rare_category_joins_the_next_smallest_so_that_no_subtraction_gives_it
 @pytest.mark.parametrize("codes", [(0, 1), (1, 0), (1, 2)])
 def test_the_mean_of_a_code_that_two_people_have_is_withheld(tmp_path, trial, codes):
     control = trial["arm"] == 0
-    having = np.where(control, trial.index < 2, trial.index % 2)
+    having = np.where(control, trial.index < 2, trial.index % 10 == 0)
     table, saved = baseline_of(trial.assign(hiv=np.take(codes, having)), tmp_path, "hiv")
     assert table["withheld"].tolist() == table["mean"].isna().tolist() == [True, True]
     assert "hiv" not in set(saved.balance["covariate"])
