@@ -25,6 +25,8 @@ def using_pytensor() -> Iterator[None]:
     logger = logging.getLogger("pymc")
     with (
         ignoring("PyTensor could not link to a BLAS"),
+        # Numba's advice on the code that PyTensor writes, which a user cannot act on.
+        ignoring(".*is faster on contiguous arrays"),
         pytensor.config.change_flags(floatX="float64", numba__fastmath=False),
     ):
         level = logger.level
