@@ -80,7 +80,7 @@ def prepare_trial(data: Any, given: Mapping[str, Any]) -> Prepared:
     choose_methods(settings, [analysis.name for analysis in analyses], columns.scheme)
     check_primary(analyses[-1], settings)
     design, described = describe(study, analyses[-1], settings)
-    check_effect_options(settings, design)
+    check_effect_options(settings, design, study)
     of_arms = list(arm_findings(analyses, design, study, settings))
     of_arms += note_weighting(study, analyses[-1], settings)
     notes = [*note_missing(study), *notes]
@@ -120,6 +120,6 @@ def prepare_summaries(data: Any, given: Mapping[str, Any]) -> Prepared:
     design = Design(
         len(pairs), adjusted_for=list(primary.adjusted_for), df=primary.estimator.comparison.df
     )
-    check_effect_options(settings, design)
+    check_effect_options(settings, design, study=None)
     options = summaries.options | settings.record() | reading.record()
     return Prepared(analyses, settings, design, [*found, *notes], options, summaries.source)

@@ -5,23 +5,26 @@ from collections.abc import Iterable
 from paircal.models.priors.prior import Prior
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
+from paircal.pipelines.prepare.study import Study
 from paircal.pipelines.results.content import Design
 from paircal.pipelines.spec.analysis_options import Settings
 
 
 def check_effect_options(
-    settings: Settings, design: Design, others: Iterable[Prior | None] = ()
+    settings: Settings, design: Design, study: Study | None, others: Iterable[Prior | None] = ()
 ) -> None:
     """Check the threshold, the range, and the prior on the effect with any `others` to be tried."""
     priors = filter(None, [settings.effect_prior, *others])
     centres = [prior.peaks[0][0] for prior in priors if prior.peaks]
+    # An outcome of 0s and 1s gives a difference of proportions in the gaussian family too.
+    is_binary = study is not None and any(note.code == "binary_outcome" for note in study.notes)
     if settings.estimand.two_level_scale.is_ratio:
         if 1 in centres:
             raise InputError(
                 f"{mention('effect_prior')} is for the log of the ratio, so a centre of 1 is a "
                 "ratio of 2.7. For no effect, centre it on 0. If you do mean 2.7, write 0.993."
             )
-    elif design.is_risk:
+    elif design.is_risk or is_binary:
         given = {"effect_prior": centres, "threshold": [settings.threshold or 0]}
         for name, values in (given | {"rope": list(settings.rope or [])}).items():
             if abs(value := max(values, key=abs, default=0)) >= 1:

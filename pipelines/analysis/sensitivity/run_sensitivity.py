@@ -30,7 +30,7 @@ from paircal.pipelines.spec.analysis_options import Settings, Variations
 
 def check_variable(prepared: Prepared, asked: Variations) -> None:
     """Refuse a trial whose two-level model would be varied, but has no data."""
-    check_effect_options(prepared.settings, prepared.design, asked.effect_prior)
+    check_effect_options(prepared.settings, prepared.design, prepared.study, asked.effect_prior)
     if not (why_no_bayes_in(prepared.primary) or has_covariance(prepared.primary)):
         cause = no_variance_cause(prepared.primary)
         raise InputError(f"There is no two-level model to vary: {cause}.")

@@ -213,7 +213,7 @@ def test_a_log_ratios_prior_centred_on_one_is_refused():
 
 
 def test_a_range_without_a_bayesian_method_is_pointed_out():
-    without = analyze(EVENTS, methods="mean", rope="-1,1")
+    without = analyze(EVENTS, methods="mean", rope="-0.1,0.1")
     assert "no Bayesian method" in note(without, "not_available")
 
 
@@ -225,10 +225,13 @@ def test_a_range_without_a_bayesian_method_is_pointed_out():
         ("effect_prior", "normal:5,2", "normal:0.05,2"),
     ],
 )
-def test_a_risk_difference_given_in_percentage_points_is_refused(name, as_points, as_proportion):
-    message = refusal(analyze, EVENTS, family="binomial", **{name: as_points})
+@pytest.mark.parametrize("family", ["binomial", "gaussian"])
+def test_a_risk_difference_given_in_percentage_points_is_refused(
+    family, name, as_points, as_proportion
+):
+    message = refusal(analyze, EVENTS, family=family, **{name: as_points})
     assert re.search(rf"`{name}`.* percentage points, give -?0\.0[25]\.", message)
-    assert analyze(EVENTS, family="binomial", **{name: as_proportion}).primary.se > 0
+    assert analyze(EVENTS, family=family, **{name: as_proportion}).primary.se > 0
     assert analyze(make_trial(), **{name: as_points}).primary.se > 0
 
 
