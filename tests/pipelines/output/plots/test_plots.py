@@ -174,7 +174,8 @@ def test_a_pairs_own_difference_is_not_called_pooled():
 def test_the_range_that_is_too_small_to_matter_is_drawn():
     result = paircal.pool([1, 3, 2], se=[1, 2, 1], rope=(-0.5, 1), sampling=False)
     (band,) = drawn(paircal.plot_posterior, result).patches
-    assert (band.get_x(), band.get_width()) == (-0.5, 1.5)
+    corners = band.get_patch_transform().transform(band.get_path().vertices)
+    assert set(corners[:, 0]) == {-0.5, 1}
     assert band.get_label() == "too small to matter, -0.5 to 1"
 
 
