@@ -12,20 +12,13 @@ from paircal.models.trial.estimand import Estimand
 from paircal.pipelines.notes import Note
 from paircal.pipelines.prepare.arms import NO_ARM, read_arms
 from paircal.pipelines.prepare.cluster_checks import check_rows_as_clusters, refuse_large_pairs
-from paircal.pipelines.prepare.cluster_covariates import (
-    resolve_terms,
-    wanted_columns,
-)
+from paircal.pipelines.prepare.cluster_covariates import resolve_terms, wanted_columns
 from paircal.pipelines.prepare.column_notes import ColumnUse, notes_on
-from paircal.pipelines.prepare.covariates import (
-    covariate_uses,
-)
+from paircal.pipelines.prepare.covariates import covariate_uses
 from paircal.pipelines.prepare.enrolment import enrolment
 from paircal.pipelines.prepare.expressions.bare_names import check_bare_names
 from paircal.pipelines.prepare.expressions.formula import categorical_variables, formula_variables
-from paircal.pipelines.prepare.follow_up import (
-    read_times,
-)
+from paircal.pipelines.prepare.follow_up import read_times
 from paircal.pipelines.prepare.identifying import conditions_on_ids, refuse_id, with_row_numbers
 from paircal.pipelines.prepare.odd_values import refuse_codes
 from paircal.pipelines.prepare.outcome import read_outcome
@@ -61,7 +54,7 @@ def read_rows(
     outcomes: Sequence[str] = (),
 ) -> AllRows:
     """Read the columns that a study needs, and any other `outcomes` for studies of their own."""
-    _check_rows_as_clusters(columns, selection)
+    _check_cluster_is_named(columns, selection)
     wanted = [*columns.roles.values(), *outcomes, *columns.covariates, *columns.categorical]
     wanted += [*_in_formula(columns), *wanted_columns(columns.cluster_covariates)]
     categorical = [*columns.categorical, *columns.subgroups]
@@ -183,7 +176,7 @@ def _check_one_outcome(table: Table, typed: str) -> None:
         )
 
 
-def _check_rows_as_clusters(columns: Columns, selection: Selection) -> None:
+def _check_cluster_is_named(columns: Columns, selection: Selection) -> None:
     """Refuse the options that mean that a cluster has several rows, if no column names it."""
     given = vars(columns) | vars(selection)
     for name in ("covariates", "formula", "imputation", "id", "time"):

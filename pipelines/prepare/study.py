@@ -36,9 +36,7 @@ from paircal.pipelines.prepare.follow_up import (
 from paircal.pipelines.prepare.layout import Attrition, Layout, lay_out
 from paircal.pipelines.prepare.outcome import Outcome
 from paircal.pipelines.prepare.row_weights import read_weights
-from paircal.pipelines.prepare.user_labels import (
-    UserLabels,
-)
+from paircal.pipelines.prepare.user_labels import UserLabels
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.results.tables import Enrolment, FlowStep
 from paircal.pipelines.spec.column_options import Columns

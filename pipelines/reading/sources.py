@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -128,5 +127,15 @@ def read_table(
     def place_of(row: int) -> str:
         return f"row {row} of {name}{detail(row)}"
 
-    table = Table(frame, details, name, names, len(names), record, contents.notes, unused, place_of)
-    return replace(table, as_is=options.as_is)
+    return Table(
+        frame,
+        details,
+        name,
+        names,
+        len(names),
+        record,
+        contents.notes,
+        unused,
+        place_of,
+        as_is=options.as_is,
+    )

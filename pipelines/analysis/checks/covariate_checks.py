@@ -41,7 +41,7 @@ def check_dropped_columns(study: Study, analyses: list[Analysis]) -> None:
     if calibrated is None or (kept := calibrated.kept[0]).all():
         return
     trial, columns = study.trial, study.trial.covariates
-    within = columns - trial.by_cluster.spread(trial.by_cluster.means(columns))
+    within = trial.by_cluster.centred(columns)
     slopes = np.linalg.lstsq(within[kept].T, within[~kept].T)[0]
     rest = columns[~kept] - slopes.T @ columns[kept]
     gaps = np.abs(trial.assignment.by_stratum.centred(trial.by_cluster.means(rest))).max(axis=1)

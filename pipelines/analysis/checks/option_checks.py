@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from paircal.models.priors.prior import Prior
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
+from paircal.pipelines.notes import Kind
 from paircal.pipelines.prepare.study import Study
 from paircal.pipelines.results.content import Design
 from paircal.pipelines.spec.analysis_options import Settings
@@ -17,7 +18,8 @@ def check_effect_options(
     priors = filter(None, [settings.effect_prior, *others])
     centres = [prior.peaks[0][0] for prior in priors if prior.peaks]
     # An outcome of 0s and 1s gives a difference of proportions in the gaussian family too.
-    is_binary = study is not None and any(note.code == "binary_outcome" for note in study.notes)
+    notes = study.notes if study else []
+    is_binary = any(note.code == Kind.binary_outcome.name for note in notes)
     if settings.estimand.two_level_scale.is_ratio:
         if 1 in centres:
             raise InputError(
@@ -25,8 +27,12 @@ def check_effect_options(
                 "ratio of 2.7. For no effect, centre it on 0. If you do mean 2.7, write 0.993."
             )
     elif design.is_risk or is_binary:
-        given = {"effect_prior": centres, "threshold": [settings.threshold or 0]}
-        for name, values in (given | {"rope": list(settings.rope or [])}).items():
+        given = {
+            "effect_prior": centres,
+            "threshold": [settings.threshold or 0],
+            "rope": list(settings.rope or []),
+        }
+        for name, values in given.items():
             if abs(value := max(values, key=abs, default=0)) >= 1:
                 raise InputError(
                     f"{mention(name)} is for a difference of proportions, which lies between -1 "

@@ -195,11 +195,8 @@ class ClusterList:
             for row, cell in enumerate(stored):
                 text = texts[row] if isinstance(cell, str) else texts[row].replace(".", mark)
                 # Among points alone, everyone reads 1.250 in one way.
-                plain = isinstance(cell, str) and "," not in {
-                    *text,
-                    *self._contents.decimal_marks,
-                    mark,
-                }
+                has_comma = "," in {*text, *self._contents.decimal_marks, mark}
+                plain = isinstance(cell, str) and not has_comma
                 texts[row] = text if plain else _one_way(text, mark)
         return [
             "" if gap and tidy(text) not in MissingCodes.usual else text
