@@ -1,7 +1,10 @@
-"""Forming pairs."""
+"""Forming pairs, and constraining a randomization."""
 
 import time
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from itertools import combinations
 
 import networkx
 import numpy as np
@@ -56,3 +59,40 @@ def against_networkx() -> Iterator[Figure]:
         "60 s",
         large <= 60,
     )
+
+
+def _constrained_cutoff(clusters: pd.DataFrame) -> float:
+    with warnings.catch_warnings(action="ignore"):
+        allocation = paircal.randomize(clusters, cluster="id", unmatched=True, balance_on=ON)
+    return float(allocation.attrs["cutoff"])
+
+
+def _looped_cutoff(clusters: pd.DataFrame, allocations: Iterable[Sequence[int]]) -> float:
+    values, scores = clusters[ON].to_numpy(), []
+    variances = values.var(axis=0, ddof=1)
+    for members in allocations:
+        treated = np.zeros(len(values), dtype=bool)
+        treated[list(members)] = True
+        gaps = values[treated].mean(axis=0) - values[~treated].mean(axis=0)
+        scores.append((gaps**2 / variances).sum())
+    return float(np.quantile(scores, 0.1))
+
+
+def constraining() -> Iterator[Figure]:
+    """The whole of `randomize --balance-on`, against a plain loop that only finds the cut-off."""
+    generator = np.random.default_rng(0)
+    sampled = [generator.permutation(100)[:50] for _ in range(100_000)]
+    cases = (16, list(combinations(range(16), 8)), 1e-12, 1), (100, sampled, 1e-3, 10)
+    for count, allocations, within, target in cases:
+        clusters = _clusters(count)
+        seconds, cutoff = timed(partial(_constrained_cutoff, clusters), 3)
+        peer, theirs = timed(partial(_looped_cutoff, clusters, allocations), 1)
+        same_answer(cutoff, theirs, within)
+        yield Figure(
+            f"`randomize --balance-on`, {count} clusters, {len(allocations):,} allocations",
+            duration(seconds),
+            f"a NumPy loop over them: {duration(peer)}",
+            f"{peer / seconds:.0f}× as fast",
+            f"{target} s",
+            seconds <= target,
+        )

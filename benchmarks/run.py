@@ -21,6 +21,7 @@ BENCHMARKS = [
     analysing.weights_and_times,
     analysing.scaling,
     matching.against_networkx,
+    matching.constraining,
     sampling.against_jags,
     sampling.against_bambi,
     sampling.against_bambi_with_rare_events,

@@ -2,7 +2,7 @@
 
 MAX_PAIRS = 5_000
 MAX_CLUSTERS = 2 * MAX_PAIRS
-# The time to match grows with the cube of the clusters.
+# The time to match grows with the cube of the clusters, and a constraint's memory with the square.
 MAX_MATCHED_CLUSTERS = 2_000
 MAX_ROWS = 20_000_000
 MAX_DESIGN_COLUMNS = 500

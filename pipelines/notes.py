@@ -95,6 +95,7 @@ class Kind(Enum):
     binary_outcome = About()
     cluster_counts = About()
     cluster_ids = About()
+    constrained = About()
     contrast = About()
     dropped_cluster_covariates = About()
     dropped_covariates = About(
@@ -173,14 +174,19 @@ class Kind(Enum):
     normal_approximation = About()
     not_installed = About()
     pilot = About()
+    not_used = About()
+    larger_clusters = About("warning")
+    one_stratum = About("warning")
 
     # Forming pairs and randomizing.
     arbitrary_pairs = About("warning")
     fragile_labels = About("warning")
+    linked_clusters = About("warning")
     left_out = About("warning")
     poor_pairs = About("warning")
     renamed_column = About("warning")
     short_seed = About("warning")
+    small_strata = About("warning")
     unused_variable = About("warning")
     weak_matching = About("warning")
     seed_secrecy = About()

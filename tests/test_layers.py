@@ -15,6 +15,7 @@ LAYERS = [
     {"account"},
     {"analysis", "output"},
     {"prepare"},
+    {"allocation"},
     {"reading"},
     {"results"},
     {"spec"},

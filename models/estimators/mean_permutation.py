@@ -94,7 +94,7 @@ def interval(top: Floats, bottom: Floats, level: float, flips: Flips) -> tuple[f
     Limits that the test cannot reach are infinite.
     """
     # 1 − level is inexact in binary, and k must not fall short where it is a whole number.
-    k = int(flips.patterns * round(1 - level, 12) / (1 if flips.draws else 2) + 1e-9)
+    k = int(flips.patterns * round(1 - level, 12) / (2 if flips.draws is None else 1) + 1e-9)
     if k == 0:
         return -np.inf, np.inf
     if flips.draws is not None:

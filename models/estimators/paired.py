@@ -9,6 +9,7 @@ from paircal.models.calibration.cluster_means import ClusterCovariates, ClusterM
 from paircal.models.calibration.covariance import MeanCovariance, without_rounding
 from paircal.models.estimators import mean_permutation, refitted_permutation
 from paircal.models.estimators.adjustment import Adjustment
+from paircal.models.estimators.constrained import other_allocations
 from paircal.models.estimators.jackknife import StratumArmMeans, jackknife_terms, pseudo_values
 from paircal.models.estimators.trial_design import Comparison, PermutationTest
 from paircal.models.pooling.differences import PairDifferences
@@ -150,7 +151,7 @@ class PairedDesign:
         by_pair = StratumArmMeans.of(self.assignment, means.averaged(estimand.scale), means.weights)
         is_sum = not (covariates or estimand.weighting.by_own_size)
         limit = mean_permutation.EXACT_LIMIT if is_sum else refitted_permutation.EXACT_LIMIT
-        flips = Flips.up_to(limit, self.contrast_count, draws, seed)
+        flips = self.flips(limit, draws, seed)
         lower = upper = None
         if covariates:
             z = self.contrasts(covariates.values)
@@ -163,7 +164,16 @@ class PairedDesign:
             if level:
                 lower, upper = mean_permutation.effect_interval(by_pair, estimand, level, flips)
         direction = self.compare(means, estimand, covariates).effect
-        return PermutationTest(p_value, direction, bool(flips.draws), lower, upper)
+        return PermutationTest(p_value, direction, flips.sampled, lower, upper)
+
+    def flips(self, exact_limit: int, draws: int, seed: int) -> Flips:
+        """The ways to swap the arms within pairs, less any that a constraint rules out."""
+        assignment = self.assignment
+        if not assignment.constraint:
+            return Flips.up_to(exact_limit, self.contrast_count, draws, seed)
+        signs = self.contrasts(other_allocations(assignment, draws, seed).astype(float))
+        sampled = not assignment.allocations.can_be_listed
+        return Flips(self.contrast_count, len(signs), seed, signs, sampled)
 
     def with_differences(self, differences: Floats) -> Floats:
         """Clusters' values whose contrasts are these, the controls' being 0."""

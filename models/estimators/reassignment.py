@@ -15,7 +15,6 @@ from paircal.models.estimators.cluster_regression import ClusterRegression
 from paircal.models.support.arrays import Flags, Floats, Ints
 from paircal.models.trial.assignment import Assignment
 
-EXACT_LIMIT = 1 << 20
 _CHUNK_CELLS = 1 << 20
 _TIE = 1e-10
 # A limit further than this many times the values' spread is taken to be infinite.
@@ -117,10 +116,16 @@ class Reassigned:
 
 
 def reassign(
-    assignment: Assignment, values: Floats, weights: Floats, draws: int | None, seed: int
+    assignment: Assignment,
+    values: Floats,
+    weights: Floats,
+    draws: int | None,
+    seed: int,
+    others: Flags | None = None,
 ) -> Reassigned:
     """Every assignment that keeps each stratum's numbers in each arm, or so many random ones.
 
+    If a constraint allows only some `others` beside the trial's own, those are used instead.
     `weights` are the clusters' own in their arms' means. Whichever arm a cluster goes to, it
     carries its importance times its distance from the mean of all the clusters.
     """
@@ -132,7 +137,9 @@ def reassign(
     carried = assignment.by_stratum.centred(importance * distances)
     strata = sorted(_strata(assignment, carried), key=_Stratum.sort_key)
     own = np.asarray(sum(each.observed() for each in strata))
-    if draws is None:
+    if others is not None:
+        sums = np.hstack([own, sum(each.under(others) for each in strata)])
+    elif draws is None:
         sums = np.zeros_like(own)
         for stratum in strata:
             sums = (sums[:, :, None] + stratum.every()[:, None]).reshape(len(own), -1)
@@ -164,6 +171,8 @@ class _Stratum:
 
     Attributes
     ----------
+    members : ndarray
+        Its clusters' places in the trial.
     amounts : ndarray
         Each cluster's u, t and their three products (clusters × 5).
     treated : ndarray
@@ -174,6 +183,7 @@ class _Stratum:
         f² for a control cluster, then for a treated one.
     """
 
+    members: Ints
     amounts: Floats
     treated: Flags
     share: float
@@ -208,6 +218,11 @@ class _Stratum:
         smaller = self.treated == self._sizes.argmin()
         return self._sums(self.amounts[smaller].sum(axis=0, keepdims=True))
 
+    def under(self, allocations: Flags) -> Floats:
+        """The sums under these allocations of the whole trial."""
+        smaller = allocations[:, self.members] == self._sizes.argmin()
+        return self._sums(smaller @ self.amounts)
+
     def every(self) -> Floats:
         """The sums under each of its assignments."""
         fewer = int(self._sizes.min())
@@ -235,7 +250,8 @@ def _strata(assignment: Assignment, carried: Floats) -> Iterator[_Stratum]:
         own, treated = amounts[:, clusters], assignment.arm[clusters] == 1
         order = np.lexsort(own[[1, 0]])
         share = len(order) / len(assignment)
-        yield _Stratum(own.T[order], treated[order], share, factors[clusters][[0, -1]])
+        members = np.arange(len(assignment))[clusters][order]
+        yield _Stratum(members, own.T[order], treated[order], share, factors[clusters][[0, -1]])
 
 
 def residual_values(assignment: Assignment, values: Floats, covariates: Floats) -> Floats:

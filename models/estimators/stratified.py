@@ -1,7 +1,6 @@
 """The stratified design, which takes its uncertainty from how clusters vary within strata."""
 
 from dataclasses import dataclass
-from math import comb, prod
 from typing import ClassVar
 
 import numpy as np
@@ -10,6 +9,7 @@ from paircal.models.calibration.cluster_means import ClusterCovariates, ClusterM
 from paircal.models.calibration.covariance import MeanCovariance, without_rounding
 from paircal.models.estimators import reassignment
 from paircal.models.estimators.cluster_regression import ClusterRegression
+from paircal.models.estimators.constrained import other_allocations
 from paircal.models.estimators.trial_design import Comparison, PermutationTest
 from paircal.models.pooling.cluster_estimates import MOST_MODELLED, ClusterEstimates
 from paircal.models.support.arrays import Floats, Ints
@@ -51,16 +51,10 @@ class StratifiedDesign:
         return len(self.assignment) - len(self.assignment.strata)
 
     @property
-    def assignments(self) -> int:
-        """In how many ways the clusters could have been randomized."""
-        sizes = self.assignment.by_stratum_arm.lengths.reshape(-1, 2).tolist()
-        return prod(comb(control + treated, treated) for control, treated in sizes)
-
-    @property
     def smallest_p_value(self) -> float:
         """Of a permutation test. With arms of one size, an assignment's mirror image ties it."""
         mirrored = (self.assignment.arm_share == 0.5).all()
-        return (2 if mirrored else 1) / self.assignments
+        return (2 if mirrored else 1) / self.assignment.allocations.count
 
     def stretch(self, weights: Floats) -> Floats:
         """r = Kπv."""
@@ -132,12 +126,14 @@ class StratifiedDesign:
         level: float | None,
     ) -> PermutationTest:
         """Reassign the clusters within strata. If adjusted, test the covariates' residuals."""
-        monte_carlo = self.assignments > reassignment.EXACT_LIMIT
+        assignment = self.assignment
+        monte_carlo = not assignment.allocations.can_be_listed
+        others = other_allocations(assignment, draws, seed) if assignment.constraint else None
         values = means.averaged(estimand.scale)
         if covariates:
-            values = reassignment.residual_values(self.assignment, values, covariates.values)
+            values = reassignment.residual_values(assignment, values, covariates.values)
         found = reassignment.reassign(
-            self.assignment, values, means.weights, draws if monte_carlo else None, seed
+            assignment, values, means.weights, draws if monte_carlo else None, seed, others
         )
         lower = upper = None
         if level and not covariates and self.has_permutation_interval(estimand):

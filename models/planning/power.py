@@ -1,112 +1,173 @@
-"""The power of `mean`: a paired t-test, or once adjusted the t-test of an intercept."""
+"""The power of `mean`, from a trial's layout and the variance of each arm's cluster means."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import betaincinv, gammaincinv, ndtr
 
-from paircal.models.planning.generator import harmonic_size, outcome_variance, population_of
-from paircal.models.planning.scenario import Scenario
+from paircal.models.estimators.cluster_regression import ClusterRegression
+from paircal.models.priors.prior import Prior
 from paircal.models.support.arrays import Floats
 from paircal.models.support.estimate import critical_value
+from paircal.models.trial.assignment import Assignment
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(400)
 _FEW_NODES, _FEW_WEIGHTS = np.polynomial.legendre.leggauss(48)
+_COVARIATE_DRAWS = 50
 
 
-def inflation(pairs: int, slopes: int) -> float:
-    """The mean factor by which estimating normal cluster covariates' slopes raises the variance."""
-    return (pairs - 2) / (pairs - 2 - slopes) if slopes else 1.0
+@dataclass(frozen=True)
+class PlannedDesign:
+    """Each stratum's numbers of control and intervention clusters, and whether they are pairs."""
+
+    strata: tuple[tuple[int, int], ...]
+    paired: bool = False
+
+    @classmethod
+    def of_pairs(cls, pairs: int) -> "PlannedDesign":
+        """So many pairs."""
+        return cls(((1, 1),) * pairs, paired=True)
+
+    def times(self, multiple: int) -> "PlannedDesign":
+        """With so many times the pairs, or the clusters in each stratum."""
+        if self.paired:
+            return self.of_pairs(multiple * len(self.strata))
+        return PlannedDesign(tuple((multiple * a, multiple * b) for a, b in self.strata))
+
+    def __str__(self) -> str:
+        """As --strata takes it."""
+        runs = ((len(list(alike)), counts) for counts, alike in groupby(self.strata))
+        return ", ".join(f"{n} of {a}+{b}" if n > 1 else f"{a}+{b}" for n, (a, b) in runs)
+
+    @cached_property
+    def _counts(self) -> Floats:
+        return np.array(self.strata, dtype=float)
+
+    @property
+    def clusters(self) -> int:
+        """How many there are in all."""
+        return int(self._counts.sum())
+
+    @property
+    def contrasts(self) -> int:
+        """How many independent comparisons the strata hold."""
+        return self.clusters - len(self.strata)
+
+    def can_estimate(self, slopes: int) -> bool:
+        """Whether the analysis takes it, with so many cluster covariates."""
+        return bool(self._counts.sum(axis=0).min() >= 2 and slopes <= max(self.contrasts - 3, 0))
+
+    @property
+    def squared_coefficients(self) -> Floats:
+        """Σb² over the control clusters, then over the intervention's."""
+        shares = self._counts.sum(axis=1) / self.clusters
+        return np.asarray(shares**2 @ (1 / self._counts))
+
+    def df(self, slopes: int) -> float:
+        """Those of `mean`. In strata they depend on the covariates' values, and are averaged."""
+        if self.paired:
+            return self.contrasts - 1 - slopes
+        counts = np.array(self.strata)
+        stratum = np.repeat(np.arange(len(counts)), counts.sum(axis=1))
+        arm = np.repeat(np.tile([0, 1], len(counts)), counts.ravel())
+        assignment = Assignment(("",) * len(counts), stratum, arm)
+        shape = (_COVARIATE_DRAWS if slopes else 1, slopes, len(arm))
+        covariates = np.random.default_rng(0).standard_normal(shape)
+        dfs = [ClusterRegression(assignment, 1 / assignment.arm_share, z).df for z in covariates]
+        return round(float(np.mean(dfs)), 10)
 
 
-def t_power(effect: float, variance: float, pairs: int, level: float, slopes: int = 0) -> float:
-    """The two-sided power, where one pair's difference has this variance.
+@dataclass(frozen=True)
+class PlannedTest:
+    """The t-test of one analysis of a planned trial. Effects are on the working scale.
 
-    This is the noncentral t distribution, averaged over the sample sd's quantiles, since SciPy's
-    own returns NaN far in its tails. With `slopes` for normal cluster covariates, it is also
-    averaged over their chance imbalance, which takes a beta-distributed share of the information.
+    Attributes
+    ----------
+    design : PlannedDesign
+    variances : callable
+        From effects to the variance of a cluster's mean in each arm, along a new last axis.
+    level : float
+    slopes : int
+        How many cluster covariates it adjusts for. They are taken to be normal.
     """
-    df, shift = pairs - 1 - slopes, abs(effect) * (pairs / variance) ** 0.5
-    bar = critical_value(level, df) * np.sqrt(2 * gammaincinv(df / 2, (_NODES + 1) / 2) / df)
-    kept, shares = np.ones(1), np.ones(1)
-    if slopes:
-        kept = betaincinv((pairs - slopes) / 2, slopes / 2, (_FEW_NODES + 1) / 2)
-        shares = _FEW_WEIGHTS / 2
-    shifts = shift * np.sqrt(kept)[:, None]
-    return min(float(shares @ (ndtr(shifts - bar) + ndtr(-shifts - bar)) @ _WEIGHTS / 2), 1.0)
 
+    design: PlannedDesign
+    variances: Callable[[Floats], Floats]
+    level: float
+    slopes: int = 0
 
-def detectable(
-    variance: Callable[[float], float],
-    pairs: int,
-    level: float,
-    power: float,
-    limit: float,
-    slopes: int = 0,
-) -> float:
-    """The effect nearest 0 that has this power, on the side of `limit`; NaN if it lies beyond.
+    @cached_property
+    def df(self) -> float:
+        """The test's degrees of freedom."""
+        return self.design.df(self.slopes)
 
-    `variance` gives one pair's variance at an effect.
-    """
-    se = np.copysign((variance(0) / pairs) ** 0.5, limit)
+    def _balanced_se(self, effects: Floats) -> Floats:
+        return np.sqrt(self.variances(effects) @ self.design.squared_coefficients)
 
-    def excess(z: float) -> float:
-        return t_power(z * se, variance(z * se), pairs, level, slopes) - power
+    def se(self, effect: float) -> float:
+        """The standard error, with what estimating the slopes adds on average."""
+        spare = self.design.contrasts - 2
+        inflation = spare / (spare - self.slopes) if self.slopes else 1.0
+        return float(self._balanced_se(np.array(effect)) * inflation**0.5)
 
-    # A count's variance grows with the effect, so the power need not rise all the way.
-    low = 0.0
-    for high in np.unique(np.minimum(2.0 ** np.arange(30), limit / se)):
-        if excess(high) > 0:
-            return float(se * brentq(excess, low, high, xtol=1e-10))
-        low = high
-    return np.nan
+    @cached_property
+    def _critical_values(self) -> Floats:
+        """The critical t, times each quantile of the estimated se over the true one."""
+        quantiles = np.sqrt(2 * gammaincinv(self.df / 2, (_NODES + 1) / 2) / self.df)
+        return np.asarray(critical_value(self.level, self.df) * quantiles)
 
+    @cached_property
+    def _information(self) -> tuple[Floats, Floats]:
+        """The shares of it that the covariates' chance imbalance may leave, and their weights."""
+        if not self.slopes:
+            return np.ones(1), np.ones(1)
+        left = (self.design.contrasts - self.slopes) / 2
+        return betaincinv(left, self.slopes / 2, (_FEW_NODES + 1) / 2), _FEW_WEIGHTS / 2
 
-def _variance_parts(scenario: Scenario, means: Floats) -> tuple[Floats, Floats, Floats]:
-    """In each arm: the variance between clusters, that explained within them, and the rest.
+    def one_sided(self, effects: Floats, side: int, null: float = 0.0) -> Floats:
+        """The chance that the whole interval lies above `null`, or with `side` −1 below it.
 
-    The first two are constant on the link's scale, so the mean's slope carries them from control
-    to the intervention.
-    """
-    family, total = scenario.distribution, outcome_variance(scenario)
-    carried = (family.variance(means) / family.variance(means)[0]) ** 2
-    between = total * scenario.icc * carried
-    explained = total * (1 - scenario.icc) * scenario.covariate_r2 * carried
-    return between, explained, family.residual_variance(means, total, between + explained)
+        This is the noncentral t, averaged by quadrature since SciPy's is NaN far in its tails.
+        """
+        shifts = side * (effects - null) / self._balanced_se(effects)
+        chances = sum(
+            weight * ndtr(shifts[..., None] * share**0.5 - self._critical_values) @ _WEIGHTS / 2
+            for share, weight in zip(*self._information, strict=True)
+        )
+        return np.asarray(np.minimum(chances, 1.0))
 
+    def power(self, effect: float) -> float:
+        """The two-sided power."""
+        return min(sum(float(self.one_sided(np.array(effect), side)) for side in (1, -1)), 1.0)
 
-def pair_variance(scenario: Scenario, effect: float, analysis: str) -> float:
-    """The variance of one pair's difference, or for `adjusted` of its residual.
+    def detectable(self, power: float, limit: float) -> float:
+        """The effect nearest 0 that has this power, on the side of `limit`. NaN if it is beyond."""
+        se, low = np.copysign(self.se(0.0), limit), 0.0
 
-    Calibration and adjustment are taken to have the right regression.
-    """
-    size = harmonic_size(scenario) * (1 - scenario.missing_outcomes)
-    means = np.array([scenario.means[0], scenario.means[0] + effect])
-    between, explained, residual = _variance_parts(scenario, means)
-    unmatched = between * (1 - scenario.matching_correlation)
-    # What a pair's clusters share cancels only as far as it moves both arms' means alike.
-    varying = scenario.matching_correlation * np.diff(between**0.5)[0] ** 2
-    varying += (scenario.effect_sd * scenario.distribution.variance(means)[1]) ** 2
-    removable = unmatched * scenario.imbalance + explained / size
-    kept = varying + (unmatched * (1 - scenario.imbalance) + residual / size).sum()
-    if analysis == "crude":
-        return float(kept + removable.sum())
-    family = scenario.distribution
-    # The robust means move every cluster by its arm's slope, but on a curved link a cluster's own
-    # slope depends on its level.
-    bend = family.variance(means + 0.5) - family.variance(means - 0.5)
-    kept += between[0] * (bend / family.variance(means)[0]) ** 2 @ removable / 2
-    if analysis == "adjusted":
-        # A straight line follows the mean by its average slope in the link, which for events is
-        # their residual variance. One line serves both arms.
-        steepness = family.variance(means) / family.variance(means)[0]
-        steepness *= 1 if family.linear else residual[0]
-        explicable = population_of(scenario).cluster_sd ** 2 * scenario.cluster_covariate_r2
-        kept -= explicable * steepness.sum() ** 2 / 2
-    # Error in the slopes multiplies whatever imbalance the trial is left with overall.
-    imbalance = removable[0] / explained[0] if explained[0] else 1 / size
-    df = max(2 * scenario.pairs * (scenario.cluster_size * (1 - scenario.missing_outcomes) - 1), 1)
-    slopes = scenario.covariates * residual.sum() * imbalance / df
-    # The last term is the effect's own dependence on the pair's covariate mix.
-    return float(kept + slopes + np.diff(removable**0.5)[0] ** 2 / 2)
+        def excess(z: float) -> float:
+            return self.power(z * se) - power
+
+        # The variance can grow with the effect, so the power need not rise all the way.
+        for high in np.unique(np.minimum(2.0 ** np.arange(0, 30, 0.5), limit / se)):
+            if excess(high) > 0:
+                return float(se * brentq(excess, low, high, xtol=1e-10))
+            low = high
+        return np.nan
+
+    def assurance(self, prior: Prior, side: int, null: float = 0.0) -> float:
+        """`one_sided`, averaged over a prior on the effect."""
+        # The grid is fine where the prior has its mass, and where the power rises.
+        steps, places = (
+            np.sinh(np.linspace(-12, 12, 801)),
+            [*prior.peaks, (null, 4 * self.se(null))],
+        )
+        effects = np.concatenate([centre + scale * steps for centre, scale in places])
+        effects = np.unique(np.clip(effects, *prior.support))
+        weights = np.exp(prior.log_density(effects)) * np.gradient(effects)
+        weights[~np.isfinite(weights)] = 0
+        seen = weights > 1e-12 * weights.sum()
+        return float(np.average(self.one_sided(effects[seen], side, null), weights=weights[seen]))

@@ -11,7 +11,7 @@ DEFAULT_DRAWS = 9_999
 _CHUNK_CELLS = 1 << 18
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Flips:
     """How a test chooses its sign patterns.
 
@@ -19,18 +19,25 @@ class Flips:
     ----------
     pairs : int
     draws : int or None
-        Random patterns, or None to enumerate.
+        How many patterns there are beside the observed one, or None for all 2ⁿ.
     seed : int
+    given : ndarray or None
+        Those patterns, if a constraint chose them. Otherwise they are random.
+    sampled : bool
+        Whether the test is by Monte Carlo.
     """
 
     pairs: int
     draws: int | None
     seed: int
+    given: Floats | None = None
+    sampled: bool = False
 
     @classmethod
     def up_to(cls, exact_limit: int, pairs: int, draws: int, seed: int) -> "Flips":
         """Enumerate up to `exact_limit` pairs, and sample past it."""
-        return cls(pairs, None if pairs <= exact_limit else draws, seed)
+        sampled = pairs > exact_limit
+        return cls(pairs, draws if sampled else None, seed, sampled=sampled)
 
     @property
     def patterns(self) -> int:
@@ -45,6 +52,9 @@ class Flips:
         not depend on the pairs' labels or order.
         """
         chunk = max(_CHUNK_CELLS // self.pairs, 256)
+        if self.given is not None:
+            yield from np.split(self.given, range(chunk, len(self.given), chunk))
+            return
         if self.draws is None:
             for first in range(1, self.patterns // 2, chunk):
                 numbers = np.arange(first, min(first + chunk, self.patterns // 2), dtype="<u8")

@@ -7,6 +7,7 @@ from itertools import compress
 import numpy as np
 
 from paircal.models.support.arrays import Flags, Floats, Ints
+from paircal.models.trial.allocations import Allocations, Constraint
 from paircal.models.trial.group_index import GroupIndex
 from paircal.models.trial.schemes import PAIRED, Scheme
 
@@ -32,6 +33,8 @@ class Assignment:
         The clusters' own labels, or none where the clusters are not named.
     scheme : Scheme
         Whether the strata are analysed as pairs.
+    constraint : Constraint or None
+        What the allocation had to pass, if the randomization was constrained.
     """
 
     strata: tuple[str, ...]
@@ -39,6 +42,7 @@ class Assignment:
     arm: Ints
     labels: tuple[str, ...] = ()
     scheme: Scheme = PAIRED
+    constraint: Constraint | None = None
 
     @classmethod
     def of_pairs(cls, pairs: tuple[str, ...]) -> "Assignment":
@@ -88,6 +92,12 @@ class Assignment:
     def contrast(self) -> Floats:
         """Each cluster's coefficient in its stratum's difference, intervention − control."""
         return np.asarray(np.where(self.arm == 1, 1.0, -1.0) / self.in_stratum_arm)
+
+    @property
+    def allocations(self) -> Allocations:
+        """Those that keep each stratum's numbers in each arm, before any constraint."""
+        strata = np.split(np.arange(len(self)), np.cumsum(self.by_stratum.lengths)[:-1])
+        return Allocations(strata, [(int(self.arm[members].sum()),) for members in strata])
 
     def stratum_arm_sums(self, values: Floats) -> Floats:
         """Sum the last axis, which runs over clusters, into two: strata and arms."""
@@ -150,4 +160,5 @@ class Assignment:
         kept, stratum = np.unique(self.stratum[clusters], return_inverse=True)
         strata = tuple(self.strata[place] for place in kept)
         labels = tuple(compress(self.labels, clusters))
-        return Assignment(strata, stratum, self.arm[clusters], labels, self.scheme)
+        constraint = self.constraint and self.constraint.among(clusters)
+        return Assignment(strata, stratum, self.arm[clusters], labels, self.scheme, constraint)

@@ -7,7 +7,6 @@ import numpy as np
 
 from paircal.models.estimators.mean_permutation import distribution
 from paircal.models.estimators.reassignment import reassign
-from paircal.models.estimators.stratified import StratifiedDesign
 from paircal.models.pooling.cluster_estimates import SLOW_TO_MODEL
 from paircal.models.pooling.sign_flips import DEFAULT_DRAWS, Flips
 from paircal.models.support.arrays import Flags, Floats
@@ -130,7 +129,7 @@ def _reassigned_means(content: Content, analysis: str, estimand: Estimand) -> Fl
     if not np.ptp(assignment.by_stratum.centred(values)):
         raise InputError("The clusters do not differ, so reassigning them has no distribution.")
     values = np.log(values) if logs else values
-    listed = StratifiedDesign(assignment).assignments <= 2**_MOST_PAIRS_LISTED
+    listed = assignment.allocations.count <= 2**_MOST_PAIRS_LISTED
     draws, seed = None if listed else DEFAULT_DRAWS, content.run.options["seed"]
     found = reassign(assignment, values, importance / assignment.arm_share, draws, seed)
     if not np.isfinite(found.statistics).all():
@@ -150,6 +149,8 @@ def _not_plain_flips(content: Content, analysis: str, estimand: Estimand) -> str
     design = content.design
     if analysis == "adjusted":
         return "the adjusted test refits its regression, or tests what that leaves"
+    if design.allocation and design.allocation["constraint"]:
+        return "it keeps to a constraint, whose values a result does not hold"
     if (content.design.imputations or 1) > 1:
         return "it is run on each imputation, and their p-values are combined"
     if content.run.definitions != DEFINITIONS and (

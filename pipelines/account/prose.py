@@ -10,6 +10,7 @@ from paircal.pipelines.account.model_text import (
     primary_model,
     supporting_methods,
 )
+from paircal.pipelines.account.randomization_text import randomization
 from paircal.pipelines.analysis.methods import MethodWording
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.output.sections.complier_text import ASSUMPTIONS
@@ -44,7 +45,8 @@ def methods(content: Content, wording: dict[str, MethodWording]) -> str:
         parts = [f"We pooled the differences of {design.pairs:,} matched pairs."]
     else:
         counts = presenter(content).counts()
-        parts = [f"We analysed {outcome_words(content)}{_as_rate(design)} in {counts}."]
+        parts = [*randomization(content)]
+        parts += [f"We analysed {outcome_words(content)}{_as_rate(design)} in {counts}."]
     parts += filter(None, [design.selection])
     parts += [*_sampling_weights(content), *_time_to_event(content)]
     parts += [*_calibration(content), *_irregularities(content)]
@@ -73,6 +75,7 @@ def paper_methods(content: Content, wording: dict[str, MethodWording]) -> list[l
         _clustering(content),
     )
     return [
+        [" ".join(randomization(content))],
         opening,
         *([" ".join(each)] for each in measured),
         _irregularities(content),

@@ -115,6 +115,7 @@ def _design(study: Study, primary: Analysis, clusterings: list[Clustering], leve
         horizon=columns.horizon,
         restricted_mean=columns.restricted_mean,
         selection=" ".join(study.cohort.methods) or None,
+        allocation=study.allocation.described() if study.allocation else None,
         labels=of_file | study.labels.columns,
         value_labels=study.labels.values,
         arm_labels={arm: of_arms[value] for arm, value in arms.items() if value in of_arms},

@@ -27,6 +27,7 @@ from paircal.pipelines.analysis.methods import (
     method_named,
     primary_method,
 )
+from paircal.pipelines.analysis.permutation_methods import note_constraint
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.progress import announce
 from paircal.pipelines.results.numbers import percent
@@ -99,6 +100,7 @@ def _pool_each(analyses: list[Analysis], settings: Settings) -> Iterator[Finding
     family = next((trial.family for trial in analyses[0].trials), None)
     names = choose_methods(settings, [analysis.name for analysis in analyses], scheme, family)
     yield from _note_few_pairs(analyses[0].estimator, settings.level)
+    yield from note_constraint(analyses[0], settings)
     for analysis in analyses:
         yield from first_level_findings(analysis)
         yield from _check_standard_error(analysis)

@@ -28,12 +28,13 @@ from paircal.pipelines.analysis.usual_regression import regression_findings
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.prepare.cluster_covariates import ClusterColumn
 from paircal.pipelines.prepare.read_study import read_study, reading_notes
+from paircal.pipelines.prepare.selection.allocated import columns_given
 from paircal.pipelines.prepare.study import Study
 from paircal.pipelines.prepare.summaries import read_summaries
 from paircal.pipelines.results.content import Design
 from paircal.pipelines.results.entries import Record
 from paircal.pipelines.spec.analysis_options import Settings
-from paircal.pipelines.spec.column_options import Columns, SummaryColumns
+from paircal.pipelines.spec.column_options import SummaryColumns
 from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.spec.selection_options import Selection
 
@@ -68,7 +69,7 @@ def prepare_rows(data: Any, given: Mapping[str, Any]) -> Prepared:
 
 def prepare_trial(data: Any, given: Mapping[str, Any]) -> Prepared:
     """The same, without refusing a Bayesian method that would be left out."""
-    columns, settings, reading = Columns.take(given), Settings.take(given), ReadOptions.take(given)
+    columns, settings, reading = columns_given(given), Settings.take(given), ReadOptions.take(given)
     settings = settings.for_columns(columns)
     refuse_row_models(settings.methods, columns.without_likelihood)
     choose_methods(settings, ["crude", "calibrated"], columns.scheme, columns.distribution)

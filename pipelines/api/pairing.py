@@ -1,4 +1,4 @@
-"""The functions that form pairs and randomize them."""
+"""The functions that form pairs and randomize."""
 
 import warnings
 from typing import Any
@@ -52,22 +52,25 @@ def match(data: Any, **given: Any) -> pd.DataFrame:
 
 @public(RANDOMIZE)
 def randomize(data: Any = None, **given: Any) -> pd.DataFrame:
-    """Give one cluster of each pair the intervention, by a rule that anyone can check.
+    """Allocate clusters in pairs, in strata or unmatched, by a rule that anyone can check.
 
-    It is the one with the smaller SHA-256 of the seed, a line feed and its label.
+    In each pair or stratum, the intervention goes to the clusters with the smallest SHA-256 of the
+    seed, a line feed and their label.
 
     Parameters
     ----------
     data : path, pandas.DataFrame or polars.DataFrame
-        One row a cluster, as from `match`. With `verify`, optionally the file that was randomized.
+        One row a cluster. With `verify`, optionally the file that was randomized.
     {options}
 
     Returns
     -------
     pandas.DataFrame
-        The rows that have a pair, with `arm`. Its `attrs` hold the `allocation`, `left_out`,
-        `notes`, the record's `fingerprint` (or with no record, any `seed` that was drawn), and as
-        `summary` what the command prints. A note that is a warning is also raised as one.
+        The rows with `arm`, less any that have no pair. Its `attrs` hold the `allocation`,
+        `left_out`, `notes`, the record's `fingerprint` (or with no record, any `seed` that was
+        drawn), and as `summary` what the command prints. A constraint adds its `cutoff`, the
+        `score` and `balance` that were reached, and a `histogram` of all the scores. A note that
+        is a warning is also raised as one.
 
     Raises
     ------
@@ -112,7 +115,7 @@ def randomized(data: Any, given: dict[str, Any]) -> Listing:
         return verify(as_path(folder), None if data is None else as_path(data))
     if data is None:
         raise InputError(
-            f"Give the pairs to randomize, or {mention('verify')} to check an allocation."
+            f"Give the clusters to randomize, or {mention('verify')} to check an allocation."
         )
     out = None if given.get("out") is None else as_path(given["out"])
     return allocate(data, Randomizing.take(given), ReadOptions.take(given), out)

@@ -105,8 +105,9 @@ def _outcome(options: dict[str, Any], folder: Path) -> PlannedOutcome:
     if "join" in options:
         files = options["join"] if isinstance(options["join"], list) else [options["join"]]
         options["join"] = [folder / as_path(file) for file in files]
-    if isinstance(options.get("labels"), str):
-        options["labels"] = folder / as_path(options["labels"])
+    for key in ("labels", "allocation"):
+        if isinstance(options.get(key), str):
+            options[key] = folder / as_path(options[key])
     wanted = own.get("sensitivity", False)
     if isinstance(options.get("effect_prior"), list):
         raise InputError("'effect-prior' takes one prior. List the others under 'effect-priors'.")

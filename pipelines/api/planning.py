@@ -14,6 +14,7 @@ from paircal.pipelines.api.result import Result
 from paircal.pipelines.planning.assumptions import stated
 from paircal.pipelines.planning.pilot import CHANGEABLE, from_pilot
 from paircal.pipelines.planning.planning_result import PlanningResult
+from paircal.pipelines.planning.power_calculation import Calculation
 from paircal.pipelines.planning.power_table import power_table
 from paircal.pipelines.planning.scenario_grid import read_grid
 from paircal.pipelines.planning.simulate import run_grid
@@ -37,15 +38,16 @@ from paircal.pipelines.wording import listed
 
 
 @public(POWER)
-def power(pairs: int | str | Iterable[int], **given: Any) -> PlanningResult:
-    """The power of the crude, calibrated and adjusted means, and what each could detect.
+def power(pairs: int | str | Iterable[int] | None = None, **given: Any) -> PlanningResult:
+    """The power of a paired, stratified or unmatched trial, or the size that it needs.
 
     Give a `pilot`, or else `cluster_size`, `icc`, and `sd` (or `family` and `baseline`). With a
-    pilot, the result's `inputs["from_pilot"]` holds its figures as those keywords.
+    pilot, the result's `inputs["from_pilot"]` holds the figures that it supports, as those
+    keywords.
 
     Parameters
     ----------
-    pairs : int or list of int
+    pairs : int or list of int, optional
         The numbers of pairs to try. Each gives a row of the table for each analysis.
     {options}
 
@@ -56,25 +58,27 @@ def power(pairs: int | str | Iterable[int], **given: Any) -> PlanningResult:
     Examples
     --------
     >>> import paircal
-    >>> result = paircal.power([6, 12], effect=0.4, sd=1, icc=0.05, cluster_size=30)
-    >>> result.table.query("analysis == 'crude'")[["pairs", "power", "detectable"]].round(2)
+    >>> trial = {"effect": 0.4, "sd": 1, "icc": 0.05, "cluster_size": 30}
+    >>> paircal.power([6, 12], **trial).table[["pairs", "power", "detectable"]].round(2)
        pairs  power  detectable
     0      6   0.50        0.58
-    2     12   0.88        0.36
+    1     12   0.88        0.36
+    >>> paircal.power(strata="1+1", solve="clusters", **trial).table["strata"].item()
+    '10+10'
     """
     question, level = Question.take(given | {"pairs": pairs}), Settings.take(given).level
     names = ["outcome", *(option.name for option in STATED)]
     inputs = {name: v for name, v in given.items() if name in names and v is not None}
     if question.pilot is None:
-        basis = stated(inputs, question.effect)
+        basis = stated(inputs, question)
     elif replaced := [mention(name) for name in inputs if name not in (*CHANGEABLE, "outcome")]:
         raise InputError(
             f"A {mention('pilot')} stands in for {listed(replaced)}. Give one or the other."
         )
     else:
         changes = {name: inputs[name] for name in CHANGEABLE if name in inputs}
-        basis = from_pilot(_pilot(question.pilot, question.outcome), changes)
-    result = power_table(question, level, basis, inputs)
+        basis = from_pilot(_pilot(question.pilot, question.outcome), changes, question)
+    result = power_table(Calculation(question, level, basis), inputs)
     if given.get("out") is not None:
         result.save(given["out"])
     return result

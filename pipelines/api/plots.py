@@ -25,6 +25,7 @@ from paircal.pipelines.output.plots.pairs import draw_pairs
 from paircal.pipelines.output.plots.posteriors import draw_posterior, draw_prior_scales
 from paircal.pipelines.output.plots.power_curve import draw_power
 from paircal.pipelines.output.plots.sampler_plots import draw_predictive, draw_ranks
+from paircal.pipelines.output.plots.scores import draw_scores
 from paircal.pipelines.output.plots.style import choose
 from paircal.pipelines.output.plots.survival_plot import draw_survival
 from paircal.pipelines.output.plots.tipping_plot import draw_missing
@@ -500,12 +501,12 @@ def plot_predictive(
 def plot_power(
     result: PlanningResult, ax: Axes | None = None, *, detectable: bool = False
 ) -> Figure:
-    """Power by number of pairs, crude against calibrated.
+    """Power by the number of pairs or clusters, or by their size, for each analysis.
 
     Parameters
     ----------
     result : PlanningResult
-        From `power`, best with several numbers of pairs.
+        From `power`, best with `solve`, or with several numbers of pairs or layouts.
     ax : matplotlib.axes.Axes, optional
         An axis or an empty figure to draw on. By default, pyplot makes a new figure.
     detectable : bool, default False
@@ -523,7 +524,7 @@ def plot_power(
     """
     if not isinstance(result, PlanningResult) or "detectable" not in result.table:
         raise InputError("plot_power needs the result of paircal.power.")
-    return draw_power(result.table, result.inputs, ax, detectable=detectable)
+    return draw_power(pd.DataFrame(result._curve), result.inputs, ax, detectable=detectable)
 
 
 @speaking()
@@ -554,3 +555,34 @@ def plot_pairs(pairs: pd.DataFrame, figure: Figure | None = None) -> Figure:
         raise InputError("plot_pairs needs the data frame that paircal.match returned.")
     _check_figure(figure)
     return draw_pairs(pairs.attrs["pairs"], figure)
+
+
+@speaking()
+@taking_turns()
+def plot_scores(allocation: pd.DataFrame, ax: Axes | None = None) -> Figure:
+    """The scores of a constrained randomization, with its cut-off and the score that it drew.
+
+    Parameters
+    ----------
+    allocation : pandas.DataFrame
+        As `randomize` returned it with `balance_on`, since the plot is drawn from its `attrs`.
+    ax : matplotlib.axes.Axes, optional
+        An axis or an empty figure to draw on. By default, pyplot makes a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import paircal
+    >>> clinics = pd.DataFrame({"clinic": range(14), "beds": [n**2 for n in range(14)]})
+    >>> arms = paircal.randomize(clinics, cluster="clinic", unmatched=True, balance_on="beds")
+    >>> figure = paircal.plot_scores(arms)
+    """
+    if not isinstance(allocation, pd.DataFrame) or "histogram" not in allocation.attrs:
+        raise InputError(
+            "plot_scores needs the data frame that paircal.randomize returned with balance_on."
+        )
+    return draw_scores(allocation.attrs, ax)

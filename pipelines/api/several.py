@@ -16,8 +16,8 @@ from paircal.pipelines.api.result import Result
 from paircal.pipelines.prepare.arms import matching_labels
 from paircal.pipelines.prepare.read_study import read_rows
 from paircal.pipelines.prepare.selection.all_rows import AllRows
+from paircal.pipelines.prepare.selection.allocated import columns_given
 from paircal.pipelines.results.entries import Record
-from paircal.pipelines.spec.column_options import Columns
 from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.spec.selection_options import Selection
 from paircal.pipelines.spec.spelling import speaking
@@ -100,7 +100,7 @@ def _read(data: Any, given: Mapping[str, Any]) -> AllRows:
     outcome = given.get("outcome")
     names = _parts("outcome", outcome) if _may_list(outcome) else []
     whole = names[0] if _is_list(outcome) else outcome
-    columns = Columns.take({**given, "outcome": whole, "intervention": None})
+    columns = columns_given({**given, "outcome": whole, "intervention": None})
     return read_rows(data, columns, Selection.take(given), ReadOptions.take(given), names)
 
 
@@ -117,7 +117,7 @@ def _interventions(all_rows: AllRows, given: Mapping[str, Any]) -> list[Any]:
     typed, table = given.get("intervention"), all_rows.table
     if not _may_list(typed):
         return [typed]
-    arms = table.labels(table.resolve(str(given["arm"]), mention("arm")))
+    arms = table.labels(table.resolve(str(given.get("arm") or "arm"), mention("arm")))
     if isinstance(typed, str) and matching_labels(arms, typed):
         return [typed]
     labels = list(as_names(_parts("intervention", typed)))

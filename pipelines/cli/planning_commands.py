@@ -25,6 +25,13 @@ _POWER_PLOT = Option(
 _PAIRS_PLOT = Option(
     "plot", None, path("FILE"), "Save a plot of the pairs as .pdf, .svg or .png.", "Output"
 )
+_SCORES_PLOT = Option(
+    "plot",
+    None,
+    path("FILE"),
+    "Save the plot of a constraint's scores as .pdf, .svg or .png. By default, DIR/scores.svg.",
+    "Output",
+)
 
 
 @with_flags(*SIMULATE, JSON)
@@ -39,12 +46,12 @@ def simulate(
 
 @with_flags(*POWER, JSON, _POWER_PLOT)
 def power(**given: Any) -> None:
-    """Power and the smallest detectable effect by number of pairs, crude against calibrated."""
+    """The power of a paired, stratified or unmatched trial, or the size that it needs."""
     as_json, plot = given.pop("json", False), given.pop("plot", None)
     if plot is None and "out" in given:
         plot = as_path(given["out"]) / "power.svg"
     save_plot = _plot_saver(plot)
-    result = paircal.power(given.pop("pairs", ""), **given)
+    result = paircal.power(given.pop("pairs", None), **given)
     save_plot(lambda figure: paircal.plot_power(result, figure))
     print(result.to_json() if as_json else result)
 
@@ -72,24 +79,38 @@ def match(
     save_plot(draw)
 
 
-@with_flags(*RANDOMIZE, JSON)
+@with_flags(*RANDOMIZE, JSON, _SCORES_PLOT)
 def randomize(
     file: Annotated[
         Path | None,
-        typer.Argument(metavar="FILE", help="The pairs. With --verify, it is compared too."),
+        typer.Argument(
+            metavar="FILE", help="One row a cluster. With --verify, it is compared too."
+        ),
     ] = None,
     **given: Any,
 ) -> None:
-    """Randomize each pair, with a record that anyone can check."""
+    """Randomize in pairs, in strata or unmatched, with a record that anyone can check."""
     from paircal.pipelines.api.pairing import randomized
 
-    as_json = given.pop("json", False)
+    as_json, plot = given.pop("json", False), given.pop("plot", None)
     if file is not None and not given.keys() & {"out", "verify"}:
         raise InputError("--out must be given: a folder for the allocation and its record.")
+    if plot is not None and "balance_on" not in given:
+        raise InputError("--plot draws the scores of a constraint, so it needs --balance-on.")
+    if plot is None and given.keys() >= {"balance_on", "out"}:
+        plot = as_path(given["out"]) / "scores.svg"
+    save_plot = _plot_saver(plot)
     listing = randomized(file, given)
     print(json.dumps(listing.to_dict()) if as_json else listing, flush=True)
     if "out" in given:
         print(f"The allocation is {as_path(given['out']) / 'allocation.csv'}", file=sys.stderr)
+
+    def draw(figure: Any) -> Any:
+        from paircal.pipelines.output.plots.scores import draw_scores
+
+        return draw_scores(listing.facts, figure)
+
+    save_plot(draw)
 
 
 def _plot_saver(plot: PathLike | None) -> Callable[[Drawing], None]:

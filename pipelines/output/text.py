@@ -99,3 +99,15 @@ def _block_text(block: Block) -> str:
             return "\n".join(paragraph(f"{term}: {what}", "- ") for term, what in items.items())
         case Picture(caption=caption):
             return paragraph(caption, "Figure: ")
+
+
+def planning_text(opening: str, tables: list[Cells], notes: list[Note]) -> str:
+    """What a command that comes before a trial prints: its answer, warnings, tables and notes."""
+    warnings = [note for note in notes if note.severity == "warning"]
+    parts = [
+        paragraph(opening),
+        *(paragraph(f"{note.message} [{note.code}]", "Caution: ") for note in warnings),
+        *map(table_text, tables),
+        notes_text([note for note in notes if note not in warnings]),
+    ]
+    return fitted("\n\n".join(filter(None, parts)))

@@ -1,6 +1,7 @@
 """What `simulate` and `power` return."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,11 @@ import pandas as pd
 
 from paircal.pipelines.notes import Note
 from paircal.pipelines.output.display import Cells
-from paircal.pipelines.output.narrow import fitted
 from paircal.pipelines.output.notebook import html_text, notes_html, table_html
 from paircal.pipelines.output.saving.folder import write_files
-from paircal.pipelines.output.spreadsheet import as_csv
-from paircal.pipelines.output.text import notes_text, paragraph, table_text
+from paircal.pipelines.output.text import planning_text
 from paircal.pipelines.results.entries import Record
+from paircal.pipelines.results.spreadsheet import as_csv
 from paircal.pipelines.spec.spelling import shown_notes
 from paircal.pipelines.spec.values import PathLike, as_path
 
@@ -42,6 +42,7 @@ class PlanningResult:
         notes: list[Note],
         opening: str,
         cells: list[Cells],
+        curve: Iterable[Record] = (),
     ) -> None:
         self._name = name
         self.inputs = inputs
@@ -49,10 +50,11 @@ class PlanningResult:
         self.notes = shown_notes(notes)
         self._opening = opening
         self._cells = cells
+        self._curve = list(curve)
 
     @property
     def table(self) -> pd.DataFrame:
-        """One row for each scenario, analysis and method; or each number of pairs and analysis."""
+        """One row for each scenario, analysis and method; or each design and analysis."""
         table = pd.DataFrame(self._rows)
         return table.astype({name: float for name in table if table[name].isna().all()})
 
@@ -80,8 +82,7 @@ class PlanningResult:
         return place
 
     def __repr__(self) -> str:
-        parts = [paragraph(self._opening), *map(table_text, self._cells), notes_text(self.notes)]
-        return fitted("\n\n".join(filter(None, parts)))
+        return planning_text(self._opening, self._cells, self.notes)
 
     def _repr_html_(self) -> str:
         tables = "".join(map(table_html, self._cells))

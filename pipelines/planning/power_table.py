@@ -1,127 +1,190 @@
-"""Power and the smallest detectable effect by number of pairs."""
+"""A power calculation as sentences and tables."""
 
-from functools import partial
-from numbers import Real
-from typing import Any
+import math
+from collections.abc import Iterator
 
-import numpy as np
-
-from paircal.models.planning.power import detectable, inflation, t_power
-from paircal.models.support.errors import InputError
+from paircal.models.planning.power import PlannedDesign
 from paircal.models.support.mentions import mention
-from paircal.models.trial.scales import SCALES
+from paircal.pipelines.limits import MAX_CLUSTERS
+from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.output.display import Cells
-from paircal.pipelines.planning.assumptions import Basis
 from paircal.pipelines.planning.planning_result import PlanningResult
-from paircal.pipelines.results.entries import Record, plain
+from paircal.pipelines.planning.power_calculation import Calculation
+from paircal.pipelines.results.entries import Record
 from paircal.pipelines.results.numbers import ABSENT, percent
-from paircal.pipelines.spec.planning_options import Question
-from paircal.pipelines.wording import listed
+from paircal.pipelines.wording import counted, listed
 
 
-def power_table(question: Question, level: float, basis: Basis, inputs: Record) -> PlanningResult:
-    """Each analysis's power and smallest detectable effect at each number of pairs."""
-    sizes, effect, power = list(question.pairs), question.effect, question.power
-    if not isinstance(power, Real) or not 1 - level + 1e-6 < power < 1:
-        raise InputError(
-            f"{mention('power')} must lie between {1 - level:.3g} and 1, such as 0.8, not "
-            f"{power!r}."
-        )
-    ratio = SCALES[basis.scale].is_ratio
-    if ratio and effect is not None and effect <= 0:
-        raise InputError(
-            f"The pilot's effect is a {basis.scale}, so {mention('effect')} must be one too, "
-            "above 0."
-        )
-    if basis.slopes and sizes[0] < basis.slopes + 3:
-        raise InputError(
-            f"Each cluster covariate costs a degree of freedom, so with {basis.slopes} of them "
-            f"{mention('pairs')} must be at least {basis.slopes + 3}, not {sizes[0]}."
-        )
-    working = None if effect is None else float(np.log(effect) if ratio else effect)
-    lowest, highest = basis.limits
-    limit = highest if working is None or working >= 0 else lowest
-    rows: list[Record] = []
-    for count in sizes:
-        for analysis, of_pair in basis.variances.items():
-            variance = partial(of_pair, count)
-            slopes = basis.slopes if analysis == "adjusted" else 0
-            smallest = detectable(variance, count, level, power, limit, slopes)
-            at_effect = variance(working or 0.0)
-            found = None if working is None else t_power(working, at_effect, count, level, slopes)
-            se = (at_effect * inflation(count, slopes) / count) ** 0.5
-            smallest = plain(np.exp(min(smallest, 700)) if ratio else smallest)
-            rows.append(
-                {
-                    "pairs": count,
-                    "analysis": analysis,
-                    "power": found,
-                    "detectable": smallest,
-                    "se": se,
-                    "df": count - 1 - slopes,
-                }
-            )
-    record = (
-        inputs
-        | basis.inputs
-        | {
-            "pairs": sizes,
-            "effect": effect,
-            "scale": basis.scale,
-            "level": level,
-            "power": power,
-        }
+def power_table(calculation: Calculation, inputs: Record) -> PlanningResult:
+    """Each analysis's power, with what was asked and stated for the record."""
+    question, basis = calculation.question, calculation.basis
+    layouts = [str(design) for design in calculation.designs]
+    record = inputs | basis.inputs
+    record |= {"strata": layouts} if question.strata else {"pairs": list(question.pairs)}
+    record |= {
+        "solve": question.solve,
+        "effect": question.effect,
+        "margin": question.margin,
+        "effect_prior": question.effect_prior and str(question.effect_prior),
+        "scale": basis.scale.name,
+        "level": calculation.level,
+        "power": question.power,
+    }
+    opening = " ".join(filter(None, _opening(calculation, "person_time" in inputs)))
+    cells = [_solutions(calculation)] if question.solve else _tables(calculation)
+    notes = [*basis.notes, *_notes(calculation, inputs)]
+    return PlanningResult(
+        "power", record, calculation.rows, notes, opening, cells + basis.showed, calculation.curve()
     )
-    opening, cells = _opening(record, rows), _cells(record, rows, basis.slopes)
-    return PlanningResult("power", record, rows, basis.notes, opening, [*cells, *basis.showed])
 
 
-def _opening(inputs: dict[str, Any], rows: list[Record]) -> str:
-    test = f"two-sided at {percent(1 - inputs['level'])}"
-    if inputs["effect"] is None:
-        what = inputs["scale"].replace("-", " ")
+def _notes(calculation: Calculation, inputs: Record) -> Iterator[Note]:
+    question = calculation.question
+    if question.solve == "clusters" and question.pairs:
+        yield Kind.not_used.note(f"{mention('pairs')} was not used, as it is solved for.")
+    if question.solve == "cluster-size" and "cluster_size" in inputs:
+        yield Kind.not_used.note(f"{mention('cluster_size')} was not used, as it is solved for.")
+
+
+def _aim(calculation: Calculation) -> str:
+    question, scale = calculation.question, calculation.basis.scale
+    if question.margin is None:
         return (
-            f"The smallest {what} that the primary analysis detects with "
-            f"{percent(inputs['power'])} power, {test}."
+            f"{percent(question.power)} power for {scale.comparison} of {question.effect:g}, "
+            f"two-sided at {percent(1 - calculation.level)}"
         )
-    reached = []
-    for analysis in dict.fromkeys(row["analysis"] for row in rows):
-        enough = [
-            row["pairs"]
-            for row in rows
-            if row["analysis"] == analysis and row["power"] >= inputs["power"]
-        ]
-        count = enough[0] if enough else f"more than {inputs['pairs'][-1]}"
-        reached.append(f"{count} for the {analysis} mean")
+    effect = scale.no_effect if question.effect is None else question.effect
     return (
-        f"Pairs that give {percent(inputs['power'])} power for a "
-        f"{inputs['scale'].replace('-', ' ')} of {inputs['effect']:g}, {test}, among the numbers "
-        f"tried: {listed(reached)}."
+        f"{percent(question.power)} power to show non-inferiority, one-sided at "
+        f"{percent((1 - calculation.level) / 2)}, with a margin of {question.margin:g} and a true "
+        f"{scale.name.replace('-', ' ')} of {effect:g}"
     )
 
 
-def _cells(inputs: dict[str, Any], rows: list[Record], slopes: int) -> list[Cells]:
-    powers: dict[str, list[str]] = {}
-    effects: dict[str, list[str]] = {}
-    for row in rows:
-        name, power, smallest = row["analysis"], row["power"], row["detectable"]
-        if power is not None:
-            shown = ">99.9%" if power > 0.999 else f"{power:.1%}"
-            powers.setdefault(f"power, {name}", []).append(shown)
-        shown = ABSENT if smallest is None else f"{smallest:#.3g}".rstrip(".")
-        effects.setdefault(f"detectable, {name}", []).append(shown)
-    footer = f"Detectable: with {percent(inputs['power'])} power."
-    if any(row["detectable"] is None for row in rows):
-        footer += f" {ABSENT}: no possible effect has that power."
+def _layout(row: Record) -> str:
+    return str(row.get("pairs") or row.get("strata") or ABSENT)
 
-    def table(title: str, columns: dict[str, list[str]], footer: str) -> Cells:
-        body = zip(map(str, inputs["pairs"]), *columns.values(), strict=True)
-        return Cells(title, ["pairs", *columns], list(map(list, body)), 1, footer)
 
-    title = "Power by number of pairs"
-    if not slopes:
-        return [table(title, powers | effects, footer)]
-    # Three analyses' figures side by side would not fit in a terminal.
-    cost = f"The adjusted analysis has pairs − {slopes + 1} degrees of freedom."
-    of_effects = table("Smallest detectable effect", effects, f"{footer} {cost}")
-    return [table(title, powers, ""), of_effects] if powers else [of_effects]
+def _design_words(row: Record) -> str:
+    if "pairs" in row:
+        return counted(row["pairs"], "pair")
+    return f"{row['clusters']:,} clusters ({row['strata']})"
+
+
+def _opening(calculation: Calculation, person_time: bool) -> Iterator[str]:
+    question, basis = calculation.question, calculation.basis
+    if calculation.effect is None:
+        yield (
+            f"The smallest {basis.scale.name.replace('-', ' ')} that the primary analysis detects "
+            f"with {percent(question.power)} power, two-sided at {percent(1 - calculation.level)}."
+        )
+        return
+    yield f"The aim is {_aim(calculation)}."
+    yield basis.arms
+    for analysis in basis.variances:
+        subject = f"The {analysis} mean" if len(basis.variances) > 1 else "The trial"
+        rows = [row for row in calculation.rows if row["analysis"] == analysis]
+        if question.solve == "cluster-size":
+            yield from (_size_needed(subject, row, person_time) for row in rows)
+        elif question.solve:
+            needed = [_design_words(row) for row in rows if row["clusters"]]
+            too_many = f"more than {MAX_CLUSTERS:,} clusters"
+            yield f"{subject} needs {' or '.join(needed) or too_many}."
+        elif enough := [row for row in rows if row["power"] >= question.power]:
+            yield f"{subject} has that with {_design_words(enough[0])}."
+        else:
+            yield f"{subject} falls short with {'all of these' if rows[1:] else 'this design'}."
+
+
+def _size_needed(subject: str, row: Record, person_time: bool) -> str:
+    opening, size = f"With {_design_words(row)}", row["cluster_size"]
+    if size is None:
+        return (
+            f"{opening}, no cluster size is enough for {subject.lower()}: its power levels off at "
+            f"{row['power']:.1%}, so it needs more clusters."
+        )
+    amount = f"a person-time of {size:,}" if person_time else counted(size, "participant")
+    return f"{opening}, {subject.lower()} needs {amount} a cluster."
+
+
+def _size(size: float) -> str:
+    return f"{size:,.0f}" if size >= 1000 else f"{size:.4g}"
+
+
+def _share(value: float) -> str:
+    return ">99.9%" if value > 0.999 else f"{value:.1%}"
+
+
+def _assurance_words(calculation: Calculation) -> str:
+    prior, scale = calculation.question.effect_prior, calculation.basis.scale
+    if not prior:
+        return ""
+    aim = f"an interval wholly {'above' if calculation.side > 0 else 'below'} {scale.no_effect:g}"
+    if calculation.margin is not None:
+        aim = "showing non-inferiority"
+    on = "the log of the ratio" if scale.is_ratio else "the effect"
+    return f"Assurance: the chance of {aim}, with the prior {prior} on {on}."
+
+
+def _solutions(calculation: Calculation) -> Cells:
+    question, rows = calculation.question, calculation.rows
+    shares = ["power", "assurance"] if question.effect_prior else ["power"]
+    body = [
+        [
+            row["analysis"],
+            _layout(row),
+            ABSENT if row["clusters"] is None else f"{row['clusters']:,}",
+            ABSENT if row["cluster_size"] is None else _size(row["cluster_size"]),
+            *(_share(row[name]) for name in shares),
+        ]
+        for row in rows
+    ]
+    layout = "strata" if question.strata else "pairs"
+    footer = [_assurance_words(calculation)]
+    if question.solve == "clusters" and question.strata:
+        footer.append("Only whole multiples of the layout were tried.")
+        first = calculation.designs[0]
+        if (factor := math.gcd(*(count for counts in first.strata for count in counts))) > 1:
+            finer = PlannedDesign(tuple((a // factor, b // factor) for a, b in first.strata))
+            footer.append(f'The layout "{finer}" takes smaller steps.')
+    header = ["analysis", layout, "clusters", "cluster size", *shares]
+    return Cells("The least that is enough", header, body, 2, " ".join(footer).strip())
+
+
+def _tables(calculation: Calculation) -> list[Cells]:
+    question, analyses = calculation.question, list(calculation.basis.variances)
+    columns: dict[str, dict[str, list[str]]] = {"power": {}, "assurance": {}, "detectable": {}}
+    if calculation.margin is not None:
+        del columns["detectable"]
+    for row in calculation.rows:
+        for figure, own in columns.items():
+            value, name = row[figure], f"{figure}, {row['analysis']}" if analyses[1:] else figure
+            if figure == "detectable":
+                shown = ABSENT if value is None else f"{value:#.3g}".rstrip(".")
+                own.setdefault(name, []).append(shown)
+            elif value is not None:
+                own.setdefault(name, []).append(_share(value))
+    footers = {
+        "power": "",
+        "assurance": _assurance_words(calculation),
+        "detectable": f"Detectable: with {percent(question.power)} power.",
+    }
+    if any(row["detectable"] is None for row in calculation.rows):
+        footers["detectable"] += f" {ABSENT}: no possible effect has that power."
+    firsts = calculation.rows[:: len(analyses)]
+    leading = {"pairs": list(map(_layout, firsts))}
+    if question.strata:
+        leading = {"strata": leading["pairs"], "clusters": [f"{r['clusters']:,}" for r in firsts]}
+
+    def table(figures: list[str]) -> Cells:
+        body = leading | {name: cells for each in figures for name, cells in columns[each].items()}
+        footer = " ".join(filter(None, (footers[each] for each in figures)))
+        rows = list(map(list, zip(*body.values(), strict=True)))
+        names = ["the smallest detectable effect" if f == "detectable" else f for f in figures]
+        return Cells(listed(names).capitalize(), list(body), rows, 1, footer)
+
+    figures = [figure for figure, own in columns.items() if own]
+    # More figures side by side would not fit in a terminal.
+    if len(figures) * len(analyses) > 4:
+        return [table([figure]) for figure in figures]
+    return [table(figures)]

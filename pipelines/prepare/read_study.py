@@ -116,6 +116,7 @@ def read_study(
         categorical,
         estimand.weighting,
         read_times(table, columns, outcome, arms, cohort),
+        all_rows.allocation,
     )
     kept = np.flatnonzero(cohort.described(cohort.kept))
     check_repeats(table, columns, selection, list(covariates), kept)

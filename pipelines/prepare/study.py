@@ -36,6 +36,7 @@ from paircal.pipelines.prepare.follow_up import (
 from paircal.pipelines.prepare.layout import Attrition, Layout, lay_out
 from paircal.pipelines.prepare.outcome import Outcome
 from paircal.pipelines.prepare.row_weights import read_weights
+from paircal.pipelines.prepare.selection.allocated import JoinedAllocation
 from paircal.pipelines.prepare.user_labels import UserLabels
 from paircal.pipelines.reading.table import Table
 from paircal.pipelines.results.tables import Enrolment, FlowStep
@@ -80,6 +81,7 @@ class Study:
     categorical: set[str]
     weighting: Weighting
     times: Floats | None
+    allocation: JoinedAllocation | None
     trials: list[Trial] = field(default_factory=list)
     layouts: list[Layout] = field(default_factory=list)
     designs: list[DesignColumns] = field(default_factory=list)
@@ -240,6 +242,8 @@ def _layouts(study: Study, same_rows: bool) -> list[Layout]:
     """An imputed subgroup has other rows in each imputation, but needs the same clusters."""
     table, columns, cohorts = study.table, study.columns, study.cohort.by_imputation()
     layouts = [lay_out(table, columns, study.arms, study.outcome, each) for each in cohorts]
+    if study.allocation:
+        layouts = [_as_allocated(each, study.allocation, table) for each in layouts]
     first = layouts[0]
     others = layouts[1:]
     other_clusters = not all(each.assignment.same_as(first.assignment) for each in others)
@@ -255,6 +259,11 @@ def _layouts(study: Study, same_rows: bool) -> list[Layout]:
             "imputed."
         )
     return layouts
+
+
+def _as_allocated(layout: Layout, allocation: JoinedAllocation, table: Table) -> Layout:
+    last_rows = layout.rows[np.cumsum(layout.by_cluster.lengths) - 1]
+    return replace(layout, assignment=allocation.honoured(layout.assignment, table, last_rows))
 
 
 def _with_trial(study: Study, layout: Layout, weights: Floats | None) -> Study:

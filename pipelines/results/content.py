@@ -63,6 +63,7 @@ class Design:
     restricted_mean: bool = False
     small_clusters: bool = False
     few_events: bool = False
+    allocation: Record | None = None
 
     @property
     def scheme(self) -> Scheme:

@@ -424,7 +424,14 @@ def _with_help(options: Iterable[Option], name: str, help: str) -> list[Option]:
     return [replace(each, help=help) if each.name == name else each for each in options]
 
 
-ANALYZE = declared(Columns, Selection, Settings, ReadOptions)
+# An allocation can stand in for the arm, so a signature cannot require it.
+OF_ROWS = [
+    replace(each, default=None, help=f"{each.help} Required, except with {mention('allocation')}.")
+    if each.name == "arm"
+    else each
+    for each in declared(Columns, Selection)
+]
+ANALYZE = [*OF_ROWS, *declared(Settings, ReadOptions)]
 _SEVERAL = {
     "outcome": "Several, as a,b, are each analysed, and shown in one table with Holm's p-values.",
     "intervention": "Several, as a,b, are each compared with the control, and shown likewise.",

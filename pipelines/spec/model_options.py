@@ -4,11 +4,10 @@ from dataclasses import replace
 
 from paircal.models.trial.scales import SCALES
 from paircal.models.trial.weightings import WEIGHTINGS
-from paircal.pipelines.spec.analysis_options import Settings
-from paircal.pipelines.spec.column_options import Columns, SummaryColumns
+from paircal.pipelines.spec.analysis_options import OF_ROWS, Settings
+from paircal.pipelines.spec.column_options import SummaryColumns
 from paircal.pipelines.spec.declaring import Option, declared
 from paircal.pipelines.spec.reading_options import ReadOptions
-from paircal.pipelines.spec.selection_options import Selection
 
 _SETTINGS = {each.name: each for each in Settings.declared()}
 
@@ -22,7 +21,7 @@ _NOT_IN_ROW_MODELS = (
     *(*_ONLY_REPORTED, "cluster_covariates", "imputation"),
     *("row_weights", "follow_up", "horizon", "restricted_mean"),
 )
-_ROWS = [each for each in declared(Columns, Selection) if each.name not in _NOT_IN_ROW_MODELS]
+_ROWS = [each for each in OF_ROWS if each.name not in _NOT_IN_ROW_MODELS]
 _REGRESSION = [
     replace(_SETTINGS["contrast"], help="The effect's sign, by default intervention-control."),
 ]
@@ -35,7 +34,7 @@ TWO_LEVEL_MODEL = [
     *declared(ReadOptions),
 ]
 CLUSTER_MODEL = [
-    *(each for each in declared(Columns, Selection) if each.name not in ("pair", *_ONLY_REPORTED)),
+    *(each for each in OF_ROWS if each.name not in ("pair", *_ONLY_REPORTED)),
     *_REGRESSION,
     *(_SETTINGS[name] for name in ("as_published", "within_variance", "two_level_scale")),
     *(_SETTINGS[name] for name in ("prior", "effect_prior", "student_t")),

@@ -1,15 +1,31 @@
-"""The options of forming pairs and of randomizing them."""
+"""The options of forming pairs and of randomizing."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from numbers import Integral
 from typing import Any
 
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
+from paircal.models.trial.schemes import PAIRED, STRATIFIED, UNMATCHED, Scheme
+from paircal.pipelines.spec.column_options import DESIGN_OPTIONS
 from paircal.pipelines.spec.declaring import REQUIRED, Option, Options, declared, option
 from paircal.pipelines.spec.reading_options import ReadOptions
-from paircal.pipelines.spec.values import COLUMN, COLUMNS, SWITCH, PathLike, ValueType, path
+from paircal.pipelines.spec.values import (
+    COLUMN,
+    COLUMNS,
+    KEY,
+    SWITCH,
+    PathLike,
+    ValueType,
+    number,
+    path,
+)
+from paircal.pipelines.wording import listed
+
+_MOST_UNEQUAL = 20
 
 
 def _unsplit(flag: str, value: Any) -> tuple[str, ...]:
@@ -58,6 +74,19 @@ def _seed(flag: str, value: Any) -> str:
     return seed
 
 
+def _ratio(flag: str, value: Any) -> tuple[int, int]:
+    text = ":".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    if not (found := re.fullmatch(r" *([1-9][0-9]{0,3}) *: *([1-9][0-9]{0,3}) *", text)):
+        raise InputError(
+            f"{flag} must be such as 2:1, for two clusters with the intervention to each with "
+            f"control, not {value!r}."
+        )
+    share = Fraction(int(found[1]), int(found[2]))
+    if max(share, 1 / share) > _MOST_UNEQUAL:
+        raise InputError(f"In {flag}, one arm can be at most {_MOST_UNEQUAL} times the other.")
+    return share.numerator, share.denominator
+
+
 @dataclass(frozen=True)
 class Randomizing(Options):
     """What decides an allocation."""
@@ -73,7 +102,53 @@ class Randomizing(Options):
         "Any text. Whoever knows it can work out the allocation, and a short one can be guessed. "
         "By default a strong one is drawn at random, and kept in the record.",
     )
-    pair: str = option("pair", COLUMN, "The column that says which two clusters form each pair.")
+    pair: str | None = option(
+        None,
+        COLUMN,
+        "The column that says which two clusters form each pair. With no other design, it is the "
+        "column called pair.",
+    )
+    stratum: str | None = option(
+        None, KEY, "The column of the strata to randomize within, or a,b if it takes two."
+    )
+    unmatched: bool = option(False, SWITCH, "Randomize all the clusters as one stratum.")
+    ratio: tuple[int, int] | None = option(
+        None,
+        ValueType(str | Sequence[int], "2:1", _ratio),
+        "Clusters with the intervention to those with control. By default 1:1.",
+    )
+    balance_on: tuple[str, ...] = option(
+        (), COLUMNS, "Constrain the allocation to those whose arms are most alike in these columns."
+    )
+    categorical: tuple[str, ...] = option(
+        (), COLUMNS, "Those of these columns whose numbers are codes."
+    )
+    keep: float | None = option(
+        None,
+        number("SHARE", "a number between 0 and 1, such as 0.1", lambda x: 0 < x <= 1),
+        "The share of the allocations that the constraint lets pass. By default the best tenth.",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        given = [mention(name) for name in DESIGN_OPTIONS if getattr(self, name)]
+        if len(given) > 1:
+            raise InputError(f"{listed(given)} are different designs. Give only one.")
+        if self.scheme.paired and self.ratio not in (None, (1, 1)):
+            raise InputError(
+                f"A pair has one cluster in each arm, so {mention('ratio')} needs "
+                f"{mention('stratum')} or {mention('unmatched')}."
+            )
+        for name in ("keep", "categorical"):
+            if getattr(self, name) and not self.balance_on:
+                raise InputError(f"{mention(name)} needs {mention('balance_on')}.")
+
+    @property
+    def scheme(self) -> Scheme:
+        """The design that was chosen."""
+        if self.stratum:
+            return STRATIFIED
+        return UNMATCHED if self.unmatched else PAIRED
 
 
 @dataclass(frozen=True)

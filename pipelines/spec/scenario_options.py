@@ -44,7 +44,7 @@ def _between(least: int, most: int) -> ValueType:
     return _quantity(f"at least {least:,} and at most {most:,}", lambda x: least <= x <= most)
 
 
-def read_strata(flag: str, given: Any) -> tuple[tuple[int, int], ...]:
+def read_layout(flag: str, given: Any) -> tuple[tuple[int, int], ...]:
     """Read such as "5 of 1+1, 3 of 2+1" into each stratum's control and intervention clusters."""
     found: list[tuple[int, int]] = []
     for part in str(given).split(","):
@@ -57,17 +57,21 @@ def read_strata(flag: str, given: Any) -> tuple[tuple[int, int], ...]:
                 f"arm, not {given!r}."
             )
         found += [(int(match[2]), int(match[3]))] * int(match[1] or 1)
-    by_arm = [sum(counts) for counts in zip(*found, strict=True)]
-    if min(by_arm) < 2 or sum(by_arm) > MAX_CLUSTERS:
-        raise InputError(
-            f"{flag} needs two clusters in each arm, and at most {MAX_CLUSTERS:,} in all."
-        )
+    if sum(map(sum, found)) > MAX_CLUSTERS:
+        raise InputError(f"{flag} can have at most {MAX_CLUSTERS:,} clusters in all.")
     return tuple(found)
 
 
+def _read_strata(flag: str, given: Any) -> tuple[tuple[int, int], ...]:
+    layout = read_layout(flag, given)
+    if min(map(sum, zip(*layout, strict=True))) < 2:
+        raise InputError(f"{flag} needs two clusters in each arm.")
+    return layout
+
+
 FINITE = _quantity("finite", lambda x: abs(x) <= _LARGEST)
-_POSITIVE = _quantity("above 0", lambda x: 0 < x <= _LARGEST)
-_NOT_NEGATIVE = _quantity("at least 0", lambda x: 0 <= x <= _LARGEST)
+POSITIVE = _quantity("above 0", lambda x: 0 < x <= _LARGEST)
+NOT_NEGATIVE = _quantity("at least 0", lambda x: 0 <= x <= _LARGEST)
 _BELOW_ONE = _quantity("at least 0 and below 1", lambda x: 0 <= x < 1)
 
 
@@ -80,7 +84,7 @@ class ScenarioKeys(Options):
     pairs: int = option(10, whole(2, 5_000), "How many pairs of clusters are randomized.")
     strata: tuple[tuple[int, int], ...] | None = option(
         None,
-        ValueType(str, "LAYOUT", read_strata),
+        ValueType(str, "LAYOUT", _read_strata),
         'In place of pairs, the strata with their control + intervention clusters, such as "3 of '
         '7+7" or "5 of 1+1, 5 of 2+1". One stratum, such as "12+4", is an unmatched trial.',
     )
@@ -98,7 +102,7 @@ class ScenarioKeys(Options):
     )
     baseline: float | None = option(None, FINITE, "The control arm's mean, risk or mean count.")
     sd: float | None = option(
-        None, _POSITIVE, "A gaussian outcome's sd, within and between clusters together."
+        None, POSITIVE, "A gaussian outcome's sd, within and between clusters together."
     )
     icc: float = option(
         0.05, _BELOW_ONE, "The intracluster correlation, before matching and calibration."
@@ -106,12 +110,13 @@ class ScenarioKeys(Options):
     matching_correlation: float = option(
         0.0,
         _between(0, 1),
-        "The correlation of the true means of a pair's clusters. At 0 matching gains nothing.",
+        "The correlation of the true means of a pair's or stratum's clusters. At 0 matching gains "
+        "nothing.",
     )
     effect: float = option(0.0, FINITE, "The intervention arm's mean less the control arm's.")
     effect_sd: float = option(
         0.0,
-        _NOT_NEGATIVE,
+        NOT_NEGATIVE,
         "The effect's sd between pairs, or in strata between clusters, on the link's scale.",
     )
     effect_by_size: float = option(

@@ -10,7 +10,7 @@ from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines.spec.declaring import Options, option, recorded
 from paircal.pipelines.spec.reading_options import ReadOptions
-from paircal.pipelines.spec.values import COLUMN, COLUMNS, LABEL, SWITCH, ValueType, as_path
+from paircal.pipelines.spec.values import COLUMN, COLUMNS, LABEL, SWITCH, ValueType, as_path, path
 
 # A condition can add two steps to the flow and a file one, and a row's steps are counted in a byte.
 _MOST_CONDITIONS, _MOST_FILES = 40, 20
@@ -96,6 +96,12 @@ class Selection(Options):
     join_sheet: tuple[str | int, ...] = option(
         (), _for_each_file(_SHEET), "The joined file's sheet or object, given likewise."
     )
+    allocation: Path | None = option(
+        None,
+        path("DIR"),
+        "The folder that randomize wrote. It is verified and joined, and gives the arms, the "
+        "design and any constraint on the permutation tests.",
+    )
     derive: tuple[str, ...] = option(
         (),
         replace(_CONDITIONS, placeholder="NAME=FORMULA"),
@@ -140,10 +146,13 @@ class Selection(Options):
     @property
     def given(self) -> bool:
         """Whether any of these options is in use."""
-        return bool(self.where or self.id or self.time or self.join or self.derive)
+        return bool(
+            self.where or self.id or self.time or self.join or self.allocation or self.derive
+        )
 
     def record(self) -> dict[str, Any]:
         """The options as plain values. Of a joined file only the name is kept, not its folder."""
         own = {o.name: getattr(self, o.name) for o in self.declared()}
         own["join"] = tuple(f.name if isinstance(f, Path) else "SECOND_FILE" for f in self.join)
+        own["allocation"] = self.allocation and self.allocation.resolve().name
         return {name: recorded(value) for name, value in own.items()}

@@ -20,7 +20,7 @@ _NAMES = {
     "pipelines.api.plans": "run",
     "pipelines.api.plots": "plot_balance plot_dependence plot_flow plot_forest plot_missing "
     "plot_pairs plot_permutation plot_posterior plot_power plot_predictive plot_ranks "
-    "plot_prior_scales plot_sensitivity plot_subgroups plot_survival",
+    "plot_prior_scales plot_scores plot_sensitivity plot_subgroups plot_survival",
     "pipelines.api.result": "Result",
     "pipelines.demo.synthetic": "synthetic_trial",
     "pipelines.demo.table1": "guided_care",

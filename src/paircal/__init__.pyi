@@ -21,6 +21,7 @@ from paircal.pipelines.api.plots import plot_power as plot_power
 from paircal.pipelines.api.plots import plot_predictive as plot_predictive
 from paircal.pipelines.api.plots import plot_prior_scales as plot_prior_scales
 from paircal.pipelines.api.plots import plot_ranks as plot_ranks
+from paircal.pipelines.api.plots import plot_scores as plot_scores
 from paircal.pipelines.api.plots import plot_sensitivity as plot_sensitivity
 from paircal.pipelines.api.plots import plot_subgroups as plot_subgroups
 from paircal.pipelines.api.plots import plot_survival as plot_survival
@@ -36,7 +37,7 @@ def analyze(
     data: Any,
     *,
     outcome: str,
-    arm: str,
+    arm: str | None = None,
     pair: str | Sequence[str] | None = None,
     stratum: str | Sequence[str] | None = None,
     unmatched: bool | None = False,
@@ -65,6 +66,7 @@ def analyze(
     join: Any | None = None,
     join_on: str | Sequence[str] | None = None,
     join_sheet: str | int | Sequence[str] | None = None,
+    allocation: str | PathLike[str] | None = None,
     derive: str | Sequence[str] | None = None,
     id: str | Sequence[str] | None = None,
     time: str | None = None,
@@ -119,9 +121,9 @@ def analyze(
         The column of outcomes. A participant without one still counts in the covariate mix.
         Several, as a,b, are each analysed, and shown in one table with Holm's p-values.
         Required.
-    arm : str
+    arm : str, optional
         The column that says which arm each row is in. It must not vary within a cluster.
-        Required.
+        Required, except with `allocation`.
     pair : str | Sequence[str], optional
         The column that says which clusters were matched, or a,b if it takes two. A triple can
         stand for a pair. Give this, `stratum` or `unmatched`.
@@ -193,6 +195,9 @@ def analyze(
         of `cluster`. Give one for all the files, or one for each.
     join_sheet : str | int | Sequence[str], optional
         The joined file's sheet or object, given likewise.
+    allocation : str | PathLike[str], optional
+        The folder that randomize wrote. It is verified and joined, and gives the arms, the
+        design and any constraint on the permutation tests.
     derive : str | Sequence[str], optional
         A new column, such as "change = post - pre" or "old = age >= 65". There can be several.
     id : str | Sequence[str], optional
@@ -343,7 +348,7 @@ def analyze(
     data: Any,
     *,
     outcome: str | list[Any],
-    arm: str,
+    arm: str | None = None,
     pair: str | Sequence[str] | None = None,
     stratum: str | Sequence[str] | None = None,
     unmatched: bool | None = False,
@@ -372,6 +377,7 @@ def analyze(
     join: Any | None = None,
     join_on: str | Sequence[str] | None = None,
     join_sheet: str | int | Sequence[str] | None = None,
+    allocation: str | PathLike[str] | None = None,
     derive: str | Sequence[str] | None = None,
     id: str | Sequence[str] | None = None,
     time: str | None = None,
@@ -421,7 +427,7 @@ def cluster_model(
     *,
     level_prior: str | None = None,
     outcome: str,
-    arm: str,
+    arm: str | None = None,
     stratum: str | Sequence[str] | None = None,
     unmatched: bool | None = False,
     cluster: str | Sequence[str] | None = None,
@@ -445,6 +451,7 @@ def cluster_model(
     join: Any | None = None,
     join_on: str | Sequence[str] | None = None,
     join_sheet: str | int | Sequence[str] | None = None,
+    allocation: str | PathLike[str] | None = None,
     derive: str | Sequence[str] | None = None,
     id: str | Sequence[str] | None = None,
     time: str | None = None,
@@ -483,9 +490,9 @@ def cluster_model(
     outcome : str
         The column of outcomes. A participant without one still counts in the covariate mix.
         Required.
-    arm : str
+    arm : str, optional
         The column that says which arm each row is in. It must not vary within a cluster.
-        Required.
+        Required, except with `allocation`.
     stratum : str | Sequence[str], optional
         The column of the blocks that clusters were randomized within, or a,b if it takes two.
         The uncertainty then comes from how clusters vary within them.
@@ -542,6 +549,9 @@ def cluster_model(
         of `cluster`. Give one for all the files, or one for each.
     join_sheet : str | int | Sequence[str], optional
         The joined file's sheet or object, given likewise.
+    allocation : str | PathLike[str], optional
+        The folder that randomize wrote. It is verified and joined, and gives the arms, the
+        design and any constraint on the permutation tests.
     derive : str | Sequence[str], optional
         A new column, such as "change = post - pre" or "old = age >= 65". There can be several.
     id : str | Sequence[str], optional
@@ -680,8 +690,8 @@ def generate_trial(
     icc : float, optional
         The intracluster correlation, before matching and calibration. Default: 0.05.
     matching_correlation : float, optional
-        The correlation of the true means of a pair's clusters. At 0 matching gains nothing.
-        Default: 0.0.
+        The correlation of the true means of a pair's or stratum's clusters. At 0 matching gains
+        nothing. Default: 0.0.
     effect : float, optional
         The intervention arm's mean less the control arm's. Default: 0.0.
     effect_sd : float, optional
@@ -732,7 +742,7 @@ def joint_model(
     data: Any,
     *,
     outcome: str,
-    arm: str,
+    arm: str | None = None,
     pair: str | Sequence[str] | None = None,
     stratum: str | Sequence[str] | None = None,
     unmatched: bool | None = False,
@@ -751,6 +761,7 @@ def joint_model(
     join: Any | None = None,
     join_on: str | Sequence[str] | None = None,
     join_sheet: str | int | Sequence[str] | None = None,
+    allocation: str | PathLike[str] | None = None,
     derive: str | Sequence[str] | None = None,
     id: str | Sequence[str] | None = None,
     time: str | None = None,
@@ -781,9 +792,9 @@ def joint_model(
     outcome : str
         The column of outcomes. A participant without one still counts in the covariate mix.
         Required.
-    arm : str
+    arm : str, optional
         The column that says which arm each row is in. It must not vary within a cluster.
-        Required.
+        Required, except with `allocation`.
     pair : str | Sequence[str], optional
         The column that says which clusters were matched, or a,b if it takes two. A triple can
         stand for a pair. Give this, `stratum` or `unmatched`.
@@ -828,6 +839,9 @@ def joint_model(
         of `cluster`. Give one for all the files, or one for each.
     join_sheet : str | int | Sequence[str], optional
         The joined file's sheet or object, given likewise.
+    allocation : str | PathLike[str], optional
+        The folder that randomize wrote. It is verified and joined, and gives the arms, the
+        design and any constraint on the permutation tests.
     derive : str | Sequence[str], optional
         A new column, such as "change = post - pre" or "old = age >= 65". There can be several.
     id : str | Sequence[str], optional
@@ -1154,10 +1168,14 @@ def pool(
     """
 
 def power(
-    pairs: int | str | Iterable[int],
+    pairs: int | str | Iterable[int] | None = None,
     *,
+    strata: str | Sequence[str] | None = None,
+    solve: str | None = None,
     effect: float | None = None,
     power: float | None = 0.8,
+    margin: float | None = None,
+    effect_prior: Any | None = None,
     pilot: Any | None = None,
     outcome: str | None = None,
     level: float | None = 0.95,
@@ -1175,22 +1193,38 @@ def power(
     cluster_covariates: int | None = None,
     cluster_covariate_r2: float | None = None,
     missing_outcomes: float | None = None,
+    scale: str | None = None,
+    between_cv: float | None = None,
+    person_time: float | None = None,
     out: str | PathLike[str] | None = None,
 ) -> PlanningResult:
-    """The power of the crude, calibrated and adjusted means, and what each could detect.
+    """The power of a paired, stratified or unmatched trial, or the size that it needs.
 
     Give a `pilot`, or else `cluster_size`, `icc`, and `sd` (or `family` and `baseline`). With a
-    pilot, the result's `inputs["from_pilot"]` holds its figures as those keywords.
+    pilot, the result's `inputs["from_pilot"]` holds the figures that it supports, as those
+    keywords.
 
     Parameters
     ----------
-    pairs : int or list of int
+    pairs : int or list of int, optional
         The numbers of pairs to try. Each gives a row of the table for each analysis.
+    strata : str | Sequence[str], optional
+        In place of pairs, the strata with their control + intervention clusters, such as "3 of
+        7+7". One stratum, such as "12+12", is an unmatched trial. There can be several to try.
+    solve : str, optional
+        Find the least that reaches `power`: the number of pairs or the multiple of the layout,
+        or the clusters' size. One of clusters, cluster-size.
     effect : float, optional
-        The effect to detect: a difference, or a ratio if the pilot's was. Without it, only the
-        smallest detectable effect is given.
+        The effect to detect: a difference, or a ratio if `scale` or the pilot has one. Without
+        it, only the smallest detectable effect is given.
     power : float, optional
-        The power that makes an effect detectable. Default: 0.8.
+        The power that is wanted. Default: 0.8.
+    margin : float, optional
+        The effect that would be unacceptably worse. The power is then to show non-inferiority,
+        if the true effect is `effect` or by default none.
+    effect_prior : Any, optional
+        A prior on the effect, or on a ratio's log, such as normal:3,1. It adds the assurance,
+        which is the power averaged over it.
     pilot : Any, optional
         An earlier result, whose pairs' variation stands in for all but `cluster_size` and
         `matching_correlation`.
@@ -1212,7 +1246,8 @@ def power(
     icc : float, optional
         The intracluster correlation, before matching and calibration.
     matching_correlation : float, optional
-        The correlation of the true means of a pair's clusters. At 0 matching gains nothing.
+        The correlation of the true means of a pair's or stratum's clusters. At 0 matching gains
+        nothing.
     effect_sd : float, optional
         The effect's sd between pairs, or in strata between clusters, on the link's scale.
     covariates : int, optional
@@ -1228,6 +1263,15 @@ def power(
         removes.
     missing_outcomes : float, optional
         The share of outcomes that are missing.
+    scale : str, optional
+        Whether the arms' means are subtracted or divided. By default, a difference. One of
+        difference, ratio, odds-ratio.
+    between_cv : float, optional
+        In place of `icc`, Hayes and Moulton's k: the sd of an arm's true cluster means over
+        their mean.
+    person_time : float, optional
+        For a rate, a whole cluster's person-time in place of `cluster_size`. `baseline` is then
+        the control arm's events in one unit of it.
     out : str | PathLike[str], optional
         A folder to save the result in. It is checked before the work starts.
 
@@ -1238,11 +1282,13 @@ def power(
     Examples
     --------
     >>> import paircal
-    >>> result = paircal.power([6, 12], effect=0.4, sd=1, icc=0.05, cluster_size=30)
-    >>> result.table.query("analysis == 'crude'")[["pairs", "power", "detectable"]].round(2)
+    >>> trial = {"effect": 0.4, "sd": 1, "icc": 0.05, "cluster_size": 30}
+    >>> paircal.power([6, 12], **trial).table[["pairs", "power", "detectable"]].round(2)
        pairs  power  detectable
     0      6   0.50        0.58
-    2     12   0.88        0.36
+    1     12   0.88        0.36
+    >>> paircal.power(strata="1+1", solve="clusters", **trial).table["strata"].item()
+    '10+10'
     """
 
 def randomize(
@@ -1250,7 +1296,13 @@ def randomize(
     *,
     cluster: str | None = None,
     seed: str | int | None = None,
-    pair: str | None = "pair",
+    pair: str | None = None,
+    stratum: str | Sequence[str] | None = None,
+    unmatched: bool | None = False,
+    ratio: str | Sequence[int] | None = None,
+    balance_on: str | Sequence[str] | None = None,
+    categorical: str | Sequence[str] | None = None,
+    keep: float | None = None,
     out: str | PathLike[str] | None = None,
     verify: str | PathLike[str] | None = None,
     sheet: str | int | None = None,
@@ -1262,14 +1314,15 @@ def randomize(
     as_is: str | Sequence[str] | None = None,
     keep_na: bool | None = False,
 ) -> DataFrame:
-    """Give one cluster of each pair the intervention, by a rule that anyone can check.
+    """Allocate clusters in pairs, in strata or unmatched, by a rule that anyone can check.
 
-    It is the one with the smaller SHA-256 of the seed, a line feed and its label.
+    In each pair or stratum, the intervention goes to the clusters with the smallest SHA-256 of the
+    seed, a line feed and their label.
 
     Parameters
     ----------
     data : path, pandas.DataFrame or polars.DataFrame
-        One row a cluster, as from `match`. With `verify`, optionally the file that was randomized.
+        One row a cluster. With `verify`, optionally the file that was randomized.
     cluster : str, optional
         The column that names the clusters, each of which has one row. Required, except with
         `verify`.
@@ -1277,7 +1330,20 @@ def randomize(
         Any text. Whoever knows it can work out the allocation, and a short one can be guessed.
         By default a strong one is drawn at random, and kept in the record.
     pair : str, optional
-        The column that says which two clusters form each pair. Default: pair.
+        The column that says which two clusters form each pair. With no other design, it is the
+        column called pair.
+    stratum : str | Sequence[str], optional
+        The column of the strata to randomize within, or a,b if it takes two.
+    unmatched : bool, optional
+        Randomize all the clusters as one stratum.
+    ratio : str | Sequence[int], optional
+        Clusters with the intervention to those with control. By default 1:1.
+    balance_on : str | Sequence[str], optional
+        Constrain the allocation to those whose arms are most alike in these columns.
+    categorical : str | Sequence[str], optional
+        Those of these columns whose numbers are codes.
+    keep : float, optional
+        The share of the allocations that the constraint lets pass. By default the best tenth.
     out : str | PathLike[str], optional
         A folder for allocation.csv and its record, allocation.json. They are never overwritten.
     verify : str | PathLike[str], optional
@@ -1304,9 +1370,11 @@ def randomize(
     Returns
     -------
     pandas.DataFrame
-        The rows that have a pair, with `arm`. Its `attrs` hold the `allocation`, `left_out`,
-        `notes`, the record's `fingerprint` (or with no record, any `seed` that was drawn), and as
-        `summary` what the command prints. A note that is a warning is also raised as one.
+        The rows with `arm`, less any that have no pair. Its `attrs` hold the `allocation`,
+        `left_out`, `notes`, the record's `fingerprint` (or with no record, any `seed` that was
+        drawn), and as `summary` what the command prints. A constraint adds its `cutoff`, the
+        `score` and `balance` that were reached, and a `histogram` of all the scores. A note that
+        is a warning is also raised as one.
 
     Raises
     ------
@@ -1330,7 +1398,7 @@ def regression_model(
     data: Any,
     *,
     outcome: str,
-    arm: str,
+    arm: str | None = None,
     pair: str | Sequence[str] | None = None,
     stratum: str | Sequence[str] | None = None,
     unmatched: bool | None = False,
@@ -1349,6 +1417,7 @@ def regression_model(
     join: Any | None = None,
     join_on: str | Sequence[str] | None = None,
     join_sheet: str | int | Sequence[str] | None = None,
+    allocation: str | PathLike[str] | None = None,
     derive: str | Sequence[str] | None = None,
     id: str | Sequence[str] | None = None,
     time: str | None = None,
@@ -1376,9 +1445,9 @@ def regression_model(
     outcome : str
         The column of outcomes. A participant without one still counts in the covariate mix.
         Required.
-    arm : str
+    arm : str, optional
         The column that says which arm each row is in. It must not vary within a cluster.
-        Required.
+        Required, except with `allocation`.
     pair : str | Sequence[str], optional
         The column that says which clusters were matched, or a,b if it takes two. A triple can
         stand for a pair. Give this, `stratum` or `unmatched`.
@@ -1423,6 +1492,9 @@ def regression_model(
         of `cluster`. Give one for all the files, or one for each.
     join_sheet : str | int | Sequence[str], optional
         The joined file's sheet or object, given likewise.
+    allocation : str | PathLike[str], optional
+        The folder that randomize wrote. It is verified and joined, and gives the arms, the
+        design and any constraint on the permutation tests.
     derive : str | Sequence[str], optional
         A new column, such as "change = post - pre" or "old = age >= 65". There can be several.
     id : str | Sequence[str], optional
@@ -1564,6 +1636,7 @@ def sensitivity(
     join: Any | None = None,
     join_on: str | Sequence[str] | None = None,
     join_sheet: str | int | Sequence[str] | None = None,
+    allocation: str | PathLike[str] | None = None,
     derive: str | Sequence[str] | None = None,
     id: str | Sequence[str] | None = None,
     time: str | None = None,
@@ -1699,6 +1772,9 @@ def sensitivity(
         of `cluster`. Give one for all the files, or one for each.
     join_sheet : str | int | Sequence[str], optional
         The joined file's sheet or object, given likewise.
+    allocation : str | PathLike[str], optional
+        The folder that randomize wrote. It is verified and joined, and gives the arms, the
+        design and any constraint on the permutation tests.
     derive : str | Sequence[str], optional
         A new column, such as "change = post - pre" or "old = age >= 65". There can be several.
     id : str | Sequence[str], optional
@@ -1940,7 +2016,8 @@ def simulate(
     icc : float | Sequence[float], optional
         The intracluster correlation, before matching and calibration.
     matching_correlation : float | Sequence[float], optional
-        The correlation of the true means of a pair's clusters. At 0 matching gains nothing.
+        The correlation of the true means of a pair's or stratum's clusters. At 0 matching gains
+        nothing.
     effect : float | Sequence[float], optional
         The intervention arm's mean less the control arm's.
     effect_sd : float | Sequence[float], optional

@@ -66,7 +66,9 @@ def test_parts_of_a_sensitivity_analysis_that_were_not_run(trial, monkeypatch):
 
 
 def test_what_a_plan_for_a_trial_rests_on(trial, monkeypatch):
-    stated = paircal.power(8, cluster_size=20, icc=0.05, family="binomial", baseline=0.3)
+    stated = paircal.power(
+        8, cluster_size=20, icc=0.05, family="binomial", baseline=0.3, covariates=1
+    )
     assert "explain nothing" in note(stated, "no_covariates")
     assert "few events" in note(stated, "normal_approximation")
     assert "7 pairs" in note(paircal.power(8, pilot=analyze(trial)), "pilot")

@@ -11,9 +11,9 @@ from paircal.pipelines.output.plots.image_files import KINDS
 from paircal.pipelines.output.report import figures
 from paircal.pipelines.output.saving.folder import write_files
 from paircal.pipelines.output.sections.summary import summary_cells
-from paircal.pipelines.output.spreadsheet import as_csv
 from paircal.pipelines.results.content import Content, PlanContent
 from paircal.pipelines.results.entries import Record
+from paircal.pipelines.results.spreadsheet import as_csv
 from paircal.pipelines.results.tables import TABLES, Arm, UnderPrior
 from paircal.pipelines.spec.analysis_options import Exporting
 from paircal.pipelines.spec.values import check_choice

@@ -20,6 +20,8 @@ _REFERENCES = {
     "multiply-imputed data. PhD thesis, University of Bamberg.",
     "(HC3)": "MacKinnon JG, White H (1985). Some heteroskedasticity-consistent covariance matrix "
     "estimators with improved finite sample properties. Journal of Econometrics 29(3), 305–325.",
+    "Raab and Butcher": "Raab GM, Butcher I (2001). Balance in cluster randomized trials. "
+    "Statistics in Medicine 20(3), 351–365.",
     "Rubin's rules": "Rubin DB (1987). Multiple Imputation for Nonresponse in Surveys. Wiley. "
     "doi:10.1002/9780470316696",
     "(Satterthwaite)": "Satterthwaite FE (1946). An approximate distribution of estimates of "

@@ -15,7 +15,6 @@ from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines.limits import MAX_CLUSTERS
 from paircal.pipelines.notes import Kind, Note
-from paircal.pipelines.output.spreadsheet import rows_as_csv, unescaped
 from paircal.pipelines.prepare.column_notes import ColumnUse, notes_on
 from paircal.pipelines.prepare.odd_values import refuse_rounded
 from paircal.pipelines.reading.declared_codes import check_named_columns
@@ -26,6 +25,7 @@ from paircal.pipelines.reading.names import encodable, name_key, quoted, tidy
 from paircal.pipelines.reading.numerals import cell_text, reads_two_ways
 from paircal.pipelines.reading.sources import read_column, read_contents, read_table
 from paircal.pipelines.reading.text_files import table_in_text
+from paircal.pipelines.results.spreadsheet import rows_as_csv, unescaped
 from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.wording import counted
 
@@ -103,7 +103,7 @@ class ClusterList:
         for row, text in re.findall(r"(row \d+) \('(.*?)'\)", said):
             if not is_summary([[text]], 0):
                 raise InputError(
-                    f"There are no values to match on in {row} of {self.table.name}. If that is "
+                    f"There are no values in {row} of {self.table.name}. If that is "
                     f"cluster '{text}', fill in what is missing; if it is a note, delete the row."
                 )
 

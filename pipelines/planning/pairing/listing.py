@@ -7,8 +7,7 @@ import pandas as pd
 
 from paircal.pipelines.notes import Note
 from paircal.pipelines.output.display import Cells
-from paircal.pipelines.output.narrow import fitted
-from paircal.pipelines.output.text import notes_text, paragraph, table_text
+from paircal.pipelines.output.text import planning_text
 from paircal.pipelines.spec.spelling import shown_notes
 
 
@@ -27,12 +26,4 @@ class Listing:
         return self.facts | {"notes": [asdict(note) for note in shown_notes(self.notes)]}
 
     def __str__(self) -> str:
-        notes = shown_notes(self.notes)
-        warnings = [note for note in notes if note.severity == "warning"]
-        parts = [
-            paragraph(self.headline),
-            *(paragraph(f"{note.message} [{note.code}]", "Caution: ") for note in warnings),
-            *map(table_text, self.tables),
-            notes_text([note for note in notes if note not in warnings]),
-        ]
-        return fitted("\n\n".join(filter(None, parts)))
+        return planning_text(self.headline, self.tables, shown_notes(self.notes))

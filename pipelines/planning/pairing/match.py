@@ -1,6 +1,5 @@
 """From a list of clusters to its pairs."""
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,21 +10,21 @@ from paircal.models.planning import matching
 from paircal.models.support.arrays import Floats, Ints
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
-from paircal.pipelines.limits import MAX_DESIGN_COLUMNS, MAX_MATCHED_CLUSTERS
+from paircal.pipelines.limits import MAX_MATCHED_CLUSTERS
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.output.display import Cells
 from paircal.pipelines.output.saving.folder import check_destination, write_files
 from paircal.pipelines.planning.pairing.cluster_list import ClusterList
 from paircal.pipelines.planning.pairing.listing import Listing
 from paircal.pipelines.planning.pairing.strata import (
-    JOINER,
     Stratum,
     find_strata,
     possible_names,
     stratum_columns,
 )
+from paircal.pipelines.planning.pairing.variables import ClusterVariable, read_variables
 from paircal.pipelines.prepare.column_notes import ColumnUse
-from paircal.pipelines.prepare.odd_values import refuse_codes
+from paircal.pipelines.prepare.selection.crossing import crossed_label
 from paircal.pipelines.progress import announce
 from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.reading.numerals import cell_text
@@ -37,16 +36,6 @@ from paircal.pipelines.wording import counted, listed
 _FEW_PAIRS, _WEAK = 10, 0.5
 # One stratum of this many clusters takes a second or two.
 _SLOW_CLUSTERS = 400
-
-
-@dataclass(frozen=True)
-class _Variable:
-    """`columns` has a row for each cluster: its value, or an indicator for each category."""
-
-    name: str
-    values: list[Any]
-    columns: Floats
-    use: ColumnUse
 
 
 def form_pairs(source: Any, wanted: Matching, reading: ReadOptions, out: Path | None) -> Listing:
@@ -65,9 +54,9 @@ def form_pairs(source: Any, wanted: Matching, reading: ReadOptions, out: Path | 
     clusters.check_none_passed_over()
     if clusters.table.rows < 2:
         raise InputError(f"There is only one cluster in {clusters.table.name}, and a pair is two.")
-    variables, within = _variables(clusters, wanted), stratum_columns(clusters.table, wanted.within)
-    refuse_codes([each.use for each in variables], np.ones(clusters.table.rows, dtype=bool))
-    strata = find_strata(clusters, list(within))
+    variables = read_variables(clusters, "on", wanted.on, wanted.categorical)
+    within = stratum_columns(clusters.table, wanted.within, "within")
+    strata = find_strata(clusters, list(within), "within", "on")
     # Everything below goes by the order of the labels, so not even rounding depends on the file's.
     labels = [clusters.labels[row] for row in clusters.order]
     coordinates, notes = _coordinates(variables)
@@ -110,40 +99,9 @@ def form_pairs(source: Any, wanted: Matching, reading: ReadOptions, out: Path | 
     uses = [each.use for each in variables]
     uses += [ColumnUse(clusters.table, column, "labels") for column in within]
     notes += _pair_notes(facts, typical, bool(within)) + clusters.notes(uses)
-    return Listing(frame, headline, _tables(facts, JOINER.join(within.values())), facts, notes)
-
-
-def _variables(clusters: ClusterList, wanted: Matching) -> list[_Variable]:
-    table, found = clusters.table, []
-    names = table.resolve_all(wanted.on, mention("on"))
-    codes = table.resolve_all(wanted.categorical, mention("categorical"))
-    if stray := [name for name in codes if name not in names]:
-        raise InputError(
-            f"{mention('categorical')} names {quoted(stray)}, which {mention('on')} does not."
-        )
-    if clusters.cluster in names:
-        raise InputError(
-            f"{mention('on')} names '{clusters.cluster}', which holds the clusters' labels."
-        )
-    for name in names:
-        if name not in codes and table.is_numeric(name):
-            numbers = table.numbers(name)
-            clusters.check_complete(name, np.isnan(numbers), "value to be matched on")
-            numbers = numbers[clusters.order]
-            use = ColumnUse(table, name, "numbers")
-            found.append(_Variable(name, numbers.tolist(), numbers[:, None], use))
-        else:
-            read = clusters.complete(name, "value to be matched on")
-            own = read.codes[clusters.order]
-            indicators = np.equal.outer(own, np.arange(len(read.names))).astype(float)
-            use = ColumnUse(table, name, "labels")
-            found.append(_Variable(name, [read.names[code] for code in own], indicators, use))
-        if sum(each.columns.shape[1] for each in found) > MAX_DESIGN_COLUMNS:
-            raise InputError(
-                f"With '{name}', {mention('on')} has over {MAX_DESIGN_COLUMNS} variables and "
-                "categories. Match on a few that predict the outcome."
-            )
-    return found
+    return Listing(
+        frame, headline, _tables(facts, crossed_label(list(within.values()))), facts, notes
+    )
 
 
 def _announce_if_slow(strata: list[Stratum]) -> None:
@@ -156,7 +114,7 @@ def _announce_if_slow(strata: list[Stratum]) -> None:
         )
 
 
-def _coordinates(variables: list[_Variable]) -> tuple[Floats, list[Note]]:
+def _coordinates(variables: list[ClusterVariable]) -> tuple[Floats, list[Note]]:
     coordinates, used = matching.whitened(np.hstack([each.columns for each in variables]))
     if not used:
         raise InputError(

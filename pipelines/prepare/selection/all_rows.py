@@ -8,12 +8,14 @@ import numpy as np
 
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
+from paircal.pipelines.allocation.checking import verified_record
 from paircal.pipelines.notes import Note
 from paircal.pipelines.prepare.column_notes import ColumnUse
 from paircal.pipelines.prepare.expressions.bare_names import check_bare_names
 from paircal.pipelines.prepare.expressions.parsing import parse_condition, parse_derivation
 from paircal.pipelines.prepare.expressions.trees import Condition, columns_of
 from paircal.pipelines.prepare.odd_values import refuse_rounded
+from paircal.pipelines.prepare.selection.allocated import JoinedAllocation, join_allocation
 from paircal.pipelines.prepare.selection.baseline import baseline_name
 from paircal.pipelines.prepare.selection.crossing import key_columns, parts_of_key, with_key
 from paircal.pipelines.prepare.selection.deriving import derive
@@ -22,6 +24,7 @@ from paircal.pipelines.reading.declared_codes import check_named_columns
 from paircal.pipelines.reading.names import name_key, tidy
 from paircal.pipelines.reading.sources import read_table
 from paircal.pipelines.reading.table import Table
+from paircal.pipelines.results.spreadsheet import unescaped
 from paircal.pipelines.spec.column_options import Columns
 from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.spec.selection_options import Selection
@@ -46,6 +49,7 @@ class AllRows:
     uses: list[ColumnUse]
     wanted: list[str]
     made_from: dict[str, list[str]]
+    allocation: JoinedAllocation | None
     baseline: str | None = None
 
 
@@ -63,6 +67,9 @@ def read_all_rows(
     keys = {role: typed for role, typed in columns.roles.items() if role in _KEYS}
     labelling = [*filter(None, [selection.time]), *key_names(selection)]
     labelling += [name for typed in keys.values() for name in (typed, *parts_of_key(typed))]
+    record = verified_record(selection.allocation) if selection.allocation else None
+    if record:
+        labelling.append(unescaped(record.cluster_column))
     as_text = [*categorical, columns.arm, *labelling]
     inputs = {tidy(name): columns_of(expression) for name, expression in derivations.values()}
     wanted = list(
@@ -77,6 +84,13 @@ def read_all_rows(
 
     table = read(data, reading)
     joins = join_all(table, selection, columns.cluster, wanted, read, reading)
+    allocation = None
+    if record and selection.allocation:
+        joined = joins[-1].table if joins else table
+        allocation = join_allocation(
+            joined, selection.allocation, record, columns, wanted, read, reading
+        )
+        joins.append(allocation.join)
     if joins:
         table, files = joins[-1].table, [each.second.source for each in joins]
         table = replace(table, source=table.source | {"joins": files})
@@ -98,7 +112,7 @@ def read_all_rows(
         if name in naming:
             naming += made_from[name]
     refuse_rounded(table, naming)
-    return AllRows(table, selection, conditions, joins, notes, uses, wanted, made_from)
+    return AllRows(table, selection, conditions, joins, notes, uses, wanted, made_from, allocation)
 
 
 def with_baseline_column(all_rows: AllRows, outcome: str) -> AllRows:

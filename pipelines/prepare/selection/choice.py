@@ -236,10 +236,14 @@ def _keep_matched(
     matched = people.having(join.rows >= 0) if people else join.rows >= 0
     lost = cohort.described(cohort.kept & ~matched & (rounds.analysed | rounds.baseline))
     lost = not_ruled_out(all_rows.table, all_rows.conditions, lost)
+    is_allocation = all_rows.allocation and join is all_rows.allocation.join
+    if is_allocation:
+        join.refuse_unmatched(lost)
     join.refuse_left_over(lost)
     cohort.notes += join.notes(lost, design)
-    cohort.keep(matched, f"in {join.second.name}", f"no match for '{join.key}'")
-    cohort.methods.append(f"The data were joined by {join.key} with {join.second.name}.")
+    if not is_allocation:
+        cohort.keep(matched, f"in {join.second.name}", f"no match for '{join.key}'")
+        cohort.methods.append(f"The data were joined by {join.key} with {join.second.name}.")
 
 
 def _check_arms(chosen: Table, column: str, arm: Ints, kept: Flags) -> None:

@@ -1,5 +1,7 @@
 """Pairs, strata and clusters that are known by several columns together, such as district,band."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -35,14 +37,16 @@ def with_key(table: Table, typed: str, option: str) -> Table:
     rows = np.flatnonzero(codes >= 0)
     example = np.empty(int(codes.max()) + 1, dtype=np.intp)
     example[codes[rows]] = rows
-    names = [
-        BETWEEN_PARTS.join(_set_apart(part.names[part.codes[row]]) for part in parts)
-        for row in example
-    ]
+    names = [crossed_label([part.names[part.codes[row]] for part in parts]) for row in example]
     key = pd.Series(pd.Categorical.from_codes(codes, pd.Index(names, dtype=object)))
     return table.with_column(
         tidy(typed), *typed_column(typed, key, Details(parts=columns), Rules())
     )
+
+
+def crossed_label(parts: Sequence[str]) -> str:
+    """The label of a combination, such as "north / large"."""
+    return parts[0] if len(parts) == 1 else BETWEEN_PARTS.join(map(_set_apart, parts))
 
 
 def _set_apart(label: str) -> str:

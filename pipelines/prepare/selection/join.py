@@ -49,6 +49,8 @@ class Join:
         The columns that `table` takes from `second`.
     conflicts : dict
         For each column that both have, the rows in which they disagree.
+    option : str
+        The option that named the second table.
     """
 
     table: Table
@@ -61,11 +63,28 @@ class Join:
     added: list[str]
     conflicts: dict[str, Flags]
     by_code: bool
+    option: str
 
     @property
     def unused(self) -> Flags:
         """The rows of the second table that match nothing."""
         return np.asarray(np.bincount(self.rows + 1, minlength=self.second.rows + 1)[1:] == 0)
+
+    def rows_for(self, table: Table) -> Ints:
+        """The same as `rows`, for any table that has the key."""
+        keyed = with_key(table, self.key, mention(self.option))
+        return _matching_rows(keyed, self.second, self.key, self.second_key, self.option)[0]
+
+    def refuse_unmatched(self, unmatched: Flags) -> None:
+        """For a second table that must list every cluster that is analysed."""
+        if unmatched.any():
+            raise InputError(
+                f"{mention(self.option)}: in '{self.key}', {self.first.name} has "
+                f"{_keys(self.first.labels(self.key), unmatched)}, which {self.second.name} does "
+                "not list. Correct the labels. If those clusters were not in the trial, "
+                f"{leaving_out(self.first, self.key_parts, np.flatnonzero(unmatched))} leaves "
+                "them out."
+            )
 
     def refuse_left_over(self, unmatched: Flags) -> None:
         """Keys that are left over in both files are likely to be the same ones, spelt otherwise."""
@@ -104,7 +123,7 @@ class Join:
                     )
                 ]
                 raise InputError(
-                    f"{mention('join')}: both files have '{name}', and they differ: it is "
+                    f"{mention(self.option)}: both files have '{name}', and they differ: it is "
                     f"{sides[0]} but {sides[1]}. They differ in {int(wrong.sum()):,} of "
                     f"{counted(int(these.sum()), 'row')}. Correct those, remove the column from "
                     f"one file, or leave them out by another column: "
@@ -180,9 +199,9 @@ def join_all(
             )
         if shared_sheet and not (isinstance(file, Path) and has_sheets(file)):
             sheet = None
-        second = _read(file, read, replace(reading, sheet=sheet))
+        second = read_second(file, read, replace(reading, sheet=sheet))
         ours, theirs = _keys_of(first, second, typed, len(selection.join_on) < len(files))
-        joins.append(_join(first, second, ours, theirs, wanted))
+        joins.append(join_file(first, second, ours, theirs, wanted, "join"))
         first = joins[-1].table
     return joins
 
@@ -222,14 +241,17 @@ def _has_key(table: Table, typed: str) -> bool:
     return table.has(typed) or all(map(table.has, parts_of_key(typed)))
 
 
-def _join(first: Table, second: Table, ours: str, theirs: str, wanted: list[str]) -> Join:
-    option = mention("join")
+def join_file(
+    first: Table, second: Table, ours: str, theirs: str, wanted: list[str], asked_by: str
+) -> Join:
+    """Join the `wanted` columns of one table, on a key that may have another name in each."""
+    option = mention(asked_by)
     parts = key_columns(first, ours, option)
     refuse_rounded(first, parts)
     refuse_rounded(second, key_columns(second, theirs, option))
     keyed, second_keyed = with_key(first, ours, option), with_key(second, theirs, option)
     key, second_key = keyed.resolve(ours, option), second_keyed.resolve(theirs, option)
-    rows, by_code = _matching_rows(keyed, second_keyed, key, second_key)
+    rows, by_code = _matching_rows(keyed, second_keyed, key, second_key, asked_by)
 
     taken, conflicts, source = {}, {}, second
     for place in wanted_positions(second.columns, wanted):
@@ -252,11 +274,21 @@ def _join(first: Table, second: Table, ours: str, theirs: str, wanted: list[str]
         notes=list(dict.fromkeys([*first.notes, *second.notes])),
     )
     return Join(
-        table, keyed, second_keyed, key, parts, second_key, rows, list(taken), conflicts, by_code
+        table,
+        keyed,
+        second_keyed,
+        key,
+        parts,
+        second_key,
+        rows,
+        list(taken),
+        conflicts,
+        by_code,
+        asked_by,
     )
 
 
-def _read(file: Any, read: Reader, reading: ReadOptions) -> Table:
+def read_second(file: Any, read: Reader, reading: ReadOptions) -> Table:
     """Read the second file. It has its own layout, but the first one's codes for missing."""
     reading = replace(reading, delimiter=None, header_row=None)
     try:
@@ -273,7 +305,9 @@ def _read(file: Any, read: Reader, reading: ReadOptions) -> Table:
     return replace(table, notes=notes)
 
 
-def _matching_rows(first: Table, second: Table, key: str, second_key: str) -> tuple[Ints, bool]:
+def _matching_rows(
+    first: Table, second: Table, key: str, second_key: str, option: str
+) -> tuple[Ints, bool]:
     own = first.labels(key)
     try:
         other = second.labels(second_key)
@@ -303,7 +337,7 @@ def _matching_rows(first: Table, second: Table, key: str, second_key: str) -> tu
     matches, by_code = _match(own, other, key)
     if (matches < 0).all():
         raise InputError(
-            f"{mention('join')}: no '{key}' of {first.name} is in {second.name}. The first has "
+            f"{mention(option)}: no '{key}' of {first.name} is in {second.name}. The first has "
             f"{described(own)}; the second has {described(other)}."
         )
     return row_of[matches][own.codes], by_code

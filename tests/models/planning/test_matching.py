@@ -4,7 +4,7 @@ from scipy import stats
 from scipy.optimize import brentq
 
 from paircal.models.planning.matching import break_even_correlation, within_pair_correlation
-from paircal.pipelines.planning.pairing.record import control_and_intervention
+from paircal.pipelines.allocation.rule import treated_clusters
 
 
 def test_the_correlation_is_that_of_a_one_way_anova():
@@ -29,7 +29,7 @@ def test_over_many_seeds_each_pair_is_a_fair_coin_of_its_own():
     pairs = [("1", "2"), ("3", "4"), ("11", "12"), ("North", "north 2"), ("é", "水"), ("=a", "a")]
     tosses = np.array(
         [
-            [control_and_intervention(str(seed), *two)[1] == two[0] for two in pairs]
+            [two[0] in treated_clusters(str(seed), {"1": two}, (1, 1)) for two in pairs]
             for seed in range(10_000)
         ]
     )

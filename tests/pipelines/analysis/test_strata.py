@@ -236,7 +236,7 @@ def test_an_outcome_of_a_plan_can_have_its_own_design(tmp_path):
     assert_same(results["b"], stratified(trial, covariates=None, unmatched=True))
 
 
-def test_simulate_makes_strata_and_power_refuses_them():
+def test_simulate_makes_strata():
     trial, truth = paircal.generate_trial(strata="2 of 1+1, 3+2", effect=0.5)
     sizes = trial.groupby(["stratum", "arm"])["cluster"].nunique()
     assert (list(sizes), truth) == ([1, 1, 1, 1, 3, 2], 0.5)
@@ -249,8 +249,6 @@ def test_simulate_makes_strata_and_power_refuses_them():
     ):
         with pytest.raises(paircal.InputError, match=words):
             paircal.generate_trial(**given)
-    with pytest.raises(paircal.InputError, match="Power is for pairs"):
-        paircal.power(8, pilot=stratified(make_strata()))
 
 
 def test_many_clusters_say_that_they_are_being_modelled(monkeypatch, capsys):

@@ -191,7 +191,8 @@ def test_results_without_arms_are_refused_and_nothing_is_written(command, tmp_pa
 
 def test_every_warning_of_an_analysis_has_words_for_the_author():
     of_other_commands = {
-        *("arbitrary_pairs", "fragile_labels", "left_out"),
+        *("arbitrary_pairs", "fragile_labels", "left_out", "linked_clusters", "small_strata"),
+        *("one_stratum", "larger_clusters"),
         *("poor_pairs", "renamed_column", "short_seed", "unused_variable", "weak_matching"),
     }
     warnings = {kind for kind in Kind if kind.value.severity == "warning"}

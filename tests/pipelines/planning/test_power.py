@@ -155,7 +155,10 @@ def test_a_pilot_that_cannot_show_matching_refuses_to_change_it():
     trial = make_trial()
     level = trial.assign(y=trial["y"] - 0.99 * trial.groupby("cluster")["y"].transform("mean"))
     pilot = analyze(level, covariates=None)
-    assert paircal.power(10, pilot=pilot).inputs["from_pilot"]["icc"] == 0
+    larger = paircal.power(10, pilot=pilot, cluster_size=500)
+    assert not {"icc", "matching_correlation"} & larger.inputs["from_pilot"].keys()
+    assert "cannot support an ICC" in " ".join(str(larger).split())
+    assert "best case" in note(larger, "larger_clusters")
     with pytest.raises(paircal.InputError, match="differ by more than chance"):
         paircal.power(10, pilot=pilot, matching_correlation=0.5)
     with pytest.raises(paircal.InputError, match="needs a pilot of participants' rows"):
@@ -177,12 +180,7 @@ def test_no_possible_risk_may_be_detectable():
         "cluster_size": 20,
         "icc": 0.02,
     }
-    assert list(paircal.power([4, 400], **keys).table["detectable"].isna()) == [
-        True,
-        True,
-        False,
-        False,
-    ]
+    assert list(paircal.power([4, 400], **keys).table["detectable"].isna()) == [True, False]
 
 
 def test_a_pilot_gives_its_own_standard_errors_at_its_own_size(command, tmp_path):
@@ -208,14 +206,16 @@ def test_the_table_and_the_plot(command, tmp_path):
         "power --pairs 6,8,10 --cluster-size 25 --effect 1 --sd 2 --icc 0.1 --out", tmp_path
     )
     result = paircal.power([6, 8, 10], effect=1, **STATED)
-    assert ended.out.split("Notes")[0] == str(result).split("Notes")[0]
+    assert ended.out.strip() == str(result)
+    assert "crude" not in ended.out
+    assert "calibrated" not in ended.out
     assert sorted(file.name for file in tmp_path.glob("power*")) == [
         "power.csv",
         "power.json",
         "power.svg",
     ]
     crude = paircal.plot_power(result, Figure()).axes[0].lines[0]
-    assert list(crude.get_ydata()) == list(result.table["power"][::2])
+    assert list(crude.get_ydata()) == list(result.table["power"])
 
 
 @pytest.mark.parametrize(

@@ -82,7 +82,7 @@ def test_no_help_holds_an_unspelled_option():
 
 
 def test_a_power_calculation_spells_its_options_in_every_output(trial):
-    stated = paircal.power(8, cluster_size=20, icc=0.1, sd=1)
+    stated = paircal.power(8, cluster_size=20, icc=0.1, sd=1, covariates=1)
     pilot = analyze(trial.assign(y=trial["y"] > trial["y"].median()), family="binomial")
     piloted = paircal.power(8, pilot=pilot, cluster_size=20)
     for result, keyword in ((stated, "covariate_r2"), (piloted, "cluster_size")):

@@ -138,7 +138,10 @@ def test_a_new_results_report_is_rebuilt_exactly_and_only_drawn(command, request
     "folder", sorted(SAVED.glob("*/*/allocation")), ids=lambda f: f.parent.name
 )
 def test_an_allocation_verifies(folder):
-    assert len(paircal.randomize(verify=folder)) == 6
+    saved = json.loads((folder / "allocation.json").read_text())
+    found = paircal.randomize(verify=folder)
+    assert list(found["arm"]) == [entry["arm"] for entry in saved["allocation"]]
+    assert found.attrs["fingerprint"] == saved["fingerprint"]
 
 
 def test_a_plan_still_runs_and_as_published_gives_its_numbers(tmp_path):

@@ -111,7 +111,7 @@ def swap_arms(text):
         ("json", lambda t: t.replace('"cluster":', '"c":'), "json was changed"),
         ("json", lambda t: t[:200], "not a whole record"),
         ("json", lambda t: "[]", "not a whole record"),
-        ("json", lambda t: t.replace('"format": 1', '"format": 2'), "newer paircal"),
+        ("json", lambda t: t.replace('"format": 2', '"format": 3'), "newer paircal"),
         ("json", None, "Cannot read .*allocation.json"),
     ],
 )

@@ -1,0 +1,1 @@
+"""An allocation: the rule that draws it, its record, and checking the one against the other."""
