@@ -161,6 +161,7 @@ class Kind(Enum):
     # Beside the primary result.
     reversed_uptake = About("warning")
     weak_uptake = About("warning")
+    no_mixed_model = About()
     no_regression = About()
     regression_left_out = About()
 

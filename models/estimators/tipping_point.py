@@ -62,6 +62,14 @@ class MissingOutcomes:
         (low, high), expected = self.trials[0].family.bounds, self.expected(arm)
         return low - expected, high - expected
 
+    @property
+    def outcome_sd(self) -> float:
+        """The sd of one observed outcome, or of one unit of exposure."""
+        trial = self.trials[0]
+        mean = trial.total.sum() / trial.observed_size.sum()
+        squares = trial.squared_residuals(np.full(len(trial.outcome), mean))
+        return float(np.sqrt(squares.sum() / trial.observed_size.sum()))
+
     def shifted(self, arm: int, shift: float) -> MeanEstimator:
         """With every missing outcome in one arm moved by `shift`."""
         in_arm = self.trials[0].assignment.arm == arm

@@ -6,16 +6,15 @@ the estimand's units: identity for a difference, log for a ratio and logit for a
 
 from collections.abc import Callable
 from functools import partial
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from paircal.models.estimators.fixed_effects import fit_fixed_effects
 from paircal.models.support.arrays import Floats
-from paircal.models.support.errors import InputError
 from paircal.models.support.estimate import Estimate, wald
-from paircal.models.support.process_state import ignoring, taking_turns
+from paircal.models.support.libraries import load_failure
+from paircal.models.support.process_state import ignoring
 from paircal.models.trial.assignment import Assignment
 from paircal.models.trial.families import FAMILIES
 from paircal.models.trial.group_index import GroupIndex
@@ -30,23 +29,6 @@ def _complete_cases(trial: dict[str, Any]) -> tuple[Floats, Floats, Any]:
     complete = np.isfinite(outcome + design.sum(axis=1))
     groups = np.column_stack([trial["pair"], trial["cluster"]])
     return outcome[complete], design[complete], groups[complete]
-
-
-def _mixed_model(
-    outcome: Floats, design: Floats, groups: Any, family: str
-) -> tuple[float, float, int]:
-    """Random pair and cluster intercepts by maximum likelihood, with pairs − 1 df."""
-    import gpboost
-
-    model = gpboost.GPModel(
-        group_data=groups,
-        likelihood="bernoulli_logit" if family == "binomial" else family,
-        matrix_inversion_method="cholesky",
-        num_parallel_threads=1,
-    )
-    model.fit(y=outcome, X=design)
-    coefficient, se = model.get_coef(std_err=True, format_pandas=False)[:, 0]
-    return coefficient, se, len(np.unique(groups[:, 0])) - 1
 
 
 def _unmatched(
@@ -94,43 +76,29 @@ def _as_trial(outcome: Floats, design: Floats, groups: Any, family: str) -> Tria
     )
 
 
-# Each with the module that it needs, if any.
-ALTERNATIVES: dict[str, tuple[Callable[..., tuple[float, float, int]], str | None]] = {
-    "mixed_model": (_mixed_model, "gpboost"),
-    "unmatched": (_unmatched, "statsmodels.genmod.generalized_linear_model"),
-    "fixed_by_cluster": (partial(_fixed, by_pair=False), None),
-    "fixed_by_pair": (partial(_fixed, by_pair=True), None),
+_FITS: dict[str, Callable[..., tuple[float, float, int]]] = {
+    "unmatched": _unmatched,
+    "fixed_by_cluster": partial(_fixed, by_pair=False),
+    "fixed_by_pair": partial(_fixed, by_pair=True),
 }
+# The mixed model is that of an analysis, and alone needs no pairs.
+MIXED_MODEL = "mixed_model"
+ALTERNATIVES = (MIXED_MODEL, *_FITS)
+_MODULES = {MIXED_MODEL: "mixedlm", "unmatched": "statsmodels.genmod.generalized_linear_model"}
 
 
-def load_failure(name: str) -> str | None:
+def why_unavailable(name: str) -> str | None:
     """Why an alternative's library cannot be used here, or None if it loads."""
-    if (module := ALTERNATIVES[name][1]) is None:
-        return None
-    library = module.partition(".")[0]
-    try:
-        with taking_turns():
-            import_module(module)
-    # A compiled library that lacks one of the system's raises OSError, or an error of its own.
-    except Exception as error:
-        if isinstance(error, ModuleNotFoundError) and error.name == library:
-            return f"{name} needs {library}, which is not installed: pip install {library}"
-        cause = " ".join(f"{type(error).__name__}: {error}".split())
-        openmp = any(word in cause for word in ("libomp", "libgomp", "vcomp"))
-        remedy = "Install OpenMP (on macOS, brew install libomp)" if openmp else "Reinstall it"
-        return f"{name} needs {library}, which is installed but does not load ({cause}). {remedy}."
-    return None
+    why = load_failure(_MODULES[name], "simulate") if name in _MODULES else None
+    return why and f"{name} {why}"
 
 
 def fit_alternative(name: str, trial: dict[str, Any], scale: Scale, level: float) -> Estimate:
     """One alternative's row on the working scale; empty if the fit fails."""
-    # A worker on another machine may lack what the one that checked the scenario has.
-    if why := load_failure(name):
-        raise InputError(f"On a worker, {why}")
     family = scale.family.name
     with ignoring():
         try:
-            coefficient, se, df = ALTERNATIVES[name][0](*_complete_cases(trial), family)
+            coefficient, se, df = _FITS[name](*_complete_cases(trial), family)
         except (ImportError, MemoryError):
             raise
         # The libraries fail in many ways on sparse data, and each such replicate is counted.

@@ -8,6 +8,9 @@ from paircal.models.support.arrays import Floats, Ints
 from paircal.models.trial.assignment import ARMS
 from paircal.models.trial.trial import Trial
 
+# With fewer values in an arm, the quartiles, mean and sd together would give most of them away.
+_FEWEST_FOR_QUARTILES = 10
+
 
 @dataclass(frozen=True)
 class Moments:
@@ -63,6 +66,29 @@ def weighted_by_arm(trial: Trial, values: Floats) -> tuple[Floats, Floats, Float
         deviations = values - trial.by_cluster.spread(mean[trial.assignment.arm])
         variance = trial.arm_sums(weight * deviations**2) / total
         return count, mean, np.sqrt(variance * count / (count - 1))
+
+
+def quartiles_if_skewed(values: Floats, arms: Ints, weights: Floats) -> Floats | None:
+    """Each arm's three quartiles, if the values' skewness is beyond ±1 and those describe them."""
+    known = ~np.isnan(values)
+    if not known.all():
+        values, arms, weights = values[known], arms[known], weights[known]
+    if np.bincount(arms, minlength=2).min() < _FEWEST_FOR_QUARTILES:
+        return None
+    deviations = values - values.mean()
+    squares = deviations * deviations
+    if not abs(squares @ deviations / len(values)) > squares.mean() ** 1.5:
+        return None
+    found, shares = [], [0.25, 0.5, 0.75]
+    for own in (arms == 0, arms == 1):
+        if np.ptp(weights):
+            found.append(
+                np.quantile(values[own], shares, weights=weights[own], method="inverted_cdf")
+            )
+        else:
+            found.append(np.quantile(values[own], shares))
+    # A count that is mostly 0 has all three at 0.
+    return np.array(found) if np.ptp(found, axis=1).any() else None
 
 
 def category_counts(

@@ -1,6 +1,6 @@
 """What a methods paragraph says of the methods other than `mean`: models, priors and sampling."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from paircal.models.priors.reference import DEFAULT_PRIOR
 from paircal.pipelines.account.basis_text import variance_words, weighing_by_variance
@@ -44,17 +44,9 @@ def chosen_method(content: Content, wording: dict[str, MethodWording]) -> Iterat
         yield "That posterior was computed by quadrature."
 
 
-def primary_model(content: Content, wording: dict[str, MethodWording]) -> list[str]:
-    """All that a paper says of a primary method other than `mean`."""
-    methods = {content.primary.method}
-    return [
-        *chosen_method(content, wording),
-        *_two_level(content, methods),
-        *_sampling(content, methods),
-    ]
-
-
-def supporting_methods(content: Content, wording: dict[str, MethodWording]) -> Iterator[str]:
+def supporting_methods(
+    content: Content, wording: dict[str, MethodWording], peers: Sequence[Content] = ()
+) -> Iterator[str]:
     """The other methods that were run, then the details of all the models."""
     ran = {entry.method for entry in content.tables[Effect]}
     phrases = dict.fromkeys(each.phrase for name, each in wording.items() if name in ran)
@@ -67,7 +59,7 @@ def supporting_methods(content: Content, wording: dict[str, MethodWording]) -> I
             "Each permutation test was run on every imputation, and the p-values were combined as "
             "normal scores by Licht and Rubin's rule."
         )
-    yield from _two_level(content, ran)
+    yield from _two_level(content, ran, peers)
     if priors_tried := len(content.tables[UnderPrior]):
         yield (
             f"A sensitivity analysis of the Bayesian two-level model tried "
@@ -77,10 +69,21 @@ def supporting_methods(content: Content, wording: dict[str, MethodWording]) -> I
     yield from _sampling(content, {check.method for check in content.tables[SamplerCheck]})
 
 
-def _two_level(content: Content, methods: set[str]) -> Iterator[str]:
+def _two_level(content: Content, methods: set[str], peers: Sequence[Content]) -> Iterator[str]:
     """What those of these methods that are two-level models were fitted to."""
     by_variance = methods & set(weighing_by_variance(content))
-    if by_variance and content.design.within_variance:
+    alike = {(each.two_level_scale, each.design.within_variance) for each in peers}
+    as_usual = (
+        content.two_level_scale.name == content.estimand.scale
+        and not content.run.options.get("within_variance")
+    )
+    if by_variance and len(alike) > 1 and as_usual and not content.design.cluster_counts:
+        yield (
+            f"The two-level models took the {content.design.scheme.units}' standard errors from "
+            "each cluster's own variance or, for a ratio or if a cluster had none, from one pooled "
+            "over the trial. A ratio's model and priors were for its logarithm."
+        )
+    elif by_variance and content.design.within_variance:
         differences = "pooled differences, not ratios, and " if content.mean.is_ratio else ""
         if content.two_level_scale.is_ratio:
             differences = (

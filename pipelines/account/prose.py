@@ -1,19 +1,22 @@
 """The methods paragraph."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import chain
 
 from paircal.models.trial.families import FAMILIES
 from paircal.models.trial.scales import SCALES
 from paircal.pipelines.account.basis_text import covariate_mix, outcome_words
 from paircal.pipelines.account.model_text import (
     chosen_method,
-    primary_model,
     supporting_methods,
 )
 from paircal.pipelines.account.randomization_text import randomization
 from paircal.pipelines.analysis.methods import MethodWording
 from paircal.pipelines.notes import Kind
 from paircal.pipelines.output.sections.complier_text import ASSUMPTIONS
+from paircal.pipelines.output.sections.margin_text import better_side, margin_of, margin_words
+from paircal.pipelines.output.sections.mixed_text import mixed_words
 from paircal.pipelines.output.sections.presenters import presenter
 from paircal.pipelines.output.sections.regression_text import regression_words
 from paircal.pipelines.output.sections.subgroup_text import other_analysis
@@ -25,6 +28,7 @@ from paircal.pipelines.results.tables import (
     Interaction,
     MissingExtreme,
     MissingShift,
+    MixedModel,
     OtherScale,
     Subgroup,
     UsualRegression,
@@ -32,6 +36,10 @@ from paircal.pipelines.results.tables import (
 from paircal.pipelines.results.variable_labels import category_label, labelled, listed_labels
 from paircal.pipelines.wording import listed, plural
 
+# The results of one paper, or none if there is only one.
+Peers = Sequence[Content]
+# What was done about these holds trivially for an outcome that has none.
+_GAPS = {Kind.missing_outcomes.name, Kind.missing_covariates.name, Kind.lost_clusters.name}
 _TESTS = {
     "Hotelling": "Hotelling's F test, which allows for categories that share {units}",
     "Welch": "Welch's F test",
@@ -51,13 +59,19 @@ def methods(content: Content, wording: dict[str, MethodWording]) -> str:
     parts += [*_sampling_weights(content), *_time_to_event(content)]
     parts += [*_calibration(content), *_irregularities(content)]
     parts += [*chosen_method(content, wording), *_mean(content), *_other_scales(content)]
-    parts += [*_subgroups(content), *_compliers(content), *_regression(content), *_missing(content)]
+    parts += [*_margin(content), *_further_analyses(content)]
     parts += [*_clustering(content), *supporting_methods(content, wording)]
     return " ".join([*parts, software(content.run)])
 
 
-def paper_methods(content: Content, wording: dict[str, MethodWording]) -> list[list[str]]:
-    """The methods behind a paper's tables: for each topic, passages that can stand alone."""
+def paper_methods(
+    content: Content, wording: dict[str, MethodWording], peers: Peers
+) -> list[list[str]]:
+    """The methods behind a paper's tables: the sentences of each paragraph.
+
+    Where its `peers` differ only in their families, scales or gaps, all get the same sentence,
+    which the paper then gives once.
+    """
     design = content.design
     if design.outcome is None:
         return []
@@ -67,20 +81,25 @@ def paper_methods(content: Content, wording: dict[str, MethodWording]) -> list[l
         opening.append(f"The outcome was that at {labelled(design, time)} {rounds}.")
     if design.exposure:
         opening.append(f"Rates were per unit of {labelled(design, design.exposure)}.")
-    measured = (_sampling_weights(content), _time_to_event(content), _calibration(content))
     estimated = (
-        primary_model(content, wording),
-        _mean(content),
-        _subgroups(content),
+        _mean(content, peers),
+        _other_scales(content, peers),
+        _margin(content),
         _clustering(content),
     )
     return [
-        [" ".join(randomization(content))],
-        opening,
-        *([" ".join(each)] for each in measured),
-        _irregularities(content),
-        *([" ".join(each)] for each in estimated),
+        [*randomization(content), *opening, *_sampling_weights(content), *_time_to_event(content)],
+        [*_calibration(content, peers), *_irregularities(content, peers)],
+        list(chain(chosen_method(content, wording), *estimated)),
+        list(_further_analyses(content, peers)),
+        list(supporting_methods(content, wording, peers)),
     ]
+
+
+def _further_analyses(content: Content, peers: Peers = ()) -> Iterator[str]:
+    for part in (_subgroups, _compliers, _missing, _regression):
+        yield from part(content)
+    yield from _mixed_model(content, peers)
 
 
 def _as_rate(design: Design) -> str:
@@ -89,9 +108,10 @@ def _as_rate(design: Design) -> str:
     )
 
 
-def _irregularities(content: Content) -> list[str]:
+def _irregularities(content: Content, peers: Peers = ()) -> list[str]:
     """What was done about each kind of note that a reader of the paper should know of."""
     codes = {note.code for note in content.notes}
+    codes |= {note.code for each in peers for note in each.notes} & _GAPS
     if "calibrated" not in content.analyses:
         codes -= {Kind.missing_covariates.name, Kind.dropped_covariates.name}
     scheme = content.design.scheme
@@ -127,15 +147,18 @@ def _time_to_event(content: Content) -> Iterator[str]:
     yield f"This assumes that censoring is independent of the event within each cluster{given}."
 
 
-def _calibration(content: Content) -> Iterator[str]:
+def _calibration(content: Content, peers: Peers = ()) -> Iterator[str]:
     if "calibrated" not in content.analyses:
         return
     design, options = content.design, content.run.options
     terms = listed_labels(design, design.calibrated_on or [])
     target = presenter(content).calibration_target
+    calibrated = [each for each in peers if "calibrated" in each.analyses] or [content]
+    families = {each.design.family for each in calibrated}
+    kind = " or ".join(family.regression for name, family in FAMILIES.items() if name in families)
     yield (
         f"Following Wu et al. (2014), we calibrated {target} covariate "
-        f"distribution, using a {FAMILIES[str(design.family)].regression} regression on {terms} "
+        f"distribution, using a {kind} regression on {terms} "
         f"with an intercept for {presenter(content).modelled_cluster()}."
     )
     if design.formula:
@@ -143,7 +166,7 @@ def _calibration(content: Content) -> Iterator[str]:
     if design.exposure:
         yield f"The logarithm of {labelled(design, design.exposure)} was an offset."
     if covariate_mix(content) == "clusters":
-        yield "Every cluster had the same weight in that distribution."
+        yield "All clusters had the same weight in that distribution."
     elif options["population"]:
         yield "That distribution weighted each cluster by its population."
     if not (content.as_published or SCALES[content.estimand.scale].averages_logs):
@@ -151,13 +174,17 @@ def _calibration(content: Content) -> Iterator[str]:
             "Unlike Wu et al., we used model-robust standardization, which moves a cluster's "
             "observed mean by predictions that leave out its intercept."
         )
-    if content.has_note(Kind.missing_outcomes.name) and not content.as_published:
+    has_gaps = any(each.has_note(Kind.missing_outcomes.name) for each in calibrated)
+    if has_gaps and not content.as_published:
         yield "The regression filled in missing outcomes, corrected by each arm's own slopes."
 
 
-def _mean(content: Content) -> Iterator[str]:
+def _mean(content: Content, peers: Peers = ()) -> Iterator[str]:
     design, target = content.design, content.estimand
-    sentences, error = presenter(content).mean_sentences(f"The {content.mean_word} estimate")
+    words = presenter(content)
+    if len({(each.design.measure, each.estimand.scale) for each in peers}) > 1:
+        words = replace(words, any_scale=True)
+    sentences, error = words.mean_sentences(f"The {content.mean_word} estimate")
     yield from sentences
     if SCALES[target.scale].averages_logs:
         yield "Comparing geometric means follows Hayes and Moulton (2017)."
@@ -181,7 +208,11 @@ def _mean(content: Content) -> Iterator[str]:
         yield f"It was widened to hold {newcombe}."
 
 
-def _other_scales(content: Content) -> Iterator[str]:
+def _other_scales(content: Content, peers: Peers = ()) -> Iterator[str]:
+    if len(peers) > 1 and not SCALES[content.estimand.scale].averages_logs:
+        if any(each.tables[OtherScale] for each in peers):
+            yield "Absolute and relative effects were estimated in the same way."
+        return
     design, target = content.design, content.estimand
     own = (each for each in content.tables[OtherScale] if each.analysis == content.mean.analysis)
     if others := [f"the {scale_name(design, each.scale)}" for each in own]:
@@ -189,6 +220,14 @@ def _other_scales(content: Content) -> Iterator[str]:
             " from arithmetic means, and otherwise" if SCALES[target.scale].averages_logs else ""
         )
         yield f"We estimated {listed(others)}{means} in the same way."
+
+
+def _margin(content: Content) -> Iterator[str]:
+    if (margin := margin_of(content)) is not None:
+        yield (
+            "We judged the intervention non-inferior if the primary interval lay wholly "
+            f"{better_side(content, margin)} a margin of {margin_words(content, margin)}."
+        )
 
 
 def _subgroups(content: Content) -> Iterator[str]:
@@ -226,8 +265,16 @@ def _regression(content: Content) -> Iterator[str]:
     if entries := content.tables[UsualRegression]:
         groups = listed(f"by {each.clustered_by}" for each in entries)
         yield (
-            f"For comparison we fitted a {regression_words(content)}, with standard errors "
+            f"We fitted, for comparison, a {regression_words(content)}, with standard errors "
             f"clustered {groups}."
+        )
+
+
+def _mixed_model(content: Content, peers: Peers) -> Iterator[str]:
+    if content.tables[MixedModel]:
+        yield (
+            f"We also fitted a {mixed_words(content, peers)}. Its interval used the t "
+            "distribution on the degrees of freedom between clusters."
         )
 
 

@@ -3,7 +3,7 @@
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.phrases import no_row_words
-from paircal.pipelines.results.tables import Enrolment
+from paircal.pipelines.results.tables import Enrolment, MissingTipping
 
 # A `Scheme` fills these in.
 WARNINGS = {
@@ -26,8 +26,7 @@ WARNINGS = {
     Kind.lost_clusters: "Some clusters have no outcome at all, and were left out.",
     Kind.many_cluster_covariates: "There are many cluster covariates for a trial of this size, "
     "which can cost more precision than it gains.",
-    Kind.many_missing: "Many outcomes are missing, and they are taken to be missing at random. "
-    "Consider reporting a sensitivity analysis.",
+    Kind.many_missing: "Many outcomes are missing, and they are taken to be missing at random.",
     Kind.one_pair_covariate: "A covariate varies within the clusters of one {unit} only, which "
     "alone sets its slope.",
     Kind.separation: "A covariate predicts some participants' outcomes perfectly. Check that it "
@@ -37,7 +36,8 @@ WARNINGS = {
     Kind.subgroup_losses: "Over half of a subgroup could not be analysed. Its estimate, and the "
     "test of interaction, may not hold for the subgroup as a whole.",
     Kind.unlike_observed: "The effects for the average cluster and for the average participant "
-    "are over a standard error apart. Say which one is reported, or report both.",
+    "are over a standard error apart. Both are among the supporting analyses. Say which one the "
+    "protocol named.",
     Kind.unmeasured_units: "Some clusters have no value of a covariate, so any imbalance in it "
     "remains there.",
     Kind.dropped_pairs: "Some {groups} lack an arm or its outcomes, or some participants a "
@@ -64,6 +64,8 @@ def in_words(content: Content, note: Note) -> str:
         return note.message
     text = content.design.scheme.worded(WARNINGS[kind])
     if kind == Kind.many_missing:
+        if not content.tables[MissingTipping]:
+            text += " Consider reporting a sensitivity analysis."
         for entry in content.tables[Enrolment]:
             text += f" A joined list has {no_row_words(entry)} with no data at all."
     return text

@@ -1,5 +1,6 @@
 """Writing a new result's account, from the definitions that have just made it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from paircal.pipelines.account import prose
@@ -15,8 +16,8 @@ from paircal.pipelines.results.phrases import as_ratios
 from paircal.pipelines.results.tables import Effect
 
 
-def with_account(content: Content) -> Content:
-    """The content of a run, with what it says of itself."""
+def with_account(content: Content, peers: Sequence[Content] = ()) -> Content:
+    """The content of a run, with what it says of itself. `peers` share its paper."""
     wording, prior = wording_for(content), effect_prior_of(content)
     ratios = as_ratios(prior) if prior and content.two_level_scale.is_ratio else ""
     content = replace(content, account=Account(prior_as_ratios=ratios))
@@ -26,7 +27,7 @@ def with_account(content: Content) -> Content:
         estimand=estimand(content),
         within_variance=within_variance(content),
         methods=prose.methods(content, wording),
-        paper_methods=prose.paper_methods(content, wording),
+        paper_methods=prose.paper_methods(content, wording, peers),
         paper_warnings=list(dict.fromkeys(in_words(content, note) for note in content.warnings)),
         command=command_line(content.run),
         prior_as_ratios=ratios,

@@ -1,53 +1,31 @@
-"""Tables that describe the trial itself: its clusters, baseline by arm, and balance by pair."""
+"""What describes the trial itself: its design, its clusters and its covariates."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from paircal.models.support.arrays import Floats, Ints
-from paircal.models.support.errors import InputError
 from paircal.models.support.estimate import finite
 from paircal.models.support.mentions import mention
-from paircal.models.trial.assignment import ARMS, Assignment
-from paircal.models.trial.balance import (
-    Moments,
-    category_counts,
-    odds_ratios,
-    weighted_by_arm,
-)
+from paircal.models.trial.assignment import ARMS
 from paircal.models.trial.intracluster import Clustering
-from paircal.models.trial.trial import Trial
 from paircal.pipelines.analysis.analyses import Analysis
+from paircal.pipelines.analysis.baseline_table import baseline_findings
 from paircal.pipelines.analysis.findings import Finding, PrivateColumn
-from paircal.pipelines.limits import MAX_DESIGN_COLUMNS
 from paircal.pipelines.notes import Kind, Note
-from paircal.pipelines.prepare.cluster_covariates import ClusterColumn
-from paircal.pipelines.prepare.covariates import Covariate
 from paircal.pipelines.prepare.identifying import shows_people, small_clusters
 from paircal.pipelines.prepare.study import Study
 from paircal.pipelines.results.content import Design
-from paircal.pipelines.results.tables import Balance, Baseline, ClustersByArm
+from paircal.pipelines.results.tables import ClustersByArm
 from paircal.pipelines.spec.analysis_options import Settings
-from paircal.pipelines.wording import counted, listed
+from paircal.pipelines.wording import counted
 
 
 def describe(study: Study, primary: Analysis, settings: Settings) -> tuple[Design, list[Finding]]:
     """The trial's design, and its tables of clusters, baseline and balance."""
-    trial, sign = study.trial, settings.estimand.sign
+    trial = study.trial
     clusterings = [Clustering(each) for each in study.trials]
     found: list[Finding] = [_clusters(clusterings, arm) for arm in (0, 1)]
-    everyone = trial.arm_sums(trial.count)
-    for covariate in study.covariates:
-        if covariate.categories is None:
-            found += _number(trial, covariate, everyone, sign)
-        elif len(covariate.categories) <= MAX_DESIGN_COLUMNS + 1:
-            found += _category(trial, covariate, everyone, sign)
-    for covariate in study.described:
-        found += _described(trial, covariate, everyone)
-    for column in study.cluster_columns[0]:
-        found += cluster_balance(column, trial.assignment, sign)
-        found += _cluster_baseline(column, trial.assignment.arm)
+    found += baseline_findings(study, settings.estimand.sign)
     design = _design(study, primary, clusterings, settings.level)
     named = bool(study.columns.cluster)
     every = [*study.covariates, *study.described]
@@ -136,132 +114,3 @@ def _clusters(clusterings: list[Clustering], arm: int) -> ClustersByArm:
         between_cluster_cv=sum(c.coefficient_of_variation(arm) for c in clusterings)
         / len(clusterings),
     )
-
-
-def cluster_balance(column: ClusterColumn, assignment: Assignment, sign: int) -> list[Finding]:
-    """A cluster covariate's difference within each pair, also in sds of the clusters' values."""
-    differences = sign * np.diff(assignment.stratum_arm_means(column.by_cluster))[:, 0]
-    return difference_balance(column, assignment.strata, differences)
-
-
-def difference_balance(
-    column: ClusterColumn, pairs: tuple[str, ...], differences: Floats
-) -> list[Finding]:
-    """The same from the differences themselves, measured in sds of the column's values."""
-    sd = column.by_cluster.std(ddof=1) if np.ptp(column.by_cluster) else np.nan
-    return [
-        Balance(
-            covariate=column.covariate,
-            level=column.category,
-            pair=pair,
-            effect_size=difference / sd,
-            difference=difference,
-            of="clusters",
-        )
-        for pair, difference in zip(pairs, differences, strict=True)
-    ]
-
-
-def _cluster_baseline(column: ClusterColumn, arms: Ints) -> Iterator[Finding]:
-    counted = column.category is not None and np.isin(column.by_cluster, (0, 1)).all()
-    for code, arm in enumerate(ARMS):
-        values = column.by_cluster[arms == code]
-        yield Baseline(
-            covariate=column.covariate,
-            level=column.category,
-            arm=arm,
-            n=len(values),
-            missing=0,
-            mean=None if counted else values.mean(),
-            sd=None if counted else values.std(ddof=1),
-            count=int(values.sum()) if counted else None,
-            share=values.mean() if counted else None,
-            of="clusters",
-        )
-
-
-def _described(trial: Trial, covariate: Covariate, everyone: Floats) -> Iterator[Baseline]:
-    """A column for the baseline table alone. If it is 0 or 1, its 1s are counted too."""
-    if len(covariate.categories or ()) > MAX_DESIGN_COLUMNS:
-        raise InputError(
-            f"{mention('describe')}: '{covariate.name}' has {len(covariate.categories or ()):,} "
-            "categories, too many for a table. Group them first."
-        )
-    summarise = _number if covariate.categories is None else _category
-    for entry in summarise(trial, covariate, everyone, 1):
-        if isinstance(entry, Baseline):
-            if entry.n and entry.mean is not None and _is_zero_or_one(covariate):
-                count = round(entry.mean * entry.n) if entry.count is None else entry.count
-                entry.count, entry.share = count, entry.mean
-            yield entry
-
-
-def _is_zero_or_one(covariate: Covariate) -> bool:
-    values = covariate.values
-    return bool(
-        np.fmin.reduce(values) == 0 and ((values == 0) | (values == 1) | covariate.missing).all()
-    )
-
-
-def _number(trial: Trial, covariate: Covariate, everyone: Floats, sign: int) -> list[Finding]:
-    name, values = covariate.name, covariate.values
-    moments = Moments.of(trial, values)
-    sizes, ts = ((sign * each).tolist() for each in moments.imbalance())
-    ratios, ones = [None] * len(trial.strata), [None] * len(ARMS)
-    if _is_zero_or_one(covariate):
-        ratios = (odds_ratios(moments.count * moments.mean, moments.count) ** sign).tolist()
-        if trial.weighted:
-            # A weighted mean does not tell how many have a 1.
-            ones = trial.arm_sums(np.nan_to_num(values)).astype(int).tolist()
-    balance = (
-        Balance(covariate=name, pair=pair, effect_size=size, t=t, odds_ratio=ratio)
-        for pair, size, t, ratio in zip(trial.strata, sizes, ts, ratios, strict=True)
-    )
-    by_arm = weighted_by_arm(trial, values) if trial.weighted else moments.by_arm()
-    baseline = (
-        Baseline(
-            covariate=name, arm=arm, n=int(n), missing=int(total - n), mean=mean, sd=sd, count=count
-        )
-        for arm, total, count, n, mean, sd in zip(ARMS, everyone, ones, *by_arm, strict=True)
-    )
-    return [*balance, *baseline]
-
-
-def _category(trial: Trial, covariate: Covariate, everyone: Floats, sign: int) -> list[Finding]:
-    name, categories = covariate.name, covariate.categories or ()
-    counts = trial.assignment.stratum_arm_sums(
-        category_counts(trial, covariate.values, len(categories))
-    )
-    known = counts.sum(axis=0)
-    found: list[Finding] = []
-    if lone := [repr(categories[at]) for at in np.flatnonzero(counts.sum(axis=(1, 2)) == 1)]:
-        message = (
-            f"In '{name}', only one participant each has {listed(lone)}. Check for a "
-            "mistyped label: a category of one takes that participant out of the comparison."
-        )
-        found.append(Kind.rare_categories.note(message))
-    totals = counts.sum(axis=1)
-    if trial.weighted:
-        weights = category_counts(trial, covariate.values, len(categories), trial.weight)
-        totals = trial.assignment.arm_sums(weights)
-    for category, having, weight in zip(categories, counts, totals, strict=True):
-        ratios = (odds_ratios(having, known) ** sign).tolist()
-        found += [
-            Balance(covariate=name, level=category, pair=pair, odds_ratio=ratio)
-            for pair, ratio in zip(trial.strata, ratios, strict=True)
-        ]
-        found += [
-            Baseline(
-                covariate=name,
-                level=category,
-                arm=arm,
-                n=int(n),
-                missing=int(total - n),
-                count=int(count),
-                share=part / whole if n else None,
-            )
-            for arm, total, n, count, part, whole in zip(
-                ARMS, everyone, known.sum(0), having.sum(0), weight, totals.sum(0), strict=True
-            )
-        ]
-    return found

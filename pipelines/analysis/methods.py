@@ -101,7 +101,10 @@ def _permutation_lacks(analysis: str, estimand: Estimand, scheme: Scheme) -> str
     if design_class(scheme).has_permutation_test(estimand, adjusted=analysis == "adjusted"):
         return None
     weights = mention("weights", estimand.weighting.name)
-    return f"There is no {analysis} mean_permutation with {weights}."
+    return (
+        f"There is no {analysis} mean_permutation with {weights}. That is the analysis with "
+        f"{mention('cluster_covariates')}, and the others have one."
+    )
 
 
 def _regression_lacks(analysis: str, estimand: Estimand, scheme: Scheme) -> str | None:

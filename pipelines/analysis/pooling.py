@@ -49,10 +49,8 @@ def pool_analyses(analyses: list[Analysis], settings: Settings) -> Iterator[Find
     if sampled := [each.test for each in found if isinstance(each, SampledFlips)]:
         draws = settings.permutations
         yield Kind.monte_carlo.note(
-            f"There are too many assignments to list for {listed(dict.fromkeys(sampled))}"
-            f", so {draws:,} draws were made, with seed {settings.seed}. The Monte Carlo error of "
-            f"a p-value is {np.sqrt(0.05 * 0.95 / draws):.2g} near 0.05 and at most "
-            f"{0.5 / np.sqrt(draws):.2g}. {mention('permutations')} sets the draws."
+            f"For {listed(dict.fromkeys(sampled))}, {draws:,} draws of the assignment give a Monte "
+            f"Carlo error of {np.sqrt(0.05 * 0.95 / draws):.2g} in a p-value near 0.05."
         )
 
 
@@ -88,11 +86,24 @@ def check_primary(analysis: Analysis, settings: Settings) -> None:
     name = primary_method(settings)
     method, asked = method_named(name), mention("primary", name)
     if analysis.name not in method.analyses:
-        raise InputError(f"{asked} would not be run: there is no {analysis.name} {name}.")
+        raise InputError(f"{asked} would not be run: there is no {name} {_in_analysis(analysis)}.")
+    estimand = settings.estimand
+    is_model = method.two_level or method.bayesian
+    if settings.margin is not None and is_model and estimand.two_level_scale != estimand.scale:
+        raise InputError(
+            f"{mention('margin')} is on {mention('scale')}, so {asked} must answer on that too. "
+            f"Leave out {mention('two_level_scale')}."
+        )
     if reason := _why_not_run(name, analysis, settings):
         raise InputError(f"{asked} would not be run. {reason}")
     if method.two_level and not has_covariance(analysis):
         raise InputError(f"{asked} would not be run: {no_variance_cause(analysis)}.")
+
+
+def _in_analysis(analysis: Analysis) -> str:
+    if analysis.adjusted_for:
+        return f"with {mention('cluster_covariates')}, which make the adjusted analysis"
+    return f"in the {analysis.name} analysis"
 
 
 def _pool_each(analyses: list[Analysis], settings: Settings) -> Iterator[Finding]:

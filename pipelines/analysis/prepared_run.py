@@ -9,6 +9,7 @@ from paircal.models.estimators.paired import PairedDesign
 from paircal.models.trial.schemes import PAIRED
 from paircal.pipelines.analysis.analyses import Analysis, study_analyses, with_adjusted
 from paircal.pipelines.analysis.arm_means import arm_findings
+from paircal.pipelines.analysis.baseline_table import difference_balance
 from paircal.pipelines.analysis.bayesian_limits import check_bayesian
 from paircal.pipelines.analysis.checks.calibration_checks import check_calibration
 from paircal.pipelines.analysis.checks.covariate_checks import (
@@ -19,9 +20,10 @@ from paircal.pipelines.analysis.checks.missing_checks import note_missing
 from paircal.pipelines.analysis.checks.option_checks import check_effect_options
 from paircal.pipelines.analysis.checks.weighting_checks import note_weighting
 from paircal.pipelines.analysis.compliers import complier_findings
-from paircal.pipelines.analysis.description import describe, difference_balance
+from paircal.pipelines.analysis.description import describe
 from paircal.pipelines.analysis.findings import Finding, PrivateText
 from paircal.pipelines.analysis.methods import choose_methods, refuse_row_models
+from paircal.pipelines.analysis.mixed_comparison import check_mixed_model, mixed_findings
 from paircal.pipelines.analysis.pooling import check_primary
 from paircal.pipelines.analysis.subgroups import subgroup_findings
 from paircal.pipelines.analysis.usual_regression import regression_findings
@@ -71,6 +73,7 @@ def prepare_trial(data: Any, given: Mapping[str, Any]) -> Prepared:
     """The same, without refusing a Bayesian method that would be left out."""
     columns, settings, reading = columns_given(given), Settings.take(given), ReadOptions.take(given)
     settings = settings.for_columns(columns)
+    check_mixed_model(columns, settings)
     refuse_row_models(settings.methods, columns.without_likelihood)
     choose_methods(settings, ["crude", "calibrated"], columns.scheme, columns.distribution)
     selection = Selection.take(given)
@@ -93,6 +96,7 @@ def prepare_trial(data: Any, given: Mapping[str, Any]) -> Prepared:
     found += [*of_arms, *of_subgroups]
     found += complier_findings(study, analyses[-1], settings)
     found += regression_findings(study, analyses[-1], settings)
+    found += mixed_findings(study, analyses[-1], settings)
     options = columns.record() | selection.record() | settings.record() | reading.record()
     return Prepared(analyses, settings, design, found, options, study.table.source, study)
 

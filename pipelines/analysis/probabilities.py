@@ -39,4 +39,12 @@ def probabilities(
         within_rope=within,
         bayes_factor=bayes_factor,
         one_sided_prior=bool(settings.effect_prior and settings.effect_prior.is_one_sided),
+        better_than_margin=_better_than_margin(above, settings),
     )
+
+
+def _better_than_margin(above: Above, settings: Settings) -> float | None:
+    if settings.margin is None or settings.estimand.two_level_scale != settings.estimand.scale:
+        return None
+    margin = settings.on_working_scale(settings.margin)
+    return above(margin) if margin < 0 else 1 - above(margin)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from paircal.models.support.mentions import mention
 from paircal.pipelines.analysis.bayesian_limits import why_no_bayes_in
 from paircal.pipelines.analysis.findings import Finding, NamedPosterior, gather
+from paircal.pipelines.analysis.non_inferiority import judge_margin
 from paircal.pipelines.analysis.pooling import apply, pool_analyses
 from paircal.pipelines.analysis.prepared_run import Prepared
 from paircal.pipelines.analysis.sensitivity.missing_scenarios import vary_missing
@@ -16,14 +17,20 @@ from paircal.pipelines.spec.analysis_options import Variations
 from paircal.pipelines.wording import listed
 
 
-def finish(prepared: Prepared, variations: Variations | None = None) -> Content:
-    """Pool every analysis and, given `variations`, vary the primary one."""
+def finish(
+    prepared: Prepared, variations: Variations | None = None, also: tuple[str, ...] = ()
+) -> Content:
+    """Pool every analysis and, given `variations`, vary the primary one.
+
+    Unless methods were named, that runs only those that it needs, and any that are wanted `also`.
+    """
     settings, options = prepared.settings, prepared.options
     command = "analyze" if prepared.study else "pool"
     found = list(prepared.found)
     if variations and not settings.methods:
-        settings = replace(settings, methods=("mean", "bayes_exact", settings.primary))
+        settings = replace(settings, methods=("mean", "bayes_exact", settings.primary, *also))
     found += pool_analyses(prepared.analyses, settings)
+    found += list(judge_margin(found, prepared.primary, settings))
     if variations:
         priors = [settings.prior]
         if not why_no_bayes_in(prepared.primary):

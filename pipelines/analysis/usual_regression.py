@@ -37,7 +37,7 @@ def regression_findings(study: Study, primary: Analysis, settings: Settings) -> 
         return
     estimand, scheme = settings.estimand, study.columns.scheme
     scale = RATIO if estimand.scale.averages_logs else estimand.scale
-    trials = _with_cluster_covariates(study, primary)
+    trials = with_cluster_covariates(study, primary)
     _check_outcomes(trials, scale, study.columns)
     fits = [fit for trial in trials if (fit := fit_fixed_effects(trial, scale.family))]
     if len(fits) < len(trials):
@@ -67,7 +67,7 @@ def regression_findings(study: Study, primary: Analysis, settings: Settings) -> 
         )
 
 
-def _with_cluster_covariates(study: Study, primary: Analysis) -> list[Trial]:
+def with_cluster_covariates(study: Study, primary: Analysis) -> list[Trial]:
     """Each data set, with what the primary analysis is adjusted for among its covariates."""
     trials = list(study.trials)
     for at, covariates in enumerate(primary.estimator.covariates):

@@ -128,7 +128,9 @@ def side_by_side(
                 "mean_intervention": intervention,
             }
         )
-    return PlanResult(plan, summary, {n: Result(with_account(c)) for n, c in contents.items()})
+    peers = list(contents.values())
+    results = {name: Result(with_account(each, peers)) for name, each in contents.items()}
+    return PlanResult(plan, summary, results)
 
 
 def holm(p_values: Floats) -> Floats:

@@ -91,7 +91,11 @@ def run_plan(
     marked = [each.name for each in others if each.holm]
     with speaking("keys"):
         preview_side_by_side(record, prepared, marked)
-        contents = {each.name: finish(prepared[each.name], each.variations) for each in others}
+        # A sensitivity analysis must not cost an outcome its permutation test.
+        contents = {
+            each.name: finish(prepared[each.name], each.variations, also=("mean_permutation",))
+            for each in others
+        }
     return side_by_side(record, contents, marked)
 
 
@@ -122,5 +126,7 @@ def _prepare(
             *found,
             Kind.not_sampled.note("The plan's sampled methods were left out of this run."),
         ]
-    options = prepared.options | settings.record()
-    return replace(prepared, settings=settings, found=found, options=options)
+    options, design = prepared.options | settings.record(), prepared.design
+    if outcome.name != outcome.options["outcome"]:
+        design = replace(design, labels=design.labels | {str(design.outcome): outcome.name})
+    return replace(prepared, design=design, settings=settings, found=found, options=options)

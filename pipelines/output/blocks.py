@@ -63,7 +63,31 @@ class Definitions:
     items: dict[str, str]
 
 
-Block = Paragraph | Caution | NoteList | TableGroup | Picture | Definitions
+@dataclass(frozen=True)
+class Box:
+    """A heading, and the lines under it."""
+
+    heading: str
+    lines: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Stage:
+    """What was lost on the way to a step, and what is left: one box each, or one for each arm."""
+
+    lost: tuple[Box, ...]
+    left: tuple[Box, ...]
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """A flow diagram that stays text, so that it can be edited in Word."""
+
+    stages: list[Stage]
+    caption: str
+
+
+Block = Paragraph | Caution | NoteList | TableGroup | Picture | Definitions | Diagram
 
 
 @dataclass(frozen=True)

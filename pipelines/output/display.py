@@ -112,6 +112,8 @@ def estimate_cells(content: Content, only: Collection[str] | None = None) -> Cel
         footer.append(f"! Caution{f', as {reasons}' if reasons else ''}. See the notes.")
     if blanks := _reasons_for_blanks(entries):
         footer.append(f"{ABSENT} {'; '.join(blanks)}.")
+    if any(entry.method.endswith("_permutation") for entry in entries):
+        footer += [note.message for note in content.notes if note.code == "monte_carlo"]
     if len(entries) < len(every):
         footer.append(f"--all-rows shows all {len(every)} estimates.")
     interval = f"{percent(estimand.level)} interval"

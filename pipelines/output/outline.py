@@ -26,7 +26,10 @@ from paircal.pipelines.output.sections import (
     summary,
     trial_tables,
 )
+from paircal.pipelines.output.sections.baseline_text import baseline_cells
 from paircal.pipelines.output.sections.complier_text import ASSUMPTIONS, complier_cells
+from paircal.pipelines.output.sections.margin_text import margin_sentence
+from paircal.pipelines.output.sections.mixed_text import mixed_cells, mixed_sentences
 from paircal.pipelines.output.sections.probability_text import (
     mixture_cells,
     probability_cells,
@@ -42,12 +45,20 @@ from paircal.pipelines.results.content import Content, PlanContent
 from paircal.pipelines.results.entries import Record
 from paircal.pipelines.results.tables import Balance, Probabilities, SamplerCheck, UnderPrior
 from paircal.pipelines.results.variable_labels import labelled, result_names
-from paircal.pipelines.wording import listed, printable
+from paircal.pipelines.wording import printable
 
 # Past this many pairs, the tables by pair are folded away.
 _MOST_PAIRS_OPEN = 24
-# The first section that a co-author can skip.
-FIRST_FOR_A_STATISTICIAN = "pairs"
+# The sections that a co-author can skip.
+FOR_A_STATISTICIAN = (
+    "pairs",
+    "estimates",
+    "balance",
+    "checks",
+    "sensitivity",
+    "diagnostics",
+    "rerun",
+)
 
 
 @dataclass(frozen=True)
@@ -97,6 +108,7 @@ class View:
 
 def _answer(view: View) -> Iterator[Block]:
     yield Paragraph(view.content.headline, "headline")
+    yield Paragraph(margin_sentence(view.content), "headline")
     yield Paragraph(view.content.account.basis)
     yield from map(Caution, view.content.warnings)
 
@@ -140,7 +152,7 @@ def _baseline(view: View) -> Iterator[Block]:
     content = view.content
     if view.whole:
         kinds = "participants", "clusters"
-        yield TableGroup("baseline", [trial_tables.baseline_cells(content, of) for of in kinds])
+        yield TableGroup("baseline", [baseline_cells(content, of) for of in kinds])
         of_clusters = trial_tables.cluster_cells(content), trial_tables.correlation_cells(content)
         yield TableGroup("clusters", list(of_clusters))
         yield Paragraph(answer.matching(content))
@@ -167,6 +179,11 @@ def _regression(view: View) -> Iterator[Block]:
     yield Paragraph(comparison_sentences(view.content))
 
 
+def _mixed_model(view: View) -> Iterator[Block]:
+    yield TableGroup("mixed_models", mixed_cells(view.content))
+    yield Paragraph(mixed_sentences(view.content))
+
+
 def _missing(view: View) -> Iterator[Block]:
     if sentences := missing_sentences(view.content):
         yield from (_on_mean(view), Paragraph(sentences))
@@ -182,6 +199,11 @@ def _methods(view: View) -> Iterator[Block]:
         yield from (Paragraph(each, "small") for each in cited_in(text))
 
 
+def _listed_notes(notes: list[Note]) -> list[Note]:
+    """Warnings stand under the answer, and the Monte Carlo error under the table of estimates."""
+    return [note for note in notes if note.severity != "warning" and note.code != "monte_carlo"]
+
+
 def _in_brief(notes: list[Note], marked: list[str]) -> list[Note]:
     """The notes for a short terminal, whose methods have the cautions `marked`."""
     return [note for note in notes if note.code not in MINOR_NOTES or note.code in marked]
@@ -189,7 +211,7 @@ def _in_brief(notes: list[Note], marked: list[str]) -> list[Note]:
 
 def _notes(view: View) -> Iterator[Block]:
     content = view.content
-    notes = [note for note in content.notes if note not in content.warnings]
+    notes = _listed_notes(content.notes)
     if view.short:
         notes = _in_brief(notes, display.cautions_shown(content, view.only))
     yield NoteList(notes)
@@ -329,6 +351,7 @@ _SECTIONS: dict[str, tuple[str, Callable[[View], Iterator[Block]]]] = {
     "subgroups": ("Subgroups", _subgroups),
     "compliers": ("Among compliers", _compliers),
     "regression": ("The usual regression", _regression),
+    "mixed_model": ("The mixed model", _mixed_model),
     "missing": ("Missing outcomes", _missing),
     "methods": ("Methods, ready to paste", _methods),
     "notes": ("Notes", _notes),
@@ -366,11 +389,9 @@ def _unless_empty(block: Block) -> Block | None:
 def opening(plan: PlanContent, pictures: list[Picture]) -> list[Block]:
     """What a report of several results has before the first of them."""
     results = {result_names(plan)[name]: content for name, content in plan.outcomes.items()}
-    blocks: list[Block] = [TableGroup("summary", [summary.summary_cells(plan)]), *pictures]
+    blocks: list[Block] = [*summary_section(plan).blocks, *pictures]
     if (observed := observed_cells(results)).rows:
         blocks.append(TableGroup("observed", [observed]))
-    if names := [name for name, content in results.items() if content.warnings]:
-        blocks.append(Paragraph(f"See the cautions under {listed(names, len(names))}."))
     return blocks
 
 
@@ -382,8 +403,7 @@ def summary_section(plan: PlanContent) -> Section:
 
 def _shared_notes(plan: PlanContent, marked: list[str]) -> list[Section]:
     """The other notes, each once, given the cautions that are `marked` in the tables shown."""
-    notes = _in_brief(summary.merged_notes(plan), marked)
-    others = [note for note in notes if note.severity != "warning"]
+    others = _listed_notes(_in_brief(summary.merged_notes(plan), marked))
     return [Section("notes", "Notes", [NoteList(others)])] if others else []
 
 
@@ -410,8 +430,12 @@ def plan_sections(plan: PlanContent, views: Mapping[str, View]) -> list[Section]
 def brief_sections(plan: PlanContent) -> list[Section]:
     """For a terminal: one table of several results, what else was asked of each, and the notes."""
     found, marked = [summary_section(plan)], []
+    verdicts = {result_names(plan)[n]: margin_sentence(each) for n, each in plan.outcomes.items()}
+    if any(verdicts.values()):
+        blocks = [Paragraph(text, lead=f"{name}.") for name, text in verdicts.items() if text]
+        found.append(Section("margin", "", list(blocks)))
     for name, content in plan.outcomes.items():
-        asked = {"subgroups", "compliers", "regression"}
+        asked = {"subgroups", "compliers", "regression", "mixed_model"}
         if set(map(str.lower, content.run.options.get("methods", ()))) - {"mean"}:
             asked.add("result")
             marked += display.cautions_shown(content, None)

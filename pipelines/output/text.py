@@ -13,6 +13,7 @@ from paircal.pipelines.output.blocks import (
     Block,
     Caution,
     Definitions,
+    Diagram,
     NoteList,
     Paragraph,
     Picture,
@@ -97,7 +98,7 @@ def _block_text(block: Block) -> str:
             return "\n\n".join(map(table_text, tables))
         case Definitions(items):
             return "\n".join(paragraph(f"{term}: {what}", "- ") for term, what in items.items())
-        case Picture(caption=caption):
+        case Picture(caption=caption) | Diagram(caption=caption):
             return paragraph(caption, "Figure: ")
 
 

@@ -7,13 +7,14 @@ from itertools import product
 from typing import Any
 
 from paircal.models.estimators.stratified import StratifiedDesign
-from paircal.models.planning.alternatives import ALTERNATIVES, load_failure
+from paircal.models.planning.alternatives import ALTERNATIVES, MIXED_MODEL, why_unavailable
 from paircal.models.planning.generator import true_effect
 from paircal.models.planning.scenario import Scenario
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.pipelines.analysis.bayesian_limits import TWO_LEVEL_BAYES, why_no_bayes
 from paircal.pipelines.analysis.methods import METHODS, choose_methods
+from paircal.pipelines.analysis.mixed_comparison import why_no_mixed_model
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.spec.analysis_options import Settings
 from paircal.pipelines.spec.planning_options import OF_CELL, SCENARIO, SCENARIO_FILE, Repeating
@@ -107,7 +108,7 @@ def _methods(named: Any, paired: bool) -> tuple[tuple[str, ...], list[Note]]:
         if not paired:
             unsupported = StratifiedDesign.unsupported_methods
             return tuple(name for name in methods if name not in unsupported), []
-        absent = {name: why for name in ALTERNATIVES if (why := load_failure(name))}
+        absent = {name: why for name in ALTERNATIVES if (why := why_unavailable(name))}
         notes = [Kind.not_installed.note(f"Left out: {why}") for why in absent.values()]
         return (*methods, *(name for name in ALTERNATIVES if name not in absent)), notes
     methods = [
@@ -115,9 +116,9 @@ def _methods(named: Any, paired: bool) -> tuple[tuple[str, ...], list[Note]]:
         for name in as_names(named)
     ]
     for name in methods:
-        if name in ALTERNATIVES and not paired:
+        if name in ALTERNATIVES and name != MIXED_MODEL and not paired:
             raise InputError(f"{name}, in {mention('methods')}, needs {mention('pairs')}.")
-        if name in ALTERNATIVES and (why := load_failure(name)):
+        if name in ALTERNATIVES and (why := why_unavailable(name)):
             raise InputError(f"In {mention('methods')}, {why}")
     return tuple(name for name in (*METHODS, *ALTERNATIVES) if name in ("mean", *methods)), []
 
@@ -149,7 +150,7 @@ def _cell(values: dict[str, Any], methods: tuple[str, ...], named: bool, seed: i
 
 def _applies(name: str, cell: Cell) -> bool:
     if name not in METHODS:
-        return True
+        return not _not_covering(name, cell)
     method = METHODS[name]
     if set(method.analyses).isdisjoint(cell.analyses) or _not_covering(name, cell):
         return False
@@ -157,6 +158,8 @@ def _applies(name: str, cell: Cell) -> bool:
 
 
 def _not_covering(name: str, cell: Cell) -> str | None:
+    if name == MIXED_MODEL:
+        return why_no_mixed_model(cell.settings.estimand.scale, cell.scenario.distribution)
     if name not in TWO_LEVEL_BAYES:
         return None
     return why_no_bayes(cell.settings.estimand, cell.scenario.scheme)

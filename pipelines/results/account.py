@@ -16,7 +16,7 @@ class Account:
     methods : str
         The report's methods paragraph.
     paper_methods : list of list of str
-        A paper's methods: for each topic, passages that can stand alone.
+        A paper's methods: the sentences of each paragraph.
     paper_warnings : list of str
         The warnings, in words for the author of a paper.
     command : str

@@ -30,6 +30,9 @@ class Frames:
     def scales(self) -> DataFrame:
         """For events, `mean` on the scales that were not asked for."""
     @property
+    def weightings(self) -> DataFrame:
+        """`mean` for the average cluster and the average participant, if far apart."""
+    @property
     def subgroups(self) -> DataFrame:
         """The primary effect within each level of a subgroup column, or why there is none."""
     @property
@@ -41,6 +44,12 @@ class Frames:
     @property
     def regressions(self) -> DataFrame:
         """The arm's coefficient in the usual fixed-effects regression, by how it is clustered."""
+    @property
+    def mixed_models(self) -> DataFrame:
+        """The arm's coefficient in the mixed model, and its random intercepts' sds."""
+    @property
+    def non_inferiority(self) -> DataFrame:
+        """Whether the primary interval lies wholly on the better side of the margin."""
     @property
     def clusters(self) -> DataFrame:
         """Each arm's cluster sizes, and its between-cluster coefficient of variation."""

@@ -1,6 +1,7 @@
 """How a result's direction is put, and how its effects are rounded."""
 
 import math
+from typing import Protocol
 
 from paircal.models.pooling.effect_quadrature import EffectGrid
 from paircal.models.priors.prior import Prior
@@ -8,11 +9,19 @@ from paircal.models.trial.scales import DIFFERENCE, SCALES
 from paircal.pipelines.results.content import Content, Design, Provenance, Target
 from paircal.pipelines.results.entries import Tables
 from paircal.pipelines.results.numbers import Rounding, significant
-from paircal.pipelines.results.tables import Arm, Effect, Enrolment, OtherScale, Subgroup
+from paircal.pipelines.results.tables import Arm, Effect, Enrolment, OtherScale
 from paircal.pipelines.results.variable_labels import labelled
 from paircal.pipelines.wording import counted
 
 ONE_SIDED_PRIOR = "The prior on the effect rules out the other side, and so forces this."
+
+
+class WithInterval(Protocol):
+    """An entry of any table of estimates."""
+
+    estimate: float | None
+    lower: float | None
+    upper: float | None
 
 
 def scale_name(design: Design, scale: str) -> str:
@@ -110,7 +119,7 @@ def in_points(design: Design, effect: Effect | OtherScale) -> bool:
 
 
 def effect_numbers(
-    design: Design, effect: Effect | OtherScale | Subgroup, like: Effect | OtherScale
+    design: Design, effect: WithInterval, like: Effect | OtherScale
 ) -> tuple[str, str]:
     """An estimate and its interval for a paper, on the scale of `like` and rounded as that is."""
     shown, values = effect_rounding(like), [effect.estimate, effect.lower, effect.upper]

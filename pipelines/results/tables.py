@@ -104,6 +104,7 @@ class Probabilities(Entry):
     within_rope: float | None
     bayes_factor: float | None
     one_sided_prior: bool = False
+    better_than_margin: float | None = None
 
 
 @table("mixture_weights")
@@ -172,6 +173,17 @@ class OtherScale(Entry, OnScale):
     lower: float | None
     upper: float | None
     se: float | None
+    p_value: float | None
+
+
+@table("weightings")
+class WeightedEffect(Entry):
+    """`mean` for the average cluster and the average participant, if far apart."""
+
+    weights: str
+    estimate: float | None
+    lower: float | None
+    upper: float | None
     p_value: float | None
 
 
@@ -255,6 +267,31 @@ class UsualRegression(Entry, OnScale):
     too_narrow: bool
 
 
+@table("mixed_models")
+class MixedModel(Entry, OnScale):
+    """The arm's coefficient in the mixed model, and its random intercepts' sds."""
+
+    estimate: float | None
+    se: float | None
+    lower: float | None
+    upper: float | None
+    p_value: float | None
+    df: float
+    scale: str
+    cluster_sd: float
+    pair_sd: float | None
+
+
+@table("non_inferiority")
+class NonInferiority(Entry):
+    """Whether the primary interval lies wholly on the better side of the margin."""
+
+    margin: float
+    shown: bool
+    p_value: float | None = None
+    probability: float | None = None
+
+
 @table("clusters")
 class ClustersByArm(Entry):
     """Each arm's cluster sizes, and its between-cluster coefficient of variation."""
@@ -298,6 +335,10 @@ class Baseline(Entry):
     share: float | None = None
     of: str = "participants"
     withheld: bool = False
+    # Only a skewed number has these.
+    median: float | None = None
+    lower_quartile: float | None = None
+    upper_quartile: float | None = None
 
 
 @table("flow")

@@ -37,14 +37,26 @@ def with_labels(design: Design, text: str) -> str:
 
 
 def category_label(design: Design, column: str, category: str) -> str:
-    """A category's label, or the category as the data write it."""
-    return design.value_labels.get(column, {}).get(category, category)
+    """A category's label, followed by its value if another has that label too."""
+    labels = design.value_labels.get(column, {})
+    label = labels.get(category, category)
+    shared = category in labels and list(labels.values()).count(label) > 1
+    return f"{label} ({category})" if shared else label
 
 
-def category_line(design: Design, column: str, category: str) -> str:
-    """Write "Sex: boy". A category's label stands alone if its column has none."""
-    label = category_label(design, column, category)
-    if label != category and column not in design.labels:
+def says_yes(text: str) -> bool:
+    """Whether a category or its label means only that its column applies."""
+    return text.lower() in ("yes", "y", "true")
+
+
+def category_line(design: Design, column: str, category: str, alone: bool) -> str:
+    """Write "Sex: boy". A column's one line needs no "yes", nor a name if its label says it all."""
+    label = design.value_labels.get(column, {}).get(category, category)
+    if alone and says_yes(label):
+        return labelled(design, column)
+    every = (text for labels in design.value_labels.values() for text in set(labels.values()))
+    stands_alone = label != category and list(every).count(label) == 1 and label.lower() != "no"
+    if alone and stands_alone and column not in design.labels:
         return label
     return f"{labelled(design, column)}: {label}"
 

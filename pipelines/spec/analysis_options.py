@@ -81,7 +81,8 @@ _MODEL_PRIORS = ValueType(
     repeated=True,
 )
 _DEGREES = number("NU", "above 1, for the effect to be a mean", lambda x: 1 < x < float("inf"))
-_LEVEL = number("SHARE", "a number between 0 and 1, such as 0.95", lambda x: 0 < x <= 0.999999)
+HIGHEST_LEVEL = 0.999999
+_LEVEL = number("SHARE", "a number between 0 and 1, such as 0.95", lambda x: 0 < x <= HIGHEST_LEVEL)
 # The names in `METHODS`, for the help. That is in a higher layer, and a test compares the two.
 METHOD_NAMES = (
     "mean",
@@ -174,6 +175,16 @@ class Settings(Options):
         False,
         SWITCH,
         "Add the usual regression, with fixed effects and clustered errors, for comparison.",
+    )
+    mixed_model: bool = option(
+        False, SWITCH, "Add the mixed model with random intercepts, for comparison."
+    )
+    margin: float | None = option(
+        None,
+        number("EFFECT", "a finite number"),
+        "Judge non-inferiority against this effect, which would be unacceptably worse. Its side of "
+        f"no effect says which way is worse. With {mention('scale', 'ratio')} it is a ratio.",
+        "Estimand",
     )
     prior: Prior = option(
         DEFAULT_PRIOR,
@@ -299,11 +310,22 @@ class Settings(Options):
             )
         if self.estimand.two_level_scale.is_ratio:
             self._check_ratio()
+        if self.margin is not None:
+            self._check_margin(self.margin)
         if self.sampling and not find_spec(self.sampler):
             raise InputError(
                 f"{mention('sampler', self.sampler)} is not installed. Run: pip install "
                 f"{self.sampler}"
             )
+
+    def _check_margin(self, margin: float) -> None:
+        flag, scale = mention("margin"), self.estimand.scale
+        if scale.is_ratio and margin <= 0:
+            raise InputError(
+                f"With {mention('scale', scale.name)}, {flag} is a ratio, and must be above 0."
+            )
+        if margin == scale.no_effect:
+            raise InputError(f"{flag} must lie on the worse side of no effect, and not at it.")
 
     def _check_ratio(self) -> None:
         option = "two_level_scale" if self.two_level_scale else "scale"
@@ -458,6 +480,7 @@ _NEED_ROWS = (
     "weights",
     "within_variance",
     "regression",
+    "mixed_model",
     "model_prior",
 )
 POOL = _with_help(

@@ -81,6 +81,8 @@ def analyze(
     methods: str | Sequence[str] | None = None,
     primary: str | None = "mean",
     regression: bool | None = False,
+    mixed_model: bool | None = False,
+    margin: float | None = None,
     prior: Any | None = "uniform-shrinkage",
     effect_prior: Any | None = None,
     two_level_scale: str | None = None,
@@ -239,6 +241,11 @@ def analyze(
         mean. Default: mean.
     regression : bool, optional
         Add the usual regression, with fixed effects and clustered errors, for comparison.
+    mixed_model : bool, optional
+        Add the mixed model with random intercepts, for comparison.
+    margin : float, optional
+        Judge non-inferiority against this effect, which would be unacceptably worse. Its side
+        of no effect says which way is worse. With `scale="ratio"` it is a ratio.
     prior : Any, optional
         The prior on τ, the sd of the pairs' true differences, such as half-normal:2. With few
         pairs it sets much of a Bayesian interval's width. Python also takes a PyMC or PreliZ
@@ -392,6 +399,8 @@ def analyze(
     methods: str | Sequence[str] | None = None,
     primary: str | None = "mean",
     regression: bool | None = False,
+    mixed_model: bool | None = False,
+    margin: float | None = None,
     prior: Any | None = "uniform-shrinkage",
     effect_prior: Any | None = None,
     two_level_scale: str | None = None,
@@ -1023,6 +1032,7 @@ def pool(
     as_published: bool | None = False,
     methods: str | Sequence[str] | None = None,
     primary: str | None = "mean",
+    margin: float | None = None,
     prior: Any | None = "uniform-shrinkage",
     effect_prior: Any | None = None,
     threshold: float | None = None,
@@ -1084,6 +1094,9 @@ def pool(
     primary : str, optional
         The method that gives the headline. Subgroups, compliers and tipping points stay on
         mean. Default: mean.
+    margin : float, optional
+        Judge non-inferiority against this effect, which would be unacceptably worse. Its side
+        of no effect says which way is worse. With `scale="ratio"` it is a ratio.
     prior : Any, optional
         The prior on τ, the sd of the pairs' true differences, such as half-normal:2. With few
         pairs it sets much of a Bayesian interval's width. Python also takes a PyMC or PreliZ
@@ -1655,6 +1668,8 @@ def sensitivity(
     methods: str | Sequence[str] | None = None,
     primary: str | None = "mean",
     regression: bool | None = False,
+    mixed_model: bool | None = False,
+    margin: float | None = None,
     two_level_scale: str | None = None,
     threshold: float | None = None,
     rope: str | Sequence[float] | None = None,
@@ -1824,6 +1839,11 @@ def sensitivity(
         mean. Default: mean.
     regression : bool, optional
         Add the usual regression, with fixed effects and clustered errors, for comparison.
+    mixed_model : bool, optional
+        Add the mixed model with random intercepts, for comparison.
+    margin : float, optional
+        Judge non-inferiority against this effect, which would be unacceptably worse. Its side
+        of no effect says which way is worse. With `scale="ratio"` it is a ratio.
     two_level_scale : str, optional
         The scale of the two-level methods, by default that of `scale`. For a ratio, τ and the
         priors are on the log scale. One of difference, ratio, odds-ratio.

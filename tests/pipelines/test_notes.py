@@ -72,7 +72,7 @@ def test_what_a_plan_for_a_trial_rests_on(trial, monkeypatch):
     assert "explain nothing" in note(stated, "no_covariates")
     assert "few events" in note(stated, "normal_approximation")
     assert "7 pairs" in note(paircal.power(8, pilot=analyze(trial)), "pilot")
-    monkeypatch.setitem(sys.modules, "gpboost", None)
+    monkeypatch.setitem(sys.modules, "mixedlm", None)
     keys = {"replicates": 2, "baseline": 9, "scale": "ratio", "workers": 1, "progress": False}
     study = paircal.simulate(**keys)
     assert "pip install" in note(study, "not_installed")

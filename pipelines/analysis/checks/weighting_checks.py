@@ -14,16 +14,18 @@ from paircal.models.trial.estimand import Estimand
 from paircal.models.trial.trial import Trial
 from paircal.models.trial.weightings import CLUSTER_SIZE, CLUSTERS, PAIRS, Weighting
 from paircal.pipelines.analysis.analyses import Analysis, study_analyses
+from paircal.pipelines.analysis.findings import Finding
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.prepare.study import Study
 from paircal.pipelines.results.numbers import Rounding, p_words, significant
+from paircal.pipelines.results.tables import WeightedEffect
 from paircal.pipelines.spec.analysis_options import Settings
 
 # Past this, the validity study finds mean's coverage under its goal.
 _UNMATCHED_SIZES = 1.25
 
 
-def note_weighting(study: Study, analysis: Analysis, settings: Settings) -> Iterator[Note]:
+def note_weighting(study: Study, analysis: Analysis, settings: Settings) -> Iterator[Finding]:
     """All of them, for the primary analysis."""
     primary, trial = analysis.estimator, analysis.trials[0]
     weighting = primary.estimand.weighting
@@ -79,7 +81,7 @@ def _note_recruitment(estimator: MeanEstimator, trial: Trial) -> Iterator[Note]:
 
 def _note_unlike_observed(
     study: Study, primary: MeanEstimator, settings: Settings
-) -> Iterator[Note]:
+) -> Iterator[Finding]:
     """Give the average cluster's effect and the average participant's, if they lie far apart."""
     own = primary.estimand.weighting
     both = [CLUSTERS if own.uses_sizes else own, CLUSTER_SIZE]
@@ -102,6 +104,14 @@ def _note_unlike_observed(
         if not abs(found[0].effect - found[1].effect) > least * primary.se > 0:
             return
     rows = [each.estimate(settings.level) for each in found]
+    for row, weighting in zip(rows, both, strict=True):
+        yield WeightedEffect(
+            weights=weighting.name,
+            estimate=row.estimate,
+            lower=row.lower,
+            upper=row.upper,
+            p_value=row.p_value,
+        )
     size = rows[0].estimate if primary.estimand.scale.is_ratio else None
     shown = Rounding.like(primary.se * (size or 1))
     cluster, participant = (

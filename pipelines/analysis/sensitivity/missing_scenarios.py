@@ -17,6 +17,8 @@ from paircal.pipelines.results.tables import MissingExtreme, MissingShift, Missi
 from paircal.pipelines.spec.analysis_options import Settings
 
 _POINTS = 41
+# With few outcomes missing, a tipping point can lie far beyond any shift that is worth drawing.
+_MOST_SDS = 3
 
 
 def vary_missing(study: Study, analysis: Analysis, settings: Settings) -> Iterator[Finding]:
@@ -57,6 +59,8 @@ def vary_missing(study: Study, analysis: Analysis, settings: Settings) -> Iterat
                 entry = replace(entry, possible=True, tips_if_all=limit)
         yield entry
         reach = max(1.4 * abs(shift or 0), 2 * missing.step(arm))
+        if not family.binary:
+            reach = min(reach, _MOST_SDS * missing.outcome_sd)
         for at in np.linspace(max(-reach, low), min(reach, high), _POINTS):
             found = missing.shifted(arm, at).estimate(level)
             yield MissingShift(

@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from paircal.models.support.errors import InputError
+from paircal.pipelines.output.blocks import Box
 from paircal.pipelines.output.plots.style import BLUE, GREY, WIDTH, Canvas, canvas, finish, label
-from paircal.pipelines.output.sections.flow_text import Box, paper_stages, stages
+from paircal.pipelines.output.sections.flow_text import stages
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.tables import FlowStep
 
@@ -78,7 +79,7 @@ def _arrow(ax: Axes, xs: list[float], ys: list[float], head: str) -> None:
     ax.plot(xs, ys, color="black", linewidth=0.8, marker=head, markevery=[-1], markersize=4)
 
 
-def draw_flow(content: Content, ax: Canvas, *, for_paper: bool = False) -> Figure:
+def draw_flow(content: Content, ax: Canvas) -> Figure:
     """Clusters and participants by arm, with the reason for each exclusion."""
     if not content.tables[FlowStep]:
         raise InputError("A flow diagram needs the participants' rows, not pair differences.")
@@ -87,7 +88,7 @@ def draw_flow(content: Content, ax: Canvas, *, for_paper: bool = False) -> Figur
             _Placed(box, column, lost)
             for box, column in zip(boxes, _COLUMNS[len(boxes)], strict=True)
         ]
-        for stage in (paper_stages if for_paper else stages)(content)
+        for stage in stages(content)
         for boxes, lost in ((stage.lost, True), (stage.left, False))
         if boxes
     ]

@@ -28,6 +28,7 @@ from paircal.pipelines.output.plots.style import (
     series_name,
     zero_line,
 )
+from paircal.pipelines.output.sections.margin_text import margin_of
 from paircal.pipelines.output.sections.pair_values import shown_scale, shown_values
 from paircal.pipelines.output.sections.subgroup_text import other_analysis, subgroup_name, units_in
 from paircal.pipelines.results.content import Content, PlanContent
@@ -51,6 +52,7 @@ _MOST_LABELLED = 30
 _ROW_INCHES = 0.24
 # A method's two-line label, and up to three analyses, take more room than a pair.
 _METHOD_ROWS = 1.6
+_MARGIN: dict[str, Any] = {"color": "black", "linewidth": 1, "linestyle": "--", "label": "margin"}
 _ABSENT: dict[str, Any] = {"size": 8, "va": "center", "style": "italic", "backgroundcolor": "white"}
 
 
@@ -124,11 +126,14 @@ def draw_forest(
     _label_rows(ax, labels, [named.get(content.primary.method, "")])
     ax.tick_params(axis="y", labelsize=9)
     ax.set_ylim(end, -0.9)
+    legend = len(names) + bool(own_pairs)
+    if scale == content.primary.scale and (margin := margin_of(content)) is not None:
+        ax.plot([margin, margin], [-0.9, end], **_MARGIN)
+        legend += 1
     if SCALES[scale].is_ratio:
         log_axis(ax)
     zero_line(ax, SCALES[scale].is_ratio)
     ax.set_xlabel(effect_label(content, scale))
-    legend = len(names) + bool(own_pairs)
     return finish(ax, legend if legend > 1 else 0)
 
 
@@ -269,17 +274,21 @@ def draw_effects(results: Mapping[str, Content], figure: Figure, for_paper: bool
         has_units = not (effect.is_ratio or design.is_risk)
         panels[title, design.outcome if has_units else None][name] = content
     rows = [len(each) + 0.2 for each in panels.values()]
-    row_inches, top_inches = (0.4, 0.4) if for_paper else (0.3, 0.1)
+    row_inches, top_inches = (0.4, 0.4) if for_paper else (0.3, 0.3)
     figure.set_size_inches(WIDTH, top_inches + 0.52 * len(panels) + row_inches * sum(rows))
     figure.set_layout_engine("constrained")
     axes = figure.subplots(len(panels), squeeze=False, height_ratios=rows)[:, 0]
     for ax, ((title, _), own) in zip(axes, panels.items(), strict=True):
         _draw_panel(ax, own, for_paper)
         ax.set_xlabel(title, size=9)
+    handles = []
     if for_paper and any(map(_crude_beside, results.values())):
         marks = {"crude": MARKS["crude"], "primary": MARKS["pooled"]}
         handles = [Line2D([], [], markersize=5, label=name, **own) for name, own in marks.items()]
-        figure.legend(handles=handles, loc="outside upper right", ncols=2, frameon=False)
+    if any(margin_of(each) is not None for each in results.values()):
+        handles.append(Line2D([], [], **_MARGIN))
+    if handles:
+        figure.legend(handles=handles, loc="outside upper right", ncols=3, frameon=False)
     return figure
 
 
@@ -301,6 +310,9 @@ def _draw_panel(ax: Axes, results: dict[str, Content], for_paper: bool) -> None:
         for (marks, effect), offset in zip(effects.items(), _offsets(len(effects)), strict=True):
             drawn.append(factor * np.array([effect.estimate, effect.lower, effect.upper], float))
             _draw(ax, drawn[-1], [at + offset], marks)
+        if (margin := margin_of(content)) is not None:
+            drawn.append(np.full(3, factor * margin))
+            ax.plot([factor * margin] * 2, [at - 0.5, at + 0.5], **_MARGIN)
     _label_rows(ax, {float(at): label(name, 32, 2) for at, name in enumerate(results)}, [])
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize=9)

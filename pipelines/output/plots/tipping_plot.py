@@ -31,7 +31,11 @@ def draw_missing(content: Content, ax: Canvas) -> Figure:
         shift, estimate, lower, upper = np.array(points, dtype=float).T
         ax.fill_between(shift, lower, upper, color=colour, alpha=0.18, linewidth=0)
         ax.plot(shift, estimate, line, color=colour, label=f"{tipping.arm} shifted")
-        if tipping.shift is not None and tipping.possible:
+        if (
+            tipping.shift is not None
+            and tipping.possible
+            and shift[0] <= tipping.shift <= shift[-1]
+        ):
             ax.plot(
                 tipping.shift, no_effect, marker, color=colour, markeredgecolor="black", zorder=3
             )

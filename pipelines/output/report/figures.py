@@ -1,5 +1,6 @@
 """The report's figures: which ones a result has, their captions, and their files."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -10,7 +11,7 @@ from paircal.models.support.errors import InputError
 from paircal.pipelines.output.blocks import Picture
 from paircal.pipelines.output.display import varied
 from paircal.pipelines.output.outline import View
-from paircal.pipelines.output.paper import Paper
+from paircal.pipelines.output.paper.results import Paper
 from paircal.pipelines.output.plots.balance_plots import draw_balance, draw_dependence
 from paircal.pipelines.output.plots.distributions import draw_permutation
 from paircal.pipelines.output.plots.flow_diagram import draw_flow
@@ -42,7 +43,8 @@ CAPTIONS = {
         "The {mean_word} effect within each subgroup. The dotted line is the overall effect."
     ),
     "missing": (
-        "The {mean_word} effect if one arm's missing outcomes differ from its observed ones."
+        "The {mean_word} effect if one arm's missing outcomes differ from its observed ones. A "
+        "tipping point that lies beyond three sds of the outcome is not drawn."
     ),
     "balance": "Covariate imbalance in {each}.",
     "dependence": "Standard errors against differences. A trend would bias the methods that weigh "
@@ -136,23 +138,22 @@ def summary_pictures(plan: PlanContent, kind: str) -> list[Picture]:
     return [Picture("summary", as_file(partial(draw_summary, plan), kind), text)]
 
 
-def paper_pictures(paper: Paper) -> tuple[list[Picture], list[Picture]]:
-    """A flow diagram for each two arms that are compared; the forest plot and any curves."""
-    flows = []
-    for results in paper.comparisons:
-        name, content = next(iter(results.items()))
-        text = "Flow of clusters and participants"
-        if len(paper.results) > 1:
-            text += f", for {name}. The table of results has the numbers analysed for each outcome"
-        image = as_file(partial(draw_flow, content, for_paper=True), "png")
-        flows.append(Picture("flow", image, f"{text}."))
+def paper_pictures(paper: Paper) -> dict[str, list[Picture]]:
+    """By section: the forest plot and any survival curves, subgroups and tipping points."""
     forest = as_file(partial(draw_effects, paper.results, for_paper=True), "png")
-    effects = [Picture("summary", forest, "The effects, with their intervals.")]
-    for name, content in paper.results.items():
-        if content.tables[SurvivalPoint]:
-            curves = as_file(partial(draw_survival, content), "png")
-            effects.append(Picture("survival", curves, f"{name}. {caption(content, 'survival')}"))
-    return flows, effects
+    found = defaultdict(
+        list, effects=[Picture("summary", forest, "The effects, with their intervals.")]
+    )
+    for section, figure, draw in (
+        ("effects", "survival", draw_survival),
+        ("subgroups", "subgroups", draw_subgroups),
+        ("missing", "missing", draw_missing),
+    ):
+        for name, content in paper.results.items():
+            with suppress(InputError):
+                image = as_file(partial(draw, content), "png")
+                found[section].append(Picture(figure, image, f"{name}. {caption(content, figure)}"))
+    return found
 
 
 def illustrated(content: Content, plan: PlanContent | None, kind: str) -> View:

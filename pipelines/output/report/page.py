@@ -2,11 +2,12 @@
 
 from base64 import b64encode
 from importlib.resources import files
+from typing import Any
 
 from jinja2 import Environment, StrictUndefined
 
 from paircal.pipelines.output import outline
-from paircal.pipelines.output.blocks import visible
+from paircal.pipelines.output.blocks import Paragraph, Section, visible
 from paircal.pipelines.output.report import figures
 from paircal.pipelines.results.content import Content, PlanContent
 from paircal.pipelines.results.variable_labels import result_names
@@ -27,13 +28,21 @@ def render(outcomes: dict[str, Content], plan: PlanContent | None) -> str:
         style=folder.joinpath("report.css").read_text("utf-8"),
         summary=plan and outline.opening(plan, figures.summary_pictures(plan, "svg")),
         outcomes=[
-            (
-                names.get(name),
-                each,
-                outline.sections(figures.illustrated(each, plan, "svg")),
-            )
+            _parts(names.get(name), outline.sections(figures.illustrated(each, plan, "svg")))
             for name, each in outcomes.items()
         ],
-        first_for_a_statistician=outline.FIRST_FOR_A_STATISTICIAN,
     )
     return visible(page)
+
+
+def _parts(name: str | None, sections: list[Section]) -> dict[str, Any]:
+    """One result as the page folds it: its headline, the rest of its answer, and its sections."""
+    answer, *others = sections
+    headline = [b for b in answer.blocks if isinstance(b, Paragraph) and b.style == "headline"]
+    return {
+        "name": name,
+        "headline": headline,
+        "basis": [block for block in answer.blocks if block not in headline],
+        "main": [each for each in others if each.name not in outline.FOR_A_STATISTICIAN],
+        "technical": [each for each in others if each.name in outline.FOR_A_STATISTICIAN],
+    }

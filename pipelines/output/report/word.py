@@ -12,7 +12,6 @@ import docx
 from docx.enum.section import WD_ORIENT
 from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.text import WD_ALIGN_PARAGRAPH
-from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Emu, Mm, Pt, RGBColor
 
@@ -21,6 +20,7 @@ from paircal.pipelines.output.blocks import (
     Block,
     Caution,
     Definitions,
+    Diagram,
     NoteList,
     Paragraph,
     Picture,
@@ -29,8 +29,11 @@ from paircal.pipelines.output.blocks import (
     visible,
 )
 from paircal.pipelines.output.display import Cells
-from paircal.pipelines.output.paper import Paper, paper_sections
+from paircal.pipelines.output.paper.contents import paper_sections
+from paircal.pipelines.output.paper.results import Paper
 from paircal.pipelines.output.report import figures
+from paircal.pipelines.output.report.word_diagram import add_diagram
+from paircal.pipelines.output.report.word_xml import borders, element
 from paircal.pipelines.results.content import Content, PlanContent
 from paircal.pipelines.results.variable_labels import result_names
 
@@ -64,7 +67,7 @@ def paper_as_word(outcomes: dict[str, Content], plan: PlanContent | None) -> byt
     """The bytes of paper.docx."""
     paper = Paper.of(outcomes, plan)
     writer = _Writer(paper.title)
-    for section in paper_sections(paper, *figures.paper_pictures(paper)):
+    for section in paper_sections(paper, figures.paper_pictures(paper)):
         _write_section(writer, section, "Heading 1")
     return writer.finished()
 
@@ -92,22 +95,14 @@ def _write(writer: "_Writer", block: Block) -> None:
                 writer.text(meaning, "Table Note", f"{term}:")
         case Picture():
             writer.picture(block)
+        case Diagram():
+            writer.diagram(block)
         case TableGroup(_, tables, folded):
             if folded and sum(len(t.rows) * len(t.header) for t in tables) > _MOST_FOLDED_CELLS:
                 writer.text(f"{folded}: see the report, or the CSV export.")
                 return
             for cells in tables:
                 writer.table(cells)
-
-
-def _element(tag: str, **attributes: str) -> Any:
-    return OxmlElement(f"w:{tag}", {qn(f"w:{key}"): value for key, value in attributes.items()})
-
-
-def _borders(tag: str, *sides: str) -> Any:
-    borders = _element(tag)
-    borders.extend(_element(side, val="single", sz="6", color="000000") for side in sides)
-    return borders
 
 
 def _text_mm(text: str, bold: bool = False) -> float:
@@ -232,6 +227,12 @@ class _Writer:
         holder.alignment, holder.paragraph_format.keep_with_next = WD_ALIGN_PARAGRAPH.CENTER, True
         self.text(picture.caption, "Table Note", f"Figure {self._figures}.")
 
+    def diagram(self, diagram: Diagram) -> None:
+        """Add a numbered figure whose text can be edited, above its caption."""
+        self._figures += 1
+        add_diagram(self.document, diagram.stages, self._room)
+        self.text(diagram.caption, "Table Note", f"Figure {self._figures}.")
+
     def table(self, cells: Cells) -> None:
         """Add a table with three rules, whose header repeats on each page."""
         self._tables += 1
@@ -248,7 +249,7 @@ class _Writer:
         # python-docx has no interface for borders or repeated headers, so those go into the XML.
         grid = self.document.element.body.findall(qn("w:tbl"))[-1]
         top, below = grid.findall(qn("w:tr"))
-        grid.tblPr.find(qn("w:tblLayout")).addprevious(_borders("tblBorders", "top", "bottom"))
+        grid.tblPr.find(qn("w:tblLayout")).addprevious(borders("tblBorders", "top", "bottom"))
         header, pattern = table.rows
         together = len(cells.rows) <= _MOST_ROWS_KEPT_TOGETHER
         for at, mm in enumerate(_widths(cells, self._room)):
@@ -261,9 +262,9 @@ class _Writer:
                 paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if at >= cells.labels else None
                 paragraph.add_run("-").bold = row is header or None
         for properties in top.iter(qn("w:tcPr")):
-            properties.append(_borders("tcBorders", "bottom"))
-        top.get_or_add_trPr().append(_element("tblHeader"))
-        below.get_or_add_trPr().append(_element("cantSplit"))
+            properties.append(borders("tcBorders", "bottom"))
+        top.get_or_add_trPr().append(element("tblHeader"))
+        below.get_or_add_trPr().append(element("cantSplit"))
         # Copying one row is many times quicker than formatting each cell through python-docx.
         grid.extend(deepcopy(below) for _ in cells.rows[1:])
         texts = list(cells.header)
@@ -271,5 +272,5 @@ class _Writer:
             # A line may break after a hyphen, which would part a number from its sign.
             numbers = (re.sub(r"(?<!\w)-(?=[\d∞])", "−", text) for text in line[cells.labels :])
             texts += [*line[: cells.labels], *numbers]
-        for element, text in zip(grid.iter(qn("w:t")), texts, strict=True):
-            element.text = visible(text)
+        for holder, text in zip(grid.iter(qn("w:t")), texts, strict=True):
+            holder.text = visible(text)

@@ -76,7 +76,8 @@ def withheld_baseline(entries: list[Baseline]) -> list[Baseline]:
 
 
 def _withheld(entry: Baseline) -> Baseline:
-    return replace(entry, level=None, mean=None, sd=None, count=None, share=None, withheld=True)
+    kept = {name: vars(entry)[name] for name in ("covariate", "arm", "n", "missing", "of")}
+    return Baseline(**kept, withheld=True)
 
 
 def _shows_people(entry: Baseline) -> bool:

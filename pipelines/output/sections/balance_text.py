@@ -1,18 +1,14 @@
-"""The baseline and balance tables gathered into the lines that a reader sees."""
+"""The balance table gathered into the lines that a reader sees."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
 from paircal.models.support.arrays import Floats
 from paircal.pipelines.results.content import Content, Design
-from paircal.pipelines.results.tables import Balance, Baseline
-from paircal.pipelines.results.variable_labels import category_line, labelled
-
-_Described = TypeVar("_Described", Balance, Baseline)
-_AFFIRMATIVE = {"yes", "y", "true"}
+from paircal.pipelines.results.tables import Balance
+from paircal.pipelines.results.variable_labels import category_line, labelled, says_yes
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,34 +25,43 @@ class Imbalance:
     entries: list[Balance]
 
 
-def lines(design: Design, entries: list[_Described]) -> Iterator[tuple[str, list[_Described]]]:
-    """Each line's name, such as "age" or "sex: male", and its entries.
+def one_of_two(design: Design, column: str, categories: list[str | None]) -> list[str | None]:
+    """The categories to show. Of two, the one that says yes or alone has a label is enough."""
+    if len(categories) != 2:
+        return categories
+    labels = design.value_labels.get(column, {})
+    for shown in (
+        [each for each in categories if says_yes(labels.get(str(each), str(each)))],
+        [each for each in categories if each in labels],
+        [each for each in categories if says_yes(str(each))],
+        ["1"] if set(categories) == {"0", "1"} else [],
+    ):
+        if len(shown) == 1:
+            return list(shown)
+    return categories
 
-    Two categories mirror each other, so only one is given: the one that alone has a label, or the
-    one that says yes, or else the last.
-    """
-    covariates: dict[tuple[str, str], dict[str | None, list[_Described]]] = {}
+
+def _lines(design: Design, entries: list[Balance]) -> Iterator[tuple[str, list[Balance]]]:
+    """Each line's name, such as "age" or "sex: male". Two categories mirror each other."""
+    covariates: dict[tuple[str, str], dict[str | None, list[Balance]]] = {}
     for entry in entries:
         categories = covariates.setdefault((entry.of, entry.covariate), {})
         categories.setdefault(entry.level, []).append(entry)
     for (_, covariate), categories in covariates.items():
-        shown = list(categories)
+        shown = one_of_two(design, covariate, list(categories))
         if len(shown) == 2:
-            has_label = [each in design.value_labels.get(covariate, {}) for each in shown]
-            affirmative = str(shown[0]).lower() in _AFFIRMATIVE
-            take_first = has_label[0] if has_label[0] != has_label[1] else affirmative
-            shown = shown[:1] if take_first else shown[1:]
+            shown = shown[1:]
         for category in shown:
-            if category is None:
-                yield labelled(design, covariate), categories[category]
-            else:
-                yield category_line(design, covariate, category), categories[category]
+            name = labelled(design, covariate)
+            if category is not None:
+                name = category_line(design, covariate, category, alone=len(shown) == 1)
+            yield name, categories[category]
 
 
 def imbalances(content: Content) -> list[Imbalance]:
     """The balance table's lines."""
     found = []
-    for name, entries in lines(content.design, content.tables[Balance]):
+    for name, entries in _lines(content.design, content.tables[Balance]):
         of_clusters = entries[0].of == "clusters"
         numeric = entries[0].level is None or of_clusters
         values = [entry.effect_size if numeric else entry.odds_ratio for entry in entries]

@@ -28,6 +28,8 @@ class Presenter(ABC):
 
     Attributes
     ----------
+    any_scale : bool
+        Whether its sentences on `mean` must also hold for results on other scales.
     groupings : tuple of str
         What clusters were randomized within, as the columns of a table or a regression's fixed
         effects. It is empty for an unmatched trial.
@@ -48,6 +50,7 @@ class Presenter(ABC):
     """
 
     content: Content
+    any_scale: bool = False
 
     groupings: ClassVar[tuple[str, ...]]
     se_by_group: ClassVar[bool]
@@ -130,6 +133,11 @@ class Presenter(ABC):
         what = what or scheme.worded(SCALES[target.scale].estimate, measure=design.measure)
         weighting = weighting_in(scheme, target.weights)
         weights = scheme.worded(weighting.methods, size=size_words(self.content))
+        if self.any_scale:
+            return (
+                f"the difference or ratio of the arms' averages over {scheme.units}, as the table "
+                f"of results says, weighting {weights}"
+            )
         return f"{what} ({contrast_words(target)}), weighting {weights}"
 
 
@@ -168,7 +176,9 @@ class PairedPresenter(Presenter):
         averages_pairs = scale == DIFFERENCE and not weighting.by_own_size
         estimate = self._estimate(f"the mean of {scale.pair_values}" if averages_pairs else None)
         jackknife = "a leave-one-pair-out jackknife"
-        if scale.is_ratio:
+        if self.any_scale:
+            jackknife += " (for a ratio, on the log scale)"
+        elif scale.is_ratio:
             jackknife += " on the log scale"
         if calibrated and content.as_published:
             jackknife += ", refitting the calibration each time"
@@ -177,7 +187,7 @@ class PairedPresenter(Presenter):
         if not content.design.adjusted_for:
             return [f"{subject} was {estimate}."], f"Its standard error came from {jackknife}"
         # Only for a plain mean over pairs are the pseudo-values the pairs' own differences.
-        if weighting == PAIRS and scale.pair_values and not calibrated:
+        if weighting == PAIRS and scale.pair_values and not (calibrated or self.any_scale):
             regressed = f"{scale.pair_values} on the covariates' differences within pairs"
         else:
             regressed = (
@@ -260,7 +270,9 @@ class StratifiedPresenter(Presenter):
         if design.adjusted_for:
             regressors.append(self._cluster_covariates)
         scale, values = SCALES[content.estimand.scale], f"the clusters' {design.measure}s"
-        if scale.averages_logs:
+        if self.any_scale and not scale.averages_logs:
+            values = "the clusters' means, for a ratio linearised on its log scale,"
+        elif scale.averages_logs:
             values = f"the logarithms of {values}"
         elif scale.is_ratio:
             values += ", linearised on the log scale of the ratio,"

@@ -63,7 +63,7 @@ def _factor_text(factor: float | None) -> str:
     return f"over {_DECISIVE:,}" if factor > _DECISIVE else significant(factor, 2)
 
 
-def probability_sentences(content: Content) -> str:
+def probability_sentences(content: Content, by: str = "") -> str:
     """The answers of the primary method if it is Bayesian, or else of its analysis's first."""
     if not (answer := _answer(content)):
         return ""
@@ -71,7 +71,7 @@ def probability_sentences(content: Content) -> str:
     (event, chance), *others = zip(_events(content).values(), _chances(content, entry), strict=True)
     parts = [f"that {_effect(content)} is {event} is {chance}"]
     parts += [f"that it is {event}, {chance}" for event, chance in others]
-    text = f"By {row.method}, the probability {'; '.join(parts)}."
+    text = f"By {by or row.method}, the probability {'; '.join(parts)}."
     if entry.one_sided_prior:
         text += f" {_one_sided(content, entry)}"
     if row.caution:

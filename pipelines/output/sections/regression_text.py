@@ -12,7 +12,7 @@ from paircal.pipelines.results.tables import Effect, UsualRegression
 from paircal.pipelines.wording import listed
 
 # Two estimates are close if they are within this share of the primary one's standard error.
-_CLOSE = 0.1
+CLOSE = 0.1
 _KINDS = {"difference": "least-squares", "ratio": "Poisson", "odds-ratio": "logistic"}
 
 
@@ -89,7 +89,7 @@ def _on_the_estimate(content: Content) -> str:
     if np.isnan(values).any():
         return f"The regression's estimate is {theirs}, and the {content.mean_word} one {ours}."
     start, reweighted, end = np.log(values) if entry.is_ratio else values
-    if abs(end - start) < _CLOSE * (primary.se or 0):
+    if abs(end - start) < CLOSE * (primary.se or 0):
         return (
             f"The regression's estimate, {theirs}, is close to the {content.mean_word} one, {ours}."
         )

@@ -1,29 +1,33 @@
 """The results as a journal prints them: what each arm showed, then the effects."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from paircal.models.trial.assignment import ARMS
+from paircal.models.trial.scales import DIFFERENCE, RATIO
 from paircal.pipelines.output.display import Cells
 from paircal.pipelines.output.sections.subgroup_text import WHY_MERGED
 from paircal.pipelines.results.content import Content, Design
 from paircal.pipelines.results.numbers import ABSENT, Rounding, percent, probability
 from paircal.pipelines.results.phrases import (
+    WithInterval,
+    arm_rounding,
     contrast_words,
     effect_numbers,
     horizon_words,
     icc_words,
     in_points,
+    primary_means,
     scale_name,
 )
-from paircal.pipelines.results.tables import Arm, Effect, Interaction, Subgroup
+from paircal.pipelines.results.tables import Arm, Effect, Interaction, OtherScale, Subgroup
 from paircal.pipelines.results.variable_labels import arm_label, category_label, labelled
 from paircal.pipelines.wording import listed
 
-_INDENT = "\N{EM SPACE}"
+INDENT = "\N{EM SPACE}"
 _ANALYSES = {
     "crude": "Crude effects use no covariates.",
     "calibrated": "Calibrated effects give both arms the same mix of participants' covariates.",
-    "adjusted": "Adjusted effects also allow for covariates of the clusters.",
+    "adjusted": "Adjusted effects also allow for covariates of whole clusters.",
 }
 
 
@@ -87,17 +91,20 @@ def observed_cells(results: Mapping[str, Content]) -> Cells:
     return Cells("What was observed", header, rows, 1, _on_the_arms(results))
 
 
-def _with_interval(content: Content, effect: Effect | Subgroup, like: Effect) -> str:
+def with_interval(content: Content, effect: WithInterval, like: Effect | OtherScale) -> str:
+    """Such as "3.2 (1.4 to 5.0)", on the scale of `like` and rounded as that is."""
     estimate, interval = effect_numbers(content.design, effect, like)
     return estimate if interval == ABSENT else f"{estimate} ({interval})"
 
 
-def _effect_name(design: Design, effect: Effect) -> str:
+def effect_name(design: Design, effect: Effect | OtherScale) -> str:
+    """Its measure, with any unit."""
     unit = ", percentage points" if in_points(design, effect) else ""
     return f"{scale_name(design, effect.scale)}{unit}"
 
 
-def _interval_name(results: Mapping[str, Content]) -> str:
+def interval_name(results: Mapping[str, Content]) -> str:
+    """Such as "95% CI"."""
     levels = {percent(each.estimand.level) for each in results.values()}
     bayesian = any(each.tables.probabilities_of(each.primary) for each in results.values())
     return " ".join([*(levels if len(levels) == 1 else ()), "interval" if bayesian else "CI"])
@@ -114,21 +121,22 @@ def results_cells(
     """A line for each result, by its name. `holm` has the adjusted p-values of those with one."""
     has_crude = any(_crude(each) != each.primary for each in results.values())
     analyses = {each.primary.analysis for each in results.values()}
-    interval, rows = _interval_name(results), []
+    interval, rows = interval_name(results), []
     for name, content in results.items():
         design, primary, crude = content.design, content.primary, _crude(content)
-        measure = _effect_name(design, primary)
+        measure = effect_name(design, primary)
         row = [name, measure + (f" ({primary.analysis})" if len(analyses) > 1 else "")]
         row += _observed(content)[0]
         if has_crude:
             same_scale = crude.scale == primary.scale
-            cell = _with_interval(content, crude, primary if same_scale else crude)
-            named = cell if same_scale else f"{_effect_name(design, crude)} {cell}"
+            cell = with_interval(content, crude, primary if same_scale else crude)
+            named = cell if same_scale else f"{effect_name(design, crude)} {cell}"
             row += [named, probability(crude.p_value)]
-        row += [_with_interval(content, primary, primary), probability(primary.p_value)]
+        row += [with_interval(content, primary, primary), probability(primary.p_value)]
         if holm:
             row.append(probability(holm[name]) if name in holm else "")
-        rows.append(row)
+        further = _further_rows(content, has_crude)
+        rows += [row, *(each + [""] * (len(row) - len(each)) for each in further)]
     title = next(iter(analyses)).capitalize() if len(analyses) == 1 else "Primary"
     header = ["Outcome", "Effect", *_arm_headings(results)]
     if has_crude:
@@ -139,6 +147,27 @@ def results_cells(
         header.append("Holm p")
     rows += [[name, "not estimable"] + [""] * (len(header) - 2) for name in failed]
     return Cells("Outcomes and effects", header, rows, 2, " ".join(_footer(results, has_crude)))
+
+
+def _second_scale(content: Content) -> list[OtherScale]:
+    """The relative effect beside an absolute one, or the reverse: crude, then as the primary is."""
+    wanted = DIFFERENCE if content.primary.is_ratio else RATIO
+    by_analysis = {e.analysis: e for e in content.tables[OtherScale] if e.scale == wanted.name}
+    analyses = ["crude", content.primary.analysis]
+    return [by_analysis[name] for name in analyses] if by_analysis.keys() >= set(analyses) else []
+
+
+def _further_rows(content: Content, has_crude: bool) -> Iterator[list[str]]:
+    """The starts of the lines under a result's first: its restricted means and its second scale."""
+    design = content.design
+    if design.restricted_mean:
+        means = primary_means(content.primary, content.tables)
+        yield ["", "estimated restricted mean time", *map(arm_rounding(content.mean, means), means)]
+    if both := _second_scale(content):
+        row = ["", effect_name(design, both[-1]), "", ""]
+        for each in both if has_crude else both[1:]:
+            row += [with_interval(content, each, both[-1]), ""]
+        yield row
 
 
 def _by_value(values: Mapping[str, str]) -> str:
@@ -152,11 +181,11 @@ def _by_value(values: Mapping[str, str]) -> str:
 
 def _footer(results: Mapping[str, Content], has_crude: bool) -> list[str]:
     footer = [_on_the_arms(results)]
-    for kind, is_ratio in (("Differences", False), ("Ratios", True)):
+    for kind, scale in (("Differences", DIFFERENCE), ("Ratios", RATIO)):
         if directions := {
-            name: contrast_words(each.estimand, each.primary.scale)
+            name: contrast_words(each.estimand, scale.name)
             for name, each in results.items()
-            if each.primary.is_ratio == is_ratio
+            if each.primary.is_ratio == scale.is_ratio or _second_scale(each)
         }:
             footer.append(f"{kind} are {_by_value(directions)}.")
     if len({each.estimand.level for each in results.values()}) > 1:
@@ -190,7 +219,7 @@ def subgroup_results_cells(results: Mapping[str, Content]) -> Cells:
     for name, content in results.items():
         design, like = content.design, content.mean
         for test in content.tables[Interaction]:
-            heading = f"{name} ({_effect_name(design, like)}), by {labelled(design, test.variable)}"
+            heading = f"{name} ({effect_name(design, like)}), by {labelled(design, test.variable)}"
             rows.append([heading, "", "", probability(test.p_value)])
             for entry in content.tables[Subgroup]:
                 if entry.variable == test.variable:
@@ -207,7 +236,7 @@ def subgroup_results_cells(results: Mapping[str, Content]) -> Cells:
         footer += f" {WHY_MERGED}"
     if any(entry.reason for entry in entries):
         footer += " † Not in the test of interaction."
-    header = ["", "Participants", f"Effect ({_interval_name(results)})", "Interaction p"]
+    header = ["", "Participants", f"Effect ({interval_name(results)})", "Interaction p"]
     return Cells("Subgroups", header, rows, 1, footer).explaining_blanks("The data are too few.")
 
 
@@ -220,4 +249,4 @@ def _subgroup_row(content: Content, entry: Subgroup, like: Effect) -> list[str]:
     if entry.reason:
         name += " †"
     people = f"{entry.participants_control:,} / {entry.participants_intervention:,}"
-    return [f"{_INDENT}{name}", people, _with_interval(content, entry, like), ""]
+    return [f"{INDENT}{name}", people, with_interval(content, entry, like), ""]

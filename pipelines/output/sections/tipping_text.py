@@ -5,12 +5,12 @@ import math
 from paircal.models.trial.scales import SCALES
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.numbers import Rounding, percent
-from paircal.pipelines.results.phrases import effect_rounding, trial_size
+from paircal.pipelines.results.phrases import effect_numbers, effect_rounding, in_points, trial_size
 from paircal.pipelines.results.tables import MissingExtreme, MissingTipping
 from paircal.pipelines.wording import counted
 
 
-def missing_sentences(content: Content) -> str:
+def missing_sentences(content: Content, for_paper: bool = False) -> str:
     """A sentence for each arm with missing outcomes, then a binary outcome's two extremes."""
     entries = content.tables[MissingTipping]
     sentences = [_tipping(content, entry) for entry in entries]
@@ -24,10 +24,8 @@ def missing_sentences(content: Content) -> str:
             f"A tipping point is for the {trial_size(content.design)} analysed. It leaves out "
             f"{left_out}, whose outcomes could change the answer by more.",
         )
-    shown = effect_rounding(content.mean)
     extremes = [
-        f"{shown(entry.estimate)} ({shown.interval(entry.lower, entry.upper)}) if that is the "
-        f"{entry.events_in} arm"
+        f"{_extreme(content, entry, for_paper)} if that is the {entry.events_in} arm"
         for entry in content.tables[MissingExtreme]
     ]
     if extremes:
@@ -37,6 +35,14 @@ def missing_sentences(content: Content) -> str:
             f"effect is {', and '.join(extremes)}."
         )
     return " ".join(sentences)
+
+
+def _extreme(content: Content, entry: MissingExtreme, for_paper: bool) -> str:
+    if for_paper and in_points(content.design, content.mean):
+        estimate, interval = effect_numbers(content.design, entry, content.mean)
+        return f"{estimate} percentage points ({interval})"
+    shown = effect_rounding(content.mean)
+    return f"{shown(entry.estimate)} ({shown.interval(entry.lower, entry.upper)})"
 
 
 def _tipping(content: Content, entry: MissingTipping) -> str:

@@ -13,7 +13,6 @@ from paircal.pipelines.output.sections.balance_text import (
     adjusted_covariates,
     cluster_sd_words,
     imbalances,
-    lines,
 )
 from paircal.pipelines.output.sections.flow_text import (
     arm_name,
@@ -30,16 +29,13 @@ from paircal.pipelines.results.phrases import difference_words, effect_rounding,
 from paircal.pipelines.results.tables import (
     Arm,
     Balance,
-    Baseline,
     ClustersByArm,
     Enrolment,
     FlowStep,
 )
-from paircal.pipelines.results.variable_labels import category_line, labelled, with_labels
+from paircal.pipelines.results.variable_labels import labelled, with_labels
 from paircal.pipelines.wording import plural
 
-WITHHELD = "withheld"
-WHY_WITHHELD = "A value is withheld where it would describe one or two people."
 _PAIRS_ACROSS = 8
 _MOST_BALANCE_CELLS = 20_000
 _ONE, _TWO, _THREE = Rounding(1), Rounding(2), Rounding(3)
@@ -108,53 +104,6 @@ def flow_cells(content: Content) -> Cells:
         for e in content.tables[Enrolment]
     ]
     return Cells("Counts at each step", header, rows, 1, " ".join(footer))
-
-
-def baseline_cells(content: Content, of: str) -> Cells:
-    """The covariates by arm, of "participants" or of "clusters"."""
-
-    def cell(entry: Baseline, shown: Rounding) -> str:
-        if entry.withheld:
-            return WITHHELD
-        if entry.covariate in zero_or_one and entry.mean is not None:
-            count = round(entry.mean * entry.n) if entry.count is None else entry.count
-            return f"{count:,} ({entry.mean:.1%})"
-        if entry.mean is not None or entry.level is None:
-            return f"{shown(entry.mean)} ({shown(entry.sd)})"
-        return ABSENT if entry.share is None else f"{entry.count:,} ({entry.share:.1%})"
-
-    design, rows = content.design, []
-    entries = [entry for entry in content.tables[Baseline] if entry.of == of]
-    # Of the participants' numbers, only those that are always 0 or 1 have odds ratios.
-    zero_or_one = {
-        entry.covariate
-        for entry in content.tables[Balance]
-        if entry.of == of and entry.level is None and entry.odds_ratio is not None
-    }
-    zero_or_one |= {e.covariate for e in entries if e.level is None and e.count is not None}
-    gaps = any(entry.missing for entry in entries)
-    for name, arms in lines(design, entries):
-        shown = Rounding.like(*(entry.sd for entry in arms), *(entry.mean for entry in arms))
-        missing = " / ".join(f"{entry.missing:,}" for entry in arms)
-        column = arms[0].covariate
-        row = [category_line(design, column, "1") if column in zero_or_one else name]
-        row += [cell(entry, shown) for entry in arms]
-        rows.append([*row, missing] if gaps else row)
-    sizes = (f"{entry.arm} (n={entry.n + entry.missing:,})" for entry in entries[:2])
-    footer = ["Mean (sd), or count (share)."]
-    if design.row_weights and of == "participants":
-        footer.append("Means, sds and shares use the sampling weights, and counts do not.")
-    if gaps:
-        footer.append("Shares are of those with a value. Missing: control / intervention.")
-    if of == "clusters":
-        footer.append("What varies within a cluster is averaged over it first.")
-    if (design.imputations or 1) > 1:
-        footer.append("From the first imputation.")
-    if any(WITHHELD in row for row in rows):
-        footer.append(WHY_WITHHELD)
-    who = "rows" if design.cluster_counts and of == "participants" else of
-    header = ["covariate", *sizes, "missing"] if gaps else ["covariate", *sizes]
-    return Cells(f"The {who} at baseline", header, rows, 1, " ".join(footer))
 
 
 def cluster_cells(content: Content) -> Cells:

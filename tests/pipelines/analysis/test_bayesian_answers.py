@@ -170,7 +170,7 @@ def test_a_plan_takes_them_all_and_leaves_a_bayesian_outcome_out_of_holm(tmp_pat
     )
     plan = paircal.run(tmp_path / "plan.toml")
     assert list(plan.summary["method"]) == ["mean", "bayes_exact"]
-    assert plan.results["y"].probabilities.notna().all(axis=None)
+    assert plan.results["y"].probabilities.drop(columns="better_than_margin").notna().all(axis=None)
     assert "flat" in set(plan.results["y"].variations["label"])
     both = analyze(EVENTS, outcome=["x", "y"], covariates=None, primary="bayes_exact")
     assert not both.summary["holm"].any()
@@ -188,7 +188,7 @@ def test_a_plan_takes_them_all_and_leaves_a_bayesian_outcome_out_of_holm(tmp_pat
         ({"primary": "bayes"}, "is sampled"),
         ({"primary": "reml", "methods": "mean"}, "would not be run"),
         ({"primary": "bayes_exat"}, "Did you mean"),
-        ({"primary": "profile", "cluster_covariates": "z"}, "no adjusted profile"),
+        ({"primary": "profile", "cluster_covariates": "z"}, "no profile with `cluster_covariates`"),
     ],
 )
 def test_bad_input_is_refused(options, message):

@@ -17,7 +17,8 @@ from support import (
 
 import paircal
 from paircal.pipelines.account.command import command_line
-from paircal.pipelines.output.sections.trial_tables import arm_cells, baseline_cells
+from paircal.pipelines.output.sections.baseline_text import baseline_cells
+from paircal.pipelines.output.sections.trial_tables import arm_cells
 
 WEIGHTED = {"row_weights": "w"}
 FIRST_LEVEL = {"methods": "mean,mean_permutation", "permutations": 199}

@@ -56,7 +56,9 @@ def test_each_outcome_is_its_own_analysis_and_holm_spans_the_marked_ones(plan):
     assert result.results["x"].estimates.equals(
         analyze(data, outcome="x", covariates=None).estimates
     )
-    alone = analyze(data, outcome="high", family="binomial", covariates="x")
+    alone = analyze(
+        data, outcome="high", family="binomial", covariates="x", labels={"high": "High y"}
+    )
     assert result.results["High y"].headline == alone.headline
     assert list(result.results["y"].sensitivity["prior"]) == ["half-normal:1", "jeffreys"]
     marked = multipletests(result.summary["p_value"][:2], method="holm")[1]

@@ -171,7 +171,8 @@ def test_the_report_and_word_open_with_the_table_and_the_plot(command, file, mon
     assert nasty not in page
     word = docx.Document(*saved.export(folder / "export", tables="docx", figures=None))
     assert [row.cells[0].text for row in word.tables[0].rows] == ["outcome", "y", nasty]
-    opening = [each.text[:8] for each in word.paragraphs[1:6]]
-    assert (opening[0], opening[3], len(word.inline_shapes)) == ("Table 1.", "Figure 1", 1)
+    opening = [each.text[:8] for each in word.paragraphs[1:12]]
+    assert (opening[0], len(word.inline_shapes)) == ("Table 1.", 1)
+    assert opening.index("Caution.") < opening.index("Figure 1") < opening.index("Table 2.")
     rerun = shlex.split(html.unescape(page.split("<pre>")[1].split("</pre>")[0]))
     assert rerun[rerun.index("--outcome") + 1] == f"y,{nasty}"

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from support import ROOT, analyze, make_strata, make_trial, row, stratified
+from word_files import boxes, numbers_in, paper
 
 import paircal
 from paircal.pipelines.account.warning_text import WARNINGS
@@ -42,25 +43,7 @@ LABELS = "name,label\ny,Pain\nsick,Microbiologically confirmed\nx > -1.5,too you
 @pytest.fixture(autouse=True)
 def _no_figures(request, monkeypatch):
     if not request.node.get_closest_marker("figures"):
-        monkeypatch.setattr(figures, "paper_pictures", lambda paper: ([], []))
-
-
-def paper(result, folder):
-    """Its paragraphs as one text, and its tables by their first columns."""
-    (file,) = result.export(folder, tables=None, figures=None, paper=True)
-    document = docx.Document(file)
-    tables = [
-        {
-            line.cells[0].text.strip(): [cell.text.replace("−", "-") for cell in line.cells[1:]]
-            for line in table.rows
-        }
-        for table in document.tables
-    ]
-    return "\n".join(each.text for each in document.paragraphs), tables
-
-
-def numbers_in(cell):
-    return [float(each) for each in re.findall(r"-?\d+\.?\d*", cell.replace(",", ""))]
+        monkeypatch.setattr(figures, "paper_pictures", lambda paper: {})
 
 
 def limits(entry, factor=1):
@@ -80,7 +63,7 @@ def planned(tmp_path):
 
 def test_the_tables_agree_with_the_data_and_the_results(planned, tmp_path):
     trial, plan = planned
-    baseline, results, subgroups = paper(plan, tmp_path)[1]
+    baseline, results, subgroups, _ = paper(plan, tmp_path)[1]
     assert results["Outcome"][1:4] == ["Control", "Nurse", "Crude (95% CI)"]
     for arm, own in trial.groupby("arm"):
         y, sick = own["y"].dropna(), results["Microbiologically confirmed"][1 + arm]
@@ -116,7 +99,7 @@ def test_it_names_no_option_condition_file_or_code_and_keeps_the_warnings(planne
 
 def test_a_bayesian_primary_result_is_the_one_in_the_table_and_the_methods(trial, tmp_path):
     result = analyze(trial, primary="bayes_exact", subgroups="g")
-    text, (_, results, _) = paper(result, tmp_path)
+    text, (_, results, *_) = paper(result, tmp_path)
     found = numbers_in(results["y"][5])
     assert found == pytest.approx(limits(row(result, "bayes_exact")), abs=0.006)
     assert found != pytest.approx(limits(row(result, "mean")), abs=0.006)
@@ -128,7 +111,7 @@ def test_the_methods_say_that_a_bayesian_ratios_priors_are_on_its_logarithm(tmp_
     options = {"family": "binomial", "scale": "ratio", "two_level_scale": "ratio"}
     trial, said = make_trial(family="binomial"), "log risk ratio, as were their priors"
     assert said in paper(analyze(trial, **options, primary="bayes_exact"), tmp_path)[0]
-    assert said not in paper(analyze(trial, **options), tmp_path)[0]
+    assert said not in paper(analyze(trial, **options, methods="mean"), tmp_path)[0]
 
 
 def test_an_arm_with_no_events_shows_none_and_a_rate_its_exposure(tmp_path):
@@ -200,10 +183,10 @@ def test_every_warning_of_an_analysis_has_words_for_the_author():
 
 
 @pytest.mark.figures
-def test_an_earlier_result_gives_a_paper_with_its_two_figures(tmp_path):
+def test_an_earlier_result_gives_a_paper_with_its_figures(tmp_path):
     saved = paircal.load(ROOT / "tests/saved/format-1/adjusted")
     (file,) = saved.export(tmp_path, tables=None, figures=None, paper=True)
-    assert len(docx.Document(file).inline_shapes) == 2
+    assert len(docx.Document(file).inline_shapes) == 3
 
 
 @pytest.mark.figures
@@ -227,8 +210,9 @@ def test_each_comparison_of_several_arms_has_its_own_flow(tmp_path):
     trial = make_strata(layout=((2, 4),) * 3)
     trial["arm"] = np.where(trial["arm"] == 0, "usual", np.where(trial["cluster"] % 2, "A", "B"))
     result = stratified(trial, control="usual", intervention="A,B")
-    baseline, results = paper(result, tmp_path)[1]
+    baseline, results, _ = paper(result, tmp_path)[1]
     sizes = pd.Series(trial["arm"]).value_counts()
     assert baseline["Participants"] == [str(sizes[arm]) for arm in ("usual", "A", "B")]
     assert list(results) == ["Outcome", "A vs usual", "B vs usual"]
-    assert len(docx.Document(tmp_path / "paper.docx").inline_shapes) == 3
+    assert len(docx.Document(tmp_path / "paper.docx").inline_shapes) == 1
+    assert len(boxes(result, tmp_path)["Randomized"]) == 2

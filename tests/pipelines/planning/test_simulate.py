@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,8 +13,9 @@ from distributed import Client
 from support import note
 
 import paircal
-from paircal.models.planning.alternatives import fit_alternative
 from paircal.pipelines.planning import checkpoint, workers
+from paircal.pipelines.planning.replicates import run_replicates
+from paircal.pipelines.planning.scenario_grid import read_grid
 
 SMALL = {
     "pairs": [6, 8],
@@ -191,27 +193,28 @@ def test_the_within_variance_reaches_the_two_level_rows():
 
 
 @pytest.fixture
-def broken_gpboost(tmp_path, monkeypatch):
-    (tmp_path / "gpboost.py").write_text("raise OSError('Library not loaded: libomp.dylib')")
+def broken_mixedlm(tmp_path, monkeypatch):
+    (tmp_path / "mixedlm.py").write_text("raise OSError('Library not loaded: libomp.dylib')")
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.delitem(sys.modules, "gpboost", raising=False)
+    monkeypatch.delitem(sys.modules, "mixedlm", raising=False)
 
 
-def test_a_library_that_does_not_load_gives_its_cause(broken_gpboost):
+def test_a_library_that_does_not_load_gives_its_cause(broken_mixedlm):
     keys = SMALL | {"pairs": 6, "replicates": 2, "workers": 1}
     result = paircal.simulate(**keys | {"methods": None})
     assert "mixed_model" not in set(result.table["method"])
     assert not result.table["failed"].any()
     assert "OSError: Library not loaded: libomp.dylib" in note(result, "not_installed")
-    with pytest.raises(paircal.InputError, match=r"gpboost.*libomp.dylib.*Install OpenMP"):
+    with pytest.raises(paircal.InputError, match=r"mixedlm.*libomp.dylib.*Reinstall"):
         paircal.simulate(**keys | {"methods": "mixed_model"})
+    cell = replace(read_grid({"methods": "mean"}).cells[0], methods=("mean", "mixed_model"))
     with pytest.raises(paircal.InputError, match=r"On a worker.*libomp.dylib"):
-        fit_alternative("mixed_model", {}, "difference", 0.95)
+        run_replicates(cell, 0, 1)
 
 
 def test_a_library_that_is_absent_is_named(monkeypatch):
-    monkeypatch.setitem(sys.modules, "gpboost", None)
-    with pytest.raises(paircal.InputError, match="not installed: pip install gpboost"):
+    monkeypatch.setitem(sys.modules, "mixedlm", None)
+    with pytest.raises(paircal.InputError, match=r"not installed.*pip install mixedlm"):
         paircal.simulate(**SMALL | {"methods": "mixed_model"})
 
 

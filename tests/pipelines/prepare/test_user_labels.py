@@ -34,7 +34,7 @@ def test_labels_reach_the_terminal_and_the_report_and_are_saved(trial):
         for words in ("on Age and g", "for Log of beds", "('Nurse')", "Ward B"):
             assert words in " ".join(text.split())
     lines = [line[0] for line in report_tables(result)["baseline"][0]]
-    assert lines[1:] == ["Age", "g: a", "Ward B", "g: c", "Has electricity"]
+    assert lines[1:] == ["Age", "g: a", "g: Ward B", "g: c", "Has electricity"]
 
 
 def test_a_file_gives_what_a_dict_does_and_replaces_the_datas_own_labels(trial, tmp_path, command):

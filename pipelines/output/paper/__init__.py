@@ -1,0 +1,1 @@
+"""What paper.docx holds. It names no option, condition, file or code, and lists no clusters."""
