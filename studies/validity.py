@@ -525,7 +525,7 @@ TABLES: dict[str, Callable[[], Rows]] = {
 
 
 def main() -> None:
-    """Run the tables that are named, or all, and put each between its markers in the docs."""
+    """Run the tables that are named, or all, and put each between its markers in validity.md."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(TABLES)}")
     names = parser.parse_args().tables or list(TABLES)

@@ -1,4 +1,4 @@
-"""The tables of docs/validity.md, each between its markers, and the picture drawn from them."""
+"""The tables of validity.md, each between its markers, and the manual's picture of them."""
 
 import re
 from pathlib import Path
@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "validity.md"
+PAGE = Path(__file__).resolve().with_name("validity.md")
+PICTURE = PAGE.parents[1] / "docs" / "validity.png"
 # With more of the 1,000 trials lacking a result, the rest are too unusual to judge a method by.
 MOST_FAILED = 750
 _LINES = {
@@ -87,4 +88,4 @@ def draw() -> None:
     axes[1, 0].set_ylabel("Rejections with no effect, %")
     shown = [lines[method] for method in _LINES]
     figure.legend(shown, _LINES, loc="outside upper center", ncols=5, frameon=False)
-    figure.savefig(PAGE.with_suffix(".png"), dpi=110, metadata={"Software": None})
+    figure.savefig(PICTURE, dpi=110, metadata={"Software": None})

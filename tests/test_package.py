@@ -51,7 +51,9 @@ def test_the_wheel_holds_everything_and_runs_outside_the_checkout(tmp_path):
 
 
 def test_every_command_option_key_and_public_name_is_in_the_docs():
-    manual = "".join(docs(f"{page}.md") for page in ("commands", "files", "planning", "pairing"))
+    manual = "".join(
+        docs(f"{page}.md") for page in ("commands", "data", "stops", "planning", "pairing")
+    )
     for name, command in get_command(build_app()).commands.items():
         assert f"paircal {name}" in manual
         flags = [flag for option in command.params for flag in option.opts if flag[0] == "-"]
@@ -79,7 +81,7 @@ def test_the_readme_shows_rows_of_the_synthetic_trial():
 
 
 def test_links_in_the_docs_lead_somewhere():
-    for page in [*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")]:
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("studies/*.md")]:
         for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text("utf-8")):
             assert (page.parent / target).exists(), (page.name, target)
 

@@ -148,7 +148,7 @@ def _histogram(means: Floats, extreme: Flags) -> tuple[Floats, Floats, Floats]:
 def _not_plain_flips(content: Content, analysis: str, estimand: Estimand) -> str | None:
     design = content.design
     if analysis == "adjusted":
-        return "the adjusted test refits its regression, or tests what that leaves"
+        return "with cluster covariates it refits its regression, or tests what that leaves"
     if design.allocation and design.allocation["constraint"]:
         return "it keeps to a constraint, whose values a result does not hold"
     if (content.design.imputations or 1) > 1:

@@ -103,7 +103,7 @@ def _two_level(content: Content, methods: set[str], peers: Sequence[Content]) ->
             "effects of their own, which were averaged over the clusters."
         )
     if any(e.analysis == "adjusted" and e.method in by_variance for e in content.tables[Effect]):
-        yield f"When adjusted, a two-level model had {presenter(content).moderators}."
+        yield f"With cluster covariates, a two-level model had {presenter(content).moderators}."
 
 
 def _bayesian(content: Content) -> Iterator[str]:
