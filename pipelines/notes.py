@@ -74,7 +74,10 @@ class Kind(Enum):
     combined_rows = About()
     derived = About()
     joined = About()
-    several_rounds = About()
+    several_rounds = About(
+        methods="The outcomes of several rounds were analysed together, so a participant counts "
+        "in the results once for each."
+    )
 
     # The design and the data.
     arm_sizes_differ = About("warning")

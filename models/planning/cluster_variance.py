@@ -8,10 +8,20 @@ import numpy as np
 from paircal.models.planning.generator import harmonic_size, outcome_variance, population_of
 from paircal.models.planning.scenario import Scenario
 from paircal.models.support.arrays import Floats
+from paircal.models.trial.families import Family
 from paircal.models.trial.scales import Scale
 
 # A ratio is taken no further from 1 than e to this power, where its variance is still finite.
 _LARGEST_LOG = 20.0
+
+
+def possible_effects(family: Family, scale: Scale, baseline: float) -> tuple[float, float]:
+    """The least and the greatest effect on the working scale, given the control arm's mean."""
+    bounds = np.array(family.bounds)
+    if not scale.is_ratio:
+        return bounds[0] - baseline, bounds[1] - baseline
+    highest = scale.working(bounds[1:])[0] - scale.link.apply(baseline)
+    return -_LARGEST_LOG, min(highest, _LARGEST_LOG)
 
 
 @dataclass(frozen=True)
@@ -37,11 +47,7 @@ class StatedTrial:
     @property
     def limits(self) -> tuple[float, float]:
         """The least and the greatest effect that is possible, on the working scale."""
-        bounds, baseline = np.array(self.scenario.distribution.bounds), self.scenario.means[0]
-        if not self.scale.is_ratio:
-            return bounds[0] - baseline, bounds[1] - baseline
-        highest = self.scale.working(bounds[1:])[0] - self.scale.link.apply(baseline)
-        return -_LARGEST_LOG, min(highest, _LARGEST_LOG)
+        return possible_effects(self.scenario.distribution, self.scale, self.scenario.means[0])
 
     def means(self, effects: Floats) -> Floats:
         """The arms' means, along a new last axis. An impossible effect counts as its limit."""

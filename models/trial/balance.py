@@ -70,7 +70,7 @@ def weighted_by_arm(trial: Trial, values: Floats) -> tuple[Floats, Floats, Float
 
 def quartiles_if_skewed(values: Floats, arms: Ints, weights: Floats) -> Floats | None:
     """Each arm's three quartiles, if the values' skewness is beyond ±1 and those describe them."""
-    known = ~np.isnan(values)
+    known = ~np.isnan(values) & (weights > 0)
     if not known.all():
         values, arms, weights = values[known], arms[known], weights[known]
     if np.bincount(arms, minlength=2).min() < _FEWEST_FOR_QUARTILES:
@@ -82,8 +82,10 @@ def quartiles_if_skewed(values: Floats, arms: Ints, weights: Floats) -> Floats |
     found, shares = [], [0.25, 0.5, 0.75]
     for own in (arms == 0, arms == 1):
         if np.ptp(weights):
+            # Where the weights add up to a share exactly, their rounding must not decide.
+            just_under = np.array(shares) - 1e-9
             found.append(
-                np.quantile(values[own], shares, weights=weights[own], method="inverted_cdf")
+                np.quantile(values[own], just_under, weights=weights[own], method="inverted_cdf")
             )
         else:
             found.append(np.quantile(values[own], shares))

@@ -80,10 +80,10 @@ class Scale:
             return np.asarray(self.link.apply(means))
 
     def arm_measure(self, measure: str) -> str:
-        """What an arm's mean is called, such as "risk" or "geometric mean rate"."""
+        """What an arm's mean is called, such as "risk" or "mean"."""
         if not self.averages_logs:
             return measure
-        return "geometric mean" if measure == "mean" else f"geometric mean {measure}"
+        return f"geometric mean of the clusters' {measure}s"
 
 
 DIFFERENCE = Scale(

@@ -34,6 +34,7 @@ from paircal.pipelines.results.tables import (
     UsualRegression,
 )
 from paircal.pipelines.results.variable_labels import category_label, labelled, listed_labels
+from paircal.pipelines.spec.values import as_names
 from paircal.pipelines.wording import listed, plural
 
 # The results of one paper, or none if there is only one.
@@ -75,9 +76,10 @@ def paper_methods(
     design = content.design
     if design.outcome is None:
         return []
-    opening = [f"We analysed {presenter(content).counts()}."]
+    opening = [*_own_conditions(content, peers), f"We analysed {presenter(content).counts()}."]
     if time := content.run.options.get("time"):
-        rounds = listed(category_label(design, time, at) for at in content.run.options["at"])
+        named = (name for each in content.run.options["at"] for name in as_names(each))
+        rounds = listed(category_label(design, time, name) for name in named)
         opening.append(f"The outcome was that at {labelled(design, time)} {rounds}.")
     if design.exposure:
         opening.append(f"Rates were per unit of {labelled(design, design.exposure)}.")
@@ -94,6 +96,14 @@ def paper_methods(
         list(_further_analyses(content, peers)),
         list(supporting_methods(content, wording, peers)),
     ]
+
+
+def _own_conditions(content: Content, peers: Peers) -> Iterator[str]:
+    """A paper's flow diagram has only the conditions that all its results share."""
+    every = [each.run.options.get("where") or [] for each in peers]
+    conditions = content.run.options.get("where") or []
+    if own := [text for text in conditions if not all(text in theirs for theirs in every)]:
+        yield f"We analysed only those with {listed(own, len(own))}."
 
 
 def _further_analyses(content: Content, peers: Peers = ()) -> Iterator[str]:
@@ -272,8 +282,9 @@ def _regression(content: Content) -> Iterator[str]:
 
 def _mixed_model(content: Content, peers: Peers) -> Iterator[str]:
     if content.tables[MixedModel]:
+        alike = [each for each in peers if bool(each.analyses[1:]) == bool(content.analyses[1:])]
         yield (
-            f"We also fitted a {mixed_words(content, peers)}. Its interval used the t "
+            f"We also fitted a {mixed_words(content, alike)}. Its interval used the t "
             "distribution on the degrees of freedom between clusters."
         )
 

@@ -34,9 +34,10 @@ def randomization(content: Content) -> Iterator[str]:
         scored = f"{constraint['scored']:,} random allocations"
     yield (
         "The randomization was constrained (Raab and Butcher, 2001) to balance "
-        f"{listed_labels(design, drawn['balanced_on'])}. An allocation had to be in the best "
-        f"{percent(constraint['keep'])} of {scored}, by the sum of the arms' squared standardized "
-        "differences."
+        f"{listed_labels(design, drawn['balanced_on'])}. An allocation's score was the sum of "
+        "the arms' squared standardized differences. It had to be at most the "
+        f"{percent(constraint['keep'])} quantile of {scored}, which {constraint['passing']:,} of "
+        "them met."
     )
     if any(each.method.endswith("_permutation") for each in content.tables[Effect]):
         yield "Permutation tests used only the allocations that met this constraint."

@@ -31,7 +31,7 @@ from paircal.pipelines.wording import listed
 
 def baseline_findings(study: Study, sign: int) -> Iterator[Finding]:
     """The tables `baseline` and `balance`. A column that is only described has no balance."""
-    trial, labels = study.trial, study.labels.values
+    trial, labels = study.people, study.labels.values
     everyone = trial.arm_sums(trial.count)
     for covariate in study.covariates:
         if len(covariate.categories or ()) > MAX_DESIGN_COLUMNS + 1:
@@ -63,7 +63,10 @@ def _as_codes(covariate: Covariate, labels: dict[str, dict[str, str]]) -> Covari
     named = {float(number): name for number, name in numbers if number is not None}
     values = np.unique(covariate.values[~covariate.missing])
     labelled = sum(value in named for value in values)
-    if not labelled or (labelled < len(values) and len(values) > 2) or _is_zero_or_one(covariate):
+    if not labelled or (labelled < len(values) and len(values) > 2):
+        return None
+    if _is_zero_or_one(covariate) and 1 in named:
+        # It is counted as any 0/1 column is, under that label.
         return None
     codes = np.where(covariate.missing, -1, np.searchsorted(values, covariate.values))
     return Covariate(covariate.name, codes, tuple(named.get(v, f"{v:.15g}") for v in values))
@@ -168,7 +171,7 @@ def _number(trial: Trial, covariate: Covariate, everyone: Floats, sign: int) -> 
         ratios = (odds_ratios(moments.count * moments.mean, moments.count) ** sign).tolist()
         if trial.weighted:
             # A weighted mean does not tell how many have a 1.
-            ones = trial.arm_sums(np.nan_to_num(values)).astype(int).tolist()
+            ones = trial.arm_sums(np.nan_to_num(values) * trial.count).astype(int).tolist()
     balance = (
         Balance(covariate=name, pair=pair, effect_size=size, t=t, odds_ratio=ratio)
         for pair, size, t, ratio in zip(trial.strata, sizes, ts, ratios, strict=True)

@@ -8,6 +8,7 @@ from paircal.models.support.estimate import finite
 from paircal.models.support.mentions import mention
 from paircal.models.trial.assignment import ARMS
 from paircal.models.trial.intracluster import Clustering
+from paircal.models.trial.trial import Trial
 from paircal.pipelines.analysis.analyses import Analysis
 from paircal.pipelines.analysis.baseline_table import baseline_findings
 from paircal.pipelines.analysis.findings import Finding, PrivateColumn
@@ -24,7 +25,7 @@ def describe(study: Study, primary: Analysis, settings: Settings) -> tuple[Desig
     """The trial's design, and its tables of clusters, baseline and balance."""
     trial = study.trial
     clusterings = [Clustering(each) for each in study.trials]
-    found: list[Finding] = [_clusters(clusterings, arm) for arm in (0, 1)]
+    found: list[Finding] = [_clusters(study.people, clusterings, arm) for arm in (0, 1)]
     found += baseline_findings(study, settings.estimand.sign)
     design = _design(study, primary, clusterings, settings.level)
     named = bool(study.columns.cluster)
@@ -100,8 +101,7 @@ def _design(study: Study, primary: Analysis, clusterings: list[Clustering], leve
     )
 
 
-def _clusters(clusterings: list[Clustering], arm: int) -> ClustersByArm:
-    trial = clusterings[0].trial
+def _clusters(trial: Trial, clusterings: list[Clustering], arm: int) -> ClustersByArm:
     sizes = np.sort(trial.cluster_participants[trial.assignment.arm == arm])
     return ClustersByArm(
         arm=ARMS[arm],

@@ -66,6 +66,9 @@ def read_plan(path: PathLike) -> Plan:
                 outcomes.append(
                     _outcome(_merged(shared, _options(own, _OUTCOME_KEYS)), file.parent)
                 )
+        _check_shared_margin(
+            [o for o, own in zip(outcomes, tables, strict=True) if "margin" not in own]
+        )
         names = [outcome.name for outcome in outcomes]
         if twice := next((name for name in names if names.count(name) > 1), None):
             raise InputError(f"Two outcomes are called '{twice}'. Give each its own name.")
@@ -76,6 +79,17 @@ def read_plan(path: PathLike) -> Plan:
     }
     out = file.parent / as_path(whole["out"]) if "out" in whole else None
     return Plan(outcomes, out, record)
+
+
+def _check_shared_margin(inheriting: list[PlannedOutcome]) -> None:
+    """No number can be the margin of both a difference and a ratio."""
+    with_margin = [each for each in inheriting if "margin" in each.options]
+    ratios = [e.name for e in with_margin if "ratio" in str(e.options.get("scale")).lower()]
+    if 0 < len(ratios) < len(with_margin):
+        raise InputError(
+            f"The 'margin' at the top would be a ratio for '{ratios[0]}', and a difference for "
+            "another outcome. Give each outcome its own."
+        )
 
 
 def _merged(shared: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:

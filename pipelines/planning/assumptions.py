@@ -56,6 +56,7 @@ class Basis:
     arms: str = ""
     showed: list[Cells] = field(default_factory=list)
     inputs: Record = field(default_factory=dict)
+    person_time: bool = False
 
 
 def on_working_scale(option: str, value: float, scale: Scale) -> float:
@@ -90,6 +91,10 @@ def stated(inputs: dict[str, Any], question: Question) -> Basis:
         treated = scale.link.invert(scale.link.apply(scenario.means[0]) + effect)
         # This refuses an intervention arm's mean that cannot be.
         ScenarioKeys.take(inputs | {"effect": float(treated - scenario.means[0])})
+        if keys.between_cv is not None and family.binary and 0 < treated < 1:
+            # This refuses risks that would have to vary by more than risks can.
+            at_treated = ScenarioKeys.take(inputs | {"baseline": float(treated)}).scenario
+            _implied_icc(at_treated, keys.between_cv)
         if scale.is_ratio:
             arms = (
                 f"That takes the {family.measure_per_size if trial.person_time else family.measure}"
@@ -114,6 +119,7 @@ def stated(inputs: dict[str, Any], question: Question) -> Basis:
         trial.limits,
         scenario.cluster_covariates,
         arms,
+        person_time=trial.person_time,
     )
 
 

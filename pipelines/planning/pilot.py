@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtri
 
+from paircal.models.planning.cluster_variance import possible_effects
 from paircal.models.planning.power import PlannedDesign
 from paircal.models.support.arrays import Floats
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
+from paircal.models.trial.families import FAMILIES
 from paircal.pipelines.notes import Kind, Note
-from paircal.pipelines.planning.assumptions import Basis
+from paircal.pipelines.planning.assumptions import Basis, on_working_scale
 from paircal.pipelines.planning.pilot_figures import figure_cells, offered
 from paircal.pipelines.planning.pilot_variation import Pilot
 from paircal.pipelines.results.content import Content
@@ -37,7 +39,7 @@ def from_pilot(content: Content, changes: dict[str, Any], question: Question) ->
     means = {
         mean.analysis: mean for mean in (content.crude, content.unadjusted, content.mean) if mean
     }
-    left = {name: pilot.variance(mean) for name, mean in means.items()}
+    left = {n: max(pilot.variance(mean), pilot.least_variance(n)) for n, mean in means.items()}
     between = {}
     if resized or correlation is not None:
         between = {name: _between(pilot, mean, correlation) for name, mean in means.items()}
@@ -51,6 +53,14 @@ def from_pilot(content: Content, changes: dict[str, Any], question: Question) ->
         return np.broadcast_to(variance * pilot.arm_shares, (*effects.shape, 2))
 
     notes = [_note(pilot, changes, question)]
+    if lucky := [name for name, mean in means.items() if pilot.variance(mean) < left[name]]:
+        notes.append(
+            Kind.pilot.note(
+                f"In the pilot's {listed(lucky)} analysis the clusters differ less than sampling "
+                "within them explains, which was luck. That sampling variance was used instead, "
+                "and the power is the best case."
+            )
+        )
     if resized:
         notes += _note_larger(pilot, between, changes.get("cluster_size", np.inf))
     figures = offered(pilot)
@@ -61,10 +71,30 @@ def from_pilot(content: Content, changes: dict[str, Any], question: Question) ->
         notes,
         pilot.estimand.scale,
         changes.get("cluster_size", own_size),
+        _limits(pilot, question),
         slopes=len(content.design.adjusted_for),
         showed=[cells] if cells.rows else [],
         inputs={"from_pilot": figures} if figures else {},
     )
+
+
+def _limits(pilot: Pilot, question: Question) -> tuple[float, float]:
+    """The effects that are possible from the pilot's control arm. Any other is refused."""
+    design, scale = pilot.content.design, pilot.estimand.scale
+    if design.outcome is None:
+        return -np.inf, np.inf
+    family, control = (
+        FAMILIES["binomial" if design.is_risk else str(design.family)],
+        pilot.arm_means[0],
+    )
+    lowest, highest = possible_effects(family, scale, control)
+    effect = question.effect
+    if effect is not None and not lowest <= on_working_scale("effect", effect, scale) <= highest:
+        raise InputError(
+            f"The pilot's control arm has a {design.measure} of {control:.3g}, so an "
+            f"{mention('effect')} of {effect:g} (intervention against control) cannot be."
+        )
+    return lowest, highest
 
 
 def _check_changes(pilot: Pilot, changes: dict[str, Any], question: Question) -> None:

@@ -8,13 +8,15 @@ from paircal.pipelines.output.display import Cells
 from paircal.pipelines.planning.pilot_variation import Pilot
 from paircal.pipelines.results.entries import Record
 from paircal.pipelines.results.numbers import percent, significant
-from paircal.pipelines.results.tables import ClustersByArm
+from paircal.pipelines.results.tables import Arm, ClustersByArm
 from paircal.pipelines.spec.spelling import shown
 
 
 def offered(pilot: Pilot) -> Record:
     """By keyword. An estimate that had to be clipped to flatter the power is never among them."""
     design = pilot.content.design
+    if design.exposure:
+        return _for_a_rate(pilot)
     if not pilot.of_participants or design.icc is None:
         return {}
     found: Record = dict(zip(("cluster_size", "cluster_size_cv"), pilot.sizes(), strict=True))
@@ -26,9 +28,22 @@ def offered(pilot: Pilot) -> Record:
     if FAMILIES[str(design.family)].free_dispersion:
         found["sd"] = (pilot.outcome_variance / (1 - max(design.icc, 0))) ** 0.5
     else:
-        found["baseline"] = float(pilot.crude.loc[pilot.crude["arm"] == 0, "mean"].mean())
+        found["baseline"] = float(pilot.arm_means[0])
         found["family"] = design.family
     return found | {"missing_outcomes": 1 - pilot.observed}
+
+
+def _for_a_rate(pilot: Pilot) -> Record:
+    """A rate has no ICC, and is planned from its control arm's CV."""
+    arms, sizes = pilot.content.tables[Arm][:2], pilot.content.tables[ClustersByArm]
+    if not (sizes and sizes[0].between_cluster_cv):
+        return {}
+    return {
+        "family": "poisson",
+        "baseline": float(pilot.arm_means[0]),
+        "between_cv": sizes[0].between_cluster_cv,
+        "person_time": sum(arm.exposure or 0 for arm in arms) / sum(arm.clusters for arm in arms),
+    }
 
 
 def _supports_matching(pilot: Pilot) -> bool:
@@ -48,6 +63,7 @@ def figure_cells(pilot: Pilot, figures: Record) -> Cells:
         "matching_correlation": "Correlation of a pair's true means",
         "sd": "The outcome's sd",
         "baseline": f"The control arm's {design.measure}",
+        "person_time": "Mean person-time of a cluster",
         "missing_outcomes": "Share of outcomes missing",
     }
     rows = [
@@ -62,8 +78,7 @@ def figure_cells(pilot: Pilot, figures: Record) -> Cells:
     rows += [[name, "", significant(value)] for name, value in others.items() if value is not None]
     for arm in pilot.content.tables[ClustersByArm]:
         if arm.between_cluster_cv is not None:
-            # A rate has no ICC, and is planned from its CV.
-            usable = design.exposure and arm.arm == "control" and arm.between_cluster_cv > 0
+            usable = "between_cv" in figures and arm.arm == "control"
             option = shown(mention("between_cv")) if usable else ""
             rows.append(
                 [f"Between-cluster CV, {arm.arm}", option, significant(arm.between_cluster_cv)]
@@ -76,6 +91,8 @@ def _footer(pilot: Pilot, figures: Record) -> list[str]:
     design = pilot.content.design
     family = f", with {mention('family', design.family)}" if "family" in figures else ""
     sentences = [f"For a stated calculation, give these options in place of the pilot{family}."]
+    if design.exposure:
+        return sentences
     if "icc" not in figures:
         sentences.append(
             "The pilot cannot support an ICC, as its clusters differ no more than by chance. Take "

@@ -102,6 +102,22 @@ class Pilot:
         return float(np.average(variances, weights=outcomes))
 
     @cached_property
+    def arm_means(self) -> Floats:
+        """The average of each arm's clusters."""
+        return np.asarray(self.crude.groupby("arm")["mean"].mean())
+
+    @property
+    def _stretch(self) -> Floats:
+        """What takes each arm's variances to the working scale."""
+        return np.asarray(self.estimand.scale.link.slope(self.arm_means) ** 2)
+
+    def least_variance(self, analysis: str) -> float:
+        """What sampling within clusters gives, on the working scale. No trial can expect less."""
+        if not self.of_participants:
+            return 0.0
+        return self.within(analysis) * float(self._stretch.mean())
+
+    @cached_property
     def arm_shares(self) -> Floats:
         """Each arm's variance over the two arms' average, where the pilot can tell them apart."""
         by_cell = self.crude.groupby(["stratum", "arm"])["mean"]
@@ -109,8 +125,7 @@ class Pilot:
         df = (by_cell.size() - 1).groupby("arm").sum().to_numpy()
         if df.min() < _FEWEST_DF or not squares.sum().all():
             return np.ones(2)
-        means = self.crude.groupby("arm")["mean"].mean().to_numpy()
-        variances = squares.sum().to_numpy() / df * self.estimand.scale.link.slope(means) ** 2
+        variances = squares.sum().to_numpy() / df * self._stretch
         return np.asarray(variances / variances.mean())
 
     def variance(self, mean: Effect) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import product
@@ -153,7 +153,10 @@ class Calculation:
             row = self._row(analysis, design.times(multiple or most), size)
             layout = "pairs" if design.paired else "strata"
             return row if multiple else row | {layout: None, "clusters": None}
-        size = _least(lambda n: self._is_enough(analysis, design, n), 2, _LARGEST_SIZE)
+        if self.basis.person_time:
+            size = _least_amount(partial(self._is_enough, analysis, design))
+        else:
+            size = _least(partial(self._is_enough, analysis, design), 2, _LARGEST_SIZE)
         return self._row(analysis, design, size or _LARGEST_SIZE) | {"cluster_size": size}
 
     @cached_property
@@ -169,7 +172,10 @@ class Calculation:
         cases: list[tuple[PlannedDesign, float | None]]
         if self.question.solve == "cluster-size":
             largest = max(row["cluster_size"] or 100 for row in self.rows)
-            cases = list(product(self.designs, _up_to(1.5 * largest, 2)))
+            sizes: Sequence[float] = _up_to(1.5 * largest, 2)
+            if self.basis.person_time:
+                sizes = np.linspace(0, 1.5 * largest, _CURVE_POINTS + 1)[1:].tolist()
+            cases = list(product(self.designs, sizes))
         elif self.question.solve == "clusters":
             first = self.designs[0]
             largest = max(row["clusters"] or 100 for row in self.rows) / first.clusters
@@ -187,6 +193,15 @@ def _least(is_enough: Callable[[int], bool], first: int, last: int) -> int | Non
     numbers = range(first, last + 1)
     place = bisect_left(numbers, True, key=is_enough)
     return numbers[place] if place < len(numbers) else None
+
+
+def _least_amount(is_enough: Callable[[float], bool]) -> float | None:
+    """The same for a person-time, whose unit is the user's, to four significant digits."""
+    exponent = _least(lambda power: is_enough(10.0**power), -9, 9)
+    if exponent is None:
+        return None
+    digits = _least(lambda n: is_enough(n * 10.0 ** (exponent - 4)), 1000, 10_000)
+    return float(f"{digits or 10_000}e{exponent - 4}")
 
 
 def _up_to(last: float, first: int) -> list[int]:

@@ -30,7 +30,7 @@ def power_table(calculation: Calculation, inputs: Record) -> PlanningResult:
         "level": calculation.level,
         "power": question.power,
     }
-    opening = " ".join(filter(None, _opening(calculation, "person_time" in inputs)))
+    opening = " ".join(filter(None, _opening(calculation)))
     cells = [_solutions(calculation)] if question.solve else _tables(calculation)
     notes = [*basis.notes, *_notes(calculation, inputs)]
     return PlanningResult(
@@ -71,7 +71,7 @@ def _design_words(row: Record) -> str:
     return f"{row['clusters']:,} clusters ({row['strata']})"
 
 
-def _opening(calculation: Calculation, person_time: bool) -> Iterator[str]:
+def _opening(calculation: Calculation) -> Iterator[str]:
     question, basis = calculation.question, calculation.basis
     if calculation.effect is None:
         yield (
@@ -85,7 +85,7 @@ def _opening(calculation: Calculation, person_time: bool) -> Iterator[str]:
         subject = f"The {analysis} mean" if len(basis.variances) > 1 else "The trial"
         rows = [row for row in calculation.rows if row["analysis"] == analysis]
         if question.solve == "cluster-size":
-            yield from (_size_needed(subject, row, person_time) for row in rows)
+            yield from (_size_needed(subject, row, basis.person_time) for row in rows)
         elif question.solve:
             needed = [_design_words(row) for row in rows if row["clusters"]]
             too_many = f"more than {MAX_CLUSTERS:,} clusters"
@@ -103,7 +103,7 @@ def _size_needed(subject: str, row: Record, person_time: bool) -> str:
             f"{opening}, no cluster size is enough for {subject.lower()}: its power levels off at "
             f"{row['power']:.1%}, so it needs more clusters."
         )
-    amount = f"a person-time of {size:,}" if person_time else counted(size, "participant")
+    amount = f"a person-time of {_size(size)}" if person_time else counted(size, "participant")
     return f"{opening}, {subject.lower()} needs {amount} a cluster."
 
 

@@ -75,8 +75,8 @@ class Cohort:
         Each row's, from 0. It is −1 for a row that is in none.
     passed : array of int
         The first step is being in the data set at all, which the rows of other imputations are not.
-    person : array of int or None
-        Whose each row is, where one participant can have several that are analysed.
+    person, round : array of int or None
+        Whose each row is, and at which round, where a participant has several that are analysed.
     earlier : list of FlowStep
         The steps by which the table's rows were chosen from the file's.
     notes, methods : list
@@ -94,6 +94,7 @@ class Cohort:
     passed: NDArray[np.int8]
     steps: tuple[Step, ...] = (Step("start", "in the data", None),)
     person: Ints | None = None
+    round: Ints | None = None
     earlier: list[FlowStep] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
     methods: list[str] = field(default_factory=list)
@@ -126,6 +127,7 @@ class Cohort:
             passed=np.ones(int(kept.sum()), dtype=np.int8),
             steps=(Step("start", "chosen", None, self.person is not None),),
             person=None if self.person is None else self.person[kept],
+            round=None if self.round is None else self.round[kept],
             earlier=flow,
         )
 
@@ -173,10 +175,12 @@ class Cohort:
         self.passed, self.steps, self.person = self.passed + rows, (*self.steps, step), person
 
     def once(self, these: Flags) -> Flags:
-        """These rows, but only the first of each participant's."""
+        """These rows, but of each participant's only that at the earliest round."""
         if self.person is None:
             return these
         rows, first = np.flatnonzero(these), np.zeros_like(these)
+        if self.round is not None:
+            rows = rows[np.argsort(self.round[rows], kind="stable")]
         first[rows[np.unique(self.person[rows], return_index=True)[1]]] = True
         return first
 

@@ -35,13 +35,20 @@ def enrolment(
     counted = _not_excluded(join, conditions, absent & (arms != OTHER_ARM))
     if not counted.any():
         return
+    kind, whole_clusters = _listed_kind(matches[matched], cluster[matched], columns), {}
+    if kind == "participant" and columns.cluster and second.has(columns.cluster):
+        codes = identities(second, second.resolve(columns.cluster, mention("join")))
+        lost = counted & (codes >= 0) & ~np.isin(codes, codes[~join.unused])
+        for code, name in enumerate(ARMS):
+            whole_clusters[f"clusters_{name}"] = len(np.unique(codes[lost & (arms == code)]))
     yield Enrolment(
         file=second.name,
-        of=_listed_kind(matches[matched], cluster[matched], columns),
+        of=kind,
         listed=int(has_key.sum()),
         no_row=int(absent.sum()),
         **{name: int((counted & (arms == code)).sum()) for code, name in enumerate(ARMS)},
         arm_unknown=int((counted & (arms == NO_ARM)).sum()),
+        **whole_clusters,
     )
 
 

@@ -157,8 +157,7 @@ def _check_analysed_rows(study: Study, selection: Selection) -> None:
 def _enrolment(study: Study, all_rows: AllRows) -> list[Enrolment]:
     if not all_rows.joins:
         return []
-    trial, rows = study.trial, study.rows
-    once = study.cohort.once(np.isin(np.arange(study.table.rows), rows))[rows]
+    trial, rows, once = study.trial, study.rows, study.once
     cluster = trial.by_cluster.spread(np.arange(len(trial.assignment)))[once]
     placed = study.table.positions[rows[once]], cluster, trial.assignment.arm[cluster]
     return [

@@ -103,6 +103,21 @@ class Study:
         """The table's row for each of that trial's."""
         return self.layouts[0].rows
 
+    @cached_property
+    def once(self) -> Flags:
+        """Of that trial's rows, one for each participant: that at their earliest round."""
+        if self.cohort.person is None:
+            return np.ones(len(self.rows), dtype=bool)
+        return self.cohort.once(np.isin(np.arange(self.table.rows), self.rows))[self.rows]
+
+    @cached_property
+    def people(self) -> Trial:
+        """That trial, for describing its participants. Their other rows count for nothing."""
+        trial = self.trial
+        if self.once.all():
+            return trial
+        return replace(trial, count=trial.count * self.once, weight=trial.weight * self.once)
+
     @property
     def flow(self) -> list[FlowStep]:
         """That of the first trial."""

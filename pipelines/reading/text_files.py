@@ -123,7 +123,8 @@ def split(
     if odd:
         # One column holds whatever lies beyond the widest of the first rows.
         most = max(head)
-        rows = [[*row[:most], "".join(row[most:])] for row in odd.values()]
+        padded = (row + [""] * (most - len(row)) for row in odd.values())
+        rows = [[*row[:most], "".join(row[most:])] for row in padded]
         others = pd.DataFrame(rows, list(odd)).astype(cells.dtypes[0])
         cells = pd.concat([cells, others]).sort_index().fillna("")
         widths[list(odd)] = list(map(len, odd.values()))

@@ -73,6 +73,7 @@ class Frames:
         """The participants or clusters that a joined file lists, and that have no row in the data.
 
         Those with `no_row` are counted by arm, less any that another arm or a condition rules out.
+        A list of participants also gives each arm's clusters that have no row at all.
         """
     @property
     def dependence(self) -> DataFrame:

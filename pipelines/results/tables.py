@@ -369,6 +369,7 @@ class Enrolment(Entry):
     """The participants or clusters that a joined file lists, and that have no row in the data.
 
     Those with `no_row` are counted by arm, less any that another arm or a condition rules out.
+    A list of participants also gives each arm's clusters that have no row at all.
     """
 
     file: str
@@ -378,6 +379,8 @@ class Enrolment(Entry):
     control: int
     intervention: int
     arm_unknown: int
+    clusters_control: int = 0
+    clusters_intervention: int = 0
 
     @property
     def missing(self) -> int:

@@ -53,7 +53,13 @@ def _without_data(content: Content, arm: str, of: str) -> int:
     """The clusters or participants that are only in a list. Several lists may have the same."""
     if of == "cluster" and (allocation := content.design.allocation) and arm in ARMS:
         return max(int(allocation[arm]) - step_counts(content.tables[FlowStep][0], arm)[0], 0)
-    return max((getattr(e, arm) for e in content.tables[Enrolment] if e.of == of), default=0)
+    found = max((getattr(e, arm) for e in content.tables[Enrolment] if e.of == of), default=0)
+    return max(found, _clusters_of_listed(content, arm)) if of == "cluster" else found
+
+
+def _clusters_of_listed(content: Content, arm: str) -> int:
+    """The clusters that only a list of participants has."""
+    return max((getattr(e, f"clusters_{arm}", 0) for e in content.tables[Enrolment]), default=0)
 
 
 def _allocated(content: Content, arm: str) -> tuple[int, int]:
@@ -92,11 +98,14 @@ def _amount(content: Content, clusters: int, people: int) -> str:
 
 
 def _allocated_box(content: Content, arm: str) -> Box:
-    lines = [_amount(content, *_allocated(content, arm))]
+    clusters, people = _allocated(content, arm)
+    lines = [_amount(content, clusters, people)]
     if sizes := _sizes(content, arm):
-        clusters, people = step_counts(content.tables[FlowStep][_first_of_people(content)], arm)
-        people += _without_data(content, arm, "participant")
-        line = f"Cluster size: mean {Rounding(1)(people / clusters)}"
+        with_people = step_counts(content.tables[FlowStep][_first_of_people(content)], arm)[0]
+        with_people += _clusters_of_listed(content, arm)
+        if with_people < clusters:
+            lines[0] += f" in {with_people:,} of them"
+        line = f"Cluster size: mean {Rounding(1)(people / with_people)}"
         lines.append(f"{line}, {_size_words(sizes)}" if _all_kept(content, arm) else line)
     return Box(f"Allocated to {arm_heading(content.design, arm)}", tuple(lines))
 

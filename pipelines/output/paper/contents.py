@@ -97,5 +97,7 @@ def _for_the_author(paper: Paper) -> Iterator[Block]:
     yield Paragraph(
         "The flow diagram is a table, so you can type in it. Fill in its two boxes on screening, "
         "or delete them. Its other counts come from your data: add any clusters and participants "
-        "that the data do not record. Add to the methods how the allocation was concealed."
+        "that the data do not record. If any records that it does not count are of randomized "
+        "participants, move them to their arm's boxes. Add to the methods how the allocation was "
+        "concealed."
     )

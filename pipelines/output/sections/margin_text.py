@@ -40,9 +40,13 @@ def margin_sentence(content: Content) -> str:
         )
         evidence = f"posterior probability of being {side} it, {chance}"
     verdict, lies = ("was", "lies") if entry.shown else ("was not", "does not lie")
-    worse = "higher" if side == "below" else "lower"
+    intervention_first = content.estimand.contrast != "control-intervention"
+    worse = "higher" if (side == "below") == intervention_first else "lower"
+    measure = f"{content.design.measure} with the intervention"
+    if content.estimand.contrast is None:
+        measure = scale_name(content.design, primary.scale)
     return (
         f"Non-inferiority {verdict} shown: the {percent(content.estimand.level)} interval {lies} "
-        f"wholly {side} the margin of {margin} ({evidence}). That takes a {worse} "
-        f"{scale_name(content.design, primary.scale)} to be worse."
+        f"wholly {side} the margin of {margin} ({evidence}). That takes a {worse} {measure} to "
+        "be worse."
     )

@@ -179,7 +179,8 @@ def _cells(facts: Record) -> Cells:
         scored = f"{facts['scored']:,} random allocations"
     footer = (
         f"This allocation scores {facts['score']:.4g}, and the cut-off is {facts['cutoff']:.4g}. "
-        f"That keeps the best {percent(facts['keep'])} of {scored}, so {facts['passing']:,} pass."
+        f"That is the {percent(facts['keep'])} quantile of {scored}. Counting ties, "
+        f"{facts['passing']:,} pass ({facts['passing'] / facts['scored']:.1%})."
     )
     return Cells("Balance", ["mean of the clusters", *ARMS, "difference in sds"], rows, 1, footer)
 

@@ -95,6 +95,7 @@ def _combine(
     )
     cohort.notes.append(Kind.combined_rows.note(" ".join([message, *column_rows.sentences])))
     if people.rounds.column:
+        cohort.round = people.table.labels(people.rounds.column).codes
         cohort.methods.append(
             f"Each participant's rows were linked by {listed(people.columns)}, and the outcome "
             f"was taken where {people.rounds.when}."
@@ -118,10 +119,9 @@ def _count_rounds(
     if len(rounds.at) > 1 and np.bincount(people.person[analysed]).max() > 1:
         message = (
             f"Each of the {int(cohort.described(analysed).sum()):,} rows where {rounds.when} was "
-            "analysed, so someone seen twice weighs twice. The trial's size and the flow count a "
-            "participant once; every other count is of rows. The interval of `mean` allows for one "
-            "person's outcomes being alike. The pairs' own standard errors do not, so the "
-            "two-level methods count that likeness in τ."
+            "analysed, so someone seen twice weighs twice. The trial's size, the flow and the "
+            "baseline count a participant once; every other count is of rows. The interval of "
+            "`mean` allows for one person's outcomes being alike. The pairs' own standard errors "
+            "do not, so the two-level methods count that likeness in τ."
         )
         cohort.notes.append(Kind.several_rounds.note(message))
-        cohort.methods.append("The outcomes of these rounds were analysed together.")

@@ -97,3 +97,32 @@ def test_it_stands_under_the_headline_and_on_the_forest_plot():
 )
 def test_refusals(options, words):
     assert words in refusal(analyze, make_trial(family="binomial"), family="binomial", **options)
+
+
+@pytest.mark.parametrize(
+    ("margin", "contrast", "worse"),
+    [
+        (1, "intervention-control", "higher"),
+        (-1, "intervention-control", "lower"),
+        (1, "control-intervention", "lower"),
+        (-1, "control-intervention", "higher"),
+    ],
+)
+def test_it_says_which_way_the_intervention_would_be_worse(trial, margin, contrast, worse):
+    result = analyze(trial, margin=margin, contrast=contrast)
+    assert f"a {worse} mean with the intervention to be worse" in text(result)
+
+
+def test_a_plans_margin_cannot_be_both_a_difference_and_a_ratio(tmp_path):
+    make_trial(family="binomial").to_csv(tmp_path / "trial.csv", index=False)
+    plan = tmp_path / "plan.toml"
+    keys = (
+        'data = "trial.csv"\narm = "arm"\npair = "pair"\noutcome = "y"\nfamily = "binomial"\n'
+        'margin = 0.05\n[[outcomes]]\n[[outcomes]]\nname = "Relative"\nscale = "ratio"\n'
+    )
+    plan.write_text(keys)
+    with pytest.raises(paircal.InputError, match="would be a ratio for 'Relative'"):
+        paircal.run(plan, sampling=False)
+    plan.write_text(keys + "margin = 1.2\n")
+    found = paircal.run(plan, sampling=False).results.values()
+    assert [verdict(each)["margin"] for each in found] == [0.05, 1.2]

@@ -100,7 +100,7 @@ def test_the_flow_runs_from_screening_through_allocation_to_analysis(tmp_path):
         own = data.query("arm == @arm and x < 1.5")
         kept = own.query("pair != 8")
         [allocated] = found[f"Allocated to {name}"]
-        assert allocated[0] == f"8 clusters, {len(own)} participants"
+        assert allocated[0] == f"8 clusters, {len(own)} participants" + arm * " in 7 of them"
         lost = found["Lost or excluded"][arm]
         people = sum(int(n) for line in lost for n in re.findall(r"(\d+) participant", line))
         assert people == len(own) - kept["y"].count()
@@ -221,3 +221,55 @@ def test_the_tipping_plot_spans_only_shifts_that_are_worth_drawing():
     result = paircal.sensitivity(trial, **options)
     assert result.missing_tipping["shift"].abs().min() > 20
     assert result.missing_shifts["shift"].max() == pytest.approx(3 * trial["y"].std(ddof=0))
+
+
+@pytest.mark.parametrize("options", [{}, {"row_weights": "w"}])
+def test_several_rounds_describe_each_participant_once(trial, tmp_path, options):
+    first = trial.assign(id=trial.index, visit=1, w=1 + trial.index % 3, car=trial.index % 2)
+    first["cost"] = np.exp(2 * first["x"])
+    second = first.query("g != 'a'").assign(
+        visit=2, y=lambda t: t["y"] + t["x"], x=lambda t: t["x"] + 1
+    )
+    long = pd.concat([second, first])
+    options = options | {"describe": "car,cost", "cluster": "cluster"}
+    both = analyze(long, **options, id="id", time="visit", at="1,2")
+    alone = analyze(first, **options)
+    pd.testing.assert_frame_equal(both.baseline, alone.baseline)
+    sizes = ["size_mean", "size_min", "size_median", "size_max"]
+    pd.testing.assert_frame_equal(both.clusters[sizes], alone.clusters[sizes])
+    text = paper(both, tmp_path)[0]
+    assert "at visit 1 and 2" in text
+    assert "counts in the results once for each" in text
+
+
+def test_a_cluster_that_only_the_list_of_participants_has_was_randomized(trial, tmp_path):
+    trial = trial.assign(id=trial.index)
+    seen = trial.query("cluster != 5")[["id", "x", "g", "y"]]
+    listed = trial[["id", "pair", "cluster", "arm"]]
+    found = boxes(analyze(seen, join=listed, join_on="id", cluster="cluster"), tmp_path)
+    control = (trial["arm"] == 0).sum()
+    assert found["Randomized"] == [["14 clusters"]]
+    assert found["Allocated to Control"] == [
+        [f"7 clusters, {control} participants", f"Cluster size: mean {control / 7:.1f}"]
+    ]
+    lost = f"1 cluster, {len(trial) - len(seen)} participants: no data at all"
+    assert lost in found["Lost or excluded"][0]
+
+
+def test_a_label_for_the_zeros_alone_is_used(trial, tmp_path):
+    trial = trial.assign(car=1 * (trial.index % 3 == 0))
+    table = paper(analyze(trial, describe="car", labels={"car=0": "No car"}), tmp_path)[1][0]
+    assert table["No car"] == counts(trial, trial["car"] == 0)
+
+
+def test_an_outcomes_own_conditions_are_stated_and_name_no_one(tmp_path):
+    make_trial().assign(id=lambda t: 51_000 + t.index).to_csv(tmp_path / "trial.csv", index=False)
+    (tmp_path / "plan.toml").write_text(
+        'data = "trial.csv"\narm = "arm"\npair = "pair"\noutcome = "y"\nwhere = "x < 9"\n'
+        '[[outcomes]]\nname = "Everyone"\n'
+        '[[outcomes]]\nname = "Some"\nwhere = ["x < 9", "x > 0", "id != 51007"]\n'
+    )
+    text = paper(paircal.run(tmp_path / "plan.toml", sampling=False), tmp_path)[0]
+    assert "For Some, we analysed only those with x > 0" in text
+    assert "x < 9" not in text
+    assert "51007" not in text

@@ -186,7 +186,7 @@ def test_every_warning_of_an_analysis_has_words_for_the_author():
 def test_an_earlier_result_gives_a_paper_with_its_figures(tmp_path):
     saved = paircal.load(ROOT / "tests/saved/format-1/adjusted")
     (file,) = saved.export(tmp_path, tables=None, figures=None, paper=True)
-    assert len(docx.Document(file).inline_shapes) == 3
+    assert len(docx.Document(file).inline_shapes) == 2
 
 
 @pytest.mark.figures

@@ -230,3 +230,55 @@ RISK = {"family": "binomial", "baseline": 0.3, "sd": None}
 )
 def test_bad_input(keys, words):
     assert words in refusal(paircal.power, **{"strata": "6+6"} | STATED | keys)
+
+
+def test_the_person_time_that_is_needed_does_not_depend_on_its_unit():
+    keys = {"pairs": 10, "family": "poisson", "effect": 0.6, "scale": "ratio", "between_cv": 0.2}
+    years, thousands = (
+        only(**keys, baseline=rate, person_time=1, solve="cluster-size") for rate in (0.0148, 14.8)
+    )
+    assert thousands["cluster_size"] == pytest.approx(years["cluster_size"] / 1000)
+    assert 0.8 <= thousands["power"] < 0.8005
+
+
+def lucky_pilot(**options):
+    """Each arm's clusters have almost the same risk."""
+    trial = make_trial(pairs=9, family="binomial", size=(40, 41))
+    events = 12 - 2 * trial["arm"] + (trial["cluster"] == 1)
+    trial["y"] = 1 * (trial.groupby("cluster").cumcount() < events)
+    return analyze(trial, covariates=None, family="binomial", **options)
+
+
+@pytest.mark.parametrize(("scale", "effect"), [("difference", -0.05), ("ratio", 0.25 / 0.3)])
+def test_a_lucky_pilot_gives_no_more_power_than_sampling_allows(scale, effect):
+    pilot = lucky_pilot(scale=scale)
+    asked = {"pairs": 9, "effect": effect}
+    stated = {"family": "binomial", "baseline": 0.3, "icc": 0, "cluster_size": 40, "scale": scale}
+    assert only(pilot=pilot, **asked)["se"] == pytest.approx(
+        only(**stated, **asked)["se"], rel=0.03
+    )
+    assert "which was luck" in " ".join(str(paircal.power(pilot=pilot, **asked)).split())
+
+
+@pytest.mark.parametrize(("scale", "effect"), [("difference", -0.5), ("ratio", 6)])
+def test_a_pilot_refuses_an_impossible_risk(scale, effect):
+    with pytest.raises(paircal.InputError, match=r"control arm has a risk of 0\.303"):
+        paircal.power(pilot=lucky_pilot(scale=scale), pairs=9, effect=effect)
+
+
+def test_a_cv_must_be_possible_in_both_arms():
+    keys = {"family": "binomial", "baseline": 0.9, "between_cv": 0.3, "cluster_size": 30}
+    with pytest.raises(paircal.InputError, match=r"an sd of 0\.285"):
+        paircal.power(**keys, pairs=10, effect=0.05)
+
+
+def test_a_rates_pilot_offers_all_that_a_stated_calculation_needs():
+    trial = make_trial(pairs=30, family="poisson", size=(40, 41)).assign(years=2.0)
+    pilot = analyze(trial, covariates=None, family="poisson", exposure="years", scale="ratio")
+    asked = {"pairs": 30, "effect": 0.8}
+    found = paircal.power(pilot=pilot, **asked)
+    figures = found.inputs["from_pilot"]
+    assert figures["person_time"] == 80
+    assert figures["baseline"] == pytest.approx(trial.query("arm == 0")["y"].mean() / 2)
+    stated = only(**figures, **asked, scale="ratio")
+    assert stated["se"] == pytest.approx(found.table["se"][0], rel=0.25)

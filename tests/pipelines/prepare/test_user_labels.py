@@ -75,7 +75,7 @@ def test_labels_stay_text(trial, tmp_path):
     result = analyze(trial, **OPTIONS, describe="elec", labels=labels)
     assert "<script" not in report_page(result)
     (file,) = result.export(tmp_path, tables=None, figures=None, paper=True)
-    assert docx.Document(file).tables[1].cell(1, 0).text == f"{label} 0"
+    assert docx.Document(file).tables[2].cell(1, 0).text == f"{label} 0"
 
 
 def test_a_described_column_is_read_as_a_covariate_is_but_not_adjusted_for(trial):

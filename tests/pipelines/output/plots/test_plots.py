@@ -7,7 +7,7 @@ from support import ROLES, analyze, make_trial, row
 import paircal
 from paircal.pipelines.output.plots.style import log_axis
 
-OF_OTHER_THINGS = ("plot_pairs", "plot_power", "plot_prior_scales", "plot_survival")
+OF_OTHER_THINGS = ("plot_pairs", "plot_power", "plot_prior_scales", "plot_scores", "plot_survival")
 PLOTS = [n for n in paircal.__all__ if n.startswith("plot_") and n not in OF_OTHER_THINGS]
 
 

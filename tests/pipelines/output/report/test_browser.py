@@ -39,7 +39,8 @@ def opened(browser, tmp_path):
         return page
 
     yield open_report
-    assert [each for each in events if not str(each).startswith("data:")] == [page.url]
+    address = page.url.partition("#")[0]
+    assert [each for each in events if not str(each).startswith("data:")] == [address]
 
 
 def shows(text, *values):
@@ -84,6 +85,9 @@ def test_the_numbers_are_those_of_the_json(opened, sampled, tmp_path):
 
 def test_labels_stay_text_and_nothing_overflows(opened):
     page = opened(nasty_result())
+    assert not page.locator("table.pairs").first.is_visible()
+    page.get_by_role("link", name="The pairs").click()
+    page.get_by_role("heading", name="The pairs").wait_for(timeout=5000)
     shown = page.eval_on_selector_all(
         "table.pairs tbody th", "all => all.map(th => th.textContent)"
     )

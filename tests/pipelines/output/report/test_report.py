@@ -148,7 +148,7 @@ def test_the_first_tables_agree_with_the_data(full):
     assert effects["risk ratio", "adjusted"] == pytest.approx(treated / control, abs=0.01)
     people, clusters = map(lines_of, tables["baseline"])
     male = (trial["sex"] == "male").groupby(trial["arm"]).agg(["sum", "mean"])
-    assert list(people) == ["x", "sex: male"]
+    assert list(people) == ["x", "sex: female", "sex: male"]
     assert people["sex: male"] == [f"{n:.0f} ({share:.1%})" for n, share in male.to_numpy()]
     beds = trial.groupby(["arm", "pair"])["beds"].first()
     assert clusters["beds"] == [f"{beds[a].mean():.1f} ({beds[a].std():.1f})" for a in (0, 1)]
