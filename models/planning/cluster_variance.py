@@ -24,6 +24,12 @@ def possible_effects(family: Family, scale: Scale, baseline: float) -> tuple[flo
     return -_LARGEST_LOG, min(highest, _LARGEST_LOG)
 
 
+def arm_means(scale: Scale, baseline: float, effects: Floats) -> Floats:
+    """The control's and the intervention's mean under each effect, along a new last axis."""
+    treated = scale.link.invert(scale.link.apply(baseline) + effects)
+    return np.stack(np.broadcast_arrays(baseline, treated), axis=-1)
+
+
 @dataclass(frozen=True)
 class StatedTrial:
     """A scenario, and what only a power calculation can be told.
@@ -51,9 +57,7 @@ class StatedTrial:
 
     def means(self, effects: Floats) -> Floats:
         """The arms' means, along a new last axis. An impossible effect counts as its limit."""
-        link, baseline = self.scale.link, self.scenario.means[0]
-        treated = link.invert(link.apply(baseline) + np.clip(effects, *self.limits))
-        return np.stack(np.broadcast_arrays(baseline, treated), axis=-1)
+        return arm_means(self.scale, self.scenario.means[0], np.clip(effects, *self.limits))
 
     def _outcomes(self, size: float) -> float:
         """The harmonic mean of what the clusters' means are divided by."""

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtri
 
-from paircal.models.planning.cluster_variance import possible_effects
+from paircal.models.planning.cluster_variance import arm_means, possible_effects
 from paircal.models.planning.power import PlannedDesign
 from paircal.models.support.arrays import Floats
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
-from paircal.models.trial.families import FAMILIES
 from paircal.pipelines.notes import Kind, Note
 from paircal.pipelines.planning.assumptions import Basis, on_working_scale
 from paircal.pipelines.planning.pilot_figures import figure_cells, offered
@@ -39,7 +38,8 @@ def from_pilot(content: Content, changes: dict[str, Any], question: Question) ->
     means = {
         mean.analysis: mean for mean in (content.crude, content.unadjusted, content.mean) if mean
     }
-    left = {n: max(pilot.variance(mean), pilot.least_variance(n)) for n, mean in means.items()}
+    left = {name: pilot.variance(mean) for name, mean in means.items()}
+    limits = _limits(pilot, question)
     between = {}
     if resized or correlation is not None:
         between = {name: _between(pilot, mean, correlation) for name, mean in means.items()}
@@ -50,17 +50,17 @@ def from_pilot(content: Content, changes: dict[str, Any], question: Question) ->
             variance = between[analysis] + pilot.within(analysis, size if resized else None)
         if correlation is None and _loses_matching(pilot, design):
             variance += (pilot.gain - 1) * left[content.analyses[0]]
-        return np.broadcast_to(variance * pilot.arm_shares, (*effects.shape, 2))
+        by_arm = np.broadcast_to(variance * pilot.arm_shares, (*effects.shape, 2))
+        if not pilot.of_participants:
+            return by_arm
+        # However lucky the pilot was, no trial can expect less than its sampling variance.
+        planned = arm_means(pilot.estimand.scale, pilot.arm_means[0], np.clip(effects, *limits))
+        least = pilot.sampling_variances(analysis, size if resized else None, planned)
+        return np.where(by_arm.sum(-1, keepdims=True) < least.sum(-1, keepdims=True), least, by_arm)
 
     notes = [_note(pilot, changes, question)]
-    if lucky := [name for name, mean in means.items() if pilot.variance(mean) < left[name]]:
-        notes.append(
-            Kind.pilot.note(
-                f"In the pilot's {listed(lucky)} analysis the clusters differ less than sampling "
-                "within them explains, which was luck. That sampling variance was used instead, "
-                "and the power is the best case."
-            )
-        )
+    if pilot.of_participants:
+        notes += _note_lucky(pilot, left)
     if resized:
         notes += _note_larger(pilot, between, changes.get("cluster_size", np.inf))
     figures = offered(pilot)
@@ -71,7 +71,7 @@ def from_pilot(content: Content, changes: dict[str, Any], question: Question) ->
         notes,
         pilot.estimand.scale,
         changes.get("cluster_size", own_size),
-        _limits(pilot, question),
+        limits,
         slopes=len(content.design.adjusted_for),
         showed=[cells] if cells.rows else [],
         inputs={"from_pilot": figures} if figures else {},
@@ -83,11 +83,8 @@ def _limits(pilot: Pilot, question: Question) -> tuple[float, float]:
     design, scale = pilot.content.design, pilot.estimand.scale
     if design.outcome is None:
         return -np.inf, np.inf
-    family, control = (
-        FAMILIES["binomial" if design.is_risk else str(design.family)],
-        pilot.arm_means[0],
-    )
-    lowest, highest = possible_effects(family, scale, control)
+    control = pilot.arm_means[0]
+    lowest, highest = possible_effects(pilot.family, scale, control)
     effect = question.effect
     if effect is not None and not lowest <= on_working_scale("effect", effect, scale) <= highest:
         raise InputError(
@@ -163,6 +160,16 @@ def _note(pilot: Pilot, changes: dict[str, Any], question: Question) -> Note:
     elif not design.scheme.grouped and any(len(each) > 1 for each in question.strata or [(0, 0)]):
         message += f" Without {mention('matching_correlation')}, pairs or strata gain nothing."
     return Kind.pilot.note(message)
+
+
+def _note_lucky(pilot: Pilot, left: dict[str, float]) -> Iterator[Note]:
+    least = {name: pilot.sampling_variances(name, None, pilot.arm_means).mean() for name in left}
+    if lucky := [name for name in left if left[name] < least[name]]:
+        yield Kind.pilot.note(
+            f"In the pilot's {listed(lucky)} analysis the clusters differ less than sampling "
+            "within them explains, which was luck. That sampling variance was used instead, so the "
+            "power is the best case."
+        )
 
 
 def _note_larger(pilot: Pilot, between: dict[str, float], size: float) -> Iterator[Note]:

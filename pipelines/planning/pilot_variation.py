@@ -14,7 +14,7 @@ from paircal.models.support.errors import InputError
 from paircal.models.support.estimate import critical_value
 from paircal.models.trial.assignment import ARMS
 from paircal.models.trial.estimand import Estimand
-from paircal.models.trial.families import FAMILIES
+from paircal.models.trial.families import FAMILIES, Family
 from paircal.pipelines.results.content import Content
 from paircal.pipelines.results.tables import Balance, ClusterMean, ClustersByArm, Effect, Pair
 
@@ -107,15 +107,16 @@ class Pilot:
         return np.asarray(self.crude.groupby("arm")["mean"].mean())
 
     @property
-    def _stretch(self) -> Floats:
-        """What takes each arm's variances to the working scale."""
-        return np.asarray(self.estimand.scale.link.slope(self.arm_means) ** 2)
+    def family(self) -> Family:
+        """That of its outcome. Any risk varies as a binary outcome does."""
+        design = self.content.design
+        return FAMILIES["binomial" if design.is_risk else design.family or "gaussian"]
 
-    def least_variance(self, analysis: str) -> float:
-        """What sampling within clusters gives, on the working scale. No trial can expect less."""
-        if not self.of_participants:
-            return 0.0
-        return self.within(analysis) * float(self._stretch.mean())
+    def sampling_variances(self, analysis: str, size: float | None, means: Floats) -> Floats:
+        """What sampling within clusters gives arms of these means, on the working scale."""
+        change = self.family.variance(means) / np.mean(self.family.variance(self.arm_means))
+        stretch = self.estimand.scale.link.slope(means) ** 2
+        return np.asarray(self.within(analysis, size) * change * stretch)
 
     @cached_property
     def arm_shares(self) -> Floats:
@@ -125,7 +126,9 @@ class Pilot:
         df = (by_cell.size() - 1).groupby("arm").sum().to_numpy()
         if df.min() < _FEWEST_DF or not squares.sum().all():
             return np.ones(2)
-        variances = squares.sum().to_numpy() / df * self._stretch
+        variances = (
+            squares.sum().to_numpy() / df * self.estimand.scale.link.slope(self.arm_means) ** 2
+        )
         return np.asarray(variances / variances.mean())
 
     def variance(self, mean: Effect) -> float:

@@ -249,7 +249,7 @@ def lucky_pilot(**options):
     return analyze(trial, covariates=None, family="binomial", **options)
 
 
-@pytest.mark.parametrize(("scale", "effect"), [("difference", -0.05), ("ratio", 0.25 / 0.3)])
+@pytest.mark.parametrize(("scale", "effect"), [("difference", -0.15), ("ratio", 0.5)])
 def test_a_lucky_pilot_gives_no_more_power_than_sampling_allows(scale, effect):
     pilot = lucky_pilot(scale=scale)
     asked = {"pairs": 9, "effect": effect}
