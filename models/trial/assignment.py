@@ -52,11 +52,6 @@ class Assignment:
     def __len__(self) -> int:
         return len(self.arm)
 
-    @property
-    def plain_pairs(self) -> bool:
-        """Whether it is in pairs, each of one cluster in each arm."""
-        return self.scheme.paired and len(self) == 2 * len(self.strata)
-
     @cached_property
     def by_stratum(self) -> GroupIndex:
         """The clusters of each stratum."""
