@@ -5,10 +5,7 @@ from collections import Counter
 from itertools import islice
 from pathlib import Path
 
-import numpy as np
-
 from paircal.models.support.errors import InputError
-from paircal.models.trial.allocations import balance_scores, passes
 from paircal.models.trial.assignment import ARMS
 from paircal.pipelines.allocation.record import (
     RECORD,
@@ -19,7 +16,7 @@ from paircal.pipelines.allocation.record import (
     read_file,
     read_record,
 )
-from paircal.pipelines.allocation.rule import treated_clusters, tries
+from paircal.pipelines.allocation.rule import first_passing, treated_clusters, tries
 from paircal.pipelines.reading.files import file_hash, reader_errors
 from paircal.pipelines.reading.names import quoted
 from paircal.pipelines.results.spreadsheet import unescaped
@@ -64,13 +61,8 @@ def _recomputed(record: AllocationRecord) -> dict[str, str]:
     labels = [entry["cluster"] for entry in record.allocation]
     treated = treated_clusters(record.seed, record.strata, record.ratio)
     if record.constraint and record.cutoff is not None:
-        standard, every = record.standard, tries(record.seed, record.strata, record.ratio)
-        treated = set()
-        for tried in islice(every, record.constraint["tries"]):
-            flags = np.array([label in tried for label in labels])
-            if passes(balance_scores(flags, standard), record.cutoff):
-                treated = tried
-                break
+        tried = islice(tries(record.seed, record.strata, record.ratio), record.constraint["tries"])
+        _, treated = first_passing(tried, labels, record.standard, record.cutoff)
     return {label: ARMS[label in treated] for label in labels}
 
 

@@ -1,8 +1,13 @@
 """The rule that turns a seed into an allocation. Anyone can follow it without paircal."""
 
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import count
+
+import numpy as np
+
+from paircal.models.support.arrays import Floats
+from paircal.models.trial.allocations import balance_scores, passes
 
 # Each stratum's label, with its clusters' labels. An unmatched trial is one stratum, called "".
 Strata = Mapping[str, Sequence[str]]
@@ -59,3 +64,17 @@ def treated_clusters(seed: str, strata: Strata, ratio: Sequence[int]) -> set[str
 def tries(seed: str, strata: Strata, ratio: Sequence[int]) -> Iterator[set[str]]:
     """The allocations that a constrained randomization tries, without end."""
     return (treated_clusters(f"{seed}:{number}", strata, ratio) for number in count(1))
+
+
+def first_passing(
+    tried: Iterable[set[str]], labels: Sequence[str], standard: Floats, cutoff: float
+) -> tuple[int, set[str]]:
+    """How many tries it takes, and the allocation. If none passes, no cluster is treated.
+
+    `standard` has the standardised values, with a row for each of the `labels`.
+    """
+    for number, treated in enumerate(tried, start=1):
+        flags = np.array([label in treated for label in labels])
+        if passes(balance_scores(flags, standard), cutoff):
+            return number, treated
+    return 0, set()

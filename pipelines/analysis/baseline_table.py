@@ -167,7 +167,8 @@ def _number(trial: Trial, covariate: Covariate, everyone: Floats, sign: int) -> 
     moments = Moments.of(trial, values)
     sizes, ts = ((sign * each).tolist() for each in moments.imbalance())
     ratios, ones = [None] * len(trial.strata), [None] * len(ARMS)
-    if _is_zero_or_one(covariate):
+    zero_or_one = _is_zero_or_one(covariate)
+    if zero_or_one:
         ratios = (odds_ratios(moments.count * moments.mean, moments.count) ** sign).tolist()
         if trial.weighted:
             # A weighted mean does not tell how many have a 1.
@@ -183,7 +184,7 @@ def _number(trial: Trial, covariate: Covariate, everyone: Floats, sign: int) -> 
         )
         for arm, total, count, n, mean, sd in zip(ARMS, everyone, ones, *by_arm, strict=True)
     ]
-    if not _is_zero_or_one(covariate):
+    if not zero_or_one:
         arms = trial.by_cluster.spread(trial.assignment.arm)
         baseline = _with_quartiles(baseline, values, arms, trial.count * trial.fit_weight)
     return [*balance, *baseline]

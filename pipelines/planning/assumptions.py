@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from paircal.models.planning.cluster_variance import StatedTrial
+from paircal.models.planning.cluster_variance import StatedTrial, arm_means
 from paircal.models.planning.generator import outcome_variance
 from paircal.models.planning.power import PlannedDesign
 from paircal.models.planning.scenario import Scenario
@@ -88,7 +88,7 @@ def stated(inputs: dict[str, Any], question: Question) -> Basis:
     arms = ""
     if question.effect is not None:
         effect = on_working_scale("effect", question.effect, scale)
-        treated = scale.link.invert(scale.link.apply(scenario.means[0]) + effect)
+        treated = arm_means(scale, scenario.means[0], np.array(effect))[1]
         # This refuses an intervention arm's mean that cannot be.
         ScenarioKeys.take(inputs | {"effect": float(treated - scenario.means[0])})
         if keys.between_cv is not None and family.binary and 0 < treated < 1:

@@ -66,7 +66,7 @@ class Pilot:
         counts = self.crude.groupby(["stratum", "arm"]).size().unstack().to_numpy().tolist()
         return PlannedDesign(tuple(map(tuple, counts)), self.content.design.scheme.paired)
 
-    @property
+    @cached_property
     def of_participants(self) -> bool:
         """Whether it had participants' rows, and so knows the variance within clusters."""
         design = self.content.design
@@ -79,17 +79,21 @@ class Pilot:
         """The share of participants who have an outcome."""
         return (self.content.design.outcomes or 0) / (self.content.design.participants or 1)
 
-    def _of_one_outcome(self, analysis: str) -> tuple[Floats, Floats]:
-        """The variance within each cluster, and its outcomes. A pair's clusters share both."""
-        table = self.clusters(analysis)
-        outcomes = table["outcomes"]
-        if self.design.paired:
-            outcomes = 1 / (1 / outcomes).groupby(table["stratum"]).transform("mean")
-        return (table["within"] * outcomes).to_numpy(), outcomes.to_numpy()
+    @cached_property
+    def _of_one_outcome(self) -> dict[str, tuple[Floats, Floats]]:
+        """By analysis, the variance within each cluster and its outcomes, which a pair shares."""
+        found = {}
+        for analysis in self.content.analyses:
+            table = self.clusters(analysis)
+            outcomes = table["outcomes"]
+            if self.design.paired:
+                outcomes = 1 / (1 / outcomes).groupby(table["stratum"]).transform("mean")
+            found[analysis] = (table["within"] * outcomes).to_numpy(), outcomes.to_numpy()
+        return found
 
     def within(self, analysis: str, cluster_size: float | None = None) -> float:
         """The variance that arises within clusters: the pilot's own, or ones of this size."""
-        variances, outcomes = self._of_one_outcome(analysis)
+        variances, outcomes = self._of_one_outcome[analysis]
         # The new trial is taken to lose the same share of outcomes as the pilot.
         return float(
             np.mean(variances / (cluster_size * self.observed if cluster_size else outcomes))
@@ -98,7 +102,7 @@ class Pilot:
     @cached_property
     def outcome_variance(self) -> float:
         """The variance of one outcome within its cluster."""
-        variances, outcomes = self._of_one_outcome("crude")
+        variances, outcomes = self._of_one_outcome["crude"]
         return float(np.average(variances, weights=outcomes))
 
     @cached_property

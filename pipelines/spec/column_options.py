@@ -28,6 +28,13 @@ _COLUMN_OR_VALUES = ValueType(Any, "COL")
 DESIGN_OPTIONS = ("pair", "stratum", "unmatched")
 
 
+def check_one_design(options: Options) -> None:
+    """Refuse more than one of the `DESIGN_OPTIONS`."""
+    given = [mention(name) for name in DESIGN_OPTIONS if getattr(options, name)]
+    if len(given) > 1:
+        raise InputError(f"{listed(given)} are different designs. Give only one.")
+
+
 @dataclass(frozen=True)
 class Columns(Options):
     """What each column of a participant-level table means."""
@@ -177,10 +184,8 @@ class Columns(Options):
             )
 
     def _check_design(self) -> None:
-        given = [mention(name) for name in DESIGN_OPTIONS if getattr(self, name)]
-        if len(given) > 1:
-            raise InputError(f"{listed(given)} are different designs. Give only one.")
-        if not given:
+        check_one_design(self)
+        if not any(getattr(self, name) for name in DESIGN_OPTIONS):
             raise InputError(
                 f"Say how the clusters were randomized: {mention('pair')} or {mention('stratum')} "
                 f"with a column, or {mention('unmatched')}."

@@ -46,17 +46,15 @@ def _note_many_missing(attrition: Attrition, lists: list[Enrolment]) -> Iterator
     share = (attrition.missing.sum() + people) / (attrition.everyone.sum() + people)
     if not (share > _MANY_MISSING or randomized):
         return
-    if not attrition.missing.any():
-        sentences = ["Every row has its outcome.", *(_with_no_row(attrition, e) for e in lists)]
-        yield Kind.many_missing.note(" ".join(sentences))
-        return
-    control, intervention = attrition.shares
-    sentences = [
-        f"The outcome is missing for {control:.1%} of the control arm and {intervention:.1%} of "
-        f"the intervention arm{_lost_clusters(attrition)}, and is taken to be missing at random.",
-        "paircal sensitivity shows how far from that the answer would hold.",
-        *(_with_no_row(attrition, each) for each in lists),
-    ]
+    opening = "Every row has its outcome."
+    if attrition.missing.any():
+        control, intervention = attrition.shares
+        opening = (
+            f"The outcome is missing for {control:.1%} of the control arm and {intervention:.1%} "
+            f"of the intervention arm{_lost_clusters(attrition)}, and is taken to be missing at "
+            "random. paircal sensitivity shows how far from that the answer would hold."
+        )
+    sentences = [opening, *(_with_no_row(attrition, each) for each in lists)]
     yield Kind.many_missing.note(" ".join(sentences))
 
 

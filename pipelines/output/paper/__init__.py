@@ -1,1 +1,1 @@
-"""What paper.docx holds. It names no option, condition, file or code, and lists no clusters."""
+"""What paper.docx holds. It names no option, file or code, and lists no clusters."""

@@ -10,6 +10,7 @@ from paircal.pipelines.output.sections.flow_text import (
     reason_words,
     split_by_arm,
     step_counts,
+    step_losses,
 )
 from paircal.pipelines.output.sections.results_table import arm_heading
 from paircal.pipelines.results.content import Content
@@ -125,8 +126,7 @@ def _lost_box(content: Content, arm: str) -> Box:
     if any(absent):
         lines.append(f"{_amount(content, *absent)}: no data at all")
     for at, (before, step) in enumerate(pairwise(content.tables[FlowStep])):
-        both = zip(step_counts(before, arm), step_counts(step, arm), strict=True)
-        clusters, people = (earlier - later for earlier, later in both)
+        clusters, people = step_losses(before, step, arm)
         people = people if at >= first else 0
         if clusters or people:
             lines.append(f"{_amount(content, clusters, people)}: {_reason(content, step)}")

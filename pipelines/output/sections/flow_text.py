@@ -49,6 +49,12 @@ def step_counts(step: FlowStep, arm: str | None) -> tuple[int, int]:
     return vars(step)[f"clusters{suffix}"], vars(step)[f"participants{suffix}"]
 
 
+def step_losses(before: FlowStep, step: FlowStep, arm: str | None) -> tuple[int, int]:
+    """How many of each a step loses."""
+    had, left = step_counts(before, arm), step_counts(step, arm)
+    return had[0] - left[0], had[1] - left[1]
+
+
 def _amount(clusters: int, people: int, noun: str) -> list[str]:
     # Where a row is a cluster, a count of rows would only repeat that of clusters.
     repeats = noun != "participant" and people == clusters
@@ -65,9 +71,7 @@ def _left(heading: str, step: FlowStep, arm: str | None, noun: str, group: str |
 
 
 def _lost(heading: str, before: FlowStep, step: FlowStep, arm: str | None, noun: str) -> Box:
-    clusters, people = (
-        a - b for a, b in zip(step_counts(before, arm), step_counts(step, arm), strict=True)
-    )
+    clusters, people = step_losses(before, step, arm)
     if not (clusters or people):
         return Box(f"None {verb(step)}")
     amount = _amount(clusters, people, noun) if clusters else [counted(people, noun)]
@@ -79,7 +83,7 @@ def _lost(heading: str, before: FlowStep, step: FlowStep, arm: str | None, noun:
 
 def split_by_arm(before: FlowStep, step: FlowStep) -> list[str]:
     """How a step's losses fall by arm, in brackets, or nothing if none is in either arm."""
-    by_arm = {each: step_counts(before, each)[1] - step_counts(step, each)[1] for each in ARMS}
+    by_arm = {each: step_losses(before, step, each)[1] for each in ARMS}
     if not any(by_arm.values()):
         return []
     parts = by_arm | {"neither arm": before.participants - step.participants - sum(by_arm.values())}

@@ -66,20 +66,16 @@ def constrained_draw(
     candidates = Candidates(allocations, standardised(values), wanted.keep or _KEEP)
     _check_enough(candidates)
 
-    tries = 0
-    for treated in rule.tries(seed, strata, ratio):
-        tries += 1
-        flags = np.array([label in treated for label in labels])
-        score = balance_scores(flags, candidates.standard)
-        if passes(score, candidates.cutoff):
-            break
+    tried = rule.tries(seed, strata, ratio)
+    tries, treated = rule.first_passing(tried, labels, candidates.standard, candidates.cutoff)
+    flags = np.array([label in treated for label in labels])
     constraint = {
         "keep": candidates.keep,
         "scored": len(candidates.scores),
         "sampled": not allocations.can_be_listed,
         "passing": candidates.passing,
         "tries": tries,
-        "score": float(score),
+        "score": float(balance_scores(flags, candidates.standard)),
     }
     rows = [place[label] for label in clusters.labels if label in place]
     balanced = [
