@@ -28,11 +28,12 @@ _COLUMN_OR_VALUES = ValueType(Any, "COL")
 DESIGN_OPTIONS = ("pair", "stratum", "unmatched")
 
 
-def check_one_design(options: Options) -> None:
-    """Refuse more than one of the `DESIGN_OPTIONS`."""
+def design_given(options: Options) -> str | None:
+    """Whichever of the `DESIGN_OPTIONS` was given, for a message. Two are refused."""
     given = [mention(name) for name in DESIGN_OPTIONS if getattr(options, name)]
     if len(given) > 1:
         raise InputError(f"{listed(given)} are different designs. Give only one.")
+    return given[0] if given else None
 
 
 @dataclass(frozen=True)
@@ -184,15 +185,14 @@ class Columns(Options):
             )
 
     def _check_design(self) -> None:
-        check_one_design(self)
-        if not any(getattr(self, name) for name in DESIGN_OPTIONS):
+        if not (given := design_given(self)):
             raise InputError(
                 f"Say how the clusters were randomized: {mention('pair')} or {mention('stratum')} "
                 f"with a column, or {mention('unmatched')}."
             )
         if self.rows_are_clusters and not (self.trials or self.exposure):
             raise InputError(
-                f"{given[0]} needs {mention('cluster')}, unless each row is a whole cluster's "
+                f"{given} needs {mention('cluster')}, unless each row is a whole cluster's "
                 f"count, with {mention('trials')} or {mention('exposure')}."
             )
 

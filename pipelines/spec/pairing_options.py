@@ -10,7 +10,7 @@ from typing import Any
 from paircal.models.support.errors import InputError
 from paircal.models.support.mentions import mention
 from paircal.models.trial.schemes import PAIRED, STRATIFIED, UNMATCHED, Scheme
-from paircal.pipelines.spec.column_options import check_one_design
+from paircal.pipelines.spec.column_options import design_given
 from paircal.pipelines.spec.declaring import REQUIRED, Option, Options, declared, option
 from paircal.pipelines.spec.reading_options import ReadOptions
 from paircal.pipelines.spec.values import (
@@ -130,7 +130,7 @@ class Randomizing(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_one_design(self)
+        design_given(self)  # Refuses two designs.
         if self.scheme.paired and self.ratio not in (None, (1, 1)):
             raise InputError(
                 f"A pair has one cluster in each arm, so {mention('ratio')} needs "
